@@ -1,0 +1,25 @@
+/* What every test program shares: start-up, counted checks, the closing line, and a residual that does not trust the solver. */
+#ifndef TESTS_CHECK_H
+#define TESTS_CHECK_H
+
+#include <petscsaddle.h>
+#include <stdbool.h>
+#if __has_include("../../src/compat.h")
+  #include "../../src/compat.h"
+#elif PETSC_VERSION_LT(3, 19, 0)
+  #define PETSC_SUCCESS 0
+#endif
+
+/* PetscInitialize() and PetscSaddleRegisterAll(). */
+PetscErrorCode TestInitialize(int *argc, char ***argv);
+
+/* Collective on comm. Counts one pass if the condition holds on every rank; else counts one failure and prints the message. */
+PetscErrorCode TestCheck(MPI_Comm comm, bool condition, const char format[], ...) __attribute__((format(printf, 3, 4)));
+
+/* Prints "N passed, N failed" and finalizes PETSc. Nonzero if a check failed, so main() ends with `return TestFinalize();`. */
+PetscErrorCode TestFinalize(void);
+
+/* |b - K x| / |b|, or |K x| if b = 0. */
+PetscErrorCode TestTrueResidual(Mat K, Vec b, Vec x, PetscReal *relative);
+
+#endif
