@@ -1,0 +1,98 @@
+#include "rows.h"
+
+static void Evaluate(RowFunction function, const void *context, PetscInt index, Row *row)
+{
+  row->length     = 0;
+  row->rhs        = 0;
+  row->constraint = PETSC_FALSE;
+  function(context, index, row);
+}
+
+/* The two local arrays, rhs and constraint, are optional together. */
+static PetscErrorCode Assemble(MPI_Comm comm, PetscInt first, PetscInt end, RowFunction function, const void *context, Mat *A, PetscScalar rhs[],
+                               PetscBool constraint[])
+{
+  PetscInt *local, *remote;
+  Row       row;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscCalloc2(end - first, &local, end - first, &remote));
+  for (PetscInt i = first; i < end; i++) {
+    Evaluate(function, context, i, &row);
+    for (PetscInt k = 0; k < row.length; k++) local[i - first] += row.columns[k] >= first && row.columns[k] < end;
+    remote[i - first] = row.length - local[i - first];
+  }
+  PetscCall(MatCreate(comm, A));
+  PetscCall(MatSetSizes(*A, end - first, end - first, PETSC_DETERMINE, PETSC_DETERMINE));
+  PetscCall(MatSetType(*A, MATAIJ));
+  PetscCall(MatXAIJSetPreallocation(*A, 1, local, remote, NULL, NULL));
+  PetscCall(PetscFree2(local, remote));
+
+  for (PetscInt i = first; i < end; i++) {
+    Evaluate(function, context, i, &row);
+    PetscCall(MatSetValues(*A, 1, &i, row.length, row.columns, row.values, INSERT_VALUES));
+    if (!rhs) continue;
+    rhs[i - first]        = row.rhs;
+    constraint[i - first] = row.constraint;
+  }
+  PetscCall(MatAssemblyBegin(*A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatSetOption(*A, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
+  PetscFunctionReturn(0);
+}
+
+static PetscErrorCode SelectRows(MPI_Comm comm, PetscInt first, PetscInt end, const PetscBool flags[], PetscBool wanted, IS *is)
+{
+  PetscInt count = 0, *rows;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc1(end - first, &rows));
+  for (PetscInt i = first; i < end; i++)
+    if (flags[i - first] == wanted) rows[count++] = i;
+  PetscCall(ISCreateGeneral(comm, count, rows, PETSC_COPY_VALUES, is));
+  PetscCall(PetscFree(rows));
+  PetscFunctionReturn(0);
+}
+
+PetscErrorCode RowsCheckCount(MPI_Comm comm, double count)
+{
+  PetscFunctionBeginUser;
+  PetscCheck(count < (double)PETSC_MAX_INT, comm, PETSC_ERR_ARG_OUTOFRANGE, "%g unknowns are too many for %d-bit indices", count, (int)(8 * sizeof(PetscInt)));
+  PetscFunctionReturn(0);
+}
+
+PetscErrorCode RowsShare(MPI_Comm comm, PetscInt count, PetscInt *first, PetscInt *end)
+{
+  PetscInt owned = PETSC_DECIDE;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscSplitOwnership(comm, &owned, &count));
+  PetscCallMPI(MPI_Scan(&owned, end, 1, MPIU_INT, MPI_SUM, comm));
+  *first = *end - owned;
+  PetscFunctionReturn(0);
+}
+
+PetscErrorCode RowsAssembleMatrix(MPI_Comm comm, PetscInt first, PetscInt end, RowFunction function, const void *context, Mat *A)
+{
+  PetscFunctionBeginUser;
+  PetscCall(Assemble(comm, first, end, function, context, A, NULL, NULL));
+  PetscFunctionReturn(0);
+}
+
+PetscErrorCode RowsAssembleSystem(MPI_Comm comm, PetscInt first, PetscInt end, RowFunction function, const void *context, Problem *problem)
+{
+  PetscScalar *rhs, *b;
+  PetscBool   *constraint;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc2(end - first, &rhs, end - first, &constraint));
+  PetscCall(Assemble(comm, first, end, function, context, &problem->K, rhs, constraint));
+  PetscCall(MatCreateVecs(problem->K, NULL, &problem->b));
+  PetscCall(VecGetArrayWrite(problem->b, &b));
+  PetscCall(PetscArraycpy(b, rhs, end - first));
+  PetscCall(VecRestoreArrayWrite(problem->b, &b));
+  PetscCall(SelectRows(comm, first, end, constraint, PETSC_FALSE, &problem->u));
+  PetscCall(SelectRows(comm, first, end, constraint, PETSC_TRUE, &problem->p));
+  PetscCall(PetscFree2(rhs, constraint));
+  PetscFunctionReturn(0);
+}
