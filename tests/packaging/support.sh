@@ -1,0 +1,41 @@
+# shellcheck shell=bash
+# What the packaging tests share. Each is silent unless it fails, and ends with `N passed, N failed`.
+set -uo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/../.." || exit
+source scripts/common.sh
+
+BUILD=$(realpath -m "$BUILD")
+SCRATCH=$(mktemp -d)
+trap 'rm -rf "$SCRATCH"' EXIT
+unset PETSC_OPTIONS
+
+# The main job: the program, given as a command, solves a Stokes problem on two ranks with gkbcraig.
+runs_main_job() {
+  local output
+  output=$(on_ranks 2 "$@" -problem cavity2d -n 8 -ksp_type gkbcraig -ksp_view 2>&1) && is_solved "$output" && [[ $output == *"type: gkbcraig"* ]] && return
+  echo "$output"
+  return 1
+}
+
+prints() {
+  local text=$1 output
+  shift
+  output=$("$@" 2>&1) && [[ $output == *"$text"* ]] && return
+  printf 'expected success and "%s" in:\n%s\n' "$text" "$output"
+  return 1
+}
+
+# The command ends with an error that contains the text: neither a crash, nor a hang that `timeout` ends.
+refuses_with() {
+  local text=$1 output status
+  shift
+  output=$("$@" 2>&1)
+  status=$?
+  ((status != 0 && status != 124)) && [[ $output == *"$text"* ]] && ! grep -qiE 'signal (number )?[0-9]+|segmentation' <<<"$output" && return
+  printf 'expected an error with "%s", got status %d and:\n%s\n' "$text" "$status" "$output"
+  return 1
+}
+
+in_directory() (
+  cd "$1" && shift && "$@"
+)
