@@ -17,7 +17,7 @@
 #include <petscksp.h>
 
 typedef struct {
-  Mat       K;         /* AIJ, with no null space attached; fixed unknowns have identity rows and columns */
+  Mat       K;         /* AIJ, with its zero diagonal stored and no null space attached; fixed unknowns have identity rows and columns */
   Vec       b;         /* the right-hand side */
   IS        u, p;      /* this rank's primal and constraint rows, which are interleaved */
   Mat       mass;      /* the pressure mass matrix over the viscosity, positive and laid out as p */

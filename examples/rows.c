@@ -6,6 +6,7 @@ static void Evaluate(RowFunction function, const void *context, PetscInt index, 
   row->rhs        = 0;
   row->constraint = PETSC_FALSE;
   function(context, index, row);
+  if (row->constraint) RowAppend(row, index, 0); /* PETSc's factorizations expect a stored diagonal */
 }
 
 /* The two local arrays, rhs and constraint, are optional together. */

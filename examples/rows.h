@@ -12,7 +12,7 @@ typedef struct {
   PetscInt    columns[ROW_CAPACITY];
   PetscScalar values[ROW_CAPACITY];
   PetscScalar rhs;
-  PetscBool   constraint;
+  PetscBool   constraint; /* such a row appends nothing on the diagonal */
 } Row;
 
 /* Fills in the row with the given global index, which arrives empty. No column may be appended twice. */

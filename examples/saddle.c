@@ -1,0 +1,221 @@
+static const char help[] = "Solves a saddle-point system with the KSP that the options select, and judges it by its true residual.\n"
+                           "This is an ordinary PETSc application: it is not linked to the plugin.\n\n"
+                           "  saddle -options_file petsc-plugin.conf -ksp_type gkbcraig -problem channel -n 16\n\n"
+                           "To try your own system, run your application with -ksp_view_mat binary -ksp_view_rhs binary, then\n\n"
+                           "  saddle -options_file petsc-plugin.conf -ksp_type nscraig -matrix binaryoutput\n\n"
+                           "The last line has the total iterations and seconds (set-up included), the worst relative residual,\n"
+                           "the peak resident memory summed over the ranks, and the time in units of one product with the matrix.\n\n";
+
+#include "dump.h"
+#include "problems.h"
+
+#include <sys/resource.h>
+
+typedef struct {
+  char      kind[64], matrix[PETSC_MAX_PATH_LEN], rhs[PETSC_MAX_PATH_LEN];
+  PetscInt  n, solves;
+  PetscBool splits, mass, nullspace;
+} Settings;
+
+typedef struct {
+  KSPConvergedReason reason;
+  PetscInt           its;
+  PetscReal          residual;
+  double             seconds;
+} Outcome;
+
+static PetscErrorCode ReadSettings(MPI_Comm comm, Settings *settings)
+{
+  PetscBool model, load, rhs;
+
+  PetscFunctionBeginUser;
+  *settings = (Settings){.kind = "channel", .n = 8, .solves = 1};
+  PetscOptionsBegin(comm, NULL, "Options of the example", NULL);
+  PetscCall(PetscOptionsString("-problem", "channel, cavity2d, cavity3d, sinker, oseen, unsteady or darcy", NULL, settings->kind, settings->kind,
+                               sizeof(settings->kind), &model));
+  PetscCall(PetscOptionsInt("-n", "Cells across the domain", NULL, settings->n, &settings->n, NULL));
+  PetscCall(PetscOptionsString("-matrix", "Load the matrix from this binary file instead", NULL, "", settings->matrix, sizeof(settings->matrix), &load));
+  PetscCall(PetscOptionsString("-rhs", "The file with its right-hand side, if that is another", NULL, "", settings->rhs, sizeof(settings->rhs), &rhs));
+  PetscCall(PetscOptionsInt("-solves", "Right-hand sides; all but the first are random", NULL, settings->solves, &settings->solves, NULL));
+  PetscCall(PetscOptionsBool("-splits", "Hand the fields u and p to the PC", NULL, PETSC_FALSE, &settings->splits, NULL));
+  PetscCall(PetscOptionsBool("-mass", "Hand the pressure mass matrix to the PC, as a Schur approximation", NULL, PETSC_FALSE, &settings->mass, NULL));
+  PetscCall(PetscOptionsBool("-nullspace", "Attach the constant pressure as the null space, if it is one", NULL, PETSC_FALSE, &settings->nullspace, NULL));
+  PetscOptionsEnd();
+  PetscCheck(settings->solves >= 1, comm, PETSC_ERR_USER_INPUT, "-solves must be at least 1");
+  PetscCheck(!(load || rhs) || settings->matrix[0], comm, PETSC_ERR_USER_INPUT, "Name the matrix's file with -matrix FILE");
+  PetscCheck(!load || !model, comm, PETSC_ERR_USER_INPUT, "Give either -problem or -matrix");
+  PetscCheck(!load || !(settings->splits || settings->mass || settings->nullspace), comm, PETSC_ERR_USER_INPUT,
+             "A file has no fields for -splits, -mass or -nullspace; the plugin finds them, and PCFIELDSPLIT has -pc_fieldsplit_detect_saddle_point");
+  if (load) PetscCall(PetscStrncpy(settings->kind, "file", sizeof(settings->kind)));
+  PetscFunctionReturn(0);
+}
+
+static PetscErrorCode CreateSolver(MPI_Comm comm, const Settings *settings, Problem *problem, KSP *ksp)
+{
+  PC pc;
+
+  PetscFunctionBeginUser;
+  if (settings->nullspace) PetscCall(ProblemAttachNullSpace(problem));
+  PetscCall(KSPCreate(comm, ksp));
+  PetscCall(KSPSetOperators(*ksp, problem->K, problem->K));
+  PetscCall(KSPSetTolerances(*ksp, 1e-8, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
+  PetscCall(KSPSetFromOptions(*ksp));
+  PetscCall(KSPGetPC(*ksp, &pc));
+  if (settings->splits) {
+    PetscCall(PCFieldSplitSetIS(pc, "u", problem->u));
+    PetscCall(PCFieldSplitSetIS(pc, "p", problem->p));
+  }
+  if (settings->mass) {
+    PetscCall(MatScale(problem->mass, -1)); /* PCFIELDSPLIT's Schur complement is negative */
+    PetscCall(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_USER, problem->mass));
+  }
+  PetscFunctionReturn(0);
+}
+
+/* To be consistent with a singular K, it is a force on the primal rows alone or, where those are unknown, a product with K. */
+static PetscErrorCode DrawRightHandSide(Problem *problem, PetscInt draw, Vec work)
+{
+  PetscScalar *values;
+  PetscInt     size, first, end;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetSize(work, &size));
+  PetscCall(VecGetOwnershipRange(work, &first, &end));
+  PetscCall(VecGetArrayWrite(work, &values));
+  for (PetscInt i = first; i < end; i++) values[i - first] = ProblemRandom((PetscInt64)draw * size + i);
+  PetscCall(VecRestoreArrayWrite(work, &values));
+  if (problem->p) {
+    PetscCall(VecCopy(work, problem->b));
+    PetscCall(VecISSet(problem->b, problem->p, 0));
+  } else PetscCall(MatMult(problem->K, work, problem->b));
+  PetscFunctionReturn(0);
+}
+
+static PetscErrorCode TimeWhenAllArrive(MPI_Comm comm, double *now)
+{
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Barrier(comm));
+  *now = MPI_Wtime();
+  PetscFunctionReturn(0);
+}
+
+static PetscErrorCode Solve(MPI_Comm comm, KSP ksp, const Problem *problem, Vec x, Vec r, Outcome *outcome)
+{
+  PetscReal bnorm;
+  double    start, end;
+
+  PetscFunctionBeginUser;
+  PetscCall(TimeWhenAllArrive(comm, &start));
+  PetscCall(KSPSolve(ksp, problem->b, x));
+  PetscCall(TimeWhenAllArrive(comm, &end));
+  outcome->seconds = end - start;
+  PetscCall(KSPGetConvergedReason(ksp, &outcome->reason));
+  PetscCall(KSPGetIterationNumber(ksp, &outcome->its));
+  PetscCall(MatMult(problem->K, x, r));
+  PetscCall(VecAXPY(r, -1, problem->b));
+  PetscCall(VecNorm(r, NORM_2, &outcome->residual));
+  PetscCall(VecNorm(problem->b, NORM_2, &bnorm));
+  if (bnorm > 0) outcome->residual /= bnorm;
+  PetscFunctionReturn(0);
+}
+
+/* The best of a few batches. */
+static PetscErrorCode TimeProduct(MPI_Comm comm, const Problem *problem, Vec work, double *seconds)
+{
+  const int batches = 3, products = 5;
+
+  PetscFunctionBeginUser;
+  for (int batch = 0; batch < batches; batch++) {
+    double start, end;
+
+    PetscCall(TimeWhenAllArrive(comm, &start));
+    for (int k = 0; k < products; k++) PetscCall(MatMult(problem->K, problem->b, work));
+    PetscCall(TimeWhenAllArrive(comm, &end));
+    if (batch == 0 || (end - start) / products < *seconds) *seconds = (end - start) / products;
+  }
+  PetscFunctionReturn(0);
+}
+
+static PetscErrorCode PeakMebibytes(MPI_Comm comm, double *total)
+{
+#if defined(__APPLE__)
+  const double unit = 1024. * 1024;
+#else
+  const double unit = 1024;
+#endif
+  struct rusage usage;
+
+  PetscFunctionBeginUser;
+  PetscCheck(!getrusage(RUSAGE_SELF, &usage), PETSC_COMM_SELF, PETSC_ERR_SYS, "getrusage() failed");
+  *total = (double)usage.ru_maxrss / unit;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, total, 1, MPI_DOUBLE, MPI_SUM, comm));
+  PetscFunctionReturn(0);
+}
+
+static PetscErrorCode PrintOutcome(MPI_Comm comm, Outcome outcome)
+{
+  PetscFunctionBeginUser;
+  PetscCall(PetscPrintf(comm, " reason %s its %" PetscInt_FMT " residual %.2e seconds %.4f", KSPConvergedReasons[outcome.reason], outcome.its,
+                        (double)outcome.residual, outcome.seconds));
+  PetscFunctionReturn(0);
+}
+
+/* Stops at the first solve that fails. */
+static PetscErrorCode SolveAll(MPI_Comm comm, KSP ksp, Problem *problem, PetscInt solves, Vec work, Outcome *total)
+{
+  Vec x;
+
+  PetscFunctionBeginUser;
+  *total = (Outcome){.reason = KSP_CONVERGED_ITERATING};
+  PetscCall(MatCreateVecs(problem->K, &x, NULL));
+  for (PetscInt k = 0; k < solves && total->reason >= 0; k++) {
+    Outcome outcome;
+
+    if (k) PetscCall(DrawRightHandSide(problem, k, work));
+    PetscCall(Solve(comm, ksp, problem, x, work, &outcome));
+    total->reason = outcome.reason;
+    total->its += outcome.its;
+    total->seconds += outcome.seconds;
+    if (outcome.residual > total->residual || PetscIsNanReal(outcome.residual)) total->residual = outcome.residual;
+    if (solves == 1) break;
+    PetscCall(PetscPrintf(comm, "SOLVE number %" PetscInt_FMT, k + 1));
+    PetscCall(PrintOutcome(comm, outcome));
+    PetscCall(PetscPrintf(comm, "\n"));
+  }
+  PetscCall(VecDestroy(&x));
+  PetscFunctionReturn(0);
+}
+
+int main(int argc, char **argv)
+{
+  MPI_Comm comm;
+  Settings settings;
+  Problem  problem;
+  Outcome  total;
+  KSP      ksp;
+  Vec      work;
+  PetscInt unknowns;
+  double   product = 0, peak = 0;
+
+  PetscCall(PetscInitialize(&argc, &argv, NULL, help));
+  comm = PETSC_COMM_WORLD;
+  PetscCall(ReadSettings(comm, &settings));
+  if (settings.matrix[0]) PetscCall(DumpLoad(comm, settings.matrix, settings.rhs[0] ? settings.rhs : settings.matrix, &problem));
+  else PetscCall(ProblemCreate(comm, settings.kind, settings.n, &problem));
+  PetscCall(VecDuplicate(problem.b, &work));
+  PetscCall(VecGetSize(work, &unknowns));
+
+  PetscCall(CreateSolver(comm, &settings, &problem, &ksp));
+  PetscCall(SolveAll(comm, ksp, &problem, settings.solves, work, &total));
+  PetscCall(PeakMebibytes(comm, &peak));
+  PetscCall(TimeProduct(comm, &problem, work, &product));
+  PetscCall(PetscPrintf(comm, "RESULT problem %s unknowns %" PetscInt_FMT, settings.kind, unknowns));
+  PetscCall(PrintOutcome(comm, total));
+  PetscCall(PetscPrintf(comm, " peak_mib %.1f products %.0f\n", peak, product > 0 ? total.seconds / product : 0));
+
+  PetscCall(KSPDestroy(&ksp));
+  PetscCall(VecDestroy(&work));
+  PetscCall(ProblemDestroy(&problem));
+  PetscCall(PetscFinalize());
+  return 0;
+}
