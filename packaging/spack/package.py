@@ -13,8 +13,6 @@ from spack_repo.builtin.build_systems.makefile import MakefilePackage
 class Petscsaddle(MakefilePackage):
     """Saddle-point solvers and preconditioners that load into unmodified PETSc applications."""
 
-    has_code = False  # there is no public address to fetch from; dev-build takes the current directory
-
     version("0.1.0")
 
     depends_on("c", type="build")
