@@ -4,11 +4,7 @@
 
 #include <petscsaddle.h>
 #include <stdbool.h>
-#if __has_include("../../src/compat.h")
-  #include "../../src/compat.h"
-#elif PETSC_VERSION_LT(3, 19, 0)
-  #define PETSC_SUCCESS 0
-#endif
+#include "../../src/compat.h"
 
 /* PetscInitialize() and PetscSaddleRegisterAll(). */
 PetscErrorCode TestInitialize(int *argc, char ***argv);

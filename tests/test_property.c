@@ -1,0 +1,67 @@
+/*
+  Random systems in random forms. No method may claim a convergence that is false, and each must solve every well-posed one.
+  -seed S -seeds N draws N forms. -form TRAITS takes the place of the drawn one, so that a failure can be cut down trait by trait.
+*/
+// run: ranks=1 -seed 1 -seeds 1700
+// run: ranks=2 -seed 2001 -seeds 220
+// run: ranks=3 -seed 3001 -seeds 100
+// run: ranks=1 quick -seed 4001 -seeds 100
+// run: ranks=2 quick -seed 5001 -seeds 30 -stride 5
+#include "cases.h"
+
+static PetscInt pairs, well_posed_pairs;
+
+static bool IsPromised(const Run *run)
+{
+  const Form *form = run->form;
+
+  if (!MethodAccepts(run->method, form) || HAS(form, TWO_ITERATIONS) || HAS(form, NONCONVEX)) return false;
+  if (HAS(form, SHELL) && HAS(form, PMAT_MASS)) return false; /* no entry of B is at hand */
+  return !(form->facts & NOT_FINITE) && !HAS(form, INCONSISTENT) && !HAS(form, UNATTAINABLE);
+}
+
+static PetscErrorCode KeepsPromises(Run *run, const Case *item)
+{
+  const bool split = (run->form->facts & GIVEN_SPLIT) || ModelShowsSplit(&run->model);
+  bool       attainable;
+
+  PetscFunctionBeginUser;
+  (void)item;
+  pairs++;
+  PetscCall(RunConfigure(run));
+  PetscCall(RunIsAttainable(run, &attainable));
+  if (split && attainable && IsPromised(run)) {
+    well_posed_pairs++;
+    PetscCall(RunCheckSolve(run));
+  } else if (split && !(HAS(run->form, SHELL) && HAS(run->form, PMAT_MASS))) PetscCall(RunSolve(run));
+  else if (RunSolve(run)) {
+    const char *message = CaseTakeError();
+
+    PetscCall(RunCheck(run, strstr(message, "split") || HAS(run->form, SHELL), "the error does not name the split: %s", message));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  const Case property = {.check = KeepsPromises, .methods = OWN_KSP | STOCK_KSP};
+  PetscInt   first = 1, seeds = 1;
+  char       words[512] = "";
+  PetscBool  given;
+
+  PetscCall(TestInitialize(&argc, &argv));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-seed", &first, NULL));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-seeds", &seeds, NULL));
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-form", words, sizeof(words), &given));
+  for (PetscInt seed = first; seed < first + seeds; seed++) {
+    Form form;
+
+    PetscCall(given ? FormParse(words, seed, &form) : FormDraw(seed, &form));
+    PetscCall(CaseRun(&property, &form));
+  }
+  /* A fault in the generator must not excuse the methods by making every system ill-posed. */
+  if (!given && seeds >= 30)
+    PetscCall(TestCheck(PETSC_COMM_WORLD, 2 * well_posed_pairs > pairs, "only %" PetscInt_FMT " of %" PetscInt_FMT " solves were well-posed", well_posed_pairs,
+                        pairs));
+  return TestFinalize();
+}
