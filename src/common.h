@@ -1,0 +1,78 @@
+/* What every layer uses: thresholds, logging, and the shape of a setter and its getter. */
+#ifndef SADDLE_COMMON_H
+#define SADDLE_COMMON_H
+
+#include <petsc/private/petscimpl.h>
+#include <petscsaddle.h>
+#include "compat.h"
+
+/* An entry this small beside its neighbours is what assembly leaves of an exact zero. */
+#define SADDLE_NEGLIGIBLE (4096 * PETSC_MACHINE_EPSILON)
+/* Two things that agree this well are meant to be equal; finite-difference Jacobians do no better. */
+#define SADDLE_AGREEMENT (64 * PETSC_SQRT_MACHINE_EPSILON)
+/* A sum this small beside its terms has cancelled. */
+#define SADDLE_CANCELLED (PETSC_SQRT_MACHINE_EPSILON / 128)
+
+#define SADDLE_NOTE_LENGTH 256
+
+#define SaddleComm(object) PetscObjectComm((PetscObject)(object))
+#define SaddleAbs2(z)      PetscRealPart((z)*PetscConj(z))
+
+extern PetscLogEvent SaddleEventSystemSetUp, SaddleEventInnerSetUp, SaddleEventProject, SaddleEventCycle;
+
+/*
+  Defines Set() and Get() for a member of the context that lookup(object) returns, which is NULL for an object of another type.
+  `valid` is a condition on `value`, and `range` says it in words. `changed` is called with the context after a change.
+*/
+#define SADDLE_DEFINE_ACCESSORS(Set, Get, Object, Type, lookup, member, valid, range, changed)                                                                 \
+  PetscErrorCode Set(Object object, Type value)                                                                                                                \
+  {                                                                                                                                                            \
+    PetscFunctionBegin;                                                                                                                                        \
+    PetscValidHeader(object, 1);                                                                                                                               \
+    PetscCheck(valid, SaddleComm(object), PETSC_ERR_ARG_OUTOFRANGE, "%s() or its option was given %g; the value must be %s", #Set, (double)value, range);      \
+    if (lookup(object) && lookup(object)->member != value) {                                                                                                   \
+      lookup(object)->member = value;                                                                                                                          \
+      changed(object);                                                                                                                                         \
+    }                                                                                                                                                          \
+    PetscFunctionReturn(PETSC_SUCCESS);                                                                                                                        \
+  }                                                                                                                                                            \
+  SADDLE_DEFINE_GETTER(Get, Object, Type, lookup, member)
+
+#define SADDLE_DEFINE_GETTER(Get, Object, Type, lookup, member)                                                                                                \
+  PetscErrorCode Get(Object object, Type *value) /* NOLINT(bugprone-macro-parentheses) */                                                                      \
+  {                                                                                                                                                            \
+    PetscFunctionBegin;                                                                                                                                        \
+    SaddleCheckType(object, lookup(object));                                                                                                                   \
+    *value = lookup(object)->member;                                                                                                                           \
+    PetscFunctionReturn(PETSC_SUCCESS);                                                                                                                        \
+  }
+
+#define SaddleCheckType(object, context)                                                                                                                       \
+  PetscCheck(context, SaddleComm(object), PETSC_ERR_ARG_WRONG, "%s() does not apply to type %s; set the type first", PETSC_FUNCTION_NAME,                      \
+             ((PetscObject)(object))->type_name ? ((PetscObject)(object))->type_name : "(none)")
+
+#define SaddleNoEffect(object) ((void)0)
+
+/*
+  Read the option -<stem><name> between PetscOptionsBegin() and PetscOptionsEnd(), and pass it through the setter, which checks it.
+  Kind is Int, Real or Bool.
+*/
+#define SaddleOption(Kind, object, stem, name, help, Set, current)                                                                                             \
+  do {                                                                                                                                                         \
+    char        option_[64];                                                                                                                                   \
+    Petsc##Kind value_ = (current);                                                                                                                            \
+    PetscCall(PetscSNPrintf(option_, sizeof(option_), "-%s%s", stem, name));                                                                                   \
+    PetscCall(PetscOptions##Kind(option_, help, #Set, value_, &value_, NULL));                                                                                 \
+    PetscCall(Set(object, value_));                                                                                                                            \
+  } while (0)
+
+#define SaddleOptionEnum(names, object, stem, name, help, Set, current)                                                                                        \
+  do {                                                                                                                                                         \
+    char      option_[64];                                                                                                                                     \
+    PetscEnum value_ = (PetscEnum)(current);                                                                                                                   \
+    PetscCall(PetscSNPrintf(option_, sizeof(option_), "-%s%s", stem, name));                                                                                   \
+    PetscCall(PetscOptionsEnum(option_, help, #Set, names, value_, &value_, NULL));                                                                            \
+    PetscCall(Set(object, (int)value_));                                                                                                                       \
+  } while (0)
+
+#endif

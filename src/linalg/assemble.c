@@ -1,0 +1,238 @@
+/* Brings a matrix of any storage type to AIJ, without changing it and without arrays of its global size. */
+#include "linalg/linalg.h"
+
+/* The matrix under a virtual transpose, or NULL. */
+static PetscErrorCode Untranspose(Mat mat, Mat *under, PetscBool *hermitian)
+{
+  PetscBool plain;
+
+  PetscFunctionBegin;
+  *under = NULL;
+  PetscCall(PetscObjectTypeCompare((PetscObject)mat, MATTRANSPOSEVIRTUAL, &plain));
+  PetscCall(PetscObjectTypeCompare((PetscObject)mat, MATHERMITIANTRANSPOSEVIRTUAL, hermitian));
+  if (plain) PetscCall(MatTransposeGetMat(mat, under));
+  if (*hermitian) PetscCall(MatHermitianTransposeGetMat(mat, under));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Newer PETSc keeps a MatScale() of a virtual transpose in the wrapper, where only a product shows it. */
+static PetscErrorCode MatchScale(Mat wrapper, Mat aij, PetscBool *matched)
+{
+  Vec         x, y, z;
+  PetscScalar dot;
+  PetscReal   norm2, error;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(aij, &x, &y));
+  PetscCall(VecDuplicate(y, &z));
+  PetscCall(SaddleVecSetNoise(x, 0));
+  PetscCall(MatMult(wrapper, x, z));
+  PetscCall(MatMult(aij, x, y));
+  PetscCall(VecDotNorm2(z, y, &dot, &norm2));
+  *matched = PETSC_TRUE;
+  if (norm2 > 0) {
+    const PetscScalar scale = dot / norm2;
+
+    PetscCall(VecAXPY(z, -scale, y));
+    PetscCall(VecNorm(z, NORM_2, &error));
+    *matched = (PetscBool) !(error > SADDLE_AGREEMENT * PetscAbsScalar(scale) * PetscSqrtReal(norm2));
+    if (PetscAbsScalar(scale - 1) > SADDLE_NEGLIGIBLE) PetscCall(MatScale(aij, scale));
+  }
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&y));
+  PetscCall(VecDestroy(&z));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One block of a nest, and where its rows and columns go. */
+typedef struct {
+  SaddleRows rows;
+  PetscInt  *columns;
+} Block;
+
+static PetscErrorCode BlockGet(Mat sub, IS columns, Block *block, PetscBool *complete)
+{
+  const PetscInt *indices;
+  PetscBool       whole;
+  Mat             aij;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleAssemble(sub, &aij, &whole));
+  if (!whole) *complete = PETSC_FALSE;
+  if (!aij) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SaddleRowsGet(aij, &block->rows));
+  PetscCall(MatDestroy(&aij));
+  PetscCall(PetscMalloc1(SaddleWidth(&block->rows), &block->columns));
+  PetscCall(ISGetIndices(columns, &indices));
+  PetscCall(PetscArraycpy(block->columns, indices, block->rows.n));
+  PetscCall(ISRestoreIndices(columns, &indices));
+  PetscCall(SaddleRowsShare(&block->rows, MPIU_INT, block->columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For each local row of the nest: its block row, and its position there. */
+static PetscErrorCode LocateRows(Mat nest, PetscInt nr, const IS isRow[], PetscInt blockRow[], PetscInt position[])
+{
+  PetscInt first, last, foreign = 0;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(nest, &first, &last));
+  for (PetscInt r = 0; r < nr; r++) {
+    const PetscInt *indices;
+    PetscInt        n;
+
+    PetscCall(ISGetLocalSize(isRow[r], &n));
+    PetscCall(ISGetIndices(isRow[r], &indices));
+    for (PetscInt i = 0; i < n; i++) {
+      if (indices[i] < first || indices[i] >= last) foreign = 1;
+      else {
+        blockRow[indices[i] - first] = r;
+        position[indices[i] - first] = i;
+      }
+    }
+    PetscCall(ISRestoreIndices(isRow[r], &indices));
+  }
+  SaddleAllreduce(&foreign, 1, MPIU_INT, MPI_MAX, SaddleComm(nest));
+  PetscCheck(!foreign, SaddleComm(nest), PETSC_ERR_SUP,
+             "The index sets of the MATNEST name rows that other ranks own; give each rank its own rows, or convert the matrix to MATAIJ");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FlattenNest(Mat nest, Mat *aij, PetscBool *complete)
+{
+  SaddleBuilder builder;
+  Mat         **subs;
+  Block        *blocks;
+  IS           *isRow, *isColumn;
+  PetscInt      nr, nc, m, n, *blockRow, *position, capacity[2] = {0, 0};
+
+  PetscFunctionBegin;
+  PetscCall(MatNestGetSubMats(nest, &nr, &nc, &subs));
+  PetscCall(MatGetLocalSize(nest, &m, &n));
+  PetscCall(PetscCalloc5(nr * nc, &blocks, nr, &isRow, nc, &isColumn, m, &blockRow, m, &position));
+  PetscCall(MatNestGetISs(nest, isRow, isColumn));
+  PetscCall(LocateRows(nest, nr, isRow, blockRow, position));
+  for (PetscInt b = 0; b < nr * nc; b++) {
+    if (subs[b / nc][b % nc]) PetscCall(BlockGet(subs[b / nc][b % nc], isColumn[b % nc], &blocks[b], complete));
+    for (int s = 0; s < blocks[b].rows.nparts; s++) capacity[s] += blocks[b].rows.part[s].i[blocks[b].rows.m];
+  }
+  PetscCall(SaddleBuilderBegin(SaddleComm(nest), m, n, capacity, &builder));
+  for (PetscInt i = 0; i < m; i++) {
+    for (PetscInt c = 0; c < nc; c++) {
+      const Block *block = &blocks[blockRow[i] * nc + c];
+
+      SaddleForEntries(&block->rows, position[i], s, k)
+        SaddleBuilderAdd(&builder, block->columns[SaddleColumn(&block->rows, s, k)], SaddleValue(&block->rows, s, k));
+    }
+    PetscCall(SaddleBuilderEndRow(&builder));
+  }
+  PetscCall(SaddleBuilderEnd(&builder, aij));
+  for (PetscInt b = 0; b < nr * nc; b++) {
+    PetscCall(SaddleRowsRestore(&blocks[b].rows));
+    PetscCall(PetscFree(blocks[b].columns));
+  }
+  PetscCall(PetscFree5(blocks, isRow, isColumn, blockRow, position));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* U + U^T from the stored triangle U with its diagonal halved; conjugated if the matrix is marked Hermitian. */
+static PetscErrorCode ExpandTriangle(Mat sbaij, Mat *aij)
+{
+  SaddleBuilder builder;
+  Mat           lower;
+  MatInfo       info;
+  PetscBool     known, hermitian;
+  PetscInt      first, last, capacity[2];
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(sbaij, &first, &last));
+  PetscCall(MatGetInfo(sbaij, MAT_LOCAL, &info));
+  capacity[0] = capacity[1] = (PetscInt)info.nz_used;
+  PetscCall(SaddleBuilderBegin(SaddleComm(sbaij), last - first, last - first, capacity, &builder));
+  PetscCall(MatGetRowUpperTriangular(sbaij));
+  for (PetscInt row = first; row < last; row++) {
+    const PetscInt    *columns;
+    const PetscScalar *values;
+    PetscInt           n;
+
+    PetscCall(MatGetRow(sbaij, row, &n, &columns, &values));
+    for (PetscInt k = 0; k < n; k++)
+      if (columns[k] >= row) SaddleBuilderAdd(&builder, columns[k], columns[k] == row ? values[k] / 2 : values[k]);
+    PetscCall(MatRestoreRow(sbaij, row, &n, &columns, &values));
+    PetscCall(SaddleBuilderEndRow(&builder));
+  }
+  PetscCall(MatRestoreRowUpperTriangular(sbaij));
+  PetscCall(SaddleBuilderEnd(&builder, &lower));
+  PetscCall(MatIsHermitianKnown(sbaij, &known, &hermitian));
+  PetscCall(MatTranspose(lower, MAT_INITIAL_MATRIX, aij));
+  if (known && hermitian) PetscCall(MatConjugate(*aij));
+  PetscCall(MatAXPY(*aij, 1, lower, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatDestroy(&lower));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ConvertDiagonal(Mat mat, Mat *aij)
+{
+  Vec diagonal;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(mat, NULL, &diagonal));
+  PetscCall(MatGetDiagonal(mat, diagonal));
+  PetscCall(SaddleMatAddDiagonal(NULL, diagonal, aij));
+  PetscCall(VecDestroy(&diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleAssemble(Mat mat, Mat *aij, PetscBool *complete)
+{
+  PetscBool isAIJ, isNest, isTriangle, isDiagonal, isStored, hermitian;
+  Mat       under, entries = NULL;
+
+  PetscFunctionBegin;
+  *aij      = NULL;
+  *complete = PETSC_TRUE;
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)mat, &isAIJ, MATSEQAIJ, MATMPIAIJ, ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)mat, MATNEST, &isNest));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)mat, &isTriangle, MATSEQSBAIJ, MATMPISBAIJ, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)mat, &isDiagonal, MATCONSTANTDIAGONAL, "diagonal", ""));
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)mat, &isStored, MATSEQBAIJ, MATMPIBAIJ, MATSEQDENSE, MATMPIDENSE, MATSEQSELL, MATMPISELL, MATIS,
+                                          MATHYPRE, ""));
+  PetscCall(Untranspose(mat, &under, &hermitian));
+  if (isAIJ) PetscCall(SaddleMatKeep(aij, mat));
+  else if (isNest) PetscCall(FlattenNest(mat, aij, complete));
+  else if (isTriangle) PetscCall(ExpandTriangle(mat, aij));
+  else if (isDiagonal) PetscCall(ConvertDiagonal(mat, aij));
+  else if (isStored) PetscCall(MatConvert(mat, MATAIJ, MAT_INITIAL_MATRIX, aij));
+  else if (under) PetscCall(SaddleAssemble(under, &entries, complete));
+  else *complete = PETSC_FALSE;
+  if (entries) {
+    PetscCall(MatTranspose(entries, MAT_INITIAL_MATRIX, aij));
+    PetscCall(MatDestroy(&entries));
+    if (hermitian) PetscCall(MatConjugate(*aij));
+    if (*complete) PetscCall(MatchScale(mat, *aij, complete));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleMatGetState(Mat mat, PetscObjectState *state)
+{
+  PetscObjectState part;
+  PetscBool        isNest, hermitian;
+  PetscInt         nr = 0, nc = 0;
+  Mat            **subs = NULL, under;
+
+  PetscFunctionBegin;
+  *state = 0;
+  if (!mat) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectStateGet((PetscObject)mat, state));
+  PetscCall(Untranspose(mat, &under, &hermitian));
+  PetscCall(SaddleMatGetState(under, &part));
+  *state += part;
+  PetscCall(PetscObjectTypeCompare((PetscObject)mat, MATNEST, &isNest));
+  if (isNest) PetscCall(MatNestGetSubMats(mat, &nr, &nc, &subs));
+  for (PetscInt b = 0; b < nr * nc; b++) {
+    PetscCall(SaddleMatGetState(subs[b / nc][b % nc], &part));
+    *state += part;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,157 @@
+/* Sparse and vector building blocks that PETSc lacks, or has only in a slower form. They know nothing of saddle points. */
+#ifndef SADDLE_LINALG_H
+#define SADDLE_LINALG_H
+
+#include "common.h"
+
+/* ---- vector.c ---- */
+
+#define SADDLE_MAX_TERMS 4
+
+/* y = sum of a[i] x[i] in one pass, for n <= SADDLE_MAX_TERMS; y may be x[0] */
+PetscErrorCode SaddleCombine(Vec y, PetscInt n, const PetscScalar a[], const Vec x[]);
+/* dots[i] = this rank's share of x[i]^H y[i], so that the caller can put several in one reduction */
+PetscErrorCode SaddleLocalDots(PetscInt n, const Vec x[], const Vec y[], PetscScalar dots[]);
+/* dots[i] = this rank's share of x[i]^H y */
+PetscErrorCode SaddleLocalMDot(PetscInt n, const Vec x[], Vec y, PetscScalar dots[]);
+/* Removes from v its part along the orthonormal basis; the second form also normalizes v, unless nothing but round-off is left of it */
+PetscErrorCode SaddleOrthogonalize(Vec v, PetscInt n, const Vec basis[]);
+PetscErrorCode SaddleOrthonormalize(Vec v, PetscInt n, const Vec basis[], PetscBool *independent);
+/* A pseudo-random number of magnitude 0.5 to 1.5; as a function of the global index it does not depend on the partition */
+PetscReal      SaddleNoise(PetscInt index, PetscInt seed);
+PetscErrorCode SaddleVecSetNoise(Vec v, PetscInt seed);
+
+/* ---- dense.c ---- */
+
+typedef struct {
+  PetscInt   n, capacity;
+  PetscReal *values;
+} SaddleSeries;
+
+PetscErrorCode SaddleSeriesAppend(SaddleSeries *series, PetscReal value);
+/* Ascending eigenvalues from the lower triangle, by columns; the eigenvectors overwrite the matrix */
+PetscErrorCode SaddleHermitianEigen(PetscInt order, PetscScalar matrix[], PetscReal values[]);
+
+/* ---- rows.c ---- */
+
+/* The local rows of an AIJ matrix. Columns are numbered locally: the n owned ones, then the ghosts. */
+typedef struct {
+  Mat      mat;
+  PetscInt m, n, nghosts, firstRow, firstColumn;
+  int      nparts; /* owned columns, and on several ranks ghost columns */
+  struct {
+    Mat                mat;
+    const PetscInt    *i, *j;
+    const PetscScalar *a;
+    PetscInt           offset;
+  } part[2];
+  const PetscInt *ghosts; /* their global indices */
+  PetscSF         sf;
+} SaddleRows;
+
+#define SaddleForEntries(rows, row, s, k)                                                                                                                      \
+  for (int s = 0; (s) < (rows)->nparts; (s)++)                                                                                                                 \
+    for (PetscInt k = (rows)->part[s].i[row], end_ = (rows)->part[s].i[(row) + 1]; (k) < end_; (k)++)
+#define SaddleColumn(rows, s, k)  ((rows)->part[s].j[k] + (rows)->part[s].offset)
+#define SaddleValue(rows, s, k)   ((rows)->part[s].a[k])
+#define SaddleWidth(rows)         ((rows)->n + (rows)->nghosts)
+#define SaddleGlobal(rows, local) ((local) < (rows)->n ? (rows)->firstColumn + (local) : (rows)->ghosts[(local) - (rows)->n])
+
+PetscErrorCode SaddleRowsGet(Mat mat, SaddleRows *rows);
+PetscErrorCode SaddleRowsRestore(SaddleRows *rows);
+PetscInt       SaddleRowLength(const SaddleRows *rows, PetscInt row);
+/* These two take an array over the local columns: owners' values are copied to the ghosts, or the ghosts' are folded into the owners' */
+PetscErrorCode SaddleRowsShare(SaddleRows *rows, MPI_Datatype unit, void *columns);
+PetscErrorCode SaddleRowsCollect(SaddleRows *rows, MPI_Datatype unit, void *columns, MPI_Op op);
+
+/* ---- builder.c ---- */
+
+/* Makes an AIJ matrix row by row, without the searching and copying of MatSetValues(). */
+typedef struct {
+  MPI_Comm comm;
+  PetscInt m, n, firstColumn, row;
+  struct {
+    PetscInt    *i, *j, count;
+    PetscScalar *a;
+  } part[2];
+} SaddleBuilder;
+
+/* The capacities are upper bounds on the entries in owned and in other columns */
+PetscErrorCode SaddleBuilderBegin(MPI_Comm comm, PetscInt m, PetscInt n, const PetscInt capacity[2], SaddleBuilder *builder);
+PetscErrorCode SaddleBuilderEndRow(SaddleBuilder *builder);
+PetscErrorCode SaddleBuilderEnd(SaddleBuilder *builder, Mat *mat);
+
+/* Appends an entry, in any order but once only, to the current row */
+static inline void SaddleBuilderAdd(SaddleBuilder *builder, PetscInt column, PetscScalar value)
+{
+  const int      s = column < builder->firstColumn || column >= builder->firstColumn + builder->n;
+  const PetscInt k = builder->part[s].count++;
+
+  builder->part[s].j[k] = s ? column : column - builder->firstColumn;
+  builder->part[s].a[k] = value;
+}
+
+/* Which entries SaddleExtract() takes. Arrays marked (new) run over the new rows, (old) over the source's local columns. */
+typedef struct {
+  PetscInt           m, n;     /* local size of the result */
+  const PetscInt    *rows;     /* (new) the source's local row */
+  const PetscInt    *columns;  /* (old) the new global column, or -1 */
+  const PetscScalar *scale;    /* (new) optional factor; a row with 0 is not read */
+  const PetscReal   *diagonal; /* (new) optional, for a square result: added to the diagonal, which is then always stored */
+  /* Optional: an entry no larger than both drop[row] and dropRow[row] dropColumn[column] is left out. Zeros always are. */
+  const PetscReal *drop, *dropRow, *dropColumn;
+} SaddleSelection;
+
+PetscErrorCode SaddleExtract(const SaddleRows *source, const SaddleSelection *selection, Mat *block);
+
+/* ---- assemble.c ---- */
+
+/* A reference to mat if it is AIJ, else an AIJ copy. Blocks without entries are left out and clear *complete; *aij is NULL if that is all there is. */
+PetscErrorCode SaddleAssemble(Mat mat, Mat *aij, PetscBool *complete);
+/* Grows with every change to mat or, unlike its object state, to the blocks of a nest */
+PetscErrorCode SaddleMatGetState(Mat mat, PetscObjectState *state);
+
+/* ---- matrix.c ---- */
+
+/*
+  Moves *fresh into *kept so that solvers built on *kept redo as little as possible: the object stays if the pattern is the same, and
+  its state too if the values are. With grow, a new pattern also keeps the entries of the old.
+*/
+PetscErrorCode SaddleMatUpdate(Mat *kept, Mat *fresh, PetscBool grow);
+/* Makes *kept a reference to mat, which may be NULL */
+PetscErrorCode SaddleMatKeep(Mat *kept, Mat mat);
+/* y = op(mat) x + beta y with beta 0 or 1, where op is the plain transpose or nothing */
+PetscErrorCode SaddleMatMult(Mat mat, PetscBool transpose, Vec x, PetscBool add, Vec y);
+/* Within SADDLE_AGREEMENT, by one product with the matrix and one with its transpose */
+PetscErrorCode SaddleMatIsHermitian(Mat aij, PetscBool *hermitian);
+/* 1^T M 1 / trace(M) over the rows that are not decoupled: near 0 for a Laplacian, 1 or more for a Lagrange mass matrix */
+PetscErrorCode SaddleMatMassRatio(Mat aij, PetscReal *ratio);
+/* 1 on ordinary rows, and 0 on those so long that their outer product would fill a matrix */
+PetscErrorCode SaddleMatMaskDenseRows(Mat aij, Vec mask, PetscBool *found);
+/* y_i = sum over j of |m_ij|^2 w_j, the diagonal of M diag(w) M^H */
+PetscErrorCode SaddleMatWeightedRowSquares(Mat aij, Vec w, Vec y);
+/* A new AIJ matrix aij + diag(d) that stores its whole diagonal; aij and d may each be NULL, but not both */
+PetscErrorCode SaddleMatAddDiagonal(Mat aij, Vec d, Mat *sum);
+/* v = 1 / v where v is not 0 is VecReciprocal(); this replaces the zeros of a nonnegative v by its mean, or by 1 */
+PetscErrorCode SaddleVecFillZeros(Vec v);
+
+/* left diag(w) right + extra, whose symbolic product is kept for as long as the operands are the same objects */
+typedef struct {
+  Mat           scaled, product, sum;
+  PetscObjectId left, right;
+} SaddleProduct;
+
+PetscErrorCode SaddleProductUpdate(SaddleProduct *p, Mat left, Vec w, Mat right, Mat extra);
+PetscErrorCode SaddleProductReset(SaddleProduct *p);
+
+/* ---- components.c ---- */
+
+typedef enum {
+  SADDLE_COMPONENTS_COUPLED, /* all but the single unknowns */
+  SADDLE_COMPONENTS_FLOATING /* those whose indicator vector all the matrices map to zero */
+} SaddleComponentKind;
+
+/* Connected components of the columns, which each row of each matrix joins. label[] gets 0 to *count - 1, or -1 in a component of another kind. */
+PetscErrorCode SaddleComponents(int nmats, const Mat mats[], SaddleComponentKind kind, PetscInt label[], PetscInt *count);
+
+#endif

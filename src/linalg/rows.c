@@ -1,0 +1,93 @@
+/* Direct access to the local rows of an AIJ matrix, and the exchange of data that belongs to its columns. */
+#include <petscsf.h>
+#include "linalg/linalg.h"
+
+PetscErrorCode SaddleRowsGet(Mat mat, SaddleRows *rows)
+{
+  PetscBool parallel, done;
+  PetscInt  m;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMemzero(rows, sizeof(*rows)));
+  PetscCall(SaddleMatKeep(&rows->mat, mat));
+  PetscCall(MatGetLocalSize(mat, &rows->m, &rows->n));
+  PetscCall(MatGetOwnershipRange(mat, &rows->firstRow, NULL));
+  PetscCall(MatGetOwnershipRangeColumn(mat, &rows->firstColumn, NULL));
+  PetscCall(PetscObjectBaseTypeCompare((PetscObject)mat, MATMPIAIJ, &parallel));
+  rows->nparts      = parallel ? 2 : 1;
+  rows->part[0].mat = mat;
+  if (parallel) {
+    PetscCall(MatMPIAIJGetSeqAIJ(mat, &rows->part[0].mat, &rows->part[1].mat, &rows->ghosts));
+    PetscCall(MatGetLocalSize(rows->part[1].mat, NULL, &rows->nghosts));
+    rows->part[1].offset = rows->n;
+  }
+  for (int s = 0; s < rows->nparts; s++) {
+    PetscCall(MatGetRowIJ(rows->part[s].mat, 0, PETSC_FALSE, PETSC_FALSE, &m, &rows->part[s].i, &rows->part[s].j, &done));
+    PetscCall(MatSeqAIJGetArrayRead(rows->part[s].mat, &rows->part[s].a));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleRowsRestore(SaddleRows *rows)
+{
+  PetscBool done;
+  PetscInt  m;
+
+  PetscFunctionBegin;
+  for (int s = 0; s < rows->nparts; s++) {
+    PetscCall(MatSeqAIJRestoreArrayRead(rows->part[s].mat, &rows->part[s].a));
+    PetscCall(MatRestoreRowIJ(rows->part[s].mat, 0, PETSC_FALSE, PETSC_FALSE, &m, &rows->part[s].i, &rows->part[s].j, &done));
+  }
+  PetscCall(PetscSFDestroy(&rows->sf));
+  PetscCall(MatDestroy(&rows->mat));
+  PetscCall(PetscMemzero(rows, sizeof(*rows)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscInt SaddleRowLength(const SaddleRows *rows, PetscInt row)
+{
+  PetscInt length = 0;
+
+  for (int s = 0; s < rows->nparts; s++) length += rows->part[s].i[row + 1] - rows->part[s].i[row];
+  return length;
+}
+
+static PetscErrorCode FindGhosts(SaddleRows *rows, MPI_Datatype unit, void *columns, void **ghosts)
+{
+  PetscLayout layout;
+  PetscMPIInt size;
+
+  PetscFunctionBegin;
+  if (!rows->sf) {
+    PetscCall(MatGetLayouts(rows->mat, NULL, &layout));
+    PetscCall(PetscSFCreate(SaddleComm(rows->mat), &rows->sf));
+    PetscCall(PetscSFSetGraphLayout(rows->sf, layout, rows->nghosts, NULL, PETSC_OWN_POINTER, rows->ghosts));
+  }
+  PetscCallMPI(MPI_Type_size(unit, &size));
+  *ghosts = columns ? (char *)columns + (size_t)size * (size_t)rows->n : NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleRowsShare(SaddleRows *rows, MPI_Datatype unit, void *columns)
+{
+  void *ghosts = NULL;
+
+  PetscFunctionBegin;
+  if (rows->nparts < 2) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FindGhosts(rows, unit, columns, &ghosts));
+  PetscCall(PetscSFBcastBegin(rows->sf, unit, columns, ghosts, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(rows->sf, unit, columns, ghosts, MPI_REPLACE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleRowsCollect(SaddleRows *rows, MPI_Datatype unit, void *columns, MPI_Op op)
+{
+  void *ghosts = NULL;
+
+  PetscFunctionBegin;
+  if (rows->nparts < 2) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FindGhosts(rows, unit, columns, &ghosts));
+  PetscCall(PetscSFReduceBegin(rows->sf, unit, ghosts, columns, op));
+  PetscCall(PetscSFReduceEnd(rows->sf, unit, ghosts, columns, op));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

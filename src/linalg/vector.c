@@ -1,0 +1,164 @@
+/* Fused vector kernels: one pass over host arrays, or PETSc's own operations for other Vec types. */
+#include <petsc/private/vecimpl.h>
+#include "linalg/linalg.h"
+
+static PetscErrorCode IsHost(Vec v, PetscBool *host)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)v, host, VECSEQ, VECMPI, ""));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* x[0] may be y, and is read at the index being written, so the loops carry no dependence. */
+static void CombineArrays(PetscInt length, PetscScalar *y, PetscInt n, const PetscScalar a[], const PetscScalar *x[])
+{
+  const PetscScalar  a0 = a[0], a1 = n > 1 ? a[1] : 0, a2 = n > 2 ? a[2] : 0, a3 = n > 3 ? a[3] : 0;
+  const PetscScalar *x0 = x[0], *x1 = x[1], *x2 = x[2], *x3 = x[3];
+
+  if (n == 1)
+    for (PetscInt i = 0; i < length; i++) y[i] = a0 * x0[i];
+  else if (n == 2)
+    for (PetscInt i = 0; i < length; i++) y[i] = a0 * x0[i] + a1 * x1[i];
+  else if (n == 3)
+    for (PetscInt i = 0; i < length; i++) y[i] = a0 * x0[i] + a1 * x1[i] + a2 * x2[i];
+  else
+    for (PetscInt i = 0; i < length; i++) y[i] = a0 * x0[i] + a1 * x1[i] + a2 * x2[i] + a3 * x3[i];
+}
+
+PetscErrorCode SaddleCombine(Vec y, PetscInt n, const PetscScalar a[], const Vec x[])
+{
+  const PetscScalar *in[SADDLE_MAX_TERMS] = {NULL};
+  PetscScalar       *out;
+  PetscBool          host;
+
+  PetscFunctionBegin;
+  PetscCall(IsHost(y, &host));
+  if (!host) {
+    if (x[0] == y) PetscCall(VecScale(y, a[0]));
+    else PetscCall(VecAXPBY(y, a[0], 0, x[0]));
+    PetscCall(VecMAXPY(y, n - 1, a + 1, (Vec *)x + 1));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(VecGetArray(y, &out));
+  for (PetscInt t = 0; t < n; t++) {
+    if (x[t] == y) in[t] = out;
+    else PetscCall(VecGetArrayRead(x[t], &in[t]));
+  }
+  CombineArrays(y->map->n, out, n, a, in);
+  for (PetscInt t = 0; t < n; t++)
+    if (x[t] != y) PetscCall(VecRestoreArrayRead(x[t], &in[t]));
+  PetscCall(VecRestoreArray(y, &out));
+  PetscCall(PetscLogFlops((2.0 * (double)n - 1) * (double)y->map->n));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Separate partial sums let the compiler vectorize without reordering floating-point additions. */
+static PetscScalar DotArrays(PetscInt length, const PetscScalar *x, const PetscScalar *y)
+{
+  enum {
+    LANES = 8
+  };
+  PetscScalar lane[LANES] = {0}, sum = 0;
+  PetscInt    i = 0;
+
+  for (; i + LANES <= length; i += LANES)
+    for (int l = 0; l < LANES; l++) lane[l] += PetscConj(x[i + l]) * y[i + l];
+  for (; i < length; i++) sum += PetscConj(x[i]) * y[i];
+  for (int l = 0; l < LANES; l++) sum += lane[l];
+  return sum;
+}
+
+/* Goes through all the pairs a stretch at a time, so that a vector in several of them is read from memory once. */
+static PetscErrorCode HostDots(PetscInt n, const Vec x[], const Vec y[], PetscScalar dots[])
+{
+  const PetscScalar *left[SADDLE_MAX_TERMS], *right[SADDLE_MAX_TERMS];
+  const PetscInt     stretch = 512;
+  PetscInt           longest = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt t = 0; t < n; t++) {
+    PetscCall(VecGetArrayRead(x[t], &left[t]));
+    PetscCall(VecGetArrayRead(y[t], &right[t]));
+    longest = PetscMax(longest, x[t]->map->n);
+    dots[t] = 0;
+  }
+  for (PetscInt i = 0; i < longest; i += stretch)
+    for (PetscInt t = 0; t < n; t++)
+      if (i < x[t]->map->n) dots[t] += DotArrays(PetscMin(stretch, x[t]->map->n - i), left[t] + i, right[t] + i);
+  for (PetscInt t = 0; t < n; t++) {
+    PetscCall(VecRestoreArrayRead(x[t], &left[t]));
+    PetscCall(VecRestoreArrayRead(y[t], &right[t]));
+    PetscCall(PetscLogFlops(2.0 * (double)x[t]->map->n));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleLocalDots(PetscInt n, const Vec x[], const Vec y[], PetscScalar dots[])
+{
+  PetscBool host = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (n) PetscCall(IsHost(x[0], &host));
+  if (host)
+    for (PetscInt t = 0; t < n; t += SADDLE_MAX_TERMS) PetscCall(HostDots(PetscMin(SADDLE_MAX_TERMS, n - t), x + t, y + t, dots + t));
+  else
+    for (PetscInt t = 0; t < n; t++) PetscUseTypeMethod(y[t], dot_local, x[t], &dots[t]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleLocalMDot(PetscInt n, const Vec x[], Vec y, PetscScalar dots[])
+{
+  const Vec repeated[SADDLE_MAX_TERMS] = {y, y, y, y};
+
+  PetscFunctionBegin;
+  for (PetscInt t = 0; t < n; t += SADDLE_MAX_TERMS) PetscCall(SaddleLocalDots(PetscMin(SADDLE_MAX_TERMS, n - t), x + t, repeated, dots + t));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscReal SaddleNoise(PetscInt index, PetscInt seed)
+{
+  const uint64_t odd  = 0x9E3779B97F4A7C15ULL;
+  uint64_t       bits = ((uint64_t)index + ((uint64_t)seed << 40) + 1) * odd;
+
+  bits = (bits ^ (bits >> 29)) * odd;
+  bits = (bits ^ (bits >> 32)) * odd;
+  return (PetscReal)((1 - 2 * (double)(bits >> 63)) * (0.5 + (double)((bits >> 23) & 0xFFFFFFFFFFULL) * 0x1p-40));
+}
+
+PetscErrorCode SaddleVecSetNoise(Vec v, PetscInt seed)
+{
+  PetscScalar *a;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayWrite(v, &a));
+  for (PetscInt i = 0; i < v->map->n; i++) a[i] = SaddleNoise(v->map->rstart + i, seed);
+  PetscCall(VecRestoreArrayWrite(v, &a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleOrthogonalize(Vec v, PetscInt n, const Vec basis[])
+{
+  PetscScalar *dots;
+
+  PetscFunctionBegin;
+  if (!n) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(n, &dots));
+  PetscCall(VecMDot(v, n, basis, dots));
+  for (PetscInt i = 0; i < n; i++) dots[i] = -dots[i];
+  PetscCall(VecMAXPY(v, n, dots, (Vec *)basis));
+  PetscCall(PetscFree(dots));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleOrthonormalize(Vec v, PetscInt n, const Vec basis[], PetscBool *independent)
+{
+  PetscReal before, after;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(v, NORM_2, &before));
+  for (int pass = 0; pass < 2; pass++) PetscCall(SaddleOrthogonalize(v, n, basis));
+  PetscCall(VecNorm(v, NORM_2, &after));
+  *independent = (PetscBool)(after > SADDLE_AGREEMENT * before);
+  if (*independent) PetscCall(VecScale(v, 1 / after));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
