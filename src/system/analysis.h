@@ -1,0 +1,51 @@
+/* The steps of SaddleSystemSetUp(), and what they pass to each other. */
+#ifndef SADDLE_ANALYSIS_H
+#define SADDLE_ANALYSIS_H
+
+#include "system/system.h"
+
+typedef struct {
+  const SaddleInput *input;
+  Mat                entries;  /* K's as far as they are known, else Pmat's; may be NULL */
+  Mat                pmat;     /* Pmat's, if it is another matrix; may be NULL */
+  PetscBool          exact;    /* `entries` is all of K */
+  PetscBool          grow;     /* the application's pattern is that of the last set-up */
+  SaddleRows         rows;     /* of `entries` */
+  PetscInt          *field;    /* for each local row */
+  PetscInt          *position; /* in that field's index set */
+  PetscInt          *role;
+} SaddleAnalysis;
+
+/* scan.c: finiteness, the diagonal, and the special rows */
+PetscErrorCode SaddleScanRows(SaddleSystem *sys, SaddleAnalysis *analysis);
+/* fields.c: checks the index sets and locates each row in them; sys->block from the roles */
+PetscErrorCode SaddleLocateFields(SaddleSystem *sys, SaddleAnalysis *analysis);
+PetscErrorCode SaddleOrderBlocks(SaddleSystem *sys, const SaddleAnalysis *analysis);
+/* roles.c: which rows are constraints */
+PetscErrorCode SaddleFindRoles(SaddleSystem *sys, SaddleAnalysis *analysis);
+/* scaling.c: L, and whether the off-diagonal blocks are related */
+PetscErrorCode SaddleFindScaling(SaddleSystem *sys, SaddleAnalysis *analysis);
+/* blocks.c */
+PetscErrorCode SaddleExtractBlocks(SaddleSystem *sys, SaddleAnalysis *analysis);
+PetscErrorCode SaddleExtractCoupling(const SaddleSystem *sys, SaddleRows *rows, SaddleRole role, Mat *block);
+PetscErrorCode SaddleExtractDiagonalBlock(const SaddleSystem *sys, SaddleRows *rows, const PetscInt rowOf[], SaddleRole role, const PetscScalar scale[],
+                                          const PetscReal diagonal[], Mat *block);
+PetscErrorCode SaddleExtractOwnBlock(const SaddleSystem *sys, SaddleRows *rows, SaddleRole role, PetscBool skip, Mat *block, PetscBool *zero);
+/* Moves *B into sys->B, and makes sys->Bt */
+PetscErrorCode SaddleUpdateCoupling(SaddleSystem *sys, SaddleAnalysis *analysis, Mat *B);
+PetscErrorCode SaddleFindPrimalScale(SaddleSystem *sys);
+/* matfree.c */
+PetscErrorCode SaddleCreateShellBlocks(SaddleSystem *sys, SaddleAnalysis *analysis);
+PetscErrorCode SaddleShellMult(const SaddleSystem *sys, PetscBool transpose, SaddleVec x, SaddleVec y);
+/* supplied.c: Ap, Sp and the near-null space */
+PetscErrorCode SaddleFindSupplied(SaddleSystem *sys, SaddleAnalysis *analysis);
+/* New vectors on the block, from the null or near-null space on its index set, its block of a nest, Amat or Pmat */
+PetscErrorCode SaddleGetAttached(const SaddleSystem *sys, const SaddleInput *input, SaddleRole role, PetscBool near, PetscInt *count, Vec *vectors[]);
+/* nullspace.c */
+PetscErrorCode SaddleFindNullSpace(SaddleSystem *sys, const SaddleAnalysis *analysis);
+PetscErrorCode SaddleResetNullSpace(SaddleSystem *sys);
+
+/* Noise on the ordinary rows i with select[i] == value, or on all of them without `select`, and 0 elsewhere */
+PetscErrorCode SaddleSetProbe(const SaddleSystem *sys, const PetscInt select[], PetscInt value, PetscInt seed, Vec flat);
+
+#endif

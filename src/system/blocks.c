@@ -1,0 +1,176 @@
+/*
+  Extracts the blocks of the normal form, each in one pass over its rows. On the way it scales them, decouples the fixed rows, and
+  drops stored zeros and the round-off that quadrature leaves in their place, which is often half of all entries.
+*/
+#include "system/analysis.h"
+
+/* For each local column of the source, whose row rowOf[r] is row r of the block: its number in the block, or -1, and its diagonal's magnitude. */
+static PetscErrorCode MapColumns(const SaddleSystem *sys, SaddleRows *rows, const PetscInt rowOf[], SaddleRole role, PetscInt columns[], PetscReal diagonal[])
+{
+  const SaddleBlock *block = &sys->block[role];
+  PetscInt           first;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(block->layout, &first, NULL));
+  for (PetscInt c = 0; c < rows->n; c++) {
+    columns[c]  = -1;
+    diagonal[c] = 0;
+  }
+  for (PetscInt r = 0; r < block->n; r++) {
+    if (sys->flags[block->rows[r]]) continue;
+    columns[rowOf[r]]  = first + r;
+    diagonal[rowOf[r]] = PetscAbsScalar(sys->diagonal[block->rows[r]]);
+  }
+  PetscCall(SaddleRowsShare(rows, MPIU_INT, columns));
+  PetscCall(SaddleRowsShare(rows, MPIU_REAL, diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The special rows are not read; `diagonal` is added. An entry is negligible beside the smaller of K's two diagonal entries. */
+PetscErrorCode SaddleExtractDiagonalBlock(const SaddleSystem *sys, SaddleRows *rows, const PetscInt rowOf[], SaddleRole role, const PetscScalar scale[],
+                                          const PetscReal diagonal[], Mat *mat)
+{
+  const SaddleBlock *block = &sys->block[role];
+  PetscInt          *columns;
+  PetscReal         *size, *drop, *dropRow;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc4(SaddleWidth(rows), &columns, SaddleWidth(rows), &size, block->n, &drop, block->n, &dropRow));
+  PetscCall(MapColumns(sys, rows, rowOf, role, columns, size));
+  for (PetscInt r = 0; r < block->n; r++) {
+    PetscReal own = 0;
+
+    /* The source may be in other units than K, so its own diagonal gives the row's threshold. */
+    for (PetscInt k = rows->part[0].i[rowOf[r]]; k < rows->part[0].i[rowOf[r] + 1] && rows->part[0].j[k] <= rowOf[r]; k++)
+      if (rows->part[0].j[k] == rowOf[r]) own = PetscAbsScalar(rows->part[0].a[k]);
+    drop[r]    = SADDLE_NEGLIGIBLE * own;
+    dropRow[r] = size[rowOf[r]] > 0 ? drop[r] / size[rowOf[r]] : 0;
+  }
+  PetscCall(SaddleExtract(rows, &(SaddleSelection){block->n, block->n, rowOf, columns, scale, diagonal, drop, dropRow, size}, mat));
+  PetscCall(PetscFree4(columns, size, drop, dropRow));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The rows of `role` in the other block's columns. An entry of B is negligible in its row both as it stands and with A scaled to a unit diagonal. */
+PetscErrorCode SaddleExtractCoupling(const SaddleSystem *sys, SaddleRows *rows, SaddleRole role, Mat *mat)
+{
+  const SaddleBlock *block = &sys->block[role], *other = &sys->block[!role];
+  PetscInt          *columns;
+  PetscReal         *root, *drop, *dropRow;
+  PetscScalar       *scale;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc5(SaddleWidth(rows), &columns, SaddleWidth(rows), &root, block->n, &drop, block->n, &dropRow, block->n, &scale));
+  PetscCall(MapColumns(sys, rows, other->rows, !role, columns, root));
+  for (PetscInt c = 0; c < SaddleWidth(rows); c++) root[c] = PetscSqrtReal(root[c]);
+  for (PetscInt r = 0; r < block->n; r++) {
+    if (!sys->flags[block->rows[r]]) scale[r] = block->scale[r];
+    if (role == SADDLE_CONSTRAINT)
+      SaddleForEntries(rows, block->rows[r], s, k) {
+        const PetscInt  c    = SaddleColumn(rows, s, k);
+        const PetscReal size = SADDLE_NEGLIGIBLE * PetscAbsScalar(SaddleValue(rows, s, k));
+
+        if (columns[c] < 0) continue;
+        drop[r] = PetscMax(drop[r], size);
+        if (root[c] > 0 && size > dropRow[r] * root[c]) dropRow[r] = size / root[c];
+      }
+  }
+  PetscCall(SaddleExtract(rows, &(SaddleSelection){block->n, other->n, block->rows, columns, scale, NULL, drop, dropRow, root}, mat));
+  PetscCall(PetscFree5(columns, root, drop, dropRow, scale));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A or C; with `skip`, only its special rows. *zero tells whether the ordinary rows have no entries. */
+PetscErrorCode SaddleExtractOwnBlock(const SaddleSystem *sys, SaddleRows *rows, SaddleRole role, PetscBool skip, Mat *mat, PetscBool *zero)
+{
+  const SaddleBlock *block = &sys->block[role];
+  PetscScalar       *scale;
+  PetscReal         *diagonal;
+  PetscInt           counts[2] = {0, 0}; /* ordinary rows with entries, and special rows */
+  SaddleRows         result;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc2(block->n, &scale, block->n, &diagonal));
+  for (PetscInt r = 0; r < block->n; r++) {
+    const PetscInt i = block->rows[r];
+
+    if (sys->flags[i]) diagonal[r] = sys->diagonal[i] != 0 ? PetscAbsScalar(sys->diagonal[i]) : 1;
+    else if (!skip) scale[r] = role == SADDLE_PRIMAL ? block->scale[r] : -block->scale[r];
+  }
+  PetscCall(SaddleExtractDiagonalBlock(sys, rows, block->rows, role, scale, diagonal, mat));
+  PetscCall(PetscFree2(scale, diagonal));
+  if (!zero) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SaddleRowsGet(*mat, &result));
+  for (PetscInt r = 0; r < block->n; r++) {
+    if (sys->flags[block->rows[r]]) counts[1]++;
+    else counts[0] += !skip && (SaddleRowLength(&result, r) > 1 || sys->diagonal[block->rows[r]] != 0);
+  }
+  PetscCall(SaddleRowsRestore(&result));
+  SaddleAllreduce(counts, 2, MPIU_INT, MPI_SUM, sys->comm);
+  *zero = (PetscBool)!counts[0];
+  if (!counts[0] && !counts[1]) PetscCall(MatDestroy(mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleUpdateCoupling(SaddleSystem *sys, SaddleAnalysis *analysis, Mat *B)
+{
+  Mat Bt;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleMatUpdate(&sys->B, B, analysis->grow));
+  if (sys->related) PetscCall(MatHermitianTranspose(sys->B, MAT_INITIAL_MATRIX, &Bt));
+  else PetscCall(SaddleExtractCoupling(sys, &analysis->rows, SADDLE_PRIMAL, &Bt));
+  PetscCall(SaddleMatUpdate(&sys->Bt, &Bt, analysis->grow));
+  sys->assembledB = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleExtractBlocks(SaddleSystem *sys, SaddleAnalysis *analysis)
+{
+  Mat fresh;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleExtractOwnBlock(sys, &analysis->rows, SADDLE_PRIMAL, PETSC_FALSE, &fresh, NULL));
+  PetscCall(SaddleMatUpdate(&sys->A, &fresh, analysis->grow));
+  PetscCall(SaddleMatIsHermitian(sys->A, &sys->symmetricA));
+  sys->assembledA = PETSC_TRUE;
+  PetscCall(SaddleExtractCoupling(sys, &analysis->rows, SADDLE_CONSTRAINT, &fresh));
+  PetscCall(SaddleUpdateCoupling(sys, analysis, &fresh));
+  PetscCall(SaddleExtractOwnBlock(sys, &analysis->rows, SADDLE_CONSTRAINT, PETSC_FALSE, &fresh, &sys->zeroC));
+  PetscCall(SaddleMatUpdate(&sys->C, &fresh, analysis->grow));
+  sys->symmetricC = PETSC_TRUE;
+  if (!sys->zeroC) PetscCall(SaddleMatIsHermitian(sys->C, &sys->symmetricC));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An unknown without stiffness gets that which the constraints lend it: the diagonal of B^H diag(B D^-1 B^H)^-1 B. */
+PetscErrorCode SaddleFindPrimalScale(SaddleSystem *sys)
+{
+  PetscReal          least;
+  Vec                lent;
+  PetscScalar       *d;
+  const PetscScalar *l;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetDiagonal(sys->Ap, sys->D));
+  PetscCall(VecAbs(sys->D));
+  PetscCall(VecMin(sys->D, NULL, &least));
+  if (least > 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (sys->assembledB) {
+    PetscCall(VecDuplicate(sys->D, &lent));
+    PetscCall(VecCopy(sys->D, lent));
+    PetscCall(VecReciprocal(lent));
+    PetscCall(SaddleMatWeightedRowSquares(sys->B, lent, sys->work));
+    PetscCall(VecReciprocal(sys->work));
+    PetscCall(SaddleMatWeightedRowSquares(sys->Bt, sys->work, lent));
+    PetscCall(VecGetArray(sys->D, &d));
+    PetscCall(VecGetArrayRead(lent, &l));
+    for (PetscInt r = 0; r < sys->block[SADDLE_PRIMAL].n; r++)
+      if (d[r] == 0) d[r] = l[r];
+    PetscCall(VecRestoreArrayRead(lent, &l));
+    PetscCall(VecRestoreArray(sys->D, &d));
+    PetscCall(VecDestroy(&lent));
+  }
+  PetscCall(SaddleVecFillZeros(sys->D));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

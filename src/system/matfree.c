@@ -1,0 +1,180 @@
+/* The blocks of a K without entries: shells around its product, and Pmat's or the nest's B if that proves to be the true one. */
+#include "system/analysis.h"
+
+/* Multiplies the ordinary rows by L or by 1. Special rows are zeroed, or with `from` get the normal form's diagonal times from. */
+static PetscErrorCode ScaleBlock(const SaddleSystem *sys, SaddleRole role, PetscBool scaled, Vec from, Vec v)
+{
+  const SaddleBlock *block = &sys->block[role];
+  const PetscScalar *x     = NULL;
+  PetscScalar       *y;
+
+  PetscFunctionBegin;
+  if (from) PetscCall(VecGetArrayRead(from, &x));
+  PetscCall(VecGetArray(v, &y));
+  for (PetscInt r = 0; r < block->n; r++) {
+    const PetscInt  i    = block->rows[r];
+    const PetscReal size = sys->diagonal[i] != 0 ? PetscAbsScalar(sys->diagonal[i]) : 1;
+
+    if (sys->flags[i]) y[r] = x ? (role == SADDLE_PRIMAL ? size : -size) * x[r] : 0;
+    else if (scaled) y[r] *= block->scale[r];
+  }
+  PetscCall(VecRestoreArray(v, &y));
+  if (from) PetscCall(VecRestoreArrayRead(from, &x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One product with K gives any part of the normal form's; NULL blocks of x are zero, and those of y are not wanted. */
+PetscErrorCode SaddleShellMult(const SaddleSystem *sys, PetscBool transpose, SaddleVec x, SaddleVec y)
+{
+  SaddleVec masked = {{NULL, NULL}};
+
+  PetscFunctionBegin;
+  for (int role = 0; role < 2; role++) {
+    if (!x.block[role]) continue;
+    masked.block[role] = sys->block[role].layout;
+    PetscCall(VecCopy(x.block[role], masked.block[role]));
+    PetscCall(ScaleBlock(sys, role, transpose, NULL, masked.block[role]));
+  }
+  PetscCall(SaddleSystemScatter(sys, masked, sys->flat[0]));
+  PetscCall(SaddleSystemMultK(sys, transpose, sys->flat[0], sys->flat[1]));
+  PetscCall(SaddleSystemGather(sys, sys->flat[1], y));
+  for (int role = 0; role < 2; role++)
+    if (y.block[role]) PetscCall(ScaleBlock(sys, role, (PetscBool)!transpose, x.block[role], y.block[role]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MultBlock(Mat shell, PetscBool transpose, Vec x, Vec y)
+{
+  SaddleShellBlock *block;
+  SaddleVec         in = {{NULL, NULL}}, out = {{NULL, NULL}};
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, (void *)&block));
+  in.block[transpose ? block->row : block->column]  = x;
+  out.block[transpose ? block->column : block->row] = y;
+  PetscCall(SaddleShellMult(block->sys, transpose, in, out));
+  if (block->row == SADDLE_CONSTRAINT && block->column == SADDLE_CONSTRAINT) PetscCall(VecScale(y, -1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatMult_Block(Mat shell, Vec x, Vec y)
+{
+  return MultBlock(shell, PETSC_FALSE, x, y);
+}
+
+static PetscErrorCode MatMultTranspose_Block(Mat shell, Vec x, Vec y)
+{
+  return MultBlock(shell, PETSC_TRUE, x, y);
+}
+
+static PetscErrorCode CreateShell(SaddleSystem *sys, SaddleRole row, SaddleRole column, Mat *shell)
+{
+  SaddleShellBlock *context = &sys->shells[row][column];
+  VecType           type;
+
+  PetscFunctionBegin;
+  *context = (SaddleShellBlock){sys, row, column};
+  PetscCall(MatDestroy(shell));
+  PetscCall(MatCreateShell(sys->comm, sys->block[row].n, sys->block[column].n, sys->block[row].N, sys->block[column].N, context, shell));
+  PetscCall(MatShellSetOperation(*shell, MATOP_MULT, SaddleMatOperation(MatMult_Block)));
+  PetscCall(MatShellSetOperation(*shell, MATOP_MULT_TRANSPOSE, SaddleMatOperation(MatMultTranspose_Block)));
+  PetscCall(VecGetType(sys->block[row].layout, &type));
+  PetscCall(MatShellSetVecType(*shell, type));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Compares x^H M y with y^H M x, since the transposed product may not exist. */
+static PetscErrorCode ShellIsHermitian(Mat shell, PetscBool *hermitian)
+{
+  Vec         x[2], product;
+  PetscScalar forms[2];
+  PetscReal   size = 0;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(shell, &x[0], &product));
+  PetscCall(VecDuplicate(x[0], &x[1]));
+  for (int i = 0; i < 2; i++) PetscCall(SaddleVecSetNoise(x[i], i));
+  for (int i = 0; i < 2; i++) {
+    PetscReal norm;
+
+    PetscCall(MatMult(shell, x[i], product));
+    PetscCall(VecDot(product, x[!i], &forms[i]));
+    PetscCall(VecNorm(product, NORM_2, &norm));
+    size += norm;
+  }
+  *hermitian = (PetscBool)(PetscAbsScalar(forms[0] - PetscConj(forms[1])) <= SADDLE_AGREEMENT * size);
+  PetscCall(VecDestroy(&x[0]));
+  PetscCall(VecDestroy(&x[1]));
+  PetscCall(VecDestroy(&product));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether aij, with NULL for zero, has the products of the shell on the ordinary rows. */
+static PetscErrorCode ShellEquals(const SaddleSystem *sys, Mat shell, Mat aij, PetscBool *equal)
+{
+  SaddleShellBlock *block;
+  Vec               x, y, z;
+  PetscReal         size, error;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, (void *)&block));
+  PetscCall(MatCreateVecs(shell, &x, &y));
+  PetscCall(VecDuplicate(y, &z));
+  PetscCall(SaddleVecSetNoise(x, 0));
+  PetscCall(ScaleBlock(sys, block->column, PETSC_FALSE, NULL, x));
+  PetscCall(MatMult(shell, x, y));
+  PetscCall(VecNorm(y, NORM_2, &size));
+  PetscCall(aij ? MatMult(aij, x, z) : VecZeroEntries(z));
+  PetscCall(VecAXPY(y, -1, z));
+  PetscCall(VecNorm(y, NORM_2, &error));
+  *equal = (PetscBool)(error <= SADDLE_AGREEMENT * size);
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&y));
+  PetscCall(VecDestroy(&z));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes B, Bt and C from the known entries if all three are right. */
+static PetscErrorCode TryEntries(SaddleSystem *sys, SaddleAnalysis *analysis, Mat shellB, Mat shellBt)
+{
+  PetscBool equal, zero;
+  Mat       B, C;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleExtractCoupling(sys, &analysis->rows, SADDLE_CONSTRAINT, &B));
+  PetscCall(ShellEquals(sys, shellB, B, &equal));
+  if (equal) {
+    PetscCall(SaddleUpdateCoupling(sys, analysis, &B));
+    PetscCall(ShellEquals(sys, shellBt, sys->Bt, &sys->assembledB));
+  }
+  PetscCall(MatDestroy(&B));
+  if (!sys->assembledB) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SaddleExtractOwnBlock(sys, &analysis->rows, SADDLE_CONSTRAINT, sys->zeroC, &C, &zero));
+  PetscCall(ShellEquals(sys, sys->C, C, &sys->assembledB));
+  if (sys->assembledB) PetscCall(SaddleMatKeep(&sys->C, C));
+  PetscCall(MatDestroy(&C));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleCreateShellBlocks(SaddleSystem *sys, SaddleAnalysis *analysis)
+{
+  Mat B = NULL, Bt = NULL;
+
+  PetscFunctionBegin;
+  sys->assembledA = sys->assembledB = PETSC_FALSE;
+  PetscCall(CreateShell(sys, SADDLE_PRIMAL, SADDLE_PRIMAL, &sys->A));
+  PetscCall(CreateShell(sys, SADDLE_CONSTRAINT, SADDLE_PRIMAL, &B));
+  PetscCall(CreateShell(sys, SADDLE_PRIMAL, SADDLE_CONSTRAINT, &Bt));
+  PetscCall(CreateShell(sys, SADDLE_CONSTRAINT, SADDLE_CONSTRAINT, &sys->C));
+  PetscCall(ShellIsHermitian(sys->A, &sys->symmetricA));
+  PetscCall(ShellIsHermitian(sys->C, &sys->symmetricC));
+  PetscCall(ShellEquals(sys, sys->C, NULL, &sys->zeroC));
+  if (analysis->entries) PetscCall(TryEntries(sys, analysis, B, Bt));
+  if (!sys->assembledB) {
+    PetscCall(SaddleMatKeep(&sys->B, B));
+    PetscCall(SaddleMatKeep(&sys->Bt, Bt));
+  }
+  PetscCall(MatDestroy(&B));
+  PetscCall(MatDestroy(&Bt));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,167 @@
+/*
+  The null space of the normal form. With A and C semidefinite it is spanned by vectors that lie in one block each. Constants on
+  connected sets of constraints are found whether or not they are attached; attached vectors are checked before they are believed.
+  Whatever remains unknown, such as dependent rows of B, is left to the regularization of the inner solvers.
+*/
+#include "system/analysis.h"
+
+/* Each floating set costs an entry in a reduction, so beyond this many they are left to regularization too. */
+#define MAX_FLOATING 4096
+
+static PetscErrorCode RemoveConstants(const SaddleSystem *sys, Vec p)
+{
+  const PetscInt n = sys->block[SADDLE_CONSTRAINT].n;
+  PetscScalar   *a, *means;
+
+  PetscFunctionBegin;
+  if (!sys->nfloating) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc1(sys->nfloating, &means));
+  PetscCall(VecGetArray(p, &a));
+  for (PetscInt r = 0; r < n; r++)
+    if (sys->floating[r] >= 0) means[sys->floating[r]] += a[r];
+  SaddleAllreduce(means, sys->nfloating, MPIU_SCALAR, MPIU_SUM, sys->comm);
+  for (PetscInt c = 0; c < sys->nfloating; c++) means[c] /= sys->floatingSize[c];
+  for (PetscInt r = 0; r < n; r++)
+    if (sys->floating[r] >= 0) a[r] -= means[sys->floating[r]];
+  PetscCall(VecRestoreArray(p, &a));
+  PetscCall(PetscFree(means));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleSystemRemoveNullSpace(const SaddleSystem *sys, SaddleVec v)
+{
+  PetscFunctionBegin;
+  PetscCall(RemoveConstants(sys, v.p));
+  for (int role = 0; role < 2; role++) {
+    if (!v.block[role] || !sys->nattached[role]) continue;
+    if (sys->transposed) PetscCall(VecConjugate(v.block[role]));
+    PetscCall(SaddleOrthogonalize(v.block[role], sys->nattached[role], sys->attached[role]));
+    if (sys->transposed) PetscCall(VecConjugate(v.block[role]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether mat z vanishes beside the product with a vector of the same magnitudes. */
+static PetscErrorCode Annihilates(Mat mat, Vec z, PetscBool *yes)
+{
+  Vec       x, y;
+  PetscReal norm, typical;
+
+  PetscFunctionBegin;
+  *yes = PETSC_TRUE;
+  if (!mat) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatCreateVecs(mat, &x, &y));
+  PetscCall(MatMult(mat, z, y));
+  PetscCall(VecNorm(y, NORM_2, &norm));
+  PetscCall(SaddleVecSetNoise(x, 0));
+  PetscCall(VecPointwiseMult(x, x, z));
+  PetscCall(MatMult(mat, x, y));
+  PetscCall(VecNorm(y, NORM_2, &typical));
+  *yes = (PetscBool)(norm <= SADDLE_CANCELLED * typical);
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Without entries only the constant on all ordinary constraints can be tried. */
+static PetscErrorCode TryConstant(SaddleSystem *sys)
+{
+  const SaddleBlock *block = &sys->block[SADDLE_CONSTRAINT];
+  PetscScalar       *a;
+  PetscBool          byBt, byC;
+  PetscReal          norm;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayWrite(sys->work, &a));
+  for (PetscInt r = 0; r < block->n; r++) {
+    sys->floating[r] = sys->flags[block->rows[r]] ? -1 : 0;
+    a[r]             = sys->floating[r] + 1;
+  }
+  PetscCall(VecRestoreArrayWrite(sys->work, &a));
+  PetscCall(VecNorm(sys->work, NORM_1, &norm));
+  PetscCall(Annihilates(sys->Bt, sys->work, &byBt));
+  PetscCall(Annihilates(sys->C, sys->work, &byC));
+  sys->nfloating = byBt && byC && norm > 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindFloating(SaddleSystem *sys)
+{
+  const SaddleBlock *block = &sys->block[SADDLE_CONSTRAINT];
+  PetscInt          *pin, first;
+  PetscScalar       *a;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(block->n, &sys->floating));
+  if (sys->assembledB) PetscCall(SaddleComponents(sys->C ? 2 : 1, (Mat[]){sys->Bt, sys->C}, SADDLE_COMPONENTS_FLOATING, sys->floating, &sys->nfloating));
+  else PetscCall(TryConstant(sys));
+  if (sys->nfloating > MAX_FLOATING) sys->nfloating = 0;
+  if (!sys->nfloating) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc1(sys->nfloating, &sys->floatingSize));
+  PetscCall(PetscCalloc1(sys->nfloating, &pin));
+  PetscCall(VecGetOwnershipRange(block->layout, &first, NULL));
+  for (PetscInt r = 0; r < block->n; r++) {
+    if (sys->floating[r] < 0) continue;
+    sys->floatingSize[sys->floating[r]]++;
+    pin[sys->floating[r]] = first + r;
+  }
+  SaddleAllreduce(sys->floatingSize, sys->nfloating, MPIU_REAL, MPIU_SUM, sys->comm);
+  SaddleAllreduce(pin, sys->nfloating, MPIU_INT, MPI_MAX, sys->comm);
+  PetscCall(VecDuplicate(block->layout, &sys->pins));
+  PetscCall(VecGetArrayWrite(sys->pins, &a));
+  for (PetscInt r = 0; r < block->n; r++) a[r] = sys->floating[r] >= 0 && pin[sys->floating[r]] == first + r;
+  PetscCall(VecRestoreArrayWrite(sys->pins, &a));
+  PetscCall(PetscFree(pin));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckAttached(SaddleSystem *sys, const SaddleInput *input, SaddleRole role)
+{
+  const PetscBool primal = (PetscBool)(role == SADDLE_PRIMAL);
+  PetscInt        count, *kept = &sys->nattached[role];
+  Vec            *vectors;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleGetAttached(sys, input, role, PETSC_FALSE, &count, &vectors));
+  sys->attached[role] = vectors;
+  for (PetscInt v = 0; v < count; v++) {
+    Vec       z   = vectors[v];
+    PetscBool own = PETSC_FALSE, coupling = PETSC_FALSE, independent;
+    PetscReal norm;
+
+    if (!primal) PetscCall(RemoveConstants(sys, z));
+    PetscCall(VecNorm(z, NORM_2, &norm));
+    PetscCall(SaddleOrthonormalize(z, *kept, vectors, &independent));
+    if (independent && norm > SADDLE_AGREEMENT) PetscCall(Annihilates(primal ? sys->A : sys->C, z, &own));
+    if (own) PetscCall(Annihilates(primal ? sys->B : sys->Bt, z, &coupling));
+    if (own && primal) sys->singularA = PETSC_TRUE;
+    /* Only a vector that is null on both sides may be taken out of right-hand sides. */
+    if (coupling && sys->related && (primal ? sys->symmetricA : sys->symmetricC)) vectors[(*kept)++] = z;
+    else PetscCall(VecDestroy(&z));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleFindNullSpace(SaddleSystem *sys, const SaddleAnalysis *analysis)
+{
+  PetscFunctionBegin;
+  PetscCall(SaddleResetNullSpace(sys));
+  if (sys->related && sys->symmetricC) PetscCall(FindFloating(sys));
+  for (int role = 0; role < 2; role++) PetscCall(CheckAttached(sys, analysis->input, role));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleResetNullSpace(SaddleSystem *sys)
+{
+  PetscFunctionBegin;
+  for (int role = 0; role < 2; role++) {
+    while (sys->nattached[role]) PetscCall(VecDestroy(&sys->attached[role][--sys->nattached[role]]));
+    PetscCall(PetscFree(sys->attached[role]));
+  }
+  PetscCall(PetscFree(sys->floating));
+  PetscCall(PetscFree(sys->floatingSize));
+  PetscCall(VecDestroy(&sys->pins));
+  sys->nfloating = 0;
+  sys->singularA = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

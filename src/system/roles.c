@@ -1,0 +1,242 @@
+/* Decides which rows are constraints: field by field if there are fields, and from the diagonal if there are none. */
+#include "system/analysis.h"
+
+/* Provisional roles, beside SADDLE_PRIMAL and SADDLE_CONSTRAINT */
+enum {
+  ZERO_DIAGONAL = 2,
+  OTHER_SIGN,
+  SPECIAL
+};
+
+/* sums[f] = x^H y over the ordinary rows of field f */
+static PetscErrorCode FieldDots(const SaddleSystem *sys, const PetscInt field[], Vec x, Vec y, PetscReal sums[])
+{
+  const PetscScalar *a, *b;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(sums, sys->nfields));
+  PetscCall(VecGetArrayRead(x, &a));
+  PetscCall(VecGetArrayRead(y, &b));
+  for (PetscInt i = 0; i < sys->n; i++)
+    if (!sys->flags[i]) sums[field[i]] += PetscRealPart(PetscConj(a[i]) * b[i]);
+  PetscCall(VecRestoreArrayRead(x, &a));
+  PetscCall(VecRestoreArrayRead(y, &b));
+  SaddleAllreduce(sums, sys->nfields, MPIU_REAL, MPIU_SUM, sys->comm);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With x on the reference field r: x^T K_rf K_fr x, whose sign is that of the relation between the two blocks. */
+static PetscErrorCode MeasureSymmetry(const SaddleSystem *sys, const PetscInt field[], PetscInt reference, PetscInt f, PetscReal sums[], PetscReal *symmetry)
+{
+  Vec          x = sys->flat[0], y = sys->flat[1];
+  PetscScalar *a;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleSetProbe(sys, field, reference, 0, x));
+  PetscCall(SaddleSystemMultK(sys, PETSC_FALSE, x, y));
+  PetscCall(VecGetArray(y, &a));
+  for (PetscInt i = 0; i < sys->n; i++)
+    if (sys->flags[i] || field[i] != f) a[i] = 0;
+  PetscCall(VecRestoreArray(y, &a));
+  PetscCall(SaddleSystemMultK(sys, PETSC_FALSE, y, x));
+  PetscCall(SaddleSetProbe(sys, field, reference, 0, y));
+  PetscCall(FieldDots(sys, field, y, x, sums));
+  *symmetry = sums[reference];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  The largest field with a diagonal block is primal. A field is a constraint if its own block is zero or has the other sign. If none
+  of those touches the reference, a block row has been negated, and the constraints are the fields coupled to it with opposite signs.
+  Products decide all this, so that it works without entries.
+*/
+static PetscErrorCode ClassifyFields(const SaddleSystem *sys, const PetscInt field[], PetscInt role[])
+{
+  Vec        x = sys->flat[0], y = sys->flat[1];
+  PetscReal *size, *form, *sums, total[2] = {0, 0};
+  PetscInt   reference = -1;
+  PetscBool  touched = PETSC_FALSE, zeroBlock = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc3(sys->nfields, &size, sys->nfields, &form, sys->nfields, &sums));
+  PetscCall(VecSet(x, 1));
+  PetscCall(FieldDots(sys, field, x, x, size));
+  for (PetscInt f = 0; f < sys->nfields; f++) {
+    PetscCall(SaddleSetProbe(sys, field, f, 0, x));
+    PetscCall(SaddleSystemMultK(sys, PETSC_FALSE, x, y));
+    PetscCall(FieldDots(sys, field, x, y, sums));
+    form[f] = sums[f];
+    role[f] = SADDLE_PRIMAL;
+    if (form[f] != 0 && (reference < 0 || size[f] > size[reference])) reference = f;
+  }
+  if (reference >= 0) {
+    PetscCall(SaddleSetProbe(sys, field, reference, 0, x));
+    PetscCall(SaddleSystemMultK(sys, PETSC_FALSE, x, y));
+    PetscCall(FieldDots(sys, field, y, y, sums));
+    for (PetscInt f = 0; f < sys->nfields; f++) {
+      if (size[f] == 0 || PetscSign(form[f]) == PetscSign(form[reference])) continue;
+      role[f] = SADDLE_CONSTRAINT;
+      if (sums[f] > 0) touched = PETSC_TRUE;
+      if (form[f] == 0) zeroBlock = PETSC_TRUE;
+    }
+  }
+  for (PetscInt f = 0; f < sys->nfields && reference >= 0 && !touched; f++) {
+    PetscReal symmetry = 0;
+
+    if (f != reference && role[f] == SADDLE_PRIMAL) PetscCall(MeasureSymmetry(sys, field, reference, f, sums, &symmetry));
+    if (symmetry < 0) role[f] = SADDLE_CONSTRAINT;
+  }
+  /* Among fields of equal size the reference may have been the stabilized pressure. */
+  for (PetscInt f = 0; f < sys->nfields; f++) total[role[f]] += size[f];
+  for (PetscInt f = 0; f < sys->nfields && !zeroBlock && total[SADDLE_CONSTRAINT] > total[SADDLE_PRIMAL]; f++) role[f] = !role[f];
+  PetscCall(PetscFree3(size, form, sums));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode NamedFields(const SaddleSystem *sys, const SaddleInput *input, PetscInt role[])
+{
+  PetscFunctionBegin;
+  for (PetscInt f = 0; f < sys->nfields; f++) role[f] = SADDLE_PRIMAL;
+  for (PetscInt c = 0; c < input->nconstraints; c++) {
+    PetscInt f = 0;
+
+    while (f < sys->nfields && strcmp(sys->fields[f].name, input->constraints[c]) != 0) f++;
+    PetscCheck(f < sys->nfields, sys->comm, PETSC_ERR_ARG_WRONG, "The constraint field \"%s\" is not the name of a split; the first two are \"%s\" and \"%s\"",
+               input->constraints[c], sys->fields[0].name, sys->fields[1].name);
+    role[f] = SADDLE_CONSTRAINT;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives the role `to` to each row of role `from` that has an entry in a column of role `neighbour`. */
+static PetscErrorCode Recolour(SaddleRows *rows, PetscInt role[], PetscInt from, PetscInt neighbour, PetscInt to, PetscInt *changed)
+{
+  PetscFunctionBegin;
+  PetscCall(SaddleRowsShare(rows, MPIU_INT, role));
+  for (PetscInt i = 0; i < rows->m; i++) {
+    if (role[i] != from) continue;
+    SaddleForEntries(rows, i, s, k)
+      if (role[SaddleColumn(rows, s, k)] == neighbour && SaddleValue(rows, s, k) != 0) {
+        role[i]  = to;
+        *changed = 1;
+        break;
+      }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  A row with a zero diagonal is a constraint if it acts on primal unknowns. One that acts only on constraints is itself primal, with
+  no stiffness: the multiplier of a mean-value condition, or a free variable of a linear program. So C stays semidefinite.
+  A diagonal of the minority's sign marks a constraint too, unless a constraint with a zero diagonal acts on that row.
+*/
+static PetscErrorCode ResolveRows(const SaddleSystem *sys, SaddleAnalysis *analysis)
+{
+  SaddleRows *rows = &analysis->rows;
+  PetscInt   *role, changed = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(SaddleWidth(rows), &role));
+  PetscCall(PetscArraycpy(role, analysis->role, sys->n));
+  PetscCall(Recolour(rows, role, ZERO_DIAGONAL, SADDLE_PRIMAL, SADDLE_CONSTRAINT, &changed));
+  PetscCall(Recolour(rows, role, OTHER_SIGN, SADDLE_CONSTRAINT, SADDLE_PRIMAL, &changed));
+  for (PetscInt i = 0; i < sys->n; i++)
+    if (role[i] == OTHER_SIGN) role[i] = SADDLE_CONSTRAINT;
+  do {
+    changed = 0;
+    PetscCall(Recolour(rows, role, ZERO_DIAGONAL, SADDLE_PRIMAL, SADDLE_CONSTRAINT, &changed));
+    PetscCall(Recolour(rows, role, ZERO_DIAGONAL, SADDLE_CONSTRAINT, SADDLE_PRIMAL, &changed));
+    SaddleAllreduce(&changed, 1, MPIU_INT, MPI_MAX, sys->comm);
+  } while (changed);
+  for (PetscInt i = 0; i < sys->n; i++) analysis->role[i] = role[i] == ZERO_DIAGONAL ? SADDLE_CONSTRAINT : role[i];
+  PetscCall(PetscFree(role));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RolesFromDiagonal(SaddleSystem *sys, SaddleAnalysis *analysis)
+{
+  PetscInt counts[3] = {0, 0, 0}; /* negative, zero, positive */
+  int      majority;
+
+  PetscFunctionBegin;
+  PetscCheck(
+      analysis->entries, sys->comm, PETSC_ERR_ARG_WRONGSTATE,
+      "No split into primal and constraint rows was found: the matrix has no entries to look at. Call PCFieldSplitSetIS(), attach a DM with fields, or pass an assembled Pmat");
+  for (PetscInt i = 0; i < sys->n; i++)
+    if (!sys->flags[i]) counts[1 + PetscSign(PetscRealPart(sys->diagonal[i]))]++;
+  SaddleAllreduce(counts, 3, MPIU_INT, MPI_SUM, sys->comm);
+  majority = counts[2] >= counts[0] ? 1 : -1;
+  for (PetscInt i = 0; i < sys->n; i++) {
+    const int sign = PetscSign(PetscRealPart(sys->diagonal[i]));
+
+    analysis->role[i] = sys->flags[i] ? SPECIAL : !sign ? ZERO_DIAGONAL : sign == majority ? SADDLE_PRIMAL : OTHER_SIGN;
+  }
+  PetscCall(ResolveRows(sys, analysis));
+  for (PetscInt i = 0; i < sys->n; i++) {
+    /* Where the constraints have a diagonal, a fixed row most likely belongs with the rows of its own sign. */
+    const PetscBool likeConstraint = (PetscBool)(sys->diagonal[i] == 0 || (majority > 0 && counts[0] && PetscRealPart(sys->diagonal[i]) < 0));
+
+    if (analysis->role[i] == SPECIAL) analysis->role[i] = likeConstraint ? SADDLE_CONSTRAINT : SADDLE_PRIMAL;
+    analysis->field[i] = analysis->role[i];
+  }
+  PetscCall(PetscSNPrintf(sys->origin, sizeof(sys->origin), "from the matrix, by %s", counts[1] ? "its zero diagonal entries" : "the signs of its diagonal"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RolesFromFields(SaddleSystem *sys, SaddleAnalysis *analysis)
+{
+  const SaddleInput *input    = analysis->input;
+  const PetscBool    refine   = (PetscBool)(analysis->exact && !input->nconstraints);
+  PetscInt          *roleOf   = NULL;
+  PetscErrorCode     mismatch = PETSC_SUCCESS;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(sys->nfields, &roleOf));
+  if (input->nconstraints) mismatch = NamedFields(sys, input, roleOf);
+  else PetscCall(ClassifyFields(sys, analysis->field, roleOf));
+  for (PetscInt i = 0; i < sys->n; i++) {
+    analysis->role[i] = roleOf[analysis->field[i]];
+    if (refine && sys->flags[i]) analysis->role[i] = SPECIAL;
+    else if (refine && analysis->role[i] == SADDLE_CONSTRAINT && sys->diagonal[i] == 0) analysis->role[i] = ZERO_DIAGONAL;
+  }
+  if (refine) PetscCall(ResolveRows(sys, analysis));
+  for (PetscInt i = 0; i < sys->n; i++)
+    if (analysis->role[i] == SPECIAL) analysis->role[i] = roleOf[analysis->field[i]];
+  PetscCall(PetscFree(roleOf));
+  PetscCall(mismatch);
+  if (input->nfields)
+    PetscCall(PetscSNPrintf(sys->origin, sizeof(sys->origin), "%" PetscInt_FMT " fields from %s; constraints %s", sys->nfields, input->origin,
+                            input->nconstraints ? "as named by the user" : "found from the matrix"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BothRolesOccur(const SaddleSystem *sys, const SaddleAnalysis *analysis, PetscBool *both)
+{
+  PetscInt counts[2] = {0, 0};
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < sys->n; i++) counts[analysis->role[i]]++;
+  SaddleAllreduce(counts, 2, MPIU_INT, MPI_SUM, sys->comm);
+  *both = (PetscBool)(counts[0] && counts[1]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleFindRoles(SaddleSystem *sys, SaddleAnalysis *analysis)
+{
+  const SaddleInput *input = analysis->input;
+  PetscBool          both;
+
+  PetscFunctionBegin;
+  if (!input->nfields) PetscCall(RolesFromDiagonal(sys, analysis));
+  if (input->nfields || input->nconstraints) PetscCall(RolesFromFields(sys, analysis));
+  PetscCall(BothRolesOccur(sys, analysis, &both));
+  PetscCheck(
+      both || !input->nfields, sys->comm, PETSC_ERR_ARG_WRONG,
+      "No split into primal and constraint rows was found: all %" PetscInt_FMT
+      " fields from %s have the same role. Name the constraints with -pc_saddle_constraint_fields or -pc_projection_constraint_fields; if the matrix is definite, use -ksp_type cg or gmres",
+      sys->nfields, input->origin);
+  PetscCheck(
+      both, sys->comm, PETSC_ERR_ARG_WRONG,
+      "No split into primal and constraint rows was found: the diagonal has no zero entries and no change of sign. Define the fields with PCFieldSplitSetIS(), a DM or -pc_fieldsplit_block_size; if the matrix is definite, use -ksp_type cg or gmres");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,197 @@
+/* Finds L: the sign that makes A positive, and the factors that make each constraint row the transpose of its column. */
+#include "system/analysis.h"
+
+/* Sums over probes x on the primal unknowns, for one constraint, of products of row = K10 x and column = K01^H x */
+typedef struct {
+  PetscReal   rowRow, columnColumn;
+  PetscScalar rowColumn;
+} Moments;
+
+static PetscErrorCode FindPrimalSign(SaddleSystem *sys, const SaddleAnalysis *analysis)
+{
+  PetscScalar votes = 0;
+
+  PetscFunctionBegin;
+  if (analysis->exact) {
+    for (PetscInt i = 0; i < sys->n; i++)
+      if (!sys->flags[i] && analysis->role[i] == SADDLE_PRIMAL) votes += PetscSign(PetscRealPart(sys->diagonal[i]));
+    SaddleAllreduce(&votes, 1, MPIU_SCALAR, MPIU_SUM, sys->comm);
+  } else {
+    PetscCall(SaddleSetProbe(sys, analysis->role, SADDLE_PRIMAL, 0, sys->flat[0]));
+    PetscCall(SaddleSystemMultK(sys, PETSC_FALSE, sys->flat[0], sys->flat[1]));
+    PetscCall(VecDot(sys->flat[1], sys->flat[0], &votes));
+  }
+  sys->primalSign = PetscRealPart(votes) < 0 ? -1 : 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddProbe(const SaddleSystem *sys, const SaddleAnalysis *analysis, PetscInt seed, Moments moments[])
+{
+  const SaddleBlock *block = &sys->block[SADDLE_CONSTRAINT];
+  const PetscScalar *rows, *columns;
+  Vec                transposed;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(sys->flat[0], &transposed));
+  PetscCall(SaddleSetProbe(sys, analysis->role, SADDLE_PRIMAL, seed, sys->flat[0]));
+  PetscCall(MatMult(analysis->entries, sys->flat[0], sys->flat[1]));
+  PetscCall(MatMultTranspose(analysis->entries, sys->flat[0], transposed));
+  PetscCall(VecGetArrayRead(sys->flat[1], &rows));
+  PetscCall(VecGetArrayRead(transposed, &columns));
+  for (PetscInt r = 0; r < block->n; r++) {
+    const PetscInt i = block->rows[r];
+
+    if (sys->flags[i]) continue;
+    moments[r].rowRow += SaddleAbs2(rows[i]);
+    moments[r].columnColumn += SaddleAbs2(columns[i]);
+    moments[r].rowColumn += PetscConj(rows[i] * columns[i]);
+  }
+  PetscCall(VecRestoreArrayRead(sys->flat[1], &rows));
+  PetscCall(VecRestoreArrayRead(transposed, &columns));
+  PetscCall(VecDestroy(&transposed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscScalar SnapToUnit(PetscScalar factor)
+{
+  const PetscReal sign = PetscRealPart(factor) < 0 ? -1 : 1;
+
+  return PetscAbsScalar(factor - sign) <= SADDLE_AGREEMENT ? sign : factor;
+}
+
+/* |factor row - column|^2, summed over the probes */
+static PetscReal Misfit(const Moments *m, PetscScalar factor)
+{
+  return SaddleAbs2(factor) * m->rowRow - 2 * PetscRealPart(PetscConj(factor) * m->rowColumn) + m->columnColumn;
+}
+
+/* One factor for all rows: the best if it fits each of them, else one of the right sign and size. */
+static PetscErrorCode FitUniform(const SaddleSystem *sys, const Moments moments[], PetscScalar *factor, PetscBool *fits)
+{
+  const SaddleBlock *block   = &sys->block[SADDLE_CONSTRAINT];
+  PetscScalar        sums[3] = {0, 0, 0};
+  PetscReal          typical;
+  PetscInt           misfits = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt r = 0; r < block->n; r++) {
+    sums[0] += moments[r].rowRow;
+    sums[1] += moments[r].rowColumn;
+    sums[2] += moments[r].columnColumn;
+  }
+  SaddleAllreduce(sums, 3, MPIU_SCALAR, MPIU_SUM, sys->comm);
+  *factor = sums[0] != 0 && sums[1] != 0 ? SnapToUnit(sums[1] / sums[0]) : 1;
+  typical = PetscRealPart(sums[2]) / (PetscReal)block->N;
+  /* The second term excuses a row in which the probe happens to cancel. */
+  for (PetscInt r = 0; r < block->n; r++) misfits += Misfit(&moments[r], *factor) > PetscSqr(SADDLE_AGREEMENT) * (moments[r].columnColumn + typical / 64);
+  SaddleAllreduce(&misfits, 1, MPIU_INT, MPI_SUM, sys->comm);
+  *fits = (PetscBool)!misfits;
+  if (misfits && sums[0] != 0 && sums[2] != 0) *factor = (PetscRealPart(*factor) < 0 ? -1 : 1) * PetscSqrtReal(PetscRealPart(sums[2] / sums[0]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FitRows(SaddleSystem *sys, const Moments moments[], PetscScalar factors[], PetscBool *fits)
+{
+  const SaddleBlock *block   = &sys->block[SADDLE_CONSTRAINT];
+  PetscInt           misfits = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt r = 0; r < block->n; r++) {
+    const Moments *m = &moments[r];
+
+    if (m->rowRow > 0 && m->columnColumn > 0) factors[r] = SnapToUnit(m->rowColumn / m->rowRow);
+    else factors[r] = sys->primalSign * PetscRealPart(sys->diagonal[block->rows[r]]) > 0 ? -1 : 1; /* only C can tell */
+    misfits += Misfit(m, factors[r]) > 2 * PetscSqr(SADDLE_AGREEMENT) * m->columnColumn;
+  }
+  SaddleAllreduce(&misfits, 1, MPIU_INT, MPI_SUM, sys->comm);
+  *fits = (PetscBool)!misfits;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RelateEntries(SaddleSystem *sys, const SaddleAnalysis *analysis, PetscScalar *uniform, PetscBool *byRow)
+{
+  SaddleBlock   *block   = &sys->block[SADDLE_CONSTRAINT];
+  const PetscInt nprobes = 4;
+  Moments       *moments;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(block->n, &moments));
+  sys->related = PETSC_FALSE;
+  for (PetscInt probe = 0; probe < nprobes && !sys->related; probe++) {
+    PetscCall(AddProbe(sys, analysis, probe, moments));
+    if (probe || block->N > 1) PetscCall(FitUniform(sys, moments, uniform, &sys->related));
+  }
+  if (!sys->related) PetscCall(FitRows(sys, moments, block->scale, byRow));
+  if (*byRow) sys->related = PETSC_TRUE;
+  PetscCall(PetscFree(moments));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Without entries or a transposed product: x^H K01 (K10 x) / |K10 x|^2 is the factor, and is the same for every x if there is one. */
+static PetscErrorCode RelateProducts(SaddleSystem *sys, const SaddleAnalysis *analysis, PetscScalar *uniform)
+{
+  Vec         x = sys->flat[0], y = sys->flat[1];
+  PetscScalar factors[2] = {1, 1}, *a;
+
+  PetscFunctionBegin;
+  for (PetscInt probe = 0; probe < 2; probe++) {
+    PetscReal   norm;
+    PetscScalar dot;
+
+    PetscCall(SaddleSetProbe(sys, analysis->role, SADDLE_PRIMAL, probe, x));
+    PetscCall(SaddleSystemMultK(sys, PETSC_FALSE, x, y));
+    PetscCall(VecGetArray(y, &a));
+    for (PetscInt i = 0; i < sys->n; i++)
+      if (sys->flags[i] || analysis->role[i] == SADDLE_PRIMAL) a[i] = 0;
+    PetscCall(VecRestoreArray(y, &a));
+    PetscCall(VecNormalize(y, &norm));
+    PetscCall(SaddleSystemMultK(sys, PETSC_FALSE, y, x));
+    PetscCall(SaddleSetProbe(sys, analysis->role, SADDLE_PRIMAL, probe, y));
+    PetscCall(VecDot(y, x, &dot));
+    if (norm > 0 && dot != 0) factors[probe] = dot / norm;
+  }
+  sys->related = (PetscBool)(PetscAbsScalar(factors[0] - factors[1]) <= SADDLE_AGREEMENT * PetscAbsScalar(factors[0]));
+  *uniform     = SnapToUnit(factors[0]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindUnscale(SaddleSystem *sys)
+{
+  const SaddleBlock *block  = &sys->block[SADDLE_CONSTRAINT];
+  PetscInt           scaled = 0;
+  PetscScalar       *a;
+
+  PetscFunctionBegin;
+  PetscCall(VecDestroy(&sys->unscale));
+  for (PetscInt r = 0; r < block->n; r++) scaled |= !sys->flags[block->rows[r]] && PetscAbsScalar(block->scale[r]) != 1;
+  SaddleAllreduce(&scaled, 1, MPIU_INT, MPI_MAX, sys->comm);
+  if (!scaled) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicate(block->layout, &sys->unscale));
+  PetscCall(VecGetArrayWrite(sys->unscale, &a));
+  for (PetscInt r = 0; r < block->n; r++) a[r] = block->scale[r] != 0 ? 1 / PetscAbsScalar(block->scale[r]) : 1;
+  PetscCall(VecRestoreArrayWrite(sys->unscale, &a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleFindScaling(SaddleSystem *sys, SaddleAnalysis *analysis)
+{
+  PetscScalar uniform = 1;
+  PetscBool   byRow   = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(FindPrimalSign(sys, analysis));
+  PetscCall(analysis->exact ? RelateEntries(sys, analysis, &uniform, &byRow) : RelateProducts(sys, analysis, &uniform));
+  sys->flipped = (PetscBool)(PetscRealPart(uniform) < 0);
+  for (int role = 0; role < 2; role++) {
+    SaddleBlock *block = &sys->block[role];
+
+    for (PetscInt r = 0; r < block->n; r++) {
+      const PetscScalar d = sys->diagonal[block->rows[r]];
+
+      if (sys->flags[block->rows[r]]) block->scale[r] = d != 0 ? (role == SADDLE_PRIMAL ? 1 : -1) * PetscAbsScalar(d) / d : 0;
+      else block->scale[r] = sys->primalSign * (role == SADDLE_PRIMAL ? 1 : byRow ? block->scale[r] : uniform);
+    }
+  }
+  PetscCall(FindUnscale(sys));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,127 @@
+/* The first pass over K: is it finite, what is its diagonal, and which rows only fix an unknown or are empty. */
+#include "system/analysis.h"
+
+static PetscErrorCode ScanEntries(SaddleSystem *sys, SaddleRows *rows, PetscInt *nonfinite)
+{
+  PetscInt *marks; /* first, whether another row uses the column; then the column's flags */
+  PetscReal poison = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(SaddleWidth(rows), &marks));
+  for (PetscInt i = 0; i < sys->n; i++) {
+    PetscBool coupled = PETSC_FALSE;
+    PetscReal size    = 0;
+
+    SaddleForEntries(rows, i, s, k) {
+      const PetscInt    column = SaddleColumn(rows, s, k);
+      const PetscScalar value  = SaddleValue(rows, s, k);
+
+      size += PetscAbsScalar(value);
+      if (column == i) sys->diagonal[i] = value;
+      else if (value != 0) {
+        coupled       = PETSC_TRUE;
+        marks[column] = 1;
+      }
+    }
+    poison += 0 * size; /* NaN unless size is finite */
+    if (!coupled && sys->diagonal[i] != 0) sys->flags[i] = SADDLE_ROW_DIAGONAL;
+  }
+  *nonfinite = PetscIsInfOrNanReal(poison);
+  PetscCall(SaddleRowsCollect(rows, MPIU_INT, marks, MPI_MAX));
+  for (PetscInt i = 0; i < sys->n; i++) {
+    if (!marks[i] && sys->diagonal[i] != 0) sys->flags[i] |= SADDLE_COLUMN_DIAGONAL;
+    marks[i] = sys->flags[i];
+  }
+  PetscCall(SaddleRowsShare(rows, MPIU_INT, marks));
+  for (PetscInt i = 0; i < sys->n; i++) {
+    if (sys->diagonal[i] != 0) continue;
+    sys->flags[i] = SADDLE_ROW_EMPTY;
+    SaddleForEntries(rows, i, s, k)
+      if (SaddleValue(rows, s, k) != 0 && !marks[SaddleColumn(rows, s, k)]) {
+        sys->flags[i] = 0;
+        break;
+      }
+  }
+  PetscCall(PetscFree(marks));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Without entries: a row fixes its unknown if (K x)_i / x_i is the same for several x. Its column may well have been kept. */
+static PetscErrorCode ScanProducts(SaddleSystem *sys, PetscInt *nonfinite)
+{
+  const PetscInt nprobes = 3;
+
+  PetscFunctionBegin;
+  for (PetscInt probe = 0; probe < nprobes; probe++) {
+    const PetscScalar *x, *y;
+
+    PetscCall(SaddleVecSetNoise(sys->flat[0], 3 + probe));
+    PetscCall(SaddleSystemMultK(sys, PETSC_FALSE, sys->flat[0], sys->flat[1]));
+    PetscCall(VecGetArrayRead(sys->flat[0], &x));
+    PetscCall(VecGetArrayRead(sys->flat[1], &y));
+    for (PetscInt i = 0; i < sys->n; i++) {
+      const PetscScalar ratio = y[i] / x[i];
+
+      if (PetscIsInfOrNanScalar(ratio)) *nonfinite = 1;
+      if (!probe) {
+        sys->diagonal[i] = ratio;
+        sys->flags[i]    = ratio != 0 ? SADDLE_ROW_DIAGONAL : SADDLE_ROW_EMPTY;
+      } else if (PetscAbsScalar(ratio - sys->diagonal[i]) > SADDLE_AGREEMENT * PetscAbsScalar(ratio)) sys->flags[i] = 0;
+    }
+    PetscCall(VecRestoreArrayRead(sys->flat[0], &x));
+    PetscCall(VecRestoreArrayRead(sys->flat[1], &y));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The ordinary rows of a matrix-free K take their diagonal from Pmat, which is all that is known of it. */
+static PetscErrorCode BorrowDiagonal(SaddleSystem *sys, Mat entries)
+{
+  const PetscScalar *diagonal;
+
+  PetscFunctionBegin;
+  if (entries) PetscCall(MatGetDiagonal(entries, sys->flat[0]));
+  else PetscCall(VecZeroEntries(sys->flat[0]));
+  PetscCall(VecGetArrayRead(sys->flat[0], &diagonal));
+  for (PetscInt i = 0; i < sys->n; i++)
+    if (!sys->flags[i]) sys->diagonal[i] = diagonal[i];
+  PetscCall(VecRestoreArrayRead(sys->flat[0], &diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleScanRows(SaddleSystem *sys, SaddleAnalysis *analysis)
+{
+  enum {
+    NONFINITE,
+    SPECIAL,
+    ROW_ONLY,
+    COLUMN_ONLY,
+    NCOUNTS
+  };
+  PetscInt counts[NCOUNTS] = {0};
+
+  PetscFunctionBegin;
+  if (analysis->exact) PetscCall(ScanEntries(sys, &analysis->rows, &counts[NONFINITE]));
+  else {
+    PetscCall(ScanProducts(sys, &counts[NONFINITE]));
+    PetscCall(BorrowDiagonal(sys, analysis->entries));
+  }
+  if (analysis->pmat) {
+    PetscReal norm;
+
+    PetscCall(MatNorm(analysis->pmat, NORM_FROBENIUS, &norm));
+    if (PetscIsInfOrNanReal(norm)) counts[NONFINITE] = 1;
+  }
+  sys->nspecial = 0;
+  for (PetscInt i = 0; i < sys->n; i++) {
+    if (sys->flags[i]) sys->special[sys->nspecial++] = i;
+    counts[ROW_ONLY] += sys->flags[i] == SADDLE_ROW_DIAGONAL;
+    counts[COLUMN_ONLY] += sys->flags[i] == SADDLE_COLUMN_DIAGONAL;
+  }
+  counts[SPECIAL] = sys->nspecial;
+  SaddleAllreduce(counts, NCOUNTS, MPIU_INT, MPI_SUM, sys->comm);
+  sys->finite       = (PetscBool)!counts[NONFINITE];
+  sys->totalSpecial = counts[SPECIAL];
+  sys->coupled      = (counts[ROW_ONLY] ? SADDLE_ROW_DIAGONAL : 0) | (counts[COLUMN_ONLY] ? SADDLE_COLUMN_DIAGONAL : 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

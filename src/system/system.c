@@ -1,0 +1,221 @@
+/* The order of the steps that lead to the normal form, and the life of its data. */
+#include "system/analysis.h"
+
+PetscErrorCode SaddleSetProbe(const SaddleSystem *sys, const PetscInt select[], PetscInt value, PetscInt seed, Vec flat)
+{
+  PetscScalar *a;
+  PetscInt     first;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(flat, &first, NULL));
+  PetscCall(VecGetArrayWrite(flat, &a));
+  for (PetscInt i = 0; i < sys->n; i++) a[i] = !sys->flags[i] && (!select || select[i] == value) ? SaddleNoise(first + i, seed) : 0;
+  PetscCall(VecRestoreArrayWrite(flat, &a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ResetOperator(SaddleSystem *sys)
+{
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(&sys->K));
+  for (int i = 0; i < 2; i++) {
+    PetscCall(VecDestroy(&sys->flat[i]));
+    PetscCall(VecDestroy(&sys->native[i]));
+  }
+  PetscCall(PetscFree3(sys->flags, sys->diagonal, sys->special));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetOperator(SaddleSystem *sys, Mat K)
+{
+  PetscBool plain;
+  PetscInt  M, N, n;
+
+  PetscFunctionBegin;
+  sys->comm = SaddleComm(K);
+  PetscCall(MatGetSize(K, &M, &N));
+  PetscCheck(M == N, sys->comm, PETSC_ERR_ARG_SIZ, "A saddle-point matrix is square, but this one is %" PetscInt_FMT " by %" PetscInt_FMT, M, N);
+  PetscCall(ResetOperator(sys));
+  PetscCall(SaddleMatKeep(&sys->K, K));
+  PetscCall(MatGetLocalSize(K, &sys->n, &n));
+  n = n != sys->n;
+  SaddleAllreduce(&n, 1, MPIU_INT, MPI_MAX, sys->comm);
+  PetscCheck(!n, sys->comm, PETSC_ERR_ARG_SIZ, "The rows and the columns of the matrix are distributed differently; give MatSetSizes() equal local sizes");
+  PetscCall(MatCreateVecs(K, &sys->native[0], &sys->native[1]));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)sys->native[0], &plain, VECSEQ, VECMPI, ""));
+  for (int i = 0; i < 2; i++) {
+    if (plain) {
+      sys->flat[i]   = sys->native[i];
+      sys->native[i] = NULL;
+    } else {
+      PetscCall(VecCreate(sys->comm, &sys->flat[i]));
+      PetscCall(VecSetSizes(sys->flat[i], sys->n, N));
+      PetscCall(VecSetType(sys->flat[i], VECSTANDARD));
+    }
+  }
+  PetscCall(PetscCalloc3(sys->n, &sys->flags, sys->n, &sys->diagonal, sys->n, &sys->special));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether every row of a product with `entries` is that of the operator, as when a shell wraps the matrix that is also Pmat. */
+static PetscErrorCode AgreesWithOperator(const SaddleSystem *sys, Mat entries, PetscBool *agrees)
+{
+  Vec       x = sys->flat[0], difference = sys->flat[1], y;
+  PetscReal error;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(x, &y));
+  PetscCall(SaddleVecSetNoise(x, 2));
+  PetscCall(SaddleSystemMultK(sys, PETSC_FALSE, x, difference));
+  PetscCall(MatMult(entries, x, y));
+  PetscCall(VecAXPY(difference, -1, y));
+  PetscCall(VecSet(x, 1));
+  PetscCall(SaddleMatWeightedRowSquares(entries, x, y));
+  PetscCall(VecSqrtAbs(y));
+  PetscCall(VecMaxPointwiseDivide(difference, y, &error));
+  PetscCall(VecDestroy(&y));
+  *agrees = (PetscBool)(error <= SADDLE_AGREEMENT);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindEntries(SaddleSystem *sys, SaddleAnalysis *analysis)
+{
+  const SaddleInput *input = analysis->input;
+  PetscObjectState   pattern;
+  PetscBool          complete = PETSC_FALSE, agrees = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleAssemble(input->Amat, &analysis->entries, &analysis->exact));
+  if (input->Pmat != input->Amat) PetscCall(SaddleAssemble(input->Pmat, &analysis->pmat, &complete));
+  if (!analysis->exact && complete) PetscCall(AgreesWithOperator(sys, analysis->pmat, &agrees));
+  if (agrees || !analysis->entries) PetscCall(SaddleMatKeep(&analysis->entries, analysis->pmat));
+  if (agrees) {
+    PetscCall(MatDestroy(&analysis->pmat));
+    analysis->exact = PETSC_TRUE;
+  }
+  if (analysis->entries) PetscCall(SaddleRowsGet(analysis->entries, &analysis->rows));
+  PetscCall(MatGetNonzeroState(input->Amat, &pattern));
+  analysis->grow    = (PetscBool)(sys->patternId == ((PetscObject)input->Amat)->id && sys->patternState == pattern);
+  sys->patternId    = ((PetscObject)input->Amat)->id;
+  sys->patternState = pattern;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReleaseBlocks(SaddleSystem *sys)
+{
+  Mat *const blocks[] = {&sys->A, &sys->B, &sys->Bt, &sys->C, &sys->Ap, &sys->Sp};
+
+  PetscFunctionBegin;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(blocks); i++) PetscCall(MatDestroy(blocks[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Analyse(SaddleSystem *sys, SaddleAnalysis *analysis)
+{
+  const PetscObjectId layoutId = sys->layoutId;
+
+  PetscFunctionBegin;
+  PetscCall(SetOperator(sys, analysis->input->Amat));
+  PetscCall(PetscMalloc3(sys->n, &analysis->field, sys->n, &analysis->position, sys->n, &analysis->role));
+  PetscCall(SaddleLocateFields(sys, analysis));
+  PetscCall(FindEntries(sys, analysis));
+  PetscCall(SaddleScanRows(sys, analysis));
+  if (!sys->finite) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SaddleFindRoles(sys, analysis));
+  PetscCall(SaddleOrderBlocks(sys, analysis));
+  if (analysis->input->keepOld || sys->layoutId != layoutId || !sys->assembledA || !analysis->exact) {
+    Mat B = sys->B, Bt = sys->Bt; /* an explicit B outlives a matrix-free A, and with it the projection's factorization */
+
+    if (!analysis->input->keepOld && sys->layoutId == layoutId && sys->assembledB) sys->B = sys->Bt = NULL;
+    else B = Bt = NULL;
+    PetscCall(ReleaseBlocks(sys));
+    sys->B  = B;
+    sys->Bt = Bt;
+  }
+  PetscCall(SaddleFindScaling(sys, analysis));
+  PetscCall(analysis->exact ? SaddleExtractBlocks(sys, analysis) : SaddleCreateShellBlocks(sys, analysis));
+  PetscCall(SaddleFindSupplied(sys, analysis));
+  PetscCall(SaddleFindPrimalScale(sys));
+  PetscCall(SaddleFindNullSpace(sys, analysis));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleSystemSetUp(SaddleSystem *sys, const SaddleInput *input)
+{
+  SaddleAnalysis analysis = {.input = input};
+  PetscErrorCode error;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(SaddleEventSystemSetUp, input->Amat, 0, 0, 0));
+  sys->transposed = PETSC_FALSE;
+  error           = Analyse(sys, &analysis); /* a refusal must leak nothing either */
+  PetscCall(SaddleRowsRestore(&analysis.rows));
+  PetscCall(MatDestroy(&analysis.entries));
+  PetscCall(MatDestroy(&analysis.pmat));
+  PetscCall(PetscFree3(analysis.field, analysis.position, analysis.role));
+  PetscCall(PetscLogEventEnd(SaddleEventSystemSetUp, input->Amat, 0, 0, 0));
+  if (error) sys->finite = PETSC_FALSE;
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleSystemReset(SaddleSystem *sys)
+{
+  PetscFunctionBegin;
+  PetscCall(ResetOperator(sys));
+  PetscCall(ReleaseBlocks(sys));
+  PetscCall(SaddleResetNullSpace(sys));
+  PetscCall(PetscFree2(sys->fields, sys->home));
+  for (int role = 0; role < 2; role++) {
+    SaddleBlock *block = &sys->block[role];
+
+    PetscCall(PetscFree4(block->rows, block->positions, block->field, block->scale));
+    PetscCall(VecDestroy(&block->layout));
+  }
+  PetscCall(VecDestroy(&sys->D));
+  PetscCall(VecDestroy(&sys->unscale));
+  PetscCall(VecDestroy(&sys->work));
+  PetscCall(PetscMemzero(sys, sizeof(*sys)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleSystemGetBlockName(const SaddleSystem *sys, SaddleRole role, char name[SADDLE_NAME_LENGTH])
+{
+  const PetscInt lead = sys->block[role].lead;
+
+  PetscFunctionBegin;
+  name[0] = '\0';
+  for (PetscInt f = 0; f < sys->nfields; f++) {
+    if (lead >= 0 ? f != lead : sys->home[f] != role) continue;
+    if (name[0]) PetscCall(PetscStrlcat(name, "_", SADDLE_NAME_LENGTH));
+    PetscCall(PetscStrlcat(name, sys->fields[f].name, SADDLE_NAME_LENGTH));
+  }
+  if (!name[0]) PetscCall(PetscStrncpy(name, role == SADDLE_PRIMAL ? "primal" : "constraint", SADDLE_NAME_LENGTH));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleSystemView(const SaddleSystem *sys, PetscViewer viewer)
+{
+  const char *relation = sys->unscale ? "transposes after scaling the constraint rows" : sys->flipped ? "transposes of opposite sign" : "transposes";
+  char        names[2][SADDLE_NAME_LENGTH];
+
+  PetscFunctionBegin;
+  if (!sys->finite) {
+    PetscCall(PetscViewerASCIIPrintf(viewer, "not set up\n"));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  for (int role = 0; role < 2; role++) PetscCall(SaddleSystemGetBlockName(sys, role, names[role]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "split: %s\n", sys->origin));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "primal block \"%s\": %" PetscInt_FMT " rows; A is %s, %s, with %s diagonal%s\n", names[0], sys->block[0].N,
+                                   sys->assembledA ? "assembled" : "matrix-free", sys->symmetricA ? "symmetric" : "nonsymmetric",
+                                   sys->primalSign > 0 ? "positive" : "negative", sys->Ap != sys->A ? "; its solver is built from another matrix" : ""));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "constraint block \"%s\": %" PetscInt_FMT " rows; B is %s, C is %s\n", names[1], sys->block[1].N,
+                                   sys->assembledB ? "assembled" : "matrix-free", sys->zeroC ? "zero" : "not zero"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "off-diagonal blocks: %s\n", sys->related ? relation : "unrelated"));
+  PetscCall(
+      PetscViewerASCIIPrintf(viewer, "fixed or empty rows: %" PetscInt_FMT "%s\n", sys->totalSpecial, sys->coupled ? ", eliminated from the others" : ""));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "null space: %" PetscInt_FMT " constant(s) on the constraints, %" PetscInt_FMT " more attached\n", sys->nfloating,
+                                   sys->nattached[0] + sys->nattached[1]));
+  if (sys->schurOrigin) PetscCall(PetscViewerASCIIPrintf(viewer, "the application's Schur approximation: %s\n", sys->schurOrigin));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
