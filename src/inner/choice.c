@@ -1,0 +1,205 @@
+/* Chooses a default preconditioner from cheap evidence, tries it out, and moves on to a sturdier one while that fails. */
+#include <petsc/private/kspimpl.h>
+#include <petsc/private/pcimpl.h>
+#include "inner/inner.h"
+
+/* Below this many rows nothing beats a factorization, and looking for copies does not pay. */
+#define SMALL 1000
+/* A factorization pays if it costs at most this many estimated flops for each entry of the matrix; see docs/architecture.md. */
+#define CHEAP_FLOPS_PER_ENTRY 400
+#define EXACTNESS_BONUS       4
+/* A matrix whose 1^T A 1 is this share of its trace is close enough to a mass matrix to try without coarse grids. */
+#define MASS_LIKE 0.15
+/* The slowest acceptable reduction in one cycle or sweep. */
+#define SLOWEST_CYCLE 0.85
+#define SLOWEST_SWEEP 0.6
+#define TRIAL_STEPS   3
+
+static PetscErrorCode ChooseLevel(SaddleInner *inner, Mat target)
+{
+  const SaddleInnerProblem *problem = &inner->problem;
+  PetscBool                 package;
+  PetscReal                 flops, ratio = 0, budget;
+  PetscInt                  N;
+  MatInfo                   info;
+  const char               *why;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(target, &N, NULL));
+  PetscCall(MatGetInfo(target, MAT_GLOBAL_SUM, &info));
+  PetscCall(SaddleEstimateFactorFlops(target, &flops));
+  PetscCall(SaddleFactorIsAffordable(target, flops, &inner->affordable));
+  PetscCall(SaddleMatMassRatio(target, &ratio));
+  PetscCall(PetscOptionsHasName(SaddleOptionsOf(inner->ksp), SaddlePrefixOf(inner->ksp), "-pc_factor_mat_solver_type", &package));
+  budget       = (PetscReal)info.nz_used * CHEAP_FLOPS_PER_ENTRY * (problem->preferExact ? EXACTNESS_BONUS : 1);
+  inner->level = SADDLE_LEVEL_FACTOR;
+  if (problem->indefinite) why = "a factorization, because the matrix is indefinite";
+  else if (problem->strategy == PC_SADDLE_INNER_FACTOR || package) why = "a factorization, as asked for";
+  else if (problem->strategy == PC_SADDLE_INNER_MULTIGRID) {
+    inner->level = SADDLE_LEVEL_MULTIGRID;
+    why          = "multigrid, as asked for";
+  } else if (N <= 4 * SMALL && inner->affordable) why = "a factorization, because the matrix is small";
+  else if (ratio >= MASS_LIKE) {
+    inner->level = SADDLE_LEVEL_SMOOTHER;
+    why          = "Gauss-Seidel, because the matrix is like a mass matrix";
+  } else if (flops <= budget && inner->affordable) why = "a factorization, because the matrix's graph has small separators";
+  else {
+    inner->level = SADDLE_LEVEL_MULTIGRID;
+    why          = "multigrid, because the matrix's graph has large separators";
+  }
+  PetscCall(PetscSNPrintf(inner->why, sizeof(inner->why), "by default %s (an estimated %.1e flops to factor)", why, (double)flops));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets the KSP's PC up at the present level, on the scalar operator if the matrix consists of copies of one. */
+static PetscErrorCode Build(SaddleInner *inner)
+{
+  PC              outer   = inner->ksp->pc;
+  const PetscBool wrapped = (PetscBool)(inner->copies != NULL);
+  Mat             target, old = inner->copies ? inner->copies->scalar : inner->solved;
+  PetscObjectId   oldId = old ? ((PetscObject)old)->id : 0;
+  PetscBool       update, retried;
+  PetscInt        N;
+  PC              pc;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleInnerShift(inner, (PetscBool)(inner->level == SADDLE_LEVEL_FACTOR)));
+  PetscCall(MatGetSize(inner->solved, &N, NULL));
+  if (N >= SMALL && inner->problem.trial && (wrapped || oldId != ((PetscObject)inner->solved)->id))
+    PetscCall(SaddleCopiesUpdate(inner->solved, &inner->copies));
+  target = inner->copies ? inner->copies->scalar : inner->solved;
+  if (!inner->level) {
+    PetscCall(ChooseLevel(inner, target));
+    if (inner->level == SADDLE_LEVEL_FACTOR && inner->problem.pins) PetscCall(SaddleInnerShift(inner, PETSC_TRUE));
+    if (!inner->copies) target = inner->solved;
+  }
+  update = (PetscBool)(!inner->reconfigure && !inner->failed && oldId == ((PetscObject)target)->id);
+  PetscCall(PCSetErrorIfFailure(outer, PETSC_FALSE));
+  if (inner->copies) {
+    PetscCall(SaddleCopiesConfigure(outer, inner->copies));
+    PetscCall(PCSetOperators(outer, inner->solved, inner->solved));
+    inner->copies->multigrid = (PetscBool)(inner->level != SADDLE_LEVEL_FACTOR);
+  }
+  pc = inner->copies ? inner->copies->pc : outer;
+  if (inner->level == SADDLE_LEVEL_FACTOR)
+    PetscCall(SaddleFactorConfigure(pc, target, inner->problem.symmetric, (PetscBool)(inner->pivoting || inner->problem.indefinite), update, &inner->triangle));
+  else {
+    if (!update) PetscCall(SaddleMultigridConfigure(pc, (PetscBool)(inner->level == SADDLE_LEVEL_MULTIGRID), inner->copies ? inner->copies->count : 1));
+    PetscCall(PCSetOperators(pc, target, target));
+  }
+  PetscCall(PetscStrncpy(inner->ownPC, ((PetscObject)outer)->type_name, sizeof(inner->ownPC)));
+  PetscCall(SaddleInnerSetOperator(inner));
+  PetscCall(SaddleSetUpWithRetry(pc, &inner->failed, &retried));
+  if (retried) PetscCall(SaddleInnerRemember(inner, "the workspace of MUMPS was replaced by a larger one", "it ran out"));
+  inner->direct      = (PetscBool)(inner->level == SADDLE_LEVEL_FACTOR);
+  inner->reconfigure = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  A factorization may report success with a pivot that is only round-off. Solving for noise shows that: with the matrix scaled to a
+  unit diagonal, the solution is huge or the residual is not small.
+*/
+static PetscErrorCode CheckFactor(SaddleInner *inner)
+{
+  const PetscReal hugeGrowth = 1 / (512 * PETSC_MACHINE_EPSILON), largeResidual = 1e-2;
+  Vec             root, b, x, r;
+  PetscReal       growth, residual;
+  PetscInt        N;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(inner->solved, &x, &b));
+  PetscCall(VecDuplicate(b, &r));
+  PetscCall(VecDuplicate(b, &root));
+  PetscCall(VecGetSize(b, &N));
+  PetscCall(inner->problem.scale ? VecCopy(inner->problem.scale, root) : MatGetDiagonal(inner->solved, root));
+  PetscCall(VecSqrtAbs(root));
+  PetscCall(SaddleVecSetNoise(b, 0));
+  PetscCall(VecPointwiseMult(b, b, root));
+  PetscCall(PCApply(inner->ksp->pc, b, x));
+  PetscCall(MatResidual(inner->solved, b, x, r));
+  PetscCall(VecPointwiseMult(x, x, root));
+  PetscCall(VecPointwiseDivide(r, r, root));
+  PetscCall(VecNorm(x, NORM_2, &growth));
+  PetscCall(VecNorm(r, NORM_2, &residual));
+  /* Noise has a part of about 1 along any one null vector. A shifted matrix is regular by construction. */
+  inner->failed = (PetscBool) !(residual < largeResidual * PetscSqrtReal((PetscReal)N) && (inner->shift > 0 || growth < hugeGrowth));
+  PetscCall(VecDestroy(&root));
+  PetscCall(VecDestroy(&b));
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&r));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A few stationary steps on A x = 1, which is rich in the smooth modes that a bad hierarchy misses. *rate is the last step's reduction. */
+static PetscErrorCode TryOut(SaddleInner *inner, PetscReal *rate)
+{
+  Vec       r, z, product;
+  PetscReal energy = 0;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(inner->solved, &inner->response, &r));
+  PetscCall(VecDuplicate(r, &z));
+  PetscCall(VecDuplicate(r, &product));
+  PetscCall(VecZeroEntries(inner->response));
+  PetscCall(VecSet(r, 1));
+  for (int step = 0; step < TRIAL_STEPS; step++) {
+    PetscScalar dot;
+
+    if (step) {
+      PetscCall(MatMult(inner->solved, z, product));
+      PetscCall(VecAXPY(r, -1, product));
+    }
+    PetscCall(PCApply(inner->ksp->pc, r, z));
+    PetscCall(VecAXPY(inner->response, 1, z));
+    PetscCall(VecDot(r, z, &dot));
+    *rate  = energy > 0 ? PetscSqrtReal(PetscAbsScalar(dot) / energy) : 0;
+    energy = PetscAbsScalar(dot);
+    if (PetscIsInfOrNanReal(energy)) *rate = PETSC_MAX_REAL;
+  }
+  PetscCall(VecDestroy(&r));
+  PetscCall(VecDestroy(&z));
+  PetscCall(VecDestroy(&product));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The order is: plain, shifted, pivoted, both. A nonsymmetric matrix more likely needs pivoting than a shift. */
+static PetscErrorCode MendFactor(SaddleInner *inner, PetscReal shiftBefore, PetscBool *again)
+{
+  const PetscBool pivots = (PetscBool)(inner->pivoting || inner->problem.indefinite), shifted = (PetscBool)(inner->shift >= inner->problem.rescue);
+
+  PetscFunctionBegin;
+  *again = (PetscBool)(!pivots || !shifted);
+  if (!shifted && (pivots || inner->problem.symmetric)) PetscCall(SaddleInnerRegularize(inner, "its factorization found it singular or indefinite"));
+  else if (!pivots) {
+    PetscCall(SaddleInnerRemember(inner, "the factorization was replaced by one with pivoting", "it failed"));
+    inner->pivoting = PETSC_TRUE;
+    inner->shift    = shiftBefore;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleInnerBuildDefault(SaddleInner *inner)
+{
+  const PetscReal shiftBefore = inner->shift;
+  PetscBool       again;
+
+  PetscFunctionBegin;
+  do {
+    PetscReal rate = 0;
+
+    again = PETSC_FALSE;
+    PetscCall(VecDestroy(&inner->response));
+    PetscCall(Build(inner));
+    if (inner->level == SADDLE_LEVEL_FACTOR) {
+      if (!inner->failed) PetscCall(CheckFactor(inner));
+      if (inner->failed) PetscCall(MendFactor(inner, shiftBefore, &again));
+    } else {
+      if (!inner->failed && (inner->problem.trial || inner->level == SADDLE_LEVEL_SMOOTHER)) PetscCall(TryOut(inner, &rate));
+      PetscCall(PetscInfo(inner->ksp, "The trial reduced the error by %g a step\n", (double)rate));
+      if (inner->failed || !(rate < (inner->level == SADDLE_LEVEL_SMOOTHER ? SLOWEST_SWEEP : SLOWEST_CYCLE))) again = SaddleInnerCanStrengthen(inner);
+      if (again) PetscCall(SaddleInnerStrengthen(inner, "a trial converged too slowly"));
+    }
+  } while (again);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

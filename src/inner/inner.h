@@ -1,0 +1,163 @@
+/*
+  The solver of one block: a real KSP that gets a default wherever the user has set nothing. The default is chosen from evidence in
+  the matrix, tried out, and replaced by a sturdier one if it fails.
+*/
+#ifndef SADDLE_INNER_H
+#define SADDLE_INNER_H
+
+#include "linalg/linalg.h"
+
+/* In order of sturdiness */
+typedef enum {
+  SADDLE_LEVEL_UNDECIDED,
+  SADDLE_LEVEL_SMOOTHER,
+  SADDLE_LEVEL_MULTIGRID,
+  SADDLE_LEVEL_FACTOR
+} SaddleLevel;
+
+typedef struct {
+  Mat               matrix; /* AIJ with its diagonal stored, to build the preconditioner from */
+  Mat               op;     /* what is solved for, if that is another matrix; of any type */
+  Vec               scale;  /* optional: a shift is a multiple of this rather than of the diagonal, and zeros on the diagonal are filled from it */
+  Vec               pins;   /* optional: 1 on rows whose diagonal may be doubled to remove a known null space */
+  PetscReal         shift;  /* the least shift */
+  PetscReal         rescue; /* the shift that makes a singular matrix regular */
+  PCSaddleInnerType strategy;
+  PetscBool         symmetric, symmetricOp;
+  PetscBool         shiftOp;     /* what is added to the matrix is added to op too */
+  PetscBool         singular;    /* it is known to need the shift */
+  PetscBool         indefinite;  /* it needs a factorization with pivoting */
+  PetscBool         accurate;    /* solves must reach a tolerance; otherwise one application of the preconditioner is enough */
+  PetscBool         preferExact; /* the caller gains from exact solves, so a somewhat dearer factorization pays */
+  PetscBool         given;       /* the caller has set up a default preconditioner of its own */
+  PetscBool         trial;       /* try an iterative default out on the vector of ones, and keep the result in `response` */
+} SaddleInnerProblem;
+
+typedef struct SaddleCopies SaddleCopies;
+
+typedef struct {
+  KSP                ksp;
+  SaddleInnerProblem problem; /* with references */
+  PetscObjectState   state;   /* of problem.matrix when the preconditioner was built */
+  PetscBool          ready, failed, direct, pivoting, affordable;
+  PetscBool          reconfigure; /* more than the matrix has changed */
+
+  PetscBool userPC, userKSP, optionsRead;
+  PetscReal userRtol, ownRtol;
+  char      ownPC[32], ownKSP[32]; /* the types set here, to notice a change by the application */
+
+  SaddleLevel   level;
+  PetscReal     shift;
+  Vec           added;    /* to the diagonal, or NULL */
+  Mat           solved;   /* the matrix with its shift and pins */
+  Mat           triangle; /* its upper triangle, for CHOLMOD */
+  SaddleCopies *copies;
+  Vec           response;
+  char          why[SADDLE_NOTE_LENGTH], history[2 * SADDLE_NOTE_LENGTH];
+} SaddleInner;
+
+/* ---- inner.c ---- */
+
+/* Takes `ksp` if there is one; else makes one whose prefix is the parent's plus `suffix` */
+PetscErrorCode SaddleInnerInit(SaddleInner *inner, PC parent, KSP ksp, const char suffix[]);
+/* Notes what the options and the application have set since the last call */
+PetscErrorCode SaddleInnerNoticeUser(SaddleInner *inner);
+/* Does no more than has become necessary. Sets inner->failed if no preconditioner could be built. */
+PetscErrorCode SaddleInnerSetUp(SaddleInner *inner, const SaddleInnerProblem *problem);
+/* rtol 0 leaves the tolerance alone. Adds to *iterations, and clears *converged if the solve fails or stops at its limit; both may be NULL. */
+PetscErrorCode SaddleInnerSolve(SaddleInner *inner, PetscBool transpose, PetscReal rtol, Vec b, Vec x, PetscInt *iterations, PetscBool *converged);
+/* Before the caller sets up a default of its own: forgets the one from here */
+PetscErrorCode SaddleInnerMakeWay(SaddleInner *inner, const char type[], const char why[]);
+/* Whether a solve is a fixed linear operator */
+PetscErrorCode SaddleInnerIsLinear(const SaddleInner *inner, PetscBool *linear);
+/* Whether there is a sturdier default that can be afforded; the next set-up switches to it */
+PetscBool      SaddleInnerCanStrengthen(const SaddleInner *inner);
+PetscErrorCode SaddleInnerStrengthen(SaddleInner *inner, const char cause[]);
+PetscErrorCode SaddleInnerRegularize(SaddleInner *inner, const char cause[]);
+/* Records a change of plan for -ksp_view, and asks for a new set-up */
+PetscErrorCode SaddleInnerRemember(SaddleInner *inner, const char what[], const char cause[]);
+/* Roughly the inverse applied to the vector of ones */
+PetscErrorCode SaddleInnerGetResponse(SaddleInner *inner, Vec *response);
+PetscErrorCode SaddleInnerView(const SaddleInner *inner, const char title[], PetscViewer viewer);
+PetscErrorCode SaddleInnerDestroy(SaddleInner *inner);
+
+/* Adds "<what>, because <cause>" to the notes for -ksp_view, once, and tells -info */
+PetscErrorCode SaddleAppendNote(PetscObject object, char notes[], size_t size, const char what[], const char cause[]);
+PetscErrorCode SaddlePCClearFailure(PC pc);
+/* Gives a PC a type that is not registered, or none, with no operations yet */
+PetscErrorCode SaddlePCSetPrivateType(PC pc, const char name[]);
+/* Reads the options of the PC's present type, whatever -pc_type says */
+PetscErrorCode SaddlePCReadTypeOptions(PC pc);
+
+/* ---- choice.c ---- */
+
+/* Builds the default preconditioner, moving on to sturdier ones until one works */
+PetscErrorCode SaddleInnerBuildDefault(SaddleInner *inner);
+
+/* ---- shift.c ---- */
+
+/* Makes inner->solved */
+PetscErrorCode SaddleInnerShift(SaddleInner *inner, PetscBool pin);
+/* Gives the KSP the operator, with the same shift, and leaves its preconditioner as it is */
+PetscErrorCode SaddleInnerSetOperator(SaddleInner *inner);
+
+/* ---- evidence.c ---- */
+
+/* A rough cost of the sparse factorization, from the widest level of a breadth-first search */
+PetscErrorCode SaddleEstimateFactorFlops(Mat aij, PetscReal *flops);
+PetscErrorCode SaddleFactorIsAffordable(Mat aij, PetscReal flops, PetscBool *affordable);
+/* The number of interleaved components of a vector field whose translations the matrix annihilates, or 1 */
+PetscErrorCode SaddleDetectBlockSize(Mat aij, PetscInt *bs);
+
+/* ---- factor.c ---- */
+
+/* Makes pc a direct solver for the matrix. *triangle holds a copy if the package needs one; with `update` only the values are new. */
+PetscErrorCode SaddleFactorConfigure(PC pc, Mat aij, PetscBool symmetric, PetscBool pivoting, PetscBool update, Mat *triangle);
+/* PCSetUp() for any PC, with more workspace for MUMPS if it runs out; *failed is the same on all ranks */
+PetscErrorCode SaddleSetUpWithRetry(PC pc, PetscBool *failed, PetscBool *retried);
+
+/* ---- multigrid.c, boomeramg.c, cycle.c ---- */
+
+typedef struct {
+  PetscInt nlevels;
+  Mat     *A, *P; /* finest first; P[l] interpolates from level l + 1 */
+} SaddleHierarchy;
+
+typedef struct SaddleCycle SaddleCycle;
+
+/* One V-cycle, or without `coarsen` one symmetric Gauss-Seidel sweep, on `width` interleaved vectors at once */
+PetscErrorCode SaddleMultigridConfigure(PC pc, PetscBool coarsen, PetscInt width);
+PetscErrorCode SaddleMultigridApply(PC pc, PetscBool transpose, const PetscScalar b[], PetscScalar x[]);
+/* Leaves hierarchy->nlevels 0 if PETSc has no HYPRE that serves */
+PetscErrorCode SaddleBoomerAMGCoarsen(PC parent, Mat aij, PetscInt bs, SaddleHierarchy *hierarchy);
+PetscErrorCode SaddleHierarchyAllocate(Mat finest, PetscInt nlevels, SaddleHierarchy *hierarchy);
+
+PetscErrorCode SaddleCycleCreate(const SaddleHierarchy *hierarchy, PetscInt width, SaddleCycle **cycle);
+PetscErrorCode SaddleCycleApply(SaddleCycle *cycle, const PetscScalar b[], PetscScalar x[]);
+PetscErrorCode SaddleCycleDestroy(SaddleCycle **cycle);
+
+/* ---- copies.c ---- */
+
+/* A matrix that is, but for decoupled rows, several copies of one scalar operator */
+struct SaddleCopies {
+  PetscInt      count, nnodes;
+  Mat           scalar;
+  PC            pc; /* for `scalar` */
+  PetscBool     multigrid, together;
+  PetscObjectId source;
+  PetscInt     *label;      /* each row's copy, or -1 */
+  PetscInt     *node;       /* each row's number in `scalar` */
+  PetscSF       sf;         /* from the coupled rows to interleaved vectors on the nodes */
+  PetscScalar  *b, *x;      /* two of those */
+  Mat           columns[2]; /* the same, one copy a column */
+  PetscInt      nsingle, *single;
+  PetscScalar  *inverse; /* of the decoupled rows' diagonal */
+};
+
+/* Leaves *copies NULL if the matrix is not of that kind */
+PetscErrorCode SaddleCopiesUpdate(Mat aij, SaddleCopies **copies);
+/* Makes pc apply copies->pc to all copies together; pc does not own them */
+PetscErrorCode SaddleCopiesConfigure(PC pc, SaddleCopies *copies);
+PetscErrorCode SaddleCopiesDestroy(SaddleCopies **copies);
+
+#endif
