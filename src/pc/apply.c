@@ -1,0 +1,101 @@
+/* PCSADDLE and PCPROJECTION under one of PETSc's own Krylov methods, on the application's vectors. */
+#include <petsc/private/kspimpl.h>
+#include "pc/blockpc.h"
+
+/* A flexible method that gains less than a factor of 10 in this many iterations gets a sturdier preconditioner as it goes. */
+#define PATIENCE 90
+
+PetscErrorCode SaddlePCPreSolve(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED Vec x)
+{
+  SaddlePC *spc = SaddlePCGet(pc);
+  SaddleUse use = {.form = ksp->pc_side == PC_RIGHT ? PC_SADDLE_UPPER : PC_SADDLE_LOWER};
+  PetscBool symmetric, once;
+
+  PetscFunctionBegin;
+  if (spc->use.ours) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &symmetric, KSPMINRES, KSPSYMMLQ, KSPCG, KSPCR, KSPPIPECG, KSPPIPECR, KSPFCG, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &once, KSPPREONLY, KSPRICHARDSON, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &use.flexible, KSPFGMRES, KSPGCR, ""));
+  if (symmetric) use.form = PC_SADDLE_DIAG;
+  if (once) use.form = PC_SADDLE_FULL;
+  /* A projection is only one if it is accurate, which CG relies on and a single application is asked for. */
+  use.accurate = (PetscBool)(spc->kind == SADDLE_KIND_PROJECTION && (once || symmetric));
+  PetscCall(SaddlePCSetUse(spc, &use));
+  if (!pc->reusepreconditioner) PetscCall(SaddlePCAnalyse(spc));
+  PetscCall(SaddlePCPrepare(spc));
+  spc->outer    = use.flexible ? ksp : NULL;
+  spc->landmark = PETSC_MAX_REAL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddlePCPostSolve(PC pc, PETSC_UNUSED KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED Vec x)
+{
+  SaddlePCGet(pc)->outer = NULL;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode WatchProgress(SaddlePC *spc)
+{
+  PetscBool strengthened;
+
+  PetscFunctionBegin;
+  if (!spc->outer) PetscFunctionReturn(PETSC_SUCCESS);
+  if (spc->outer->rnorm < spc->landmark / 10) {
+    spc->landmark     = spc->outer->rnorm;
+    spc->applications = 0;
+  }
+  if (++spc->applications < PATIENCE) PetscFunctionReturn(PETSC_SUCCESS);
+  spc->applications = 0;
+  PetscCall(SaddlePCRemedy(spc, SADDLE_TROUBLE_SLOW, PETSC_TRUE, &strengthened));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec r, Vec x)
+{
+  SaddlePC     *spc = SaddlePCGet(pc);
+  SaddleSystem *sys = &spc->sys;
+  PetscBool     nested, wasTransposed = sys->transposed, positive;
+  Vec           in = r, out = x;
+
+  PetscFunctionBegin;
+  PetscCall(WatchProgress(spc));
+  if (!spc->prepared) PetscCall(SaddlePCPrepare(spc));
+  if (spc->failed) {
+    PetscCheck(!pc->erroriffailure, SaddleComm(pc), PETSC_ERR_NOT_CONVERGED, "%s",
+               sys->finite ? "An inner solver could not be set up; -ksp_view shows which" : "The matrix holds NaN or Inf; check its assembly");
+    pc->failedreason = PC_SUBPC_ERROR;
+    PetscCall(PCSetFailedReason(pc, PC_SUBPC_ERROR));
+    PetscCall(VecFlag(x, 1));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (!spc->rhs.u) {
+    PetscCall(SaddleVecCreate(sys, &spc->rhs));
+    PetscCall(SaddleVecCreate(sys, &spc->solution));
+  }
+  PetscCall(PetscObjectTypeCompare((PetscObject)r, VECNEST, &nested));
+  if (nested) {
+    for (int i = 0; i < 2 && !spc->flat[1]; i++) PetscCall(VecDuplicate(sys->flat[0], &spc->flat[i]));
+    in  = spc->flat[0];
+    out = spc->flat[1];
+    PetscCall(SaddleSystemFromApplication(sys, r, in));
+  }
+  sys->transposed = transpose;
+  positive        = (PetscBool)(spc->kind == SADDLE_KIND_SADDLE && SaddlePCForm(spc) == PC_SADDLE_DIAG);
+  PetscCall(SaddleSystemRestrict(sys, positive ? SADDLE_TRANSFER_POSITIVE : SADDLE_TRANSFER_ELIMINATE, in, spc->rhs, NULL));
+  if (spc->kind == SADDLE_KIND_SADDLE) PetscCall(SaddleApplyForm(spc, SaddlePCForm(spc), spc->rhs, spc->solution));
+  else PetscCall(SaddleProject(spc, spc->rhs, spc->solution, NULL));
+  PetscCall(SaddleSystemProlong(sys, positive ? SADDLE_TRANSFER_POSITIVE : SADDLE_TRANSFER_ELIMINATE, in, spc->solution, out));
+  sys->transposed = wasTransposed;
+  if (nested) PetscCall(SaddleSystemToApplication(sys, out, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddlePCApply(PC pc, Vec r, Vec x)
+{
+  return Apply(pc, PETSC_FALSE, r, x);
+}
+
+PetscErrorCode SaddlePCApplyTranspose(PC pc, Vec r, Vec x)
+{
+  return Apply(pc, PETSC_TRUE, r, x);
+}
