@@ -1,0 +1,77 @@
+/* What gkbcraig and nscraig share: the reduction to the Schur complement, relaxation, error estimates, and deflation. */
+#ifndef SADDLE_CRAIG_H
+#define SADDLE_CRAIG_H
+
+#include "ksp/method.h"
+
+/* Pairs (w, y = S w), by which N is corrected */
+typedef struct {
+  PetscInt     size; /* the most that are kept */
+  PetscInt     nsupplied;
+  Vec         *supplied;
+  PetscInt     n, npending, capacity; /* the first n are in use; the next npending are from the latest solve */
+  Vec         *W, *Y, *Z;             /* Z = N^-1 Y, if symmetric */
+  PetscReal   *lambda, theta;         /* Y^H Z, which is diagonal; and the eigenvalue that the deflated ones are moved to */
+  PetscScalar *coefficients;
+  PetscInt     version, nsolves; /* of the solvers that they belong to */
+  PetscBool    transposed, symmetric, harvesting;
+} SaddleDeflation;
+
+typedef struct {
+  KSPCraigRelaxation   relaxation;
+  KSPCraigStoppingTest test;
+  PetscReal            parameter, cap, innerRtol, spectrumBound;
+  PetscInt             delay, restart;
+  PetscBool            twice;
+
+  PetscInt     innerIterations;
+  PetscReal    tau, tolerance; /* the base inner tolerance, and the latest */
+  SaddleSeries zeta;           /* the magnitudes, in this pass */
+  PetscReal    length;         /* their 2-norm */
+  PetscReal    reference;      /* that of the first pass, which the errors are relative to */
+  PetscReal    lower, upper;
+  SaddleSeries alpha, beta; /* of the first pass, for the eigenvalues */
+
+  SaddleDeflation deflation;
+  struct Basis   *basis; /* nscraig's */
+} SaddleCraig;
+
+#define SaddleCraigOf(ksp) ((SaddleCraig *)SaddleMethodOf(ksp)->data)
+
+/* ---- craig.c ---- */
+
+PetscErrorCode SaddleCraigCheck(KSP ksp);
+PetscErrorCode SaddleCraigBegin(KSP ksp);
+/* u = A^-1 f and t = g - B u, after augmenting f in place */
+PetscErrorCode SaddleCraigReduce(KSP ksp, SaddleVec rhs, Vec u, Vec t);
+/* w = A^-1 Bt r with the relaxed tolerance, and Sr = B w + C r. The step is expected to be that multiple of r. */
+PetscErrorCode SaddleCraigMultSchur(KSP ksp, Vec r, PetscReal expected, Vec Btr, Vec w, Vec Sr);
+/* Lowers the base inner tolerance, unless it is the user's, for errors that are relative to this size */
+void SaddleCraigTightenFor(KSP ksp, PetscReal size);
+/* x = A^-1 b with the given tolerance */
+PetscErrorCode SaddleCraigSolve(KSP ksp, PetscReal tolerance, Vec b, Vec x);
+/* Takes note of a step of this length; `upper` bounds the error after it */
+PetscErrorCode SaddleCraigRecordStep(KSP ksp, PetscReal zeta, PetscReal upper, PetscReal natural);
+/* Turns the multiplier of the augmented system into that of the original one */
+PetscErrorCode SaddleCraigUnaugment(KSP ksp, SaddleVec y);
+
+/* ---- craigoptions.c ---- */
+
+PetscErrorCode SaddleCraigCreate(KSP ksp, const SaddleMethodOps *ops, PetscInt deflationSize);
+PetscErrorCode SaddleCraigSetFromOptions(KSP ksp, const char stem[], SaddleOptionItems PetscOptionsObject);
+PetscErrorCode SaddleCraigView(KSP ksp, PetscViewer viewer);
+PetscErrorCode SaddleCraigDestroy(KSP ksp);
+
+/* ---- deflation.c ---- */
+
+/* At the start of each pass */
+PetscErrorCode SaddleDeflationUpdate(KSP ksp);
+/* Offers s and S s, scaled to s^H S s = 1 or so, for later solves; `bulk` is a Rayleigh quotient of N^-1 S */
+PetscErrorCode SaddleDeflationHarvest(KSP ksp, Vec s, Vec Ss, PetscReal bulk);
+/* q = N^-1 t with the deflated N, and t^H q and the squared norm of t in the application's units, in one reduction if that N is symmetric */
+PetscErrorCode SaddleDeflationApply(KSP ksp, Vec t, Vec q, PetscReal *tq, PetscReal *tt);
+/* Whether the deflated N is a fixed Hermitian operator */
+PetscBool      SaddleDeflationIsSymmetric(KSP ksp);
+PetscErrorCode SaddleDeflationReset(KSP ksp);
+
+#endif

@@ -1,0 +1,182 @@
+/* The options, monitors, setters and getters of gkbcraig and nscraig. */
+#include "ksp/craig.h"
+
+static const char *const relaxationNames[] = {"constant", "adaptive", "predicted", "hybrid", "optimal", "KSPCraigRelaxation", "KSP_CRAIG_RELAXATION_", NULL};
+static const char *const testNames[]       = {"residual", "lower_bound", "upper_bound", "KSPCraigStoppingTest", "KSP_CRAIG_STOP_", NULL};
+
+static SaddleCraig *Craig(KSP ksp)
+{
+  return (SaddleCraig *)SaddleFamilyData(ksp, SADDLE_FAMILY_CRAIG);
+}
+
+static SaddleMethod *CraigMethod(KSP ksp)
+{
+  return Craig(ksp) ? SaddleMethodOf(ksp) : NULL;
+}
+
+static SaddleCraig *GKBCraig(KSP ksp)
+{
+  return Craig(ksp) && SaddleMethodOf(ksp)->ops->needsSymmetry ? Craig(ksp) : NULL;
+}
+
+static SaddleCraig *NSCraig(KSP ksp)
+{
+  return GKBCraig(ksp) ? NULL : Craig(ksp);
+}
+
+static void OutdateDeflation(KSP ksp)
+{
+  Craig(ksp)->deflation.version = -1;
+}
+
+// clang-format off
+SADDLE_DEFINE_ACCESSORS(KSPCraigSetRelaxation, KSPCraigGetRelaxation, KSP, KSPCraigRelaxation, Craig, relaxation, (unsigned)value <= KSP_CRAIG_RELAXATION_OPTIMAL, "a KSPCraigRelaxation", SaddleNoEffect)
+SADDLE_DEFINE_ACCESSORS(KSPCraigSetRelaxationParameter, KSPCraigGetRelaxationParameter, KSP, PetscReal, Craig, parameter, value > 0 && value < PETSC_MAX_REAL, "positive", SaddleNoEffect)
+SADDLE_DEFINE_ACCESSORS(KSPCraigSetRelaxationCap, KSPCraigGetRelaxationCap, KSP, PetscReal, Craig, cap, value > 0 && value < 1, "above 0 and below 1", SaddleNoEffect)
+SADDLE_DEFINE_ACCESSORS(KSPCraigSetInnerTolerance, KSPCraigGetInnerTolerance, KSP, PetscReal, Craig, innerRtol, value >= 0 && value < 1, "0 or more, and below 1", SaddleNoEffect)
+SADDLE_DEFINE_ACCESSORS(KSPCraigSetAugmentation, KSPCraigGetAugmentation, KSP, PetscReal, CraigMethod, augmentation, value >= 0 && value < PETSC_MAX_REAL, "0 or more", SaddleNoEffect)
+SADDLE_DEFINE_ACCESSORS(KSPCraigSetStoppingTest, KSPCraigGetStoppingTest, KSP, KSPCraigStoppingTest, Craig, test, (unsigned)value <= KSP_CRAIG_STOP_UPPER_BOUND, "a KSPCraigStoppingTest", SaddleNoEffect)
+SADDLE_DEFINE_ACCESSORS(KSPCraigSetDelay, KSPCraigGetDelay, KSP, PetscInt, Craig, delay, value >= 1, "1 or more", SaddleNoEffect)
+SADDLE_DEFINE_ACCESSORS(KSPCraigSetDeflationSize, KSPCraigGetDeflationSize, KSP, PetscInt, Craig, deflation.size, value >= 0, "0 or more", OutdateDeflation)
+SADDLE_DEFINE_ACCESSORS(KSPGKBCraigSetSpectrumBound, KSPGKBCraigGetSpectrumBound, KSP, PetscReal, GKBCraig, spectrumBound, value >= 0 && value < PETSC_MAX_REAL, "0 or more", OutdateDeflation)
+SADDLE_DEFINE_ACCESSORS(KSPNSCraigSetRestart, KSPNSCraigGetRestart, KSP, PetscInt, NSCraig, restart, value >= 1, "1 or more", SaddleNoEffect)
+SADDLE_DEFINE_ACCESSORS(KSPNSCraigSetReorthogonalize, KSPNSCraigGetReorthogonalize, KSP, PetscBool, NSCraig, twice, PETSC_TRUE, "true or false", SaddleNoEffect)
+SADDLE_DEFINE_GETTER(KSPCraigGetInnerIterations, KSP, PetscInt, Craig, innerIterations)
+// clang-format on
+
+PetscErrorCode KSPCraigGetErrorBounds(KSP ksp, PetscReal *lower, PetscReal *upper)
+{
+  const SaddleCraig *craig = Craig(ksp);
+
+  PetscFunctionBegin;
+  SaddleCheckType(ksp, craig);
+  if (lower) *lower = craig->lower;
+  if (upper) *upper = craig->upper;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode KSPCraigSetDeflationSpace(KSP ksp, PetscInt n, const Vec vectors[])
+{
+  SaddleDeflation *deflation = Craig(ksp) ? &Craig(ksp)->deflation : NULL;
+  Vec             *kept;
+
+  PetscFunctionBegin;
+  PetscCheck(n >= 0, SaddleComm(ksp), PETSC_ERR_ARG_OUTOFRANGE, "The number of vectors to deflate is %" PetscInt_FMT "; it must be 0 or more", n);
+  if (!deflation) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(n, &kept));
+  for (PetscInt i = 0; i < n; i++) {
+    PetscCall(PetscObjectReference((PetscObject)vectors[i]));
+    kept[i] = vectors[i];
+  }
+  while (deflation->nsupplied) PetscCall(VecDestroy(&deflation->supplied[--deflation->nsupplied]));
+  PetscCall(PetscFree(deflation->supplied));
+  deflation->nsupplied = n;
+  deflation->supplied  = kept;
+  OutdateDeflation(ksp);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode KSPCraigGetDeflationSpace(KSP ksp, PetscInt *n, const Vec *vectors[])
+{
+  const SaddleCraig *craig = Craig(ksp);
+
+  PetscFunctionBegin;
+  SaddleCheckType(ksp, craig);
+  if (n) *n = craig->deflation.nsupplied;
+  if (vectors) *vectors = craig->deflation.supplied;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MonitorInner(KSP ksp, PetscInt its, PETSC_UNUSED PetscReal norm, PetscViewerAndFormat *context)
+{
+  const SaddleCraig *craig = Craig(ksp);
+
+  if (!craig) return PETSC_SUCCESS;
+  return SaddleMonitorPrint(ksp, context, "%3" PetscInt_FMT " KSP inner tolerance %14.12e total inner iterations %" PetscInt_FMT "\n", its,
+                            (double)craig->tolerance, craig->innerIterations);
+}
+
+static PetscErrorCode MonitorError(KSP ksp, PetscInt its, PETSC_UNUSED PetscReal norm, PetscViewerAndFormat *context)
+{
+  const SaddleCraig *craig     = Craig(ksp);
+  char               upper[64] = "";
+
+  PetscFunctionBegin;
+  if (!craig) PetscFunctionReturn(PETSC_SUCCESS);
+  if (craig->upper < PETSC_MAX_REAL) PetscCall(PetscSNPrintf(upper, sizeof(upper), " upper bound %14.12e", (double)(craig->upper / craig->reference)));
+  PetscCall(SaddleMonitorPrint(ksp, context, "%3" PetscInt_FMT " KSP relative energy error lower bound %14.12e%s\n", its,
+                               (double)(craig->lower > 0 ? craig->lower / craig->reference : 0), upper));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleCraigSetFromOptions(KSP ksp, const char stem[], SaddleOptionItems PetscOptionsObject)
+{
+  const SaddleCraig *craig = Craig(ksp);
+
+  PetscFunctionBegin;
+  SaddleOptionEnum(relaxationNames, ksp, stem, "relaxation", "How the inner tolerance grows", KSPCraigSetRelaxation, craig->relaxation);
+  SaddleOption(Real, ksp, stem, "relaxation_parameter", "Parameter of the optimal rule", KSPCraigSetRelaxationParameter, craig->parameter);
+  SaddleOption(Real, ksp, stem, "relaxation_cap", "Largest inner tolerance", KSPCraigSetRelaxationCap, craig->cap);
+  SaddleOption(Real, ksp, stem, "inner_rtol", "Base inner tolerance, or 0 to follow the outer one", KSPCraigSetInnerTolerance, craig->innerRtol);
+  SaddleOption(Real, ksp, stem, "augmentation", "eta in A + eta B^T B", KSPCraigSetAugmentation, SaddleMethodOf(ksp)->augmentation);
+  SaddleOptionEnum(testNames, ksp, stem, "stopping_test", "What the convergence test sees", KSPCraigSetStoppingTest, craig->test);
+  SaddleOption(Int, ksp, stem, "delay", "Steps that the error estimate looks back", KSPCraigSetDelay, craig->delay);
+  SaddleOption(Int, ksp, stem, "deflation_size", "Vectors kept for later right-hand sides", KSPCraigSetDeflationSize, craig->deflation.size);
+  if (GKBCraig(ksp))
+    SaddleOption(Real, ksp, stem, "spectrum_bound", "Lower bound on the eigenvalues of N^-1 S", KSPGKBCraigSetSpectrumBound, craig->spectrumBound);
+  else {
+    SaddleOption(Int, ksp, stem, "restart", "Steps after which the basis is dropped", KSPNSCraigSetRestart, craig->restart);
+    SaddleOption(Bool, ksp, stem, "reorthogonalize", "Orthogonalize twice", KSPNSCraigSetReorthogonalize, craig->twice);
+  }
+  PetscCall(SaddleMonitorFromOptions(ksp, stem, "monitor_inner", "Print inner tolerances and iterations", "KSPCraigGetInnerIterations", MonitorInner,
+                                     PetscOptionsObject));
+  PetscCall(
+      SaddleMonitorFromOptions(ksp, stem, "monitor_error", "Print bounds on the energy error", "KSPCraigGetErrorBounds", MonitorError, PetscOptionsObject));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleCraigView(KSP ksp, PetscViewer viewer)
+{
+  const SaddleCraig     *craig     = Craig(ksp);
+  const SaddleDeflation *deflation = &craig->deflation;
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerASCIIPrintf(viewer, "relaxation %s, parameter %g, cap %g\n", relaxationNames[craig->relaxation], (double)craig->parameter,
+                                   (double)craig->cap));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "inner tolerance %g, %s; %" PetscInt_FMT " inner iterations in the last solve\n",
+                                   (double)(craig->innerRtol > 0 ? craig->innerRtol : craig->tau),
+                                   craig->innerRtol > 0 ? "as asked for" : "from the tolerances of the outer or the inner solver", craig->innerIterations));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "augmentation %g\n", (double)SaddleMethodOf(ksp)->augmentation));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "stopping test %s, delay %" PetscInt_FMT "\n", testNames[craig->test], craig->delay));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "deflation size %" PetscInt_FMT "; %" PetscInt_FMT " %s vectors in use\n", deflation->size, deflation->n,
+                                   deflation->nsupplied ? "supplied" : "harvested"));
+  if (GKBCraig(ksp)) PetscCall(PetscViewerASCIIPrintf(viewer, "spectrum bound %g\n", (double)craig->spectrumBound));
+  else PetscCall(PetscViewerASCIIPrintf(viewer, "restart %" PetscInt_FMT ", reorthogonalize %s\n", craig->restart, craig->twice ? "true" : "false"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleCraigDestroy(KSP ksp)
+{
+  SaddleCraig *craig = Craig(ksp);
+
+  PetscFunctionBegin;
+  PetscCall(KSPCraigSetDeflationSpace(ksp, 0, NULL));
+  PetscCall(PetscFree(craig->zeta.values));
+  PetscCall(PetscFree(craig->alpha.values));
+  PetscCall(PetscFree(craig->beta.values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleCraigCreate(KSP ksp, const SaddleMethodOps *ops, PetscInt deflationSize)
+{
+  SaddleCraig *craig;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&craig));
+  *craig = (SaddleCraig){
+      .relaxation = KSP_CRAIG_RELAXATION_HYBRID, .parameter = 1, .cap = 0.1, .delay = 5, .restart = 300, .twice = PETSC_TRUE, .upper = PETSC_MAX_REAL};
+  craig->deflation.size    = deflationSize;
+  craig->deflation.version = -1;
+  PetscCall(SaddleMethodCreate(ksp, ops, craig));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

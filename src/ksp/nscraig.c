@@ -1,0 +1,264 @@
+/*
+  nscraig: Craig's method for a nonsymmetric A, which is FOM on S = B A^-1 Bt + C preconditioned by N.
+
+  Dumitrasc, Kruse and Ruede, Generalized Golub-Kahan bidiagonalization for nonsymmetric saddle point systems, arXiv:2310.06952.
+
+  With Q the basis, R bidiagonal (alpha on its diagonal, beta above) and H upper Hessenberg, S Q R^-1 = N Q H + t e_k^T. So
+  p = -Q R^-1 H^-1 beta_1 e_1, and u follows from one more solve with A: only vectors of the constraint block are stored.
+  An N that is not symmetric has no inner product. Then N Q is made orthonormal in the Euclidean one, and R is diagonal.
+*/
+#include "ksp/craig.h"
+
+static const char citation[] = "@misc{Dumitrasc2023,\n"
+                               "  author = {Dumitrasc, Andrei and Kruse, Carola and R{\\\"u}de, Ulrich},\n"
+                               "  title  = {Generalized {G}olub-{K}ahan bidiagonalization for nonsymmetric saddle point systems},\n"
+                               "  note   = {arXiv:2310.06952}\n"
+                               "}\n";
+static PetscBool  cited;
+
+/* One step's vectors, its column of R, and its column of H after the earlier rotations. */
+typedef struct {
+  PetscReal    alpha;
+  PetscScalar  above;
+  PetscScalar *h;
+  PetscScalar  cosine, sine; /* the rotation that removes this column's subdiagonal */
+  PetscScalar  pivot, rhs;   /* the diagonal entry and right-hand side before that rotation */
+} Column;
+
+typedef struct Basis {
+  PetscInt     capacity, k;
+  Vec         *Q, *NQ;
+  Column      *columns;
+  PetscScalar *work;
+  PetscBool    indefinite; /* N has proved so, and gives no inner product either */
+} Basis;
+
+static PetscErrorCode FreeBasis(SaddleCraig *craig)
+{
+  Basis *basis = craig->basis;
+
+  PetscFunctionBegin;
+  if (!basis) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt i = 0; i < basis->capacity; i++) {
+    PetscCall(VecDestroy(&basis->Q[i]));
+    PetscCall(VecDestroy(&basis->NQ[i]));
+    PetscCall(PetscFree(basis->columns[i].h));
+  }
+  PetscCall(PetscFree4(basis->Q, basis->NQ, basis->columns, basis->work));
+  PetscCall(PetscFree(craig->basis));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes room for step i. Vectors are made as they are needed, since most solves end long before a restart. */
+static PetscErrorCode Extend(KSP ksp, PetscInt i)
+{
+  SaddleCraig   *craig    = SaddleCraigOf(ksp);
+  const PetscInt capacity = PetscMin(craig->restart, PetscMin(ksp->max_it, 2 * SaddleSystemOf(ksp)->block[SADDLE_CONSTRAINT].N)) + 1;
+  Basis         *basis;
+
+  PetscFunctionBegin;
+  if (!i && craig->basis && craig->basis->capacity != capacity) PetscCall(FreeBasis(craig));
+  if (!craig->basis) {
+    PetscCall(PetscNew(&craig->basis));
+    basis           = craig->basis;
+    basis->capacity = capacity;
+    PetscCall(PetscCalloc4(capacity, &basis->Q, capacity, &basis->NQ, capacity, &basis->columns, capacity + 1, &basis->work));
+  }
+  basis = craig->basis;
+  if (basis->Q[i]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicate(SaddleSystemOf(ksp)->work, &basis->Q[i]));
+  PetscCall(VecDuplicate(SaddleSystemOf(ksp)->work, &basis->NQ[i]));
+  PetscCall(PetscMalloc1(i + 1, &basis->columns[i].h));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Completes basis vector i from the t in NQ[i]. The two norms are those of t, before it is divided by beta. */
+static PetscErrorCode Normalize(KSP ksp, PetscBool symmetric, PetscInt i, PetscReal *beta, PetscReal *euclidean, PetscReal *natural)
+{
+  Basis    *basis = SaddleCraigOf(ksp)->basis;
+  PetscReal tq, tt;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleDeflationApply(ksp, basis->NQ[i], basis->Q[i], &tq, &tt));
+  if (symmetric && tq <= 0 && tt > 0) {
+    basis->indefinite = PETSC_TRUE;
+    SaddleEndPass(ksp, SADDLE_PASS_CYCLE);
+  }
+  *euclidean = PetscSqrtReal(tt);
+  *beta = *natural = PetscSqrtReal(PetscAbsReal(tq));
+  if (!symmetric) *beta = *euclidean;
+  if (!symmetric && SaddleSystemOf(ksp)->unscale) PetscCall(VecNorm(basis->NQ[i], NORM_2, beta));
+  if (!symmetric && !SaddleMethodOf(ksp)->ownNorm) *natural = *beta;
+  if (!(*beta > 0)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecScale(basis->Q[i], 1 / *beta));
+  PetscCall(VecScale(basis->NQ[i], 1 / *beta));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Classical Gram-Schmidt on t against the first n vectors, adding to h; its reduction also gives r^H t if r is there. */
+static PetscErrorCode Orthogonalize(Basis *basis, const Vec dual[], PetscInt n, Vec r, Vec t, PetscScalar h[], PetscScalar *form)
+{
+  PetscScalar *dots = basis->work;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleLocalMDot(n, dual, t, dots));
+  if (r) PetscCall(SaddleLocalDots(1, &r, &t, dots + n));
+  SaddleAllreduce(dots, n + (r ? 1 : 0), MPIU_SCALAR, MPIU_SUM, SaddleComm(t));
+  if (r) *form = dots[n];
+  for (PetscInt i = 0; i < n; i++) {
+    h[i]    = r ? dots[i] : h[i] + dots[i];
+    dots[i] = -dots[i];
+  }
+  PetscCall(VecMAXPY(t, n, dots, basis->NQ));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Brings column k of H, with subdiagonal beta, to triangular form, and returns the right-hand side for the next column. */
+static PetscScalar Rotate(Column columns[], PetscInt k, PetscReal beta, PetscScalar rhs)
+{
+  Column      *last = &columns[k];
+  PetscScalar *h    = last->h;
+  PetscReal    length;
+
+  for (PetscInt i = 0; i < k; i++) {
+    const PetscScalar upper = PetscConj(columns[i].cosine) * h[i] + columns[i].sine * h[i + 1];
+
+    h[i + 1] = columns[i].cosine * h[i + 1] - columns[i].sine * h[i];
+    h[i]     = upper;
+  }
+  length = PetscHypotReal(PetscAbsScalar(h[k]), beta);
+  /* FOM has no iterate where H is singular; with a tiny pivot it has a poor one, and goes on. */
+  last->pivot  = h[k] != 0 ? h[k] : PETSC_MACHINE_EPSILON * length;
+  last->rhs    = rhs;
+  last->cosine = h[k] / length;
+  last->sine   = beta / length;
+  h[k]         = length;
+  return -last->sine * rhs;
+}
+
+static PetscErrorCode Iterate(KSP ksp, SaddleVec rhs, SaddleVec y)
+{
+  SaddleCraig *craig = SaddleCraigOf(ksp);
+  PetscReal    beta, euclidean, natural;
+  PetscScalar  g, form = 0, phase = 1;
+  PetscBool    symmetric;
+  Basis       *basis;
+  Vec          Btr, w, s, Ss;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleGetWork(ksp, SADDLE_PRIMAL, 2, (Vec *[]){&Btr, &w}));
+  PetscCall(SaddleGetWork(ksp, SADDLE_CONSTRAINT, 2, (Vec *[]){&s, &Ss}));
+  PetscCall(Extend(ksp, 0));
+  basis    = craig->basis;
+  basis->k = 0;
+  if (!SaddleMethodOf(ksp)->restarts) basis->indefinite = PETSC_FALSE;
+  PetscCall(SaddleCraigReduce(ksp, rhs, y.u, basis->NQ[0]));
+  symmetric = (PetscBool)(SaddleDeflationIsSymmetric(ksp) && !basis->indefinite);
+  PetscCall(Normalize(ksp, symmetric, 0, &beta, &euclidean, &natural));
+  SaddleCraigTightenFor(ksp, euclidean); /* u is computed anew at the end, so inner errors show in the constraint residual */
+  g = beta;
+  PetscCall(VecZeroEntries(s));
+  PetscCall(SaddleStart(ksp, euclidean, natural));
+  for (PetscInt k = 0; SaddleRunning(ksp); k++) {
+    Column     *column = &basis->columns[k];
+    PetscScalar zeta;
+    PetscReal   size = 0;
+    Vec         t;
+
+    PetscCall(Extend(ksp, k + 1));
+    t = basis->NQ[k + 1];
+
+    /* r = q - beta s is held in s; the phase is that of s^H S s, which is 1 for a positive real A */
+    column->above = symmetric && k ? beta / phase : 0;
+    PetscCall(SaddleCombine(s, 2, (PetscScalar[]){-column->above, 1}, (Vec[]){s, basis->Q[k]}));
+    PetscCall(SaddleCraigMultSchur(ksp, s, beta, Btr, w, Ss));
+    if (!SaddleRunning(ksp)) break;
+    PetscCall(VecCopy(Ss, t));
+    PetscCall(Orthogonalize(basis, symmetric ? basis->Q : basis->NQ, k + 1, s, t, column->h, &form));
+    if (craig->twice) PetscCall(Orthogonalize(basis, symmetric ? basis->Q : basis->NQ, k + 1, NULL, t, column->h, NULL));
+    PetscCall(Normalize(ksp, symmetric, k + 1, &beta, &euclidean, &natural));
+
+    /* Any alpha gives the same iterate. The floor keeps R well conditioned where r^H S r nearly vanishes. */
+    for (PetscInt i = 0; i <= k; i++) size = PetscHypotReal(size, PetscAbsScalar(column->h[i]));
+    if (size == 0 && beta == 0) {
+      SaddleEndPass(ksp, SADDLE_PASS_STALLED);
+      break;
+    }
+    column->alpha = PetscSqrtReal(PetscMax(PetscAbsScalar(form), symmetric || form == 0 ? PetscHypotReal(size, beta) / 1024 : 0));
+    phase         = form != 0 ? form / PetscAbsScalar(form) : 1;
+    for (PetscInt i = 0; i <= k; i++) column->h[i] /= column->alpha;
+    PetscCall(VecScale(s, 1 / column->alpha));
+    PetscCall(VecScale(Ss, 1 / column->alpha));
+    PetscCall(SaddleDeflationHarvest(ksp, s, Ss, PetscHypotReal(size, beta)));
+    beta /= column->alpha;
+
+    g        = Rotate(basis->columns, k, beta, g);
+    zeta     = column->rhs / column->pivot;
+    basis->k = k + 1;
+    euclidean *= PetscAbsScalar(zeta) / column->alpha;
+    natural *= PetscAbsScalar(zeta) / column->alpha;
+    PetscCall(SaddleCraigRecordStep(ksp, PetscAbsScalar(zeta), PETSC_MAX_REAL, natural));
+    if (k + 2 == basis->capacity && natural > SADDLE_DEEPEST * SaddleMethodOf(ksp)->pass.start) SaddleEndPass(ksp, SADDLE_PASS_CYCLE);
+    PetscCall(SaddleStep(ksp, euclidean, natural));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y holds u_0 = A^-1 f; p = -Q R^-1 H^-1 beta_1 e_1, and u = u_0 - A^-1 Bt p. */
+static PetscErrorCode Complete(KSP ksp, SaddleVec y)
+{
+  const SaddleCraig *craig   = SaddleCraigOf(ksp);
+  const Basis       *basis   = craig->basis;
+  const Column      *columns = basis->columns;
+  const PetscInt     k       = basis->k;
+  PetscScalar       *c       = basis->work;
+  Vec                Btp, w;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < k; i++) c[i] = (i == k - 1 ? 1 : PetscConj(columns[i].cosine)) * columns[i].rhs;
+  for (PetscInt j = k - 1; j >= 0; j--) {
+    c[j] /= j == k - 1 ? columns[j].pivot : columns[j].h[j];
+    for (PetscInt i = 0; i < j; i++) c[i] -= columns[j].h[i] * c[j];
+  }
+  for (PetscInt j = k - 1; j >= 0; j--) c[j] = -(c[j] + (j < k - 1 ? columns[j + 1].above * c[j + 1] : 0)) / columns[j].alpha;
+  if (k) {
+    PetscCall(SaddleGetWork(ksp, SADDLE_PRIMAL, 2, (Vec *[]){&Btp, &w}));
+    PetscCall(VecMAXPY(y.p, k, c, basis->Q));
+    PetscCall(SaddleMultBt(SaddleSystemOf(ksp), y.p, PETSC_FALSE, Btp));
+    PetscCall(SaddleCraigSolve(ksp, craig->tau, Btp, w));
+    PetscCall(VecAXPY(y.u, -1, w));
+  }
+  PetscCall(SaddleCraigUnaugment(ksp, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Reset(KSP ksp)
+{
+  PetscFunctionBegin;
+  PetscCall(FreeBasis(SaddleCraigOf(ksp)));
+  PetscCall(SaddleDeflationReset(ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode KSPCreate_NSCraig(KSP ksp)
+{
+  static const SaddleMethodOps ops = {
+      .name           = KSPNSCRAIG,
+      .citation       = citation,
+      .cited          = &cited,
+      .family         = SADDLE_FAMILY_CRAIG,
+      .kind           = SADDLE_KIND_SADDLE,
+      .window         = 300,
+      .patience       = 80,
+      .iterate        = Iterate,
+      .check          = SaddleCraigCheck,
+      .begin          = SaddleCraigBegin,
+      .complete       = Complete,
+      .setFromOptions = SaddleCraigSetFromOptions,
+      .view           = SaddleCraigView,
+      .reset          = Reset,
+      .destroy        = SaddleCraigDestroy,
+  };
+
+  return SaddleCraigCreate(ksp, &ops, 100);
+}

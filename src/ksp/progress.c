@@ -1,0 +1,126 @@
+/* Follows a pass from iteration to iteration: the convergence test, the monitors, and the signs that the pass should end. */
+#include "ksp/method.h"
+
+void SaddleEndPass(KSP ksp, SaddlePassEnd end)
+{
+  if (SaddleRunning(ksp)) SaddleMethodOf(ksp)->pass.end = end;
+}
+
+PetscErrorCode SaddleInnerFailed(KSP ksp)
+{
+  SaddleMethod *m = SaddleMethodOf(ksp);
+  PetscBool     curable;
+
+  PetscFunctionBegin;
+  m->innerFailed = PETSC_TRUE;
+  PetscCall(SaddlePCRemedy(m->spc, SADDLE_TROUBLE_INNER, PETSC_FALSE, &curable));
+  if (curable) SaddleEndPass(ksp, SADDLE_PASS_INNER_FAILED);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleTest(KSP ksp, PetscReal norm, Vec residual)
+{
+  const SaddleMethod *m        = SaddleMethodOf(ksp);
+  PetscBool           accepted = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  ksp->rnorm  = ksp->normtype == KSP_NORM_NONE ? 0 : norm;
+  ksp->reason = KSP_CONVERGED_ITERATING;
+  PetscCall((*ksp->converged)(ksp, ksp->its, ksp->rnorm, &ksp->reason, ksp->cnvP));
+  /* In a badly scaled system the residual can be far larger than b on the way to the solution. */
+  if (ksp->reason == KSP_DIVERGED_DTOL && ksp->converged == KSPConvergedDefault) ksp->reason = KSP_CONVERGED_ITERATING;
+  if (m->ops->accept) PetscCall(m->ops->accept(ksp, residual, &accepted));
+  if (!accepted && ksp->reason > 0 && ksp->reason != KSP_CONVERGED_ITS) ksp->reason = KSP_CONVERGED_ITERATING;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleReport(KSP ksp)
+{
+  SaddleMethod *m = SaddleMethodOf(ksp);
+
+  PetscFunctionBegin;
+  if (!m->pass.unreported) PetscFunctionReturn(PETSC_SUCCESS);
+  m->pass.unreported = PETSC_FALSE;
+  if (m->ops->record) PetscCall(m->ops->record(ksp));
+  PetscCall(KSPLogResidualHistory(ksp, ksp->rnorm));
+  PetscCall(KSPLogErrorHistory(ksp));
+  PetscCall(KSPMonitor(ksp, ksp->its, ksp->rnorm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Only MINRES has a natural norm of b itself, which PETSc's default test would compute; the others are relative to their start. */
+static PetscErrorCode TestOwnStart(KSP ksp, PetscReal norm)
+{
+  const PetscBool guessZero = ksp->guess_zero;
+
+  PetscFunctionBegin;
+  if (SaddleMethodOf(ksp)->ops->family != SADDLE_FAMILY_MINRES || ksp->normtype != KSP_NORM_NATURAL) ksp->guess_zero = PETSC_TRUE;
+  PetscCall(SaddleTest(ksp, norm, NULL));
+  ksp->guess_zero = guessZero;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleStart(KSP ksp, PetscReal euclidean, PetscReal natural)
+{
+  SaddleMethod *m = SaddleMethodOf(ksp);
+
+  PetscFunctionBegin;
+  m->pass.start = m->pass.best = m->pass.decade = natural;
+  if (PetscIsInfOrNanReal(natural) || PetscIsInfOrNanReal(euclidean)) SaddleEndPass(ksp, SADDLE_PASS_INNER_FAILED);
+  if (m->ownNorm && !ksp->its && SaddleRunning(ksp)) PetscCall(TestOwnStart(ksp, m->criterion >= 0 ? m->criterion : natural));
+  PetscCall(SaddleReport(ksp));
+  if (ksp->reason || natural == 0 || (!m->ownNorm && ksp->converged == KSPConvergedDefault && !m->ops->accept && euclidean <= m->target / 2))
+    SaddleEndPass(ksp, SADDLE_PASS_DONE);
+  if (natural == 0 && m->ownNorm && !ksp->reason && m->pass.end == SADDLE_PASS_DONE) ksp->reason = KSP_CONVERGED_ATOL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WatchProgress(KSP ksp, PetscReal natural)
+{
+  SaddleMethod  *m     = SaddleMethodOf(ksp);
+  const PetscInt steps = m->pass.steps;
+  PetscBool      curable;
+
+  PetscFunctionBegin;
+  if (natural < 0.99 * m->pass.best) {
+    m->pass.best     = natural;
+    m->pass.bestStep = steps;
+  }
+  if (natural < m->pass.decade / 10) {
+    m->pass.decade     = natural;
+    m->pass.decadeStep = steps;
+  }
+  if (natural <= SADDLE_DEEPEST * m->pass.start) SaddleEndPass(ksp, SADDLE_PASS_DONE);
+  if (ksp->normtype == KSP_NORM_NONE) PetscFunctionReturn(PETSC_SUCCESS);
+  if (steps - m->pass.bestStep >= m->window + m->pass.bestStep / 2 || natural > PetscMax(ksp->divtol, 1 / PETSC_SQRT_MACHINE_EPSILON) * m->pass.best)
+    SaddleEndPass(ksp, SADDLE_PASS_STALLED);
+  if (steps - m->pass.decadeStep == m->ops->patience) {
+    PetscCall(SaddlePCRemedy(m->spc, SADDLE_TROUBLE_SLOW, PETSC_FALSE, &curable));
+    if (curable) SaddleEndPass(ksp, SADDLE_PASS_SLOW);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleStep(KSP ksp, PetscReal euclidean, PetscReal natural)
+{
+  SaddleMethod   *m    = SaddleMethodOf(ksp);
+  const PetscReal lost = m->pass.lost;
+
+  PetscFunctionBegin;
+  ksp->its++;
+  m->pass.steps++;
+  m->pass.unreported = PETSC_TRUE;
+  if (PetscIsInfOrNanReal(natural) || PetscIsInfOrNanReal(euclidean)) {
+    SaddleEndPass(ksp, m->pass.steps > 1 ? SADDLE_PASS_STALLED : SADDLE_PASS_INNER_FAILED);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(SaddleTest(ksp, !m->ownNorm ? PetscHypotReal(euclidean, lost) : m->criterion >= 0 ? m->criterion : natural, NULL));
+  /* After a near miss, stopping at the tolerance would only miss it again. */
+  if (ksp->reason > 0 && ksp->converged == KSPConvergedDefault && !m->ownNorm && m->restarts && euclidean > m->trueNorm / 8 && ksp->its < ksp->max_it)
+    ksp->reason = KSP_CONVERGED_ITERATING;
+  if (ksp->reason || ksp->its >= ksp->max_it || (lost > m->target && euclidean < lost / 8 && ksp->normtype != KSP_NORM_NONE))
+    SaddleEndPass(ksp, SADDLE_PASS_DONE);
+  if (SaddleRunning(ksp)) PetscCall(WatchProgress(ksp, natural));
+  if (SaddleRunning(ksp)) PetscCall(SaddleReport(ksp)); /* the driver reports a pass's last iteration, with the true residual */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
