@@ -86,8 +86,8 @@ $(BUILD)/obj/%.o: %.c $(BUILD)/commands
 	$(COMPILE) -MMD -MP -c $< -o $@
 
 # Linking PETSc matters under Python, which does not make PETSc's symbols visible to a plugin.
-$(BUILD)/$(SHARED).$(VERSION): $(LIBRARY_OBJECTS)
-	$(LINK) -shared -Wl,-soname,$(SHARED).$(ABI) -Wl,-z,defs $^ $(PETSC_LIBS) -o $@
+$(BUILD)/$(SHARED).$(VERSION): $(LIBRARY_OBJECTS) packaging/exports.map
+	$(LINK) -shared -Wl,-soname,$(SHARED).$(ABI) -Wl,-z,defs -Wl,--version-script=packaging/exports.map $(LIBRARY_OBJECTS) $(PETSC_LIBS) -o $@
 
 link_versions = ln -sf $(SHARED).$(VERSION) $(1)/$(SHARED).$(ABI) && ln -sf $(SHARED).$(ABI) $(1)/$(SHARED)
 $(BUILD)/$(SHARED): $(BUILD)/$(SHARED).$(VERSION)
