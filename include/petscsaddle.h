@@ -365,7 +365,7 @@ PETSCSADDLE_EXTERN PetscErrorCode KSPProjectedGetResidualUpdate(KSP ksp, PetscBo
   Logically Collective
 
   Options Database Key:
-. -ksp_<type>_recover_multiplier <true> - the residual update, where it applies, already does this at every step
+. -ksp_<type>_recover_multiplier <true> - it applies where the residual update would, which already does this at every step
 @*/
 PETSCSADDLE_EXTERN PetscErrorCode KSPProjectedSetRecoverMultiplier(KSP ksp, PetscBool recover);
 PETSCSADDLE_EXTERN PetscErrorCode KSPProjectedGetRecoverMultiplier(KSP ksp, PetscBool *recover);

@@ -5,6 +5,32 @@
 
 #define MUMPS_RETRIES 5
 
+/* The packages take some settings only from the global options, as they start a factorization. Those are lent a value for that moment. */
+typedef struct {
+  char      name[512], old[64];
+  PetscBool wasSet;
+} LentOption;
+
+static PetscErrorCode LendOption(const char prefix[], const char name[], PetscInt value, LentOption *option)
+{
+  char text[32];
+
+  PetscFunctionBegin;
+  PetscCall(PetscSNPrintf(option->name, sizeof(option->name), "-%s%s", prefix ? prefix : "", name));
+  PetscCall(PetscSNPrintf(text, sizeof(text), "%" PetscInt_FMT, value));
+  PetscCall(PetscOptionsGetString(NULL, NULL, option->name, option->old, sizeof(option->old), &option->wasSet));
+  PetscCall(PetscOptionsSetValue(NULL, option->name, text));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RestoreOption(LentOption *option)
+{
+  PetscFunctionBegin;
+  PetscCall(option->wasSet ? PetscOptionsSetValue(NULL, option->name, option->old) : PetscOptionsClearValue(NULL, option->name));
+  PetscCall(PetscOptionsHasName(NULL, NULL, option->name, &option->wasSet)); /* marks it as used again */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* CHOLMOD's interface copies an AIJ matrix and loses the copy if the matrix is not definite; it takes an SBAIJ matrix as it is. */
 static PetscErrorCode UpdateTriangle(Mat aij, Mat *triangle)
 {
@@ -54,8 +80,12 @@ static PetscErrorCode NumericRecordingFailure(Mat factor, Mat mat, const MatFact
 
 static PetscErrorCode SymbolicRecordingFailure(Mat factor, Mat mat, IS ordering, const MatFactorInfo *info)
 {
+  LentOption quiet; /* a matrix that is not definite is expected here, and no cause for a warning */
+
   PetscFunctionBegin;
+  PetscCall(LendOption(SaddlePrefixOf(factor), "mat_cholmod_print", 0, &quiet));
   PetscCall(cholmodSymbolic(factor, mat, ordering, info));
+  PetscCall(RestoreOption(&quiet));
   cholmodNumeric                     = factor->ops->choleskyfactornumeric;
   factor->ops->choleskyfactornumeric = NumericRecordingFailure;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -146,31 +176,21 @@ static PetscErrorCode GetFailure(PC pc, PetscInt *reason)
 }
 
 #if PetscDefined(HAVE_MUMPS)
-/* MUMPS reads ICNTL(14) from the options as it starts over, so for that moment it gets a copy of them with the larger value. */
 static PetscErrorCode RefactorWithWorkspace(PC pc, PetscInt percent)
 {
-  Mat          op = NULL, pmat = NULL;
-  PetscOptions options;
-  char        *all, name[512], value[32];
+  Mat        op = NULL, pmat = NULL;
+  LentOption workspace;
 
   PetscFunctionBegin;
-  PetscCall(PetscOptionsGetAll(NULL, &all));
-  PetscCall(PetscOptionsCreate(&options));
-  PetscCall(PetscOptionsInsertString(options, all));
-  PetscCall(PetscFree(all));
-  PetscCall(PetscSNPrintf(name, sizeof(name), "-%smat_mumps_icntl_14", SaddlePrefixOf(pc) ? SaddlePrefixOf(pc) : ""));
-  PetscCall(PetscSNPrintf(value, sizeof(value), "%" PetscInt_FMT, percent));
-  PetscCall(PetscOptionsSetValue(options, name, value));
   PetscCall(SaddleMatKeep(&op, pc->mat));
   PetscCall(SaddleMatKeep(&pmat, pc->pmat));
   PetscCall(PCReset(pc));
   PetscCall(PCSetOperators(pc, op, pmat));
   PetscCall(MatDestroy(&op));
   PetscCall(MatDestroy(&pmat));
-  PetscCall(PetscOptionsPush(options));
+  PetscCall(LendOption(SaddlePrefixOf(pc), "mat_mumps_icntl_14", percent, &workspace));
   PetscCall(PCSetUp(pc));
-  PetscCall(PetscOptionsPop());
-  PetscCall(PetscOptionsDestroy(&options));
+  PetscCall(RestoreOption(&workspace));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

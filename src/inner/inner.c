@@ -138,7 +138,7 @@ static PetscErrorCode FindResponse(SaddleInner *inner)
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(inner->solved, &inner->response, &ones));
   PetscCall(VecSet(ones, 1));
-  PetscCall(SaddleInnerSolve(inner, PETSC_FALSE, rough, ones, inner->response, NULL, NULL));
+  PetscCall(SaddleInnerSolve(inner, PETSC_FALSE, rough, ones, inner->response));
   PetscCall(VecDestroy(&ones));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -213,7 +213,7 @@ PetscErrorCode SaddleInnerIsLinear(const SaddleInner *inner, PetscBool *linear)
   return PetscObjectTypeCompare((PetscObject)inner->ksp, KSPPREONLY, linear);
 }
 
-PetscErrorCode SaddleInnerSolve(SaddleInner *inner, PetscBool transpose, PetscReal rtol, Vec b, Vec x, PetscInt *iterations, PetscBool *converged)
+PetscErrorCode SaddleInnerSolve(SaddleInner *inner, PetscBool transpose, PetscReal rtol, Vec b, Vec x)
 {
   /* The transpose of a Hermitian matrix is its conjugate, which spares the solver a transposed solve that it may not have. */
   const PetscBool conjugate = (PetscBool)(transpose && inner->problem.symmetric && (!inner->problem.op || inner->problem.symmetricOp));
@@ -228,13 +228,13 @@ PetscErrorCode SaddleInnerSolve(SaddleInner *inner, PetscBool transpose, PetscRe
   PetscCall(SaddleInnerIsLinear(inner, &linear));
   if (linear && !ksp->numbermonitors && !inner->userKSP) {
     PetscCall(transpose ? PCApplyTranspose(ksp->pc, b, x) : PCApply(ksp->pc, b, x)); /* KSPSolve() would add a reduction */
-    if (iterations) ++*iterations;
+    inner->iterations++;
   } else {
     if (rtol > 0) ksp->rtol = rtol;
     PetscCall(transpose ? KSPSolveTranspose(ksp, b, x) : KSPSolve(ksp, b, x));
     ksp->rtol = inner->ownRtol;
-    if (iterations) *iterations += ksp->its;
-    if (converged && !linear && ksp->reason < 0) *converged = PETSC_FALSE;
+    inner->iterations += ksp->its;
+    if (!linear && ksp->reason < 0) inner->diverged = PETSC_TRUE;
   }
   if (conjugate) {
     PetscCall(VecConjugate(b));

@@ -40,6 +40,8 @@ typedef struct {
   SaddleInnerProblem problem; /* with references */
   PetscObjectState   state;   /* of problem.matrix when the preconditioner was built */
   PetscBool          ready, failed, direct, pivoting, affordable;
+  PetscBool          diverged; /* since the caller last cleared this */
+  PetscInt64         iterations;
   PetscBool          reconfigure; /* more than the matrix has changed */
 
   PetscBool userPC, userKSP, optionsRead;
@@ -64,8 +66,8 @@ PetscErrorCode SaddleInnerInit(SaddleInner *inner, PC parent, KSP ksp, const cha
 PetscErrorCode SaddleInnerNoticeUser(SaddleInner *inner);
 /* Does no more than has become necessary. Sets inner->failed if no preconditioner could be built. */
 PetscErrorCode SaddleInnerSetUp(SaddleInner *inner, const SaddleInnerProblem *problem);
-/* rtol 0 leaves the tolerance alone. Adds to *iterations, and clears *converged if the solve fails or stops at its limit; both may be NULL. */
-PetscErrorCode SaddleInnerSolve(SaddleInner *inner, PetscBool transpose, PetscReal rtol, Vec b, Vec x, PetscInt *iterations, PetscBool *converged);
+/* rtol 0 leaves the tolerance alone. Adds to inner->iterations, and sets inner->diverged if the solve fails or stops at its limit. */
+PetscErrorCode SaddleInnerSolve(SaddleInner *inner, PetscBool transpose, PetscReal rtol, Vec b, Vec x);
 /* Before the caller sets up a default of its own: forgets the one from here */
 PetscErrorCode SaddleInnerMakeWay(SaddleInner *inner, const char type[], const char why[]);
 /* Whether a solve is a fixed linear operator */

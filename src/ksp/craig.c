@@ -7,7 +7,7 @@
 #include "ksp/craig.h"
 
 /* The inner solves leave this share of the outer tolerance, and are never asked for more than the second figure. */
-#define INNER_SHARE 0.1
+#define INNER_SHARE 0.2
 #define TIGHTEST    (64 * PETSC_MACHINE_EPSILON)
 
 PetscErrorCode SaddleCraigBegin(KSP ksp)
@@ -63,12 +63,15 @@ void SaddleCraigTightenFor(KSP ksp, PetscReal size)
 
 PetscErrorCode SaddleCraigSolve(KSP ksp, PetscReal tolerance, Vec b, Vec x)
 {
-  SaddleMethod *m         = SaddleMethodOf(ksp);
-  PetscBool     converged = PETSC_TRUE;
+  const SaddleMethod *m      = SaddleMethodOf(ksp);
+  const SaddleInner  *inner  = &m->spc->parts[0].inner;
+  const PetscInt64    before = inner->iterations;
 
   PetscFunctionBegin;
-  PetscCall(SaddleSolvePrimal(m->spc, b, x, tolerance, m->building ? NULL : &SaddleCraigOf(ksp)->innerIterations, &converged));
-  if (!converged && !m->building) PetscCall(SaddleInnerFailed(ksp));
+  PetscCall(SaddleSolvePrimal(m->spc, b, x, tolerance));
+  if (m->building) PetscFunctionReturn(PETSC_SUCCESS);
+  SaddleCraigOf(ksp)->innerIterations += (PetscInt)(inner->iterations - before);
+  PetscCall(SaddleWatchInner(ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -28,6 +28,11 @@ static PetscErrorCode Fail(KSP ksp, KSPConvergedReason reason, const char format
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static const char *Culprit(KSP ksp)
+{
+  return SaddleMethodOf(ksp)->culprit[0] ? SaddleMethodOf(ksp)->culprit : "fieldsplit_";
+}
+
 PetscErrorCode SaddleRefuseMatrix(KSP ksp)
 {
   const SaddleSystem *sys = SaddleSystemOf(ksp);
@@ -50,7 +55,8 @@ PetscErrorCode SaddleFailSetUp(KSP ksp)
 {
   return Fail(
       ksp, KSP_DIVERGED_PC_FAILED,
-      "An inner solver failed in its set-up, or returned NaN or Inf. Its matrix may be singular; -ksp_view shows which solver it is. Choose another, or remove its options to get the default.");
+      "An inner solver (-%s*) failed in its set-up, or returned NaN or Inf; its matrix may be singular. Choose another, or remove its options to get the default.",
+      Culprit(ksp));
 }
 
 PetscErrorCode SaddleFailInconsistent(KSP ksp)
@@ -87,7 +93,8 @@ PetscErrorCode SaddleFailPass(KSP ksp, PetscReal norm)
   if (m->innerFailed || m->pass.end == SADDLE_PASS_INNER_FAILED)
     return Fail(
         ksp, KSP_DIVERGED_PC_FAILED,
-        "An inner solver failed or stopped at its iteration limit, and has spoilt the result. Raise its -ksp_max_it, give it a better preconditioner, or remove its options to get the default.");
+        "An inner solver (-%s*) failed or stopped at its iteration limit, and has spoilt the result. Raise its -ksp_max_it, give it a better preconditioner, or remove its options to get the default.",
+        Culprit(ksp));
   if (m->pass.end == SADDLE_PASS_INDEFINITE_PC)
     return Fail(
         ksp, KSP_DIVERGED_INDEFINITE_PC,

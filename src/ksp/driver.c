@@ -104,7 +104,6 @@ static PetscErrorCode RunPass(KSP ksp, Progress *progress)
   PetscCall(PetscMemzero(&m->pass, sizeof(m->pass)));
   m->pass.unreported = unreported;
   m->trueNorm        = progress->norm;
-  m->innerFailed     = PETSC_FALSE;
   PetscCall(SaddleSystemRestrict(&m->spc->sys, Transfer(m), m->r, m->rhs, &m->pass.lost));
   PetscCall(SaddleVecZero(m->y));
   PetscCall(m->ops->iterate(ksp, m->rhs, m->y));
@@ -120,7 +119,7 @@ static PetscErrorCode RunPass(KSP ksp, Progress *progress)
   /* With no norm, the reduction that is spent here is the one that keeps x finite. */
   PetscCall(ksp->normtype == KSP_NORM_NONE ? VecNorm(m->x, NORM_2, &progress->norm) : TrueResidual(ksp, &progress->norm));
   if (PetscIsInfOrNanReal(progress->norm)) {
-    if (m->pass.end == SADDLE_PASS_DONE) m->pass.end = SADDLE_PASS_INNER_FAILED;
+    m->pass.end    = SADDLE_PASS_INNER_FAILED;
     ksp->reason    = KSP_CONVERGED_ITERATING;
     progress->norm = PETSC_MAX_REAL;
     PetscCall(ReturnToBest(ksp, progress));
@@ -144,6 +143,12 @@ static PetscErrorCode Prepare(KSP ksp)
   while (spc->failed && curable) {
     PetscCall(SaddlePCRemedy(spc, SADDLE_TROUBLE_INNER, PETSC_TRUE, &curable));
     PetscCall(SaddlePCPrepare(spc));
+  }
+  SaddleMethodOf(ksp)->innerFailed = PETSC_FALSE;
+  SaddleMethodOf(ksp)->culprit[0]  = '\0';
+  for (PetscInt i = 0; i < spc->nparts; i++) {
+    spc->parts[i].inner.diverged = PETSC_FALSE;
+    if (spc->parts[i].inner.failed) PetscCall(PetscStrncpy(SaddleMethodOf(ksp)->culprit, SaddlePrefixOf(spc->parts[i].inner.ksp), SADDLE_NAME_LENGTH));
   }
   if (spc->failed) PetscCall(SaddleFailSetUp(ksp));
   spc->sys.transposed = ksp->transpose_solve;
@@ -184,7 +189,7 @@ static PetscErrorCode Judge(KSP ksp, Progress *progress)
 
   PetscFunctionBegin;
   progress->weak = progress->norm > WEAK * PetscMin(m->trueNorm, progress->landmark) ? progress->weak + 1 : 0;
-  if (progress->norm < FRUITLESS * progress->landmark) {
+  if (progress->norm < (m->innerFailed && !cycle ? WEAK : FRUITLESS) * progress->landmark) {
     progress->landmark    = progress->norm;
     progress->landmarkIts = ksp->its;
     progress->fruitless   = 0;

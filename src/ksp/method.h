@@ -72,7 +72,8 @@ typedef struct {
   PetscBool   ownNorm;   /* the convergence test sees the method's measure, not the true residual */
   PetscReal   criterion; /* if not negative, that measure in place of the natural norm */
   PetscBool   innerFailed;
-  PetscBool   building; /* a monitor has asked for the solution, which must not count as work */
+  char        culprit[SADDLE_NAME_LENGTH]; /* the options prefix of the solver that did */
+  PetscBool   building;                    /* a monitor has asked for the solution, which must not count as work */
   char        diagnosis[SADDLE_DIAGNOSIS_LENGTH];
   const char *explained; /* the format of the diagnosis last printed */
 
@@ -133,8 +134,8 @@ PetscErrorCode SaddleMethodBuildSolution(KSP ksp, Vec v, Vec *V);
 PetscErrorCode SaddleStart(KSP ksp, PetscReal euclidean, PetscReal natural);
 PetscErrorCode SaddleStep(KSP ksp, PetscReal euclidean, PetscReal natural);
 void           SaddleEndPass(KSP ksp, SaddlePassEnd end);
-/* Ends the pass if a sturdier inner solver can take over; else the method goes on, and the true residual will tell */
-PetscErrorCode SaddleInnerFailed(KSP ksp);
+/* After inner solves: if one has failed, ends the pass if a sturdier can take over; else the method goes on, and the true residual will tell */
+PetscErrorCode SaddleWatchInner(KSP ksp);
 /* The convergence test, without its verdict of divergence, which the driver forms for itself */
 PetscErrorCode SaddleTest(KSP ksp, PetscReal norm, Vec residual);
 PetscErrorCode SaddleReport(KSP ksp);

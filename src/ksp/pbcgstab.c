@@ -22,7 +22,7 @@ static PetscErrorCode Iterate(KSP ksp, SaddleVec rhs, SaddleVec y)
     PetscCall(SaddleProjectedApply(ksp, d, v));
     PetscCall(SaddleShadowDot(ksp, shadow, v, &sums[0]));
     SaddleAllreduce(sums, 1, MPIU_SCALAR, MPIU_SUM, comm);
-    if (sums[0] == 0) SaddleEndPass(ksp, SADDLE_PASS_STALLED);
+    if (sums[0] == 0) SaddleProjectedBreakDown(ksp);
     if (!SaddleRunning(ksp)) break;
     alpha = rho / sums[0];
 
@@ -31,7 +31,8 @@ static PetscErrorCode Iterate(KSP ksp, SaddleVec rhs, SaddleVec y)
     PetscCall(SaddleProjectedApply(ksp, r.z, t));
     PetscCall(SaddlePairDots(ksp, t, 2, (SaddlePair[]){r, t}, sums));
     SaddleAllreduce(sums, 2, MPIU_SCALAR, MPIU_SUM, comm);
-    omega = sums[1] != 0 ? sums[0] / sums[1] : 0; /* t = 0 if the first half has solved the system */
+    omega = sums[1] != 0 ? sums[0] / sums[1] : 0;                                                         /* t = 0 if the first half has solved the system */
+    if (sums[1] != 0 && PetscAbsScalar(omega) < SADDLE_NEGLIGIBLE * PetscAbsScalar(alpha)) omega = alpha; /* any but 0 keeps the recurrence alive */
     PetscCall(SaddleVecCombine(y, 3, (PetscScalar[]){1, alpha, omega}, (SaddleVec[]){y, d, r.z}));
     PetscCall(SaddlePairCombine(ksp, r, 2, (PetscScalar[]){1, -omega}, (SaddlePair[]){r, t}));
 
@@ -39,7 +40,7 @@ static PetscErrorCode Iterate(KSP ksp, SaddleVec rhs, SaddleVec y)
     PetscCall(SaddleEuclideanSquare(ksp, r, &sums[1]));
     PetscCall(SaddlePairDots(ksp, r, 1, &r, &sums[2]));
     SaddleAllreduce(sums, 3, MPIU_SCALAR, MPIU_SUM, comm);
-    if (omega == 0 || sums[0] == 0) SaddleEndPass(ksp, SADDLE_PASS_CYCLE);
+    if (omega == 0 || sums[0] == 0) SaddleProjectedBreakDown(ksp);
     PetscCall(SaddleStep(ksp, PetscSqrtReal(PetscAbsScalar(sums[1])), PetscSqrtReal(PetscAbsScalar(sums[2]))));
     if (!SaddleRunning(ksp)) break;
 

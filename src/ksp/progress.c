@@ -6,15 +6,23 @@ void SaddleEndPass(KSP ksp, SaddlePassEnd end)
   if (SaddleRunning(ksp)) SaddleMethodOf(ksp)->pass.end = end;
 }
 
-PetscErrorCode SaddleInnerFailed(KSP ksp)
+PetscErrorCode SaddleWatchInner(KSP ksp)
 {
   SaddleMethod *m = SaddleMethodOf(ksp);
   PetscBool     curable;
 
   PetscFunctionBegin;
-  m->innerFailed = PETSC_TRUE;
-  PetscCall(SaddlePCRemedy(m->spc, SADDLE_TROUBLE_INNER, PETSC_FALSE, &curable));
-  if (curable) SaddleEndPass(ksp, SADDLE_PASS_INNER_FAILED);
+  for (PetscInt i = 0; i < m->spc->nparts; i++) {
+    SaddleInner *inner = &m->spc->parts[i].inner;
+
+    if (!inner->diverged) continue;
+    inner->diverged = PETSC_FALSE;
+    m->innerFailed  = PETSC_TRUE;
+    PetscCall(PetscStrncpy(m->culprit, SaddlePrefixOf(inner->ksp), sizeof(m->culprit)));
+    if (inner->userKSP) continue; /* a few iterations may be just what the user wants */
+    PetscCall(SaddlePCRemedy(m->spc, SADDLE_TROUBLE_INNER, PETSC_FALSE, &curable));
+    if (curable) SaddleEndPass(ksp, SADDLE_PASS_INNER_FAILED);
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -90,13 +98,14 @@ static PetscErrorCode WatchProgress(KSP ksp, PetscReal natural)
     m->pass.decade     = natural;
     m->pass.decadeStep = steps;
   }
-  if (natural <= SADDLE_DEEPEST * m->pass.start) SaddleEndPass(ksp, SADDLE_PASS_DONE);
+  /* Nothing checks a result that has no norm, so that stops well before round-off can spoil it. */
+  if (natural <= (ksp->normtype == KSP_NORM_NONE ? SADDLE_CANCELLED : SADDLE_DEEPEST) * m->pass.start) SaddleEndPass(ksp, SADDLE_PASS_DONE);
   if (ksp->normtype == KSP_NORM_NONE) PetscFunctionReturn(PETSC_SUCCESS);
   if (steps - m->pass.bestStep >= m->window + m->pass.bestStep / 2 || natural > PetscMax(ksp->divtol, 1 / PETSC_SQRT_MACHINE_EPSILON) * m->pass.best)
     SaddleEndPass(ksp, SADDLE_PASS_STALLED);
   if (steps - m->pass.decadeStep == m->ops->patience) {
     PetscCall(SaddlePCRemedy(m->spc, SADDLE_TROUBLE_SLOW, PETSC_FALSE, &curable));
-    if (curable) SaddleEndPass(ksp, SADDLE_PASS_SLOW);
+    if (curable || m->innerFailed) SaddleEndPass(ksp, curable ? SADDLE_PASS_SLOW : SADDLE_PASS_INNER_FAILED);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -111,12 +120,12 @@ PetscErrorCode SaddleStep(KSP ksp, PetscReal euclidean, PetscReal natural)
   m->pass.steps++;
   m->pass.unreported = PETSC_TRUE;
   if (PetscIsInfOrNanReal(natural) || PetscIsInfOrNanReal(euclidean)) {
-    SaddleEndPass(ksp, m->pass.steps > 1 ? SADDLE_PASS_STALLED : SADDLE_PASS_INNER_FAILED);
+    m->pass.end = SADDLE_PASS_INNER_FAILED;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(SaddleTest(ksp, !m->ownNorm ? PetscHypotReal(euclidean, lost) : m->criterion >= 0 ? m->criterion : natural, NULL));
   /* After a near miss, stopping at the tolerance would only miss it again. */
-  if (ksp->reason > 0 && ksp->converged == KSPConvergedDefault && !m->ownNorm && m->restarts && euclidean > m->trueNorm / 8 && ksp->its < ksp->max_it)
+  if (ksp->reason > 0 && ksp->converged == KSPConvergedDefault && !m->ownNorm && m->restarts && euclidean > m->trueNorm / 2 && ksp->its < ksp->max_it)
     ksp->reason = KSP_CONVERGED_ITERATING;
   if (ksp->reason || ksp->its >= ksp->max_it || (lost > m->target && euclidean < lost / 8 && ksp->normtype != KSP_NORM_NONE))
     SaddleEndPass(ksp, SADDLE_PASS_DONE);

@@ -48,13 +48,11 @@ PetscErrorCode SaddleProjectedGetWork(KSP ksp, PetscInt n, SaddlePair *const pai
 
 static PetscErrorCode Project(KSP ksp, SaddleVec r, SaddleVec z)
 {
-  PetscBool converged = PETSC_TRUE;
-
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PC_Apply, ksp->pc, 0, 0, 0));
-  PetscCall(SaddleProject(SaddleMethodOf(ksp)->spc, r, z, &converged));
+  PetscCall(SaddleProject(SaddleMethodOf(ksp)->spc, r, z));
   PetscCall(PetscLogEventEnd(PC_Apply, ksp->pc, 0, 0, 0));
-  if (!converged) PetscCall(SaddleInnerFailed(ksp));
+  PetscCall(SaddleWatchInner(ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -150,7 +148,7 @@ PetscErrorCode SaddlePairDots(KSP ksp, SaddlePair x, PetscInt n, const SaddlePai
 /* Whether the solution is y plus the multiplier in the projection of its residual. */
 static PetscBool Recovers(const SaddleProjected *projected)
 {
-  return (PetscBool)(projected->recover && projected->feasible && !projected->updating);
+  return (PetscBool)(projected->recover && projected->feasible && projected->zeroC && !projected->updating);
 }
 
 PetscErrorCode SaddleEuclideanSquare(KSP ksp, SaddlePair residual, PetscScalar *square)
@@ -162,14 +160,12 @@ PetscErrorCode SaddleEuclideanSquare(KSP ksp, SaddlePair residual, PetscScalar *
 
   PetscFunctionBegin;
   if (Recovers(projected)) {
-    r = projected->weighted;
+    r.u = projected->weighted.u;
     PetscCall(SaddleMultBt(sys, residual.z.p, PETSC_FALSE, r.u));
     PetscCall(VecAYPX(r.u, -1, residual.r.u));
-    PetscCall(VecZeroEntries(r.p));
-    PetscCall(SaddleMultAddC(sys, 1, residual.z.p, r.p));
   }
-  if (!projected->updating) PetscCall(SaddleSystemUnscale(sys, r.p, &r.p));
-  PetscCall(SaddleLocalDots(projected->updating ? 1 : 2, r.block, r.block, squares));
+  if (!projected->feasible) PetscCall(SaddleSystemUnscale(sys, r.p, &r.p));
+  PetscCall(SaddleLocalDots(projected->feasible ? 1 : 2, r.block, r.block, squares));
   *square = squares[0] + squares[1];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -196,16 +192,37 @@ static PetscErrorCode FindWeights(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+void SaddleProjectedBreakDown(KSP ksp)
+{
+  Projected(ksp)->brokeDown = PETSC_TRUE;
+  SaddleEndPass(ksp, SADDLE_PASS_DONE);
+}
+
+/* The same shadow vector would meet the same breakdown. */
+static PetscErrorCode Perturb(KSP ksp, Vec shadow)
+{
+  Vec       noise = Projected(ksp)->weighted.u;
+  PetscReal size;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(shadow, NORM_2, &size));
+  PetscCall(SaddleVecSetNoise(noise, SaddleMethodOf(ksp)->restarts));
+  PetscCall(VecNormalize(noise, NULL));
+  PetscCall(VecAXPY(shadow, size / 2, noise));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddleProjectedStart(KSP ksp, SaddleVec rhs, SaddleVec y, SaddlePair residual, SaddleVec shadow, PetscScalar *rho)
 {
   const SaddlePC  *spc       = SaddleMethodOf(ksp)->spc;
   SaddleProjected *projected = Projected(ksp);
   SaddleVec        dual;
-  PetscScalar      sums[2];
+  PetscScalar      sums[3];
   PetscReal        infeasibility = 0;
 
   PetscFunctionBegin;
   projected->feasible = spc->projection.exact;
+  projected->zeroC    = spc->sys.zeroC;
   projected->updating = (PetscBool)(projected->feasible && projected->update && spc->sys.zeroC);
   projected->throughP = (PetscBool)(projected->feasible && spc->projection.symmetric && spc->projection.definite);
   projected->current  = residual;
@@ -227,9 +244,12 @@ PetscErrorCode SaddleProjectedStart(KSP ksp, SaddleVec rhs, SaddleVec y, SaddleP
   PetscCall(Dual(ksp, residual, &dual));
   PetscCall(SaddleVecCopy(dual, shadow));
   PetscCall(SaddleShadowDot(ksp, shadow, residual, &sums[0]));
+  if (SaddleMethodOf(ksp)->restarts && projected->brokeDown) PetscCall(Perturb(ksp, shadow.u));
+  projected->brokeDown = PETSC_FALSE;
   PetscCall(SaddleEuclideanSquare(ksp, residual, &sums[1]));
-  SaddleAllreduce(sums, 2, MPIU_SCALAR, MPIU_SUM, SaddleComm(ksp));
-  *rho = sums[0];
+  PetscCall(SaddleShadowDot(ksp, shadow, residual, &sums[2]));
+  SaddleAllreduce(sums, 3, MPIU_SCALAR, MPIU_SUM, SaddleComm(ksp));
+  *rho = sums[2];
   PetscCall(SaddleStart(ksp, PetscSqrtReal(PetscAbsScalar(sums[1])), PetscSqrtReal(PetscAbsScalar(sums[0]))));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -17,6 +17,7 @@ typedef struct {
   /* In this pass */
   PetscBool  feasible; /* the iterates satisfy the second block row, so every r.p is 0 */
   PetscBool  updating; /* multipliers move into the iterates at once, so every z.p is 0 too */
+  PetscBool  zeroC, brokeDown;
   PetscBool  throughP; /* inner products are r^H P^-1 r'; else they are weighted by `weights` */
   SaddleVec  weights, weighted;
   SaddlePair current; /* the residual of y */
@@ -28,6 +29,8 @@ PetscErrorCode SaddleProjectedCreate(KSP ksp, const SaddleMethodOps *ops);
 PetscErrorCode SaddleProjectedGetWork(KSP ksp, PetscInt n, SaddlePair *const pairs[], PetscInt nsingle, SaddleVec *const single[]);
 /* Moves y to a feasible point, makes `residual` its residual, and calls SaddleStart(). `shadow` becomes the fixed left vector, and *rho its product with the residual. */
 PetscErrorCode SaddleProjectedStart(KSP ksp, SaddleVec rhs, SaddleVec y, SaddlePair residual, SaddleVec shadow, PetscScalar *rho);
+/* Ends the pass, and has the next start with another shadow vector */
+void SaddleProjectedBreakDown(KSP ksp);
 /* v.r = K d and v.z = P^-1 v.r. With the residual update, d.p is set to what leaves the least of v.r. */
 PetscErrorCode SaddleProjectedApply(KSP ksp, SaddleVec d, SaddlePair v);
 /* Linear combinations of pairs, and of directions such as z, skipping the blocks that are known to be 0 or are yet to be set */

@@ -21,7 +21,7 @@ static PetscErrorCode Iterate(KSP ksp, SaddleVec rhs, SaddleVec y)
   PetscCall(SaddleProjectedGetWork(ksp, 4, (SaddlePair *[]){&r, &w, &v, &Kq}, 3, (SaddleVec *[]){&q, &d, &shadow}));
   PetscCall(SaddleProjectedStart(ksp, rhs, y, r, shadow, &rho));
   PetscCall(SaddlePairCombine(ksp, w, 1, (PetscScalar[]){1}, &r));
-  tau = PetscSqrtReal(PetscAbsScalar(rho));
+  tau = SaddleMethodOf(ksp)->pass.start;
   while (SaddleRunning(ksp)) {
     PetscReal c2 = 0, natural = 0;
 
@@ -32,7 +32,7 @@ static PetscErrorCode Iterate(KSP ksp, SaddleVec rhs, SaddleVec y)
     PetscCall(SaddlePairCombine(ksp, v, 2, (PetscScalar[]){1, 1}, (SaddlePair[]){v, Kq}));
     PetscCall(SaddleShadowDot(ksp, shadow, v, &sums[0]));
     SaddleAllreduce(sums, 1, MPIU_SCALAR, MPIU_SUM, comm);
-    if (sums[0] == 0) SaddleEndPass(ksp, SADDLE_PASS_STALLED);
+    if (sums[0] == 0) SaddleProjectedBreakDown(ksp);
     if (!SaddleRunning(ksp)) break;
     alpha = rho / sums[0];
 
@@ -55,7 +55,7 @@ static PetscErrorCode Iterate(KSP ksp, SaddleVec rhs, SaddleVec y)
     }
     beta = tau > 0 ? sums[1] / rho : 0;
     rho  = sums[1];
-    if (beta == 0) SaddleEndPass(ksp, SADDLE_PASS_CYCLE);
+    if (beta == 0) SaddleProjectedBreakDown(ksp);
 
     PetscCall(SaddleEuclideanSquare(ksp, r, &sums[0]));
     PetscCall(SaddlePairDots(ksp, r, 1, &r, &sums[1]));

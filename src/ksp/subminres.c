@@ -37,6 +37,7 @@ static PetscErrorCode Precondition(KSP ksp, SaddleVec v, SaddleVec z)
     PetscCall(PetscLogEventBegin(PC_Apply, ksp->pc, 0, 0, 0));
     PetscCall(SaddleApplyForm(method->spc, PC_SADDLE_DIAG, v, z));
     PetscCall(PetscLogEventEnd(PC_Apply, ksp->pc, 0, 0, 0));
+    PetscCall(SaddleWatchInner(ksp));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   for (int i = 0; i < 2 && !own[1]; i++) PetscCall(VecDuplicate(ksp->vec_sol, &own[i]));

@@ -5,6 +5,30 @@
 /* A flexible method that gains less than a factor of 10 in this many iterations gets a sturdier preconditioner as it goes. */
 #define PATIENCE 90
 
+/* The iterations for which the estimate may pass the test while the true residual does not, before the solve is given up. */
+#define MAX_MISSES 100
+
+/* PETSc's default test, confirmed by the true residual: the estimates of GMRES and its kin drift when the blocks are badly conditioned. */
+static PetscErrorCode ConfirmConvergence(KSP ksp, PetscInt its, PetscReal estimate, KSPConvergedReason *reason, void *context)
+{
+  SaddlePC *spc = SaddlePCGet(ksp->pc);
+  Vec       work[2], residual;
+  PetscReal norm;
+  PetscBool cured;
+
+  PetscFunctionBegin;
+  PetscCall(KSPConvergedDefault(ksp, its, estimate, reason, context));
+  if (!spc || !its || (*reason != KSP_CONVERGED_RTOL && *reason != KSP_CONVERGED_ATOL)) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int i = 0; i < 2; i++) PetscCall(VecDuplicate(ksp->vec_rhs, &work[i]));
+  PetscCall(KSPBuildResidualDefault(ksp, work[0], work[1], &residual));
+  PetscCall(VecNorm(residual, NORM_2, &norm));
+  for (int i = 0; i < 2; i++) PetscCall(VecDestroy(&work[i]));
+  if (norm <= ksp->ttol) PetscFunctionReturn(PETSC_SUCCESS);
+  *reason = ++spc->misses < MAX_MISSES ? KSP_CONVERGED_ITERATING : KSP_DIVERGED_BREAKDOWN;
+  if (spc->outer && spc->misses == MAX_MISSES / 2) PetscCall(SaddlePCRemedy(spc, SADDLE_TROUBLE_STUCK, PETSC_TRUE, &cured));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddlePCPreSolve(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED Vec x)
 {
   SaddlePC *spc = SaddlePCGet(pc);
@@ -25,12 +49,15 @@ PetscErrorCode SaddlePCPreSolve(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED
   PetscCall(SaddlePCPrepare(spc));
   spc->outer    = use.flexible ? ksp : NULL;
   spc->landmark = PETSC_MAX_REAL;
+  spc->misses   = 0;
+  if (ksp->converged == KSPConvergedDefault && ksp->normtype == KSP_NORM_UNPRECONDITIONED && ksp->pc == pc) ksp->converged = ConfirmConvergence;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddlePCPostSolve(PC pc, PETSC_UNUSED KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED Vec x)
+PetscErrorCode SaddlePCPostSolve(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED Vec x)
 {
   SaddlePCGet(pc)->outer = NULL;
+  if (ksp->converged == ConfirmConvergence) ksp->converged = KSPConvergedDefault;
   return PETSC_SUCCESS;
 }
 
@@ -59,6 +86,7 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec r, Vec x)
 
   PetscFunctionBegin;
   PetscCall(WatchProgress(spc));
+  if (!spc->analysed) PetscCall(SaddlePCAnalyse(spc));
   if (!spc->prepared) PetscCall(SaddlePCPrepare(spc));
   if (spc->failed) {
     PetscCheck(!pc->erroriffailure, SaddleComm(pc), PETSC_ERR_NOT_CONVERGED, "%s",
@@ -83,7 +111,7 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec r, Vec x)
   positive        = (PetscBool)(spc->kind == SADDLE_KIND_SADDLE && SaddlePCForm(spc) == PC_SADDLE_DIAG);
   PetscCall(SaddleSystemRestrict(sys, positive ? SADDLE_TRANSFER_POSITIVE : SADDLE_TRANSFER_ELIMINATE, in, spc->rhs, NULL));
   if (spc->kind == SADDLE_KIND_SADDLE) PetscCall(SaddleApplyForm(spc, SaddlePCForm(spc), spc->rhs, spc->solution));
-  else PetscCall(SaddleProject(spc, spc->rhs, spc->solution, NULL));
+  else PetscCall(SaddleProject(spc, spc->rhs, spc->solution));
   PetscCall(SaddleSystemProlong(sys, positive ? SADDLE_TRANSFER_POSITIVE : SADDLE_TRANSFER_ELIMINATE, in, spc->solution, out));
   sys->transposed = wasTransposed;
   if (nested) PetscCall(SaddleSystemToApplication(sys, out, x));

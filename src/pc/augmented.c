@@ -75,6 +75,9 @@ PetscErrorCode SaddleAugmentedSetUp(SaddleAugmented *augmented, PC parent, Mat G
   PetscCall(VecSqrtAbs(augmented->scale));
   PetscCall(VecReciprocal(augmented->scale));
   PetscCall(MatDiagonalScale(fresh, augmented->scale, augmented->scale));
+  PetscCall(VecSet(schur, -regularization));
+  PetscCall(Copy((SaddleVec){{NULL, schur}}, augmented->nprimal, 0, SCATTER_FORWARD, augmented->b));
+  PetscCall(MatDiagonalSet(fresh, augmented->b, ADD_VALUES));
   PetscCall(SaddleMatUpdate(&augmented->matrix, &fresh, PETSC_FALSE));
 
   PetscCall(VecDuplicate(augmented->b, &problem.scale));
@@ -85,7 +88,7 @@ PetscErrorCode SaddleAugmentedSetUp(SaddleAugmented *augmented, PC parent, Mat G
     PetscCall(Copy((SaddleVec){{NULL, blocks->pins}}, augmented->nprimal, 0, SCATTER_FORWARD, problem.pins));
   }
   problem.matrix = augmented->matrix;
-  problem.shift  = PetscMax(regularization, PetscDefined(HAVE_MUMPS) ? 0 : QUASI_DEFINITE);
+  problem.shift  = PetscDefined(HAVE_MUMPS) ? 0 : QUASI_DEFINITE;
   PetscCall(SaddleInnerSetUp(&augmented->inner, &problem));
   PetscCall(VecDestroy(&problem.scale));
   PetscCall(VecDestroy(&problem.pins));
@@ -99,7 +102,7 @@ PetscErrorCode SaddleAugmentedSolve(SaddleAugmented *augmented, PetscBool transp
   PetscFunctionBegin;
   PetscCall(Copy(b, augmented->nprimal, 0, SCATTER_FORWARD, augmented->b));
   PetscCall(VecPointwiseMult(augmented->b, augmented->b, augmented->scale));
-  PetscCall(SaddleInnerSolve(&augmented->inner, transpose, 0, augmented->b, augmented->x, NULL, NULL));
+  PetscCall(SaddleInnerSolve(&augmented->inner, transpose, 0, augmented->b, augmented->x));
   PetscCall(VecPointwiseMult(augmented->x, augmented->x, augmented->scale));
   PetscCall(Copy(x, augmented->nprimal, 0, SCATTER_REVERSE, augmented->x));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -132,6 +132,7 @@ struct SaddlePC {
   KSP       outer;        /* during its solve, if it is flexible */
   PetscReal landmark;     /* its residual when that last fell by a factor of 10 */
   PetscInt  applications; /* since then */
+  PetscInt  misses;       /* of the tolerance by the true residual, when the estimate had met it */
 };
 
 /* ---- derive.c ---- */
@@ -195,8 +196,8 @@ PetscErrorCode SaddleBlocksSetUp(SaddlePC *spc);
 PetscErrorCode SaddleSchurSetUp(SaddlePart *part);
 PetscErrorCode SaddleSchurDestroy(SaddlePart *part);
 PetscErrorCode SaddleSchurBlocksDestroy(SaddleSchurBlocks *blocks);
-/* x = A^-1 b; the last three arguments are those of SaddleInnerSolve() */
-PetscErrorCode SaddleSolvePrimal(SaddlePC *spc, Vec b, Vec x, PetscReal rtol, PetscInt *iterations, PetscBool *converged);
+/* x = A^-1 b; rtol 0 leaves the tolerance alone */
+PetscErrorCode SaddleSolvePrimal(SaddlePC *spc, Vec b, Vec x, PetscReal rtol);
 /* x = N^-1 b */
 PetscErrorCode SaddleSolveSchur(SaddlePC *spc, Vec b, Vec x);
 /* Only the diagonal form leaves b as it is */
@@ -207,8 +208,8 @@ PetscErrorCode SaddleApplyForm(SaddlePC *spc, PCSaddleType form, SaddleVec b, Sa
 PetscErrorCode SaddleProjectionSetUp(SaddlePC *spc);
 PetscErrorCode SaddleProjectionReset(SaddleProjection *projection);
 PetscErrorCode SaddleProjectionView(const SaddlePC *spc, PetscViewer viewer);
-/* x = [G Bt; B -C]^-1 b, where b.p may be NULL for zero; clears *converged, unless NULL, if an inner solve fails */
-PetscErrorCode SaddleProject(SaddlePC *spc, SaddleVec b, SaddleVec x, PetscBool *converged);
+/* x = [G Bt; B -C]^-1 b, where b.p may be NULL for zero*/
+PetscErrorCode SaddleProject(SaddlePC *spc, SaddleVec b, SaddleVec x);
 
 /* ---- augmented.c ---- */
 

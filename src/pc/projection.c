@@ -153,7 +153,7 @@ static PetscErrorCode SetUpAugmentedRoute(SaddlePC *spc, PetscBool diagonal)
   blocks.symmetric = (PetscBool)(projection->symmetric && sys->related && sys->symmetricC);
   PetscCall(SaddleAugmentedSetUp(&projection->augmented, spc->pc, projection->G, &blocks, projection->regularization));
   spc->failed       = inner->failed;
-  projection->exact = (PetscBool)(inner->direct && inner->shift <= PETSC_SQRT_MACHINE_EPSILON);
+  projection->exact = (PetscBool)(inner->direct && PetscMax(inner->shift, projection->regularization) <= PETSC_SQRT_MACHINE_EPSILON);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -206,7 +206,7 @@ static PetscErrorCode MultCoupling(const SaddlePC *spc, PetscBool column, Vec x,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Solve(SaddlePC *spc, SaddleVec b, SaddleVec x, PetscBool *converged)
+static PetscErrorCode Solve(SaddlePC *spc, SaddleVec b, SaddleVec x)
 {
   SaddleProjection *projection = &spc->projection;
   SaddleInner      *inner      = SchurSolver(spc);
@@ -220,7 +220,7 @@ static PetscErrorCode Solve(SaddlePC *spc, SaddleVec b, SaddleVec x, PetscBool *
   else PetscCall(VecScale(projection->t, -1));
   PetscCall(SaddleInnerIsLinear(inner, &linear));
   if (!linear) PetscCall(SaddleSystemRemoveNullSpace(&spc->sys, (SaddleVec){{NULL, projection->t}}));
-  PetscCall(SaddleInnerSolve(inner, spc->sys.transposed, inner->userRtol > 0 ? 0 : ACCURATE, projection->t, x.p, NULL, converged));
+  PetscCall(SaddleInnerSolve(inner, spc->sys.transposed, inner->userRtol > 0 ? 0 : ACCURATE, projection->t, x.p));
   PetscCall(VecCopy(b.u, x.u));
   PetscCall(MultCoupling(spc, PETSC_TRUE, x.p, PETSC_TRUE, x.u));
   PetscCall(VecPointwiseMult(x.u, projection->inverse, x.u));
@@ -228,7 +228,7 @@ static PetscErrorCode Solve(SaddlePC *spc, SaddleVec b, SaddleVec x, PetscBool *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Refine(SaddlePC *spc, SaddleVec b, SaddleVec x, PetscBool *converged)
+static PetscErrorCode Refine(SaddlePC *spc, SaddleVec b, SaddleVec x)
 {
   SaddleProjection *projection = &spc->projection;
   const PetscBool   transpose  = spc->sys.transposed;
@@ -247,17 +247,17 @@ static PetscErrorCode Refine(SaddlePC *spc, SaddleVec b, SaddleVec x, PetscBool 
   PetscCall(VecScale(r.p, -1));
   if (b.p) PetscCall(VecAXPY(r.p, 1, b.p));
   if (projection->C) PetscCall(SaddleMatMult(projection->C, transpose, x.p, PETSC_TRUE, r.p));
-  PetscCall(Solve(spc, r, projection->correction, converged));
+  PetscCall(Solve(spc, r, projection->correction));
   PetscCall(SaddleVecAXPY(x, 1, projection->correction));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleProject(SaddlePC *spc, SaddleVec b, SaddleVec x, PetscBool *converged)
+PetscErrorCode SaddleProject(SaddlePC *spc, SaddleVec b, SaddleVec x)
 {
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(SaddleEventProject, spc->pc, 0, 0, 0));
-  PetscCall(Solve(spc, b, x, converged));
-  for (PetscInt step = 0; step < spc->projection.refinement; step++) PetscCall(Refine(spc, b, x, converged));
+  PetscCall(Solve(spc, b, x));
+  for (PetscInt step = 0; step < spc->projection.refinement; step++) PetscCall(Refine(spc, b, x));
   PetscCall(PetscLogEventEnd(SaddleEventProject, spc->pc, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

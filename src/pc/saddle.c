@@ -125,7 +125,7 @@ PetscErrorCode SaddleBlocksSetUp(SaddlePC *spc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveParts(SaddlePC *spc, SaddleRole role, Vec b, Vec x, PetscReal rtol, PetscInt *iterations, PetscBool *converged)
+static PetscErrorCode SolveParts(SaddlePC *spc, SaddleRole role, Vec b, Vec x, PetscReal rtol)
 {
   PetscFunctionBegin;
   for (PetscInt i = 0; i < spc->nparts; i++) {
@@ -137,7 +137,7 @@ static PetscErrorCode SolveParts(SaddlePC *spc, SaddleRole role, Vec b, Vec x, P
       PetscCall(VecGetSubVector(b, part->is, &in));
       PetscCall(VecGetSubVector(x, part->is, &out));
     }
-    PetscCall(SaddleInnerSolve(&part->inner, spc->sys.transposed, rtol, in, out, iterations, converged));
+    PetscCall(SaddleInnerSolve(&part->inner, spc->sys.transposed, rtol, in, out));
     if (part->sign < 0) PetscCall(VecScale(out, -1));
     if (part->is) {
       PetscCall(VecRestoreSubVector(x, part->is, &out));
@@ -147,9 +147,9 @@ static PetscErrorCode SolveParts(SaddlePC *spc, SaddleRole role, Vec b, Vec x, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleSolvePrimal(SaddlePC *spc, Vec b, Vec x, PetscReal rtol, PetscInt *iterations, PetscBool *converged)
+PetscErrorCode SaddleSolvePrimal(SaddlePC *spc, Vec b, Vec x, PetscReal rtol)
 {
-  return SolveParts(spc, SADDLE_PRIMAL, b, x, rtol, iterations, converged);
+  return SolveParts(spc, SADDLE_PRIMAL, b, x, rtol);
 }
 
 PetscErrorCode SaddleSolveSchur(SaddlePC *spc, Vec b, Vec x)
@@ -160,7 +160,7 @@ PetscErrorCode SaddleSolveSchur(SaddlePC *spc, Vec b, Vec x)
   /* An inner Krylov method would try to solve for the round-off that b has along the null space. */
   PetscCall(SaddleInnerIsLinear(&spc->parts[spc->nparts - 1].inner, &linear));
   if (!linear) PetscCall(SaddleSystemRemoveNullSpace(&spc->sys, (SaddleVec){{NULL, b}}));
-  PetscCall(SolveParts(spc, SADDLE_CONSTRAINT, b, x, 0, NULL, NULL));
+  PetscCall(SolveParts(spc, SADDLE_CONSTRAINT, b, x, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -173,7 +173,7 @@ PetscErrorCode SaddleApplyForm(SaddlePC *spc, PCSaddleType form, SaddleVec b, Sa
   const PetscBool     uAfterP  = (PetscBool)(form == PC_SADDLE_FULL || (triangle && !uBeforeP));
 
   PetscFunctionBegin;
-  if (!uAfterP || uBeforeP) PetscCall(SaddleSolvePrimal(spc, b.u, x.u, 0, NULL, NULL));
+  if (!uAfterP || uBeforeP) PetscCall(SaddleSolvePrimal(spc, b.u, x.u, 0));
   if (uBeforeP) {
     PetscCall(SaddleMultB(sys, x.u, x.p));
     PetscCall(VecAXPY(b.p, -1, x.p));
@@ -181,7 +181,7 @@ PetscErrorCode SaddleApplyForm(SaddlePC *spc, PCSaddleType form, SaddleVec b, Sa
   PetscCall(SaddleSolveSchur(spc, b.p, x.p));
   if (uAfterP) {
     PetscCall(SaddleMultBt(sys, x.p, PETSC_TRUE, b.u));
-    PetscCall(SaddleSolvePrimal(spc, b.u, x.u, 0, NULL, NULL));
+    PetscCall(SaddleSolvePrimal(spc, b.u, x.u, 0));
   }
   if (form != PC_SADDLE_DIAG) PetscCall(VecScale(x.p, -1)); /* K's own Schur complement is -S */
   PetscFunctionReturn(PETSC_SUCCESS);

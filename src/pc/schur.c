@@ -25,7 +25,7 @@ static PetscErrorCode MultSchur(Mat S, PetscBool transpose, Vec x, Vec y)
   PetscCall(VecDuplicate(spc->work, &rhs));
   PetscCall(VecDuplicate(spc->work, &w));
   PetscCall(SaddleMatMult(transpose ? part->blocks.B : part->blocks.Bt, transpose, x, PETSC_FALSE, rhs));
-  PetscCall(SaddleSolvePrimal(spc, rhs, w, 0, NULL, NULL));
+  PetscCall(SaddleSolvePrimal(spc, rhs, w, 0));
   PetscCall(SaddleMatMult(transpose ? part->blocks.Bt : part->blocks.B, transpose, w, PETSC_FALSE, y));
   if (part->blocks.C) PetscCall(SaddleMatMult(part->blocks.C, transpose, x, PETSC_TRUE, y));
   PetscCall(VecDestroy(&rhs));

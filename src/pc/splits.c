@@ -16,6 +16,17 @@ static PetscErrorCode FindNest(PC pc, Mat *nest)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode MatCreateSubMatrix_StandIn(Mat standIn, IS rows, IS columns, MatReuse reuse, Mat *block)
+{
+  PetscInt m, n;
+
+  PetscFunctionBegin;
+  PetscCall(ISGetLocalSize(rows, &m));
+  PetscCall(ISGetLocalSize(columns, &n));
+  if (reuse == MAT_INITIAL_MATRIX) PetscCall(MatCreateShell(SaddleComm(standIn), m, n, PETSC_DETERMINE, PETSC_DETERMINE, NULL, block));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A matrix with the layout of the application's and no content, so that taking blocks of it costs nothing and changes nothing. */
 static PetscErrorCode CreateStandIn(PC pc, Mat *standIn)
 {
@@ -30,6 +41,7 @@ static PetscErrorCode CreateStandIn(PC pc, Mat *standIn)
     PetscCall(MatGetBlockSize(pc->pmat, &bs));
     PetscCall(MatCreateShell(SaddleComm(pc), n, n, PETSC_DETERMINE, PETSC_DETERMINE, NULL, standIn));
     PetscCall(MatSetBlockSize(*standIn, bs));
+    PetscCall(MatSetOperation(*standIn, MATOP_CREATE_SUBMATRIX, SaddleMatOperation(MatCreateSubMatrix_StandIn)));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(MatNestGetSize(nest, &count, NULL));

@@ -72,12 +72,12 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
   PetscFunctionBegin;
   PetscCall(VecPointwiseMult(tt->hasMass ? tt->work[0] : x, tt->first, b));
   if (tt->hasMass) {
-    PetscCall(SaddleInnerSolve(&tt->mass, transpose, 0, tt->work[0], x, NULL, NULL));
+    PetscCall(SaddleInnerSolve(&tt->mass, transpose, 0, tt->work[0], x));
     PetscCall(VecPointwiseMult(x, tt->first, x));
   }
   if (tt->second) {
     PetscCall(VecCopy(b, tt->work[0]));
-    PetscCall(SaddleInnerSolve(&tt->laplace, transpose, 0, tt->work[0], tt->work[1], NULL, NULL));
+    PetscCall(SaddleInnerSolve(&tt->laplace, transpose, 0, tt->work[0], tt->work[1]));
     PetscCall(VecAXPY(x, 1, tt->work[1]));
   }
   if (!tt->ndense) PetscFunctionReturn(PETSC_SUCCESS);

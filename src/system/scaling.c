@@ -1,6 +1,8 @@
 /* Finds L: the sign that makes A positive, and the factors that make each constraint row the transpose of its column. */
 #include "system/analysis.h"
 
+#define NPROBES 4
+
 /* Sums over probes x on the primal unknowns, for one constraint, of products of row = K10 x and column = K01^H x */
 typedef struct {
   PetscReal   rowRow, columnColumn;
@@ -25,17 +27,23 @@ static PetscErrorCode FindPrimalSign(SaddleSystem *sys, const SaddleAnalysis *an
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddProbe(const SaddleSystem *sys, const SaddleAnalysis *analysis, PetscInt seed, Moments moments[])
+/* Probes the unknowns marked in `probed`, and measures in the rows of `role`. The columns are taken after the other block's `factors`, if any. */
+static PetscErrorCode AddProbe(const SaddleSystem *sys, Mat entries, const PetscInt probed[], const PetscScalar factors[], SaddleRole role, PetscInt seed,
+                               Moments moments[])
 {
-  const SaddleBlock *block = &sys->block[SADDLE_CONSTRAINT];
+  const SaddleBlock *block = &sys->block[role], *other = &sys->block[!role];
   const PetscScalar *rows, *columns;
+  PetscScalar       *x;
   Vec                transposed;
 
   PetscFunctionBegin;
   PetscCall(VecDuplicate(sys->flat[0], &transposed));
-  PetscCall(SaddleSetProbe(sys, analysis->role, SADDLE_PRIMAL, seed, sys->flat[0]));
-  PetscCall(MatMult(analysis->entries, sys->flat[0], sys->flat[1]));
-  PetscCall(MatMultTranspose(analysis->entries, sys->flat[0], transposed));
+  PetscCall(SaddleSetProbe(sys, probed, !role, seed, sys->flat[0]));
+  PetscCall(MatMult(entries, sys->flat[0], sys->flat[1]));
+  PetscCall(VecGetArray(sys->flat[0], &x));
+  for (PetscInt r = 0; r < other->n && factors; r++) x[other->rows[r]] *= factors[r];
+  PetscCall(VecRestoreArray(sys->flat[0], &x));
+  PetscCall(MatMultTranspose(entries, sys->flat[0], transposed));
   PetscCall(VecGetArrayRead(sys->flat[1], &rows));
   PetscCall(VecGetArrayRead(transposed, &columns));
   for (PetscInt r = 0; r < block->n; r++) {
@@ -90,45 +98,77 @@ static PetscErrorCode FitUniform(const SaddleSystem *sys, const Moments moments[
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FitRows(SaddleSystem *sys, const Moments moments[], PetscScalar factors[], PetscBool *fits)
+/* A factor for each row. In the primal block only a row with no diagonal may have one, and there it leaves the others at 1. */
+static PetscErrorCode FitRows(SaddleSystem *sys, SaddleRole role, const Moments moments[], PetscBool *fits)
 {
-  const SaddleBlock *block   = &sys->block[SADDLE_CONSTRAINT];
+  const SaddleBlock *block   = &sys->block[role];
   PetscInt           misfits = 0;
 
   PetscFunctionBegin;
   for (PetscInt r = 0; r < block->n; r++) {
-    const Moments *m = &moments[r];
+    const Moments  *m        = &moments[r];
+    const PetscReal diagonal = sys->primalSign * PetscRealPart(sys->diagonal[block->rows[r]]);
 
-    if (m->rowRow > 0 && m->columnColumn > 0) factors[r] = SnapToUnit(m->rowColumn / m->rowRow);
-    else factors[r] = sys->primalSign * PetscRealPart(sys->diagonal[block->rows[r]]) > 0 ? -1 : 1; /* only C can tell */
-    misfits += Misfit(m, factors[r]) > 2 * PetscSqr(SADDLE_AGREEMENT) * m->columnColumn;
+    if (role == SADDLE_PRIMAL && diagonal != 0) continue;
+    if (m->rowRow > 0 && m->columnColumn > 0) block->scale[r] = SnapToUnit(m->rowColumn / m->rowRow);
+    else block->scale[r] = diagonal > 0 ? -1 : 1; /* only C can tell */
+    misfits += Misfit(m, block->scale[r]) > 2 * PetscSqr(SADDLE_AGREEMENT) * m->columnColumn;
   }
   SaddleAllreduce(&misfits, 1, MPIU_INT, MPI_SUM, sys->comm);
   *fits = (PetscBool)!misfits;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RelateEntries(SaddleSystem *sys, const SaddleAnalysis *analysis, PetscScalar *uniform, PetscBool *byRow)
+static void SetFactors(const SaddleBlock *block, PetscScalar factor)
 {
-  SaddleBlock   *block   = &sys->block[SADDLE_CONSTRAINT];
-  const PetscInt nprobes = 4;
-  Moments       *moments;
+  for (PetscInt r = 0; r < block->n; r++) block->scale[r] = factor;
+}
+
+static PetscErrorCode RelateConstraints(SaddleSystem *sys, Mat entries, const PetscInt probed[])
+{
+  const SaddleBlock *block   = &sys->block[SADDLE_CONSTRAINT];
+  PetscScalar        uniform = 1;
+  PetscBool          byRow   = PETSC_FALSE;
+  Moments           *moments;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(block->n, &moments));
   sys->related = PETSC_FALSE;
-  for (PetscInt probe = 0; probe < nprobes && !sys->related; probe++) {
-    PetscCall(AddProbe(sys, analysis, probe, moments));
-    if (probe || block->N > 1) PetscCall(FitUniform(sys, moments, uniform, &sys->related));
+  for (PetscInt probe = 0; probe < NPROBES && !sys->related; probe++) {
+    PetscCall(AddProbe(sys, entries, probed, NULL, SADDLE_CONSTRAINT, probe, moments));
+    if (probe || block->N > 1) PetscCall(FitUniform(sys, moments, &uniform, &sys->related));
   }
-  if (!sys->related) PetscCall(FitRows(sys, moments, block->scale, byRow));
-  if (*byRow) sys->related = PETSC_TRUE;
+  if (!sys->related) PetscCall(FitRows(sys, SADDLE_CONSTRAINT, moments, &byRow));
+  if (byRow) sys->related = PETSC_TRUE;
+  else SetFactors(block, uniform);
+  sys->flipped = (PetscBool)(PetscRealPart(uniform) < 0);
   PetscCall(PetscFree(moments));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A multiplier that has joined the primal block was a constraint to the application, and may have been scaled or negated as one. */
+static PetscErrorCode RelateEntries(SaddleSystem *sys, const SaddleAnalysis *analysis)
+{
+  const SaddleBlock *primal = &sys->block[SADDLE_PRIMAL];
+  PetscInt          *stiff;
+  Moments           *moments;
+
+  PetscFunctionBegin;
+  PetscCall(RelateConstraints(sys, analysis->entries, analysis->role));
+  if (sys->related) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc2(sys->n, &stiff, primal->n, &moments));
+  for (PetscInt i = 0; i < sys->n; i++) stiff[i] = sys->diagonal[i] != 0 ? analysis->role[i] : SADDLE_CONSTRAINT;
+  PetscCall(RelateConstraints(sys, analysis->entries, stiff));
+  for (PetscInt probe = 0; probe < NPROBES && sys->related; probe++)
+    PetscCall(AddProbe(sys, analysis->entries, analysis->role, sys->block[SADDLE_CONSTRAINT].scale, SADDLE_PRIMAL, probe, moments));
+  if (sys->related) PetscCall(FitRows(sys, SADDLE_PRIMAL, moments, &sys->related));
+  if (!sys->related) SetFactors(primal, 1);
+  PetscCall(PetscFree2(stiff, moments));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Without entries or a transposed product: x^H K01 (K10 x) / |K10 x|^2 is the factor, and is the same for every x if there is one. */
-static PetscErrorCode RelateProducts(SaddleSystem *sys, const SaddleAnalysis *analysis, PetscScalar *uniform)
+static PetscErrorCode RelateProducts(SaddleSystem *sys, const SaddleAnalysis *analysis)
 {
   Vec         x = sys->flat[0], y = sys->flat[1];
   PetscScalar factors[2] = {1, 1}, *a;
@@ -151,7 +191,8 @@ static PetscErrorCode RelateProducts(SaddleSystem *sys, const SaddleAnalysis *an
     if (norm > 0 && dot != 0) factors[probe] = dot / norm;
   }
   sys->related = (PetscBool)(PetscAbsScalar(factors[0] - factors[1]) <= SADDLE_AGREEMENT * PetscAbsScalar(factors[0]));
-  *uniform     = SnapToUnit(factors[0]);
+  sys->flipped = (PetscBool)(PetscRealPart(factors[0]) < 0);
+  SetFactors(&sys->block[SADDLE_CONSTRAINT], SnapToUnit(factors[0]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -175,13 +216,10 @@ static PetscErrorCode FindUnscale(SaddleSystem *sys)
 
 PetscErrorCode SaddleFindScaling(SaddleSystem *sys, SaddleAnalysis *analysis)
 {
-  PetscScalar uniform = 1;
-  PetscBool   byRow   = PETSC_FALSE;
-
   PetscFunctionBegin;
   PetscCall(FindPrimalSign(sys, analysis));
-  PetscCall(analysis->exact ? RelateEntries(sys, analysis, &uniform, &byRow) : RelateProducts(sys, analysis, &uniform));
-  sys->flipped = (PetscBool)(PetscRealPart(uniform) < 0);
+  SetFactors(&sys->block[SADDLE_PRIMAL], 1);
+  PetscCall(analysis->exact ? RelateEntries(sys, analysis) : RelateProducts(sys, analysis));
   for (int role = 0; role < 2; role++) {
     SaddleBlock *block = &sys->block[role];
 
@@ -189,7 +227,7 @@ PetscErrorCode SaddleFindScaling(SaddleSystem *sys, SaddleAnalysis *analysis)
       const PetscScalar d = sys->diagonal[block->rows[r]];
 
       if (sys->flags[block->rows[r]]) block->scale[r] = d != 0 ? (role == SADDLE_PRIMAL ? 1 : -1) * PetscAbsScalar(d) / d : 0;
-      else block->scale[r] = sys->primalSign * (role == SADDLE_PRIMAL ? 1 : byRow ? block->scale[r] : uniform);
+      else block->scale[r] *= sys->primalSign;
     }
   }
   PetscCall(FindUnscale(sys));
