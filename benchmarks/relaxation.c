@@ -1,30 +1,27 @@
-static const char help[] = "One run of gkbcraig for relaxation.py: prints the inner iterations and the true error at every step.\n"
+static const char help[] = "One serial run of gkbcraig for relaxation.py: prints the inner iterations and the true error at every step.\n"
                            "The error is |u - u_k| / |u - inv(A) f| in A's norm, with u from MUMPS.\n\n";
 
 #include <petscsaddle.h>
-#include "problems.h"
+#include <petscblaslapack.h>
+#include "flow.h"
 
 typedef struct {
   Problem   problem;
-  KSP       direct;
+  Mat       schur; /* -S, with a factorization of A inside */
   Vec       exact, work[2];
   PetscReal scale; /* the distance from the solution to the method's starting point */
 } Study;
 
-static PetscErrorCode CreateDirectSolver(Mat A, KSP *ksp)
+static PetscErrorCode MakeDirect(KSP ksp, MatSolverType package)
 {
   PC pc;
 
   PetscFunctionBeginUser;
-  PetscCall(KSPCreate(PETSC_COMM_WORLD, ksp));
-  PetscCall(KSPSetOptionsPrefix(*ksp, "reference_"));
-  PetscCall(KSPSetOperators(*ksp, A, A));
-  PetscCall(KSPSetType(*ksp, KSPPREONLY));
-  PetscCall(KSPSetErrorIfNotConverged(*ksp, PETSC_TRUE));
-  PetscCall(KSPGetPC(*ksp, &pc));
+  PetscCall(KSPSetType(ksp, KSPPREONLY));
+  PetscCall(KSPSetErrorIfNotConverged(ksp, PETSC_TRUE));
+  PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PCSetType(pc, PCLU));
-  PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
-  PetscCall(KSPSetFromOptions(*ksp));
+  PetscCall(PCFactorSetMatSolverType(pc, package));
   PetscFunctionReturn(0);
 }
 
@@ -44,18 +41,22 @@ static PetscErrorCode EnergyError(const Study *study, Vec x, PetscReal *error)
 static PetscErrorCode SolveForReference(Study *study)
 {
   const Problem *problem = &study->problem;
-  Mat            A;
   KSP            ksp;
   Vec            start, f, u;
 
   PetscFunctionBeginUser;
   PetscCall(MatCreateVecs(problem->K, &study->exact, &start));
   PetscCall(MatCreateVecs(problem->K, &study->work[0], &study->work[1]));
-  PetscCall(CreateDirectSolver(problem->K, &study->direct));
-  PetscCall(KSPSolve(study->direct, problem->b, study->exact));
+  PetscCall(KSPCreate(PETSC_COMM_WORLD, &ksp));
+  PetscCall(KSPSetOperators(ksp, problem->K, problem->K));
+  PetscCall(MakeDirect(ksp, MATSOLVERMUMPS));
+  PetscCall(KSPSolve(ksp, problem->b, study->exact));
+  PetscCall(KSPDestroy(&ksp));
 
-  PetscCall(MatCreateSubMatrix(problem->K, problem->u, problem->u, MAT_INITIAL_MATRIX, &A));
-  PetscCall(CreateDirectSolver(A, &ksp));
+  PetscCall(MatGetSchurComplement(problem->K, problem->u, problem->u, problem->p, problem->p, MAT_INITIAL_MATRIX, &study->schur, MAT_SCHUR_COMPLEMENT_AINV_DIAG,
+                                  MAT_IGNORE_MATRIX, NULL));
+  PetscCall(MatSchurComplementGetKSP(study->schur, &ksp));
+  PetscCall(MakeDirect(ksp, MATSOLVERPETSC));
   PetscCall(VecGetSubVector(problem->b, problem->u, &f));
   PetscCall(VecGetSubVector(start, problem->u, &u));
   PetscCall(KSPSolve(ksp, f, u));
@@ -63,58 +64,128 @@ static PetscErrorCode SolveForReference(Study *study)
   PetscCall(VecRestoreSubVector(problem->b, problem->u, &f));
   PetscCall(EnergyError(study, start, &study->scale));
   PetscCall(VecDestroy(&start));
-  PetscCall(KSPDestroy(&ksp));
-  PetscCall(MatDestroy(&A));
   PetscFunctionReturn(0);
 }
 
-/* One step of orthogonal iteration with inv(S): the pressure of inv(K) (0, q) is -inv(S) q. Returns how far the vectors moved. */
-static PetscErrorCode InverseIterationStep(const Study *study, PetscInt count, Vec vectors[], PetscScalar dots[], PetscReal *movement)
+/* Overwrites the dense Hermitian matrix with its eigenvectors, in ascending order of the eigenvalues. */
+static PetscErrorCode Diagonalize(Mat S, PetscInt m, PetscReal values[])
 {
-  Vec next = study->work[0], change = study->work[1];
+  PetscBLASInt order, room, info;
+  PetscScalar *entries, *work;
+  PetscReal   *real_work;
 
   PetscFunctionBeginUser;
-  *movement = 0;
-  for (PetscInt k = 0; k < count; k++) {
-    PetscReal distance;
-
-    PetscCall(KSPSolve(study->direct, vectors[k], next));
-    PetscCall(VecISSet(next, study->problem.u, 0));
-    PetscCall(VecScale(next, -1));
-    PetscCall(VecMDot(next, k, vectors, dots));
-    for (PetscInt j = 0; j < k; j++) dots[j] = -dots[j];
-    PetscCall(VecMAXPY(next, k, dots, vectors));
-    PetscCall(VecNormalize(next, NULL));
-    PetscCall(VecWAXPY(change, -1, vectors[k], next));
-    PetscCall(VecNorm(change, NORM_2, &distance));
-    PetscCall(VecCopy(next, vectors[k]));
-    *movement = PetscMax(*movement, distance);
-  }
+  PetscCall(PetscBLASIntCast(m, &order));
+  PetscCall(PetscBLASIntCast(3 * m, &room));
+  PetscCall(PetscMalloc2(room, &work, room, &real_work));
+  PetscCall(MatDenseGetArray(S, &entries));
+#if defined(PETSC_USE_COMPLEX)
+  LAPACKsyev_("V", "L", &order, entries, &order, values, work, &room, real_work, &info);
+#else
+  LAPACKsyev_("V", "L", &order, entries, &order, values, work, &room, &info);
+#endif
+  PetscCheck(!info, PETSC_COMM_SELF, PETSC_ERR_LIB, "LAPACK did not find the eigenvectors");
+  PetscCall(MatDenseRestoreArray(S, &entries));
+  PetscCall(PetscFree2(work, real_work));
   PetscFunctionReturn(0);
 }
 
 static PetscErrorCode DeflateSmallestEigenvalues(const Study *study, PetscInt count, KSP ksp)
 {
-  const PetscInt limit    = 5000;
-  PetscReal      movement = 1;
-  PetscScalar   *dots;
-  PetscRandom    random;
-  Vec           *vectors;
+  PetscReal *values;
+  PetscInt   m;
+  Mat        S;
+  Vec       *vectors;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscRandomCreate(PETSC_COMM_WORLD, &random));
-  PetscCall(PetscMalloc1(count, &dots));
-  PetscCall(VecDuplicateVecs(study->exact, count, &vectors));
+  PetscCall(MatGetSize(study->schur, &m, NULL));
+  PetscCheck(count < m, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-deflate must be less than the number of constraints");
+  PetscCall(PetscMalloc2(m, &values, count, &vectors));
+  PetscCall(MatComputeOperator(study->schur, MATDENSE, &S));
+  PetscCall(MatScale(S, -1));
+  PetscCall(Diagonalize(S, m, values));
+  PetscCall(
+      PetscPrintf(PETSC_COMM_WORLD, "SPECTRUM smallest %.3e remaining %.3e largest %.3e\n", (double)values[0], (double)values[count], (double)values[m - 1]));
   for (PetscInt k = 0; k < count; k++) {
-    PetscCall(VecSetRandom(vectors[k], random));
-    PetscCall(VecISSet(vectors[k], study->problem.u, 0));
+    PetscCall(MatCreateVecs(S, NULL, &vectors[k]));
+    PetscCall(MatGetColumnVector(S, vectors[k], k));
   }
-  for (PetscInt step = 0; step < limit && movement > 1e-9; step++) PetscCall(InverseIterationStep(study, count, vectors, dots, &movement));
-  PetscCheck(movement <= 1e-9, PETSC_COMM_WORLD, PETSC_ERR_NOT_CONVERGED, "The eigenvectors did not converge");
   PetscCall(KSPCraigSetDeflationSpace(ksp, count, vectors));
-  PetscCall(VecDestroyVecs(count, &vectors));
-  PetscCall(PetscFree(dots));
-  PetscCall(PetscRandomDestroy(&random));
+  for (PetscInt k = 0; k < count; k++) PetscCall(VecDestroy(&vectors[k]));
+  PetscCall(PetscFree2(values, vectors));
+  PetscCall(MatDestroy(&S));
+  PetscFunctionReturn(0);
+}
+
+/* N^-1 = L^-1 (B Q^-1 A Q^-1 B^T) L^-1 with L = B Q^-1 B^T and Q the velocity mass matrix's diagonal, which PCLSC cannot be given. */
+typedef struct {
+  Mat middle;
+  KSP laplacian;
+  Vec work;
+} Commutator;
+
+static PetscErrorCode ApplyCommutator(PC pc, Vec x, Vec y)
+{
+  Commutator *lsc;
+
+  PetscFunctionBeginUser;
+  PetscCall(PCShellGetContext(pc, &lsc));
+  PetscCall(KSPSolve(lsc->laplacian, x, y));
+  PetscCall(MatMult(lsc->middle, y, lsc->work));
+  PetscCall(KSPSolve(lsc->laplacian, lsc->work, y));
+  PetscFunctionReturn(0);
+}
+
+/* With negligible viscosity and unit inertia, a flow's primal block is its mass matrix. */
+static PetscErrorCode ChannelInverseMass(const Study *study, PetscInt n, Vec *inverse)
+{
+  const Flow flow = {.dim = 2, .cells = {21 * n / 2, n}, .lower = {-1, -1}, .upper = {20, 1}, .open = {PETSC_TRUE}, .viscosity = 1e-30, .inertia = 1};
+  Problem    inviscid;
+  Vec        diagonal;
+
+  PetscFunctionBeginUser;
+  PetscCall(FlowAssemble(PETSC_COMM_WORLD, &flow, &inviscid));
+  PetscCall(MatGetDiagonal(inviscid.K, study->work[0]));
+  PetscCall(VecGetSubVector(study->work[0], inviscid.u, &diagonal));
+  PetscCall(VecDuplicate(diagonal, inverse));
+  PetscCall(VecCopy(diagonal, *inverse));
+  PetscCall(VecReciprocal(*inverse));
+  PetscCall(VecRestoreSubVector(study->work[0], inviscid.u, &diagonal));
+  PetscCall(ProblemDestroy(&inviscid));
+  PetscFunctionReturn(0);
+}
+
+static PetscErrorCode UseCommutator(const Study *study, PetscInt n, KSP ksp, Commutator *lsc)
+{
+  Mat      A, Bt, B, scaled, L;
+  Vec      inverse;
+  KSP     *inner;
+  PC       pc;
+  PetscInt splits;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatSchurComplementGetSubMatrices(study->schur, &A, NULL, &Bt, &B, NULL));
+  PetscCall(ChannelInverseMass(study, n, &inverse));
+  PetscCall(MatDuplicate(Bt, MAT_COPY_VALUES, &scaled));
+  PetscCall(MatDiagonalScale(scaled, inverse, NULL));
+  PetscCall(MatMatMult(B, scaled, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &L));
+  PetscCall(MatPtAP(A, scaled, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &lsc->middle));
+  PetscCall(MatCreateVecs(L, &lsc->work, NULL));
+  PetscCall(KSPCreate(PETSC_COMM_WORLD, &lsc->laplacian));
+  PetscCall(KSPSetOperators(lsc->laplacian, L, L));
+  PetscCall(MakeDirect(lsc->laplacian, MATSOLVERPETSC));
+  PetscCall(MatDestroy(&L));
+  PetscCall(MatDestroy(&scaled));
+  PetscCall(VecDestroy(&inverse));
+
+  PetscCall(KSPSetUp(ksp));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCFieldSplitGetSubKSP(pc, &splits, &inner));
+  PetscCall(KSPGetPC(inner[splits - 1], &pc));
+  PetscCall(PetscFree(inner));
+  PetscCall(PCSetType(pc, PCSHELL));
+  PetscCall(PCShellSetContext(pc, lsc));
+  PetscCall(PCShellSetApply(pc, ApplyCommutator));
   PetscFunctionReturn(0);
 }
 
@@ -145,36 +216,47 @@ static PetscErrorCode PrintResult(KSP ksp, const Study *study, Vec x)
 {
   KSPConvergedReason reason;
   PetscInt           its;
-  PetscReal          rnorm, bnorm;
+  PetscReal          rnorm, bnorm, absolute, relative;
 
   PetscFunctionBeginUser;
   PetscCall(KSPGetConvergedReason(ksp, &reason));
   PetscCall(KSPGetIterationNumber(ksp, &its));
+  /* When the solve stops on the error estimate, its absolute and relative forms differ by the length of all steps. */
+  PetscCall(KSPCraigGetErrorBounds(ksp, &absolute, NULL));
+  PetscCall(KSPGetResidualNorm(ksp, &relative));
   PetscCall(MatResidual(study->problem.K, study->problem.b, x, study->work[0]));
   PetscCall(VecNorm(study->work[0], NORM_2, &rnorm));
   PetscCall(VecNorm(study->problem.b, NORM_2, &bnorm));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "RESULT reason %s its %" PetscInt_FMT " residual %.3e scale %.6g", KSPConvergedReasons[reason], its,
-                        (double)(rnorm / bnorm), (double)study->scale));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "RESULT reason %s its %" PetscInt_FMT " residual %.3e length %.3g", KSPConvergedReasons[reason], its,
+                        (double)(rnorm / bnorm), (double)(absolute / relative)));
   PetscCall(PrintProgress(ksp, study, x));
   PetscFunctionReturn(0);
 }
 
 int main(int argc, char **argv)
 {
-  char     kind[64] = "channel";
-  PetscInt n = 8, deflate = 0;
-  Study    study;
-  KSP      ksp;
-  PC       pc;
-  Vec      x;
+  char        kind[64] = "channel";
+  PetscInt    n = 8, deflate = 0;
+  PetscBool   commutator = PETSC_FALSE, channel;
+  Commutator  lsc        = {0};
+  PetscMPIInt ranks;
+  Study       study;
+  KSP         ksp;
+  PC          pc;
+  Vec         x;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscCall(PetscSaddleRegisterAll());
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+  PetscCheck(ranks == 1, PETSC_COMM_WORLD, PETSC_ERR_WRONG_MPI_SIZE, "This program runs on one rank");
   PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Options of the study", NULL);
   PetscCall(PetscOptionsString("-problem", "channel, sinker or darcy", NULL, kind, kind, sizeof(kind), NULL));
   PetscCall(PetscOptionsInt("-n", "Cells across", NULL, n, &n, NULL));
   PetscCall(PetscOptionsInt("-deflate", "How many of the Schur complement's smallest eigenvalues to deflate", NULL, deflate, &deflate, NULL));
+  PetscCall(PetscOptionsBool("-mass_lsc", "Use the least-squares commutator, scaled by the velocity mass, as N", NULL, commutator, &commutator, NULL));
   PetscOptionsEnd();
+  PetscCall(PetscStrcmp(kind, "channel", &channel));
+  PetscCheck(channel || !commutator, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-mass_lsc is for the channel");
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, kind, n, &study.problem));
   PetscCheck(study.problem.symmetric && !study.problem.enclosed, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "The problem must be symmetric and nonsingular");
   PetscCall(SolveForReference(&study));
@@ -186,6 +268,7 @@ int main(int argc, char **argv)
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PCFieldSplitSetIS(pc, "u", study.problem.u));
   PetscCall(PCFieldSplitSetIS(pc, "p", study.problem.p));
+  if (commutator) PetscCall(UseCommutator(&study, n, ksp, &lsc));
   if (deflate > 0) PetscCall(DeflateSmallestEigenvalues(&study, deflate, ksp));
   PetscCall(KSPMonitorSet(ksp, Monitor, &study, NULL));
   PetscCall(VecDuplicate(study.exact, &x));
@@ -194,7 +277,10 @@ int main(int argc, char **argv)
 
   PetscCall(VecDestroy(&x));
   PetscCall(KSPDestroy(&ksp));
-  PetscCall(KSPDestroy(&study.direct));
+  PetscCall(MatDestroy(&lsc.middle));
+  PetscCall(KSPDestroy(&lsc.laplacian));
+  PetscCall(VecDestroy(&lsc.work));
+  PetscCall(MatDestroy(&study.schur));
   PetscCall(VecDestroy(&study.exact));
   PetscCall(VecDestroy(&study.work[0]));
   PetscCall(VecDestroy(&study.work[1]));
