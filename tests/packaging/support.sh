@@ -26,12 +26,13 @@ prints() {
 }
 
 # The command ends with an error that contains the text: neither a crash, nor a hang that `timeout` ends.
+# Only the signals of a crash count, because launchers send others to the ranks that are left.
 refuses_with() {
   local text=$1 output status
   shift
   output=$("$@" 2>&1)
   status=$?
-  ((status != 0 && status != 124)) && [[ $output == *"$text"* ]] && ! grep -qiE 'signal (number )?[0-9]+|segmentation' <<<"$output" && return
+  ((status != 0 && status != 124)) && [[ $output == *"$text"* ]] && ! grep -qiE 'signal (number )?(4|6|7|8|11)\b|segmentation' <<<"$output" && return
   printf 'expected an error with "%s", got status %d and:\n%s\n' "$text" "$status" "$output"
   return 1
 }
