@@ -58,13 +58,14 @@ static PetscErrorCode RemoveOptions(const Trial *trial)
   PetscFunctionBeginUser;
   PetscCall(PetscStrncpy(options, trial->options, sizeof(options)));
   for (char *rest, *word = strtok_r(options, " ", &rest); word; word = strtok_r(NULL, " ", &rest)) {
-    PetscBool is_name, used;
+    PetscBool is_name, used, present;
 
     PetscCall(PetscOptionsValidKey(word, &is_name));
     if (!is_name) continue;
     PetscCall(PetscSNPrintf(name, sizeof(name), "-%s%s", trial->prefix, word + 1));
     PetscCall(PetscOptionsUsed(NULL, name + 1, &used));
-    if (trial->reason && !used) PetscCall(TrialCheck(trial, false, "%s was never read", word));
+    PetscCall(PetscOptionsHasName(NULL, NULL, name, &present)); /* a repeated name is gone by now */
+    if (trial->reason && present && !used) PetscCall(TrialCheck(trial, false, "%s was never read", word));
     PetscCall(PetscOptionsClearValue(NULL, name));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,0 +1,155 @@
+/* Deflation in gkbcraig and nscraig, from the user's vectors and from those harvested in earlier solves. */
+// run: ranks=1 quick
+// run: ranks=2
+#include "feature_reference.h"
+#include "feature_trial.h"
+#include "feature_variants.h"
+
+#define SUPPLIED 6
+#define SOLVES   10
+
+static PetscErrorCode CreateEigenvectors(const Reference *reference, PetscReal *next_value, Vec **vectors)
+{
+  Mat        columns;
+  PetscReal *values;
+  PetscInt   m;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatGetSize(reference->S, &m, NULL));
+  PetscCall(PetscMalloc1(m, &values));
+  PetscCall(ReferenceEigenpairs(reference, reference->mass, values, &columns));
+  PetscCall(VecDuplicateVecs(reference->problem->b, SUPPLIED, vectors));
+  for (PetscInt i = 0; i < SUPPLIED; i++) {
+    Vec column;
+
+    PetscCall(MatDenseGetColumnVecRead(columns, i, &column));
+    PetscCall(ReferenceJoin(reference, NULL, column, (*vectors)[i]));
+    PetscCall(MatDenseRestoreColumnVecRead(columns, i, &column));
+  }
+  *next_value = values[SUPPLIED];
+  PetscCall(MatDestroy(&columns));
+  PetscCall(PetscFree(values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SupplyConstraintParts(Trial *trial, const Vec vectors[])
+{
+  Vec parts[SUPPLIED];
+
+  PetscFunctionBeginUser;
+  for (PetscInt i = 0; i < SUPPLIED; i++) {
+    PetscCall(MatCreateVecs(trial->problem->mass, &parts[i], NULL));
+    PetscCall(VecISCopy(vectors[i], trial->problem->p, SCATTER_REVERSE, parts[i]));
+  }
+  PetscCall(KSPCraigSetDeflationSpace(trial->ksp, SUPPLIED, parts));
+  for (PetscInt i = 0; i < SUPPLIED; i++) PetscCall(VecDestroy(&parts[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckSuppliedVectors(const Problem *problem, const char method[], const Vec vectors[], PetscReal next_value)
+{
+  Trial      trial;
+  Vec        b;
+  const Vec *held;
+  PetscInt   count;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreateRandomVector(problem, 1, &b));
+  PetscCall(TrialCreate(problem, &trial, "-ksp_type %s -ksp_%s_deflation_size 0 " N_MASS, method, method));
+  PetscCall(TrialSupplyMass(&trial));
+  PetscCall(KSPSetComputeSingularValues(trial.ksp, PETSC_TRUE));
+  PetscCall(TrialCheckSolve(&trial, b));
+  const PetscInt plain = trial.its;
+
+  PetscCall(KSPCraigSetDeflationSpace(trial.ksp, SUPPLIED, vectors));
+  PetscCall(KSPCraigGetDeflationSpace(trial.ksp, &count, &held));
+  PetscCall(TrialCheck(&trial, count == SUPPLIED && held[SUPPLIED - 1] == vectors[SUPPLIED - 1], "the getter gives %d vectors", (int)count));
+  PetscCall(TrialCheckSolve(&trial, b));
+  const PetscInt deflated = trial.its;
+  PetscCall(TrialCheck(&trial, 4 * deflated <= 3 * plain, "%d steps with eigenvectors, and %d without", (int)deflated, (int)plain));
+  PetscCall(TrialCheckView(&trial, "deflat", PetscStringize(SUPPLIED)));
+  if (!strcmp(method, KSPGKBCRAIG)) {
+    PetscReal low, high;
+
+    PetscCall(KSPComputeExtremeSingularValues(trial.ksp, &high, &low));
+    PetscCall(TrialCheck(&trial, IsClose(low, next_value, 0.05), "the deflated spectrum starts at %g, not %g", (double)low, (double)next_value));
+  }
+
+  PetscCall(SupplyConstraintParts(&trial, vectors));
+  PetscCall(TrialCheckSolve(&trial, b));
+  PetscCall(TrialCheck(&trial, trial.its == deflated, "%d steps with the vectors laid out as p, and %d as x", (int)trial.its, (int)deflated));
+
+  PetscCall(KSPCraigSetDeflationSpace(trial.ksp, 3, (const Vec[]){vectors[0], b, vectors[0]}));
+  PetscCall(TrialCheckSolve(&trial, b));
+  PetscCall(TrialCheck(&trial, trial.its <= plain + 1, "%d steps with a repeated and a random vector, and %d with none", (int)trial.its, (int)plain));
+
+  PetscCall(KSPCraigSetDeflationSpace(trial.ksp, 0, NULL));
+  PetscCall(TrialCheckSolve(&trial, b));
+  PetscCall(TrialCheck(&trial, trial.its == plain, "%d steps after removing the vectors, and %d before", (int)trial.its, (int)plain));
+  PetscCall(TrialDestroy(&trial));
+  PetscCall(VecDestroy(&b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sums the steps of all solves but the first. */
+static PetscErrorCode SolveSeveral(Trial *trial, PetscInt solves, PetscInt *later)
+{
+  PetscFunctionBeginUser;
+  *later = 0;
+  for (PetscInt i = 0; i < solves; i++) {
+    Vec b;
+
+    PetscCall(ProblemCreateRandomVector(trial->problem, i, &b));
+    PetscCall(TrialCheckSolve(trial, b));
+    if (i) *later += trial->its;
+    PetscCall(VecDestroy(&b));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckHarvest(const char kind[], PetscInt n, const char method[], const char options[])
+{
+  Problem  problem;
+  Trial    trial;
+  PetscInt plain, recycled;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, kind, n, &problem));
+  PetscCall(TrialCreate(&problem, &trial, "-ksp_type %s -ksp_%s_deflation_size 0 %s", method, method, options));
+  PetscCall(SolveSeveral(&trial, SOLVES, &plain));
+  PetscCall(TrialDestroy(&trial));
+  PetscCall(TrialCreate(&problem, &trial, "-ksp_type %s %s", method, options));
+  PetscCall(SolveSeveral(&trial, SOLVES, &recycled));
+  PetscCall(TrialCheck(&trial, 10 * recycled <= 7 * plain, "the later solves on %s take %d steps, and %d without deflation", kind, (int)recycled, (int)plain));
+  /* What was learned about the old matrix must not spoil solves with the new one. */
+  PetscCall(ProblemShiftPrimalDiagonal(&problem, 0.5));
+  PetscCall(SolveSeveral(&trial, 2, &recycled));
+  PetscCall(TrialDestroy(&trial));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  Problem   problem;
+  Reference reference;
+  Vec      *vectors;
+  PetscReal next_value = 0;
+
+  PetscCall(TestInitialize(&argc, &argv));
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "channel", 3, &problem));
+  PetscCall(ReferenceCreate(&problem, &reference));
+  PetscCall(CreateEigenvectors(&reference, &next_value, &vectors));
+  PetscCall(CheckSuppliedVectors(&problem, KSPGKBCRAIG, vectors, next_value));
+  PetscCall(CheckSuppliedVectors(&problem, KSPNSCRAIG, vectors, next_value));
+  PetscCall(VecDestroyVecs(SUPPLIED, &vectors));
+  PetscCall(ReferenceDestroy(&reference));
+  PetscCall(ProblemDestroy(&problem));
+
+  PetscCall(CheckHarvest("channel", 4, KSPGKBCRAIG, ""));
+  PetscCall(CheckHarvest("cavity2d", 16, KSPGKBCRAIG, ""));
+  PetscCall(CheckHarvest("channel", 4, KSPNSCRAIG, ""));
+  PetscCall(CheckHarvest("oseen", 16, KSPNSCRAIG, ""));
+  PetscCall(CheckHarvest("channel", 4, KSPGKBCRAIG, "-pc_saddle_inner_type multigrid"));
+  return TestFinalize();
+}

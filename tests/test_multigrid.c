@@ -1,0 +1,151 @@
+/* The paths for large problems: multigrid inside, and one scalar operator for all velocity components. */
+// run: ranks=1 quick
+// run: ranks=2
+// run: ranks=1 -growth
+#include "feature_trial.h"
+#include "feature_variants.h"
+
+static PetscErrorCode CheckBothDirections(const Problem *problem, const char method[], const char inner[])
+{
+  Trial trial;
+  Vec   b;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreateRandomVector(problem, 1, &b));
+  PetscCall(TrialCreate(problem, &trial, "-ksp_type %s -pc_%s_inner_type %s", method, TrialDefaultPC(method), inner));
+  PetscCall(TrialCheckSolve(&trial, NULL));
+  PetscCall(TrialCheckSolveTranspose(&trial, b));
+  PetscCall(TrialDestroy(&trial));
+  PetscCall(VecDestroy(&b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckMultigrid(const char kind[], PetscInt n)
+{
+  Problem problem;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, kind, n, &problem));
+  for (PetscInt i = problem.symmetric ? 0 : FIRST_NONSYMMETRIC_METHOD; i < LENGTH_OF(trial_methods); i++)
+    PetscCall(CheckBothDirections(&problem, trial_methods[i], "multigrid"));
+  PetscCall(CheckBothDirections(&problem, "fgmres -pc_type saddle", "multigrid"));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckSharing(Trial *trial, bool expected)
+{
+  PetscInt lines;
+
+  PetscFunctionBeginUser;
+  PetscCall(TrialCheckSolve(trial, NULL));
+  PetscCall(TrialCountViewLines(trial, "copies", "scalar operator", &lines));
+  PetscCall(TrialCheck(trial, (lines > 0) == expected, "the components are %streated as identical", lines ? "" : "not "));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Changes the diagonal entry of one unknown in the middle of the last rank's velocities that is not fixed. */
+static PetscErrorCode SpoilOneComponent(Problem *problem)
+{
+  Vec                unfixed;
+  const PetscScalar *flags;
+  const PetscInt    *rows;
+  PetscInt           count, first, end, size;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicate(problem->b, &unfixed));
+  PetscCall(VecSet(unfixed, 1));
+  PetscCall(ProblemClearFixedRows(problem, unfixed));
+  PetscCall(VecGetOwnershipRange(unfixed, &first, &end));
+  PetscCall(VecGetSize(unfixed, &size));
+  PetscCall(VecGetArrayRead(unfixed, &flags));
+  PetscCall(ISGetLocalSize(problem->u, &count));
+  PetscCall(ISGetIndices(problem->u, &rows));
+  for (PetscInt i = count / 2; i < count && end == size; i++) {
+    if (flags[rows[i] - first] == 0) continue;
+    PetscCall(MatSetValue(problem->K, rows[i], rows[i], 1, ADD_VALUES));
+    break;
+  }
+  PetscCall(MatAssemblyBegin(problem->K, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(problem->K, MAT_FINAL_ASSEMBLY));
+  PetscCall(ISRestoreIndices(problem->u, &rows));
+  PetscCall(VecRestoreArrayRead(unfixed, &flags));
+  PetscCall(VecDestroy(&unfixed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The components stay identical under one change of the matrix, and not under the next. */
+static PetscErrorCode CheckComponents(const char kind[], PetscInt n, bool identical, const char inner[])
+{
+  Problem problem;
+  Trial   trial;
+  Vec     b;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, kind, n, &problem));
+  PetscCall(ProblemCreateRandomVector(&problem, 1, &b));
+  PetscCall(TrialCreate(&problem, &trial, "-ksp_type %s -pc_saddle_inner_type %s", problem.symmetric ? KSPGKBCRAIG : KSPNSCRAIG, inner));
+  PetscCall(CheckSharing(&trial, identical));
+  PetscCall(TrialCheckSolveTranspose(&trial, b));
+  PetscCall(ProblemShiftPrimalDiagonal(&problem, 0.1));
+  PetscCall(CheckSharing(&trial, identical));
+  PetscCall(SpoilOneComponent(&problem));
+  PetscCall(CheckSharing(&trial, false));
+  PetscCall(TrialDestroy(&trial));
+  PetscCall(VecDestroy(&b));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The finer mesh has about ten times the unknowns. */
+static PetscErrorCode CheckGrowth(const char kind[], PetscInt coarse, PetscInt fine, const char method[])
+{
+  PetscInt its[2], replaced;
+
+  PetscFunctionBeginUser;
+  for (int i = 0; i < 2; i++) {
+    Problem problem;
+    Trial   trial;
+
+    PetscCall(ProblemCreate(PETSC_COMM_WORLD, kind, i ? fine : coarse, &problem));
+    PetscCall(TrialCreate(&problem, &trial, "-ksp_type %s -pc_%s_inner_type multigrid", method, TrialDefaultPC(method)));
+    PetscCall(TrialCheckSolve(&trial, NULL));
+    its[i] = trial.its;
+    PetscCall(TrialCountViewLines(&trial, "replaced", "multigrid", &replaced));
+    if (i)
+      PetscCall(TrialCheck(&trial, !replaced && 4 * its[1] <= 5 * its[0], "%s takes %d steps, and %d on the coarse mesh%s", kind, (int)its[1], (int)its[0],
+                           replaced ? "; multigrid was replaced" : ""));
+    PetscCall(TrialDestroy(&trial));
+    PetscCall(ProblemDestroy(&problem));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  PetscBool growth;
+
+  PetscCall(TestInitialize(&argc, &argv));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-growth", &growth));
+  if (growth) {
+    PetscCall(CheckGrowth("cavity2d", 24, 76, KSPSUBMINRES));
+    PetscCall(CheckGrowth("cavity2d", 24, 76, KSPGKBCRAIG));
+    PetscCall(CheckGrowth("cavity2d", 24, 76, "fgmres -pc_type saddle"));
+    PetscCall(CheckGrowth("cavity3d", 5, 11, KSPSUBMINRES));
+    PetscCall(CheckGrowth("darcy", 40, 126, KSPPBCGSTAB));
+    return TestFinalize();
+  }
+  PetscCall(CheckMultigrid("cavity2d", 14));
+  PetscCall(CheckMultigrid("cavity3d", 4));
+  PetscCall(CheckMultigrid("oseen", 16));
+  PetscCall(CheckMultigrid("darcy", 20));
+  for (int i = 0; i < 2; i++) {
+    const char *inner = i ? "multigrid" : "factor";
+
+    PetscCall(CheckComponents("cavity2d", 14, true, inner));
+    PetscCall(CheckComponents("cavity3d", 4, true, inner));
+    PetscCall(CheckComponents("oseen", 16, true, inner));
+    PetscCall(CheckComponents("sinker", 14, false, inner));
+  }
+  return TestFinalize();
+}

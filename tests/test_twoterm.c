@@ -1,0 +1,136 @@
+/* PCTWOTERM against its formula, and against the usual approximations inside PETSc's own PCFIELDSPLIT. */
+// run: ranks=1 quick
+// run: ranks=2 quick
+// run: ranks=3
+#include "feature_reference.h"
+#include "feature_trial.h"
+#include "feature_variants.h"
+
+#define STOCK_FIELDSPLIT                                                                                                                                       \
+  "-ksp_type fgmres -pc_type fieldsplit -pc_fieldsplit_type schur -pc_fieldsplit_schur_fact_type upper -fieldsplit_u_ksp_type preonly -fieldsplit_u_pc_type redundant -fieldsplit_p_ksp_type preonly"
+#define WEIGHT 0.37
+
+/* z = c diag(B D^-1 B^T + C)^-1 r + (B W B^T + C)^-1 r, with W = max(|A^-1 1|, D^-1 1). */
+static PetscErrorCode ApplyFormula(const Reference *reference, bool second_term, Vec r, Vec z)
+{
+  Vec inverse_diagonal, permeability, term;
+  Mat product;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicate(r, &term));
+  PetscCall(MatCreateVecs(reference->A, &inverse_diagonal, &permeability));
+  PetscCall(MatGetDiagonal(reference->A, inverse_diagonal));
+  PetscCall(VecReciprocal(inverse_diagonal));
+  PetscCall(ReferenceCreateWeightedSchur(reference, inverse_diagonal, &product));
+  PetscCall(MatGetDiagonal(product, term));
+  PetscCall(VecPointwiseDivide(z, r, term));
+  PetscCall(VecScale(z, WEIGHT));
+  PetscCall(MatDestroy(&product));
+  if (second_term) {
+    PetscCall(VecSet(permeability, 1));
+    PetscCall(KSPSolve(reference->inverse_of_A, permeability, permeability));
+    PetscCall(VecPointwiseMaxAbs(permeability, permeability, inverse_diagonal));
+    PetscCall(ReferenceCreateWeightedSchur(reference, permeability, &product));
+    PetscCall(SolveDensely(product, r, term));
+    PetscCall(VecAXPY(z, 1, term));
+    PetscCall(MatDestroy(&product));
+  }
+  PetscCall(VecDestroy(&inverse_diagonal));
+  PetscCall(VecDestroy(&permeability));
+  PetscCall(VecDestroy(&term));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Both parents turn (0, g) into a pressure of -N^-1 g in their upper triangular form. */
+static PetscErrorCode CheckFormula(const Reference *reference, const char parent[], bool second_term)
+{
+  Trial     trial;
+  Vec       b, g, p, expected;
+  PetscReal error, size;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreateRandomVector(reference->problem, 1, &b));
+  PetscCall(TrialCreate(reference->problem, &trial, "%s -ksp_type preonly -fieldsplit_p_pc_twoterm_weight %g -fieldsplit_p_pc_twoterm_second_term %d", parent,
+                        WEIGHT, second_term));
+  PetscCall(TrialSolve(&trial, b));
+  PetscCall(ReferenceSplit(reference, b, NULL, &g));
+  PetscCall(ReferenceSplit(reference, trial.x, NULL, &p));
+  PetscCall(VecDuplicate(g, &expected));
+  PetscCall(ApplyFormula(reference, second_term, g, expected));
+  PetscCall(VecAXPY(p, 1, expected));
+  PetscCall(VecNorm(p, NORM_2, &error));
+  PetscCall(VecNorm(expected, NORM_2, &size));
+  PetscCall(TrialCheck(&trial, error < 1e-9 * size, "the result is %g from the formula's", (double)(error / size)));
+  PetscCall(TrialDestroy(&trial));
+  PetscCall(VecDestroy(&b));
+  PetscCall(VecDestroy(&g));
+  PetscCall(VecDestroy(&p));
+  PetscCall(VecDestroy(&expected));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One preconditioner for the problems that want a mass matrix and for those that want B diag(A)^-1 B^T. */
+static PetscErrorCode CheckCounts(const char kind[], PetscInt n, PetscReal ratio_to_selfp)
+{
+  Problem  problem;
+  PetscInt twoterm, selfp;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, kind, n, &problem));
+  PetscCall(CheckSolves(&problem, &twoterm, STOCK_FIELDSPLIT " -fieldsplit_p_pc_type twoterm"));
+  PetscCall(CheckSolves(
+      &problem, &selfp,
+      STOCK_FIELDSPLIT
+      " -ksp_gmres_restart 200 -pc_fieldsplit_schur_precondition selfp -fieldsplit_p_pc_type redundant -fieldsplit_p_redundant_pc_factor_shift_type nonzero"));
+  PetscCall(TestCheck(PETSC_COMM_WORLD, twoterm <= 35 && (PetscReal)twoterm <= ratio_to_selfp * (PetscReal)selfp,
+                      "%s takes %d steps with twoterm, and %d with selfp", kind, (int)twoterm, (int)selfp));
+  PetscCall(CheckSolves(&problem, NULL, STOCK_FIELDSPLIT " -fieldsplit_p_pc_type twoterm -pc_fieldsplit_schur_precondition self"));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A supplied mass matrix helps in a flow, and must do no harm in a porous medium, where it is no approximation of S. */
+static PetscErrorCode CheckSuppliedMass(const char kind[], PetscInt n, PetscInt allowed_change)
+{
+  Problem  problem;
+  Trial    trial;
+  PetscInt without;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, kind, n, &problem));
+  PetscCall(CheckSolves(&problem, &without, "-ksp_type gkbcraig"));
+  PetscCall(TrialCreate(&problem, &trial, "-ksp_type gkbcraig"));
+  PetscCall(TrialSupplyMass(&trial));
+  PetscCall(TrialCheckSolve(&trial, NULL));
+  PetscCall(
+      TrialCheck(&trial, trial.its <= without + allowed_change, "%s takes %d steps with its mass matrix, and %d without", kind, (int)trial.its, (int)without));
+  PetscCall(TrialDestroy(&trial));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  PetscCall(TestInitialize(&argc, &argv));
+  for (int with_penalty = 0; with_penalty < 2; with_penalty++) {
+    Problem   problem;
+    Reference reference;
+
+    PetscCall(ProblemCreate(PETSC_COMM_WORLD, "channel", 2, &problem));
+    if (with_penalty) PetscCall(ProblemAddPenalty(&problem, 0.1));
+    PetscCall(ReferenceCreate(&problem, &reference));
+    for (int second_term = 0; second_term < 2; second_term++) {
+      PetscCall(CheckFormula(&reference, "-pc_type saddle -pc_saddle_type upper", second_term));
+      PetscCall(CheckFormula(&reference, STOCK_FIELDSPLIT " -fieldsplit_p_pc_type twoterm", second_term));
+    }
+    PetscCall(ReferenceDestroy(&reference));
+    PetscCall(ProblemDestroy(&problem));
+  }
+  PetscCall(CheckCounts("channel", 6, 0.75));
+  PetscCall(CheckCounts("cavity2d", 16, 0.75));
+  PetscCall(CheckCounts("unsteady", 16, 1.5));
+  PetscCall(CheckCounts("darcy", 16, 1.5));
+  PetscCall(CheckSuppliedMass("channel", 4, -3));
+  PetscCall(CheckSuppliedMass("darcy", 16, 3));
+  return TestFinalize();
+}
