@@ -6,7 +6,7 @@
 /* Below this many rows nothing beats a factorization, and looking for copies does not pay. */
 #define SMALL 1000
 /* A factorization pays if it costs at most this many estimated flops for each entry of the matrix; see docs/architecture.md. */
-#define CHEAP_FLOPS_PER_ENTRY 400
+#define CHEAP_FLOPS_PER_ENTRY 100
 #define EXACTNESS_BONUS       4
 /* A matrix whose 1^T A 1 is this share of its trace is close enough to a mass matrix to try without coarse grids. */
 #define MASS_LIKE 0.15
@@ -84,7 +84,9 @@ static PetscErrorCode Build(SaddleInner *inner)
   if (inner->level == SADDLE_LEVEL_FACTOR)
     PetscCall(SaddleFactorConfigure(pc, target, inner->problem.symmetric, (PetscBool)(inner->pivoting || inner->problem.indefinite), update, &inner->triangle));
   else {
-    if (!update) PetscCall(SaddleMultigridConfigure(pc, (PetscBool)(inner->level == SADDLE_LEVEL_MULTIGRID), inner->copies ? inner->copies->count : 1));
+    if (!update)
+      PetscCall(SaddleMultigridConfigure(pc, (PetscBool)(inner->level == SADDLE_LEVEL_MULTIGRID), inner->problem.symmetric,
+                                         inner->copies ? inner->copies->count : 1));
     PetscCall(PCSetOperators(pc, target, target));
   }
   PetscCall(PetscStrncpy(inner->ownPC, ((PetscObject)outer)->type_name, sizeof(inner->ownPC)));

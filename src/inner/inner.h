@@ -118,25 +118,11 @@ PetscErrorCode SaddleFactorConfigure(PC pc, Mat aij, PetscBool symmetric, PetscB
 /* PCSetUp() for any PC, with more workspace for MUMPS if it runs out; *failed is the same on all ranks */
 PetscErrorCode SaddleSetUpWithRetry(PC pc, PetscBool *failed, PetscBool *retried);
 
-/* ---- multigrid.c, boomeramg.c, cycle.c ---- */
-
-typedef struct {
-  PetscInt nlevels;
-  Mat     *A, *P; /* finest first; P[l] interpolates from level l + 1 */
-} SaddleHierarchy;
-
-typedef struct SaddleCycle SaddleCycle;
+/* ---- multigrid.c ---- */
 
 /* One V-cycle, or without `coarsen` one symmetric Gauss-Seidel sweep, on `width` interleaved vectors at once */
-PetscErrorCode SaddleMultigridConfigure(PC pc, PetscBool coarsen, PetscInt width);
+PetscErrorCode SaddleMultigridConfigure(PC pc, PetscBool coarsen, PetscBool symmetric, PetscInt width);
 PetscErrorCode SaddleMultigridApply(PC pc, PetscBool transpose, const PetscScalar b[], PetscScalar x[]);
-/* Leaves hierarchy->nlevels 0 if PETSc has no HYPRE that serves */
-PetscErrorCode SaddleBoomerAMGCoarsen(PC parent, Mat aij, PetscInt bs, SaddleHierarchy *hierarchy);
-PetscErrorCode SaddleHierarchyAllocate(Mat finest, PetscInt nlevels, SaddleHierarchy *hierarchy);
-
-PetscErrorCode SaddleCycleCreate(const SaddleHierarchy *hierarchy, PetscInt width, SaddleCycle **cycle);
-PetscErrorCode SaddleCycleApply(SaddleCycle *cycle, const PetscScalar b[], PetscScalar x[]);
-PetscErrorCode SaddleCycleDestroy(SaddleCycle **cycle);
 
 /* ---- copies.c ---- */
 

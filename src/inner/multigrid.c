@@ -3,38 +3,34 @@
   The cycle is that of cycle.c, because neither package can apply one hierarchy to several vectors in one pass.
 */
 #include <petsc/private/pcimpl.h>
+#include "inner/cycle.h"
 #include "inner/inner.h"
 
 typedef struct {
-  PetscBool       coarsen;
-  PetscInt        width, bs;
-  const char     *package;
-  SaddleHierarchy hierarchy;
-  SaddleCycle    *cycle[2]; /* for the matrix, and when asked for its transpose */
+  PetscBool    coarsen, symmetric;
+  PetscInt     width, bs;
+  const char  *package;
+  SaddleCycle *cycle;
 } PC_Multigrid;
 
-PetscErrorCode SaddleHierarchyAllocate(Mat finest, PetscInt nlevels, SaddleHierarchy *hierarchy)
+static PetscErrorCode AddLevel(SaddleCycle *cycle, Mat A, Mat P)
 {
-  PetscFunctionBegin;
-  hierarchy->nlevels = nlevels;
-  PetscCall(PetscCalloc2(nlevels, &hierarchy->A, nlevels, &hierarchy->P));
-  PetscCall(SaddleMatKeep(&hierarchy->A[0], finest));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  SaddleRows rows[2] = {{0}};
+  Mat        mats[2] = {A, P}, aij;
+  PetscBool  complete;
 
-static PetscErrorCode HierarchyFree(SaddleHierarchy *hierarchy)
-{
   PetscFunctionBegin;
-  for (PetscInt l = 0; l < hierarchy->nlevels; l++) {
-    PetscCall(MatDestroy(&hierarchy->A[l]));
-    PetscCall(MatDestroy(&hierarchy->P[l]));
+  for (int i = 0; i < 2 && mats[i]; i++) {
+    PetscCall(SaddleAssemble(mats[i], &aij, &complete));
+    PetscCall(SaddleRowsGet(aij, &rows[i]));
+    PetscCall(MatDestroy(&aij));
   }
-  PetscCall(PetscFree2(hierarchy->A, hierarchy->P));
-  hierarchy->nlevels = 0;
+  PetscCall(SaddleCycleAddLevel(cycle, &rows[0], P ? &rows[1] : NULL));
+  for (int i = 0; i < 2; i++) PetscCall(SaddleRowsRestore(&rows[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CoarsenWithGAMG(PC parent, Mat aij, SaddleHierarchy *hierarchy)
+static PetscErrorCode CoarsenWithGAMG(PC parent, Mat aij, SaddleCycle *cycle)
 {
   PetscInt nlevels;
   PC       pc;
@@ -50,17 +46,16 @@ static PetscErrorCode CoarsenWithGAMG(PC parent, Mat aij, SaddleHierarchy *hiera
   PetscCall(SaddlePCReadTypeOptions(pc));
   PetscCall(PCSetUp(pc));
   PetscCall(PCMGGetLevels(pc, &nlevels));
-  PetscCall(SaddleHierarchyAllocate(aij, PetscMax(nlevels, 1), hierarchy));
-  for (PetscInt l = 1; l < nlevels; l++) {
-    PetscBool complete;
-    Mat       mat;
-    KSP       smoother;
+  for (PetscInt l = PetscMax(nlevels, 1) - 1; l >= 0; l--) {
+    Mat A = aij, P = NULL;
+    KSP smoother;
 
-    PetscCall(PCMGGetInterpolation(pc, nlevels - l, &mat));
-    PetscCall(SaddleAssemble(mat, &hierarchy->P[l - 1], &complete));
-    PetscCall(PCMGGetSmoother(pc, nlevels - l - 1, &smoother));
-    PetscCall(KSPGetOperators(smoother, NULL, &mat));
-    PetscCall(SaddleAssemble(mat, &hierarchy->A[l], &complete));
+    if (l < nlevels - 1) {
+      PetscCall(PCMGGetSmoother(pc, l, &smoother));
+      PetscCall(KSPGetOperators(smoother, NULL, &A));
+    }
+    if (l) PetscCall(PCMGGetInterpolation(pc, l, &P));
+    PetscCall(AddLevel(cycle, A, P));
   }
   PetscCall(PCDestroy(&pc));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -68,12 +63,7 @@ static PetscErrorCode CoarsenWithGAMG(PC parent, Mat aij, SaddleHierarchy *hiera
 
 static PetscErrorCode PCReset_Multigrid(PC pc)
 {
-  PC_Multigrid *mg = (PC_Multigrid *)pc->data;
-
-  PetscFunctionBegin;
-  for (int i = 0; i < 2; i++) PetscCall(SaddleCycleDestroy(&mg->cycle[i]));
-  PetscCall(HierarchyFree(&mg->hierarchy));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return SaddleCycleDestroy(&((PC_Multigrid *)pc->data)->cycle);
 }
 
 static PetscErrorCode PCSetUp_Multigrid(PC pc)
@@ -83,44 +73,19 @@ static PetscErrorCode PCSetUp_Multigrid(PC pc)
 
   PetscFunctionBegin;
   PetscCall(PCReset_Multigrid(pc));
-  if (!mg->coarsen) PetscCall(SaddleHierarchyAllocate(pc->pmat, 1, &mg->hierarchy));
-  else {
-    PetscCall(MatGetNearNullSpace(pc->pmat, &near));
-    PetscCall(SaddleDetectBlockSize(pc->pmat, &mg->bs));
-    if (!near) PetscCall(SaddleBoomerAMGCoarsen(pc, pc->pmat, mg->bs, &mg->hierarchy));
-    mg->package = mg->hierarchy.nlevels ? "hypre BoomerAMG" : near ? "gamg, with the near-null space" : "gamg";
-    if (!mg->hierarchy.nlevels) PetscCall(CoarsenWithGAMG(pc, pc->pmat, &mg->hierarchy));
-  }
-  PetscCall(SaddleCycleCreate(&mg->hierarchy, mg->width, &mg->cycle[0]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A forward sweep down and a backward sweep up make the cycle for the transposed levels the transpose of the cycle. */
-static PetscErrorCode CreateTransposedCycle(PC_Multigrid *mg)
-{
-  SaddleHierarchy transposed;
-
-  PetscFunctionBegin;
-  PetscCall(SaddleHierarchyAllocate(NULL, mg->hierarchy.nlevels, &transposed));
-  for (PetscInt l = 0; l < transposed.nlevels; l++) {
-    PetscCall(MatTranspose(mg->hierarchy.A[l], MAT_INITIAL_MATRIX, &transposed.A[l]));
-    PetscCall(SaddleMatKeep(&transposed.P[l], mg->hierarchy.P[l]));
-  }
-  PetscCall(SaddleCycleCreate(&transposed, mg->width, &mg->cycle[1]));
-  PetscCall(HierarchyFree(&transposed));
+  PetscCall(SaddleCycleCreate(SaddleComm(pc), mg->width, mg->symmetric, &mg->cycle));
+  if (!mg->coarsen) PetscFunctionReturn(AddLevel(mg->cycle, pc->pmat, NULL));
+  PetscCall(MatGetNearNullSpace(pc->pmat, &near));
+  PetscCall(SaddleDetectBlockSize(pc->pmat, &mg->bs));
+  if (!near) PetscCall(SaddleBoomerAMGCoarsen(pc, pc->pmat, mg->bs, mg->cycle));
+  mg->package = mg->cycle->nlevels ? "hypre BoomerAMG" : near ? "gamg, with the near-null space" : "gamg";
+  if (!mg->cycle->nlevels) PetscCall(CoarsenWithGAMG(pc, pc->pmat, mg->cycle));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SaddleMultigridApply(PC pc, PetscBool transpose, const PetscScalar b[], PetscScalar x[])
 {
-  PC_Multigrid *mg = (PC_Multigrid *)pc->data;
-
-  PetscFunctionBegin;
-  if (transpose && !mg->cycle[1]) PetscCall(CreateTransposedCycle(mg));
-  PetscCall(PetscLogEventBegin(SaddleEventCycle, pc, 0, 0, 0));
-  PetscCall(SaddleCycleApply(mg->cycle[transpose ? 1 : 0], b, x));
-  PetscCall(PetscLogEventEnd(SaddleEventCycle, pc, 0, 0, 0));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return SaddleCycleApply(((PC_Multigrid *)pc->data)->cycle, transpose, b, x);
 }
 
 static PetscErrorCode ApplyToVec(PC pc, PetscBool transpose, Vec b, Vec x)
@@ -157,14 +122,9 @@ static PetscErrorCode PCView_Multigrid(PC pc, PetscViewer viewer)
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
   if (!mg->package) PetscCall(PetscViewerASCIIPrintf(viewer, "one symmetric Gauss-Seidel sweep\n"));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "one V(1,1) cycle with Gauss-Seidel; hierarchy from %s, block size %" PetscInt_FMT "\n", mg->package, mg->bs));
-  for (PetscInt l = 0; l < mg->hierarchy.nlevels && mg->package; l++) {
-    MatInfo  info;
-    PetscInt N;
-
-    PetscCall(MatGetSize(mg->hierarchy.A[l], &N, NULL));
-    PetscCall(MatGetInfo(mg->hierarchy.A[l], MAT_GLOBAL_SUM, &info));
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  level %" PetscInt_FMT ": %" PetscInt_FMT " rows, %.0f entries\n", l, N, info.nz_used));
-  }
+  for (PetscInt l = 0; mg->cycle && mg->package && l < mg->cycle->nlevels; l++)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  level %" PetscInt_FMT ": %.0f rows, %.0f entries\n", l, (double)mg->cycle->levels[l].size[0],
+                                     (double)mg->cycle->levels[l].size[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -176,7 +136,7 @@ static PetscErrorCode PCDestroy_Multigrid(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleMultigridConfigure(PC pc, PetscBool coarsen, PetscInt width)
+PetscErrorCode SaddleMultigridConfigure(PC pc, PetscBool coarsen, PetscBool symmetric, PetscInt width)
 {
   PC_Multigrid *mg;
 
@@ -184,6 +144,7 @@ PetscErrorCode SaddleMultigridConfigure(PC pc, PetscBool coarsen, PetscInt width
   PetscCall(SaddlePCSetPrivateType(pc, coarsen ? "saddle multigrid" : "saddle smoother"));
   PetscCall(PetscNew(&mg));
   mg->coarsen             = coarsen;
+  mg->symmetric           = symmetric;
   mg->width               = width;
   pc->data                = mg;
   pc->ops->setup          = PCSetUp_Multigrid;

@@ -60,6 +60,8 @@ typedef struct {
 PetscErrorCode SaddleRowsGet(Mat mat, SaddleRows *rows);
 PetscErrorCode SaddleRowsRestore(SaddleRows *rows);
 PetscInt       SaddleRowLength(const SaddleRows *rows, PetscInt row);
+/* From the owned columns to the ghosts; NULL on one rank */
+PetscErrorCode SaddleRowsCreateHalo(MPI_Comm comm, const SaddleRows *rows, PetscSF *sf);
 /* These two take an array over the local columns: owners' values are copied to the ghosts, or the ghosts' are folded into the owners' */
 PetscErrorCode SaddleRowsShare(SaddleRows *rows, MPI_Datatype unit, void *columns);
 PetscErrorCode SaddleRowsCollect(SaddleRows *rows, MPI_Datatype unit, void *columns, MPI_Op op);

@@ -52,17 +52,28 @@ PetscInt SaddleRowLength(const SaddleRows *rows, PetscInt row)
   return length;
 }
 
-static PetscErrorCode FindGhosts(SaddleRows *rows, MPI_Datatype unit, void *columns, void **ghosts)
+PetscErrorCode SaddleRowsCreateHalo(MPI_Comm comm, const SaddleRows *rows, PetscSF *sf)
 {
   PetscLayout layout;
   PetscMPIInt size;
 
   PetscFunctionBegin;
-  if (!rows->sf) {
-    PetscCall(MatGetLayouts(rows->mat, NULL, &layout));
-    PetscCall(PetscSFCreate(SaddleComm(rows->mat), &rows->sf));
-    PetscCall(PetscSFSetGraphLayout(rows->sf, layout, rows->nghosts, NULL, PETSC_OWN_POINTER, rows->ghosts));
-  }
+  *sf = NULL;
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  if (size == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscLayoutCreateFromSizes(comm, rows->n, PETSC_DECIDE, 1, &layout));
+  PetscCall(PetscSFCreate(comm, sf));
+  PetscCall(PetscSFSetGraphLayout(*sf, layout, rows->nghosts, NULL, PETSC_OWN_POINTER, rows->ghosts));
+  PetscCall(PetscLayoutDestroy(&layout));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindGhosts(SaddleRows *rows, MPI_Datatype unit, void *columns, void **ghosts)
+{
+  PetscMPIInt size;
+
+  PetscFunctionBegin;
+  if (!rows->sf) PetscCall(SaddleRowsCreateHalo(SaddleComm(rows->mat), rows, &rows->sf));
   PetscCallMPI(MPI_Type_size(unit, &size));
   *ghosts = columns ? (char *)columns + (size_t)size * (size_t)rows->n : NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -73,8 +84,8 @@ PetscErrorCode SaddleRowsShare(SaddleRows *rows, MPI_Datatype unit, void *column
   void *ghosts = NULL;
 
   PetscFunctionBegin;
-  if (rows->nparts < 2) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindGhosts(rows, unit, columns, &ghosts));
+  if (!rows->sf) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscSFBcastBegin(rows->sf, unit, columns, ghosts, MPI_REPLACE));
   PetscCall(PetscSFBcastEnd(rows->sf, unit, columns, ghosts, MPI_REPLACE));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -85,8 +96,8 @@ PetscErrorCode SaddleRowsCollect(SaddleRows *rows, MPI_Datatype unit, void *colu
   void *ghosts = NULL;
 
   PetscFunctionBegin;
-  if (rows->nparts < 2) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindGhosts(rows, unit, columns, &ghosts));
+  if (!rows->sf) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscSFReduceBegin(rows->sf, unit, ghosts, columns, op));
   PetscCall(PetscSFReduceEnd(rows->sf, unit, ghosts, columns, op));
   PetscFunctionReturn(PETSC_SUCCESS);
