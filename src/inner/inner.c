@@ -24,8 +24,14 @@ PetscErrorCode SaddlePCSetPrivateType(PC pc, const char name[])
 
 PetscErrorCode SaddlePCReadTypeOptions(PC pc)
 {
+  char title[128];
+
   PetscFunctionBegin;
-  PetscObjectOptionsBegin((PetscObject)pc);
+  /* Under a title of its own, because -help shows each title once, and has shown the PC's for its earlier type. */
+  PetscCall(PetscSNPrintf(title, sizeof(title), "Options of PC type %s", ((PetscObject)pc)->type_name));
+  PetscOptionsBegin(SaddleComm(pc), SaddlePrefixOf(pc), title, "PC");
+  PetscOptionsObject->options = SaddleOptionsOf(pc);
+  PetscCall(PetscOptionsHasHelp(SaddleOptionsOf(pc), &PetscOptionsObject->printhelp));
   PetscTryTypeMethod(pc, setfromoptions, PetscOptionsObject);
   PetscOptionsEnd();
   PetscFunctionReturn(PETSC_SUCCESS);

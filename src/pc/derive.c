@@ -197,7 +197,6 @@ PetscErrorCode SaddlePCConvert(PC pc, SaddleKind kind)
   } else if (fieldsplit) PetscCall(Attach(pc, kind, PETSC_TRUE));
   else PetscCall(PCSetType(pc, name));
   if (!fieldsplit) PetscCall(PetscStrncpy(SaddlePCGet(pc)->replaced, old, sizeof(old)));
-  ((PetscObject)pc)->optionsprinted = PETSC_FALSE; /* -help has yet to show the new type's options */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
