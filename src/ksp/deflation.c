@@ -6,7 +6,7 @@
     symmetric, W^H Y = I:   (I - W Y^H) N^-1 (I - Y W^H) + theta W W^H    (Gratton, Sartenaer and Tshimanga, SIAM J. Optim. 21, 2011)
     otherwise, Y^H Y = I:   N^-1 (I - Y Y^H) + theta W Y^H
 
-  The pairs are the user's vectors, or the search directions of earlier solves, of which the Ritz vectors with the smallest values are kept.
+  The pairs are the user's vectors, or the search directions of earlier solves, of which the outlying Ritz vectors are kept.
 */
 #include "ksp/craig.h"
 
@@ -142,6 +142,22 @@ static PetscErrorCode Recombine(PetscInt k, PetscInt kept, const PetscScalar c[]
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Of `count` ascending values and their columns, leaves in front the `most` that are farthest from the bulk, on either side. */
+static void DropBulk(SaddleDeflation *d, PetscInt k, PetscInt count, PetscInt most, PetscScalar columns[])
+{
+  PetscInt low = 0, high = count;
+
+  if (count <= most) return;
+  while (low + count - high < most) {
+    if (d->lambda[low] * d->lambda[high - 1] > d->theta * d->theta) high--;
+    else low++;
+  }
+  for (; high < count; low++, high++) {
+    d->lambda[low] = d->lambda[high];
+    for (PetscInt i = 0; i < k; i++) columns[low * k + i] = columns[high * k + i];
+  }
+}
+
 /* Takes the pending pairs into use. If symmetric, the values are harmonic Ritz values; otherwise the w longest for their y come first. */
 static PetscErrorCode Absorb(KSP ksp, PetscInt most)
 {
@@ -160,6 +176,7 @@ static PetscErrorCode Absorb(KSP ksp, PetscInt most)
   PetscCall(Gram(k, d->symmetric ? d->Y : d->W, d->symmetric ? d->Z : d->W, G));
   for (PetscInt i = 0; i < k * k && !d->symmetric; i++) G[i] = -G[i];
   PetscCall(SolvePencil(k, F, G, d->lambda, &count));
+  if (d->symmetric) DropBulk(d, k, count, most, F);
   d->n        = PetscMin(count, most);
   d->npending = 0;
   PetscCall(Recombine(k, d->n, F, d->W));
@@ -241,7 +258,14 @@ PetscErrorCode SaddleDeflationUpdate(KSP ksp)
     PetscCall(PetscCalloc5(d->capacity, &d->W, d->capacity, &d->Y, d->capacity, &d->Z, d->capacity, &d->lambda, 2 * d->capacity + 2, &d->coefficients));
     if (d->nsupplied) PetscCall(TakeSupplied(ksp));
   }
-  if (d->npending && !m->restarts) PetscCall(Absorb(ksp, d->size));
+  if (d->npending && !m->restarts) {
+    PetscBool learnt = PETSC_FALSE;
+
+    for (PetscInt i = d->n; i < d->n + d->npending; i++) PetscCall(SaddleSystemRemoveNullSpace(&spc->sys, (SaddleVec){{NULL, d->W[i]}}));
+    if (!d->n && !spc->parts[1].inner.userPC) PetscCall(SaddleTwoTermLearn(spc->parts[1].inner.ksp->pc, d->transposed, d->npending, d->W, d->Y, &learnt));
+    if (learnt) d->theta = 1;
+    PetscCall(Absorb(ksp, d->size));
+  }
   /* Recombining costs the square of the size, so it ends once the space is full and has been refined once. */
   if (d->n == d->size && !m->restarts) d->nsolves++;
   d->harvesting = (PetscBool)(wanted && !d->nsupplied && !m->restarts && d->nsolves < 2);

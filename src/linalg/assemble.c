@@ -135,39 +135,49 @@ static PetscErrorCode FlattenNest(Mat nest, Mat *aij, PetscBool *complete)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* U + U^T from the stored triangle U with its diagonal halved; conjugated if the matrix is marked Hermitian. */
-static PetscErrorCode ExpandTriangle(Mat sbaij, Mat *aij)
+/* Block storage is read row by row, because MatConvert() reassembles its input. Of a triangle, the diagonal is halved. */
+static PetscErrorCode CopyRows(Mat mat, PetscBool triangle, Mat *aij)
 {
   SaddleBuilder builder;
-  Mat           lower;
   MatInfo       info;
-  PetscBool     known, hermitian;
-  PetscInt      first, last, capacity[2];
+  PetscInt      first, last, width, capacity[2];
 
   PetscFunctionBegin;
-  PetscCall(MatGetOwnershipRange(sbaij, &first, &last));
-  PetscCall(MatGetInfo(sbaij, MAT_LOCAL, &info));
+  PetscCall(MatGetOwnershipRange(mat, &first, &last));
+  PetscCall(MatGetLocalSize(mat, NULL, &width));
+  PetscCall(MatGetInfo(mat, MAT_LOCAL, &info));
   capacity[0] = capacity[1] = (PetscInt)info.nz_used;
-  PetscCall(SaddleBuilderBegin(SaddleComm(sbaij), last - first, last - first, capacity, &builder));
-  PetscCall(MatGetRowUpperTriangular(sbaij));
+  PetscCall(SaddleBuilderBegin(SaddleComm(mat), last - first, width, capacity, &builder));
+  if (triangle) PetscCall(MatGetRowUpperTriangular(mat));
   for (PetscInt row = first; row < last; row++) {
     const PetscInt    *columns;
     const PetscScalar *values;
     PetscInt           n;
 
-    PetscCall(MatGetRow(sbaij, row, &n, &columns, &values));
+    PetscCall(MatGetRow(mat, row, &n, &columns, &values));
     for (PetscInt k = 0; k < n; k++)
-      if (columns[k] >= row) SaddleBuilderAdd(&builder, columns[k], columns[k] == row ? values[k] / 2 : values[k]);
-    PetscCall(MatRestoreRow(sbaij, row, &n, &columns, &values));
+      if (!triangle || columns[k] >= row) SaddleBuilderAdd(&builder, columns[k], triangle && columns[k] == row ? values[k] / 2 : values[k]);
+    PetscCall(MatRestoreRow(mat, row, &n, &columns, &values));
     PetscCall(SaddleBuilderEndRow(&builder));
   }
-  PetscCall(MatRestoreRowUpperTriangular(sbaij));
-  PetscCall(SaddleBuilderEnd(&builder, &lower));
+  if (triangle) PetscCall(MatRestoreRowUpperTriangular(mat));
+  PetscCall(SaddleBuilderEnd(&builder, aij));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* U + U^T, with the conjugate if the matrix is marked Hermitian. */
+static PetscErrorCode ExpandTriangle(Mat sbaij, Mat *aij)
+{
+  PetscBool known, hermitian;
+  Mat       upper;
+
+  PetscFunctionBegin;
+  PetscCall(CopyRows(sbaij, PETSC_TRUE, &upper));
   PetscCall(MatIsHermitianKnown(sbaij, &known, &hermitian));
-  PetscCall(MatTranspose(lower, MAT_INITIAL_MATRIX, aij));
+  PetscCall(MatTranspose(upper, MAT_INITIAL_MATRIX, aij));
   if (known && hermitian) PetscCall(MatConjugate(*aij));
-  PetscCall(MatAXPY(*aij, 1, lower, DIFFERENT_NONZERO_PATTERN));
-  PetscCall(MatDestroy(&lower));
+  PetscCall(MatAXPY(*aij, 1, upper, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatDestroy(&upper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -185,7 +195,7 @@ static PetscErrorCode ConvertDiagonal(Mat mat, Mat *aij)
 
 PetscErrorCode SaddleAssemble(Mat mat, Mat *aij, PetscBool *complete)
 {
-  PetscBool isAIJ, isNest, isTriangle, isDiagonal, isStored, hermitian;
+  PetscBool isAIJ, isNest, isBlocked, isTriangle, isDiagonal, isStored, hermitian;
   Mat       under, entries = NULL;
 
   PetscFunctionBegin;
@@ -195,11 +205,12 @@ PetscErrorCode SaddleAssemble(Mat mat, Mat *aij, PetscBool *complete)
   PetscCall(PetscObjectTypeCompare((PetscObject)mat, MATNEST, &isNest));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)mat, &isTriangle, MATSEQSBAIJ, MATMPISBAIJ, ""));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)mat, &isDiagonal, MATCONSTANTDIAGONAL, "diagonal", ""));
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)mat, &isStored, MATSEQBAIJ, MATMPIBAIJ, MATSEQDENSE, MATMPIDENSE, MATSEQSELL, MATMPISELL, MATIS,
-                                          MATHYPRE, ""));
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)mat, &isStored, MATSEQDENSE, MATMPIDENSE, MATSEQSELL, MATMPISELL, MATIS, MATHYPRE, ""));
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)mat, &isBlocked, MATSEQBAIJ, MATMPIBAIJ, ""));
   PetscCall(Untranspose(mat, &under, &hermitian));
   if (isAIJ) PetscCall(SaddleMatKeep(aij, mat));
   else if (isNest) PetscCall(FlattenNest(mat, aij, complete));
+  else if (isBlocked) PetscCall(CopyRows(mat, PETSC_FALSE, aij));
   else if (isTriangle) PetscCall(ExpandTriangle(mat, aij));
   else if (isDiagonal) PetscCall(ConvertDiagonal(mat, aij));
   else if (isStored) PetscCall(MatConvert(mat, MATAIJ, MAT_INITIAL_MATRIX, aij));

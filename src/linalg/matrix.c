@@ -242,21 +242,42 @@ PetscErrorCode SaddleVecFillZeros(Vec v)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleProductUpdate(SaddleProduct *p, Mat left, Vec w, Mat right, Mat extra)
+/* diag(w) aij without the rows where w is 0, which would otherwise still fill the pattern of a product. */
+static PetscErrorCode ScaleRows(Mat aij, Vec w, Mat *scaled)
 {
-  const PetscBool reuse = (PetscBool)(p->product && p->left == ((PetscObject)left)->id && p->right == ((PetscObject)right)->id);
-  Mat             sum;
+  const PetscScalar *weights;
+  SaddleBuilder      builder;
+  SaddleRows         rows;
+  PetscInt           capacity[2] = {0, 0};
 
   PetscFunctionBegin;
-  if (reuse) PetscCall(MatCopy(right, p->scaled, SAME_NONZERO_PATTERN));
-  else {
-    PetscCall(MatDestroy(&p->scaled));
-    PetscCall(MatDestroy(&p->product));
-    PetscCall(MatDuplicate(right, MAT_COPY_VALUES, &p->scaled));
-    p->left  = ((PetscObject)left)->id;
-    p->right = ((PetscObject)right)->id;
+  PetscCall(SaddleRowsGet(aij, &rows));
+  for (int s = 0; s < rows.nparts; s++) capacity[s] = rows.part[s].i[rows.m];
+  PetscCall(SaddleBuilderBegin(SaddleComm(aij), rows.m, rows.n, capacity, &builder));
+  PetscCall(VecGetArrayRead(w, &weights));
+  for (PetscInt i = 0; i < rows.m; i++) {
+    if (weights[i] != 0)
+      SaddleForEntries(&rows, i, s, k) SaddleBuilderAdd(&builder, SaddleGlobal(&rows, SaddleColumn(&rows, s, k)), weights[i] * SaddleValue(&rows, s, k));
+    PetscCall(SaddleBuilderEndRow(&builder));
   }
-  PetscCall(MatDiagonalScale(p->scaled, w, NULL));
+  PetscCall(VecRestoreArrayRead(w, &weights));
+  PetscCall(SaddleBuilderEnd(&builder, scaled));
+  PetscCall(SaddleRowsRestore(&rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleProductUpdate(SaddleProduct *p, Mat left, Vec w, Mat right, Mat extra)
+{
+  PetscBool reuse;
+  Mat       sum;
+
+  PetscFunctionBegin;
+  PetscCall(ScaleRows(right, w, &sum));
+  PetscCall(SaddleMatUpdate(&p->scaled, &sum, PETSC_FALSE));
+  reuse = (PetscBool)(p->product && p->left == ((PetscObject)left)->id && p->right == ((PetscObject)p->scaled)->id);
+  if (!reuse) PetscCall(MatDestroy(&p->product));
+  p->left  = ((PetscObject)left)->id;
+  p->right = ((PetscObject)p->scaled)->id;
   PetscCall(MatMatMult(left, p->scaled, reuse ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, PETSC_DEFAULT, &p->product));
   PetscCall(SaddleMatAddDiagonal(p->product, NULL, &sum));
   if (extra) {

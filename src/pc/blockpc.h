@@ -228,6 +228,24 @@ PetscErrorCode PCCreate_TwoTerm(PC pc);
 /* diag(B diag(w) B^H + C), with any zeros filled */
 PetscErrorCode SaddleSchurDiagonal(const SaddleSchurBlocks *blocks, Vec w, Vec diagonal);
 
+/* If pc is a PCTWOTERM with a diagonal first term, improves that from pairs Y = S W; *learnt tells whether it has */
+PetscErrorCode SaddleTwoTermLearn(PC pc, PetscBool transpose, PetscInt n, const Vec W[], const Vec Y[], PetscBool *learnt);
+
+/* ---- localterm.c ---- */
+
+#define SADDLE_LOCAL_DEGREE 4
+
+typedef struct {
+  Mat       U; /* NULL until something has been learnt */
+  Vec       scale, work[2];
+  PetscReal q[SADDLE_LOCAL_DEGREE + 1], weight;
+} SaddleLocalTerm;
+
+PetscErrorCode SaddleLocalTermLearn(SaddleLocalTerm *term, const SaddleSchurBlocks *blocks, SaddleInner *second, PetscBool transpose, PetscInt n, const Vec W[],
+                                    const Vec Y[]);
+PetscErrorCode SaddleLocalTermApply(const SaddleLocalTerm *term, Vec b, Vec x);
+PetscErrorCode SaddleLocalTermForget(SaddleLocalTerm *term);
+
 /* ---- rawschur.c ---- */
 
 /* From the application's own blocks in pc's MATSCHURCOMPLEMENT; *negative tells whether that is -S */

@@ -17,17 +17,18 @@ typedef struct {
   PetscReal weight;
   PetscBool second;
 
-  Vec           first; /* the first term, or the scaling on both sides of the mass matrix's inverse */
-  Vec           work[2];
-  PetscBool     hasMass, negative;
-  SaddleInner   mass, laplace;
-  SaddleProduct product;
+  Vec             first; /* the first term, or the scaling on both sides of the mass matrix's inverse */
+  Vec             work[2];
+  PetscBool       hasMass, negative;
+  SaddleInner     mass, laplace;
+  SaddleProduct   product;
+  SaddleLocalTerm learnt;
 
   /* Dense columns of B would fill B W B^H, so they enter as rank-one updates: N^-1 -= z z^H */
   PetscInt ndense;
   Vec      z[MAX_DENSE];
 
-  SaddleSchurBlocks own; /* inside PCFIELDSPLIT */
+  SaddleSchurBlocks *blocks, own; /* the latter inside PCFIELDSPLIT */
 } PC_TwoTerm;
 
 static PC_TwoTerm *TwoTerm(PC pc)
@@ -70,7 +71,7 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
   PetscScalar dots[MAX_DENSE];
 
   PetscFunctionBegin;
-  PetscCall(VecPointwiseMult(tt->hasMass ? tt->work[0] : x, tt->first, b));
+  PetscCall(tt->learnt.U ? SaddleLocalTermApply(&tt->learnt, b, x) : VecPointwiseMult(tt->hasMass ? tt->work[0] : x, tt->first, b));
   if (tt->hasMass) {
     PetscCall(SaddleInnerSolve(&tt->mass, transpose, 0, tt->work[0], x));
     PetscCall(VecPointwiseMult(x, tt->first, x));
@@ -78,7 +79,7 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
   if (tt->second) {
     PetscCall(VecCopy(b, tt->work[0]));
     PetscCall(SaddleInnerSolve(&tt->laplace, transpose, 0, tt->work[0], tt->work[1]));
-    PetscCall(VecAXPY(x, 1, tt->work[1]));
+    PetscCall(VecAXPY(x, tt->learnt.U ? tt->learnt.weight : 1, tt->work[1]));
   }
   if (!tt->ndense) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt j = 0; j < tt->ndense && transpose; j++) PetscCall(VecConjugate(tt->z[j]));
@@ -234,7 +235,21 @@ static PetscErrorCode PCSetUp_TwoTerm(PC pc)
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)blocks->B, &assembled, MATSEQAIJ, MATMPIAIJ, ""));
   PetscCheck(assembled, SaddleComm(pc), PETSC_ERR_SUP,
              "PCTWOTERM needs the entries of the off-diagonal blocks; assemble them, or choose another PC for this split");
+  tt->blocks = blocks;
+  PetscCall(SaddleLocalTermForget(&tt->learnt));
   PetscCall(SetUpFromBlocks(pc, blocks));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleTwoTermLearn(PC pc, PetscBool transpose, PetscInt n, const Vec W[], const Vec Y[], PetscBool *learnt)
+{
+  PC_TwoTerm *tt = TwoTerm(pc);
+
+  PetscFunctionBegin;
+  *learnt = PETSC_FALSE;
+  if (!tt || !tt->second || tt->hasMass || tt->ndense || tt->learnt.U) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SaddleLocalTermLearn(&tt->learnt, tt->blocks, &tt->laplace, transpose, n, W, Y));
+  *learnt = (PetscBool)(tt->learnt.U != NULL);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -258,7 +273,11 @@ static PetscErrorCode PCView_TwoTerm(PC pc, PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscViewerASCIIPrintf(viewer, "first term: %s, weight %g\n", tt->hasMass ? "the application's mass matrix" : "diagonal", (double)tt->weight));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "first term: %s, weight %g\n",
+                                   tt->hasMass    ? "the application's mass matrix"
+                                   : tt->learnt.U ? "a polynomial learnt from an earlier solve"
+                                                  : "diagonal",
+                                   (double)tt->weight));
   if (tt->hasMass) PetscCall(SaddleInnerView(&tt->mass, "solver for the mass matrix", viewer));
   PetscCall(PetscViewerASCIIPrintf(viewer, "second term: %s\n", tt->second ? "B W B^H + C" : "off"));
   if (tt->second) PetscCall(SaddleInnerView(&tt->laplace, "solver for the second term", viewer));
@@ -277,6 +296,7 @@ static PetscErrorCode PCReset_TwoTerm(PC pc)
   PetscCall(SaddleInnerDestroy(&tt->mass));
   PetscCall(SaddleInnerDestroy(&tt->laplace));
   PetscCall(SaddleProductReset(&tt->product));
+  PetscCall(SaddleLocalTermForget(&tt->learnt));
   PetscCall(SaddleSchurBlocksDestroy(&tt->own));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
