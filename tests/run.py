@@ -1,8 +1,9 @@
 #!/usr/bin/env python3
 """Runs the test programs and scripts in this directory, and sums their checks.
 
-A program test_X.c runs once for each line `// run: ranks=N [quick] [arguments]` in its source, with
-PETSc's leak report switched on. A script test_X.py runs once. Each ends with `N passed, N failed`.
+A program test_X.c runs once for each line `// run: ranks=N [quick] [leaky] [arguments]` in its source,
+with PETSc's leak report switched on unless the line says leaky. A script test_X.py runs once.
+Each ends with `N passed, N failed`.
 """
 
 from __future__ import annotations
@@ -19,9 +20,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 TESTS = Path(__file__).resolve().parent
-RUN_LINE = re.compile(r"^// run: ranks=(\d+)( quick\b)?(.*)$", re.MULTILINE)
+RUN_LINE = re.compile(r"^// run: ranks=(\d+)( quick\b)?( leaky\b)?(.*)$", re.MULTILINE)
 CLOSING_LINE = re.compile(r"^(\d+) passed, (\d+) failed$", re.MULTILINE)
-LEAK_REPORT = re.compile(r"^\[ *\d+\] *(Total space allocated|\d+ bytes )", re.MULTILINE)
+LEAK_REPORT = re.compile(r"^\[ *\d+\] *(Total space allocated|\d+ bytes\b)", re.MULTILINE)
 SANITIZER_REPORT = re.compile(r"runtime error: |ERROR: \w+Sanitizer")
 GRACE_SECONDS = 5
 
@@ -67,10 +68,11 @@ def commands_for(source: Path, options: argparse.Namespace) -> Iterator[list[str
     runs = RUN_LINE.findall(source.read_text(encoding="utf-8"))
     if not runs:
         sys.exit(f"{source.name} has no `// run: ranks=N` line")
-    for ranks, quick, arguments in runs:
+    for ranks, quick, leaky, arguments in runs:
         if quick or not options.quick:
             launcher = [*shlex.split(options.mpiexec), "-n", ranks]
-            yield [*launcher, str(build / "tests" / source.stem), "-malloc_dump", *shlex.split(arguments)]
+            leak_report = [] if leaky else ["-malloc_dump"]
+            yield [*launcher, str(build / "tests" / source.stem), *leak_report, *shlex.split(arguments)]
 
 
 def stop(process: subprocess.Popen[str]) -> str:

@@ -238,7 +238,7 @@ static const Case cases[] = {
     {"strict with multigrid", Solves, .form = "large,convective,multigrid", .options = STRICT},
     {"strict with a singular A", Solves, .form = "truss", .options = STRICT},
     {"strict with redundant rows", Solves, .form = "redundant_rows", .options = STRICT},
-    {"strict at the iteration limit", RaisesError, .form = "two_iterations", .options = STRICT},
+    {"strict with NaN", RaisesError, .form = "nan_in_f", .options = STRICT},
     {"strict with a net inflow", RaisesError, .form = "enclosed,inconsistent", .options = STRICT, .methods = OWN_KSP},
     {"no norm", RunsWithoutNorm, .form = "", .options = NO_NORM, .methods = OWN_KSP},
     {"no norm in a closed domain", RunsWithoutNorm, .form = "enclosed,dirichlet", .options = NO_NORM, .methods = OWN_KSP},

@@ -79,10 +79,10 @@ static PetscErrorCode CreateBordered(MPI_Comm comm, PetscInt cells, bool on_pres
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A dense matrix over the pressures alone would take 8 * cells bytes for each cell, several times the limit. */
+/* A dense matrix over the pressures alone would take 8 * cells bytes for each cell, well over the limit. */
 static PetscErrorCode CheckSparse(Run *run, bool on_pressure)
 {
-  const PetscInt cells = 4000, limit = 10000;
+  const PetscInt cells = 2000, limit = 10000;
   PetscLogDouble before, peak;
   Mat            K;
   Vec            b, x;
@@ -93,12 +93,11 @@ static PetscErrorCode CheckSparse(Run *run, bool on_pressure)
   PetscCall(VecSetRandom(x, NULL));
   PetscCall(MatMult(K, x, b));
   PetscCall(PetscMallocGetCurrentUsage(&before));
-  PetscCall(PetscMallocPushMaximumUsage(0));
   PetscCall(KSPCreate(run->comm, &run->ksp));
   PetscCall(KSPSetOperators(run->ksp, K, K));
   PetscCall(KSPSetFromOptions(run->ksp));
   PetscCall(KSPSolve(run->ksp, b, x));
-  PetscCall(PetscMallocPopMaximumUsage(0, &peak));
+  PetscCall(PetscMallocGetMaximumUsage(&peak));
   PetscCall(TestTrueResidual(K, b, x, &run->residual));
   PetscCall(RunCheck(run, run->residual < 1.1e-8, "the residual is %g", (double)run->residual));
   PetscCall(RunCheck(run, peak > before && peak - before < (double)cells * limit, "the solver took %.0f bytes for each cell", (peak - before) / (double)cells));

@@ -11,12 +11,19 @@
 
 static PetscInt pairs, well_posed_pairs;
 
+static bool HidesB(const Form *form)
+{
+  return HAS(form, SHELL) && HAS(form, PMAT_MASS);
+}
+
 static bool IsPromised(const Run *run)
 {
   const Form *form = run->form;
 
   if (!MethodAccepts(run->method, form) || HAS(form, TWO_ITERATIONS) || HAS(form, NONCONVEX)) return false;
-  if (HAS(form, SHELL) && HAS(form, PMAT_MASS)) return false; /* no entry of B is at hand */
+  if (HidesB(form)) return false;
+  /* Only a factorization copes with these, and the user has ruled it out. */
+  if (HAS(form, MULTIGRID) && (HAS(form, LATE) || HAS(form, DEGENERATE) || HAS(form, GALE))) return false;
   return !(form->facts & NOT_FINITE) && !HAS(form, INCONSISTENT) && !HAS(form, UNATTAINABLE);
 }
 
@@ -33,11 +40,11 @@ static PetscErrorCode KeepsPromises(Run *run, const Case *item)
   if (split && attainable && IsPromised(run)) {
     well_posed_pairs++;
     PetscCall(RunCheckSolve(run));
-  } else if (split && !(HAS(run->form, SHELL) && HAS(run->form, PMAT_MASS))) PetscCall(RunSolve(run));
+  } else if (split && !HidesB(run->form)) PetscCall(RunSolve(run));
   else if (RunSolve(run)) {
     const char *message = CaseTakeError();
 
-    PetscCall(RunCheck(run, strstr(message, "split") || HAS(run->form, SHELL), "the error does not name the split: %s", message));
+    PetscCall(RunCheck(run, strstr(message, "split") || HidesB(run->form), "the error does not name the split: %s", message));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

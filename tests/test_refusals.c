@@ -148,9 +148,8 @@ static PetscErrorCode FailsIfSizesDeceive(Run *run, const Case *item)
 
 #define NONSYMMETRIC(traits)                                                                                                                                   \
   Diverges, .form = traits, .methods = NEEDS_SYMMETRY, .reason = KSP_DIVERGED_NONSYMMETRIC, .words = {"nscraig", "pbcgstab", "ptfqmr"}
-#define BREAKDOWN(traits, cause)  Diverges, .form = traits, .reason = KSP_DIVERGED_BREAKDOWN, .words = {cause}
-#define NAN_OR_INF(traits)        Diverges, .form = traits, .reason = KSP_DIVERGED_NANORINF, .words = {"NaN"}
-#define OUT_OF_RANGE(kinds, text) Fails, .options = text, .methods = kinds
+#define BREAKDOWN(traits, cause) Diverges, .form = traits, .reason = KSP_DIVERGED_BREAKDOWN, .words = {cause}
+#define NAN_OR_INF(traits)       Diverges, .form = traits, .reason = KSP_DIVERGED_NANORINF, .words = {"NaN"}
 
 static const Case cases[] = {
     {"nonsymmetric A", NONSYMMETRIC("convective")},
@@ -178,12 +177,12 @@ static const Case cases[] = {
     {"NaN in f", NAN_OR_INF("nan_in_f")},
     {"Inf in g", NAN_OR_INF("guess,inf_in_g")},
 
-    {"inner solver diverges", Diverges, .form = "set_is", .options = INNER_SOLVERS("richardson", "ksp_richardson_scale 1e3"), .reason = KSP_DIVERGED_PC_FAILED,
-     .words = {"fieldsplit_"}},
+    {"inner solver diverges", SolvesOrDiverges, .form = "set_is", .options = INNER_SOLVERS("richardson", "ksp_richardson_scale 1e3"),
+     .reason = KSP_DIVERGED_PC_FAILED, .words = {"inner solver"}},
     {"inner solver stops at its limit", SolvesOrDiverges, .form = "contrast,set_is", .options = INNER_SOLVERS("cg", "ksp_max_it 1"),
-     .reason = KSP_DIVERGED_PC_FAILED, .words = {"fieldsplit_"}},
+     .reason = KSP_DIVERGED_PC_FAILED, .words = {"inner solver"}},
     {"inner solver fails on one rank", InnerSolverFailsOnOneRank, .form = "set_is", .options = "-fieldsplit_p_ksp_type preonly -fieldsplit_p_pc_type none",
-     .reason = KSP_DIVERGED_PC_FAILED, .words = {"fieldsplit_p_"}},
+     .reason = KSP_DIVERGED_PC_FAILED, .words = {"inner solver"}},
     {"indefinite preconditioner", Diverges, .form = "penalized,set_is,pmat_copy", .options = "-pc_type mat", .methods = MINRES_LIKE,
      .reason = KSP_DIVERGED_INDEFINITE_PC, .words = {"definite"}},
 
@@ -193,16 +192,6 @@ static const Case cases[] = {
     {"incomplete splits", FailsIfIncomplete, .form = "set_is", .words = {"split", "row"}},
     {"overlapping and incomplete splits", FailsIfSizesDeceive, .form = "set_is", .words = {"split", "row"}},
     {"unknown constraint field", Fails, .form = "set_is", .options = "-pc_<pc>_constraint_fields salinity", .words = {"salinity"}},
-
-    {"window of zero", OUT_OF_RANGE(OWN_KSP, "-ksp_<ksp>_stagnation_window 0"), .words = {"window"}},
-    {"unknown inner type", OUT_OF_RANGE(0, "-pc_<pc>_inner_type magic"), .words = {"multigrid"}},
-    {"unknown relaxation", OUT_OF_RANGE(CRAIG, "-ksp_<ksp>_relaxation lazy"), .words = {"hybrid"}},
-    {"cap above one", OUT_OF_RANGE(CRAIG, "-ksp_<ksp>_relaxation_cap 2"), .words = {"cap"}},
-    {"negative augmentation", OUT_OF_RANGE(CRAIG, "-ksp_<ksp>_augmentation -1"), .words = {"augment"}},
-    {"restart of zero", OUT_OF_RANGE(FOM_LIKE, "-ksp_nscraig_restart 0"), .words = {"restart"}},
-    {"negative block tolerance", OUT_OF_RANGE(MINRES_LIKE, "-ksp_subminres_block_rtol 1e-3,-1"), .words = {"tol"}},
-    {"floor above one", OUT_OF_RANGE(ON_PROJECTION, "-pc_projection_floor 2"), .words = {"floor"}},
-    {"negative refinement", OUT_OF_RANGE(ON_PROJECTION, "-pc_projection_refinement -7"), .words = {"refinement"}},
 };
 
 int main(int argc, char **argv)

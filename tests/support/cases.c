@@ -78,6 +78,7 @@ PetscErrorCode CaseRun(const Case *item, const Form *form)
   PetscFunctionBeginUser;
   (void)signal(SIGTERM, ReportSignal);
   (void)signal(SIGSEGV, ReportSignal);
+  (void)signal(SIGABRT, ReportSignal);
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-stride", &stride, NULL));
   if (item->name) PetscCall(PetscStrncpy(name, item->name, sizeof(name)));
   for (char *space = name; (space = strchr(space, ' '));) *space = '_';

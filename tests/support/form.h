@@ -54,6 +54,7 @@ enum {
   X(PRIMAL, FLOATING, 4, RIGID_MODES | FLOATS | KNOWN_KERNEL, 0, FEW_ROWS) /* a truss that nothing holds */ \
   X(PRIMAL, LP, 11, OPTIMIZATION, 0, 0) \
   X(PRIMAL, QP, 11, OPTIMIZATION, 0, 0) \
+  X(PRIMAL, GALE, 2, NONSYMMETRIC_A, 0, 0)                          /* convection 100 times as strong as diffusion */ \
   X(BARRIER, LATE, 40, 0, OPTIMIZATION, 0)                          /* barrier terms down to 1e-10 on a basis, up to 1e10 off it */ \
   X(BARRIER, DEGENERATE, 30, 0, OPTIMIZATION, 0)                    /* anywhere between these, with no regard to a basis */ \
   X(DOMAIN, ENCLOSED, 25, WALLED | FREE_PRESSURE | KNOWN_KERNEL, 0, FEW_ROWS | OPTIMIZATION | FLOATS) \

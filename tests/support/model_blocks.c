@@ -18,7 +18,7 @@ static void AddLink(Model *model, Stream *stream, PetscInt i, PetscInt j)
   const bool        stiff  = HAS(form, CONTRAST) && 3 * j > model->n && 3 * i < 2 * model->n;
   const PetscReal   weight = StreamReal(stream, 0.5, 1.5) * (stiff ? 1e6 : 1);
   const PetscScalar phase  = StreamPhase(stream);
-  const PetscReal   wind   = StreamReal(stream, 0.5, 2);
+  const PetscReal   wind   = StreamReal(stream, 0.5, 2) * (HAS(form, GALE) ? 100 : 1);
 
   AddOuterProduct(model, weight, 2, (PetscInt[]){i, j}, (PetscScalar[]){1, HAS(form, MASS_LIKE) ? 0.3 * phase : -phase});
   if (form->facts & NONSYMMETRIC_A) {

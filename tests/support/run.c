@@ -275,7 +275,7 @@ PetscErrorCode RunPerturbDiagonal(Run *run, PetscReal weight)
     const PetscInt    i        = rows->unknown[row];
     const PetscScalar diagonal = MODEL_ENTRY(&run->model, K, i, i);
 
-    if (diagonal != 0) PetscCall(MatSetValue(K, row, row, diagonal * (1 + weight * (PetscReal)(1 + i % 3) / 3), INSERT_VALUES));
+    if (diagonal != 0 && !run->model.fixed[i]) PetscCall(MatSetValue(K, row, row, diagonal * (1 + weight * (PetscReal)(1 + i % 3) / 3), INSERT_VALUES));
   }
   PetscCall(MatAssemblyBegin(K, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(K, MAT_FINAL_ASSEMBLY));

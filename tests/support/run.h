@@ -75,7 +75,7 @@ PetscErrorCode RunCheck(const Run *run, bool condition, const char format[], ...
 /* The number of lines of KSPView() that contain the word. */
 PetscErrorCode RunCountInView(const Run *run, const char word[], PetscInt *lines);
 
-/* Sets each nonzero of K's diagonal to up to 1 + weight times the model's, in place. */
+/* Sets each nonzero of K's diagonal, outside the fixed rows, to up to 1 + weight times the model's, in place. */
 PetscErrorCode RunPerturbDiagonal(Run *run, PetscReal weight);
 
 #endif
