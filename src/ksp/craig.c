@@ -118,10 +118,11 @@ static PetscReal RelaxedTolerance(const SaddleCraig *craig)
 
 PetscErrorCode SaddleCraigMultSchur(KSP ksp, Vec r, PetscReal expected, Vec Btr, Vec w, Vec Sr)
 {
-  const SaddlePC *spc   = SaddleMethodOf(ksp)->spc;
-  SaddleCraig    *craig = SaddleCraigOf(ksp);
-  PetscBool       direct;
-  PetscReal       norm;
+  const SaddleMethod *m     = SaddleMethodOf(ksp);
+  const SaddlePC     *spc   = m->spc;
+  SaddleCraig        *craig = SaddleCraigOf(ksp);
+  PetscBool           direct;
+  PetscReal           norm;
 
   PetscFunctionBegin;
   PetscCall(SaddleMultBt(&spc->sys, r, PETSC_FALSE, Btr));
@@ -132,6 +133,8 @@ PetscErrorCode SaddleCraigMultSchur(KSP ksp, Vec r, PetscReal expected, Vec Btr,
     SaddleCraigTightenFor(ksp, expected * norm);
   }
   craig->tolerance = RelaxedTolerance(craig);
+  /* Outlying eigenvalues make the first steps so long that the later ones look short while the residual is still large. */
+  if (!m->ownNorm && UsersTolerance(ksp) == 0 && ksp->rnorm * craig->tolerance > m->target) craig->tolerance = PetscMax(craig->tau, m->target / ksp->rnorm);
   PetscCall(SaddleCraigSolve(ksp, craig->tolerance, Btr, w));
   PetscCall(SaddleMultB(&spc->sys, w, Sr));
   PetscCall(SaddleMultAddC(&spc->sys, 1, r, Sr));

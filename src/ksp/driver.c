@@ -178,6 +178,27 @@ static PetscBool FindTrouble(const SaddleMethod *m, const Progress *progress, Sa
   }
 }
 
+/*
+  Further passes only draw other rounding errors, so a few are allowed. But where the defaults have already needed help, x may have
+  grown along a null vector and raised the level itself; then a sturdier solver starts over.
+*/
+static PetscErrorCode JudgeAtRoundOff(KSP ksp, Progress *progress)
+{
+  SaddleMethod *m     = SaddleMethodOf(ksp);
+  PetscBool     cured = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (progress->fruitless < (m->pass.end == SADDLE_PASS_DONE ? 2 : 1)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (m->spc->history[0] && ksp->rtol > SADDLE_NEGLIGIBLE) PetscCall(SaddlePCRemedy(m->spc, SADDLE_TROUBLE_STUCK, PETSC_TRUE, &cured));
+  if (!cured) PetscFunctionReturn(SaddleFailUnattainable(ksp, progress->best));
+  PetscCall(VecZeroEntries(m->x));
+  PetscCall(TrueResidual(ksp, &progress->norm));
+  progress->landmark = progress->norm;
+  progress->weak = progress->fruitless = 0;
+  PetscCall(Prepare(ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* After a pass that has not converged: goes on, with a remedy if need be, or sets the reason for giving up. */
 static PetscErrorCode Judge(KSP ksp, Progress *progress)
 {
@@ -197,7 +218,7 @@ static PetscErrorCode Judge(KSP ksp, Progress *progress)
   if (progress->weak || m->pass.lost > m->target) PetscCall(RoundOff(ksp, &roundOff));
   if (m->pass.lost > PetscMax(m->target, 8 * roundOff) && progress->norm < 2 * m->pass.lost) PetscFunctionReturn(SaddleFailInconsistent(ksp));
   if (ksp->its >= ksp->max_it) PetscFunctionReturn(SaddleFailLimit(ksp));
-  if (progress->best <= roundOff) PetscFunctionReturn(progress->fruitless > 1 ? SaddleFailUnattainable(ksp, progress->best) : PETSC_SUCCESS);
+  if (progress->best <= roundOff) PetscFunctionReturn(JudgeAtRoundOff(ksp, progress));
   if (FindTrouble(m, progress, &trouble)) PetscCall(SaddlePCRemedy(m->spc, trouble, PETSC_TRUE, &cured));
   if (cured) {
     progress->weak = progress->fruitless = 0;

@@ -83,7 +83,15 @@ PetscErrorCode SaddleStart(KSP ksp, PetscReal euclidean, PetscReal natural)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode WatchProgress(KSP ksp, PetscReal natural)
+/* Whether a slow iteration may be what the user has asked for. */
+static PetscBool UserHasChosen(const SaddleMethod *m)
+{
+  for (PetscInt i = 0; i < m->spc->nparts; i++)
+    if (m->spc->parts[i].inner.userPC) return PETSC_TRUE;
+  return (PetscBool)(m->splitter || m->spc->kind == SADDLE_KIND_PROJECTION);
+}
+
+static PetscErrorCode WatchProgress(KSP ksp, PetscReal euclidean, PetscReal natural)
 {
   SaddleMethod  *m     = SaddleMethodOf(ksp);
   const PetscInt steps = m->pass.steps;
@@ -103,6 +111,8 @@ static PetscErrorCode WatchProgress(KSP ksp, PetscReal natural)
   if (ksp->normtype == KSP_NORM_NONE) PetscFunctionReturn(PETSC_SUCCESS);
   if (steps - m->pass.bestStep >= m->window + m->pass.bestStep / 2 || natural > PetscMax(ksp->divtol, 1 / PETSC_SQRT_MACHINE_EPSILON) * m->pass.best)
     SaddleEndPass(ksp, SADDLE_PASS_STALLED);
+  if (euclidean <= SADDLE_DEEPEST * m->trueNorm && !m->ownNorm) SaddleEndPass(ksp, SADDLE_PASS_DONE);
+  if (steps - m->pass.decadeStep >= m->ops->patience + m->window && !UserHasChosen(m)) SaddleEndPass(ksp, SADDLE_PASS_STALLED);
   if (steps - m->pass.decadeStep == m->ops->patience) {
     PetscCall(SaddlePCRemedy(m->spc, SADDLE_TROUBLE_SLOW, PETSC_FALSE, &curable));
     if (curable || m->innerFailed) SaddleEndPass(ksp, curable ? SADDLE_PASS_SLOW : SADDLE_PASS_INNER_FAILED);
@@ -129,7 +139,7 @@ PetscErrorCode SaddleStep(KSP ksp, PetscReal euclidean, PetscReal natural)
     ksp->reason = KSP_CONVERGED_ITERATING;
   if (ksp->reason || ksp->its >= ksp->max_it || (lost > m->target && euclidean < lost / 8 && ksp->normtype != KSP_NORM_NONE))
     SaddleEndPass(ksp, SADDLE_PASS_DONE);
-  if (SaddleRunning(ksp)) PetscCall(WatchProgress(ksp, natural));
+  if (SaddleRunning(ksp)) PetscCall(WatchProgress(ksp, euclidean, natural));
   if (SaddleRunning(ksp)) PetscCall(SaddleReport(ksp)); /* the driver reports a pass's last iteration, with the true residual */
   PetscFunctionReturn(PETSC_SUCCESS);
 }

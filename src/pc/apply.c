@@ -11,16 +11,20 @@
 /* PETSc's default test, confirmed by the true residual: the estimates of GMRES and its kin drift when the blocks are badly conditioned. */
 static PetscErrorCode ConfirmConvergence(KSP ksp, PetscInt its, PetscReal estimate, KSPConvergedReason *reason, void *context)
 {
-  SaddlePC *spc = SaddlePCGet(ksp->pc);
-  Vec       work[2], residual;
-  PetscReal norm;
-  PetscBool cured;
+  SaddlePC          *spc = SaddlePCGet(ksp->pc);
+  Vec                work[2], residual;
+  PetscReal          norm;
+  PetscBool          cured;
+  KSPConvergedReason verdict;
 
   PetscFunctionBegin;
   PetscCall(KSPConvergedDefault(ksp, its, estimate, reason, context));
   if (!spc || !its || (*reason != KSP_CONVERGED_RTOL && *reason != KSP_CONVERGED_ATOL)) PetscFunctionReturn(PETSC_SUCCESS);
   for (int i = 0; i < 2; i++) PetscCall(VecDuplicate(ksp->vec_rhs, &work[i]));
+  verdict = *reason;
+  *reason = KSP_CONVERGED_ITERATING; /* or newer PETSc takes the solution as already built */
   PetscCall(KSPBuildResidualDefault(ksp, work[0], work[1], &residual));
+  *reason = verdict;
   PetscCall(VecNorm(residual, NORM_2, &norm));
   for (int i = 0; i < 2; i++) PetscCall(VecDestroy(&work[i]));
   if (norm <= ksp->ttol) PetscFunctionReturn(PETSC_SUCCESS);
@@ -110,7 +114,10 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec r, Vec x)
   sys->transposed = transpose;
   positive        = (PetscBool)(spc->kind == SADDLE_KIND_SADDLE && SaddlePCForm(spc) == PC_SADDLE_DIAG);
   PetscCall(SaddleSystemRestrict(sys, positive ? SADDLE_TRANSFER_POSITIVE : SADDLE_TRANSFER_ELIMINATE, in, spc->rhs, NULL));
-  if (spc->kind == SADDLE_KIND_SADDLE) PetscCall(SaddleApplyForm(spc, SaddlePCForm(spc), spc->rhs, spc->solution));
+  /* Once the whole matrix has been factored, using that as it is loses fewer digits than going through the blocks. */
+  if (spc->exactSchur && !spc->parts[1].inner.userPC && !positive && spc->form == PC_SADDLE_AUTO)
+    PetscCall(SaddleAugmentedSolve(&spc->parts[1].exact, transpose, spc->rhs, spc->solution));
+  else if (spc->kind == SADDLE_KIND_SADDLE) PetscCall(SaddleApplyForm(spc, SaddlePCForm(spc), spc->rhs, spc->solution));
   else PetscCall(SaddleProject(spc, spc->rhs, spc->solution));
   PetscCall(SaddleSystemProlong(sys, positive ? SADDLE_TRANSFER_POSITIVE : SADDLE_TRANSFER_ELIMINATE, in, spc->solution, out));
   sys->transposed = wasTransposed;

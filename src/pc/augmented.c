@@ -97,12 +97,28 @@ PetscErrorCode SaddleAugmentedSetUp(SaddleAugmented *augmented, PC parent, Mat G
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* One step of refinement squares the error that the shift has made. */
+static PetscErrorCode UndoShift(SaddleAugmented *augmented, PetscBool transpose)
+{
+  Vec correction;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(augmented->x, &correction));
+  PetscCall(SaddleMatMult(augmented->matrix, transpose, augmented->x, PETSC_FALSE, correction));
+  PetscCall(VecAXPY(augmented->b, -1, correction));
+  PetscCall(SaddleInnerSolve(&augmented->inner, transpose, 0, augmented->b, correction));
+  PetscCall(VecAXPY(augmented->x, 1, correction));
+  PetscCall(VecDestroy(&correction));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddleAugmentedSolve(SaddleAugmented *augmented, PetscBool transpose, SaddleVec b, SaddleVec x)
 {
   PetscFunctionBegin;
   PetscCall(Copy(b, augmented->nprimal, 0, SCATTER_FORWARD, augmented->b));
   PetscCall(VecPointwiseMult(augmented->b, augmented->b, augmented->scale));
   PetscCall(SaddleInnerSolve(&augmented->inner, transpose, 0, augmented->b, augmented->x));
+  if (augmented->inner.shift > 0) PetscCall(UndoShift(augmented, transpose));
   PetscCall(VecPointwiseMult(augmented->x, augmented->x, augmented->scale));
   PetscCall(Copy(x, augmented->nprimal, 0, SCATTER_REVERSE, augmented->x));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -37,9 +37,9 @@ PetscErrorCode SaddlePCForgetSolvers(SaddlePC *spc)
   PetscCall(VecDestroy(&spc->work));
   for (int i = 0; i < 2; i++) PetscCall(VecDestroy(&spc->flat[i]));
   spc->nparts = spc->augmentations = 0;
-  spc->prepared = spc->frozen = spc->failed = spc->exactSchur = spc->ignorePmat = PETSC_FALSE;
-  spc->wholeAffordable                                                          = -1;
-  spc->history[0]                                                               = '\0';
+  spc->prepared = spc->frozen = spc->failed = spc->exactSchur = spc->ignorePmat = spc->floored = PETSC_FALSE;
+  spc->wholeAffordable                                                                         = -1;
+  spc->history[0]                                                                              = '\0';
   spc->version++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

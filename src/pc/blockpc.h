@@ -122,7 +122,7 @@ struct SaddlePC {
 
   /* Remedies in force */
   PetscInt  augmentations;
-  PetscBool exactSchur, ignorePmat;
+  PetscBool exactSchur, ignorePmat, floored;
   PetscInt  wholeAffordable; /* -1 until known */
   char      history[2 * SADDLE_NOTE_LENGTH];
 

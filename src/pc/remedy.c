@@ -10,7 +10,8 @@ typedef enum {
   IGNORE_PMAT,
   AUGMENT,
   FACTOR_WHOLE,
-  REGULARIZE
+  REGULARIZE,
+  FLOOR
 } Remedy;
 
 static const char *const causes[] = {"the iteration converged too slowly", "the iteration stalled", "an inner solve failed", "it was not positive definite"};
@@ -80,6 +81,7 @@ static PetscErrorCode Choose(SaddlePC *spc, SaddleTrouble trouble, Remedy *remed
   else if (saddle && defaults && trouble == SADDLE_TROUBLE_INDEFINITE && sys->assembledB && spc->augmentations < MAX_AUGMENTATIONS) *remedy = AUGMENT;
   else if (whole && (!saddle || trouble != SADDLE_TROUBLE_INNER)) *remedy = FACTOR_WHOLE;
   else if (regular && trouble != SADDLE_TROUBLE_SLOW) *remedy = REGULARIZE;
+  else if (saddle && defaults && trouble == SADDLE_TROUBLE_STUCK && !spc->floored) *remedy = FLOOR;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -97,6 +99,9 @@ static PetscErrorCode Act(SaddlePC *spc, Remedy remedy, const char cause[])
   } else if (remedy == IGNORE_PMAT) {
     spc->ignorePmat = PETSC_TRUE;
     PetscCall(Remember(spc, "Pmat's primal block was replaced by Amat's", cause));
+  } else if (remedy == FLOOR) {
+    spc->floored = PETSC_TRUE;
+    PetscCall(Remember(spc, "the smallest diagonal entries of A were replaced by larger ones", cause));
   } else if (remedy == AUGMENT) {
     spc->augmentations++;
     PetscCall(Remember(spc, "A was replaced by an augmented Lagrangian", cause));
@@ -112,7 +117,7 @@ static PetscErrorCode Act(SaddlePC *spc, Remedy remedy, const char cause[])
     SaddleInner *inner = Solver(spc, i);
 
     if (remedy == STRENGTHEN_INNER && SaddleInnerCanStrengthen(inner)) PetscCall(SaddleInnerStrengthen(inner, cause));
-    if (remedy == REGULARIZE && CanRegularize(inner)) PetscCall(SaddleInnerRegularize(inner, cause));
+    if (remedy == REGULARIZE ? CanRegularize(inner) : remedy == FLOOR) PetscCall(SaddleInnerRegularize(inner, cause));
     while (remedy == FACTOR_WHOLE && spc->kind == SADDLE_KIND_SADDLE && SaddleInnerCanStrengthen(inner)) PetscCall(SaddleInnerStrengthen(inner, cause));
   }
   spc->prepared = PETSC_FALSE;

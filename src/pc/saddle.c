@@ -39,6 +39,24 @@ static PetscErrorCode FindAugmentation(SaddlePC *spc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  Eliminating u loses as many digits as A has entries far below its typical one, and late interior-point matrices have many. With this
+  scale the shift lifts them to within five digits of the geometric mean.
+*/
+static PetscErrorCode CreateFlooredScale(const SaddleSystem *sys, Vec *scale)
+{
+  PetscScalar sum;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(sys->D, scale));
+  PetscCall(VecCopy(sys->D, *scale));
+  PetscCall(VecLog(*scale));
+  PetscCall(VecSum(*scale, &sum));
+  PetscCall(VecSet(*scale, 1e-5 / PRIMAL_RESCUE * PetscExpReal(PetscRealPart(sum) / (PetscReal)sys->block[SADDLE_PRIMAL].N)));
+  PetscCall(VecPointwiseMaxAbs(*scale, *scale, sys->D));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SetUpPrimalField(SaddlePart *part, SaddleInnerProblem problem)
 {
   Vec scale, view;
@@ -100,12 +118,14 @@ static PetscErrorCode SetUpPrimal(SaddlePC *spc)
     problem.symmetricOp = (PetscBool)(problem.symmetricOp && sys->related);
     problem.singular    = (PetscBool)(sys->nattached[SADDLE_PRIMAL] > 0);
   }
+  if (spc->floored) PetscCall(CreateFlooredScale(sys, &problem.scale));
   spc->primal = problem.matrix;
   for (SaddlePart *part = spc->parts; part->role == SADDLE_PRIMAL; part++) {
     PetscCall(part->is ? SetUpPrimalField(part, problem) : SaddleInnerSetUp(&part->inner, &problem));
     if (part->inner.failed) spc->failed = PETSC_TRUE;
   }
   PetscCall(MatDestroy(&sum));
+  if (spc->floored) PetscCall(VecDestroy(&problem.scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
