@@ -9,7 +9,7 @@
 #define FRUITLESS     0.9
 #define MAX_FRUITLESS 3
 /* A residual within this factor of the rounding error in K x cannot be reduced further. */
-#define NEAR_ROUND_OFF 8
+#define NEAR_ROUND_OFF 32
 
 typedef struct {
   PetscReal norm, best, landmark; /* of the true residual: now, the least so far, and when it last counted as progress */
@@ -216,7 +216,7 @@ static PetscErrorCode Judge(KSP ksp, Progress *progress)
     progress->fruitless   = 0;
   } else if (!cycle || ksp->its - progress->landmarkIts > m->window) progress->fruitless++;
   if (progress->weak || m->pass.lost > m->target) PetscCall(RoundOff(ksp, &roundOff));
-  if (m->pass.lost > PetscMax(m->target, 8 * roundOff) && progress->norm < 2 * m->pass.lost) PetscFunctionReturn(SaddleFailInconsistent(ksp));
+  if (m->pass.lost > PetscMax(m->target, 2 * roundOff) && progress->norm < 2 * m->pass.lost) PetscFunctionReturn(SaddleFailInconsistent(ksp));
   if (ksp->its >= ksp->max_it) PetscFunctionReturn(SaddleFailLimit(ksp));
   if (progress->best <= roundOff) PetscFunctionReturn(JudgeAtRoundOff(ksp, progress));
   if (FindTrouble(m, progress, &trouble)) PetscCall(SaddlePCRemedy(m->spc, trouble, PETSC_TRUE, &cured));

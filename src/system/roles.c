@@ -25,6 +25,28 @@ static PetscErrorCode FieldDots(const SaddleSystem *sys, const PetscInt field[],
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* form[f] has the sign of the field's own block: that of most of its diagonal, or without entries that of x^T K x for noise x. */
+static PetscErrorCode FindBlockSigns(const SaddleSystem *sys, PetscBool exact, const PetscInt field[], PetscReal sums[], PetscReal form[])
+{
+  PetscFunctionBegin;
+  if (exact) {
+    PetscCall(PetscArrayzero(form, sys->nfields));
+    for (PetscInt i = 0; i < sys->n; i++) {
+      const PetscReal d = sys->flags[i] ? 0 : PetscRealPart(sys->diagonal[i]);
+
+      form[field[i]] += d > 0 ? 1 + PETSC_SQRT_MACHINE_EPSILON : PetscSign(d); /* so that no tie passes for a zero block */
+    }
+    SaddleAllreduce(form, sys->nfields, MPIU_REAL, MPIU_SUM, sys->comm);
+  }
+  for (PetscInt f = 0; f < sys->nfields && !exact; f++) {
+    PetscCall(SaddleSetProbe(sys, field, f, 0, sys->flat[0]));
+    PetscCall(SaddleSystemMultK(sys, PETSC_FALSE, sys->flat[0], sys->flat[1]));
+    PetscCall(FieldDots(sys, field, sys->flat[0], sys->flat[1], sums));
+    form[f] = sums[f];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* With x on the reference field r: x^T K_rf K_fr x, whose sign is that of the relation between the two blocks. */
 static PetscErrorCode MeasureSymmetry(const SaddleSystem *sys, const PetscInt field[], PetscInt reference, PetscInt f, PetscReal sums[], PetscReal *symmetry)
 {
@@ -48,9 +70,9 @@ static PetscErrorCode MeasureSymmetry(const SaddleSystem *sys, const PetscInt fi
 /*
   The largest field with a diagonal block is primal. A field is a constraint if its own block is zero or has the other sign. If none
   of those touches the reference, a block row has been negated, and the constraints are the fields coupled to it with opposite signs.
-  Products decide all this, so that it works without entries.
+  
 */
-static PetscErrorCode ClassifyFields(const SaddleSystem *sys, const PetscInt field[], PetscInt role[])
+static PetscErrorCode ClassifyFields(const SaddleSystem *sys, PetscBool exact, const PetscInt field[], PetscInt role[])
 {
   Vec        x = sys->flat[0], y = sys->flat[1];
   PetscReal *size, *form, *sums, total[2] = {0, 0};
@@ -61,11 +83,8 @@ static PetscErrorCode ClassifyFields(const SaddleSystem *sys, const PetscInt fie
   PetscCall(PetscMalloc3(sys->nfields, &size, sys->nfields, &form, sys->nfields, &sums));
   PetscCall(VecSet(x, 1));
   PetscCall(FieldDots(sys, field, x, x, size));
+  PetscCall(FindBlockSigns(sys, exact, field, sums, form));
   for (PetscInt f = 0; f < sys->nfields; f++) {
-    PetscCall(SaddleSetProbe(sys, field, f, 0, x));
-    PetscCall(SaddleSystemMultK(sys, PETSC_FALSE, x, y));
-    PetscCall(FieldDots(sys, field, x, y, sums));
-    form[f] = sums[f];
     role[f] = SADDLE_PRIMAL;
     if (form[f] != 0 && (reference < 0 || size[f] > size[reference])) reference = f;
   }
@@ -193,7 +212,7 @@ static PetscErrorCode RolesFromFields(SaddleSystem *sys, SaddleAnalysis *analysi
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(sys->nfields, &roleOf));
   if (input->nconstraints) mismatch = NamedFields(sys, input, roleOf);
-  else PetscCall(ClassifyFields(sys, analysis->field, roleOf));
+  else PetscCall(ClassifyFields(sys, analysis->exact, analysis->field, roleOf));
   for (PetscInt i = 0; i < sys->n; i++) {
     analysis->role[i] = roleOf[analysis->field[i]];
     if (refine && sys->flags[i]) analysis->role[i] = SPECIAL;
