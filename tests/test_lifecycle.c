@@ -365,7 +365,10 @@ static const Case cases[] = {
     {"transpose with convection", SolvesTranspose, .form = "convective,enclosed"},
     {"transpose with scaled rows", SolvesTranspose, .form = "flipped,rows_scaled,guess"},
     {"transpose with kept columns", SolvesTranspose, .form = "pinned,dirichlet"},
-    {"transpose of a nest", SolvesTranspose, .form = "convective,nest_transposed"},
+    {"transpose of a nest", SolvesTranspose, .form = "convective,nest"},
+#if !defined(PETSC_USE_COMPLEX) /* PETSc 3.18 cannot multiply by the transpose of a virtual adjoint */
+    {"transpose of a virtual transpose", SolvesTranspose, .form = "convective,nest_transposed"},
+#endif
     {"transpose with multigrid", SolvesTranspose, .form = "large,convective,multigrid"},
     {"diagonal scaling", SolvesScaled, .form = "dirichlet", .options = "-ksp_diagonal_scale"},
     {"diagonal scaling undone", SolvesScaled, .form = "enclosed,stabilized", .options = "-ksp_diagonal_scale -ksp_diagonal_scale_fix"},

@@ -48,6 +48,8 @@ static PetscErrorCode SetOptions(const Method *method, const Form *form, const c
   PetscCall(Insert(method, true, "-ksp_type <ksp> -ksp_rtol 1e-8"));
   PetscCall(Insert(method, own, "-ksp_<ksp>_explain false"));
   PetscCall(Insert(method, HAS(form, FRAMEWORK_LU), "-pc_type lu"));
+  /* PETSc's default PC for a Hermitian SBAIJ matrix ends in an error before -ksp_type is read. */
+  PetscCall(Insert(method, HAS(form, SBAIJ) && PetscDefined(USE_COMPLEX), form->facts & OWN_FIELDSPLIT ? "-pc_type fieldsplit" : "-pc_type <pc>"));
   PetscCall(Insert(method, !own, "-pc_type <pc> -ksp_max_it " PetscStringize(PATIENCE)));
   PetscCall(Insert(method, HAS(form, MULTIGRID), "-pc_<pc>_inner_type multigrid"));
   PetscCall(Insert(method, HAS(form, LOOSE), "-ksp_rtol 1e-3"));
