@@ -33,7 +33,7 @@ def fastest(entries: list[Entry], *sides: str) -> Entry:
     return min((entry for entry in entries if entry.side in sides), key=lambda e: e.run.seconds, default=absent)
 
 
-def race(harness: Harness, problem: Problem, stock: Stock, repeats: int, patience: int) -> list[Entry]:
+def race(harness: Harness, problem: Problem, stock: Stock, repeats: int, patience: float) -> list[Entry]:
     recipes = {"stock": stock.iterative(problem), "direct": stock.direct(problem), "plugin": plugin_recipes(problem)}
     entries: list[Entry] = []
 
@@ -105,12 +105,13 @@ def main() -> int:
     options = parser.parse_args()
     harness = Harness(options)
     stock = Stock(harness, options.ranks)
+    patience = math.inf if options.small else options.patience  # tiny runs are all noise
     races = {}
     for count, problem in enumerate(harness.problems, 1):
         print(f"\n{problem} ({count} of {len(harness.problems)})")
         for name, recipe in {**stock.iterative(problem), **stock.direct(problem)}.items():
             print(f"  {name} = {recipe}", flush=True)
-        races[problem] = race(harness, problem, stock, options.repeats, options.patience)
+        races[problem] = race(harness, problem, stock, options.repeats, patience)
     report = Report(harness.output, f"compare-{options.ranks}")
     report_every_run(report, races)
     report_summary(report, races, options.ranks)

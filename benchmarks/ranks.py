@@ -12,7 +12,7 @@ from harness import Harness, add_problems, make_parser, positive, progress
 from recipes import multigrid_recipes
 from report import Report
 
-SIZES = {"channel": 16, "cavity2d": 48, "cavity3d": 8, "darcy": 96, "oseen": 48, "unsteady": 48}
+SIZES = {"channel": 16, "cavity2d": 48, "cavity3d": 8, "darcy": 96, "oseen": 48, "unsteady": 80}
 
 
 def main() -> int:

@@ -63,7 +63,7 @@ def test_refusals(directory):
 
 def test_comparison(directory):
     command = [sys.executable, str(ROOT / "benchmarks" / "compare.py"), "--small", "--problems", "darcy"]
-    command += ["--repeats", "1", "--patience", "1000000", "--output", str(directory)]
+    command += ["--repeats", "1", "--output", str(directory)]
     command += ["--build", str(script.build), "--mpiexec", shlex.join(script.launcher)]
     run = subprocess.run(command, capture_output=True, text=True, timeout=300, check=False)
     table = directory / "compare-1.md"
