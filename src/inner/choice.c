@@ -7,7 +7,7 @@
 #define SMALL 1000
 /* A factorization pays if it costs at most this many estimated flops for each entry of the matrix; see docs/architecture.md. */
 #define CHEAP_FLOPS_PER_ENTRY 100
-#define EXACTNESS_BONUS       4
+#define EXACTNESS_BONUS       4 /* and as much again without symmetry, which takes several times the outer steps */
 /* A matrix whose 1^T A 1 is this share of its trace is close enough to a mass matrix to try without coarse grids. */
 #define MASS_LIKE 0.15
 /* The slowest acceptable reduction in one cycle or sweep. */
@@ -31,7 +31,7 @@ static PetscErrorCode ChooseLevel(SaddleInner *inner, Mat target)
   PetscCall(SaddleFactorIsAffordable(target, flops, &inner->affordable));
   PetscCall(SaddleMatMassRatio(target, &ratio));
   PetscCall(PetscOptionsHasName(SaddleOptionsOf(inner->ksp), SaddlePrefixOf(inner->ksp), "-pc_factor_mat_solver_type", &package));
-  budget       = (PetscReal)info.nz_used * CHEAP_FLOPS_PER_ENTRY * (problem->preferExact ? EXACTNESS_BONUS : 1);
+  budget       = (PetscReal)info.nz_used * CHEAP_FLOPS_PER_ENTRY * (problem->preferExact ? EXACTNESS_BONUS * (problem->symmetric ? 1 : EXACTNESS_BONUS) : 1);
   inner->level = SADDLE_LEVEL_FACTOR;
   if (problem->indefinite) why = "a factorization, because the matrix is indefinite";
   else if (problem->strategy == PC_SADDLE_INNER_FACTOR || package) why = "a factorization, as asked for";

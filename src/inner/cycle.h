@@ -45,7 +45,7 @@ PetscErrorCode SaddleCycleCreate(MPI_Comm comm, PetscInt width, PetscBool symmet
 /* Copies a level, finest first, and the interpolation from the next; P is NULL on the last. The rows need not be sorted. */
 PetscErrorCode SaddleCycleAddLevel(SaddleCycle *cycle, const SaddleRows *A, const SaddleRows *P);
 PetscErrorCode SaddleCycleApply(SaddleCycle *cycle, PetscBool transpose, const PetscScalar b[], PetscScalar x[]);
-PetscErrorCode SaddleCycleDestroy(SaddleCycle **cycle);
+PetscErrorCode SaddleCycleDestroy(SaddleCycle **pointer);
 
 /* Adds BoomerAMG's hierarchy for the matrix; adds nothing if PETSc has no HYPRE that serves */
 PetscErrorCode SaddleBoomerAMGCoarsen(PC parent, Mat aij, PetscInt bs, SaddleCycle *cycle);

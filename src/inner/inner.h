@@ -142,10 +142,10 @@ struct SaddleCopies {
   PetscScalar  *inverse; /* of the decoupled rows' diagonal */
 };
 
-/* Leaves *copies NULL if the matrix is not of that kind */
-PetscErrorCode SaddleCopiesUpdate(Mat aij, SaddleCopies **copies);
+/* Leaves *pointer NULL if the matrix is not of that kind */
+PetscErrorCode SaddleCopiesUpdate(Mat aij, SaddleCopies **pointer);
 /* Makes pc apply copies->pc to all copies together; pc does not own them */
 PetscErrorCode SaddleCopiesConfigure(PC pc, SaddleCopies *copies);
-PetscErrorCode SaddleCopiesDestroy(SaddleCopies **copies);
+PetscErrorCode SaddleCopiesDestroy(SaddleCopies **pointer);
 
 #endif

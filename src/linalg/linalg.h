@@ -137,10 +137,11 @@ PetscErrorCode SaddleMatAddDiagonal(Mat aij, Vec d, Mat *sum);
 /* v = 1 / v where v is not 0 is VecReciprocal(); this replaces the zeros of a nonnegative v by its mean, or by 1 */
 PetscErrorCode SaddleVecFillZeros(Vec v);
 
-/* left diag(w) right + extra, whose symbolic product is kept for as long as the operands are the same objects */
+/* left diag(w) right + extra, with its diagonal stored; no more is computed again than has changed */
 typedef struct {
-  Mat           scaled, product, sum;
-  PetscObjectId left, right;
+  Mat              scaled, product, sum;
+  PetscObjectId    ids[2]; /* of the two factors */
+  PetscObjectState states[2];
 } SaddleProduct;
 
 PetscErrorCode SaddleProductUpdate(SaddleProduct *p, Mat left, Vec w, Mat right, Mat extra);

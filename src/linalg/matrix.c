@@ -266,29 +266,65 @@ static PetscErrorCode ScaleRows(Mat aij, Vec w, Mat *scaled)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleProductUpdate(SaddleProduct *p, Mat left, Vec w, Mat right, Mat extra)
+static PetscErrorCode StoresDiagonal(Mat aij, PetscBool *stores)
 {
-  PetscBool reuse;
+  SaddleRows rows;
+  PetscInt   missing;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleRowsGet(aij, &rows));
+  missing = rows.m;
+  for (PetscInt i = 0; i < rows.m; i++)
+    for (PetscInt k = rows.part[0].i[i]; k < rows.part[0].i[i + 1]; k++) missing -= rows.part[0].j[k] == i;
+  PetscCall(SaddleRowsRestore(&rows));
+  SaddleAllreduce(&missing, 1, MPIU_INT, MPI_MAX, SaddleComm(aij));
+  *stores = (PetscBool)!missing;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode UpdateSum(SaddleProduct *p, Mat extra)
+{
+  PetscBool stores = PETSC_FALSE;
   Mat       sum;
 
   PetscFunctionBegin;
-  PetscCall(ScaleRows(right, w, &sum));
-  PetscCall(SaddleMatUpdate(&p->scaled, &sum, PETSC_FALSE));
-  reuse = (PetscBool)(p->product && p->left == ((PetscObject)left)->id && p->right == ((PetscObject)p->scaled)->id);
-  if (!reuse) PetscCall(MatDestroy(&p->product));
-  p->left  = ((PetscObject)left)->id;
-  p->right = ((PetscObject)p->scaled)->id;
-  PetscCall(MatMatMult(left, p->scaled, reuse ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, PETSC_DEFAULT, &p->product));
-  PetscCall(SaddleMatAddDiagonal(p->product, NULL, &sum));
-  if (extra) {
+  if (!extra) PetscCall(StoresDiagonal(p->product, &stores));
+  if (stores) PetscFunctionReturn(SaddleMatKeep(&p->sum, p->product));
+  if (p->sum == p->product) PetscCall(MatDestroy(&p->sum));
+  if (!extra) PetscCall(SaddleMatAddDiagonal(p->product, NULL, &sum));
+  else {
     Mat total;
 
     PetscCall(MatDuplicate(extra, MAT_COPY_VALUES, &total));
-    PetscCall(MatAXPY(total, 1, sum, DIFFERENT_NONZERO_PATTERN));
-    PetscCall(MatDestroy(&sum));
-    sum = total;
+    PetscCall(MatAXPY(total, 1, p->product, DIFFERENT_NONZERO_PATTERN));
+    PetscCall(SaddleMatAddDiagonal(total, NULL, &sum));
+    PetscCall(MatDestroy(&total));
   }
   PetscCall(SaddleMatUpdate(&p->sum, &sum, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleProductUpdate(SaddleProduct *p, Mat left, Vec w, Mat right, Mat extra)
+{
+  PetscBool sameObjects = (PetscBool)(p->product != NULL), sameValues = PETSC_TRUE;
+  Mat       scaled;
+
+  PetscFunctionBegin;
+  PetscCall(ScaleRows(right, w, &scaled));
+  PetscCall(SaddleMatUpdate(&p->scaled, &scaled, PETSC_FALSE));
+  for (int i = 0; i < 2; i++) {
+    const PetscObject factor = (PetscObject)(i ? p->scaled : left);
+
+    if (factor->id != p->ids[i]) sameObjects = PETSC_FALSE;
+    if (factor->state != p->states[i]) sameValues = PETSC_FALSE;
+  }
+  if (!sameObjects) PetscCall(MatDestroy(&p->product));
+  if (!sameObjects || !sameValues) PetscCall(MatMatMult(left, p->scaled, sameObjects ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, PETSC_DEFAULT, &p->product));
+  for (int i = 0; i < 2; i++) {
+    p->ids[i]    = ((PetscObject)(i ? p->scaled : left))->id;
+    p->states[i] = ((PetscObject)(i ? p->scaled : left))->state;
+  }
+  PetscCall(UpdateSum(p, extra));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

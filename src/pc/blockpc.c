@@ -208,7 +208,7 @@ PetscErrorCode SaddlePCGetSubKSP(PC pc, PetscInt *n, KSP *ksps[])
 static PetscErrorCode ViewParts(const SaddlePC *spc, PetscViewer viewer)
 {
   PetscFunctionBegin;
-  if (!spc->use.accurate || !spc->use.ours)
+  if (spc->kind == SADDLE_KIND_SADDLE && !spc->use.accurate)
     PetscCall(PetscViewerASCIIPrintf(viewer, "form: %s, %s\n", SaddleFormNames[SaddlePCForm(spc)],
                                      SaddlePCForm(spc) == spc->form ? "as asked for" : "to suit the Krylov method"));
   if (spc->W) PetscCall(PetscViewerASCIIPrintf(viewer, "A is augmented by B^H W B\n"));
@@ -240,6 +240,10 @@ PetscErrorCode SaddlePCView(PC pc, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "inner type: %s\n", SaddleInnerTypeNames[spc->innerType]));
   if (spc->frozen) PetscCall(PetscViewerASCIIPrintf(viewer, "the solvers are reused from an earlier matrix\n"));
   if (spc->history[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "%s\n", spc->history));
-  PetscCall(spc->kind == SADDLE_KIND_SADDLE ? ViewParts(spc, viewer) : SaddleProjectionView(spc, viewer));
+  if (spc->kind == SADDLE_KIND_PROJECTION && !spc->projection.byBlocks) PetscFunctionReturn(SaddleProjectionView(spc, viewer));
+  if (spc->kind == SADDLE_KIND_PROJECTION)
+    PetscCall(
+        PetscViewerASCIIPrintf(viewer, "G type: A itself, because that is far from its diagonal; the projection is inexact, by the upper triangular factor\n"));
+  PetscCall(ViewParts(spc, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -77,7 +77,7 @@ typedef struct {
   SaddleAugmented augmented;
   SaddleVec       residual, correction;
   Vec             t;
-  PetscBool       strengthened, exact, symmetric, definite;
+  PetscBool       strengthened, byBlocks, exact, symmetric, definite;
 } SaddleProjection;
 
 struct SaddlePC {

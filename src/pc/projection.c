@@ -11,6 +11,9 @@
 /* With an A this much like a mass matrix there are few steps, and one multigrid cycle for each projection is cheapest. */
 #define FEW_STEPS 0.15
 
+/* With an A this much like a fine Laplacian, a diagonal G would need about a thousand steps. */
+#define MANY_STEPS 0.005
+
 static SaddleInner *SchurSolver(const SaddlePC *spc)
 {
   return &spc->parts[spc->nparts - 1].inner;
@@ -169,6 +172,20 @@ static PetscErrorCode CheckFrozen(SaddlePC *spc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether G is to be A itself, inverted inexactly: by the solver for A and by N, as in PCSADDLE. */
+static PetscErrorCode ChooseBlocks(SaddlePC *spc)
+{
+  SaddleProjection *projection = &spc->projection;
+  PetscReal         ratio      = 1;
+
+  PetscFunctionBegin;
+  if (spc->use.ours && !projection->type && !projection->route && !projection->strengthened && !projection->refinement &&
+      spc->innerType != PC_SADDLE_INNER_FACTOR && !SchurSolver(spc)->userPC && spc->sys.block[SADDLE_PRIMAL].N * MANY_STEPS * MANY_STEPS > 1)
+    PetscCall(SaddleMatMassRatio(spc->sys.Ap, &ratio));
+  projection->byBlocks = (PetscBool)(ratio < MANY_STEPS);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddleProjectionSetUp(SaddlePC *spc)
 {
   const SaddleSystem *sys        = &spc->sys;
@@ -177,6 +194,11 @@ PetscErrorCode SaddleProjectionSetUp(SaddlePC *spc)
 
   PetscFunctionBegin;
   if (spc->frozen) PetscFunctionReturn(CheckFrozen(spc));
+  PetscCall(ChooseBlocks(spc));
+  if (projection->byBlocks) {
+    projection->exact = PETSC_FALSE;
+    PetscFunctionReturn(SaddleBlocksSetUp(spc));
+  }
   if (!projection->t) {
     PetscCall(VecDuplicate(sys->work, &projection->t));
     PetscCall(VecDuplicate(sys->D, &projection->inverse));
@@ -252,11 +274,19 @@ static PetscErrorCode Refine(SaddlePC *spc, SaddleVec b, SaddleVec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SolveByBlocks(SaddlePC *spc, SaddleVec b, SaddleVec x)
+{
+  PetscFunctionBegin;
+  PetscCall(VecCopy(b.u, spc->work));
+  PetscCall(SaddleApplyForm(spc, PC_SADDLE_UPPER, (SaddleVec){{spc->work, b.p}}, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddleProject(SaddlePC *spc, SaddleVec b, SaddleVec x)
 {
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(SaddleEventProject, spc->pc, 0, 0, 0));
-  PetscCall(Solve(spc, b, x));
+  PetscCall(spc->projection.byBlocks ? SolveByBlocks(spc, b, x) : Solve(spc, b, x));
   for (PetscInt step = 0; step < spc->projection.refinement; step++) PetscCall(Refine(spc, b, x));
   PetscCall(PetscLogEventEnd(SaddleEventProject, spc->pc, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -298,6 +328,6 @@ PetscErrorCode SaddleProjectionReset(SaddleProjection *projection)
   PetscCall(SaddleAugmentedDestroy(&projection->augmented));
   PetscCall(SaddleVecDestroy(&projection->residual));
   PetscCall(SaddleVecDestroy(&projection->correction));
-  projection->strengthened = PETSC_FALSE;
+  projection->strengthened = projection->byBlocks = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -27,7 +27,7 @@ static PetscInt CountSolvers(const SaddlePC *spc)
 
 static SaddleInner *Solver(SaddlePC *spc, PetscInt i)
 {
-  if (spc->kind == SADDLE_KIND_SADDLE) return &spc->parts[i].inner;
+  if (spc->kind == SADDLE_KIND_SADDLE || spc->projection.byBlocks) return &spc->parts[i].inner;
   return spc->projection.chosenRoute == PC_PROJECTION_ROUTE_AUGMENTED ? &spc->projection.augmented.inner : &spc->parts[1].inner;
 }
 

@@ -86,7 +86,7 @@ static PetscErrorCode SetUpPrimal(SaddlePC *spc)
        .matrix      = own ? sys->A : sys->Ap,
        .op          = own ? NULL : sys->A,
        .scale       = sys->D,
-       .rescue      = sys->assembledB || spc->use.accurate ? PRIMAL_RESCUE : PetscSqrtReal(PRIMAL_RESCUE), /* without B's entries N cannot follow a small one */
+       .rescue      = PRIMAL_RESCUE,
        .strategy    = spc->innerType,
        .symmetric   = own ? sys->symmetricA : sys->symmetricAp,
        .symmetricOp = sys->symmetricA,

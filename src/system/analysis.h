@@ -27,10 +27,10 @@ PetscErrorCode SaddleFindRoles(SaddleSystem *sys, SaddleAnalysis *analysis);
 PetscErrorCode SaddleFindScaling(SaddleSystem *sys, SaddleAnalysis *analysis);
 /* blocks.c */
 PetscErrorCode SaddleExtractBlocks(SaddleSystem *sys, SaddleAnalysis *analysis);
-PetscErrorCode SaddleExtractCoupling(const SaddleSystem *sys, SaddleRows *rows, SaddleRole role, Mat *block);
+PetscErrorCode SaddleExtractCoupling(const SaddleSystem *sys, SaddleRows *rows, SaddleRole role, Mat *mat);
 PetscErrorCode SaddleExtractDiagonalBlock(const SaddleSystem *sys, SaddleRows *rows, const PetscInt rowOf[], SaddleRole role, const PetscScalar scale[],
-                                          const PetscReal diagonal[], Mat *block);
-PetscErrorCode SaddleExtractOwnBlock(const SaddleSystem *sys, SaddleRows *rows, SaddleRole role, PetscBool skip, Mat *block, PetscBool *zero);
+                                          const PetscReal diagonal[], Mat *mat);
+PetscErrorCode SaddleExtractOwnBlock(const SaddleSystem *sys, SaddleRows *rows, SaddleRole role, PetscBool skip, Mat *mat, PetscBool *zero);
 /* Moves *B into sys->B, and makes sys->Bt */
 PetscErrorCode SaddleUpdateCoupling(SaddleSystem *sys, SaddleAnalysis *analysis, Mat *B);
 PetscErrorCode SaddleFindPrimalScale(SaddleSystem *sys);

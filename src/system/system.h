@@ -123,7 +123,7 @@ PetscErrorCode SaddleSystemGetBlockName(const SaddleSystem *sys, SaddleRole role
 /* ---- supplied.c ---- */
 
 /* A matrix of the user's, laid out as K or as the block, as a positive AIJ matrix on the block; NULL if it does not fit or is zero there */
-PetscErrorCode SaddleSystemAdopt(const SaddleSystem *sys, SaddleRole role, Mat supplied, Mat *block);
+PetscErrorCode SaddleSystemAdopt(const SaddleSystem *sys, SaddleRole role, Mat supplied, Mat *mat);
 
 /* ---- vectors.c ---- */
 
