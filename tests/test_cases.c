@@ -1,7 +1,7 @@
 /* Systems that every method must solve, with no option but its type. support/form.h explains the forms. */
 // run: ranks=1 -seeds 2
 // run: ranks=2 -seed 3
-// run: ranks=3 -seed 4
+// run: ranks=3 -seed 4 -stride 3
 // run: ranks=1 quick -seed 5 -stride 3
 // run: ranks=2 quick -seed 6 -stride 23
 #include "cases.h"

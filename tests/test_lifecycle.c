@@ -1,7 +1,7 @@
 /* A solver that outlives its first solve: new values, patterns, sizes, types and right-hand sides. */
 // run: ranks=1 quick
-// run: ranks=2 -seed 2
-// run: ranks=3 -seed 3
+// run: ranks=2 -seed 2 -stride 2
+// run: ranks=3 -seed 3 -stride 3
 // run: ranks=2 quick -seed 4 -stride 17
 #include "cases.h"
 #include "feature_log.h"

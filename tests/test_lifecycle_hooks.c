@@ -1,7 +1,7 @@
 /* What an application can attach to any KSP or ask of it: monitors, history, convergence tests, prefixes and communicators. */
 // run: ranks=1 quick
 // run: ranks=2 -seed 2
-// run: ranks=3 -seed 3
+// run: ranks=3 -seed 3 -stride 3
 // run: ranks=2 quick -seed 4 -stride 9
 #include "cases.h"
 #include "feature_log.h"

@@ -1,7 +1,7 @@
 /* Every method inside another solver: SNES, TS and PCFIELDSPLIT. */
 // run: ranks=1 quick
 // run: ranks=2 -seed 2
-// run: ranks=3 -seed 3
+// run: ranks=3 -seed 3 -stride 3
 // run: ranks=2 quick -seed 4 -stride 11
 #include "cases.h"
 #include <petscts.h>

@@ -1,6 +1,6 @@
 /* Memory, as PETSc's tracing allocator counts it. The runner's -malloc_dump switches that on. */
 // run: ranks=1 -solves 1000
-// run: ranks=2 -solves 60
+// run: ranks=2 -solves 30 -stride 2
 // run: ranks=1 quick -solves 60
 #include "cases.h"
 

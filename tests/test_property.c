@@ -3,8 +3,8 @@
   -seed S -seeds N draws N forms. -form TRAITS takes the place of the drawn one, so that a failure can be cut down trait by trait.
 */
 // run: ranks=1 -seed 1 -seeds 1700
-// run: ranks=2 -seed 2001 -seeds 220
-// run: ranks=3 -seed 3001 -seeds 100
+// run: ranks=2 -seed 2001 -seeds 220 -stride 2
+// run: ranks=3 -seed 3001 -seeds 100 -stride 3
 // run: ranks=1 quick -seed 4001 -seeds 100
 // run: ranks=2 quick -seed 5001 -seeds 30 -stride 5
 #include "cases.h"

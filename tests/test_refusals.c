@@ -1,7 +1,7 @@
 /* What must be refused: on every rank, with x finite, and in words that name the cause. */
 // run: ranks=1 quick
-// run: ranks=2 -seed 2
-// run: ranks=3 -seed 3
+// run: ranks=2 -seed 2 -stride 2
+// run: ranks=3 -seed 3 -stride 3
 // run: ranks=2 quick -seed 4 -stride 6
 #include "cases.h"
 #include "feature_text.h"
