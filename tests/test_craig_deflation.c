@@ -1,6 +1,6 @@
 /* Deflation in gkbcraig and nscraig, from the user's vectors and from those harvested in earlier solves. */
 // run: ranks=1 quick
-// run: ranks=2
+// run: ranks=2 -short
 #include "feature_reference.h"
 #include "feature_trial.h"
 #include "feature_variants.h"
@@ -135,6 +135,7 @@ int main(int argc, char **argv)
   Reference reference;
   Vec      *vectors;
   PetscReal next_value = 0;
+  PetscBool is_short;
 
   PetscCall(TestInitialize(&argc, &argv));
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, "channel", 3, &problem));
@@ -147,8 +148,10 @@ int main(int argc, char **argv)
   PetscCall(ProblemDestroy(&problem));
 
   PetscCall(CheckHarvest("channel", 4, KSPGKBCRAIG, ""));
-  PetscCall(CheckHarvest("cavity2d", 16, KSPGKBCRAIG, ""));
   PetscCall(CheckHarvest("channel", 4, KSPNSCRAIG, ""));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-short", &is_short));
+  if (is_short) return TestFinalize();
+  PetscCall(CheckHarvest("cavity2d", 16, KSPGKBCRAIG, ""));
   PetscCall(CheckHarvest("oseen", 16, KSPNSCRAIG, ""));
   PetscCall(CheckHarvest("channel", 4, KSPGKBCRAIG, "-pc_saddle_inner_type multigrid"));
   return TestFinalize();

@@ -5,14 +5,14 @@
 #include "feature_trial.h"
 #include "feature_variants.h"
 
-static PetscErrorCode CheckBothDirections(const Problem *problem, const char method[], const char inner[])
+static PetscErrorCode CheckBothDirections(const Problem *problem, const char method[], const char pc[])
 {
   Trial trial;
   Vec   b;
 
   PetscFunctionBeginUser;
   PetscCall(ProblemCreateRandomVector(problem, 1, &b));
-  PetscCall(TrialCreate(problem, &trial, "-ksp_type %s -pc_%s_inner_type %s", method, TrialDefaultPC(method), inner));
+  PetscCall(TrialCreate(problem, &trial, "-ksp_type %s -pc_type %s -pc_%s_inner_type multigrid", method, pc, pc));
   PetscCall(TrialCheckSolve(&trial, NULL));
   PetscCall(TrialCheckSolveTranspose(&trial, b));
   PetscCall(TrialDestroy(&trial));
@@ -20,15 +20,16 @@ static PetscErrorCode CheckBothDirections(const Problem *problem, const char met
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckMultigrid(const char kind[], PetscInt n)
+/* Runs the methods that are built on the given PC, and fgmres with it. */
+static PetscErrorCode CheckMultigrid(const char kind[], PetscInt n, const char pc[])
 {
   Problem problem;
 
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, kind, n, &problem));
   for (PetscInt i = problem.symmetric ? 0 : FIRST_NONSYMMETRIC_METHOD; i < LENGTH_OF(trial_methods); i++)
-    PetscCall(CheckBothDirections(&problem, trial_methods[i], "multigrid"));
-  PetscCall(CheckBothDirections(&problem, "fgmres -pc_type saddle", "multigrid"));
+    if (!strcmp(TrialDefaultPC(trial_methods[i]), pc)) PetscCall(CheckBothDirections(&problem, trial_methods[i], pc));
+  PetscCall(CheckBothDirections(&problem, KSPFGMRES, pc));
   PetscCall(ProblemDestroy(&problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -135,10 +136,12 @@ int main(int argc, char **argv)
     PetscCall(CheckGrowth("darcy", 40, 126, KSPPBCGSTAB));
     return TestFinalize();
   }
-  PetscCall(CheckMultigrid("cavity2d", 14));
-  PetscCall(CheckMultigrid("cavity3d", 4));
-  PetscCall(CheckMultigrid("oseen", 16));
-  PetscCall(CheckMultigrid("darcy", 20));
+  PetscCall(CheckMultigrid("cavity2d", 14, PCSADDLE));
+  PetscCall(CheckMultigrid("cavity3d", 4, PCSADDLE));
+  PetscCall(CheckMultigrid("oseen", 16, PCSADDLE));
+  PetscCall(CheckMultigrid("darcy", 20, PCSADDLE));
+  PetscCall(CheckMultigrid("darcy", 20, PCPROJECTION));
+  PetscCall(CheckMultigrid("unsteady", 14, PCPROJECTION));
   for (int i = 0; i < 2; i++) {
     const char *inner = i ? "multigrid" : "factor";
 

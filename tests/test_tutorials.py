@@ -52,6 +52,8 @@ def compile_tutorial(script: Script, tutorial: Tutorial) -> Path | None:
         print(f"skipped {tutorial.source}: it needs real scalars")
         return None
     program = script.build / "obj" / "tutorials" / source.stem
+    if program.exists() and program.stat().st_mtime > (script.build / "commands").stat().st_mtime:
+        return program
     program.parent.mkdir(parents=True, exist_ok=True)
     flags = [word for word in words if word.startswith(("-L", "-l", "-Wl,", "-fsanitize"))]
     subprocess.run(

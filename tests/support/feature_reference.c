@@ -80,44 +80,56 @@ PetscErrorCode ReferenceDestroy(Reference *reference)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Creates a sequential vector of zeros as long as x, and tells where this rank's part of x lies in it. */
+static PetscErrorCode CreateWhole(Vec x, Vec *whole, PetscInt *size, PetscInt *first, PetscInt *end)
+{
+  PetscFunctionBeginUser;
+  PetscCall(VecGetSize(x, size));
+  PetscCall(VecGetOwnershipRange(x, first, end));
+  PetscCall(VecCreateSeq(PETSC_COMM_SELF, *size, whole));
+  PetscCall(VecZeroEntries(*whole));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ReferenceSplit(const Reference *reference, Vec x, Vec *u, Vec *p)
 {
-  VecScatter gather;
-  Vec        all;
+  const PetscScalar *local;
+  PetscScalar       *all;
+  PetscInt           size, first, end;
+  Vec                whole;
 
   PetscFunctionBeginUser;
-  PetscCall(VecScatterCreateToAll(x, &gather, &all));
-  PetscCall(VecScatterBegin(gather, x, all, INSERT_VALUES, SCATTER_FORWARD));
-  PetscCall(VecScatterEnd(gather, x, all, INSERT_VALUES, SCATTER_FORWARD));
+  PetscCall(CreateWhole(x, &whole, &size, &first, &end));
+  PetscCall(VecGetArrayRead(x, &local));
+  PetscCall(VecGetArray(whole, &all));
+  PetscCall(PetscArraycpy(all + first, local, end - first));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, all, (PetscMPIInt)size, MPIU_SCALAR, MPIU_SUM, PetscObjectComm((PetscObject)x)));
+  PetscCall(VecRestoreArray(whole, &all));
+  PetscCall(VecRestoreArrayRead(x, &local));
   PetscCall(MatCreateVecs(reference->B, u, p));
-  if (u) PetscCall(VecISCopy(all, reference->u, SCATTER_REVERSE, *u));
-  if (p) PetscCall(VecISCopy(all, reference->p, SCATTER_REVERSE, *p));
-  PetscCall(VecScatterDestroy(&gather));
-  PetscCall(VecDestroy(&all));
+  if (u) PetscCall(VecISCopy(whole, reference->u, SCATTER_REVERSE, *u));
+  if (p) PetscCall(VecISCopy(whole, reference->p, SCATTER_REVERSE, *p));
+  PetscCall(VecDestroy(&whole));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ReferenceJoin(const Reference *reference, Vec u, Vec p, Vec x)
 {
-  PetscFunctionBeginUser;
-  PetscCall(VecZeroEntries(x));
-  for (int part = 0; part < 2; part++) {
-    const PetscInt    *rows;
-    const PetscScalar *values;
-    PetscInt           count;
-    IS                 is     = part ? reference->p : reference->u;
-    Vec                source = part ? p : u;
+  const PetscScalar *all;
+  PetscScalar       *local;
+  PetscInt           size, first, end;
+  Vec                whole;
 
-    if (!source) continue;
-    PetscCall(ISGetLocalSize(is, &count));
-    PetscCall(ISGetIndices(is, &rows));
-    PetscCall(VecGetArrayRead(source, &values));
-    PetscCall(VecSetValues(x, count, rows, values, INSERT_VALUES));
-    PetscCall(VecRestoreArrayRead(source, &values));
-    PetscCall(ISRestoreIndices(is, &rows));
-  }
-  PetscCall(VecAssemblyBegin(x));
-  PetscCall(VecAssemblyEnd(x));
+  PetscFunctionBeginUser;
+  PetscCall(CreateWhole(x, &whole, &size, &first, &end));
+  if (u) PetscCall(VecISCopy(whole, reference->u, SCATTER_FORWARD, u));
+  if (p) PetscCall(VecISCopy(whole, reference->p, SCATTER_FORWARD, p));
+  PetscCall(VecGetArrayRead(whole, &all));
+  PetscCall(VecGetArrayWrite(x, &local));
+  PetscCall(PetscArraycpy(local, all + first, end - first));
+  PetscCall(VecRestoreArrayWrite(x, &local));
+  PetscCall(VecRestoreArrayRead(whole, &all));
+  PetscCall(VecDestroy(&whole));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
