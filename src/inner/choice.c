@@ -51,6 +51,16 @@ static PetscErrorCode ChooseLevel(SaddleInner *inner, Mat target)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Block Jacobi, whose blocks default to ILU(0). */
+static PetscErrorCode ConfigureIncomplete(PC pc)
+{
+  PetscFunctionBegin;
+  PetscCall(SaddlePCSetPrivateType(pc, NULL));
+  PetscCall(PCSetType(pc, PCBJACOBI));
+  PetscCall(SaddlePCReadTypeOptions(pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Sets the KSP's PC up at the present level, on the scalar operator if the matrix consists of copies of one. */
 static PetscErrorCode Build(SaddleInner *inner)
 {
@@ -78,13 +88,14 @@ static PetscErrorCode Build(SaddleInner *inner)
   if (inner->copies) {
     PetscCall(SaddleCopiesConfigure(outer, inner->copies));
     PetscCall(PCSetOperators(outer, inner->solved, inner->solved));
-    inner->copies->multigrid = (PetscBool)(inner->level != SADDLE_LEVEL_FACTOR);
+    inner->copies->multigrid = (PetscBool)(inner->level <= SADDLE_LEVEL_MULTIGRID);
   }
   pc = inner->copies ? inner->copies->pc : outer;
   if (inner->level == SADDLE_LEVEL_FACTOR)
     PetscCall(SaddleFactorConfigure(pc, target, inner->problem.symmetric, (PetscBool)(inner->pivoting || inner->problem.indefinite), update, &inner->triangle));
   else {
-    if (!update)
+    if (!update && inner->level == SADDLE_LEVEL_INCOMPLETE) PetscCall(ConfigureIncomplete(pc));
+    else if (!update)
       PetscCall(SaddleMultigridConfigure(pc, (PetscBool)(inner->level == SADDLE_LEVEL_MULTIGRID), inner->problem.symmetric,
                                          inner->copies ? inner->copies->count : 1));
     PetscCall(PCSetOperators(pc, target, target));
@@ -201,6 +212,11 @@ PetscErrorCode SaddleInnerBuildDefault(SaddleInner *inner)
       PetscCall(PetscInfo(inner->ksp, "The trial reduced the error by %g a step\n", (double)rate));
       if (inner->failed || !(rate < (inner->level == SADDLE_LEVEL_SMOOTHER ? SLOWEST_SWEEP : SLOWEST_CYCLE))) again = SaddleInnerCanStrengthen(inner);
       if (again) PetscCall(SaddleInnerStrengthen(inner, "a trial converged too slowly"));
+      else if (!(rate < 1) && inner->level <= SADDLE_LEVEL_MULTIGRID && !inner->problem.symmetric) {
+        PetscCall(SaddleInnerRemember(inner, "Gauss-Seidel was replaced by ILU", "it diverged"));
+        inner->level = SADDLE_LEVEL_INCOMPLETE;
+        again        = PETSC_TRUE;
+      }
     }
   } while (again);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -252,7 +252,7 @@ PetscErrorCode SaddleInnerSolve(SaddleInner *inner, PetscBool transpose, PetscRe
 PetscBool SaddleInnerCanStrengthen(const SaddleInner *inner)
 {
   if (!inner->ksp || inner->userPC || inner->problem.strategy != PC_SADDLE_INNER_AUTO) return PETSC_FALSE;
-  return (PetscBool)(inner->level == SADDLE_LEVEL_SMOOTHER || (inner->level == SADDLE_LEVEL_MULTIGRID && inner->affordable));
+  return (PetscBool)(inner->level == SADDLE_LEVEL_SMOOTHER || (inner->level && inner->level < SADDLE_LEVEL_FACTOR && inner->affordable));
 }
 
 PetscErrorCode SaddleAppendNote(PetscObject object, char notes[], size_t size, const char what[], const char cause[])

@@ -12,6 +12,7 @@ typedef enum {
   SADDLE_LEVEL_UNDECIDED,
   SADDLE_LEVEL_SMOOTHER,
   SADDLE_LEVEL_MULTIGRID,
+  SADDLE_LEVEL_INCOMPLETE, /* only where Gauss-Seidel diverges and a factorization is out of reach */
   SADDLE_LEVEL_FACTOR
 } SaddleLevel;
 
