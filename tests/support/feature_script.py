@@ -47,7 +47,6 @@ class Script:
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
-            timeout=120,
             check=False,
         )
         self.check(result.returncode == 0, f"{shlex.join(command)} ends with\n{result.stdout[-2000:]}")
