@@ -21,9 +21,7 @@ static bool IsPromised(const Run *run)
   const Form *form = run->form;
 
   if (!MethodAccepts(run->method, form) || HAS(form, TWO_ITERATIONS) || HAS(form, NONCONVEX)) return false;
-  if (HidesB(form)) return false;
-  /* Only a factorization copes with these, and the user has ruled it out. */
-  if (HAS(form, MULTIGRID) && (HAS(form, LATE) || HAS(form, DEGENERATE) || HAS(form, GALE))) return false;
+  if (HidesB(form) || FormForbidsNeededFactor(form)) return false;
   return !(form->facts & NOT_FINITE) && !HAS(form, INCONSISTENT) && !HAS(form, UNATTAINABLE);
 }
 
@@ -40,7 +38,10 @@ static PetscErrorCode KeepsPromises(Run *run, const Case *item)
   if (split && attainable && IsPromised(run)) {
     well_posed_pairs++;
     PetscCall(RunCheckSolve(run));
-  } else if (split && !HidesB(run->form)) PetscCall(RunSolve(run));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(RunCurbStockSolver(run));
+  if (split && !HidesB(run->form)) PetscCall(RunSolve(run));
   else if (RunSolve(run)) {
     const char *message = CaseTakeError();
 

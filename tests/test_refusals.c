@@ -30,6 +30,7 @@ static PetscErrorCode Diverges(Run *run, const Case *item)
 {
   PetscFunctionBeginUser;
   PetscCall(RunConfigure(run));
+  PetscCall(RunCurbStockSolver(run));
   PetscCall(RunSolve(run));
   PetscCall(CheckDivergence(run, item));
   if (item->reason == KSP_DIVERGED_ITS) PetscCall(RunCheck(run, run->its == 2, "%" PetscInt_FMT " iterations with a limit of 2", run->its));
@@ -41,6 +42,7 @@ static PetscErrorCode SolvesOrDiverges(Run *run, const Case *item)
 {
   PetscFunctionBeginUser;
   PetscCall(RunConfigure(run));
+  PetscCall(RunCurbStockSolver(run));
   PetscCall(RunSolve(run));
   if (run->reason < 0) PetscCall(CheckDivergence(run, item));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -70,3 +70,8 @@ PetscErrorCode FormDraw(PetscInt seed, Form *form)
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+bool FormForbidsNeededFactor(const Form *form)
+{
+  return HAS(form, MULTIGRID) && (HAS(form, LATE) || HAS(form, DEGENERATE) || HAS(form, GALE));
+}

@@ -156,4 +156,7 @@ typedef struct {
 PetscErrorCode FormParse(const char words[], PetscInt seed, Form *form);
 PetscErrorCode FormDraw(PetscInt seed, Form *form);
 
+/* Whether only a factorization copes with the system, and the options ask for multigrid. */
+bool FormForbidsNeededFactor(const Form *form);
+
 #endif

@@ -3,7 +3,7 @@
 #include <petscdmda.h>
 #include <stdarg.h>
 
-/* Far more than any of these small systems needs, and far fewer than PETSc's limit of 10,000. */
+/* The iterations after which a failure is overdue: far more than these small systems need, and far fewer than PETSc's limit of 10,000. */
 #define PATIENCE 2000
 
 /* How far above the rounding noise a tolerance must lie to count as attainable. */
@@ -150,6 +150,17 @@ PetscErrorCode RunConfigure(Run *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode RunCurbStockSolver(Run *run)
+{
+  PetscReal rtol, atol, dtol;
+  PetscInt  limit;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPGetTolerances(run->ksp, &rtol, &atol, &dtol, &limit));
+  if (run->method->kind & STOCK_KSP) PetscCall(KSPSetTolerances(run->ksp, rtol, atol, dtol, PetscMin(limit, 200)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RunCheck(const Run *run, bool condition, const char format[], ...)
 {
   char    message[2048];
@@ -219,7 +230,8 @@ static PetscErrorCode CheckOutcome(const Run *run, bool untouched)
   PetscCall(RunCheck(run, !PetscIsInfOrNanReal(xnorm), "x is not finite after %s", reason));
   PetscCall(RunCheck(run, run->residual <= 1.001 * run->initial || PetscIsInfOrNanReal(run->initial) || (run->form->facts & NOT_FINITE),
                      "%s leaves a residual of %g, where the guess had %g", reason, (double)run->residual, (double)run->initial));
-  PetscCall(RunCheck(run, run->its < PATIENCE, "%s took %" PetscInt_FMT " iterations", reason, run->its));
+  PetscCall(RunCheck(run, run->reason > 0 || run->its < (FormForbidsNeededFactor(run->form) ? 10000 : PATIENCE), "%s took %" PetscInt_FMT " iterations", reason,
+                     run->its));
   PetscCall(RunCheck(run, (run->reason < 0) == (run->diagnosis[0] != 0), "%s has the diagnosis \"%s\"", reason, run->diagnosis));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

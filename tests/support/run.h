@@ -59,6 +59,9 @@ PetscErrorCode RunClose(Run *run);
 PetscErrorCode RunConfigure(Run *run);
 PetscErrorCode RunGiveSplit(Run *run);
 
+/* For a system that it cannot solve: a stock KSP does not notice that it is getting nowhere, so it gets a low iteration limit. */
+PetscErrorCode RunCurbStockSolver(Run *run);
+
 /* Whether the tolerance lies well above what rounding allows, as the reference solution shows. */
 PetscErrorCode RunIsAttainable(const Run *run, bool *attainable);
 
