@@ -63,11 +63,7 @@ PetscErrorCode SaddleFailInconsistent(KSP ksp)
 {
   const SaddleMethod *m = SaddleMethodOf(ksp);
 
-  return Fail(
-      ksp, KSP_DIVERGED_BREAKDOWN,
-      "The right-hand side is inconsistent: a part of norm %.3g lies in the null space of the singular matrix, as with a net inflow into a closed domain, and the tolerance is %.3g. "
-      "Correct the boundary data, or have that part removed with MatSetTransposeNullSpace().",
-      (double)m->pass.lost, (double)m->target);
+  return Fail(ksp, KSP_DIVERGED_BREAKDOWN, SADDLE_INCONSISTENT, (double)m->pass.lost, (double)m->target);
 }
 
 PetscErrorCode SaddleFailUnattainable(KSP ksp, PetscReal norm)

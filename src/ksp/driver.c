@@ -218,6 +218,8 @@ static PetscErrorCode Judge(KSP ksp, Progress *progress)
   if (progress->weak || m->pass.lost > m->target) PetscCall(RoundOff(ksp, &roundOff));
   if (m->pass.lost > PetscMax(m->target, 2 * roundOff) && progress->norm < 2 * m->pass.lost) PetscFunctionReturn(SaddleFailInconsistent(ksp));
   if (ksp->its >= ksp->max_it) PetscFunctionReturn(SaddleFailLimit(ksp));
+  m->thorough =
+      (PetscBool)(progress->best > roundOff && (m->thorough || (m->pass.end == SADDLE_PASS_DONE && progress->weak && progress->norm > 4 * m->target)));
   if (progress->best <= roundOff) PetscFunctionReturn(JudgeAtRoundOff(ksp, progress));
   if (FindTrouble(m, progress, &trouble)) PetscCall(SaddlePCRemedy(m->spc, trouble, PETSC_TRUE, &cured));
   if (cured) {
@@ -310,6 +312,7 @@ PetscErrorCode SaddleMethodSolve(KSP ksp)
   ksp->its        = 0;
   ksp->reason     = KSP_CONVERGED_ITERATING;
   m->restarts     = 0;
+  m->thorough     = PETSC_FALSE;
   m->diagnosis[0] = '\0';
   PetscCall(PetscMemzero(&m->pass, sizeof(m->pass)));
   PetscCall(Begin(ksp, &progress));

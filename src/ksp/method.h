@@ -71,6 +71,7 @@ typedef struct {
   PetscReal   trueNorm;  /* at the start of the pass */
   PetscBool   ownNorm;   /* the convergence test sees the method's measure, not the true residual */
   PetscReal   criterion; /* if not negative, that measure in place of the natural norm */
+  PetscBool   thorough;  /* the last pass met its estimate but hardly helped, so this one goes by the natural norm too */
   PetscBool   innerFailed;
   char        culprit[SADDLE_NAME_LENGTH]; /* the options prefix of the solver that did */
   PetscBool   building;                    /* a monitor has asked for the solution, which must not count as work */

@@ -77,7 +77,7 @@ PetscErrorCode SaddleStart(KSP ksp, PetscReal euclidean, PetscReal natural)
   if (PetscIsInfOrNanReal(natural) || PetscIsInfOrNanReal(euclidean)) SaddleEndPass(ksp, SADDLE_PASS_INNER_FAILED);
   if (m->ownNorm && !ksp->its && SaddleRunning(ksp)) PetscCall(TestOwnStart(ksp, m->criterion >= 0 ? m->criterion : natural));
   PetscCall(SaddleReport(ksp));
-  if (ksp->reason || natural == 0 || (!m->ownNorm && ksp->converged == KSPConvergedDefault && !m->ops->accept && euclidean <= m->target / 2))
+  if (ksp->reason || natural == 0 || (!m->ownNorm && ksp->converged == KSPConvergedDefault && !m->ops->accept && !m->thorough && euclidean <= m->target / 2))
     SaddleEndPass(ksp, SADDLE_PASS_DONE);
   if (natural == 0 && m->ownNorm && !ksp->reason && m->pass.end == SADDLE_PASS_DONE) ksp->reason = KSP_CONVERGED_ATOL;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -111,13 +111,25 @@ static PetscErrorCode WatchProgress(KSP ksp, PetscReal euclidean, PetscReal natu
   if (ksp->normtype == KSP_NORM_NONE) PetscFunctionReturn(PETSC_SUCCESS);
   if (steps - m->pass.bestStep >= m->window + m->pass.bestStep / 2 || natural > PetscMax(ksp->divtol, 1 / PETSC_SQRT_MACHINE_EPSILON) * m->pass.best)
     SaddleEndPass(ksp, SADDLE_PASS_STALLED);
-  if (euclidean <= SADDLE_DEEPEST * m->trueNorm && !m->ownNorm) SaddleEndPass(ksp, SADDLE_PASS_DONE);
+  if (euclidean <= SADDLE_DEEPEST * m->trueNorm && !m->ownNorm && !m->thorough) SaddleEndPass(ksp, SADDLE_PASS_DONE);
   if (steps - m->pass.decadeStep >= m->ops->patience + m->window && !UserHasChosen(m)) SaddleEndPass(ksp, SADDLE_PASS_STALLED);
   if (steps - m->pass.decadeStep == m->ops->patience) {
     PetscCall(SaddlePCRemedy(m->spc, SADDLE_TROUBLE_SLOW, PETSC_FALSE, &curable));
     if (curable || m->innerFailed) SaddleEndPass(ksp, curable ? SADDLE_PASS_SLOW : SADDLE_PASS_INNER_FAILED);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  After a near miss, stopping at the tolerance would only miss it again. And where the equations differ much in size, the estimate can
+  meet it while the small ones are far from solved, which a shifted A then turns into a large residual.
+*/
+static PetscBool TooEarly(KSP ksp, PetscReal euclidean, PetscReal natural)
+{
+  const SaddleMethod *m = SaddleMethodOf(ksp);
+
+  if (ksp->converged != KSPConvergedDefault || m->ownNorm || !m->restarts || ksp->its >= ksp->max_it) return PETSC_FALSE;
+  return (PetscBool)(euclidean > m->trueNorm / 2 || (m->thorough && natural > PETSC_SQRT_MACHINE_EPSILON * m->pass.start));
 }
 
 PetscErrorCode SaddleStep(KSP ksp, PetscReal euclidean, PetscReal natural)
@@ -134,9 +146,8 @@ PetscErrorCode SaddleStep(KSP ksp, PetscReal euclidean, PetscReal natural)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(SaddleTest(ksp, !m->ownNorm ? PetscHypotReal(euclidean, lost) : m->criterion >= 0 ? m->criterion : natural, NULL));
-  /* After a near miss, stopping at the tolerance would only miss it again. */
-  if (ksp->reason > 0 && ksp->converged == KSPConvergedDefault && !m->ownNorm && m->restarts && euclidean > m->trueNorm / 2 && ksp->its < ksp->max_it)
-    ksp->reason = KSP_CONVERGED_ITERATING;
+
+  if (ksp->reason > 0 && TooEarly(ksp, euclidean, natural)) ksp->reason = KSP_CONVERGED_ITERATING;
   if (ksp->reason || ksp->its >= ksp->max_it || (lost > m->target && euclidean < lost / 8 && ksp->normtype != KSP_NORM_NONE))
     SaddleEndPass(ksp, SADDLE_PASS_DONE);
   if (SaddleRunning(ksp)) PetscCall(WatchProgress(ksp, euclidean, natural));

@@ -19,6 +19,7 @@ static PetscErrorCode ConfirmConvergence(KSP ksp, PetscInt its, PetscReal estima
 
   PetscFunctionBegin;
   PetscCall(KSPConvergedDefault(ksp, its, estimate, reason, context));
+  if (spc && spc->misses >= MAX_MISSES && !*reason) *reason = KSP_DIVERGED_BREAKDOWN;
   if (!spc || !its || (*reason != KSP_CONVERGED_RTOL && *reason != KSP_CONVERGED_ATOL)) PetscFunctionReturn(PETSC_SUCCESS);
   for (int i = 0; i < 2; i++) PetscCall(VecDuplicate(ksp->vec_rhs, &work[i]));
   verdict = *reason;
@@ -36,14 +37,18 @@ static PetscErrorCode ConfirmConvergence(KSP ksp, PetscInt its, PetscReal estima
 PetscErrorCode SaddlePCPreSolve(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED Vec x)
 {
   SaddlePC *spc = SaddlePCGet(pc);
-  SaddleUse use = {.form = ksp->pc_side == PC_RIGHT ? PC_SADDLE_UPPER : PC_SADDLE_LOWER};
-  PetscBool symmetric, once;
+  SaddleUse use = {.form = PC_SADDLE_LOWER};
+  PetscBool symmetric, once, twoSided;
 
   PetscFunctionBegin;
   if (spc->use.ours) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &symmetric, KSPMINRES, KSPSYMMLQ, KSPCG, KSPCR, KSPPIPECG, KSPPIPECR, KSPFCG, ""));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &once, KSPPREONLY, KSPRICHARDSON, ""));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &use.flexible, KSPFGMRES, KSPGCR, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &twoSided, KSPBCGS, KSPIBCGS, KSPFBCGS, KSPFBCGSR, KSPPIPEBCGS, KSPBCGSL, KSPQMRCGS, KSPCGS, KSPTFQMR,
+                                      KSPTCQMR, KSPBICG, ""));
+  /* With g = 0 the upper form makes the second residual orthogonal to the first, which is a breakdown of two-sided Lanczos. */
+  if (ksp->pc_side == PC_RIGHT && !twoSided) use.form = PC_SADDLE_UPPER;
   if (symmetric) use.form = PC_SADDLE_DIAG;
   if (once) use.form = PC_SADDLE_FULL;
   /* A projection is only one if it is accurate, which CG relies on and a single application is asked for. */
@@ -65,6 +70,26 @@ PetscErrorCode SaddlePCPostSolve(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSE
   return PETSC_SUCCESS;
 }
 
+/* No preconditioner helps if b has too much in the null space. */
+static PetscErrorCode CheckConsistency(SaddlePC *spc)
+{
+  KSP       ksp = spc->outer;
+  PetscReal lost;
+  Vec       b;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(spc->sys.flat[0], &b));
+  PetscCall(SaddleSystemFromApplication(&spc->sys, ksp->vec_rhs, b));
+  spc->sys.transposed = ksp->transpose_solve;
+  PetscCall(SaddleSystemRestrict(&spc->sys, SADDLE_TRANSFER_ELIMINATE, b, spc->rhs, &lost));
+  spc->sys.transposed = PETSC_FALSE;
+  PetscCall(VecDestroy(&b));
+  if (ksp->converged != ConfirmConvergence || lost <= ksp->ttol || lost < ksp->rnorm / 2) PetscFunctionReturn(PETSC_SUCCESS);
+  spc->misses = MAX_MISSES;
+  PetscCall(PetscFPrintf(SaddleComm(ksp), PETSC_STDERR, "%s: " SADDLE_INCONSISTENT "\n", ((PetscObject)spc->pc)->type_name, (double)lost, (double)ksp->ttol));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode WatchProgress(SaddlePC *spc)
 {
   PetscBool strengthened;
@@ -77,7 +102,8 @@ static PetscErrorCode WatchProgress(SaddlePC *spc)
   }
   if (++spc->applications < PATIENCE) PetscFunctionReturn(PETSC_SUCCESS);
   spc->applications = 0;
-  PetscCall(SaddlePCRemedy(spc, SADDLE_TROUBLE_SLOW, PETSC_TRUE, &strengthened));
+  if (spc->rhs.u) PetscCall(CheckConsistency(spc));
+  if (spc->misses < MAX_MISSES) PetscCall(SaddlePCRemedy(spc, SADDLE_TROUBLE_SLOW, PETSC_TRUE, &strengthened));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

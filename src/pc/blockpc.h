@@ -135,6 +135,11 @@ struct SaddlePC {
   PetscInt  misses;       /* of the tolerance by the true residual, when the estimate had met it */
 };
 
+/* A format for the norm of b's part in the null space, and the tolerance */
+#define SADDLE_INCONSISTENT                                                                                                                                    \
+  "The right-hand side is inconsistent: a part of norm %.3g lies in the null space of the singular matrix, as with a net inflow into a closed domain, "        \
+  "and the tolerance is %.3g. Correct the boundary data, or have that part removed with MatSetTransposeNullSpace()."
+
 /* ---- derive.c ---- */
 
 /* NULL if pc is not one of ours, nor adopted */

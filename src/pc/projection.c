@@ -85,7 +85,9 @@ static PetscErrorCode ChooseRoute(SaddlePC *spc, PetscBool diagonal)
 
   PetscFunctionBegin;
   if (sys->assembledB && !SchurSolver(spc)->userPC) PetscCall(SaddleMatMaskDenseRows(sys->Bt, spc->work, &dense));
-  projection->chosenRoute = projection->route ? projection->route : diagonal && !dense ? PC_PROJECTION_ROUTE_SCHUR : PC_PROJECTION_ROUTE_AUGMENTED;
+  projection->chosenRoute = projection->route                                 ? projection->route
+                            : diagonal && !dense && !projection->strengthened ? PC_PROJECTION_ROUTE_SCHUR
+                                                                              : PC_PROJECTION_ROUTE_AUGMENTED;
   PetscCheck(diagonal || projection->chosenRoute != PC_PROJECTION_ROUTE_SCHUR, sys->comm, PETSC_ERR_ARG_INCOMP,
              "The Schur route needs a diagonal G; use -pc_projection_route augmented, or -pc_projection_g_type diagonal");
   PetscCheck(sys->assembledB || projection->chosenRoute == PC_PROJECTION_ROUTE_SCHUR, sys->comm, PETSC_ERR_SUP,
@@ -157,6 +159,8 @@ static PetscErrorCode SetUpAugmentedRoute(SaddlePC *spc, PetscBool diagonal)
   PetscCall(SaddleAugmentedSetUp(&projection->augmented, spc->pc, projection->G, &blocks, projection->regularization));
   spc->failed       = inner->failed;
   projection->exact = (PetscBool)(inner->direct && PetscMax(inner->shift, projection->regularization) <= PETSC_SQRT_MACHINE_EPSILON);
+  /* As the last resort, a shifted factorization must have its error iterated on, in both block rows. */
+  if (projection->strengthened && inner->shift > 0) projection->exact = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -296,7 +300,7 @@ PetscErrorCode SaddleProjectionView(const SaddlePC *spc, PetscViewer viewer)
 {
   const SaddleProjection *projection = &spc->projection;
   const PetscBool         schur      = (PetscBool)(projection->chosenRoute == PC_PROJECTION_ROUTE_SCHUR);
-  const char             *why        = schur ? "because G is diagonal" : "because G is not diagonal or B has dense columns";
+  const char *why = schur ? "because G is diagonal" : projection->strengthened ? "as the sturdier one" : "because G is not diagonal or B has dense columns";
 
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(viewer, "G type: %s%s, floor %g\n", SaddleGTypeNames[projection->G ? projection->chosenType : projection->type],
