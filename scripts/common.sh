@@ -43,7 +43,7 @@ result_field() {
 # Whether that output shows convergence and a recomputed residual within the default tolerance.
 is_solved() {
   awk -v reason="$(result_field reason "$1")" -v residual="$(result_field residual "$1")" \
-    'BEGIN { exit !(reason > 0 && residual ~ /^[0-9]/ && residual <= 1e-8) }'
+    'BEGIN { exit !(reason ~ /^CONVERGED_/ && residual ~ /^[0-9]/ && residual <= 1e-8) }'
 }
 
 # Installs those of the Debian packages that are missing.
