@@ -11,8 +11,11 @@ PetscErrorCode SaddleCycleCreate(MPI_Comm comm, PetscInt width, PetscBool symmet
   (*cycle)->comm      = comm;
   (*cycle)->width     = width;
   (*cycle)->symmetric = (PetscBool)(symmetric && !PetscDefined(USE_COMPLEX));
-  PetscCallMPI(MPI_Type_contiguous((int)width, MPIU_SCALAR, &(*cycle)->unit));
-  PetscCallMPI(MPI_Type_commit(&(*cycle)->unit));
+  (*cycle)->unit      = MPIU_SCALAR;
+  if (width > 1) { /* PetscSF 3.18 cannot sum a contiguous type of length one */
+    PetscCallMPI(MPI_Type_contiguous((int)width, MPIU_SCALAR, &(*cycle)->unit));
+    PetscCallMPI(MPI_Type_commit(&(*cycle)->unit));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -212,7 +215,7 @@ PetscErrorCode SaddleCycleDestroy(SaddleCycle **pointer)
     PetscCall(PetscSFDestroy(&level->halo));
     PetscCall(PetscSFDestroy(&level->coarseHalo));
   }
-  PetscCallMPI(MPI_Type_free(&cycle->unit));
+  if (cycle->width > 1) PetscCallMPI(MPI_Type_free(&cycle->unit));
   PetscCall(PetscFree2(cycle->dense, cycle->denseWork));
   PetscCall(PetscFree(*pointer));
   PetscFunctionReturn(PETSC_SUCCESS);
