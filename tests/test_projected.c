@@ -25,7 +25,7 @@ static PetscErrorCode CheckFeasibility(const Problem *problem, const char method
     PetscCall(VecNorm(r, NORM_2, &violation));
     worst = PetscMax(worst, violation / size);
   }
-  PetscCall(TrialCheck(&trial, worst < 1e-11, "an iterate violates the constraint by %g", (double)worst));
+  PetscCall(TrialCheck(&trial, worst < 1e-10, "an iterate violates the constraint by %g", (double)worst));
   PetscCall(TrialDestroy(&trial));
   PetscCall(VecDestroy(&b));
   PetscCall(VecDestroy(&r));

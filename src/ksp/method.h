@@ -85,6 +85,7 @@ typedef struct {
     PetscReal     start, best, decade; /* natural norms */
     PetscReal     lost;                /* the part of the residual that no solution can match */
     PetscBool     unreported;          /* the monitors have yet to see the present iteration */
+    PetscBool     drifts;              /* once the recurrence has gone as far as it can, further steps spoil x */
   } pass;
 
   PetscObjectId layoutId;

@@ -1,6 +1,9 @@
 /* Follows a pass from iteration to iteration: the convergence test, the monitors, and the signs that the pass should end. */
 #include "ksp/method.h"
 
+/* Below this share of the first residual, a halt may mean that the errors of an iterative projection are all that is left. */
+#define DRIFT_DEPTH 1e-6
+
 void SaddleEndPass(KSP ksp, SaddlePassEnd end)
 {
   if (SaddleRunning(ksp)) SaddleMethodOf(ksp)->pass.end = end;
@@ -108,6 +111,7 @@ static PetscErrorCode WatchProgress(KSP ksp, PetscReal euclidean, PetscReal natu
   }
   /* Nothing checks a result that has no norm, so that stops well before round-off can spoil it. */
   if (natural <= (ksp->normtype == KSP_NORM_NONE ? SADDLE_CANCELLED : SADDLE_DEEPEST) * m->pass.start) SaddleEndPass(ksp, SADDLE_PASS_DONE);
+  if (m->pass.drifts && m->pass.best <= DRIFT_DEPTH * m->pass.start && steps - m->pass.bestStep >= 2) SaddleEndPass(ksp, SADDLE_PASS_DONE);
   if (ksp->normtype == KSP_NORM_NONE) PetscFunctionReturn(PETSC_SUCCESS);
   if (steps - m->pass.bestStep >= m->window + m->pass.bestStep / 2 || natural > PetscMax(ksp->divtol, 1 / PETSC_SQRT_MACHINE_EPSILON) * m->pass.best)
     SaddleEndPass(ksp, SADDLE_PASS_STALLED);

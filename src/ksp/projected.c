@@ -221,11 +221,12 @@ PetscErrorCode SaddleProjectedStart(KSP ksp, SaddleVec rhs, SaddleVec y, SaddleP
   PetscReal        infeasibility = 0;
 
   PetscFunctionBegin;
-  projected->feasible = spc->projection.exact;
-  projected->zeroC    = spc->sys.zeroC;
-  projected->updating = (PetscBool)(projected->feasible && projected->update && spc->sys.zeroC);
-  projected->throughP = (PetscBool)(projected->feasible && spc->projection.symmetric && spc->projection.definite);
-  projected->current  = residual;
+  projected->feasible              = spc->projection.exact;
+  projected->zeroC                 = spc->sys.zeroC;
+  projected->updating              = (PetscBool)(projected->feasible && projected->update && spc->sys.zeroC);
+  projected->throughP              = (PetscBool)(projected->feasible && spc->projection.symmetric && spc->projection.definite);
+  projected->current               = residual;
+  SaddleMethodOf(ksp)->pass.drifts = (PetscBool)(projected->feasible && spc->projection.iterated);
   if (!projected->throughP) PetscCall(FindWeights(ksp));
   PetscCall(SaddleVecCopy(rhs, residual.r));
   if (projected->feasible) PetscCall(VecNorm(rhs.p, NORM_2, &infeasibility));

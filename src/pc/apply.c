@@ -34,6 +34,35 @@ static PetscErrorCode ConfirmConvergence(KSP ksp, PetscInt its, PetscReal estima
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Brings the outer method's right-hand side into spc->rhs. */
+static PetscErrorCode RestrictOuterRhs(SaddlePC *spc, KSP ksp, PetscReal *lost)
+{
+  Vec b;
+
+  PetscFunctionBegin;
+  if (!spc->rhs.u) PetscCall(SaddleVecCreate(&spc->sys, &spc->rhs));
+  PetscCall(VecDuplicate(spc->sys.flat[0], &b));
+  PetscCall(SaddleSystemFromApplication(&spc->sys, ksp->vec_rhs, b));
+  spc->sys.transposed = ksp->transpose_solve;
+  PetscCall(SaddleSystemRestrict(&spc->sys, SADDLE_TRANSFER_ELIMINATE, b, spc->rhs, lost));
+  spc->sys.transposed = PETSC_FALSE;
+  PetscCall(VecDestroy(&b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Two-sided Lanczos breaks down on the upper form if g = 0, and on the lower if f = 0: its vectors come out orthogonal to b. */
+static PetscErrorCode AvoidBreakdown(SaddlePC *spc, KSP ksp)
+{
+  PetscReal f, g;
+
+  PetscFunctionBegin;
+  PetscCall(RestrictOuterRhs(spc, ksp, NULL));
+  PetscCall(VecNorm(spc->rhs.u, NORM_2, &f));
+  PetscCall(VecNorm(spc->rhs.p, NORM_2, &g));
+  spc->use.form = f < SADDLE_NEGLIGIBLE * g ? PC_SADDLE_UPPER : PC_SADDLE_LOWER;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddlePCPreSolve(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED Vec x)
 {
   SaddlePC *spc = SaddlePCGet(pc);
@@ -47,8 +76,7 @@ PetscErrorCode SaddlePCPreSolve(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &use.flexible, KSPFGMRES, KSPGCR, ""));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &twoSided, KSPBCGS, KSPIBCGS, KSPFBCGS, KSPFBCGSR, KSPPIPEBCGS, KSPBCGSL, KSPQMRCGS, KSPCGS, KSPTFQMR,
                                       KSPTCQMR, KSPBICG, ""));
-  /* With g = 0 the upper form makes the second residual orthogonal to the first, which is a breakdown of two-sided Lanczos. */
-  if (ksp->pc_side == PC_RIGHT && !twoSided) use.form = PC_SADDLE_UPPER;
+  if (ksp->pc_side == PC_RIGHT) use.form = PC_SADDLE_UPPER;
   if (symmetric) use.form = PC_SADDLE_DIAG;
   if (once) use.form = PC_SADDLE_FULL;
   /* A projection is only one if it is accurate, which CG relies on and a single application is asked for. */
@@ -56,6 +84,7 @@ PetscErrorCode SaddlePCPreSolve(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED
   PetscCall(SaddlePCSetUse(spc, &use));
   if (!pc->reusepreconditioner) PetscCall(SaddlePCAnalyse(spc));
   PetscCall(SaddlePCPrepare(spc));
+  if (twoSided && ksp->pc_side == PC_RIGHT && !spc->failed) PetscCall(AvoidBreakdown(spc, ksp));
   spc->outer    = use.flexible ? ksp : NULL;
   spc->landmark = PETSC_MAX_REAL;
   spc->misses   = 0;
@@ -75,15 +104,9 @@ static PetscErrorCode CheckConsistency(SaddlePC *spc)
 {
   KSP       ksp = spc->outer;
   PetscReal lost;
-  Vec       b;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(spc->sys.flat[0], &b));
-  PetscCall(SaddleSystemFromApplication(&spc->sys, ksp->vec_rhs, b));
-  spc->sys.transposed = ksp->transpose_solve;
-  PetscCall(SaddleSystemRestrict(&spc->sys, SADDLE_TRANSFER_ELIMINATE, b, spc->rhs, &lost));
-  spc->sys.transposed = PETSC_FALSE;
-  PetscCall(VecDestroy(&b));
+  PetscCall(RestrictOuterRhs(spc, ksp, &lost));
   if (ksp->converged != ConfirmConvergence || lost <= ksp->ttol || lost < ksp->rnorm / 2) PetscFunctionReturn(PETSC_SUCCESS);
   spc->misses = MAX_MISSES;
   PetscCall(PetscFPrintf(SaddleComm(ksp), PETSC_STDERR, "%s: " SADDLE_INCONSISTENT "\n", ((PetscObject)spc->pc)->type_name, (double)lost, (double)ksp->ttol));
@@ -126,10 +149,8 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec r, Vec x)
     PetscCall(VecFlag(x, 1));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (!spc->rhs.u) {
-    PetscCall(SaddleVecCreate(sys, &spc->rhs));
-    PetscCall(SaddleVecCreate(sys, &spc->solution));
-  }
+  if (!spc->rhs.u) PetscCall(SaddleVecCreate(sys, &spc->rhs));
+  if (!spc->solution.u) PetscCall(SaddleVecCreate(sys, &spc->solution));
   PetscCall(PetscObjectTypeCompare((PetscObject)r, VECNEST, &nested));
   if (nested) {
     for (int i = 0; i < 2 && !spc->flat[1]; i++) PetscCall(VecDuplicate(sys->flat[0], &spc->flat[i]));

@@ -77,7 +77,7 @@ typedef struct {
   SaddleAugmented augmented;
   SaddleVec       residual, correction;
   Vec             t;
-  PetscBool       strengthened, byBlocks, exact, symmetric, definite;
+  PetscBool       strengthened, byBlocks, exact, iterated, symmetric, definite;
 } SaddleProjection;
 
 struct SaddlePC {

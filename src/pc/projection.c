@@ -135,8 +135,9 @@ static PetscErrorCode SetUpSchurRoute(SaddlePC *spc)
   PetscCall(MatDestroy(&problem.matrix));
   PetscCall(MatDestroy(&problem.op));
   PetscCall(SaddleInnerIsLinear(inner, &linear));
-  spc->failed       = inner->failed;
-  projection->exact = (PetscBool)((linear ? inner->direct : inner->userRtol <= PETSC_SQRT_MACHINE_EPSILON) && inner->shift <= PETSC_SQRT_MACHINE_EPSILON);
+  spc->failed          = inner->failed;
+  projection->iterated = (PetscBool)!linear;
+  projection->exact    = (PetscBool)((linear ? inner->direct : inner->userRtol <= PETSC_SQRT_MACHINE_EPSILON) && inner->shift <= PETSC_SQRT_MACHINE_EPSILON);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -198,6 +199,7 @@ PetscErrorCode SaddleProjectionSetUp(SaddlePC *spc)
 
   PetscFunctionBegin;
   if (spc->frozen) PetscFunctionReturn(CheckFrozen(spc));
+  projection->iterated = PETSC_FALSE;
   PetscCall(ChooseBlocks(spc));
   if (projection->byBlocks) {
     projection->exact = PETSC_FALSE;
