@@ -5,7 +5,7 @@
 
 /* Below this many rows nothing beats a factorization, and looking for copies does not pay. */
 #define SMALL 1000
-/* A factorization pays if it costs at most this many estimated flops for each entry of the matrix; see docs/architecture.md. */
+/* A factorization pays if it costs at most this many estimated flops for each entry of the matrix. */
 #define CHEAP_FLOPS_PER_ENTRY 100
 #define EXACTNESS_BONUS       4 /* and as much again without symmetry, which takes several times the outer steps */
 /* A matrix whose 1^T A 1 is this share of its trace is close enough to a mass matrix to try without coarse grids. */
@@ -22,10 +22,12 @@ static PetscErrorCode ChooseLevel(SaddleInner *inner, Mat target)
   PetscReal                 flops, ratio = 0, budget;
   PetscInt                  N;
   MatInfo                   info;
+  PetscMPIInt               size;
   const char               *why;
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(target, &N, NULL));
+  PetscCallMPI(MPI_Comm_size(SaddleComm(target), &size));
   PetscCall(MatGetInfo(target, MAT_GLOBAL_SUM, &info));
   PetscCall(SaddleEstimateFactorFlops(target, &flops));
   PetscCall(SaddleFactorIsAffordable(target, flops, &inner->affordable));
@@ -42,6 +44,9 @@ static PetscErrorCode ChooseLevel(SaddleInner *inner, Mat target)
   else if (ratio >= MASS_LIKE) {
     inner->level = SADDLE_LEVEL_SMOOTHER;
     why          = "Gauss-Seidel, because the matrix is like a mass matrix";
+  } else if (size > 1 && problem->trial) {
+    inner->level = SADDLE_LEVEL_MULTIGRID;
+    why          = "multigrid, because a solve with distributed factors costs tens of cycles";
   } else if (flops <= budget && inner->affordable) why = "a factorization, because the matrix's graph has small separators";
   else {
     inner->level = SADDLE_LEVEL_MULTIGRID;
