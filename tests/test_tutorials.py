@@ -25,7 +25,9 @@ class Tutorial(NamedTuple):
 TUTORIALS = (
     Tutorial(
         "snes/tutorials/ex62.c",
-        "-sol quadratic -dm_plex_simplex 0 -dm_refine 3 -vel_petscspace_degree 2 -pres_petscspace_degree 1",
+        # Debian's default partitioner, PT-Scotch, fails with 64-bit indices.
+        "-sol quadratic -dm_plex_simplex 0 -dm_refine 3 -vel_petscspace_degree 2 -pres_petscspace_degree 1"
+        " -petscpartitioner_type simple",
     ),
     Tutorial("snes/tutorials/ex70.c", "-nx 32 -ny 48"),
     Tutorial("dm/impls/stag/tutorials/ex2.c", "-stag_grid_x 32 -stag_grid_y 32"),

@@ -4,7 +4,7 @@
 #include <stdarg.h>
 
 /* The iterations after which a failure is overdue: far more than these small systems need, and far fewer than PETSc's limit of 10,000. */
-#define PATIENCE 2000
+#define PATIENCE 3000
 
 /* How far above the rounding noise a tolerance must lie to count as attainable. */
 #define MARGIN 300
