@@ -10,6 +10,9 @@
 #define EXACTNESS_BONUS       4 /* and as much again without symmetry, which takes several times the outer steps */
 /* A matrix whose 1^T A 1 is this share of its trace is close enough to a mass matrix to try without coarse grids. */
 #define MASS_LIKE 0.15
+/* Below this share it is like a Laplacian, on which multigrid beats even a small factorization if that fills in, as in three dimensions. */
+#define LAPLACIAN_LIKE 0.05
+#define FILLING_FLOPS  1e8
 /* The slowest acceptable reduction in one cycle or sweep. */
 #define SLOWEST_CYCLE 0.85
 #define SLOWEST_SWEEP 0.6
@@ -18,7 +21,7 @@
 static PetscErrorCode ChooseLevel(SaddleInner *inner, Mat target)
 {
   const SaddleInnerProblem *problem = &inner->problem;
-  PetscBool                 package;
+  PetscBool                 package, fills;
   PetscReal                 flops, ratio = 0, budget;
   PetscInt                  N;
   MatInfo                   info;
@@ -34,13 +37,14 @@ static PetscErrorCode ChooseLevel(SaddleInner *inner, Mat target)
   PetscCall(SaddleMatMassRatio(target, &ratio));
   PetscCall(PetscOptionsHasName(SaddleOptionsOf(inner->ksp), SaddlePrefixOf(inner->ksp), "-pc_factor_mat_solver_type", &package));
   budget       = (PetscReal)info.nz_used * CHEAP_FLOPS_PER_ENTRY * (problem->preferExact ? EXACTNESS_BONUS * (problem->symmetric ? 1 : EXACTNESS_BONUS) : 1);
+  fills        = (PetscBool)(N > SMALL && flops > FILLING_FLOPS && PetscAbsReal(ratio) < LAPLACIAN_LIKE && !problem->preferExact);
   inner->level = SADDLE_LEVEL_FACTOR;
   if (problem->indefinite) why = "a factorization, because the matrix is indefinite";
   else if (problem->strategy == PC_SADDLE_INNER_FACTOR || package) why = "a factorization, as asked for";
   else if (problem->strategy == PC_SADDLE_INNER_MULTIGRID) {
     inner->level = SADDLE_LEVEL_MULTIGRID;
     why          = "multigrid, as asked for";
-  } else if (N <= 4 * SMALL && inner->affordable) why = "a factorization, because the matrix is small";
+  } else if (N <= 4 * SMALL && inner->affordable && !fills) why = "a factorization, because the matrix is small";
   else if (ratio >= MASS_LIKE) {
     inner->level = SADDLE_LEVEL_SMOOTHER;
     why          = "Gauss-Seidel, because the matrix is like a mass matrix";

@@ -11,8 +11,9 @@
 /* With an A this much like a mass matrix there are few steps, and one multigrid cycle for each projection is cheapest. */
 #define FEW_STEPS 0.15
 
-/* With an A this much like a fine Laplacian, a diagonal G would need about a thousand steps. */
-#define MANY_STEPS 0.005
+/* With an A this much like a Laplacian and this large, a diagonal G would need hundreds of steps. */
+#define MANY_STEPS 0.05
+#define MANY_ROWS  40000
 
 static SaddleInner *SchurSolver(const SaddlePC *spc)
 {
@@ -185,7 +186,7 @@ static PetscErrorCode ChooseBlocks(SaddlePC *spc)
 
   PetscFunctionBegin;
   if (spc->use.ours && !projection->type && !projection->route && !projection->strengthened && !projection->refinement &&
-      spc->innerType != PC_SADDLE_INNER_FACTOR && !SchurSolver(spc)->userPC && spc->sys.block[SADDLE_PRIMAL].N * MANY_STEPS * MANY_STEPS > 1)
+      spc->innerType != PC_SADDLE_INNER_FACTOR && !SchurSolver(spc)->userPC && spc->sys.block[SADDLE_PRIMAL].N > MANY_ROWS)
     PetscCall(SaddleMatMassRatio(spc->sys.Ap, &ratio));
   projection->byBlocks = (PetscBool)(ratio < MANY_STEPS);
   PetscFunctionReturn(PETSC_SUCCESS);
