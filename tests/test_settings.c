@@ -1,7 +1,7 @@
 /* Every setting: the option and the setter reach the getter and the view, and a value out of range is an error. */
 // run: ranks=1 quick
 // run: ranks=2
-// run: ranks=2 quick -bad_options -malloc_dump 0
+// run: ranks=2 quick leaky -bad_options
 #include "feature_trial.h"
 
 /* Every getter and setter behind one signature, with the value as a real number. */
