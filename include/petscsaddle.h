@@ -561,4 +561,15 @@ PETSCSADDLE_EXTERN PetscErrorCode PCTwoTermGetWeight(PC pc, PetscReal *weight);
 PETSCSADDLE_EXTERN PetscErrorCode PCTwoTermSetSecondTerm(PC pc, PetscBool use);
 PETSCSADDLE_EXTERN PetscErrorCode PCTwoTermGetSecondTerm(PC pc, PetscBool *use);
 
+/*@C
+  PCTwoTermSetConvectionWeight - Sets the weight of the correction that the second term gets from the skew part of a nonsymmetric A
+
+  Logically Collective
+
+  Options Database Key:
+. -pc_twoterm_convection_weight <0.6> - 0 turns it off, which saves a solve in each application and keeps the preconditioner symmetric
+@*/
+PETSCSADDLE_EXTERN PetscErrorCode PCTwoTermSetConvectionWeight(PC pc, PetscReal weight);
+PETSCSADDLE_EXTERN PetscErrorCode PCTwoTermGetConvectionWeight(PC pc, PetscReal *weight);
+
 #endif

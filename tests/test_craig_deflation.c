@@ -91,17 +91,23 @@ static PetscErrorCode CheckSuppliedVectors(const Problem *problem, const char me
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sums the steps of all solves but the first. */
-static PetscErrorCode SolveSeveral(Trial *trial, PetscInt solves, PetscInt *later)
+typedef struct {
+  PetscInt steps, inner;
+} Work;
+
+/* Sums the work of all solves but the first. */
+static PetscErrorCode SolveSeveral(Trial *trial, PetscInt solves, Work *later)
 {
   PetscFunctionBeginUser;
-  *later = 0;
+  *later = (Work){0};
   for (PetscInt i = 0; i < solves; i++) {
-    Vec b;
+    PetscInt inner;
+    Vec      b;
 
     PetscCall(ProblemCreateRandomVector(trial->problem, i, &b));
     PetscCall(TrialCheckSolve(trial, b));
-    if (i) *later += trial->its;
+    PetscCall(KSPCraigGetInnerIterations(trial->ksp, &inner));
+    if (i) *later = (Work){later->steps + trial->its, later->inner + inner};
     PetscCall(VecDestroy(&b));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -109,9 +115,9 @@ static PetscErrorCode SolveSeveral(Trial *trial, PetscInt solves, PetscInt *late
 
 static PetscErrorCode CheckHarvest(const char kind[], PetscInt n, const char method[], const char options[])
 {
-  Problem  problem;
-  Trial    trial;
-  PetscInt plain, recycled;
+  Problem problem;
+  Trial   trial;
+  Work    plain, recycled;
 
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, kind, n, &problem));
@@ -120,7 +126,11 @@ static PetscErrorCode CheckHarvest(const char kind[], PetscInt n, const char met
   PetscCall(TrialDestroy(&trial));
   PetscCall(TrialCreate(&problem, &trial, "-ksp_type %s %s", method, options));
   PetscCall(SolveSeveral(&trial, SOLVES, &recycled));
-  PetscCall(TrialCheck(&trial, 10 * recycled <= 7 * plain, "the later solves on %s take %d steps, and %d without deflation", kind, (int)recycled, (int)plain));
+  PetscCall(TrialCheck(&trial, 10 * recycled.steps <= 7 * plain.steps, "the later solves on %s take %d steps, and %d without reuse", kind, (int)recycled.steps,
+                       (int)plain.steps));
+  /* The steps must be saved, not moved into the preconditioner. */
+  PetscCall(TrialCheck(&trial, recycled.inner < plain.inner, "the later solves on %s take %d inner steps, and %d without reuse", kind, (int)recycled.inner,
+                       (int)plain.inner));
   /* What was learned about the old matrix must not spoil solves with the new one. */
   PetscCall(ProblemShiftPrimalDiagonal(&problem, 0.5));
   PetscCall(SolveSeveral(&trial, 2, &recycled));
@@ -149,10 +159,14 @@ int main(int argc, char **argv)
 
   PetscCall(CheckHarvest("channel", 4, KSPGKBCRAIG, ""));
   PetscCall(CheckHarvest("channel", 4, KSPNSCRAIG, ""));
+  PetscCall(CheckHarvest("channel", 4, KSPGKBCRAIG, "-pc_saddle_inner_type multigrid"));
   PetscCall(PetscOptionsHasName(NULL, NULL, "-short", &is_short));
   if (is_short) return TestFinalize();
   PetscCall(CheckHarvest("cavity2d", 16, KSPGKBCRAIG, ""));
   PetscCall(CheckHarvest("oseen", 16, KSPNSCRAIG, ""));
-  PetscCall(CheckHarvest("channel", 4, KSPGKBCRAIG, "-pc_saddle_inner_type multigrid"));
+  PetscCall(CheckHarvest("cavity3d", 4, KSPGKBCRAIG, ""));
+  PetscCall(CheckHarvest("darcy", 48, KSPGKBCRAIG, ""));
+  PetscCall(CheckHarvest("darcy", 48, KSPNSCRAIG, ""));
+  PetscCall(CheckHarvest("oseen", 16, KSPNSCRAIG, "-pc_saddle_inner_type multigrid"));
   return TestFinalize();
 }

@@ -42,6 +42,7 @@ ACCESSORS(PCProjection, Regularization, PetscReal, pc)
 ACCESSORS(PCProjection, Refinement, PetscInt, pc)
 ACCESSORS(PCTwoTerm, Weight, PetscReal, pc)
 ACCESSORS(PCTwoTerm, SecondTerm, PetscBool, pc)
+ACCESSORS(PCTwoTerm, ConvectionWeight, PetscReal, pc)
 
 typedef struct {
   const char *types; /* that have the setting */
@@ -83,6 +84,7 @@ static const Setting settings[] = {
     {"projection", "regularization", VIA(Regularization), "0.0625", 0.0625, "regulariz", NULL, {"-0.5", "1.5"}},
     {"projection", "refinement", VIA(Refinement), "77", 77, "refinement", NULL, {"-7"}},
     {"twoterm", "weight", VIA(Weight), "0.375", 0.375, "weight", NULL, {"0", "nan"}},
+    {"twoterm", "convection_weight", VIA(ConvectionWeight), "0.875", 0.875, "convection", NULL, {"-1", "nan"}},
     {"twoterm", "second_term", VIA(SecondTerm), "false", 0, "second", "off", {"perhaps"}},
 };
 

@@ -8,16 +8,39 @@
 
 #define STOCK_FIELDSPLIT                                                                                                                                       \
   "-ksp_type fgmres -pc_type fieldsplit -pc_fieldsplit_type schur -pc_fieldsplit_schur_fact_type upper -fieldsplit_u_ksp_type preonly -fieldsplit_u_pc_type redundant -fieldsplit_p_ksp_type preonly"
-#define WEIGHT 0.37
+#define WEIGHT            0.37
+#define CONVECTION_WEIGHT 0.81
 
-/* z = c diag(B D^-1 B^T + C)^-1 r + (B W B^T + C)^-1 r, with W = max(|A^-1 1|, D^-1 1). */
+/* v = B W (A - A^T) W B^T v / 2 */
+static PetscErrorCode MultiplyBySkewPart(const Reference *reference, Vec weights, Vec v)
+{
+  Mat skew;
+  Vec in, out;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatHermitianTranspose(reference->A, MAT_INITIAL_MATRIX, &skew));
+  PetscCall(MatAYPX(skew, -1, reference->A, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatDiagonalScale(skew, weights, weights));
+  PetscCall(MatCreateVecs(skew, &in, &out));
+  PetscCall(MatMult(reference->Bt, v, in));
+  PetscCall(MatMult(skew, in, out));
+  PetscCall(MatMult(reference->B, out, v));
+  PetscCall(VecScale(v, 0.5));
+  PetscCall(MatDestroy(&skew));
+  PetscCall(VecDestroy(&in));
+  PetscCall(VecDestroy(&out));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* z = c diag(B D^-1 B^T + C)^-1 r + L^-1 r + gamma L^-1 B W skew(A) W B^T L^-1 r, with L = B W B^T + C and W = max(|A^-1 1|, D^-1 1). */
 static PetscErrorCode ApplyFormula(const Reference *reference, bool second_term, Vec r, Vec z)
 {
-  Vec inverse_diagonal, permeability, term;
+  Vec inverse_diagonal, permeability, term, inverse_term;
   Mat product;
 
   PetscFunctionBeginUser;
   PetscCall(VecDuplicate(r, &term));
+  PetscCall(VecDuplicate(r, &inverse_term));
   PetscCall(MatCreateVecs(reference->A, &inverse_diagonal, &permeability));
   PetscCall(MatGetDiagonal(reference->A, inverse_diagonal));
   PetscCall(VecReciprocal(inverse_diagonal));
@@ -33,11 +56,15 @@ static PetscErrorCode ApplyFormula(const Reference *reference, bool second_term,
     PetscCall(ReferenceCreateWeightedSchur(reference, permeability, &product));
     PetscCall(SolveDensely(product, r, term));
     PetscCall(VecAXPY(z, 1, term));
+    PetscCall(MultiplyBySkewPart(reference, permeability, term));
+    PetscCall(SolveDensely(product, term, inverse_term));
+    PetscCall(VecAXPY(z, CONVECTION_WEIGHT, inverse_term));
     PetscCall(MatDestroy(&product));
   }
   PetscCall(VecDestroy(&inverse_diagonal));
   PetscCall(VecDestroy(&permeability));
   PetscCall(VecDestroy(&term));
+  PetscCall(VecDestroy(&inverse_term));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -50,8 +77,10 @@ static PetscErrorCode CheckFormula(const Reference *reference, const char parent
 
   PetscFunctionBeginUser;
   PetscCall(ProblemCreateRandomVector(reference->problem, 1, &b));
-  PetscCall(TrialCreate(reference->problem, &trial, "%s -ksp_type preonly -fieldsplit_p_pc_twoterm_weight %g -fieldsplit_p_pc_twoterm_second_term %d", parent,
-                        WEIGHT, second_term));
+  PetscCall(TrialCreate(reference->problem, &trial,
+                        "%s -ksp_type preonly -fieldsplit_p_pc_twoterm_weight %g -fieldsplit_p_pc_twoterm_second_term %d "
+                        "-fieldsplit_p_pc_twoterm_convection_weight %g",
+                        parent, WEIGHT, second_term, CONVECTION_WEIGHT));
   PetscCall(TrialSolve(&trial, b));
   PetscCall(ReferenceSplit(reference, b, NULL, &g));
   PetscCall(ReferenceSplit(reference, trial.x, NULL, &p));
@@ -66,6 +95,39 @@ static PetscErrorCode CheckFormula(const Reference *reference, const char parent
   PetscCall(VecDestroy(&g));
   PetscCall(VecDestroy(&p));
   PetscCall(VecDestroy(&expected));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckFormulas(const char kind[], PetscInt n, bool with_penalty)
+{
+  Problem   problem;
+  Reference reference;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, kind, n, &problem));
+  if (with_penalty) PetscCall(ProblemAddPenalty(&problem, 0.1));
+  PetscCall(ReferenceCreate(&problem, &reference));
+  for (int second_term = 0; second_term < 2; second_term++) {
+    PetscCall(CheckFormula(&reference, "-pc_type saddle -pc_saddle_type upper", second_term));
+    PetscCall(CheckFormula(&reference, STOCK_FIELDSPLIT " -fieldsplit_p_pc_type twoterm", second_term));
+  }
+  PetscCall(ReferenceDestroy(&reference));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckConvection(const char options[])
+{
+  Problem  problem;
+  PetscInt with, without;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "oseen", 16, &problem));
+  PetscCall(CheckSolves(&problem, &with, "%s", options));
+  PetscCall(CheckSolves(&problem, &without, "%s -fieldsplit_p_pc_twoterm_convection_weight 0", options));
+  PetscCall(
+      TestCheck(PETSC_COMM_WORLD, 5 * with <= 3 * without, "%s takes %d steps with the convective part, and %d without", options, (int)with, (int)without));
+  PetscCall(ProblemDestroy(&problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -112,20 +174,12 @@ static PetscErrorCode CheckSuppliedMass(const char kind[], PetscInt n, PetscInt 
 int main(int argc, char **argv)
 {
   PetscCall(TestInitialize(&argc, &argv));
-  for (int with_penalty = 0; with_penalty < 2; with_penalty++) {
-    Problem   problem;
-    Reference reference;
-
-    PetscCall(ProblemCreate(PETSC_COMM_WORLD, "channel", 2, &problem));
-    if (with_penalty) PetscCall(ProblemAddPenalty(&problem, 0.1));
-    PetscCall(ReferenceCreate(&problem, &reference));
-    for (int second_term = 0; second_term < 2; second_term++) {
-      PetscCall(CheckFormula(&reference, "-pc_type saddle -pc_saddle_type upper", second_term));
-      PetscCall(CheckFormula(&reference, STOCK_FIELDSPLIT " -fieldsplit_p_pc_type twoterm", second_term));
-    }
-    PetscCall(ReferenceDestroy(&reference));
-    PetscCall(ProblemDestroy(&problem));
-  }
+  PetscCall(CheckFormulas("channel", 2, false));
+  PetscCall(CheckFormulas("channel", 2, true));
+  PetscCall(CheckFormulas("oseen", 5, true));
+  PetscCall(CheckConvection("-ksp_type nscraig"));
+  PetscCall(CheckConvection("-ksp_type fgmres -pc_type saddle"));
+  PetscCall(CheckConvection(STOCK_FIELDSPLIT " -fieldsplit_p_pc_type twoterm"));
   PetscCall(CheckCounts("channel", 6, 0.75));
   PetscCall(CheckCounts("cavity2d", 16, 0.75));
   PetscCall(CheckCounts("unsteady", 16, 1.5));

@@ -219,7 +219,7 @@ PetscErrorCode SaddleInnerIsLinear(const SaddleInner *inner, PetscBool *linear)
   return PetscObjectTypeCompare((PetscObject)inner->ksp, KSPPREONLY, linear);
 }
 
-PetscErrorCode SaddleInnerSolve(SaddleInner *inner, PetscBool transpose, PetscReal rtol, Vec b, Vec x)
+static PetscErrorCode Solve(SaddleInner *inner, PetscBool once, PetscBool transpose, PetscReal rtol, Vec b, Vec x)
 {
   /* The transpose of a Hermitian matrix is its conjugate, which spares the solver a transposed solve that it may not have. */
   const PetscBool conjugate = (PetscBool)(transpose && inner->problem.symmetric && (!inner->problem.op || inner->problem.symmetricOp));
@@ -232,7 +232,7 @@ PetscErrorCode SaddleInnerSolve(SaddleInner *inner, PetscBool transpose, PetscRe
     transpose = PETSC_FALSE;
   }
   PetscCall(SaddleInnerIsLinear(inner, &linear));
-  if (linear && !ksp->numbermonitors && !inner->userKSP) {
+  if (once || (linear && !ksp->numbermonitors && !inner->userKSP)) {
     PetscCall(transpose ? PCApplyTranspose(ksp->pc, b, x) : PCApply(ksp->pc, b, x)); /* KSPSolve() would add a reduction */
     inner->iterations++;
   } else {
@@ -245,6 +245,29 @@ PetscErrorCode SaddleInnerSolve(SaddleInner *inner, PetscBool transpose, PetscRe
   if (conjugate) {
     PetscCall(VecConjugate(b));
     PetscCall(VecConjugate(x));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleInnerSolve(SaddleInner *inner, PetscBool transpose, PetscReal rtol, Vec b, Vec x)
+{
+  return Solve(inner, PETSC_FALSE, transpose, rtol, b, x);
+}
+
+PetscBool SaddleInnerHasRoughSolve(const SaddleInner *inner)
+{
+  return (PetscBool)(!inner->userPC && !inner->direct && strcmp(((PetscObject)inner->ksp)->type_name, KSPPREONLY) != 0);
+}
+
+PetscErrorCode SaddleInnerSolveRoughly(SaddleInner *inner, PetscBool transpose, PetscInt steps, Vec b, Vec x, const Vec work[2])
+{
+  PetscFunctionBegin;
+  PetscCall(Solve(inner, PETSC_TRUE, transpose, 0, b, x));
+  for (PetscInt step = 1; step < steps; step++) {
+    PetscCall(SaddleMatMult(inner->solved, transpose, x, PETSC_FALSE, work[0]));
+    PetscCall(VecAYPX(work[0], -1, b));
+    PetscCall(Solve(inner, PETSC_TRUE, transpose, 0, work[0], work[1]));
+    PetscCall(VecAXPY(x, 1, work[1]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

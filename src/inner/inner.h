@@ -50,6 +50,7 @@ typedef struct {
   char      ownPC[32], ownKSP[32]; /* the types set here, to notice a change by the application */
 
   SaddleLevel   level;
+  PetscReal     freshRate; /* of the trial when the coarse grids were new, or 0 */
   PetscReal     shift;
   Vec           added;    /* to the diagonal, or NULL */
   Mat           solved;   /* the matrix with its shift and pins */
@@ -69,6 +70,9 @@ PetscErrorCode SaddleInnerNoticeUser(SaddleInner *inner);
 PetscErrorCode SaddleInnerSetUp(SaddleInner *inner, const SaddleInnerProblem *problem);
 /* rtol 0 leaves the tolerance alone. Adds to inner->iterations, and sets inner->diverged if the solve fails or stops at its limit. */
 PetscErrorCode SaddleInnerSolve(SaddleInner *inner, PetscBool transpose, PetscReal rtol, Vec b, Vec x);
+/* A rough solve is a fixed number of cycles or sweeps: a linear operator, and much cheaper than an iterative solve */
+PetscBool      SaddleInnerHasRoughSolve(const SaddleInner *inner);
+PetscErrorCode SaddleInnerSolveRoughly(SaddleInner *inner, PetscBool transpose, PetscInt steps, Vec b, Vec x, const Vec work[2]);
 /* Before the caller sets up a default of its own: forgets the one from here */
 PetscErrorCode SaddleInnerMakeWay(SaddleInner *inner, const char type[], const char why[]);
 /* Whether a solve is a fixed linear operator */

@@ -83,11 +83,12 @@ PetscErrorCode SaddleCraigReduce(KSP ksp, SaddleVec rhs, Vec u, Vec t)
   PetscReal           norm;
 
   PetscFunctionBegin;
+
+  craig->tau = UsersTolerance(ksp) > 0 ? UsersTolerance(ksp) : m->ownNorm ? PetscMax(INNER_SHARE * ksp->rtol, TIGHTEST) : craig->cap / 10;
+  SaddleCraigTightenFor(ksp, m->trueNorm);
+  PetscCall(SaddleReuseUpdate(ksp));
   craig->zeta.n = 0;
   craig->length = 0;
-  craig->tau    = UsersTolerance(ksp) > 0 ? UsersTolerance(ksp) : m->ownNorm ? PetscMax(INNER_SHARE * ksp->rtol, TIGHTEST) : craig->cap / 10;
-  SaddleCraigTightenFor(ksp, m->trueNorm);
-  PetscCall(SaddleDeflationUpdate(ksp));
   if (m->spc->W) {
     PetscCall(VecPointwiseMult(t, m->spc->W, rhs.p));
     PetscCall(SaddleMultBt(sys, t, PETSC_TRUE, rhs.u));
@@ -159,6 +160,16 @@ PetscErrorCode SaddleCraigRecordStep(KSP ksp, PetscReal zeta, PetscReal upper, P
   else if (craig->test == KSP_CRAIG_STOP_LOWER_BOUND && k > craig->delay) m->criterion = craig->lower / craig->reference;
   /* Where the Krylov space ends there is no error left, and no further steps to see that by. */
   if (craig->test != KSP_CRAIG_STOP_RESIDUAL && natural <= SADDLE_DEEPEST * m->pass.start) m->criterion = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleCraigLocalSquares(KSP ksp, Vec t, Vec q, PetscScalar squares[2])
+{
+  Vec unscaled;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleSystemUnscale(SaddleSystemOf(ksp), t, &unscaled));
+  PetscCall(SaddleLocalDots(2, (Vec[]){t, unscaled}, (Vec[]){q, unscaled}, squares));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,4 +1,4 @@
-/* What gkbcraig and nscraig share: the reduction to the Schur complement, relaxation, error estimates, and deflation. */
+/* What gkbcraig and nscraig share: the reduction to the Schur complement, relaxation, error estimates, and the reuse of earlier solves. */
 #ifndef SADDLE_CRAIG_H
 #define SADDLE_CRAIG_H
 
@@ -6,7 +6,8 @@
 
 /* Pairs (w, y = S w), by which N is corrected */
 typedef struct {
-  PetscInt     size; /* the most that are kept */
+  PetscInt     size, room; /* the most that may be kept, and the most that are */
+  PetscBool    sizeSet;
   PetscInt     nsupplied;
   Vec         *supplied;
   PetscInt     n, npending, capacity; /* the first n are in use; the next npending are from the latest solve */
@@ -16,6 +17,15 @@ typedef struct {
   PetscInt     version, nsolves; /* of the solvers that they belong to */
   PetscBool    transposed, symmetric, harvesting;
 } SaddleDeflation;
+
+#define SADDLE_CRAIG_DEGREE 2
+
+typedef struct {
+  PetscReal q[SADDLE_CRAIG_DEGREE + 1];
+  PetscReal plainPace; /* of the solve that it was learnt from */
+  PetscInt  steps;     /* of the rough solve with A */
+  Vec       work;      /* NULL while there is no polynomial */
+} SaddlePolynomial;
 
 typedef struct {
   KSPCraigRelaxation   relaxation;
@@ -32,8 +42,9 @@ typedef struct {
   PetscReal    lower, upper;
   SaddleSeries alpha, beta; /* of the first pass, for the eigenvalues */
 
-  SaddleDeflation deflation;
-  struct Basis   *basis; /* nscraig's */
+  SaddleDeflation  deflation;
+  SaddlePolynomial polynomial;
+  struct Basis    *basis; /* nscraig's */
 } SaddleCraig;
 
 #define SaddleCraigOf(ksp) ((SaddleCraig *)SaddleMethodOf(ksp)->data)
@@ -52,6 +63,8 @@ void SaddleCraigTightenFor(KSP ksp, PetscReal size);
 PetscErrorCode SaddleCraigSolve(KSP ksp, PetscReal tolerance, Vec b, Vec x);
 /* Takes note of a step of this length; `upper` bounds the error after it */
 PetscErrorCode SaddleCraigRecordStep(KSP ksp, PetscReal zeta, PetscReal upper, PetscReal natural);
+/* This rank's share of t^H q, and of the squared norm of t in the application's units */
+PetscErrorCode SaddleCraigLocalSquares(KSP ksp, Vec t, Vec q, PetscScalar squares[2]);
 /* Turns the multiplier of the augmented system into that of the original one */
 PetscErrorCode SaddleCraigUnaugment(KSP ksp, SaddleVec y);
 
@@ -62,16 +75,32 @@ PetscErrorCode SaddleCraigSetFromOptions(KSP ksp, const char stem[], SaddleOptio
 PetscErrorCode SaddleCraigView(KSP ksp, PetscViewer viewer);
 PetscErrorCode SaddleCraigDestroy(KSP ksp);
 
+/* ---- reuse.c ---- */
+
+/* At the start of each pass: learns from the last solve, or forgets all if the matrix has changed */
+PetscErrorCode SaddleReuseUpdate(KSP ksp);
+PetscErrorCode SaddleReuseReset(KSP ksp);
+
 /* ---- deflation.c ---- */
 
-/* At the start of each pass */
-PetscErrorCode SaddleDeflationUpdate(KSP ksp);
+/* Starts an empty space with room for `size` vectors and a harvest, or else takes the user's vectors */
+PetscErrorCode SaddleDeflationBegin(KSP ksp, PetscInt size);
 /* Offers s and S s, scaled to s^H S s = 1 or so, for later solves; `bulk` is a Rayleigh quotient of N^-1 S */
 PetscErrorCode SaddleDeflationHarvest(KSP ksp, Vec s, Vec Ss, PetscReal bulk);
-/* q = N^-1 t with the deflated N, and t^H q and the squared norm of t in the application's units, in one reduction if that N is symmetric */
-PetscErrorCode SaddleDeflationApply(KSP ksp, Vec t, Vec q, PetscReal *tq, PetscReal *tt);
+/* Takes the pending pairs into use */
+PetscErrorCode SaddleDeflationAbsorb(KSP ksp);
+/* q = N^-1 t with the deflated N; and if wanted the sums of SaddleCraigLocalSquares(), in the same reduction if that N is symmetric */
+PetscErrorCode SaddleDeflationApply(KSP ksp, Vec t, Vec q, PetscReal squares[2]);
 /* Whether the deflated N is a fixed Hermitian operator */
 PetscBool      SaddleDeflationIsSymmetric(KSP ksp);
 PetscErrorCode SaddleDeflationReset(KSP ksp);
+
+/* ---- polynomial.c ---- */
+
+/* Fits the polynomial to the pair y = S w, if there is anything to gain */
+PetscErrorCode SaddlePolynomialLearn(KSP ksp, Vec w, Vec y);
+/* As SaddleDeflationApply(), with the polynomial if there is one */
+PetscErrorCode SaddlePolynomialApply(KSP ksp, Vec t, Vec z, PetscReal squares[2]);
+PetscErrorCode SaddlePolynomialForget(KSP ksp);
 
 #endif

@@ -29,6 +29,12 @@ static void OutdateDeflation(KSP ksp)
   Craig(ksp)->deflation.version = -1;
 }
 
+static void KeepToSize(KSP ksp)
+{
+  Craig(ksp)->deflation.sizeSet = PETSC_TRUE;
+  OutdateDeflation(ksp);
+}
+
 // clang-format off
 SADDLE_DEFINE_ACCESSORS(KSPCraigSetRelaxation, KSPCraigGetRelaxation, KSP, KSPCraigRelaxation, Craig, relaxation, (unsigned)value <= KSP_CRAIG_RELAXATION_OPTIMAL, "a KSPCraigRelaxation", SaddleNoEffect)
 SADDLE_DEFINE_ACCESSORS(KSPCraigSetRelaxationParameter, KSPCraigGetRelaxationParameter, KSP, PetscReal, Craig, parameter, value > 0 && value < PETSC_MAX_REAL, "positive", SaddleNoEffect)
@@ -37,7 +43,7 @@ SADDLE_DEFINE_ACCESSORS(KSPCraigSetInnerTolerance, KSPCraigGetInnerTolerance, KS
 SADDLE_DEFINE_ACCESSORS(KSPCraigSetAugmentation, KSPCraigGetAugmentation, KSP, PetscReal, CraigMethod, augmentation, value >= 0 && value < PETSC_MAX_REAL, "0 or more", SaddleNoEffect)
 SADDLE_DEFINE_ACCESSORS(KSPCraigSetStoppingTest, KSPCraigGetStoppingTest, KSP, KSPCraigStoppingTest, Craig, test, (unsigned)value <= KSP_CRAIG_STOP_UPPER_BOUND, "a KSPCraigStoppingTest", SaddleNoEffect)
 SADDLE_DEFINE_ACCESSORS(KSPCraigSetDelay, KSPCraigGetDelay, KSP, PetscInt, Craig, delay, value >= 1, "1 or more", SaddleNoEffect)
-SADDLE_DEFINE_ACCESSORS(KSPCraigSetDeflationSize, KSPCraigGetDeflationSize, KSP, PetscInt, Craig, deflation.size, value >= 0, "0 or more", OutdateDeflation)
+SADDLE_DEFINE_ACCESSORS(KSPCraigSetDeflationSize, KSPCraigGetDeflationSize, KSP, PetscInt, Craig, deflation.size, value >= 0, "0 or more", KeepToSize)
 SADDLE_DEFINE_ACCESSORS(KSPGKBCraigSetSpectrumBound, KSPGKBCraigGetSpectrumBound, KSP, PetscReal, GKBCraig, spectrumBound, value >= 0 && value < PETSC_MAX_REAL, "0 or more", OutdateDeflation)
 SADDLE_DEFINE_ACCESSORS(KSPNSCraigSetRestart, KSPNSCraigGetRestart, KSP, PetscInt, NSCraig, restart, value >= 1, "1 or more", SaddleNoEffect)
 SADDLE_DEFINE_ACCESSORS(KSPNSCraigSetReorthogonalize, KSPNSCraigGetReorthogonalize, KSP, PetscBool, NSCraig, twice, PETSC_TRUE, "true or false", SaddleNoEffect)
@@ -150,6 +156,7 @@ PetscErrorCode SaddleCraigView(KSP ksp, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "stopping test %s, delay %" PetscInt_FMT "\n", testNames[craig->test], craig->delay));
   PetscCall(PetscViewerASCIIPrintf(viewer, "deflation size %" PetscInt_FMT "; %" PetscInt_FMT " %s vectors in use\n", deflation->size, deflation->n,
                                    deflation->nsupplied ? "supplied" : "harvested"));
+  if (craig->polynomial.work) PetscCall(PetscViewerASCIIPrintf(viewer, "a polynomial in a rough Schur complement, learnt from an earlier solve, is in use\n"));
   if (GKBCraig(ksp)) PetscCall(PetscViewerASCIIPrintf(viewer, "spectrum bound %g\n", (double)craig->spectrumBound));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "restart %" PetscInt_FMT ", reorthogonalize %s\n", craig->restart, craig->twice ? "true" : "false"));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -34,6 +34,7 @@ PetscErrorCode SaddleDeflationReset(KSP ksp)
   d->n = d->npending = d->capacity = 0;
   d->theta                         = 0;
   d->version                       = -1;
+
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -142,13 +143,13 @@ static PetscErrorCode Recombine(PetscInt k, PetscInt kept, const PetscScalar c[]
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of `count` ascending values and their columns, leaves in front the `most` that are farthest from the bulk, on either side. */
-static void DropBulk(SaddleDeflation *d, PetscInt k, PetscInt count, PetscInt most, PetscScalar columns[])
+/* Of `count` ascending values and their columns, leaves in front those farthest from the bulk, on either side, that there is room for. */
+static void DropBulk(SaddleDeflation *d, PetscInt k, PetscInt count, PetscScalar columns[])
 {
   PetscInt low = 0, high = count;
 
-  if (count <= most) return;
-  while (low + count - high < most) {
+  if (count <= d->room) return;
+  while (low + count - high < d->room) {
     if (d->lambda[low] * d->lambda[high - 1] > d->theta * d->theta) high--;
     else low++;
   }
@@ -158,8 +159,8 @@ static void DropBulk(SaddleDeflation *d, PetscInt k, PetscInt count, PetscInt mo
   }
 }
 
-/* Takes the pending pairs into use. If symmetric, the values are harmonic Ritz values; otherwise the w longest for their y come first. */
-static PetscErrorCode Absorb(KSP ksp, PetscInt most)
+/* If symmetric, the values are harmonic Ritz values; otherwise the w longest for their y come first. */
+PetscErrorCode SaddleDeflationAbsorb(KSP ksp)
 {
   SaddleDeflation *d = Deflation(ksp);
   const PetscInt   k = d->n + d->npending;
@@ -176,8 +177,8 @@ static PetscErrorCode Absorb(KSP ksp, PetscInt most)
   PetscCall(Gram(k, d->symmetric ? d->Y : d->W, d->symmetric ? d->Z : d->W, G));
   for (PetscInt i = 0; i < k * k && !d->symmetric; i++) G[i] = -G[i];
   PetscCall(SolvePencil(k, F, G, d->lambda, &count));
-  if (d->symmetric) DropBulk(d, k, count, most, F);
-  d->n        = PetscMin(count, most);
+  if (d->symmetric) DropBulk(d, k, count, F);
+  d->n        = PetscMin(count, d->room);
   d->npending = 0;
   PetscCall(Recombine(k, d->n, F, d->W));
   PetscCall(Recombine(k, d->n, F, d->Y));
@@ -235,40 +236,21 @@ static PetscErrorCode TakeSupplied(KSP ksp)
   PetscCall(VecDestroy(&w));
   PetscCall(VecDestroy(&y));
   PetscCall(VecDestroy(&t));
-  PetscCall(Absorb(ksp, d->nsupplied));
+  PetscCall(SaddleDeflationAbsorb(ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleDeflationUpdate(KSP ksp)
+PetscErrorCode SaddleDeflationBegin(KSP ksp, PetscInt size)
 {
-  const SaddleMethod *m   = SaddleMethodOf(ksp);
-  const SaddlePC     *spc = m->spc;
-  SaddleDeflation    *d   = Deflation(ksp);
-  /* Eigenvalue estimates and the upper bound speak of N itself. */
-  const PetscBool wanted = (PetscBool)(d->size > 0 && !ksp->calc_sings && SaddleCraigOf(ksp)->spectrumBound == 0);
+  const SaddleMethod *m = SaddleMethodOf(ksp);
+  SaddleDeflation    *d = Deflation(ksp);
 
   PetscFunctionBegin;
-  if (d->version != spc->version || d->transposed != spc->sys.transposed || (!wanted && !d->nsupplied)) {
-    PetscCall(SaddleDeflationReset(ksp));
-    d->version    = spc->version;
-    d->transposed = spc->sys.transposed;
-    d->symmetric  = (PetscBool)(m->ops->needsSymmetry || (SaddleSystemIsSymmetric(&spc->sys) && spc->parts[1].symmetric));
-    d->capacity   = d->nsupplied ? d->nsupplied : wanted ? d->size + MAX_HARVEST : 0;
-    d->nsolves    = 0;
-    PetscCall(PetscCalloc5(d->capacity, &d->W, d->capacity, &d->Y, d->capacity, &d->Z, d->capacity, &d->lambda, 2 * d->capacity + 2, &d->coefficients));
-    if (d->nsupplied) PetscCall(TakeSupplied(ksp));
-  }
-  if (d->npending && !m->restarts) {
-    PetscBool learnt = PETSC_FALSE;
-
-    for (PetscInt i = d->n; i < d->n + d->npending; i++) PetscCall(SaddleSystemRemoveNullSpace(&spc->sys, (SaddleVec){{NULL, d->W[i]}}));
-    if (!d->n && !spc->parts[1].inner.userPC) PetscCall(SaddleTwoTermLearn(spc->parts[1].inner.ksp->pc, d->transposed, d->npending, d->W, d->Y, &learnt));
-    if (learnt) d->theta = 1;
-    PetscCall(Absorb(ksp, d->size));
-  }
-  /* Recombining costs the square of the size, so it ends once the space is full and has been refined once. */
-  if (d->n == d->size && !m->restarts) d->nsolves++;
-  d->harvesting = (PetscBool)(wanted && !d->nsupplied && !m->restarts && d->nsolves < 2);
+  d->symmetric = (PetscBool)(m->ops->needsSymmetry || (SaddleSystemIsSymmetric(&m->spc->sys) && m->spc->parts[1].symmetric));
+  d->room      = d->nsupplied ? d->nsupplied : size;
+  d->capacity  = d->room + (size && !d->nsupplied ? MAX_HARVEST : 0);
+  PetscCall(PetscCalloc5(d->capacity, &d->W, d->capacity, &d->Y, d->capacity, &d->Z, d->capacity, &d->lambda, 2 * d->capacity + 2, &d->coefficients));
+  if (d->nsupplied) PetscCall(TakeSupplied(ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -292,27 +274,24 @@ static PetscErrorCode ApplyNonsymmetric(KSP ksp, Vec t, Vec q)
 }
 
 /* With a = W^H t and b = Z^H t, the symmetric form is N^-1 t - Z a - W (b - (lambda + theta) a). */
-PetscErrorCode SaddleDeflationApply(KSP ksp, Vec t, Vec q, PetscReal *tq, PetscReal *tt)
+PetscErrorCode SaddleDeflationApply(KSP ksp, Vec t, Vec q, PetscReal squares[2])
 {
-  SaddleDeflation *d    = Deflation(ksp);
-  const PetscInt   n    = d->symmetric ? d->n : 0;
-  PetscScalar     *dots = d->coefficients, *a = dots + 2, *b = a + n;
-  Vec              unscaled;
+  SaddleDeflation *d = Deflation(ksp);
+  const PetscInt   n = d->symmetric ? d->n : 0;
+  PetscScalar     *a = d->coefficients, *b = a + n, *dots = b + n;
 
   PetscFunctionBegin;
   PetscCall(d->n > n ? ApplyNonsymmetric(ksp, t, q) : SaddleSolveSchur(SaddleMethodOf(ksp)->spc, t, q));
-  PetscCall(SaddleSystemUnscale(SaddleSystemOf(ksp), t, &unscaled));
-  PetscCall(SaddleLocalDots(2, (Vec[]){t, unscaled}, (Vec[]){q, unscaled}, dots));
+  if (squares) PetscCall(SaddleCraigLocalSquares(ksp, t, q, dots));
   PetscCall(SaddleLocalMDot(n, d->W, t, a));
   PetscCall(SaddleLocalMDot(n, d->Z, t, b));
-  SaddleAllreduce(dots, 2 + 2 * n, MPIU_SCALAR, MPIU_SUM, SaddleComm(ksp));
-  *tq = PetscRealPart(dots[0]);
-  *tt = PetscRealPart(dots[1]);
+  if (n || squares) SaddleAllreduce(a, 2 * n + (squares ? 2 : 0), MPIU_SCALAR, MPIU_SUM, SaddleComm(ksp));
+  for (int i = 0; i < 2 && squares; i++) squares[i] = PetscRealPart(dots[i]);
   if (!n) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt i = 0; i < n; i++) {
     const PetscScalar alongW = (d->lambda[i] + d->theta) * a[i] - b[i];
 
-    *tq += PetscRealPart(PetscConj(a[i]) * alongW - PetscConj(b[i]) * a[i]);
+    if (squares) squares[0] += PetscRealPart(PetscConj(a[i]) * alongW - PetscConj(b[i]) * a[i]);
     a[i] = -a[i];
     b[i] = alongW;
   }

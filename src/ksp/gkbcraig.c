@@ -30,13 +30,13 @@ static PetscReal NextRadau(PetscReal radau, PetscReal mu, PetscReal alpha, Petsc
 /* beta is the N^-1 norm of t. Both t and q = N^-1 t are left as beta times the vectors of the algorithm. */
 static PetscErrorCode Normalize(KSP ksp, Vec t, Vec q, PetscReal *beta, PetscReal *euclidean)
 {
-  PetscReal tq, tt;
+  PetscReal squares[2];
 
   PetscFunctionBegin;
-  PetscCall(SaddleDeflationApply(ksp, t, q, &tq, &tt));
-  if (tq < 0 || (tq == 0 && tt > 0)) SaddleEndPass(ksp, SADDLE_PASS_INDEFINITE_PC);
-  *beta      = PetscSqrtReal(PetscAbsReal(tq));
-  *euclidean = PetscSqrtReal(tt);
+  PetscCall(SaddlePolynomialApply(ksp, t, q, squares));
+  if (squares[0] < 0 || (squares[0] == 0 && squares[1] > 0)) SaddleEndPass(ksp, SADDLE_PASS_INDEFINITE_PC);
+  *beta      = PetscSqrtReal(PetscAbsReal(squares[0]));
+  *euclidean = PetscSqrtReal(squares[1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -153,7 +153,7 @@ PetscErrorCode KSPCreate_GKBCraig(KSP ksp)
       .complete       = SaddleCraigUnaugment,
       .setFromOptions = SaddleCraigSetFromOptions,
       .view           = SaddleCraigView,
-      .reset          = SaddleDeflationReset,
+      .reset          = SaddleReuseReset,
       .destroy        = SaddleCraigDestroy,
   };
 

@@ -76,16 +76,16 @@ static PetscErrorCode Extend(KSP ksp, PetscInt i)
 static PetscErrorCode Normalize(KSP ksp, PetscBool symmetric, PetscInt i, PetscReal *beta, PetscReal *euclidean, PetscReal *natural)
 {
   Basis    *basis = SaddleCraigOf(ksp)->basis;
-  PetscReal tq, tt;
+  PetscReal squares[2];
 
   PetscFunctionBegin;
-  PetscCall(SaddleDeflationApply(ksp, basis->NQ[i], basis->Q[i], &tq, &tt));
-  if (symmetric && tq <= 0 && tt > 0) {
+  PetscCall(SaddlePolynomialApply(ksp, basis->NQ[i], basis->Q[i], squares));
+  if (symmetric && squares[0] <= 0 && squares[1] > 0) {
     basis->indefinite = PETSC_TRUE;
     SaddleEndPass(ksp, SADDLE_PASS_CYCLE);
   }
-  *euclidean = PetscSqrtReal(tt);
-  *beta = *natural = PetscSqrtReal(PetscAbsReal(tq));
+  *euclidean = PetscSqrtReal(squares[1]);
+  *beta = *natural = PetscSqrtReal(PetscAbsReal(squares[0]));
   if (!symmetric) *beta = *euclidean;
   if (!symmetric && SaddleSystemOf(ksp)->unscale) PetscCall(VecNorm(basis->NQ[i], NORM_2, beta));
   if (!symmetric && !SaddleMethodOf(ksp)->ownNorm) *natural = *beta;
@@ -236,7 +236,7 @@ static PetscErrorCode Reset(KSP ksp)
 {
   PetscFunctionBegin;
   PetscCall(FreeBasis(SaddleCraigOf(ksp)));
-  PetscCall(SaddleDeflationReset(ksp));
+  PetscCall(SaddleReuseReset(ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

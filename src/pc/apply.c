@@ -84,7 +84,7 @@ PetscErrorCode SaddlePCPreSolve(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED
   PetscCall(SaddlePCSetUse(spc, &use));
   if (!pc->reusepreconditioner) PetscCall(SaddlePCAnalyse(spc));
   PetscCall(SaddlePCPrepare(spc));
-  if (twoSided && ksp->pc_side == PC_RIGHT && !spc->failed) PetscCall(AvoidBreakdown(spc, ksp));
+  if (twoSided && spc->kind == SADDLE_KIND_SADDLE && ksp->pc_side == PC_RIGHT && !spc->failed) PetscCall(AvoidBreakdown(spc, ksp));
   spc->outer    = use.flexible ? ksp : NULL;
   spc->landmark = PETSC_MAX_REAL;
   spc->misses   = 0;

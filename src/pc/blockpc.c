@@ -13,7 +13,10 @@ PetscErrorCode SaddlePCSetUse(SaddlePC *spc, const SaddleUse *use)
   PetscFunctionBegin;
   spc->use = *use;
   if (use->augmentation != old.augmentation) spc->version++;
-  if (use->ours != old.ours || use->form != old.form || use->accurate != old.accurate || use->augmentation != old.augmentation) spc->prepared = PETSC_FALSE;
+  /* The triangular forms all have the same solvers. */
+  if (use->ours != old.ours || (use->form == PC_SADDLE_DIAG) != (old.form == PC_SADDLE_DIAG) || use->accurate != old.accurate ||
+      use->augmentation != old.augmentation)
+    spc->prepared = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -28,6 +28,7 @@ typedef struct {
 
 /* The blocks that a Schur complement is made of */
 typedef struct {
+  Mat               A; /* only if it may be nonsymmetric */
   Mat               B, Bt, C, mass;
   Vec               diagonal, response; /* of A, and roughly A^-1 1 */
   Vec               pins;
@@ -233,8 +234,24 @@ PetscErrorCode PCCreate_TwoTerm(PC pc);
 /* diag(B diag(w) B^H + C), with any zeros filled */
 PetscErrorCode SaddleSchurDiagonal(const SaddleSchurBlocks *blocks, Vec w, Vec diagonal);
 
-/* If pc is a PCTWOTERM with a diagonal first term, improves that from pairs Y = S W; *learnt tells whether it has */
-PetscErrorCode SaddleTwoTermLearn(PC pc, PetscBool transpose, PetscInt n, const Vec W[], const Vec Y[], PetscBool *learnt);
+/* If pc is a PCTWOTERM with a diagonal first term, improves that from pairs Y = S W, where W has no part in the null space; *learnt tells whether it has */
+PetscErrorCode SaddleTwoTermLearn(PC pc, const SaddleSystem *sys, PetscInt n, const Vec W[], const Vec Y[], PetscBool *learnt);
+
+/* Whether pc is a PCTWOTERM that is set up with its convective part, and so is not symmetric */
+PetscBool SaddleTwoTermIsConvective(PC pc);
+
+/* ---- convection.c ---- */
+
+typedef struct {
+  const SaddleSchurBlocks *blocks;
+  Vec                      weights; /* W; NULL if there is no convection */
+  Vec                      work[2];
+} SaddleConvection;
+
+PetscErrorCode SaddleConvectionSetUp(SaddleConvection *term, const SaddleSchurBlocks *blocks, Vec weights);
+/* Multiplies x by B W (A - A^H) W B^H / 2, or by its transpose */
+PetscErrorCode SaddleConvectionMult(const SaddleConvection *term, PetscBool transpose, Vec x);
+PetscErrorCode SaddleConvectionReset(SaddleConvection *term);
 
 /* ---- localterm.c ---- */
 
@@ -246,8 +263,8 @@ typedef struct {
   PetscReal q[SADDLE_LOCAL_DEGREE + 1], weight;
 } SaddleLocalTerm;
 
-PetscErrorCode SaddleLocalTermLearn(SaddleLocalTerm *term, const SaddleSchurBlocks *blocks, SaddleInner *second, PetscBool transpose, PetscInt n, const Vec W[],
-                                    const Vec Y[]);
+/* From pairs Y = S W, and the second term applied to Y */
+PetscErrorCode SaddleLocalTermLearn(SaddleLocalTerm *term, const SaddleSchurBlocks *blocks, PetscInt n, const Vec W[], const Vec Y[], const Vec second[]);
 PetscErrorCode SaddleLocalTermApply(const SaddleLocalTerm *term, Vec b, Vec x);
 PetscErrorCode SaddleLocalTermForget(SaddleLocalTerm *term);
 

@@ -12,8 +12,8 @@
 #define DEGREE    SADDLE_LOCAL_DEGREE
 #define NTERMS    (DEGREE + 2) /* the powers of U, then the second term */
 #define MIN_PAIRS 4
-#define MAX_PAIRS 32
-#define SWEEPS    2000
+
+#define SWEEPS 2000
 
 static PetscErrorCode Magnitudes(Mat aij, Mat *magnitudes)
 {
@@ -69,15 +69,14 @@ static PetscErrorCode CreateU(SaddleLocalTerm *term, const SaddleSchurBlocks *bl
 }
 
 /* Adds one pair to the normal equations for the coefficients of the powers; the last row is their right-hand side. */
-static PetscErrorCode AddPair(SaddleLocalTerm *term, SaddleInner *second, PetscBool transpose, Vec w, Vec y, Vec terms[], PetscReal gram[][NTERMS + 1])
+static PetscErrorCode AddPair(SaddleLocalTerm *term, Vec w, Vec y, Vec second, Vec terms[], PetscReal gram[][NTERMS + 1])
 {
   PetscScalar dots[NTERMS + 1][NTERMS + 1];
 
   PetscFunctionBegin;
   PetscCall(VecPointwiseMult(terms[0], term->scale, y));
   for (int k = 1; k <= DEGREE; k++) PetscCall(MatMult(term->U, terms[k - 1], terms[k]));
-  PetscCall(SaddleInnerSolve(second, transpose, 0, y, terms[NTERMS - 1]));
-  PetscCall(VecPointwiseDivide(terms[NTERMS - 1], terms[NTERMS - 1], term->scale));
+  PetscCall(VecPointwiseDivide(terms[NTERMS - 1], second, term->scale));
   PetscCall(VecPointwiseDivide(terms[NTERMS], w, term->scale));
   for (int k = 0; k <= NTERMS; k++) PetscCall(SaddleLocalMDot(NTERMS + 1, terms, terms[k], dots[k]));
   SaddleAllreduce(&dots[0][0], (NTERMS + 1) * (NTERMS + 1), MPIU_SCALAR, MPIU_SUM, SaddleComm(w));
@@ -108,6 +107,7 @@ static PetscBool Fit(PetscReal gram[][NTERMS + 1], PetscReal powers[])
       }
     }
     change = curvature > 0 ? PetscMax(slope / curvature, -amount[j]) : 0;
+
     amount[j] += change;
     for (int k = 0; k < NTERMS; k++) powers[k] += change * basis[j][k];
   }
@@ -116,8 +116,7 @@ static PetscBool Fit(PetscReal gram[][NTERMS + 1], PetscReal powers[])
   return (PetscBool)(largest > 0 && !PetscIsInfOrNanReal(powers[0] + powers[NTERMS - 1]));
 }
 
-PetscErrorCode SaddleLocalTermLearn(SaddleLocalTerm *term, const SaddleSchurBlocks *blocks, SaddleInner *second, PetscBool transpose, PetscInt n, const Vec W[],
-                                    const Vec Y[])
+PetscErrorCode SaddleLocalTermLearn(SaddleLocalTerm *term, const SaddleSchurBlocks *blocks, PetscInt n, const Vec W[], const Vec Y[], const Vec second[])
 {
   PetscReal gram[NTERMS + 1][NTERMS + 1] = {{0}}, powers[NTERMS];
   Vec      *terms;
@@ -126,7 +125,7 @@ PetscErrorCode SaddleLocalTermLearn(SaddleLocalTerm *term, const SaddleSchurBloc
   if (term->U || n < MIN_PAIRS) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CreateU(term, blocks));
   PetscCall(VecDuplicateVecs(term->scale, NTERMS + 1, &terms));
-  for (PetscInt i = 0; i < n; i += 1 + n / MAX_PAIRS) PetscCall(AddPair(term, second, transpose, W[i], Y[i], terms, gram));
+  for (PetscInt i = 0; i < n; i++) PetscCall(AddPair(term, W[i], Y[i], second[i], terms, gram));
   PetscCall(VecDestroyVecs(NTERMS + 1, &terms));
   if (!Fit(gram, powers)) PetscFunctionReturn(SaddleLocalTermForget(term));
   PetscCall(PetscArraycpy(term->q, powers, DEGREE + 1));

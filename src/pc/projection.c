@@ -8,12 +8,8 @@
 
 /* The tolerance of an iterative solve that stands in for an exact projection */
 #define ACCURATE (PETSC_SQRT_MACHINE_EPSILON / 16384)
-/* With an A this much like a mass matrix there are few steps, and one multigrid cycle for each projection is cheapest. */
-#define FEW_STEPS 0.15
-
-/* With an A this much like a Laplacian and this large, a diagonal G would need hundreds of steps. */
-#define MANY_STEPS 0.05
-#define MANY_ROWS  40000
+/* With a Laplacian-like A of this size, a diagonal G would need hundreds of steps. */
+#define MANY_ROWS 40000
 
 static SaddleInner *SchurSolver(const SaddlePC *spc)
 {
@@ -113,19 +109,18 @@ static PetscErrorCode CreateMatrixFreeSchur(SaddleProjection *projection, Mat *o
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUpSchurRoute(SaddlePC *spc)
+static PetscErrorCode SetUpSchurRoute(SaddlePC *spc, PetscReal massRatio)
 {
   const SaddleSystem *sys        = &spc->sys;
   SaddleProjection   *projection = &spc->projection;
   SaddleInner        *inner      = SchurSolver(spc);
   SaddleInnerProblem  problem    = {.shift = projection->regularization, .rescue = SADDLE_SCHUR_RESCUE, .strategy = spc->innerType};
-  PetscReal           ratio;
   PetscBool           linear;
 
   PetscFunctionBegin;
-  PetscCall(SaddleMatMassRatio(sys->Ap, &ratio));
+  /* With a mass-like A there are few steps, and one multigrid cycle for each projection is cheapest. */
   problem.symmetric = problem.symmetricOp = (PetscBool)(sys->related && sys->symmetricC);
-  problem.preferExact                     = (PetscBool)(ratio < FEW_STEPS || sys->guessedAp);
+  problem.preferExact                     = (PetscBool)(massRatio < SADDLE_MASS_LIKE || sys->guessedAp);
   problem.accurate                        = (PetscBool)(spc->use.accurate || !sys->assembledB || (spc->use.ours && (problem.preferExact || inner->userPC)));
   if (sys->assembledB) {
     PetscCall(SaddleProductUpdate(&projection->schur, projection->B, projection->inverse, projection->Bt, projection->C));
@@ -179,17 +174,13 @@ static PetscErrorCode CheckFrozen(SaddlePC *spc)
 }
 
 /* Whether G is to be A itself, inverted inexactly: by the solver for A and by N, as in PCSADDLE. */
-static PetscErrorCode ChooseBlocks(SaddlePC *spc)
+static PetscBool WantsBlocks(const SaddlePC *spc, PetscReal massRatio)
 {
-  SaddleProjection *projection = &spc->projection;
-  PetscReal         ratio      = 1;
+  const SaddleProjection *projection = &spc->projection;
+  const PetscBool         defaults   = (PetscBool)(!projection->type && !projection->route && !projection->strengthened && !projection->refinement &&
+                                         spc->innerType != PC_SADDLE_INNER_FACTOR && !SchurSolver(spc)->userPC);
 
-  PetscFunctionBegin;
-  if (spc->use.ours && !projection->type && !projection->route && !projection->strengthened && !projection->refinement &&
-      spc->innerType != PC_SADDLE_INNER_FACTOR && !SchurSolver(spc)->userPC && spc->sys.block[SADDLE_PRIMAL].N > MANY_ROWS)
-    PetscCall(SaddleMatMassRatio(spc->sys.Ap, &ratio));
-  projection->byBlocks = (PetscBool)(ratio < MANY_STEPS);
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return (PetscBool)(spc->use.ours && defaults && spc->sys.block[SADDLE_PRIMAL].N > MANY_ROWS && massRatio < SADDLE_LAPLACIAN_LIKE);
 }
 
 PetscErrorCode SaddleProjectionSetUp(SaddlePC *spc)
@@ -197,11 +188,13 @@ PetscErrorCode SaddleProjectionSetUp(SaddlePC *spc)
   const SaddleSystem *sys        = &spc->sys;
   SaddleProjection   *projection = &spc->projection;
   PetscBool           diagonal   = PETSC_FALSE;
+  PetscReal           massRatio;
 
   PetscFunctionBegin;
   if (spc->frozen) PetscFunctionReturn(CheckFrozen(spc));
   projection->iterated = PETSC_FALSE;
-  PetscCall(ChooseBlocks(spc));
+  PetscCall(SaddleMatMassRatio(sys->Ap, &massRatio));
+  projection->byBlocks = WantsBlocks(spc, massRatio);
   if (projection->byBlocks) {
     projection->exact = PETSC_FALSE;
     PetscFunctionReturn(SaddleBlocksSetUp(spc));
@@ -218,7 +211,7 @@ PetscErrorCode SaddleProjectionSetUp(SaddlePC *spc)
   projection->definite = (PetscBool)(diagonal || projection->chosenType != PC_PROJECTION_G_FULL); /* as the user promises for the others */
   PetscCall(MatGetDiagonal(projection->G, projection->inverse));
   PetscCall(VecReciprocal(projection->inverse));
-  PetscCall(projection->chosenRoute == PC_PROJECTION_ROUTE_SCHUR ? SetUpSchurRoute(spc) : SetUpAugmentedRoute(spc, diagonal));
+  PetscCall(projection->chosenRoute == PC_PROJECTION_ROUTE_SCHUR ? SetUpSchurRoute(spc, massRatio) : SetUpAugmentedRoute(spc, diagonal));
   projection->symmetric = (PetscBool)(projection->symmetric && sys->related && sys->symmetricC);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -93,7 +93,7 @@ PetscErrorCode SaddleSchurBlocksFromMatrix(PC pc, SaddleSchurBlocks *blocks, Pet
   Mat       Ap, A01, A10, A11;
   Vec       signs;
   KSP       ksp;
-  PetscBool isSchur;
+  PetscBool isSchur, hermitian = PETSC_FALSE;
   PetscReal sign = 1;
 
   PetscFunctionBegin;
@@ -112,6 +112,9 @@ PetscErrorCode SaddleSchurBlocksFromMatrix(PC pc, SaddleSchurBlocks *blocks, Pet
   PetscCall(VecAbs(blocks->diagonal));
   PetscCall(SaddleVecFillZeros(blocks->diagonal));
   PetscCall(VecPointwiseDivide(signs, signs, blocks->diagonal));
+  PetscCall(CopyScaled(Ap, 1, signs, &blocks->A));
+  if (blocks->A) PetscCall(SaddleMatIsHermitian(blocks->A, &hermitian));
+  if (hermitian) PetscCall(MatDestroy(&blocks->A));
   PetscCall(CopyScaled(A01, 1, signs, &blocks->Bt));
   PetscCall(CopyScaled(A10, sign, NULL, &blocks->B));
   PetscCall(CopyScaled(A11, -sign, NULL, &blocks->C));

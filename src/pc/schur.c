@@ -114,6 +114,7 @@ static PetscErrorCode CollectBlocks(SaddlePart *part, PetscBool withResponse)
 
   PetscFunctionBegin;
   if (!sys->assembledA) PetscCall(SaddleSchurBlocksDestroy(blocks)); /* shells cannot be updated */
+  PetscCall(SaddleMatKeep(&blocks->A, (spc->primal == sys->A ? sys->symmetricA : sys->symmetricAp) ? NULL : spc->primal));
   PetscCall(Select(sys->B, part->is, NULL, &blocks->B));
   PetscCall(Select(sys->Bt, NULL, part->is, &blocks->Bt));
   PetscCall(Select(sys->C, part->is, part->is, &blocks->C));
@@ -269,6 +270,7 @@ static PetscErrorCode SetUpGiven(SaddlePart *part, PetscBool exact)
   }
   PetscCall(KSPSetOperators(part->inner.ksp, part->S, part->S));
   if (!exact) PetscCall(SaddleSetUpWithRetry(pc, &part->inner.failed, &retried));
+  if (SaddleTwoTermIsConvective(pc)) problem.symmetric = PETSC_FALSE;
   problem.op          = part->S;
   problem.symmetricOp = SaddleSystemIsSymmetric(&part->owner->sys);
   PetscCall(SaddleInnerSetUp(&part->inner, &problem));
@@ -338,6 +340,7 @@ PetscErrorCode SaddleSchurSetUp(SaddlePart *part)
 PetscErrorCode SaddleSchurBlocksDestroy(SaddleSchurBlocks *blocks)
 {
   PetscFunctionBegin;
+  PetscCall(MatDestroy(&blocks->A));
   PetscCall(MatDestroy(&blocks->B));
   PetscCall(MatDestroy(&blocks->Bt));
   PetscCall(MatDestroy(&blocks->C));

@@ -9,20 +9,22 @@
 #include "pc/blockpc.h"
 
 #define MAX_DENSE 16
+#define MAX_PAIRS 32
 /* A supplied mass matrix is in the right units where diag(B D^-1 B^H + C) is this share of its diagonal. */
 #define LEAST_SHARE 0.03
 #define MOST_SHARE  1.0
 
 typedef struct {
-  PetscReal weight;
+  PetscReal weight, convectionWeight;
   PetscBool second;
 
-  Vec             first; /* the first term, or the scaling on both sides of the mass matrix's inverse */
-  Vec             work[2];
-  PetscBool       hasMass, negative;
-  SaddleInner     mass, laplace;
-  SaddleProduct   product;
-  SaddleLocalTerm learnt;
+  Vec              first; /* the first term, or the scaling on both sides of the mass matrix's inverse */
+  Vec              work[2];
+  PetscBool        hasMass, negative;
+  SaddleInner      mass, laplace;
+  SaddleProduct    product;
+  SaddleConvection convection;
+  SaddleLocalTerm  learnt;
 
   /* Dense columns of B would fill B W B^H, so they enter as rank-one updates: N^-1 -= z z^H */
   PetscInt ndense;
@@ -46,7 +48,13 @@ static void Outdate(PC pc)
 // clang-format off
 SADDLE_DEFINE_ACCESSORS(PCTwoTermSetWeight, PCTwoTermGetWeight, PC, PetscReal, TwoTerm, weight, value > 0 && value < PETSC_MAX_REAL, "positive", Outdate)
 SADDLE_DEFINE_ACCESSORS(PCTwoTermSetSecondTerm, PCTwoTermGetSecondTerm, PC, PetscBool, TwoTerm, second, PETSC_TRUE, "true or false", Outdate)
+SADDLE_DEFINE_ACCESSORS(PCTwoTermSetConvectionWeight, PCTwoTermGetConvectionWeight, PC, PetscReal, TwoTerm, convectionWeight, value >= 0 && value < PETSC_MAX_REAL, "0 or more", Outdate)
 // clang-format on
+
+PetscBool SaddleTwoTermIsConvective(PC pc)
+{
+  return (PetscBool)(TwoTerm(pc) && TwoTerm(pc)->convection.weights);
+}
 
 PetscErrorCode SaddleSchurDiagonal(const SaddleSchurBlocks *blocks, Vec w, Vec diagonal)
 {
@@ -65,6 +73,19 @@ PetscErrorCode SaddleSchurDiagonal(const SaddleSchurBlocks *blocks, Vec w, Vec d
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode AddSecondTerm(PC_TwoTerm *tt, PetscBool transpose, PetscReal weight, Vec b, Vec x)
+{
+  PetscFunctionBegin;
+  PetscCall(VecCopy(b, tt->work[0]));
+  PetscCall(SaddleInnerSolve(&tt->laplace, transpose, 0, tt->work[0], tt->work[1]));
+  PetscCall(VecAXPY(x, weight, tt->work[1]));
+  if (!tt->convection.weights) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SaddleConvectionMult(&tt->convection, transpose, tt->work[1]));
+  PetscCall(SaddleInnerSolve(&tt->laplace, transpose, 0, tt->work[1], tt->work[0]));
+  PetscCall(VecAXPY(x, weight * tt->convectionWeight, tt->work[0]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
 {
   PC_TwoTerm *tt = (PC_TwoTerm *)pc->data;
@@ -76,11 +97,7 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
     PetscCall(SaddleInnerSolve(&tt->mass, transpose, 0, tt->work[0], x));
     PetscCall(VecPointwiseMult(x, tt->first, x));
   }
-  if (tt->second) {
-    PetscCall(VecCopy(b, tt->work[0]));
-    PetscCall(SaddleInnerSolve(&tt->laplace, transpose, 0, tt->work[0], tt->work[1]));
-    PetscCall(VecAXPY(x, tt->learnt.U ? tt->learnt.weight : 1, tt->work[1]));
-  }
+  if (tt->second) PetscCall(AddSecondTerm(tt, transpose, tt->learnt.U ? tt->learnt.weight : 1, b, x));
   if (!tt->ndense) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt j = 0; j < tt->ndense && transpose; j++) PetscCall(VecConjugate(tt->z[j]));
   PetscCall(VecMDot(b, tt->ndense, tt->z, dots));
@@ -212,9 +229,11 @@ static PetscErrorCode SetUpFromBlocks(PC pc, const SaddleSchurBlocks *blocks)
     PetscCall(VecScale(tt->first, tt->weight));
   }
   while (tt->ndense) PetscCall(VecDestroy(&tt->z[--tt->ndense]));
+  PetscCall(SaddleConvectionReset(&tt->convection));
   PetscCall(SaddlePCClearFailure(pc));
   if ((tt->second && tt->laplace.failed) || (tt->hasMass && tt->mass.failed)) pc->failedreason = PC_SUBPC_ERROR;
   else if (dense) PetscCall(AddDenseColumns(pc, blocks, mask, weights));
+  else if (tt->second && tt->convectionWeight > 0) PetscCall(SaddleConvectionSetUp(&tt->convection, blocks, weights));
   PetscCall(VecDestroy(&mask));
   PetscCall(VecDestroy(&weights));
   PetscCall(VecDestroy(&masked));
@@ -241,14 +260,24 @@ static PetscErrorCode PCSetUp_TwoTerm(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleTwoTermLearn(PC pc, PetscBool transpose, PetscInt n, const Vec W[], const Vec Y[], PetscBool *learnt)
+PetscErrorCode SaddleTwoTermLearn(PC pc, const SaddleSystem *sys, PetscInt n, const Vec W[], const Vec Y[], PetscBool *learnt)
 {
-  PC_TwoTerm *tt = TwoTerm(pc);
+  PC_TwoTerm    *tt   = TwoTerm(pc);
+  const PetscInt used = PetscMin(n, MAX_PAIRS);
+  Vec           *second;
 
   PetscFunctionBegin;
   *learnt = PETSC_FALSE;
   if (!tt || !tt->second || tt->hasMass || tt->ndense || tt->learnt.U) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SaddleLocalTermLearn(&tt->learnt, tt->blocks, &tt->laplace, transpose, n, W, Y));
+  PetscCall(VecDuplicateVecs(tt->first, used, &second));
+  for (PetscInt i = 0; i < used; i++) {
+    PetscCall(VecZeroEntries(second[i]));
+    PetscCall(AddSecondTerm(tt, sys->transposed, 1, Y[n - used + i], second[i]));
+    /* The solver leaves an arbitrary constant, which the fit would answer by dropping this term. */
+    PetscCall(SaddleSystemRemoveNullSpace(sys, (SaddleVec){{NULL, second[i]}}));
+  }
+  PetscCall(SaddleLocalTermLearn(&tt->learnt, tt->blocks, used, W + n - used, Y + n - used, second));
+  PetscCall(VecDestroyVecs(used, &second));
   *learnt = (PetscBool)(tt->learnt.U != NULL);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -261,6 +290,8 @@ static PetscErrorCode PCSetFromOptions_TwoTerm(PC pc, SaddleOptionItems PetscOpt
   PetscOptionsHeadBegin(PetscOptionsObject, "Twoterm options");
   SaddleOption(Real, pc, "pc_twoterm_", "weight", "Weight of the diagonal term", PCTwoTermSetWeight, tt->weight);
   SaddleOption(Bool, pc, "pc_twoterm_", "second_term", "Add the term with B W B^H + C", PCTwoTermSetSecondTerm, tt->second);
+  SaddleOption(Real, pc, "pc_twoterm_", "convection_weight", "Weight of the skew part of A in the second term", PCTwoTermSetConvectionWeight,
+               tt->convectionWeight);
   PetscOptionsHeadEnd();
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -280,6 +311,7 @@ static PetscErrorCode PCView_TwoTerm(PC pc, PetscViewer viewer)
                                    (double)tt->weight));
   if (tt->hasMass) PetscCall(SaddleInnerView(&tt->mass, "solver for the mass matrix", viewer));
   PetscCall(PetscViewerASCIIPrintf(viewer, "second term: %s\n", tt->second ? "B W B^H + C" : "off"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "convection weight %g%s\n", (double)tt->convectionWeight, tt->convection.weights ? "" : ", not in use"));
   if (tt->second) PetscCall(SaddleInnerView(&tt->laplace, "solver for the second term", viewer));
   if (tt->ndense) PetscCall(PetscViewerASCIIPrintf(viewer, "dense columns of B, as rank-one updates: %" PetscInt_FMT "\n", tt->ndense));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -296,6 +328,7 @@ static PetscErrorCode PCReset_TwoTerm(PC pc)
   PetscCall(SaddleInnerDestroy(&tt->mass));
   PetscCall(SaddleInnerDestroy(&tt->laplace));
   PetscCall(SaddleProductReset(&tt->product));
+  PetscCall(SaddleConvectionReset(&tt->convection));
   PetscCall(SaddleLocalTermForget(&tt->learnt));
   PetscCall(SaddleSchurBlocksDestroy(&tt->own));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -316,6 +349,7 @@ PetscErrorCode PCCreate_TwoTerm(PC pc)
   PetscFunctionBegin;
   PetscCall(PetscNew(&tt));
   tt->weight              = 0.2;
+  tt->convectionWeight    = 0.6;
   tt->second              = PETSC_TRUE;
   pc->data                = tt;
   pc->ops->setup          = PCSetUp_TwoTerm;

@@ -1,0 +1,119 @@
+/*
+  What gkbcraig and nscraig learn from one solve for the next ones with the same matrix. Its pairs (s, S s) improve N in three layers:
+  twoterm's first term (pc/localterm.c), the outlying eigenvalues (deflation.c), and the bulk of the spectrum (polynomial.c).
+*/
+#include "ksp/craig.h"
+
+/* Vectors of this many entries on each rank stay in the cache, and cost little whatever a step costs. */
+#define CACHED_ENTRIES 500000
+/* A solve with A's factors reads about this many times as many entries as A has. */
+#define TYPICAL_FILL 4
+/* The polynomial is dropped if it converges at less than this share of the pace without it. */
+#define LEAST_PACE 0.7
+
+/* By default the kept vectors may cost only a fraction of a step, which is few of them if A is small beside the constraints. */
+static PetscErrorCode AffordableSize(KSP ksp, PetscInt *size)
+{
+  const SaddlePC        *spc = SaddleMethodOf(ksp)->spc;
+  const SaddleDeflation *d   = &SaddleCraigOf(ksp)->deflation;
+  PetscLogDouble         entries;
+  PetscMPIInt            ranks;
+  MatInfo                info;
+
+  PetscFunctionBegin;
+  *size = d->size;
+  if (d->sizeSet || spc->sys.guessedAp) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetInfo(spc->parts[0].inner.problem.matrix, MAT_GLOBAL_SUM, &info));
+  PetscCallMPI(MPI_Comm_size(spc->sys.comm, &ranks));
+  entries = PetscMax(info.nz_used * (spc->parts[0].inner.direct ? TYPICAL_FILL : 1) / 2, (PetscLogDouble)ranks * CACHED_ENTRIES);
+  *size   = (PetscInt)PetscMin((PetscLogDouble)d->size, 1 + entries / (PetscLogDouble)PetscMax(spc->sys.block[SADDLE_CONSTRAINT].N, 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The first term stands for viscosity. Where A is like a mass matrix there is little of that, and a fit would follow noise. */
+static PetscErrorCode LearnFirstTerm(KSP ksp)
+{
+  const SaddlePC  *spc    = SaddleMethodOf(ksp)->spc;
+  SaddleDeflation *d      = &SaddleCraigOf(ksp)->deflation;
+  PetscBool        learnt = PETSC_FALSE;
+  PetscReal        massRatio;
+
+  PetscFunctionBegin;
+  if (spc->parts[1].inner.userPC) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SaddleMatMassRatio(spc->sys.Ap, &massRatio));
+  if (massRatio < SADDLE_MASS_LIKE || spc->sys.guessedAp)
+    PetscCall(SaddleTwoTermLearn(spc->parts[1].inner.ksp->pc, &spc->sys, d->npending, d->W, d->Y, &learnt));
+  if (learnt) d->theta = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* By how much, as a logarithm, each step in the second half of the last pass was shorter than the one before; 0 if there were too few */
+static PetscReal Pace(const SaddleCraig *craig)
+{
+  const PetscInt   last = craig->zeta.n - 1, middle = last / 2;
+  const PetscReal *zeta = craig->zeta.values;
+
+  return last < 5 || !(zeta[middle] > 0 && zeta[last] > 0) ? 0 : PetscLogReal(zeta[middle] / zeta[last]) / (PetscReal)(last - middle);
+}
+
+static PetscErrorCode LearnFromFirstSolve(KSP ksp)
+{
+  const SaddleDeflation *d = &SaddleCraigOf(ksp)->deflation;
+  Vec                    w, y;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(d->W[0], &w));
+  PetscCall(VecDuplicate(w, &y));
+  PetscCall(VecZeroEntries(w));
+  PetscCall(VecZeroEntries(y));
+  for (PetscInt i = 0; i < d->npending; i++) d->coefficients[i] = SaddleNoise(i, 0);
+  PetscCall(VecMAXPY(w, d->npending, d->coefficients, d->W));
+  PetscCall(VecMAXPY(y, d->npending, d->coefficients, d->Y));
+  PetscCall(LearnFirstTerm(ksp));
+  PetscCall(SaddleDeflationAbsorb(ksp));
+  PetscCall(SaddlePolynomialLearn(ksp, w, y));
+  SaddleCraigOf(ksp)->polynomial.plainPace = Pace(SaddleCraigOf(ksp));
+  PetscCall(VecDestroy(&w));
+  PetscCall(VecDestroy(&y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleReuseUpdate(KSP ksp)
+{
+  const SaddleMethod *m     = SaddleMethodOf(ksp);
+  const SaddlePC     *spc   = m->spc;
+  const SaddleCraig  *craig = SaddleCraigOf(ksp);
+  SaddleDeflation    *d     = &SaddleCraigOf(ksp)->deflation;
+  /* Eigenvalue estimates and the upper bound speak of N itself. */
+  const PetscBool wanted = (PetscBool)(d->size > 0 && !ksp->calc_sings && craig->spectrumBound == 0);
+
+  PetscFunctionBegin;
+  if (d->version != spc->version || d->transposed != spc->sys.transposed || (!d->nsupplied && wanted != (d->room > 0))) {
+    PetscInt size = 0;
+
+    PetscCall(SaddleReuseReset(ksp));
+    d->version    = spc->version;
+    d->transposed = spc->sys.transposed;
+    d->nsolves    = 0;
+    if (wanted) PetscCall(AffordableSize(ksp, &size));
+    PetscCall(SaddleDeflationBegin(ksp, size));
+  }
+  /* The polynomial magnifies whatever the rough solve overshoots on, which its fit may not have met. */
+  if (Pace(craig) != 0 && Pace(craig) < LEAST_PACE * craig->polynomial.plainPace) PetscCall(SaddlePolynomialForget(ksp));
+  if (d->npending && !m->restarts) {
+    for (PetscInt i = d->n; i < d->n + d->npending; i++) PetscCall(SaddleSystemRemoveNullSpace(&spc->sys, (SaddleVec){{NULL, d->W[i]}}));
+    PetscCall(d->n ? SaddleDeflationAbsorb(ksp) : LearnFromFirstSolve(ksp));
+  }
+  /* Recombining costs the square of the size, so it ends once the space is full and has been refined once. */
+  if (d->n == d->room && !m->restarts) d->nsolves++;
+  d->harvesting = (PetscBool)(wanted && !d->nsupplied && !m->restarts && d->nsolves < 2);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleReuseReset(KSP ksp)
+{
+  PetscFunctionBegin;
+  PetscCall(SaddleDeflationReset(ksp));
+  PetscCall(SaddlePolynomialForget(ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
