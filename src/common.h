@@ -18,7 +18,7 @@
 #define SaddleComm(object) PetscObjectComm((PetscObject)(object))
 #define SaddleAbs2(z)      PetscRealPart((z)*PetscConj(z))
 
-extern PetscLogEvent SaddleEventSystemSetUp, SaddleEventInnerSetUp, SaddleEventProject, SaddleEventCycle;
+extern PetscLogEvent SaddleEventSystemSetUp, SaddleEventInnerSetUp, SaddleEventProject, SaddleEventCoarsen, SaddleEventCycle;
 
 /*
   Defines Set() and Get() for a member of the context that lookup(object) returns, which is NULL for an object of another type.

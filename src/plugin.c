@@ -3,7 +3,7 @@
 #include <dlfcn.h>
 #include "ksp/method.h"
 
-PetscLogEvent SaddleEventSystemSetUp, SaddleEventInnerSetUp, SaddleEventProject, SaddleEventCycle;
+PetscLogEvent SaddleEventSystemSetUp, SaddleEventInnerSetUp, SaddleEventProject, SaddleEventCoarsen, SaddleEventCycle;
 
 static PetscBool registered;
 
@@ -29,6 +29,7 @@ PetscErrorCode PetscSaddleRegisterAll(void)
   PetscCall(PetscLogEventRegister("SaddleSystemSetUp", PC_CLASSID, &SaddleEventSystemSetUp));
   PetscCall(PetscLogEventRegister("SaddleInnerSetUp", PC_CLASSID, &SaddleEventInnerSetUp));
   PetscCall(PetscLogEventRegister("SaddleProject", PC_CLASSID, &SaddleEventProject));
+  PetscCall(PetscLogEventRegister("SaddleCoarsen", PC_CLASSID, &SaddleEventCoarsen));
   PetscCall(PetscLogEventRegister("SaddleCycle", PC_CLASSID, &SaddleEventCycle));
   PetscCall(PetscRegisterFinalize(Finalize));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -8,15 +8,15 @@
 /* A factorization pays if it costs at most this many estimated flops for each entry of the matrix. */
 #define CHEAP_FLOPS_PER_ENTRY 100
 #define EXACTNESS_BONUS       4 /* and as much again without symmetry, which takes several times the outer steps */
-/* A matrix whose 1^T A 1 is this share of its trace is close enough to a mass matrix to try without coarse grids. */
-#define MASS_LIKE 0.15
-/* Below this share it is like a Laplacian, on which multigrid beats even a small factorization if that fills in, as in three dimensions. */
-#define LAPLACIAN_LIKE 0.05
-#define FILLING_FLOPS  1e8
+/* Multigrid beats even a small factorization of a Laplacian if that fills in, as in three dimensions. */
+#define FILLING_FLOPS 1e8
 /* The slowest acceptable reduction in one cycle or sweep. */
 #define SLOWEST_CYCLE 0.85
 #define SLOWEST_SWEEP 0.6
 #define TRIAL_STEPS   3
+/* Old coarse grids are kept if a cycle has the first reduction, or the given share of the digits that it gained when they were new. */
+#define GOOD_CYCLE 0.35
+#define KEPT_PACE  0.8
 
 static PetscErrorCode ChooseLevel(SaddleInner *inner, Mat target)
 {
@@ -37,7 +37,7 @@ static PetscErrorCode ChooseLevel(SaddleInner *inner, Mat target)
   PetscCall(SaddleMatMassRatio(target, &ratio));
   PetscCall(PetscOptionsHasName(SaddleOptionsOf(inner->ksp), SaddlePrefixOf(inner->ksp), "-pc_factor_mat_solver_type", &package));
   budget       = (PetscReal)info.nz_used * CHEAP_FLOPS_PER_ENTRY * (problem->preferExact ? EXACTNESS_BONUS * (problem->symmetric ? 1 : EXACTNESS_BONUS) : 1);
-  fills        = (PetscBool)(N > SMALL && flops > FILLING_FLOPS && PetscAbsReal(ratio) < LAPLACIAN_LIKE && !problem->preferExact);
+  fills        = (PetscBool)(N > SMALL && flops > FILLING_FLOPS && PetscAbsReal(ratio) < SADDLE_LAPLACIAN_LIKE && !problem->preferExact);
   inner->level = SADDLE_LEVEL_FACTOR;
   if (problem->indefinite) why = "a factorization, because the matrix is indefinite";
   else if (problem->strategy == PC_SADDLE_INNER_FACTOR || package) why = "a factorization, as asked for";
@@ -45,7 +45,7 @@ static PetscErrorCode ChooseLevel(SaddleInner *inner, Mat target)
     inner->level = SADDLE_LEVEL_MULTIGRID;
     why          = "multigrid, as asked for";
   } else if (N <= 4 * SMALL && inner->affordable && !fills) why = "a factorization, because the matrix is small";
-  else if (ratio >= MASS_LIKE) {
+  else if (ratio >= SADDLE_MASS_LIKE) {
     inner->level = SADDLE_LEVEL_SMOOTHER;
     why          = "Gauss-Seidel, because the matrix is like a mass matrix";
   } else if (size > 1 && problem->trial) {
@@ -70,8 +70,8 @@ static PetscErrorCode ConfigureIncomplete(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets the KSP's PC up at the present level, on the scalar operator if the matrix consists of copies of one. */
-static PetscErrorCode Build(SaddleInner *inner)
+/* Sets the KSP's PC up at the present level, on the scalar operator if the matrix consists of copies of one. *updated: only values were new. */
+static PetscErrorCode Build(SaddleInner *inner, PetscBool *updated)
 {
   PC              outer   = inner->ksp->pc;
   const PetscBool wrapped = (PetscBool)(inner->copies != NULL);
@@ -115,6 +115,7 @@ static PetscErrorCode Build(SaddleInner *inner)
   if (retried) PetscCall(SaddleInnerRemember(inner, "the workspace of MUMPS was replaced by a larger one", "it ran out"));
   inner->direct      = (PetscBool)(inner->level == SADDLE_LEVEL_FACTOR);
   inner->reconfigure = PETSC_FALSE;
+  *updated           = update;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -153,6 +154,21 @@ static PetscErrorCode CheckFactor(SaddleInner *inner)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Stands in for the vector of ones where that is a null vector. */
+static PetscErrorCode SetRamp(Vec v)
+{
+  PetscScalar *a;
+  PetscInt     first, last, N;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(v, &N));
+  PetscCall(VecGetOwnershipRange(v, &first, &last));
+  PetscCall(VecGetArrayWrite(v, &a));
+  for (PetscInt i = first; i < last; i++) a[i - first] = (PetscReal)(2 * i + 1 - N);
+  PetscCall(VecRestoreArrayWrite(v, &a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A few stationary steps on A x = 1, which is rich in the smooth modes that a bad hierarchy misses. *rate is the last step's reduction. */
 static PetscErrorCode TryOut(SaddleInner *inner, PetscReal *rate)
 {
@@ -164,7 +180,7 @@ static PetscErrorCode TryOut(SaddleInner *inner, PetscReal *rate)
   PetscCall(VecDuplicate(r, &z));
   PetscCall(VecDuplicate(r, &product));
   PetscCall(VecZeroEntries(inner->response));
-  PetscCall(VecSet(r, 1));
+  PetscCall(inner->problem.pins ? SetRamp(r) : VecSet(r, 1));
   for (int step = 0; step < TRIAL_STEPS; step++) {
     PetscScalar dot;
 
@@ -201,32 +217,49 @@ static PetscErrorCode MendFactor(SaddleInner *inner, PetscReal shiftBefore, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* `kept` tells that coarse grids were made for earlier values. They stay if they are nearly as good for these. */
+static PetscErrorCode CheckIterative(SaddleInner *inner, PetscBool tryOut, PetscBool kept, PetscBool *again)
+{
+  PetscReal rate = 0;
+
+  PetscFunctionBegin;
+  if (!inner->failed && tryOut) PetscCall(TryOut(inner, &rate));
+  PetscCall(PetscInfo(inner->ksp, "The trial reduced the error by %g a step%s\n", (double)rate, kept ? ", on the old coarse grids" : ""));
+  if (kept) {
+    *again             = (PetscBool)(inner->failed || !(rate < SLOWEST_CYCLE && rate < PetscMax(GOOD_CYCLE, PetscPowReal(inner->freshRate, KEPT_PACE))));
+    inner->reconfigure = *again;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  inner->freshRate = rate;
+  if (!inner->problem.trial && inner->level != SADDLE_LEVEL_SMOOTHER) rate = 0; /* the matrix may be singular, and a slow trial then means nothing */
+  if (inner->failed || !(rate < (inner->level == SADDLE_LEVEL_SMOOTHER ? SLOWEST_SWEEP : SLOWEST_CYCLE))) *again = SaddleInnerCanStrengthen(inner);
+  if (*again) PetscCall(SaddleInnerStrengthen(inner, "a trial converged too slowly"));
+  else if (!(rate < 1) && inner->level <= SADDLE_LEVEL_MULTIGRID && !inner->problem.symmetric) {
+    PetscCall(SaddleInnerRemember(inner, "Gauss-Seidel was replaced by ILU", "it diverged"));
+    inner->level = SADDLE_LEVEL_INCOMPLETE;
+    *again       = PETSC_TRUE;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddleInnerBuildDefault(SaddleInner *inner)
 {
   const PetscReal shiftBefore = inner->shift;
-  PetscBool       again;
+  PetscBool       again, tryOut = inner->problem.trial;
 
   PetscFunctionBegin;
   do {
-    PetscReal rate = 0;
+    PetscBool updated = PETSC_FALSE, kept;
 
     again = PETSC_FALSE;
     PetscCall(VecDestroy(&inner->response));
-    PetscCall(Build(inner));
+    PetscCall(Build(inner, &updated));
+    kept = (PetscBool)(updated && inner->level == SADDLE_LEVEL_MULTIGRID);
+    if (kept) tryOut = PETSC_TRUE;
     if (inner->level == SADDLE_LEVEL_FACTOR) {
       if (!inner->failed) PetscCall(CheckFactor(inner));
       if (inner->failed) PetscCall(MendFactor(inner, shiftBefore, &again));
-    } else {
-      if (!inner->failed && (inner->problem.trial || inner->level == SADDLE_LEVEL_SMOOTHER)) PetscCall(TryOut(inner, &rate));
-      PetscCall(PetscInfo(inner->ksp, "The trial reduced the error by %g a step\n", (double)rate));
-      if (inner->failed || !(rate < (inner->level == SADDLE_LEVEL_SMOOTHER ? SLOWEST_SWEEP : SLOWEST_CYCLE))) again = SaddleInnerCanStrengthen(inner);
-      if (again) PetscCall(SaddleInnerStrengthen(inner, "a trial converged too slowly"));
-      else if (!(rate < 1) && inner->level <= SADDLE_LEVEL_MULTIGRID && !inner->problem.symmetric) {
-        PetscCall(SaddleInnerRemember(inner, "Gauss-Seidel was replaced by ILU", "it diverged"));
-        inner->level = SADDLE_LEVEL_INCOMPLETE;
-        again        = PETSC_TRUE;
-      }
-    }
+    } else PetscCall(CheckIterative(inner, (PetscBool)(tryOut || inner->level == SADDLE_LEVEL_SMOOTHER), kept, &again));
   } while (again);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

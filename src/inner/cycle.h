@@ -12,7 +12,7 @@ typedef struct {
 } SaddleSparse;
 
 typedef struct {
-  PetscInt     n;
+  PetscInt     n, firstRow;
   SaddleSparse lower, upper; /* of the rank's own block, without the diagonal; `upper` by columns, and `lower` itself if symmetric */
   PetscScalar *inverse;      /* of the diagonal that the sweeps use */
 
@@ -23,7 +23,7 @@ typedef struct {
   PetscSF      halo;
 
   SaddleSparse P; /* its columns are the next level's rows, then ghosts */
-  PetscInt     ncoarseGhosts;
+  PetscInt     ncoarseGhosts, *coarseGhosts;
   PetscSF      coarseHalo;
 
   PetscScalar *r, *coarseB, *coarseX;
@@ -41,11 +41,20 @@ typedef struct {
   PetscReal       flops;
 } SaddleCycle;
 
+PetscErrorCode SaddleSparseAllocate(PetscInt rows, PetscInt entries, SaddleSparse *m);
 PetscErrorCode SaddleCycleCreate(MPI_Comm comm, PetscInt width, PetscBool symmetric, SaddleCycle **cycle);
 /* Copies a level, finest first, and the interpolation from the next; P is NULL on the last. The rows need not be sorted. */
 PetscErrorCode SaddleCycleAddLevel(SaddleCycle *cycle, const SaddleRows *A, const SaddleRows *P);
+/* A view, in one part, of the interpolation to that level */
+SaddleRows     SaddleCycleInterpolation(const SaddleCycle *cycle, PetscInt l);
 PetscErrorCode SaddleCycleApply(SaddleCycle *cycle, PetscBool transpose, const PetscScalar b[], PetscScalar x[]);
 PetscErrorCode SaddleCycleDestroy(SaddleCycle **pointer);
+
+typedef struct SaddleGalerkin SaddleGalerkin;
+
+/* *coarse, which is borrowed, gets P^T A P. P is in one part. Later calls must bring the same P and the same pattern of A. */
+PetscErrorCode SaddleGalerkinUpdate(SaddleGalerkin **pointer, SaddleRows *A, const SaddleRows *P, Mat *coarse);
+PetscErrorCode SaddleGalerkinDestroy(SaddleGalerkin **pointer);
 
 /* Adds BoomerAMG's hierarchy for the matrix; adds nothing if PETSc has no HYPRE that serves */
 PetscErrorCode SaddleBoomerAMGCoarsen(PC parent, Mat aij, PetscInt bs, SaddleCycle *cycle);

@@ -19,7 +19,7 @@ PetscErrorCode SaddleCycleCreate(MPI_Comm comm, PetscInt width, PetscBool symmet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SparseAllocate(PetscInt rows, PetscInt entries, SaddleSparse *m)
+PetscErrorCode SaddleSparseAllocate(PetscInt rows, PetscInt entries, SaddleSparse *m)
 {
   PetscFunctionBegin;
   PetscCall(PetscMalloc3(rows + 2, &m->i, entries + 1, &m->j, entries + 1, &m->a));
@@ -37,7 +37,7 @@ static PetscErrorCode CopyLower(const SaddleRows *A, SaddleLevelData *level)
   PetscFunctionBegin;
   for (PetscInt row = 0; row < A->m; row++)
     for (PetscInt k = i[row]; k < i[row + 1]; k++) count += j[k] < row;
-  PetscCall(SparseAllocate(A->m, count, lower));
+  PetscCall(SaddleSparseAllocate(A->m, count, lower));
   count = 0;
   for (PetscInt row = 0; row < A->m; row++) {
     level->inverse[row] = 0;
@@ -58,7 +58,7 @@ static PetscErrorCode CopyUpperByColumns(const SaddleRows *A, SaddleLevelData *l
   SaddleSparse   *upper = &level->upper;
 
   PetscFunctionBegin;
-  PetscCall(SparseAllocate(A->m, A->m ? i[A->m] - level->lower.i[A->m] : 0, upper));
+  PetscCall(SaddleSparseAllocate(A->m, A->m ? i[A->m] - level->lower.i[A->m] : 0, upper));
   /* Counted two places ahead, the starts end up one place ahead, where filling advances them to their final values. */
   PetscCall(PetscArrayzero(upper->i, A->m + 2));
   for (PetscInt row = 0; row < A->m; row++)
@@ -91,7 +91,7 @@ static PetscErrorCode InvertDiagonal(const SaddleRows *A, const PetscScalar size
   PetscInt        count = 0;
 
   PetscFunctionBegin;
-  PetscCall(SparseAllocate(A->m, A->nghosts ? i[A->m] : 0, &level->outer));
+  PetscCall(SaddleSparseAllocate(A->m, A->nghosts ? i[A->m] : 0, &level->outer));
   PetscCall(PetscMalloc2(A->m, &level->edge, A->m, &level->excess));
   for (PetscInt row = 0; row < A->m; row++) {
     const PetscScalar diagonal = level->inverse[row];
@@ -152,7 +152,7 @@ static PetscErrorCode CopyInterpolation(SaddleCycle *cycle, const SaddleRows *P,
   PetscInt count = 0;
 
   PetscFunctionBegin;
-  PetscCall(SparseAllocate(P->m, CountEntries(P), &level->P));
+  PetscCall(SaddleSparseAllocate(P->m, CountEntries(P), &level->P));
   PetscCall(PetscCalloc2(SaddleWidth(P) * cycle->width + 1, &level->coarseB, SaddleWidth(P) * cycle->width + 1, &level->coarseX));
   for (PetscInt row = 0; row < P->m; row++) {
     SaddleForEntries(P, row, s, k) {
@@ -163,6 +163,8 @@ static PetscErrorCode CopyInterpolation(SaddleCycle *cycle, const SaddleRows *P,
     level->P.i[row + 1] = count;
   }
   level->ncoarseGhosts = P->nghosts;
+  PetscCall(PetscMalloc1(P->nghosts, &level->coarseGhosts));
+  PetscCall(PetscArraycpy(level->coarseGhosts, P->ghosts, P->nghosts));
   PetscCall(SaddleRowsCreateHalo(cycle->comm, P, &level->coarseHalo));
   if (!level->coarseHalo) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscSFReduceBegin(level->coarseHalo, MPIU_SCALAR, level->coarseB + P->n, level->coarseB, MPIU_SUM));
@@ -177,10 +179,11 @@ PetscErrorCode SaddleCycleAddLevel(SaddleCycle *cycle, const SaddleRows *A, cons
 
   PetscFunctionBegin;
   PetscCheck(cycle->nlevels < SADDLE_MAX_LEVELS, cycle->comm, PETSC_ERR_SUP, "A multigrid hierarchy may have at most %d levels", SADDLE_MAX_LEVELS);
-  level->n       = A->m;
-  level->nghosts = A->nghosts;
-  level->size[0] = (PetscReal)A->m;
-  level->size[1] = (PetscReal)CountEntries(A);
+  level->n        = A->m;
+  level->firstRow = A->firstRow;
+  level->nghosts  = A->nghosts;
+  level->size[0]  = (PetscReal)A->m;
+  level->size[1]  = (PetscReal)CountEntries(A);
   cycle->flops += 4 * (PetscReal)cycle->width * (level->size[1] + (P ? (PetscReal)CountEntries(P) : 0));
   SaddleAllreduce(level->size, 2, MPIU_REAL, MPIU_SUM, cycle->comm);
   PetscCall(PetscMalloc3(A->m, &level->inverse, A->m * cycle->width + 1, &level->r, A->nghosts * cycle->width + 1, &level->ghosts));
@@ -199,6 +202,20 @@ PetscErrorCode SaddleCycleAddLevel(SaddleCycle *cycle, const SaddleRows *A, cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+SaddleRows SaddleCycleInterpolation(const SaddleCycle *cycle, PetscInt l)
+{
+  const SaddleLevelData *level = &cycle->levels[l];
+
+  return (SaddleRows){.m           = level->n,
+                      .n           = level[1].n,
+                      .nghosts     = level->ncoarseGhosts,
+                      .firstRow    = level->firstRow,
+                      .firstColumn = level[1].firstRow,
+                      .nparts      = 1,
+                      .part        = {{.i = level->P.i, .j = level->P.j, .a = level->P.a}},
+                      .ghosts      = level->coarseGhosts};
+}
+
 PetscErrorCode SaddleCycleDestroy(SaddleCycle **pointer)
 {
   SaddleCycle *cycle = *pointer;
@@ -212,6 +229,7 @@ PetscErrorCode SaddleCycleDestroy(SaddleCycle **pointer)
     PetscCall(PetscFree3(level->inverse, level->r, level->ghosts));
     PetscCall(PetscFree2(level->edge, level->excess));
     PetscCall(PetscFree2(level->coarseB, level->coarseX));
+    PetscCall(PetscFree(level->coarseGhosts));
     PetscCall(PetscSFDestroy(&level->halo));
     PetscCall(PetscSFDestroy(&level->coarseHalo));
   }

@@ -7,10 +7,11 @@
 #include "inner/inner.h"
 
 typedef struct {
-  PetscBool    coarsen, symmetric;
-  PetscInt     width, bs;
-  const char  *package;
-  SaddleCycle *cycle;
+  PetscBool       coarsen, symmetric;
+  PetscInt        width, bs;
+  const char     *package;
+  SaddleCycle    *cycle;
+  SaddleGalerkin *products[SADDLE_MAX_LEVELS];
 } PC_Multigrid;
 
 static PetscErrorCode AddLevel(SaddleCycle *cycle, Mat A, Mat P)
@@ -61,9 +62,35 @@ static PetscErrorCode CoarsenWithGAMG(PC parent, Mat aij, SaddleCycle *cycle)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* New values keep the coarse grids and the interpolation. */
+static PetscErrorCode Refresh(PC_Multigrid *mg, Mat aij)
+{
+  SaddleCycle *old = mg->cycle;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleCycleCreate(old->comm, mg->width, mg->symmetric, &mg->cycle));
+  for (PetscInt l = 0; l < old->nlevels - 1; l++) {
+    const SaddleRows P = SaddleCycleInterpolation(old, l);
+    SaddleRows       A;
+
+    PetscCall(SaddleRowsGet(aij, &A));
+    PetscCall(SaddleCycleAddLevel(mg->cycle, &A, &P));
+    PetscCall(SaddleGalerkinUpdate(&mg->products[l], &A, &P, &aij));
+    PetscCall(SaddleRowsRestore(&A));
+  }
+  PetscCall(AddLevel(mg->cycle, aij, NULL));
+  PetscCall(SaddleCycleDestroy(&old));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode PCReset_Multigrid(PC pc)
 {
-  return SaddleCycleDestroy(&((PC_Multigrid *)pc->data)->cycle);
+  PC_Multigrid *mg = (PC_Multigrid *)pc->data;
+
+  PetscFunctionBegin;
+  for (int l = 0; l < SADDLE_MAX_LEVELS; l++) PetscCall(SaddleGalerkinDestroy(&mg->products[l]));
+  PetscCall(SaddleCycleDestroy(&mg->cycle));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PCSetUp_Multigrid(PC pc)
@@ -72,14 +99,17 @@ static PetscErrorCode PCSetUp_Multigrid(PC pc)
   MatNullSpace  near;
 
   PetscFunctionBegin;
+  if (mg->cycle && pc->setupcalled && pc->flag == SAME_NONZERO_PATTERN) PetscFunctionReturn(Refresh(mg, pc->pmat));
   PetscCall(PCReset_Multigrid(pc));
   PetscCall(SaddleCycleCreate(SaddleComm(pc), mg->width, mg->symmetric, &mg->cycle));
   if (!mg->coarsen) PetscFunctionReturn(AddLevel(mg->cycle, pc->pmat, NULL));
+  PetscCall(PetscLogEventBegin(SaddleEventCoarsen, pc, 0, 0, 0));
   PetscCall(MatGetNearNullSpace(pc->pmat, &near));
   PetscCall(SaddleDetectBlockSize(pc->pmat, &mg->bs));
   if (!near) PetscCall(SaddleBoomerAMGCoarsen(pc, pc->pmat, mg->bs, mg->cycle));
   mg->package = mg->cycle->nlevels ? "hypre BoomerAMG" : near ? "gamg, with the near-null space" : "gamg";
   if (!mg->cycle->nlevels) PetscCall(CoarsenWithGAMG(pc, pc->pmat, mg->cycle));
+  PetscCall(PetscLogEventEnd(SaddleEventCoarsen, pc, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
