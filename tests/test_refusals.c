@@ -26,13 +26,20 @@ static PetscErrorCode CheckDivergence(Run *run, const Case *item)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Diverges(Run *run, const Case *item)
+static PetscErrorCode SolveHopelessly(Run *run, const Case *item, bool may_converge)
 {
   PetscFunctionBeginUser;
   PetscCall(RunConfigure(run));
   PetscCall(RunCurbStockSolver(run));
   PetscCall(RunSolve(run));
-  PetscCall(CheckDivergence(run, item));
+  if (run->reason < 0 || !may_converge) PetscCall(CheckDivergence(run, item));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Diverges(Run *run, const Case *item)
+{
+  PetscFunctionBeginUser;
+  PetscCall(SolveHopelessly(run, item, false));
   if (item->reason == KSP_DIVERGED_ITS) PetscCall(RunCheck(run, run->its == 2, "%" PetscInt_FMT " iterations with a limit of 2", run->its));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -40,12 +47,7 @@ static PetscErrorCode Diverges(Run *run, const Case *item)
 /* Restarts on the true residual may overcome a weak inner solver. If they do not, it gets the blame. */
 static PetscErrorCode SolvesOrDiverges(Run *run, const Case *item)
 {
-  PetscFunctionBeginUser;
-  PetscCall(RunConfigure(run));
-  PetscCall(RunCurbStockSolver(run));
-  PetscCall(RunSolve(run));
-  if (run->reason < 0) PetscCall(CheckDivergence(run, item));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return SolveHopelessly(run, item, true);
 }
 
 /* Works twice, and then fails on the last rank alone, as a zero pivot in a local factorization does. */
