@@ -20,21 +20,28 @@ static SaddleDeflation *Deflation(KSP ksp)
   return &SaddleCraigOf(ksp)->deflation;
 }
 
-PetscErrorCode SaddleDeflationReset(KSP ksp)
+static PetscErrorCode DropPairs(SaddleDeflation *d)
 {
-  SaddleDeflation *d = Deflation(ksp);
-
   PetscFunctionBegin;
   for (PetscInt i = 0; i < d->capacity; i++) {
     PetscCall(VecDestroy(&d->W[i]));
     PetscCall(VecDestroy(&d->Y[i]));
     PetscCall(VecDestroy(&d->Z[i]));
   }
-  PetscCall(PetscFree5(d->W, d->Y, d->Z, d->lambda, d->coefficients));
-  d->n = d->npending = d->capacity = 0;
-  d->theta                         = 0;
-  d->version                       = -1;
+  d->n = d->npending = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
+PetscErrorCode SaddleDeflationReset(KSP ksp)
+{
+  SaddleDeflation *d = Deflation(ksp);
+
+  PetscFunctionBegin;
+  PetscCall(DropPairs(d));
+  PetscCall(PetscFree5(d->W, d->Y, d->Z, d->lambda, d->coefficients));
+  d->capacity = 0;
+  d->theta    = 0;
+  d->version  = -1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -168,6 +175,7 @@ PetscErrorCode SaddleDeflationAbsorb(KSP ksp)
   PetscInt         count;
 
   PetscFunctionBegin;
+  if (!d->room) PetscFunctionReturn(DropPairs(d));
   for (PetscInt i = d->n; i < k && d->symmetric; i++) {
     PetscCall(VecDuplicate(d->Y[i], &d->Z[i]));
     PetscCall(SaddleSolveSchur(SaddleMethodOf(ksp)->spc, d->Y[i], d->Z[i]));

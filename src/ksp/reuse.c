@@ -30,23 +30,6 @@ static PetscErrorCode AffordableSize(KSP ksp, PetscInt *size)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The first term stands for viscosity. Where A is like a mass matrix there is little of that, and a fit would follow noise. */
-static PetscErrorCode LearnFirstTerm(KSP ksp)
-{
-  const SaddlePC  *spc    = SaddleMethodOf(ksp)->spc;
-  SaddleDeflation *d      = &SaddleCraigOf(ksp)->deflation;
-  PetscBool        learnt = PETSC_FALSE;
-  PetscReal        massRatio;
-
-  PetscFunctionBegin;
-  if (spc->parts[1].inner.userPC) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SaddleMatMassRatio(spc->sys.Ap, &massRatio));
-  if (massRatio < SADDLE_MASS_LIKE || spc->sys.guessedAp)
-    PetscCall(SaddleTwoTermLearn(spc->parts[1].inner.ksp->pc, &spc->sys, d->npending, d->W, d->Y, &learnt));
-  if (learnt) d->theta = 1;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* By how much, as a logarithm, each step in the second half of the last pass was shorter than the one before; 0 if there were too few */
 static PetscReal Pace(const SaddleCraig *craig)
 {
@@ -56,23 +39,42 @@ static PetscReal Pace(const SaddleCraig *craig)
   return last < 5 || !(zeta[middle] > 0 && zeta[last] > 0) ? 0 : PetscLogReal(zeta[middle] / zeta[last]) / (PetscReal)(last - middle);
 }
 
+/* One pair that has a share of all those harvested */
+static PetscErrorCode CreateMixture(const SaddleDeflation *d, Vec *w, Vec *y)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(d->W[0], w));
+  PetscCall(VecDuplicate(d->Y[0], y));
+  PetscCall(VecZeroEntries(*w));
+  PetscCall(VecZeroEntries(*y));
+  for (PetscInt i = 0; i < d->npending; i++) d->coefficients[i] = SaddleNoise(i, 0);
+  PetscCall(VecMAXPY(*w, d->npending, d->coefficients, d->W));
+  PetscCall(VecMAXPY(*y, d->npending, d->coefficients, d->Y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Where A is like a mass matrix, twoterm's second term leaves no outliers, and the other two layers would only slow the polynomial down. */
 static PetscErrorCode LearnFromFirstSolve(KSP ksp)
 {
-  const SaddleDeflation *d = &SaddleCraigOf(ksp)->deflation;
-  Vec                    w, y;
+  const SaddlePC  *spc       = SaddleMethodOf(ksp)->spc;
+  SaddleCraig     *craig     = SaddleCraigOf(ksp);
+  SaddleDeflation *d         = &craig->deflation;
+  PC               N         = spc->parts[1].inner.ksp->pc;
+  PetscBool        twoterm   = PETSC_FALSE;
+  PetscReal        massRatio = 0;
+  Vec              w, y;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(d->W[0], &w));
-  PetscCall(VecDuplicate(w, &y));
-  PetscCall(VecZeroEntries(w));
-  PetscCall(VecZeroEntries(y));
-  for (PetscInt i = 0; i < d->npending; i++) d->coefficients[i] = SaddleNoise(i, 0);
-  PetscCall(VecMAXPY(w, d->npending, d->coefficients, d->W));
-  PetscCall(VecMAXPY(y, d->npending, d->coefficients, d->Y));
-  PetscCall(LearnFirstTerm(ksp));
+  PetscCall(CreateMixture(d, &w, &y));
+  if (!spc->parts[1].inner.userPC) PetscCall(PetscObjectTypeCompare((PetscObject)N, PCTWOTERM, &twoterm));
+  if (twoterm) d->theta = 1; /* the mean of the steps' quotients may be that of huge outliers */
+  if (twoterm && !spc->sys.guessedAp && !d->sizeSet) PetscCall(SaddleMatMassRatio(spc->sys.Ap, &massRatio));
+  if (massRatio >= SADDLE_MASS_LIKE) PetscCall(SaddlePolynomialLearn(ksp, w, y));
+  if (craig->polynomial.work) d->room = 0;
+  else if (twoterm) PetscCall(SaddleTwoTermLearn(N, &spc->sys, d->npending, d->W, d->Y));
   PetscCall(SaddleDeflationAbsorb(ksp));
-  PetscCall(SaddlePolynomialLearn(ksp, w, y));
-  SaddleCraigOf(ksp)->polynomial.plainPace = Pace(SaddleCraigOf(ksp));
+  if (!craig->polynomial.work) PetscCall(SaddlePolynomialLearn(ksp, w, y));
+  craig->polynomial.plainPace = Pace(craig);
   PetscCall(VecDestroy(&w));
   PetscCall(VecDestroy(&y));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -88,7 +90,7 @@ PetscErrorCode SaddleReuseUpdate(KSP ksp)
   const PetscBool wanted = (PetscBool)(d->size > 0 && !ksp->calc_sings && craig->spectrumBound == 0);
 
   PetscFunctionBegin;
-  if (d->version != spc->version || d->transposed != spc->sys.transposed || (!d->nsupplied && wanted != (d->room > 0))) {
+  if (d->version != spc->version || d->transposed != spc->sys.transposed || (!d->nsupplied && wanted != (d->capacity > 0))) {
     PetscInt size = 0;
 
     PetscCall(SaddleReuseReset(ksp));
@@ -106,7 +108,7 @@ PetscErrorCode SaddleReuseUpdate(KSP ksp)
   }
   /* Recombining costs the square of the size, so it ends once the space is full and has been refined once. */
   if (d->n == d->room && !m->restarts) d->nsolves++;
-  d->harvesting = (PetscBool)(wanted && !d->nsupplied && !m->restarts && d->nsolves < 2);
+  d->harvesting = (PetscBool)(d->room > 0 && !d->nsupplied && !m->restarts && d->nsolves < 2);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

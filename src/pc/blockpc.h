@@ -234,8 +234,8 @@ PetscErrorCode PCCreate_TwoTerm(PC pc);
 /* diag(B diag(w) B^H + C), with any zeros filled */
 PetscErrorCode SaddleSchurDiagonal(const SaddleSchurBlocks *blocks, Vec w, Vec diagonal);
 
-/* If pc is a PCTWOTERM with a diagonal first term, improves that from pairs Y = S W, where W has no part in the null space; *learnt tells whether it has */
-PetscErrorCode SaddleTwoTermLearn(PC pc, const SaddleSystem *sys, PetscInt n, const Vec W[], const Vec Y[], PetscBool *learnt);
+/* If pc is a PCTWOTERM with a diagonal first term, improves that from pairs Y = S W, where W has no part in the null space */
+PetscErrorCode SaddleTwoTermLearn(PC pc, const SaddleSystem *sys, PetscInt n, const Vec W[], const Vec Y[]);
 
 /* Whether pc is a PCTWOTERM that is set up with its convective part, and so is not symmetric */
 PetscBool SaddleTwoTermIsConvective(PC pc);
@@ -263,8 +263,9 @@ typedef struct {
   PetscReal q[SADDLE_LOCAL_DEGREE + 1], weight;
 } SaddleLocalTerm;
 
-/* From pairs Y = S W, and the second term applied to Y */
-PetscErrorCode SaddleLocalTermLearn(SaddleLocalTerm *term, const SaddleSchurBlocks *blocks, PetscInt n, const Vec W[], const Vec Y[], const Vec second[]);
+/* From pairs Y = S W, the second term applied to Y, and the weight of the diagonal term */
+PetscErrorCode SaddleLocalTermLearn(SaddleLocalTerm *term, const SaddleSchurBlocks *blocks, PetscReal weight, PetscInt n, const Vec W[], const Vec Y[],
+                                    const Vec second[]);
 PetscErrorCode SaddleLocalTermApply(const SaddleLocalTerm *term, Vec b, Vec x);
 PetscErrorCode SaddleLocalTermForget(SaddleLocalTerm *term);
 

@@ -85,6 +85,17 @@ static PetscErrorCode AddPair(SaddleLocalTerm *term, Vec w, Vec y, Vec second, V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The sum of the pairs' squared relative errors, with a diagonal first term of this weight */
+static PetscReal SquaredError(PetscReal gram[][NTERMS + 1], PetscReal weight)
+{
+  const PetscReal amounts[NTERMS + 1] = {[0] = weight, [NTERMS - 1] = 1, [NTERMS] = -1};
+  PetscReal       sum                 = 0;
+
+  for (int k = 0; k <= NTERMS; k++)
+    for (int l = 0; l <= NTERMS; l++) sum += amounts[k] * gram[k][l] * amounts[l];
+  return sum;
+}
+
 /* Nonnegative least squares by coordinate descent, where coordinate j is x^j (1 - x)^(DEGREE - j), or last the second term. */
 static PetscBool Fit(PetscReal gram[][NTERMS + 1], PetscReal powers[])
 {
@@ -116,7 +127,8 @@ static PetscBool Fit(PetscReal gram[][NTERMS + 1], PetscReal powers[])
   return (PetscBool)(largest > 0 && !PetscIsInfOrNanReal(powers[0] + powers[NTERMS - 1]));
 }
 
-PetscErrorCode SaddleLocalTermLearn(SaddleLocalTerm *term, const SaddleSchurBlocks *blocks, PetscInt n, const Vec W[], const Vec Y[], const Vec second[])
+PetscErrorCode SaddleLocalTermLearn(SaddleLocalTerm *term, const SaddleSchurBlocks *blocks, PetscReal weight, PetscInt n, const Vec W[], const Vec Y[],
+                                    const Vec second[])
 {
   PetscReal gram[NTERMS + 1][NTERMS + 1] = {{0}}, powers[NTERMS];
   Vec      *terms;
@@ -127,7 +139,8 @@ PetscErrorCode SaddleLocalTermLearn(SaddleLocalTerm *term, const SaddleSchurBloc
   PetscCall(VecDuplicateVecs(term->scale, NTERMS + 1, &terms));
   for (PetscInt i = 0; i < n; i++) PetscCall(AddPair(term, W[i], Y[i], second[i], terms, gram));
   PetscCall(VecDestroyVecs(NTERMS + 1, &terms));
-  if (!Fit(gram, powers)) PetscFunctionReturn(SaddleLocalTermForget(term));
+  /* Where N is off by more than its own size, as in an interior-point system, a fit only scales it down to suit the outliers. */
+  if (!(SquaredError(gram, weight) < (PetscReal)n) || !Fit(gram, powers)) PetscFunctionReturn(SaddleLocalTermForget(term));
   PetscCall(PetscArraycpy(term->q, powers, DEGREE + 1));
   term->weight = powers[NTERMS - 1];
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -260,14 +260,13 @@ static PetscErrorCode PCSetUp_TwoTerm(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleTwoTermLearn(PC pc, const SaddleSystem *sys, PetscInt n, const Vec W[], const Vec Y[], PetscBool *learnt)
+PetscErrorCode SaddleTwoTermLearn(PC pc, const SaddleSystem *sys, PetscInt n, const Vec W[], const Vec Y[])
 {
   PC_TwoTerm    *tt   = TwoTerm(pc);
   const PetscInt used = PetscMin(n, MAX_PAIRS);
   Vec           *second;
 
   PetscFunctionBegin;
-  *learnt = PETSC_FALSE;
   if (!tt || !tt->second || tt->hasMass || tt->ndense || tt->learnt.U) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicateVecs(tt->first, used, &second));
   for (PetscInt i = 0; i < used; i++) {
@@ -276,9 +275,8 @@ PetscErrorCode SaddleTwoTermLearn(PC pc, const SaddleSystem *sys, PetscInt n, co
     /* The solver leaves an arbitrary constant, which the fit would answer by dropping this term. */
     PetscCall(SaddleSystemRemoveNullSpace(sys, (SaddleVec){{NULL, second[i]}}));
   }
-  PetscCall(SaddleLocalTermLearn(&tt->learnt, tt->blocks, used, W + n - used, Y + n - used, second));
+  PetscCall(SaddleLocalTermLearn(&tt->learnt, tt->blocks, tt->weight, used, W + n - used, Y + n - used, second));
   PetscCall(VecDestroyVecs(used, &second));
-  *learnt = (PetscBool)(tt->learnt.U != NULL);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
