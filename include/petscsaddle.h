@@ -289,7 +289,7 @@ PETSCSADDLE_EXTERN PetscErrorCode KSPCraigGetErrorBounds(KSP ksp, PetscReal *low
   Logically Collective
 
   Options Database Key:
-. -ksp_<type>_deflation_size <n> - 0 keeps none
+. -ksp_<type>_deflation_size <n> - 0 reuses nothing; the default is lowered where the vectors would cost more than a fraction of a step
 @*/
 PETSCSADDLE_EXTERN PetscErrorCode KSPCraigSetDeflationSize(KSP ksp, PetscInt size);
 PETSCSADDLE_EXTERN PetscErrorCode KSPCraigGetDeflationSize(KSP ksp, PetscInt *size);

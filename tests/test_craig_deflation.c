@@ -131,6 +131,13 @@ static PetscErrorCode CheckHarvest(const char kind[], PetscInt n, const char met
   /* The steps must be saved, not moved into the preconditioner. */
   PetscCall(TrialCheck(&trial, recycled.inner < plain.inner, "the later solves on %s take %d inner steps, and %d without reuse", kind, (int)recycled.inner,
                        (int)plain.inner));
+  /* Turned off, it must leave nothing behind. */
+  PetscCall(KSPCraigSetDeflationSize(trial.ksp, 0));
+  PetscCall(SolveSeveral(&trial, SOLVES, &recycled));
+  PetscCall(TrialCheck(&trial, recycled.steps == plain.steps, "%d steps on %s after reuse is turned off, and %d if it was never on", (int)recycled.steps, kind,
+                       (int)plain.steps));
+  PetscCall(KSPCraigSetDeflationSize(trial.ksp, 20));
+  PetscCall(SolveSeveral(&trial, 2, &recycled));
   /* What was learned about the old matrix must not spoil solves with the new one. */
   PetscCall(ProblemShiftPrimalDiagonal(&problem, 0.5));
   PetscCall(SolveSeveral(&trial, 2, &recycled));
@@ -164,7 +171,7 @@ int main(int argc, char **argv)
   if (is_short) return TestFinalize();
   PetscCall(CheckHarvest("cavity2d", 16, KSPGKBCRAIG, ""));
   PetscCall(CheckHarvest("oseen", 16, KSPNSCRAIG, ""));
-  PetscCall(CheckHarvest("cavity3d", 4, KSPGKBCRAIG, ""));
+  PetscCall(CheckHarvest("cavity3d", 6, KSPGKBCRAIG, ""));
   PetscCall(CheckHarvest("darcy", 48, KSPGKBCRAIG, ""));
   PetscCall(CheckHarvest("darcy", 48, KSPNSCRAIG, ""));
   PetscCall(CheckHarvest("oseen", 16, KSPNSCRAIG, "-pc_saddle_inner_type multigrid"));

@@ -25,6 +25,29 @@ static bool IsPromised(const Run *run)
   return !(form->facts & NOT_FINITE) && !HAS(form, INCONSISTENT) && !HAS(form, UNATTAINABLE);
 }
 
+/* What a method has learnt must not spoil later solves. Their solutions are the first one's entries times random numbers. */
+static PetscErrorCode SolvesLaterOnes(Run *run)
+{
+  /* Near round-off, that the first tolerance was attainable says nothing of the others. */
+  const bool  promised = !HAS(run->form, TIGHT) && !HAS(run->form, VISCOUS);
+  PetscRandom random;
+  Vec         solution;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscRandomCreate(run->comm, &random));
+  PetscCall(VecDuplicate(run->given.reference, &solution));
+  for (int solve = 0; solve < 3 && run->reason > 0; solve++) {
+    PetscCall(VecSetRandom(solution, random));
+    PetscCall(VecPointwiseMult(solution, solution, run->given.reference));
+    PetscCall(MatMult(run->given.K, solution, run->given.b));
+    PetscCall(VecZeroEntries(run->given.x));
+    PetscCall(promised ? RunCheckSolve(run) : RunSolve(run));
+  }
+  PetscCall(VecDestroy(&solution));
+  PetscCall(PetscRandomDestroy(&random));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode KeepsPromises(Run *run, const Case *item)
 {
   const bool split = (run->form->facts & GIVEN_SPLIT) || ModelShowsSplit(&run->model);
@@ -38,6 +61,7 @@ static PetscErrorCode KeepsPromises(Run *run, const Case *item)
   if (split && attainable && IsPromised(run)) {
     well_posed_pairs++;
     PetscCall(RunCheckSolve(run));
+    if (run->method->kind & CRAIG) PetscCall(SolvesLaterOnes(run));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(RunCurbStockSolver(run));

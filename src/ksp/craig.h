@@ -79,6 +79,8 @@ PetscErrorCode SaddleCraigDestroy(KSP ksp);
 
 /* At the start of each pass: learns from the last solve, or forgets all if the matrix has changed */
 PetscErrorCode SaddleReuseUpdate(KSP ksp);
+/* Forgets what has been learnt, and learns no more from this matrix */
+PetscErrorCode SaddleReuseAbandon(KSP ksp, PetscBool *any);
 PetscErrorCode SaddleReuseReset(KSP ksp);
 
 /* ---- deflation.c ---- */
@@ -87,7 +89,7 @@ PetscErrorCode SaddleReuseReset(KSP ksp);
 PetscErrorCode SaddleDeflationBegin(KSP ksp, PetscInt size);
 /* Offers s and S s, scaled to s^H S s = 1 or so, for later solves; `bulk` is a Rayleigh quotient of N^-1 S */
 PetscErrorCode SaddleDeflationHarvest(KSP ksp, Vec s, Vec Ss, PetscReal bulk);
-/* Takes the pending pairs into use */
+/* Takes the pending pairs into use, and keeps as many as there is room for */
 PetscErrorCode SaddleDeflationAbsorb(KSP ksp);
 /* q = N^-1 t with the deflated N; and if wanted the sums of SaddleCraigLocalSquares(), in the same reduction if that N is symmetric */
 PetscErrorCode SaddleDeflationApply(KSP ksp, Vec t, Vec q, PetscReal squares[2]);

@@ -155,6 +155,18 @@ static PetscErrorCode Prepare(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* From x = 0, since x may have grown along a null vector, and its rounding errors with it. */
+static PetscErrorCode StartOver(KSP ksp, Progress *progress)
+{
+  PetscFunctionBegin;
+  PetscCall(VecZeroEntries(SaddleMethodOf(ksp)->x));
+  PetscCall(TrueResidual(ksp, &progress->norm));
+  progress->landmark = progress->norm;
+  progress->weak = progress->fruitless = 0;
+  PetscCall(Prepare(ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Whether the pass shows a trouble that a sturdier default might cure, and which. */
 static PetscBool FindTrouble(const SaddleMethod *m, const Progress *progress, SaddleTrouble *trouble)
 {
@@ -180,7 +192,7 @@ static PetscBool FindTrouble(const SaddleMethod *m, const Progress *progress, Sa
 
 /*
   Further passes only draw other rounding errors, so a few are allowed. But where the defaults have already needed help, x may have
-  grown along a null vector and raised the level itself; then a sturdier solver starts over.
+  raised the level itself; then a sturdier solver starts over.
 */
 static PetscErrorCode JudgeAtRoundOff(KSP ksp, Progress *progress)
 {
@@ -191,11 +203,7 @@ static PetscErrorCode JudgeAtRoundOff(KSP ksp, Progress *progress)
   if (progress->fruitless < (m->pass.end == SADDLE_PASS_DONE ? 2 : 1)) PetscFunctionReturn(PETSC_SUCCESS);
   if (m->spc->history[0] && ksp->rtol > SADDLE_NEGLIGIBLE) PetscCall(SaddlePCRemedy(m->spc, SADDLE_TROUBLE_STUCK, PETSC_TRUE, &cured));
   if (!cured) PetscFunctionReturn(SaddleFailUnattainable(ksp, progress->best));
-  PetscCall(VecZeroEntries(m->x));
-  PetscCall(TrueResidual(ksp, &progress->norm));
-  progress->landmark = progress->norm;
-  progress->weak = progress->fruitless = 0;
-  PetscCall(Prepare(ksp));
+  PetscCall(StartOver(ksp, progress));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -218,6 +226,9 @@ static PetscErrorCode Judge(KSP ksp, Progress *progress)
   if (progress->weak || m->pass.lost > m->target) PetscCall(RoundOff(ksp, &roundOff));
   if (m->pass.lost > PetscMax(m->target, 2 * roundOff) && progress->norm < 2 * m->pass.lost) PetscFunctionReturn(SaddleFailInconsistent(ksp));
   if (ksp->its >= ksp->max_it) PetscFunctionReturn(SaddleFailLimit(ksp));
+  /* One weak pass close to the target is only polishing. */
+  if (progress->weak > (progress->norm > 4 * m->target ? 0 : 1) && !cycle && m->ops->unlearn) PetscCall(m->ops->unlearn(ksp, &cured));
+  if (cured) PetscFunctionReturn(StartOver(ksp, progress));
   m->thorough =
       (PetscBool)(progress->best > roundOff && (m->thorough || (m->pass.end == SADDLE_PASS_DONE && progress->weak && progress->norm > 4 * m->target)));
   if (progress->best <= roundOff) PetscFunctionReturn(JudgeAtRoundOff(ksp, progress));

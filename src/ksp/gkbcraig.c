@@ -150,6 +150,7 @@ PetscErrorCode KSPCreate_GKBCraig(KSP ksp)
       .iterate        = Iterate,
       .check          = SaddleCraigCheck,
       .begin          = SaddleCraigBegin,
+      .unlearn        = SaddleReuseAbandon,
       .complete       = SaddleCraigUnaugment,
       .setFromOptions = SaddleCraigSetFromOptions,
       .view           = SaddleCraigView,

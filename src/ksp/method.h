@@ -43,6 +43,7 @@ typedef struct {
   PetscErrorCode (*begin)(KSP ksp);                                /* before each solve */
   PetscErrorCode (*complete)(KSP ksp, SaddleVec y);                /* turns a copy of y into the current correction */
   PetscErrorCode (*accept)(KSP ksp, Vec residual, PetscBool *yes); /* a further condition, on the true residual or with NULL on the estimate */
+  PetscErrorCode (*unlearn)(KSP ksp, PetscBool *any);              /* drops what earlier solves have taught, and tells whether there was any */
   PetscErrorCode (*record)(KSP ksp);                               /* before the monitors see an iteration */
   PetscErrorCode (*setFromOptions)(KSP ksp, const char stem[], SaddleOptionItems PetscOptionsObject);
   PetscErrorCode (*view)(KSP ksp, PetscViewer viewer);

@@ -253,6 +253,7 @@ PetscErrorCode KSPCreate_NSCraig(KSP ksp)
       .iterate        = Iterate,
       .check          = SaddleCraigCheck,
       .begin          = SaddleCraigBegin,
+      .unlearn        = SaddleReuseAbandon,
       .complete       = Complete,
       .setFromOptions = SaddleCraigSetFromOptions,
       .view           = SaddleCraigView,

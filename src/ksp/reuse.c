@@ -97,7 +97,7 @@ PetscErrorCode SaddleReuseUpdate(KSP ksp)
     d->version    = spc->version;
     d->transposed = spc->sys.transposed;
     d->nsolves    = 0;
-    if (wanted) PetscCall(AffordableSize(ksp, &size));
+    PetscCall(wanted ? AffordableSize(ksp, &size) : SaddleTwoTermForget(spc->parts[1].inner.ksp->pc));
     PetscCall(SaddleDeflationBegin(ksp, size));
   }
   /* The polynomial magnifies whatever the rough solve overshoots on, which its fit may not have met. */
@@ -109,6 +109,26 @@ PetscErrorCode SaddleReuseUpdate(KSP ksp)
   /* Recombining costs the square of the size, so it ends once the space is full and has been refined once. */
   if (d->n == d->room && !m->restarts) d->nsolves++;
   d->harvesting = (PetscBool)(d->room > 0 && !d->nsupplied && !m->restarts && d->nsolves < 2);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Dependent constraints give S null vectors that nothing tells of. The pairs then hold huge multiples of them, which put round-off
+  into every later solve.
+*/
+PetscErrorCode SaddleReuseAbandon(KSP ksp, PetscBool *any)
+{
+  const SaddleCraig *craig = SaddleCraigOf(ksp);
+  SaddleDeflation   *d     = &SaddleCraigOf(ksp)->deflation;
+
+  PetscFunctionBegin;
+  *any = (PetscBool)(!d->nsupplied && (d->n || craig->polynomial.work));
+  if (!*any) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscInfo(ksp, "A pass has hardly helped, so what earlier solves have taught is dropped\n"));
+  d->room = 0;
+  PetscCall(SaddleDeflationAbsorb(ksp));
+  PetscCall(SaddlePolynomialForget(ksp));
+  PetscCall(SaddleTwoTermForget(SaddleMethodOf(ksp)->spc->parts[1].inner.ksp->pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

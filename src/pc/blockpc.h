@@ -237,6 +237,7 @@ PetscErrorCode SaddleSchurDiagonal(const SaddleSchurBlocks *blocks, Vec w, Vec d
 /* If pc is a PCTWOTERM with a diagonal first term, improves that from pairs Y = S W, where W has no part in the null space */
 PetscErrorCode SaddleTwoTermLearn(PC pc, const SaddleSystem *sys, PetscInt n, const Vec W[], const Vec Y[]);
 
+PetscErrorCode SaddleTwoTermForget(PC pc);
 /* Whether pc is a PCTWOTERM that is set up with its convective part, and so is not symmetric */
 PetscBool SaddleTwoTermIsConvective(PC pc);
 

@@ -19,6 +19,19 @@ static PetscErrorCode CopyScaled(Mat block, PetscScalar factor, Vec left, Mat *k
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CopyIfNonsymmetric(Mat block, Vec left, Mat *kept)
+{
+  PetscBool complete, hermitian = PETSC_TRUE;
+  Mat       aij;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleAssemble(block, &aij, &complete));
+  if (complete) PetscCall(SaddleMatIsHermitian(aij, &hermitian));
+  PetscCall(CopyScaled(hermitian ? NULL : aij, 1, left, kept));
+  PetscCall(MatDestroy(&aij));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The sign of x^H A10 D^-1 A01 x for noise x. */
 static PetscErrorCode Probe(Mat A01, Mat A10, Vec signedDiagonal, PetscReal *sign)
 {
@@ -93,7 +106,7 @@ PetscErrorCode SaddleSchurBlocksFromMatrix(PC pc, SaddleSchurBlocks *blocks, Pet
   Mat       Ap, A01, A10, A11;
   Vec       signs;
   KSP       ksp;
-  PetscBool isSchur, hermitian = PETSC_FALSE;
+  PetscBool isSchur;
   PetscReal sign = 1;
 
   PetscFunctionBegin;
@@ -112,9 +125,7 @@ PetscErrorCode SaddleSchurBlocksFromMatrix(PC pc, SaddleSchurBlocks *blocks, Pet
   PetscCall(VecAbs(blocks->diagonal));
   PetscCall(SaddleVecFillZeros(blocks->diagonal));
   PetscCall(VecPointwiseDivide(signs, signs, blocks->diagonal));
-  PetscCall(CopyScaled(Ap, 1, signs, &blocks->A));
-  if (blocks->A) PetscCall(SaddleMatIsHermitian(blocks->A, &hermitian));
-  if (hermitian) PetscCall(MatDestroy(&blocks->A));
+  PetscCall(CopyIfNonsymmetric(Ap, signs, &blocks->A));
   PetscCall(CopyScaled(A01, 1, signs, &blocks->Bt));
   PetscCall(CopyScaled(A10, sign, NULL, &blocks->B));
   PetscCall(CopyScaled(A11, -sign, NULL, &blocks->C));

@@ -5,6 +5,7 @@
 
   The first term acts as a viscosity-scaled mass matrix, and is replaced by a supplied one. A^-1 1 is the local permeability, so the
   sum is an algebraic form of the preconditioner of Cahouet and Chabard (Int. J. Numer. Methods Fluids 8, 1988).
+  A nonsymmetric A adds to the second term; see convection.c.
 */
 #include "pc/blockpc.h"
 
@@ -278,6 +279,11 @@ PetscErrorCode SaddleTwoTermLearn(PC pc, const SaddleSystem *sys, PetscInt n, co
   PetscCall(SaddleLocalTermLearn(&tt->learnt, tt->blocks, tt->weight, used, W + n - used, Y + n - used, second));
   PetscCall(VecDestroyVecs(used, &second));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleTwoTermForget(PC pc)
+{
+  return TwoTerm(pc) ? SaddleLocalTermForget(&TwoTerm(pc)->learnt) : PETSC_SUCCESS;
 }
 
 static PetscErrorCode PCSetFromOptions_TwoTerm(PC pc, SaddleOptionItems PetscOptionsObject)
