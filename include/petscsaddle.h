@@ -540,7 +540,7 @@ PETSCSADDLE_EXTERN PetscErrorCode PCProjectionGetRefinement(PC pc, PetscInt *ste
 /* ---- PCTWOTERM ---- */
 
 /*@C
-  PCTwoTermSetWeight - Sets c in N^-1 = c diag(B D^-1 B^T + C)^-1 + (B W B^T + C)^-1
+  PCTwoTermSetWeight - Sets c in the first term of N^-1, c diag(B D^-1 B^T + C)^-1
 
   Logically Collective
 

@@ -131,6 +131,36 @@ static PetscErrorCode CheckConvection(const char options[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* K goes from Oseen to Stokes and back, while the supplied mass matrix stays. With `follows`, N must notice. */
+static PetscErrorCode CheckChangingWind(const char options[], bool follows)
+{
+  Problem problem;
+  Trial   trial;
+  Mat     oseen, stokes;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "oseen", 8, &problem));
+  PetscCall(MatDuplicate(problem.K, MAT_COPY_VALUES, &oseen));
+  PetscCall(MatHermitianTranspose(oseen, MAT_INITIAL_MATRIX, &stokes));
+  PetscCall(MatAXPY(stokes, 1, oseen, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatScale(stokes, 0.5));
+  PetscCall(TrialCreate(&problem, &trial, "%s", options));
+  PetscCall(TrialSupplyMass(&trial));
+  for (int solve = 0; solve < 3; solve++) {
+    PetscInt unused;
+
+    PetscCall(MatCopy(solve == 1 ? stokes : oseen, problem.K, DIFFERENT_NONZERO_PATTERN));
+    PetscCall(TrialCheckSolve(&trial, NULL));
+    PetscCall(TrialCountViewLines(&trial, "convection", "not in use", &unused));
+    PetscCall(TrialCheck(&trial, (unused > 0) == (follows && solve == 1), "the convective part is %sin use in solve %d", unused ? "not " : "", solve));
+  }
+  PetscCall(TrialDestroy(&trial));
+  PetscCall(MatDestroy(&oseen));
+  PetscCall(MatDestroy(&stokes));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* One preconditioner for the problems that want a mass matrix and for those that want B diag(A)^-1 B^T. */
 static PetscErrorCode CheckCounts(const char kind[], PetscInt n, PetscReal ratio_to_selfp)
 {
@@ -180,6 +210,9 @@ int main(int argc, char **argv)
   PetscCall(CheckConvection("-ksp_type nscraig"));
   PetscCall(CheckConvection("-ksp_type fgmres -pc_type saddle"));
   PetscCall(CheckConvection(STOCK_FIELDSPLIT " -fieldsplit_p_pc_type twoterm"));
+  PetscCall(CheckChangingWind("-ksp_type nscraig", true));
+  PetscCall(CheckChangingWind("-ksp_type nscraig -fieldsplit_p_pc_type twoterm", true));
+  PetscCall(CheckChangingWind("-ksp_type nscraig -fieldsplit_p_ksp_reuse_preconditioner", false));
   PetscCall(CheckCounts("channel", 6, 0.75));
   PetscCall(CheckCounts("cavity2d", 16, 0.75));
   PetscCall(CheckCounts("unsteady", 16, 1.5));

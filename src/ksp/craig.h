@@ -40,6 +40,8 @@ typedef struct {
   PetscReal    length;         /* their 2-norm */
   PetscReal    reference;      /* that of the first pass, which the errors are relative to */
   PetscReal    lower, upper;
+  PetscBool    firstPass;   /* zeta is that of a first pass */
+  PetscReal    pace;        /* of the latest first pass that has ended */
   SaddleSeries alpha, beta; /* of the first pass, for the eigenvalues */
 
   SaddleDeflation  deflation;
@@ -93,7 +95,7 @@ PetscErrorCode SaddleDeflationHarvest(KSP ksp, Vec s, Vec Ss, PetscReal bulk);
 PetscErrorCode SaddleDeflationAbsorb(KSP ksp);
 /* q = N^-1 t with the deflated N; and if wanted the sums of SaddleCraigLocalSquares(), in the same reduction if that N is symmetric */
 PetscErrorCode SaddleDeflationApply(KSP ksp, Vec t, Vec q, PetscReal squares[2]);
-/* Whether the deflated N is a fixed Hermitian operator */
+/* Whether N, with all that has been learnt, is a fixed Hermitian operator */
 PetscBool      SaddleDeflationIsSymmetric(KSP ksp);
 PetscErrorCode SaddleDeflationReset(KSP ksp);
 

@@ -47,7 +47,9 @@ PetscErrorCode SaddleDeflationReset(KSP ksp)
 
 PetscBool SaddleDeflationIsSymmetric(KSP ksp)
 {
-  return (PetscBool)(SaddleMethodOf(ksp)->spc->parts[1].symmetric && (Deflation(ksp)->symmetric || !Deflation(ksp)->n));
+  const PetscBool plain = (PetscBool)(!Deflation(ksp)->n && !SaddleCraigOf(ksp)->polynomial.work);
+
+  return (PetscBool)(SaddleMethodOf(ksp)->spc->parts[1].symmetric && (Deflation(ksp)->symmetric || plain));
 }
 
 static PetscErrorCode Append(SaddleDeflation *d, Vec w, Vec y)

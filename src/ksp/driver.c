@@ -227,7 +227,7 @@ static PetscErrorCode Judge(KSP ksp, Progress *progress)
   if (m->pass.lost > PetscMax(m->target, 2 * roundOff) && progress->norm < 2 * m->pass.lost) PetscFunctionReturn(SaddleFailInconsistent(ksp));
   if (ksp->its >= ksp->max_it) PetscFunctionReturn(SaddleFailLimit(ksp));
   /* One weak pass close to the target is only polishing. */
-  if (progress->weak > (progress->norm > 4 * m->target ? 0 : 1) && !cycle && m->ops->unlearn) PetscCall(m->ops->unlearn(ksp, &cured));
+  if (progress->weak > (progress->norm > 4 * m->target ? 0 : 1) && !cycle && !m->innerFailed && m->ops->unlearn) PetscCall(m->ops->unlearn(ksp, &cured));
   if (cured) PetscFunctionReturn(StartOver(ksp, progress));
   m->thorough =
       (PetscBool)(progress->best > roundOff && (m->thorough || (m->pass.end == SADDLE_PASS_DONE && progress->weak && progress->norm > 4 * m->target)));

@@ -104,10 +104,10 @@ static PetscErrorCode Fit(KSP ksp, Vec w, Vec v[], Vec z[], PetscBool *found)
     PetscCall(MultRough(ksp, z[k - 1], v[k]));
     PetscCall(SaddleDeflationApply(ksp, v[k], z[k], NULL));
   }
-  for (int k = 0; k <= NTERMS; k++) PetscCall(VecMDot(v[k], NTERMS + 1, SaddleDeflationIsSymmetric(ksp) ? z : v, gram[k]));
+  for (int k = 0; k <= NTERMS; k++) PetscCall(VecMDot(v[k], NTERMS + 1, SaddleCraigOf(ksp)->deflation.symmetric ? z : v, gram[k]));
   PetscCall(Minimize(gram, q, found));
   /* Without a real root, q keeps the preconditioner positive definite whatever the spectrum is. */
-  if (*found && SaddleDeflationIsSymmetric(ksp)) *found = (PetscBool)(q[0] > 0 && q[1] * q[1] < 4 * q[0] * q[2]);
+  if (*found && SaddleCraigOf(ksp)->deflation.symmetric) *found = (PetscBool)(q[0] > 0 && q[1] * q[1] < 4 * q[0] * q[2]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -121,6 +121,7 @@ PetscErrorCode SaddlePolynomialLearn(KSP ksp, Vec w, Vec y)
   PetscCall(SaddlePolynomialForget(ksp));
   PetscCall(SaddleInnerIsLinear(&parts[1].inner, &linear));
   if (!linear || !SaddleInnerHasRoughSolve(&parts[0].inner)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (SaddleCraigOf(ksp)->deflation.symmetric && !(parts[0].inner.problem.symmetric && parts[1].symmetric)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicateVecs(y, 2 * (NTERMS + 1), &v));
   PetscCall(VecCopy(y, v[0]));
   PetscCall(Fit(ksp, w, v, v + NTERMS + 1, &found));

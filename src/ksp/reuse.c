@@ -74,7 +74,7 @@ static PetscErrorCode LearnFromFirstSolve(KSP ksp)
   else if (twoterm) PetscCall(SaddleTwoTermLearn(N, &spc->sys, d->npending, d->W, d->Y));
   PetscCall(SaddleDeflationAbsorb(ksp));
   if (!craig->polynomial.work) PetscCall(SaddlePolynomialLearn(ksp, w, y));
-  craig->polynomial.plainPace = Pace(craig);
+  craig->polynomial.plainPace = craig->pace;
   PetscCall(VecDestroy(&w));
   PetscCall(VecDestroy(&y));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -84,8 +84,8 @@ PetscErrorCode SaddleReuseUpdate(KSP ksp)
 {
   const SaddleMethod *m     = SaddleMethodOf(ksp);
   const SaddlePC     *spc   = m->spc;
-  const SaddleCraig  *craig = SaddleCraigOf(ksp);
-  SaddleDeflation    *d     = &SaddleCraigOf(ksp)->deflation;
+  SaddleCraig        *craig = SaddleCraigOf(ksp);
+  SaddleDeflation    *d     = &craig->deflation;
   /* Eigenvalue estimates and the upper bound speak of N itself. */
   const PetscBool wanted = (PetscBool)(d->size > 0 && !ksp->calc_sings && craig->spectrumBound == 0);
 
@@ -100,8 +100,10 @@ PetscErrorCode SaddleReuseUpdate(KSP ksp)
     PetscCall(wanted ? AffordableSize(ksp, &size) : SaddleTwoTermForget(spc->parts[1].inner.ksp->pc));
     PetscCall(SaddleDeflationBegin(ksp, size));
   }
+  if (craig->firstPass) craig->pace = Pace(craig);
+  craig->firstPass = (PetscBool)!m->restarts;
   /* The polynomial magnifies whatever the rough solve overshoots on, which its fit may not have met. */
-  if (Pace(craig) != 0 && Pace(craig) < LEAST_PACE * craig->polynomial.plainPace) PetscCall(SaddlePolynomialForget(ksp));
+  if (craig->pace != 0 && craig->pace < LEAST_PACE * craig->polynomial.plainPace) PetscCall(SaddlePolynomialForget(ksp));
   if (d->npending && !m->restarts) {
     for (PetscInt i = d->n; i < d->n + d->npending; i++) PetscCall(SaddleSystemRemoveNullSpace(&spc->sys, (SaddleVec){{NULL, d->W[i]}}));
     PetscCall(d->n ? SaddleDeflationAbsorb(ksp) : LearnFromFirstSolve(ksp));

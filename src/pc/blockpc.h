@@ -244,9 +244,9 @@ PetscBool SaddleTwoTermIsConvective(PC pc);
 /* ---- convection.c ---- */
 
 typedef struct {
-  const SaddleSchurBlocks *blocks;
-  Vec                      weights; /* W; NULL if there is no convection */
-  Vec                      work[2];
+  Mat A, B, Bt; /* references, since a reused PC outlives its blocks */
+  Vec weights;  /* W; NULL if there is no convection */
+  Vec work[2];
 } SaddleConvection;
 
 PetscErrorCode SaddleConvectionSetUp(SaddleConvection *term, const SaddleSchurBlocks *blocks, Vec weights);

@@ -8,17 +8,16 @@
 /* y = B W (A + sign A^H) W B^H x / 2; y may be x */
 static PetscErrorCode Mult(const SaddleConvection *term, PetscScalar sign, Vec x, Vec y)
 {
-  const SaddleSchurBlocks *blocks = term->blocks;
-  Vec const               *work   = term->work;
+  Vec const *work = term->work;
 
   PetscFunctionBegin;
-  PetscCall(MatMult(blocks->Bt, x, work[0]));
+  PetscCall(MatMult(term->Bt, x, work[0]));
   PetscCall(VecPointwiseMult(work[0], term->weights, work[0]));
-  PetscCall(MatMultHermitianTranspose(blocks->A, work[0], work[1]));
+  PetscCall(MatMultHermitianTranspose(term->A, work[0], work[1]));
   PetscCall(VecScale(work[1], sign));
-  PetscCall(MatMultAdd(blocks->A, work[0], work[1], work[1]));
+  PetscCall(MatMultAdd(term->A, work[0], work[1], work[1]));
   PetscCall(VecPointwiseMult(work[1], term->weights, work[1]));
-  PetscCall(MatMult(blocks->B, work[1], y));
+  PetscCall(MatMult(term->B, work[1], y));
   PetscCall(VecScale(y, 0.5));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -31,7 +30,9 @@ PetscErrorCode SaddleConvectionSetUp(SaddleConvection *term, const SaddleSchurBl
   PetscFunctionBegin;
   PetscCall(SaddleConvectionReset(term));
   if (!blocks->A || !blocks->symmetric) PetscFunctionReturn(PETSC_SUCCESS);
-  term->blocks = blocks;
+  PetscCall(SaddleMatKeep(&term->A, blocks->A));
+  PetscCall(SaddleMatKeep(&term->B, blocks->B));
+  PetscCall(SaddleMatKeep(&term->Bt, blocks->Bt));
   PetscCall(VecDuplicate(weights, &term->weights));
   PetscCall(VecCopy(weights, term->weights));
   for (int i = 0; i < 2; i++) PetscCall(VecDuplicate(weights, &term->work[i]));
@@ -61,6 +62,9 @@ PetscErrorCode SaddleConvectionMult(const SaddleConvection *term, PetscBool tran
 PetscErrorCode SaddleConvectionReset(SaddleConvection *term)
 {
   PetscFunctionBegin;
+  PetscCall(MatDestroy(&term->A));
+  PetscCall(MatDestroy(&term->B));
+  PetscCall(MatDestroy(&term->Bt));
   PetscCall(VecDestroy(&term->weights));
   for (int i = 0; i < 2; i++) PetscCall(VecDestroy(&term->work[i]));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -114,7 +114,7 @@ static PetscErrorCode CollectBlocks(SaddlePart *part, PetscBool withResponse)
 
   PetscFunctionBegin;
   if (!sys->assembledA) PetscCall(SaddleSchurBlocksDestroy(blocks)); /* shells cannot be updated */
-  PetscCall(SaddleMatKeep(&blocks->A, (spc->primal == sys->A ? sys->symmetricA : sys->symmetricAp) ? NULL : spc->primal));
+  PetscCall(SaddleMatKeep(&blocks->A, sys->symmetricA || (spc->primal != sys->A && sys->symmetricAp) ? NULL : spc->primal));
   PetscCall(Select(sys->B, part->is, NULL, &blocks->B));
   PetscCall(Select(sys->Bt, NULL, part->is, &blocks->Bt));
   PetscCall(Select(sys->C, part->is, part->is, &blocks->C));
@@ -315,7 +315,7 @@ PetscErrorCode SaddleSchurSetUp(SaddlePart *part)
   const SaddleSystem *sys   = &spc->sys;
   const PetscBool     users = part->inner.userPC;
   const PetscBool     exact = (PetscBool)(sys->assembledB && (spc->exactSchur || spc->schurPre == PC_FIELDSPLIT_SCHUR_PRE_FULL));
-  PetscBool           twoterm, linear;
+  PetscBool           twoterm, usersTwoterm, linear;
   PetscReal           ratio    = SADDLE_MASS_MATRIX;
   char                type[32] = "";
 
@@ -323,11 +323,14 @@ PetscErrorCode SaddleSchurSetUp(SaddlePart *part)
   if (part->version == spc->version) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectTypeCompare((PetscObject)part->inner.ksp->pc, PCTWOTERM, &twoterm));
   PetscCall(PetscOptionsGetString(SaddleOptionsOf(spc->pc), SaddlePrefixOf(part->inner.ksp), "-pc_type", type, sizeof(type), NULL));
-  PetscCall(CollectBlocks(part, (PetscBool)(users ? twoterm || !strcmp(type, PCTWOTERM) : !exact && sys->assembledB)));
+  usersTwoterm = (PetscBool)(users && (twoterm || !strcmp(type, PCTWOTERM)));
+  PetscCall(CollectBlocks(part, (PetscBool)(users ? usersTwoterm : !exact && sys->assembledB)));
   PetscCall(CreateOperator(part));
   if (part->blocks.mass) PetscCall(SaddleMatMassRatio(part->blocks.mass, &ratio));
   twoterm = (PetscBool)(sys->assembledB && ratio >= SADDLE_MASS_MATRIX && spc->schurPre != PC_FIELDSPLIT_SCHUR_PRE_SELFP);
   if (users) part->inner.ready = PETSC_FALSE;
+  /* PCTWOTERM depends on the blocks, which may have changed while its Pmat has not. */
+  if (usersTwoterm && !part->inner.ksp->pc->reusepreconditioner) part->inner.ksp->pc->setupcalled = PETSC_FALSE;
   PetscCall(!users && (exact || twoterm) ? SetUpGiven(part, exact) : SetUpOnMatrix(part));
   PetscCall(SaddleInnerIsLinear(&part->inner, &linear));
   part->symmetric = (PetscBool)(linear && part->inner.problem.symmetric);
