@@ -129,7 +129,7 @@ PetscErrorCode SaddleMatIsHermitian(Mat aij, PetscBool *hermitian);
 /* 1^T M 1 / trace(M) over the rows that are not decoupled: near 0 for a Laplacian, 1 or more for a Lagrange mass matrix */
 PetscErrorCode SaddleMatMassRatio(Mat aij, PetscReal *ratio);
 #define SADDLE_MASS_LIKE      0.15 /* from this ratio on, a matrix needs no coarse grids */
-#define SADDLE_LAPLACIAN_LIKE 0.05 /* below this one, its diagonal is a poor stand-in */
+#define SADDLE_LAPLACIAN_LIKE 0.1  /* below this one, its diagonal is a poor stand-in */
 /* 1 on ordinary rows, and 0 on those so long that their outer product would fill a matrix */
 PetscErrorCode SaddleMatMaskDenseRows(Mat aij, Vec mask, PetscBool *found);
 /* y_i = sum over j of |m_ij|^2 w_j, the diagonal of M diag(w) M^H */
