@@ -14,7 +14,7 @@ import sys
 from harness import Harness, Run, add_problems, make_parser, positive, progress
 from report import Report, number
 
-SIZES = {"channel": 16, "cavity2d": 64, "cavity3d": 8, "sinker": 64, "darcy": 128, "oseen": 64, "unsteady": 64}
+SIZES = {"channel": 16, "cavity2d": 64, "cavity3d": 8, "sinker": 64, "darcy": 128, "oseen": 64, "unsteady": 128}
 
 
 def later_iterations(run: Run) -> float:
