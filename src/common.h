@@ -29,7 +29,7 @@ extern PetscLogEvent SaddleEventSystemSetUp, SaddleEventInnerSetUp, SaddleEventP
   {                                                                                                                                                            \
     PetscFunctionBegin;                                                                                                                                        \
     PetscValidHeader(object, 1);                                                                                                                               \
-    PetscCheck(valid, SaddleComm(object), PETSC_ERR_ARG_OUTOFRANGE, "%s() or its option was given %g; the value must be %s", #Set, (double)value, range);      \
+    SaddleCheckRange(object, valid, value, range);                                                                                                             \
     if (lookup(object) && lookup(object)->member != value) {                                                                                                   \
       lookup(object)->member = value;                                                                                                                          \
       changed(object);                                                                                                                                         \
@@ -47,6 +47,10 @@ extern PetscLogEvent SaddleEventSystemSetUp, SaddleEventInnerSetUp, SaddleEventP
     PetscFunctionReturn(PETSC_SUCCESS);                                                                                                                        \
   }
 
+#define SaddleCheckRange(object, valid, value, range)                                                                                                          \
+  PetscCheck(valid, SaddleComm(object), PETSC_ERR_ARG_OUTOFRANGE, "%s() or its option was given %g; the value must be %s", PETSC_FUNCTION_NAME,                \
+             (double)(value), range)
+
 #define SaddleCheckType(object, context)                                                                                                                       \
   PetscCheck(context, SaddleComm(object), PETSC_ERR_ARG_WRONG, "%s() does not apply to type %s; set the type first", PETSC_FUNCTION_NAME,                      \
              ((PetscObject)(object))->type_name ? ((PetscObject)(object))->type_name : "(none)")
@@ -60,10 +64,11 @@ extern PetscLogEvent SaddleEventSystemSetUp, SaddleEventInnerSetUp, SaddleEventP
 #define SaddleOption(Kind, object, stem, name, help, Set, current)                                                                                             \
   do {                                                                                                                                                         \
     char        option_[64];                                                                                                                                   \
+    PetscBool   given_;                                                                                                                                        \
     Petsc##Kind value_ = (current);                                                                                                                            \
     PetscCall(PetscSNPrintf(option_, sizeof(option_), "-%s%s", stem, name));                                                                                   \
-    PetscCall(PetscOptions##Kind(option_, help, #Set, value_, &value_, NULL));                                                                                 \
-    PetscCall(Set(object, value_));                                                                                                                            \
+    PetscCall(PetscOptions##Kind(option_, help, #Set, value_, &value_, &given_));                                                                              \
+    if (given_) PetscCall(Set(object, value_));                                                                                                                \
   } while (0)
 
 #define SaddleOptionEnum(names, object, stem, name, help, Set, current)                                                                                        \

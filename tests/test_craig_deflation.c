@@ -146,6 +146,29 @@ static PetscErrorCode CheckHarvest(const char kind[], PetscInt n, const char met
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* By default nothing is deflated where A is like a mass matrix. Asking for the default's own value must count as asking. */
+static PetscErrorCode CheckSizeIsKeptTo(void)
+{
+  Problem  problem;
+  Trial    trial;
+  Work     work;
+  PetscInt size, lines;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "darcy", 48, &problem));
+  PetscCall(TrialCreate(&problem, &trial, "-ksp_type gkbcraig"));
+  PetscCall(SolveSeveral(&trial, 2, &work));
+  PetscCall(TrialCheckView(&trial, "deflation size", "; 0 harvested"));
+  PetscCall(KSPCraigGetDeflationSize(trial.ksp, &size));
+  PetscCall(KSPCraigSetDeflationSize(trial.ksp, size));
+  PetscCall(SolveSeveral(&trial, 2, &work));
+  PetscCall(TrialCountViewLines(&trial, "deflation size", "; 0 harvested", &lines));
+  PetscCall(TrialCheck(&trial, lines == 0, "no vectors are kept although %d were asked for", (int)size));
+  PetscCall(TrialDestroy(&trial));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   Problem   problem;
@@ -169,6 +192,7 @@ int main(int argc, char **argv)
   PetscCall(CheckHarvest("channel", 4, KSPGKBCRAIG, "-pc_saddle_inner_type multigrid"));
   PetscCall(PetscOptionsHasName(NULL, NULL, "-short", &is_short));
   if (is_short) return TestFinalize();
+  PetscCall(CheckSizeIsKeptTo());
   PetscCall(CheckHarvest("cavity2d", 16, KSPGKBCRAIG, ""));
   PetscCall(CheckHarvest("oseen", 16, KSPNSCRAIG, ""));
   PetscCall(CheckHarvest("cavity3d", 6, KSPGKBCRAIG, ""));

@@ -29,12 +29,6 @@ static void OutdateDeflation(KSP ksp)
   Craig(ksp)->deflation.version = -1;
 }
 
-static void KeepToSize(KSP ksp)
-{
-  Craig(ksp)->deflation.sizeSet = PETSC_TRUE;
-  OutdateDeflation(ksp);
-}
-
 // clang-format off
 SADDLE_DEFINE_ACCESSORS(KSPCraigSetRelaxation, KSPCraigGetRelaxation, KSP, KSPCraigRelaxation, Craig, relaxation, (unsigned)value <= KSP_CRAIG_RELAXATION_OPTIMAL, "a KSPCraigRelaxation", SaddleNoEffect)
 SADDLE_DEFINE_ACCESSORS(KSPCraigSetRelaxationParameter, KSPCraigGetRelaxationParameter, KSP, PetscReal, Craig, parameter, value > 0 && value < PETSC_MAX_REAL, "positive", SaddleNoEffect)
@@ -43,12 +37,28 @@ SADDLE_DEFINE_ACCESSORS(KSPCraigSetInnerTolerance, KSPCraigGetInnerTolerance, KS
 SADDLE_DEFINE_ACCESSORS(KSPCraigSetAugmentation, KSPCraigGetAugmentation, KSP, PetscReal, CraigMethod, augmentation, value >= 0 && value < PETSC_MAX_REAL, "0 or more", SaddleNoEffect)
 SADDLE_DEFINE_ACCESSORS(KSPCraigSetStoppingTest, KSPCraigGetStoppingTest, KSP, KSPCraigStoppingTest, Craig, test, (unsigned)value <= KSP_CRAIG_STOP_UPPER_BOUND, "a KSPCraigStoppingTest", SaddleNoEffect)
 SADDLE_DEFINE_ACCESSORS(KSPCraigSetDelay, KSPCraigGetDelay, KSP, PetscInt, Craig, delay, value >= 1, "1 or more", SaddleNoEffect)
-SADDLE_DEFINE_ACCESSORS(KSPCraigSetDeflationSize, KSPCraigGetDeflationSize, KSP, PetscInt, Craig, deflation.size, value >= 0, "0 or more", KeepToSize)
 SADDLE_DEFINE_ACCESSORS(KSPGKBCraigSetSpectrumBound, KSPGKBCraigGetSpectrumBound, KSP, PetscReal, GKBCraig, spectrumBound, value >= 0 && value < PETSC_MAX_REAL, "0 or more", OutdateDeflation)
 SADDLE_DEFINE_ACCESSORS(KSPNSCraigSetRestart, KSPNSCraigGetRestart, KSP, PetscInt, NSCraig, restart, value >= 1, "1 or more", SaddleNoEffect)
 SADDLE_DEFINE_ACCESSORS(KSPNSCraigSetReorthogonalize, KSPNSCraigGetReorthogonalize, KSP, PetscBool, NSCraig, twice, PETSC_TRUE, "true or false", SaddleNoEffect)
 SADDLE_DEFINE_GETTER(KSPCraigGetInnerIterations, KSP, PetscInt, Craig, innerIterations)
+SADDLE_DEFINE_GETTER(KSPCraigGetDeflationSize, KSP, PetscInt, Craig, deflation.size)
 // clang-format on
+
+/* A size that is asked for is kept to, even if it equals the default, which may be lowered. */
+PetscErrorCode KSPCraigSetDeflationSize(KSP ksp, PetscInt size)
+{
+  SaddleDeflation *deflation;
+
+  PetscFunctionBegin;
+  PetscValidHeader(ksp, 1);
+  SaddleCheckRange(ksp, size >= 0, size, "0 or more");
+  if (!Craig(ksp)) PetscFunctionReturn(PETSC_SUCCESS);
+  deflation = &Craig(ksp)->deflation;
+  if (!deflation->sizeSet || deflation->size != size) OutdateDeflation(ksp);
+  deflation->size    = size;
+  deflation->sizeSet = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 PetscErrorCode KSPCraigGetErrorBounds(KSP ksp, PetscReal *lower, PetscReal *upper)
 {
