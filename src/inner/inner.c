@@ -219,7 +219,8 @@ PetscErrorCode SaddleInnerIsLinear(const SaddleInner *inner, PetscBool *linear)
   return PetscObjectTypeCompare((PetscObject)inner->ksp, KSPPREONLY, linear);
 }
 
-static PetscErrorCode Solve(SaddleInner *inner, PetscBool once, PetscBool transpose, PetscReal rtol, Vec b, Vec x)
+/* By the KSP, or if there is a pc by one application of it */
+static PetscErrorCode Solve(SaddleInner *inner, PC pc, PetscBool transpose, PetscReal rtol, Vec b, Vec x)
 {
   /* The transpose of a Hermitian matrix is its conjugate, which spares the solver a transposed solve that it may not have. */
   const PetscBool conjugate = (PetscBool)(transpose && inner->problem.symmetric && (!inner->problem.op || inner->problem.symmetricOp));
@@ -232,8 +233,9 @@ static PetscErrorCode Solve(SaddleInner *inner, PetscBool once, PetscBool transp
     transpose = PETSC_FALSE;
   }
   PetscCall(SaddleInnerIsLinear(inner, &linear));
-  if (once || (linear && !ksp->numbermonitors && !inner->userKSP)) {
-    PetscCall(transpose ? PCApplyTranspose(ksp->pc, b, x) : PCApply(ksp->pc, b, x)); /* KSPSolve() would add a reduction */
+  if (!pc && linear && !ksp->numbermonitors && !inner->userKSP) pc = ksp->pc; /* KSPSolve() would add a reduction */
+  if (pc) {
+    PetscCall(transpose ? PCApplyTranspose(pc, b, x) : PCApply(pc, b, x));
     inner->iterations++;
   } else {
     if (rtol > 0) ksp->rtol = rtol;
@@ -251,25 +253,12 @@ static PetscErrorCode Solve(SaddleInner *inner, PetscBool once, PetscBool transp
 
 PetscErrorCode SaddleInnerSolve(SaddleInner *inner, PetscBool transpose, PetscReal rtol, Vec b, Vec x)
 {
-  return Solve(inner, PETSC_FALSE, transpose, rtol, b, x);
+  return Solve(inner, NULL, transpose, rtol, b, x);
 }
 
-PetscBool SaddleInnerHasRoughSolve(const SaddleInner *inner)
+PetscErrorCode SaddleInnerApplyPC(SaddleInner *inner, PC pc, PetscBool transpose, Vec b, Vec x)
 {
-  return (PetscBool)(!inner->userPC && !inner->direct && strcmp(((PetscObject)inner->ksp)->type_name, KSPPREONLY) != 0);
-}
-
-PetscErrorCode SaddleInnerSolveRoughly(SaddleInner *inner, PetscBool transpose, PetscInt steps, Vec b, Vec x, const Vec work[2])
-{
-  PetscFunctionBegin;
-  PetscCall(Solve(inner, PETSC_TRUE, transpose, 0, b, x));
-  for (PetscInt step = 1; step < steps; step++) {
-    PetscCall(SaddleMatMult(inner->solved, transpose, x, PETSC_FALSE, work[0]));
-    PetscCall(VecAYPX(work[0], -1, b));
-    PetscCall(Solve(inner, PETSC_TRUE, transpose, 0, work[0], work[1]));
-    PetscCall(VecAXPY(x, 1, work[1]));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return Solve(inner, pc, transpose, 0, b, x);
 }
 
 PetscBool SaddleInnerCanStrengthen(const SaddleInner *inner)
@@ -323,6 +312,7 @@ PetscErrorCode SaddleInnerView(const SaddleInner *inner, const char title[], Pet
   PetscCall(PetscViewerASCIIPrintf(viewer, "%s: %s\n", title, inner->why[0] ? inner->why : "not chosen yet"));
   PetscCall(PetscViewerASCIIPushTab(viewer));
   if (inner->history[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "%s\n", inner->history));
+  if (inner->incomplete) PetscCall(PetscViewerASCIIPrintf(viewer, "rough solves use ILU(0) on each rank\n"));
   if (inner->shift > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "the diagonal is shifted by %g of itself\n", (double)inner->shift));
   if (inner->why[0] && !inner->failed) PetscCall(KSPView(inner->ksp, viewer));
   PetscCall(PetscViewerASCIIPopTab(viewer));
@@ -345,6 +335,7 @@ PetscErrorCode SaddleInnerDestroy(SaddleInner *inner)
   }
   PetscCall(KeepProblem(inner, &(SaddleInnerProblem){0}));
   PetscCall(KSPDestroy(&inner->ksp));
+  PetscCall(PCDestroy(&inner->incomplete));
   PetscCall(SaddleCopiesDestroy(&inner->copies));
   PetscCall(MatDestroy(&inner->solved));
   PetscCall(MatDestroy(&inner->triangle));

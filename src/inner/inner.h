@@ -56,6 +56,7 @@ typedef struct {
   Mat           solved;   /* the matrix with its shift and pins */
   Mat           triangle; /* its upper triangle, for CHOLMOD */
   SaddleCopies *copies;
+  PC            incomplete; /* for rough solves with a block that is factored */
   Vec           response;
   char          why[SADDLE_NOTE_LENGTH], history[2 * SADDLE_NOTE_LENGTH];
 } SaddleInner;
@@ -70,9 +71,8 @@ PetscErrorCode SaddleInnerNoticeUser(SaddleInner *inner);
 PetscErrorCode SaddleInnerSetUp(SaddleInner *inner, const SaddleInnerProblem *problem);
 /* rtol 0 leaves the tolerance alone. Adds to inner->iterations, and sets inner->diverged if the solve fails or stops at its limit. */
 PetscErrorCode SaddleInnerSolve(SaddleInner *inner, PetscBool transpose, PetscReal rtol, Vec b, Vec x);
-/* A rough solve is a fixed number of cycles or sweeps: a linear operator, and much cheaper than an iterative solve */
-PetscBool      SaddleInnerHasRoughSolve(const SaddleInner *inner);
-PetscErrorCode SaddleInnerSolveRoughly(SaddleInner *inner, PetscBool transpose, PetscInt steps, Vec b, Vec x, const Vec work[2]);
+/* One application of a preconditioner for this block, which counts as an iteration */
+PetscErrorCode SaddleInnerApplyPC(SaddleInner *inner, PC pc, PetscBool transpose, Vec b, Vec x);
 /* Before the caller sets up a default of its own: forgets the one from here */
 PetscErrorCode SaddleInnerMakeWay(SaddleInner *inner, const char type[], const char why[]);
 /* Whether a solve is a fixed linear operator */
@@ -100,6 +100,12 @@ PetscErrorCode SaddlePCReadTypeOptions(PC pc);
 
 /* Builds the default preconditioner, moving on to sturdier ones until one works */
 PetscErrorCode SaddleInnerBuildDefault(SaddleInner *inner);
+
+/* ---- rough.c ---- */
+
+/* Tells whether the block has a rough solve that is cheaper than its real one */
+PetscErrorCode SaddleInnerSetUpRoughSolve(SaddleInner *inner, PetscBool *exists);
+PetscErrorCode SaddleInnerSolveRoughly(SaddleInner *inner, PetscBool transpose, PetscInt steps, Vec b, Vec x, const Vec work[2]);
 
 /* ---- shift.c ---- */
 

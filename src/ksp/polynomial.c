@@ -1,7 +1,7 @@
 /*
-  A better N for later right-hand sides, where solves with A are iterative. A cycle or a few sweeps in place of a solve give a rough but cheap Schur
-  complement R, and q(N^-1 R) N^-1 takes the place of N^-1. A step then costs two more of those, and does the work of two or three steps, each with a whole solve. q is the polynomial that minimizes the residual of a mixture of an earlier solve's directions, which between them
-  sample the whole spectrum. If A is factored, R would cost as much as S, and nothing is to be gained.
+  A better N for later right-hand sides. Rough solves with A (inner/rough.c) give a cheap Schur complement R, and q(N^-1 R) N^-1 takes the
+  place of N^-1. A step then costs two rough solves more, and does the work of two or three steps, each with a whole solve. q is the
+  polynomial that minimizes the residual of a mixture of an earlier solve's directions, which between them sample the whole spectrum.
 */
 #include "ksp/craig.h"
 
@@ -113,15 +113,17 @@ static PetscErrorCode Fit(KSP ksp, Vec w, Vec v[], Vec z[], PetscBool *found)
 
 PetscErrorCode SaddlePolynomialLearn(KSP ksp, Vec w, Vec y)
 {
-  const SaddlePart *parts = SaddleMethodOf(ksp)->spc->parts;
-  PetscBool         linear, found;
-  Vec              *v;
+  SaddlePart *parts = SaddleMethodOf(ksp)->spc->parts;
+  PetscBool   linear, rough, found;
+  Vec        *v;
 
   PetscFunctionBegin;
   PetscCall(SaddlePolynomialForget(ksp));
   PetscCall(SaddleInnerIsLinear(&parts[1].inner, &linear));
-  if (!linear || !SaddleInnerHasRoughSolve(&parts[0].inner)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!linear) PetscFunctionReturn(PETSC_SUCCESS);
   if (SaddleCraigOf(ksp)->deflation.symmetric && !(parts[0].inner.problem.symmetric && parts[1].symmetric)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SaddleInnerSetUpRoughSolve(&parts[0].inner, &rough));
+  if (!rough) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicateVecs(y, 2 * (NTERMS + 1), &v));
   PetscCall(VecCopy(y, v[0]));
   PetscCall(Fit(ksp, w, v, v + NTERMS + 1, &found));
