@@ -226,7 +226,9 @@ static PetscErrorCode CheckIterative(SaddleInner *inner, PetscBool tryOut, Petsc
   if (!inner->failed && tryOut) PetscCall(TryOut(inner, &rate));
   PetscCall(PetscInfo(inner->ksp, "The trial reduced the error by %g a step%s\n", (double)rate, kept ? ", on the old coarse grids" : ""));
   if (kept) {
-    *again             = (PetscBool)(inner->failed || !(rate < SLOWEST_CYCLE && rate < PetscMax(GOOD_CYCLE, PetscPowReal(inner->freshRate, KEPT_PACE))));
+    const PetscReal slowest = PetscMin(inner->problem.trial ? SLOWEST_CYCLE : 1, PetscMax(GOOD_CYCLE, PetscPowReal(inner->freshRate, KEPT_PACE)));
+
+    *again             = (PetscBool)(inner->failed || !(rate < slowest));
     inner->reconfigure = *again;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -255,7 +257,8 @@ PetscErrorCode SaddleInnerBuildDefault(SaddleInner *inner)
     PetscCall(VecDestroy(&inner->response));
     PetscCall(Build(inner, &updated));
     kept = (PetscBool)(updated && inner->level == SADDLE_LEVEL_MULTIGRID);
-    if (kept) tryOut = PETSC_TRUE;
+    /* Aggregation seldom gives a good cycle, so its grids can only be kept if their first pace is known. */
+    if (kept || (!tryOut && inner->level == SADDLE_LEVEL_MULTIGRID && SaddleMultigridIsAggregated(inner->ksp->pc))) tryOut = PETSC_TRUE;
     if (inner->level == SADDLE_LEVEL_FACTOR) {
       if (!inner->failed) PetscCall(CheckFactor(inner));
       if (inner->failed) PetscCall(MendFactor(inner, shiftBefore, &again));

@@ -133,6 +133,8 @@ PetscErrorCode SaddleSetUpWithRetry(PC pc, PetscBool *failed, PetscBool *retried
 
 /* One V-cycle, or without `coarsen` one symmetric Gauss-Seidel sweep, on `width` interleaved vectors at once */
 PetscErrorCode SaddleMultigridConfigure(PC pc, PetscBool coarsen, PetscBool symmetric, PetscInt width);
+/* Whether the hierarchy is GAMG's */
+PetscBool      SaddleMultigridIsAggregated(PC pc);
 PetscErrorCode SaddleMultigridApply(PC pc, PetscBool transpose, const PetscScalar b[], PetscScalar x[]);
 
 /* ---- copies.c ---- */

@@ -7,7 +7,7 @@
 #include "inner/inner.h"
 
 typedef struct {
-  PetscBool       coarsen, symmetric;
+  PetscBool       coarsen, symmetric, aggregated;
   PetscInt        width, bs;
   const char     *package;
   SaddleCycle    *cycle;
@@ -107,10 +107,16 @@ static PetscErrorCode PCSetUp_Multigrid(PC pc)
   PetscCall(MatGetNearNullSpace(pc->pmat, &near));
   PetscCall(SaddleDetectBlockSize(pc->pmat, &mg->bs));
   if (!near) PetscCall(SaddleBoomerAMGCoarsen(pc, pc->pmat, mg->bs, mg->cycle));
-  mg->package = mg->cycle->nlevels ? "hypre BoomerAMG" : near ? "gamg, with the near-null space" : "gamg";
-  if (!mg->cycle->nlevels) PetscCall(CoarsenWithGAMG(pc, pc->pmat, mg->cycle));
+  mg->aggregated = (PetscBool)!mg->cycle->nlevels;
+  mg->package    = !mg->aggregated ? "hypre BoomerAMG" : near ? "gamg, with the near-null space" : "gamg";
+  if (mg->aggregated) PetscCall(CoarsenWithGAMG(pc, pc->pmat, mg->cycle));
   PetscCall(PetscLogEventEnd(SaddleEventCoarsen, pc, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscBool SaddleMultigridIsAggregated(PC pc)
+{
+  return ((PC_Multigrid *)pc->data)->aggregated;
 }
 
 PetscErrorCode SaddleMultigridApply(PC pc, PetscBool transpose, const PetscScalar b[], PetscScalar x[])
