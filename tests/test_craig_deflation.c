@@ -118,7 +118,7 @@ static PetscErrorCode CheckHarvest(const char kind[], PetscInt n, const char met
   Problem  problem;
   Trial    trial;
   Work     plain, recycled;
-  PetscInt incomplete;
+  PetscInt stand_ins;
 
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, kind, n, &problem));
@@ -129,9 +129,9 @@ static PetscErrorCode CheckHarvest(const char kind[], PetscInt n, const char met
   PetscCall(SolveSeveral(&trial, SOLVES, &recycled));
   PetscCall(TrialCheck(&trial, 10 * recycled.steps <= 7 * plain.steps, "the later solves on %s take %d steps, and %d without reuse", kind, (int)recycled.steps,
                        (int)plain.steps));
-  /* The steps must be saved, not moved into the preconditioner. Where ILU stands in for A's factors, the count mixes unlike solves. */
-  PetscCall(TrialCountViewLines(&trial, "rough solves", "ILU", &incomplete));
-  PetscCall(TrialCheck(&trial, incomplete || recycled.inner < plain.inner, "the later solves on %s take %d inner steps, and %d without reuse", kind,
+  /* The steps must be saved, not moved into the preconditioner. Where a sweep or ILU stands in for A's factors, the count mixes unlike solves. */
+  PetscCall(TrialCountViewLines(&trial, "rough solves", "stands in", &stand_ins));
+  PetscCall(TrialCheck(&trial, stand_ins || recycled.inner < plain.inner, "the later solves on %s take %d inner steps, and %d without reuse", kind,
                        (int)recycled.inner, (int)plain.inner));
   /* Turned off, it must leave nothing behind. */
   PetscCall(KSPCraigSetDeflationSize(trial.ksp, 0));
@@ -193,7 +193,7 @@ int main(int argc, char **argv)
   PetscCall(CheckHarvest("channel", 4, KSPNSCRAIG, ""));
   PetscCall(CheckHarvest("channel", 4, KSPGKBCRAIG, "-pc_saddle_inner_type multigrid"));
   PetscCall(CheckHarvest("darcy", 12, KSPGKBCRAIG, ""));
-  PetscCall(CheckHarvest("unsteady", 10, KSPNSCRAIG, ""));
+  PetscCall(CheckHarvest("unsteady", 16, KSPNSCRAIG, ""));
   PetscCall(PetscOptionsHasName(NULL, NULL, "-short", &is_short));
   if (is_short) return TestFinalize();
   PetscCall(CheckSizeIsKeptTo());

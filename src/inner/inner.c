@@ -179,6 +179,7 @@ PetscErrorCode SaddleInnerSetUp(SaddleInner *inner, const SaddleInnerProblem *pr
   if (problem->shift != old.shift) inner->shift = 0;
   if (problem->matrix != old.matrix || state != inner->state || problem->strategy != old.strategy || problem->shift != old.shift || least > inner->shift)
     inner->ready = PETSC_FALSE;
+  if (problem->symmetric != old.symmetric) PetscCall(PCDestroy(&inner->rough));
   inner->reconfigure = (PetscBool)(inner->reconfigure || problem->symmetric != old.symmetric || problem->strategy != old.strategy);
   inner->shift       = PetscMax(inner->shift, least);
   inner->state       = state;
@@ -312,7 +313,8 @@ PetscErrorCode SaddleInnerView(const SaddleInner *inner, const char title[], Pet
   PetscCall(PetscViewerASCIIPrintf(viewer, "%s: %s\n", title, inner->why[0] ? inner->why : "not chosen yet"));
   PetscCall(PetscViewerASCIIPushTab(viewer));
   if (inner->history[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "%s\n", inner->history));
-  if (inner->incomplete) PetscCall(PetscViewerASCIIPrintf(viewer, "rough solves use ILU(0) on each rank\n"));
+  if (inner->rough)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "in rough solves, %s stands in for the factors\n", inner->problem.symmetric ? "Gauss-Seidel" : "ILU(0)"));
   if (inner->shift > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "the diagonal is shifted by %g of itself\n", (double)inner->shift));
   if (inner->why[0] && !inner->failed) PetscCall(KSPView(inner->ksp, viewer));
   PetscCall(PetscViewerASCIIPopTab(viewer));
@@ -335,7 +337,7 @@ PetscErrorCode SaddleInnerDestroy(SaddleInner *inner)
   }
   PetscCall(KeepProblem(inner, &(SaddleInnerProblem){0}));
   PetscCall(KSPDestroy(&inner->ksp));
-  PetscCall(PCDestroy(&inner->incomplete));
+  PetscCall(PCDestroy(&inner->rough));
   PetscCall(SaddleCopiesDestroy(&inner->copies));
   PetscCall(MatDestroy(&inner->solved));
   PetscCall(MatDestroy(&inner->triangle));

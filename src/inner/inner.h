@@ -56,7 +56,7 @@ typedef struct {
   Mat           solved;   /* the matrix with its shift and pins */
   Mat           triangle; /* its upper triangle, for CHOLMOD */
   SaddleCopies *copies;
-  PC            incomplete; /* for rough solves with a block that is factored */
+  PC            rough; /* for rough solves with a block that is factored */
   Vec           response;
   char          why[SADDLE_NOTE_LENGTH], history[2 * SADDLE_NOTE_LENGTH];
 } SaddleInner;

@@ -3,19 +3,19 @@
 #include <petsc/private/pcimpl.h>
 #include "inner/inner.h"
 
-/* Of use only for a block like a mass matrix, where ILU(0) is close to the full factors even if convection defeats Gauss-Seidel. */
-static PetscErrorCode SetUpIncomplete(SaddleInner *inner, PetscBool *exists)
+/* Only a block like a mass matrix has a cheap stand-in for its factors: a sweep, or ILU(0) where convection may defeat that. */
+static PetscErrorCode SetUpStandIn(SaddleInner *inner, PetscBool *exists)
 {
   PetscReal ratio = 0;
 
   PetscFunctionBegin;
   PetscCall(SaddleMatMassRatio(inner->solved, &ratio));
   *exists = (PetscBool)(ratio >= SADDLE_MASS_LIKE && !inner->pivoting);
-  if (inner->incomplete && (!*exists || inner->incomplete->pmat != inner->solved)) PetscCall(PCDestroy(&inner->incomplete));
-  if (!*exists || inner->incomplete) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PCCreate(SaddleComm(inner->ksp), &inner->incomplete));
-  PetscCall(PCSetType(inner->incomplete, PCBJACOBI));
-  PetscCall(PCSetOperators(inner->incomplete, inner->solved, inner->solved));
+  if (inner->rough && (!*exists || inner->rough->pmat != inner->solved)) PetscCall(PCDestroy(&inner->rough));
+  if (!*exists || inner->rough) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCCreate(SaddleComm(inner->ksp), &inner->rough));
+  PetscCall(inner->problem.symmetric ? SaddleMultigridConfigure(inner->rough, PETSC_FALSE, PETSC_TRUE, 1) : PCSetType(inner->rough, PCBJACOBI));
+  PetscCall(PCSetOperators(inner->rough, inner->solved, inner->solved));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -26,13 +26,13 @@ PetscErrorCode SaddleInnerSetUpRoughSolve(SaddleInner *inner, PetscBool *exists)
   PetscFunctionBegin;
   PetscCall(SaddleInnerIsLinear(inner, &linear));
   *exists = (PetscBool)(!inner->userPC && !linear);
-  if (!inner->userPC && inner->direct) PetscCall(SetUpIncomplete(inner, exists));
+  if (!inner->userPC && inner->direct) PetscCall(SetUpStandIn(inner, exists));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Step(SaddleInner *inner, PetscBool transpose, Vec b, Vec x)
 {
-  return SaddleInnerApplyPC(inner, inner->direct ? inner->incomplete : inner->ksp->pc, transpose, b, x);
+  return SaddleInnerApplyPC(inner, inner->direct ? inner->rough : inner->ksp->pc, transpose, b, x);
 }
 
 PetscErrorCode SaddleInnerSolveRoughly(SaddleInner *inner, PetscBool transpose, PetscInt steps, Vec b, Vec x, const Vec work[2])
