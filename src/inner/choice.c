@@ -70,6 +70,12 @@ static PetscErrorCode ConfigureIncomplete(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The KSP's PC, or the one inside it that serves the copies of a scalar operator. */
+static PC UnwrappedPC(const SaddleInner *inner)
+{
+  return inner->copies ? inner->copies->pc : inner->ksp->pc;
+}
+
 /* Sets the KSP's PC up at the present level, on the scalar operator if the matrix consists of copies of one. *updated: only values were new. */
 static PetscErrorCode Build(SaddleInner *inner, PetscBool *updated)
 {
@@ -99,7 +105,7 @@ static PetscErrorCode Build(SaddleInner *inner, PetscBool *updated)
     PetscCall(PCSetOperators(outer, inner->solved, inner->solved));
     inner->copies->multigrid = (PetscBool)(inner->level <= SADDLE_LEVEL_MULTIGRID);
   }
-  pc = inner->copies ? inner->copies->pc : outer;
+  pc = UnwrappedPC(inner);
   if (inner->level == SADDLE_LEVEL_FACTOR)
     PetscCall(SaddleFactorConfigure(pc, target, inner->problem.symmetric, (PetscBool)(inner->pivoting || inner->problem.indefinite), update, &inner->triangle));
   else {
@@ -258,7 +264,7 @@ PetscErrorCode SaddleInnerBuildDefault(SaddleInner *inner)
     PetscCall(Build(inner, &updated));
     kept = (PetscBool)(updated && inner->level == SADDLE_LEVEL_MULTIGRID);
     /* Aggregation seldom gives a good cycle, so its grids can only be kept if their first pace is known. */
-    if (kept || (!tryOut && inner->level == SADDLE_LEVEL_MULTIGRID && SaddleMultigridIsAggregated(inner->ksp->pc))) tryOut = PETSC_TRUE;
+    if (kept || (inner->level == SADDLE_LEVEL_MULTIGRID && SaddleMultigridIsAggregated(UnwrappedPC(inner)))) tryOut = PETSC_TRUE;
     if (inner->level == SADDLE_LEVEL_FACTOR) {
       if (!inner->failed) PetscCall(CheckFactor(inner));
       if (inner->failed) PetscCall(MendFactor(inner, shiftBefore, &again));
