@@ -193,6 +193,7 @@ int main(int argc, char **argv)
   PetscCall(CheckHarvest("channel", 4, KSPNSCRAIG, ""));
   PetscCall(CheckHarvest("channel", 4, KSPGKBCRAIG, "-pc_saddle_inner_type multigrid"));
   PetscCall(CheckHarvest("darcy", 12, KSPGKBCRAIG, ""));
+  PetscCall(CheckHarvest("unsteady", 10, KSPNSCRAIG, ""));
   PetscCall(CheckHarvest("unsteady", 16, KSPNSCRAIG, ""));
   PetscCall(PetscOptionsHasName(NULL, NULL, "-short", &is_short));
   if (is_short) return TestFinalize();
