@@ -56,10 +56,10 @@ COMPILE    := $(CC) $(LANGUAGE) $(if $(filter 1,$(WERROR)),-Werror) -fPIC -fvisi
 LINK       := $(CC) $(SANITIZERS) $(CFLAGS) $(LDFLAGS)
 
 objects          = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
-LIBRARY_OBJECTS := $(call objects,$(wildcard src/*.c src/*/*.c))
+LIBRARY_OBJECTS := $(call objects,$(wildcard src/*.c src/*/*.c src/*/*/*.c))
 PROBLEM_OBJECTS := $(call objects,$(filter-out examples/saddle.c,$(wildcard examples/*.c)))
 SUPPORT_OBJECTS := $(call objects,$(wildcard tests/support/*.c))
-TESTS           := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/test_*.c))
+TESTS           := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/test_*.c tests/unit/test_*.c))
 BENCHMARKS      := $(patsubst %.c,$(BUILD)/%,$(wildcard benchmarks/*.c))
 SHARED          := libpetscsaddle.so
 STATIC          := libpetscsaddle.a
@@ -110,7 +110,7 @@ $(TESTS) $(BENCHMARKS): $(BUILD)/%: $(BUILD)/obj/%.o $(PROBLEM_OBJECTS) $(PLUGIN
 	@mkdir -p $(@D)
 	$(LINK) $(filter %.o,$^) $(PLUGIN_LIBS) $(PETSC_LIBS) -o $@
 
--include $(wildcard $(BUILD)/obj/*/*.d $(BUILD)/obj/*/*/*.d)
+-include $(wildcard $(BUILD)/obj/*/*.d $(BUILD)/obj/*/*/*.d $(BUILD)/obj/*/*/*/*.d)
 
 # ---- Checking ----
 

@@ -25,6 +25,8 @@ PetscErrorCode PetscSaddleRegisterAll(void)
   PetscCall(KSPRegister(KSPPTFQMR, KSPCreate_PTFQMR));
   PetscCall(PCRegister(PCSADDLE, PCCreate_Saddle));
   PetscCall(PCRegister(PCPROJECTION, PCCreate_Projection));
+  PetscCall(PCRegister(PCSADDLEMG, PCCreate_SaddleMG));
+  PetscCall(PCRegister(PCSADDLECOPIES, PCCreate_SaddleCopies));
   PetscCall(PCRegister(PCTWOTERM, PCCreate_TwoTerm));
   PetscCall(PetscLogEventRegister("SaddleSystemSetUp", PC_CLASSID, &SaddleEventSystemSetUp));
   PetscCall(PetscLogEventRegister("SaddleInnerSetUp", PC_CLASSID, &SaddleEventInnerSetUp));

@@ -70,49 +70,57 @@ static PetscErrorCode ConfigureIncomplete(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The KSP's PC, or the one inside it that serves the copies of a scalar operator. */
-static PC UnwrappedPC(const SaddleInner *inner)
+PetscErrorCode SaddleMultigridConfigure(PC pc, PetscBool coarsen, PetscBool symmetric, Mat aij)
 {
-  return inner->copies ? inner->copies->pc : inner->ksp->pc;
+  SaddleNodes *nodes;
+  MatInfo info;
+  PetscInt N;
+  MatNullSpace near;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleMatGetNodes(aij, &nodes));
+  PetscCall(MatGetInfo(aij, MAT_GLOBAL_SUM, &info));
+  PetscCall(MatGetSize(aij, &N, NULL));
+  PetscCall(MatGetNearNullSpace(aij, &near));
+  SaddleMultigridPlan plan = SaddlePlanMultigrid(&(SaddleMultigridTraits){.rows = N, .entries = info.nz_used, .massRatio = !coarsen, .convection = !symmetric, .directions = (int)nodes->ndirections, .copies = nodes->copies, .symmetric = symmetric, .nearNullSpace = near != NULL});
+  PetscCall(SaddlePCSetPrivateType(pc, NULL));
+  PetscCall(PCSetType(pc, PCSADDLEMG));
+  PetscCall(PCSaddleMGSetPlan(pc, &plan));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets the KSP's PC up at the present level, on the scalar operator if the matrix consists of copies of one. *updated: only values were new. */
 static PetscErrorCode Build(SaddleInner *inner, PetscBool *updated)
 {
-  PC              outer   = inner->ksp->pc;
-  const PetscBool wrapped = (PetscBool)(inner->copies != NULL);
-  Mat             target, old = inner->copies ? inner->copies->scalar : inner->solved;
-  PetscObjectId   oldId = old ? ((PetscObject)old)->id : 0;
-  PetscBool       update, retried;
-  PetscInt        N;
-  PC              pc;
+  PC           outer = inner->ksp->pc, pc = outer;
+  SaddleNodes *nodes = NULL;
+  Mat          target;
+  PetscBool    update, retried, copies;
+  PetscInt     N;
 
   PetscFunctionBegin;
   PetscCall(SaddleInnerShift(inner, (PetscBool)(inner->level == SADDLE_LEVEL_FACTOR)));
   PetscCall(MatGetSize(inner->solved, &N, NULL));
-  if (N >= SMALL && inner->problem.trial && (wrapped || oldId != ((PetscObject)inner->solved)->id))
-    PetscCall(SaddleCopiesUpdate(inner->solved, &inner->copies));
-  target = inner->copies ? inner->copies->scalar : inner->solved;
+  if (N >= SMALL && inner->problem.trial) PetscCall(SaddleMatGetNodes(inner->solved, &nodes));
+  copies = (PetscBool)(nodes && nodes->copies);
   if (!inner->level) {
-    PetscCall(ChooseLevel(inner, target));
+    PetscCall(ChooseLevel(inner, copies ? nodes->scalar : inner->solved));
     if (inner->level == SADDLE_LEVEL_FACTOR && inner->problem.pins) PetscCall(SaddleInnerShift(inner, PETSC_TRUE));
-    if (!inner->copies) target = inner->solved;
   }
-  update = (PetscBool)(!inner->reconfigure && !inner->failed && oldId == ((PetscObject)target)->id);
+  copies          = (PetscBool)(copies && inner->level > SADDLE_LEVEL_MULTIGRID);
+  target          = copies ? nodes->scalar : inner->solved;
+  update          = (PetscBool)(!inner->reconfigure && !inner->failed && inner->targetId == ((PetscObject)target)->id);
+  inner->targetId = ((PetscObject)target)->id;
   PetscCall(PCSetErrorIfFailure(outer, PETSC_FALSE));
-  if (inner->copies) {
-    PetscCall(SaddleCopiesConfigure(outer, inner->copies));
+  if (copies) {
+    PetscCall(PCSetType(outer, PCSADDLECOPIES));
     PetscCall(PCSetOperators(outer, inner->solved, inner->solved));
-    inner->copies->multigrid = (PetscBool)(inner->level <= SADDLE_LEVEL_MULTIGRID);
+    PetscCall(PCSaddleCopiesGetPC(outer, &pc));
   }
-  pc = UnwrappedPC(inner);
   if (inner->level == SADDLE_LEVEL_FACTOR)
     PetscCall(SaddleFactorConfigure(pc, target, inner->problem.symmetric, (PetscBool)(inner->pivoting || inner->problem.indefinite), update, &inner->triangle));
   else {
     if (!update && inner->level == SADDLE_LEVEL_INCOMPLETE) PetscCall(ConfigureIncomplete(pc));
-    else if (!update)
-      PetscCall(SaddleMultigridConfigure(pc, (PetscBool)(inner->level == SADDLE_LEVEL_MULTIGRID), inner->problem.symmetric,
-                                         inner->copies ? inner->copies->count : 1));
+    else if (!update) PetscCall(SaddleMultigridConfigure(pc, (PetscBool)(inner->level == SADDLE_LEVEL_MULTIGRID), inner->problem.symmetric, target));
     PetscCall(PCSetOperators(pc, target, target));
   }
   PetscCall(PetscStrncpy(inner->ownPC, ((PetscObject)outer)->type_name, sizeof(inner->ownPC)));
@@ -264,7 +272,7 @@ PetscErrorCode SaddleInnerBuildDefault(SaddleInner *inner)
     PetscCall(Build(inner, &updated));
     kept = (PetscBool)(updated && inner->level == SADDLE_LEVEL_MULTIGRID);
     /* Aggregation seldom gives a good cycle, so its grids can only be kept if their first pace is known. */
-    if (kept || (inner->level == SADDLE_LEVEL_MULTIGRID && SaddleMultigridIsAggregated(UnwrappedPC(inner)))) tryOut = PETSC_TRUE;
+    if (kept) tryOut = PETSC_TRUE;
     if (inner->level == SADDLE_LEVEL_FACTOR) {
       if (!inner->failed) PetscCall(CheckFactor(inner));
       if (inner->failed) PetscCall(MendFactor(inner, shiftBefore, &again));

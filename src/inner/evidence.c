@@ -79,37 +79,3 @@ PetscErrorCode SaddleFactorIsAffordable(Mat aij, PetscReal flops, PetscBool *aff
   else *affordable = (PetscBool)(flops <= AFFORDABLE_FLOPS * PetscSqrtReal((PetscReal)size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-PetscErrorCode SaddleDetectBlockSize(Mat aij, PetscInt *bs)
-{
-  enum {
-    LARGEST = 3
-  };
-  SaddleRows rows;
-  PetscInt   votes[LARGEST + 1] = {0}; /* entry 1 counts the coupled rows */
-
-  PetscFunctionBegin;
-  PetscCall(MatGetBlockSize(aij, bs));
-  if (*bs > 1) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SaddleRowsGet(aij, &rows));
-  for (PetscInt i = 0; i < rows.m; i += 17) { /* a sample */
-    if (SaddleRowLength(&rows, i) < 2) continue;
-    votes[1]++;
-    for (PetscInt d = 2; d <= LARGEST; d++) {
-      PetscScalar sums[LARGEST] = {0};
-      PetscReal   size = 0, left = 0;
-
-      SaddleForEntries(&rows, i, s, k) {
-        sums[SaddleGlobal(&rows, SaddleColumn(&rows, s, k)) % d] += SaddleValue(&rows, s, k);
-        size += PetscAbsScalar(SaddleValue(&rows, s, k));
-      }
-      for (PetscInt c = 0; c < d; c++) left += PetscAbsScalar(sums[c]);
-      votes[d] += left <= SADDLE_AGREEMENT * size;
-    }
-  }
-  PetscCall(SaddleRowsRestore(&rows));
-  SaddleAllreduce(votes, LARGEST + 1, MPIU_INT, MPI_SUM, SaddleComm(aij));
-  for (PetscInt d = 2; d <= LARGEST; d++)
-    if (2 * votes[d] > votes[1]) *bs = d;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}

@@ -88,7 +88,6 @@ static PetscErrorCode BuildUsers(SaddleInner *inner)
   PetscBool retried;
 
   PetscFunctionBegin;
-  PetscCall(SaddleCopiesDestroy(&inner->copies));
   PetscCall(MatDestroy(&inner->triangle));
   PetscCall(SaddleInnerShift(inner, PETSC_TRUE));
   PetscCall(PCSetOperators(pc, inner->solved, inner->solved));
@@ -338,7 +337,6 @@ PetscErrorCode SaddleInnerDestroy(SaddleInner *inner)
   PetscCall(KeepProblem(inner, &(SaddleInnerProblem){0}));
   PetscCall(KSPDestroy(&inner->ksp));
   PetscCall(PCDestroy(&inner->rough));
-  PetscCall(SaddleCopiesDestroy(&inner->copies));
   PetscCall(MatDestroy(&inner->solved));
   PetscCall(MatDestroy(&inner->triangle));
   PetscCall(VecDestroy(&inner->added));

@@ -5,7 +5,9 @@
 #ifndef SADDLE_INNER_H
 #define SADDLE_INNER_H
 
-#include "linalg/linalg.h"
+#include "linalg/nodes.h"
+#include "pc/copies.h"
+#include "pc/multigrid/multigrid.h"
 
 /* In order of sturdiness */
 typedef enum {
@@ -34,7 +36,6 @@ typedef struct {
   PetscBool         trial;       /* try an iterative default out on the vector of ones, and keep the result in `response` */
 } SaddleInnerProblem;
 
-typedef struct SaddleCopies SaddleCopies;
 
 typedef struct {
   KSP                ksp;
@@ -55,7 +56,7 @@ typedef struct {
   Vec           added;    /* to the diagonal, or NULL */
   Mat           solved;   /* the matrix with its shift and pins */
   Mat           triangle; /* its upper triangle, for CHOLMOD */
-  SaddleCopies *copies;
+  PetscObjectId targetId;
   PC            rough; /* for rough solves with a block that is factored */
   Vec           response;
   char          why[SADDLE_NOTE_LENGTH], history[2 * SADDLE_NOTE_LENGTH];
@@ -119,9 +120,6 @@ PetscErrorCode SaddleInnerSetOperator(SaddleInner *inner);
 /* A rough cost of the sparse factorization, from the widest level of a breadth-first search */
 PetscErrorCode SaddleEstimateFactorFlops(Mat aij, PetscReal *flops);
 PetscErrorCode SaddleFactorIsAffordable(Mat aij, PetscReal flops, PetscBool *affordable);
-/* The number of interleaved components of a vector field whose translations the matrix annihilates, or 1 */
-PetscErrorCode SaddleDetectBlockSize(Mat aij, PetscInt *bs);
-
 /* ---- factor.c ---- */
 
 /* Makes pc a direct solver for the matrix. *triangle holds a copy if the package needs one; with `update` only the values are new. */
@@ -129,36 +127,6 @@ PetscErrorCode SaddleFactorConfigure(PC pc, Mat aij, PetscBool symmetric, PetscB
 /* PCSetUp() for any PC, with more workspace for MUMPS if it runs out; *failed is the same on all ranks */
 PetscErrorCode SaddleSetUpWithRetry(PC pc, PetscBool *failed, PetscBool *retried);
 
-/* ---- multigrid.c ---- */
-
-/* One V-cycle, or without `coarsen` one symmetric Gauss-Seidel sweep, on `width` interleaved vectors at once */
-PetscErrorCode SaddleMultigridConfigure(PC pc, PetscBool coarsen, PetscBool symmetric, PetscInt width);
-/* Whether the hierarchy is GAMG's */
-PetscBool      SaddleMultigridIsAggregated(PC pc);
-PetscErrorCode SaddleMultigridApply(PC pc, PetscBool transpose, const PetscScalar b[], PetscScalar x[]);
-
-/* ---- copies.c ---- */
-
-/* A matrix that is, but for decoupled rows, several copies of one scalar operator */
-struct SaddleCopies {
-  PetscInt      count, nnodes;
-  Mat           scalar;
-  PC            pc; /* for `scalar` */
-  PetscBool     multigrid, together;
-  PetscObjectId source;
-  PetscInt     *label;      /* each row's copy, or -1 */
-  PetscInt     *node;       /* each row's number in `scalar` */
-  PetscSF       sf;         /* from the coupled rows to interleaved vectors on the nodes */
-  PetscScalar  *b, *x;      /* two of those */
-  Mat           columns[2]; /* the same, one copy a column */
-  PetscInt      nsingle, *single;
-  PetscScalar  *inverse; /* of the decoupled rows' diagonal */
-};
-
-/* Leaves *pointer NULL if the matrix is not of that kind */
-PetscErrorCode SaddleCopiesUpdate(Mat aij, SaddleCopies **pointer);
-/* Makes pc apply copies->pc to all copies together; pc does not own them */
-PetscErrorCode SaddleCopiesConfigure(PC pc, SaddleCopies *copies);
-PetscErrorCode SaddleCopiesDestroy(SaddleCopies **pointer);
+PetscErrorCode SaddleMultigridConfigure(PC pc, PetscBool coarsen, PetscBool symmetric, Mat aij);
 
 #endif

@@ -14,7 +14,7 @@ static PetscErrorCode SetUpStandIn(SaddleInner *inner, PetscBool *exists)
   if (inner->rough && (!*exists || inner->rough->pmat != inner->solved)) PetscCall(PCDestroy(&inner->rough));
   if (!*exists || inner->rough) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCCreate(SaddleComm(inner->ksp), &inner->rough));
-  PetscCall(inner->problem.symmetric ? SaddleMultigridConfigure(inner->rough, PETSC_FALSE, PETSC_TRUE, 1) : PCSetType(inner->rough, PCBJACOBI));
+  PetscCall(inner->problem.symmetric ? SaddleMultigridConfigure(inner->rough, PETSC_FALSE, PETSC_TRUE, inner->solved) : PCSetType(inner->rough, PCBJACOBI));
   PetscCall(PCSetOperators(inner->rough, inner->solved, inner->solved));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -56,7 +56,4 @@ typedef struct SaddleGalerkin SaddleGalerkin;
 PetscErrorCode SaddleGalerkinUpdate(SaddleGalerkin **pointer, SaddleRows *A, const SaddleRows *P, Mat *coarse);
 PetscErrorCode SaddleGalerkinDestroy(SaddleGalerkin **pointer);
 
-/* Adds BoomerAMG's hierarchy for the matrix; adds nothing if PETSc has no HYPRE that serves */
-PetscErrorCode SaddleBoomerAMGCoarsen(PC parent, Mat aij, PetscInt bs, SaddleCycle *cycle);
-
 #endif

@@ -7,7 +7,7 @@
   the cycle positive definite on any number of ranks (Baker, Falgout, Kolev and Yang, SIAM J. Sci. Comput. 33, 2011).
 */
 #include <petscsf.h>
-#include "inner/cycle.h"
+#include "pc/multigrid/cycle.h"
 
 #define MAX_WIDTH 3
 #define INLINE    static inline __attribute__((always_inline)) /* so that the loops over the width unroll */

@@ -1,6 +1,6 @@
 /* Copies the levels of a multigrid hierarchy into the form that the cycle runs on. */
 #include <petscsf.h>
-#include "inner/cycle.h"
+#include "pc/multigrid/cycle.h"
 
 #define MAX_DENSE_ROWS 256
 

@@ -2,7 +2,7 @@
   The coarse matrix P^T A P for new values of A, with the interpolation that the cycle already holds. MatPtAP() would need a second
   copy of P and a symbolic product of its own.
 */
-#include "inner/cycle.h"
+#include "pc/multigrid/cycle.h"
 
 struct SaddleGalerkin {
   PetscInt     ncolumns, *global; /* the coarse unknowns that this rank meets: its own first */

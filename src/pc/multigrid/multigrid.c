@@ -3,15 +3,22 @@
   The cycle is that of cycle.c, because neither package can apply one hierarchy to several vectors in one pass.
 */
 #include <petsc/private/pcimpl.h>
-#include "inner/cycle.h"
-#include "inner/inner.h"
+#include "compat/boomeramg.h"
+#include "compat/objects.h"
+#include "linalg/nodes.h"
+#include "pc/multigrid/cycle.h"
+#include "pc/multigrid/multigrid.h"
 
 typedef struct {
-  PetscBool       coarsen, symmetric, aggregated;
-  PetscInt        width, bs;
-  const char     *package;
-  SaddleCycle    *cycle;
-  SaddleGalerkin *products[SADDLE_MAX_LEVELS];
+  SaddleMultigridPlan plan;
+  PetscBool           planned;
+  SaddleNodes        *nodes;
+  PetscScalar        *b, *x; /* nodal arrays */
+  PetscObjectId       source;
+  PetscInt            width, bs;
+  const char         *package;
+  SaddleCycle        *cycle;
+  SaddleGalerkin     *products[SADDLE_MAX_LEVELS];
 } PC_Multigrid;
 
 static PetscErrorCode AddLevel(SaddleCycle *cycle, Mat A, Mat P)
@@ -29,6 +36,25 @@ static PetscErrorCode AddLevel(SaddleCycle *cycle, Mat A, Mat P)
   PetscCall(SaddleCycleAddLevel(cycle, &rows[0], P ? &rows[1] : NULL));
   for (int i = 0; i < 2; i++) PetscCall(SaddleRowsRestore(&rows[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddHypreLevel(void *cycle, const SaddleHypreMatrix *A, const SaddleHypreMatrix *P)
+{
+  const SaddleHypreMatrix *sources[2] = {A, P};
+  SaddleRows               rows[2];
+
+  for (int k = 0; k < 2 && sources[k]; k++) {
+    const SaddleHypreMatrix *h = sources[k];
+
+    rows[k] = (SaddleRows){.m = h->m, .n = h->n, .nghosts = h->nghosts, .firstRow = h->firstRow, .firstColumn = h->firstColumn, .ghosts = h->ghosts};
+    for (int s = 0; s < 2 && h->i[s]; s++, rows[k].nparts++) {
+      rows[k].part[s].i      = h->i[s];
+      rows[k].part[s].j      = h->j[s];
+      rows[k].part[s].a      = h->a[s];
+      rows[k].part[s].offset = s * h->n;
+    }
+  }
+  return SaddleCycleAddLevel((SaddleCycle *)cycle, &rows[0], P ? &rows[1] : NULL);
 }
 
 static PetscErrorCode CoarsenWithGAMG(PC parent, Mat aij, SaddleCycle *cycle)
@@ -68,7 +94,7 @@ static PetscErrorCode Refresh(PC_Multigrid *mg, Mat aij)
   SaddleCycle *old = mg->cycle;
 
   PetscFunctionBegin;
-  PetscCall(SaddleCycleCreate(old->comm, mg->width, mg->symmetric, &mg->cycle));
+  PetscCall(SaddleCycleCreate(old->comm, mg->width, (PetscBool)mg->plan.symmetric, &mg->cycle));
   for (PetscInt l = 0; l < old->nlevels - 1; l++) {
     const SaddleRows P = SaddleCycleInterpolation(old, l);
     SaddleRows       A;
@@ -90,49 +116,75 @@ static PetscErrorCode PCReset_Multigrid(PC pc)
   PetscFunctionBegin;
   for (int l = 0; l < SADDLE_MAX_LEVELS; l++) PetscCall(SaddleGalerkinDestroy(&mg->products[l]));
   PetscCall(SaddleCycleDestroy(&mg->cycle));
+  PetscCall(SaddleNodesKeep(&mg->nodes, NULL));
+  PetscCall(PetscFree2(mg->b, mg->x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Plan(PC pc, const SaddleNodes *nodes, SaddleMultigridPlan *plan)
+{
+  PetscBool symmetric;
+  PetscReal ratio;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleMatIsHermitian(pc->pmat, &symmetric));
+  PetscCall(SaddleMatMassRatio(pc->pmat, &ratio));
+  *plan =
+      SaddlePlanMultigrid(&(SaddleMultigridTraits){.massRatio = ratio, .directions = (int)nodes->ndirections, .copies = nodes->copies, .symmetric = symmetric});
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PCSetUp_Multigrid(PC pc)
 {
   PC_Multigrid *mg = (PC_Multigrid *)pc->data;
+  SaddleNodes  *nodes;
   MatNullSpace  near;
+  Mat           target;
+  char          settings[512];
 
   PetscFunctionBegin;
-  if (mg->cycle && pc->setupcalled && pc->flag == SAME_NONZERO_PATTERN) PetscFunctionReturn(Refresh(mg, pc->pmat));
+  PetscCall(SaddleMatGetNodes(pc->pmat, &nodes));
+  if (!mg->planned) PetscCall(Plan(pc, nodes, &mg->plan));
+  target = nodes->copies ? nodes->scalar : pc->pmat;
+  if (mg->cycle && nodes == mg->nodes && mg->source == ((PetscObject)target)->id) PetscFunctionReturn(Refresh(mg, target));
   PetscCall(PCReset_Multigrid(pc));
-  PetscCall(SaddleCycleCreate(SaddleComm(pc), mg->width, mg->symmetric, &mg->cycle));
-  if (!mg->coarsen) PetscFunctionReturn(AddLevel(mg->cycle, pc->pmat, NULL));
+  PetscCall(SaddleNodesKeep(&mg->nodes, nodes));
+  mg->source  = ((PetscObject)target)->id;
+  mg->width   = nodes->copies ? nodes->ndirections : 1;
+  mg->bs      = nodes->copies ? 1 : nodes->ndirections;
+  mg->package = NULL;
+  if (nodes->copies) PetscCall(PetscMalloc2(nodes->nnodes * mg->width, &mg->b, nodes->nnodes * mg->width, &mg->x));
+  PetscCall(SaddleCycleCreate(SaddleComm(pc), mg->width, (PetscBool)mg->plan.symmetric, &mg->cycle));
+  if (!mg->plan.coarsen) PetscFunctionReturn(AddLevel(mg->cycle, target, NULL));
   PetscCall(PetscLogEventBegin(SaddleEventCoarsen, pc, 0, 0, 0));
-  PetscCall(MatGetNearNullSpace(pc->pmat, &near));
-  PetscCall(SaddleDetectBlockSize(pc->pmat, &mg->bs));
-  if (!near) PetscCall(SaddleBoomerAMGCoarsen(pc, pc->pmat, mg->bs, mg->cycle));
-  mg->aggregated = (PetscBool)!mg->cycle->nlevels;
-  mg->package    = !mg->aggregated ? "hypre BoomerAMG" : near ? "gamg, with the near-null space" : "gamg";
-  if (mg->aggregated) PetscCall(CoarsenWithGAMG(pc, pc->pmat, mg->cycle));
+  PetscCall(MatGetNearNullSpace(target, &near));
+  PetscCall(PetscSNPrintf(settings, sizeof(settings),
+                          "-pc_hypre_boomeramg_coarsen_type HMIS -pc_hypre_boomeramg_interp_type ext+i -pc_hypre_boomeramg_P_max 4 -pc_hypre_boomeramg_no_CF "
+                          "-pc_hypre_boomeramg_relax_type_all Jacobi -pc_hypre_boomeramg_relax_type_coarse Jacobi -pc_hypre_boomeramg_max_coarse_size 40 "
+                          "-pc_hypre_boomeramg_numfunctions %" PetscInt_FMT,
+                          mg->bs));
+  if (!near) PetscCall(SaddleBoomerAMGCoarsen(pc, target, settings, AddHypreLevel, mg->cycle));
+  mg->package = mg->cycle->nlevels ? "hypre BoomerAMG" : near ? "gamg, with the near-null space" : "gamg";
+  if (!mg->cycle->nlevels) PetscCall(CoarsenWithGAMG(pc, target, mg->cycle));
   PetscCall(PetscLogEventEnd(SaddleEventCoarsen, pc, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscBool SaddleMultigridIsAggregated(PC pc)
-{
-  return ((PC_Multigrid *)pc->data)->aggregated;
-}
-
-PetscErrorCode SaddleMultigridApply(PC pc, PetscBool transpose, const PetscScalar b[], PetscScalar x[])
-{
-  return SaddleCycleApply(((PC_Multigrid *)pc->data)->cycle, transpose, b, x);
-}
-
 static PetscErrorCode ApplyToVec(PC pc, PetscBool transpose, Vec b, Vec x)
 {
-  const PetscScalar *in;
-  PetscScalar       *out;
+  const PC_Multigrid *mg = (PC_Multigrid *)pc->data;
+  const PetscScalar  *in;
+  PetscScalar        *out;
 
   PetscFunctionBegin;
+  if (mg->width > 1) {
+    PetscCall(SaddleNodesGather(mg->nodes, b, mg->b));
+    PetscCall(SaddleCycleApply(mg->cycle, transpose, mg->b, mg->x));
+    PetscFunctionReturn(SaddleNodesScatter(mg->nodes, mg->x, PETSC_TRUE, b, x));
+  }
   PetscCall(VecGetArrayRead(b, &in));
   PetscCall(VecGetArrayWrite(x, &out));
-  PetscCall(SaddleMultigridApply(pc, transpose, in, out));
+  PetscCall(SaddleCycleApply(mg->cycle, transpose, in, out));
   PetscCall(VecRestoreArrayWrite(x, &out));
   PetscCall(VecRestoreArrayRead(b, &in));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -156,6 +208,8 @@ static PetscErrorCode PCView_Multigrid(PC pc, PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
+  if (mg->width > 1)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "the matrix is %" PetscInt_FMT " copies of one scalar operator, which is set up once\n", mg->width));
   if (!mg->package) PetscCall(PetscViewerASCIIPrintf(viewer, "one symmetric Gauss-Seidel sweep\n"));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "one V(1,1) cycle with Gauss-Seidel; hierarchy from %s, block size %" PetscInt_FMT "\n", mg->package, mg->bs));
   for (PetscInt l = 0; mg->cycle && mg->package && l < mg->cycle->nlevels; l++)
@@ -172,16 +226,33 @@ static PetscErrorCode PCDestroy_Multigrid(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleMultigridConfigure(PC pc, PetscBool coarsen, PetscBool symmetric, PetscInt width)
+PetscErrorCode PCSaddleMGForgetGrids(PC pc)
+{
+  PetscFunctionBegin;
+  if (pc->ops->destroy != PCDestroy_Multigrid) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCReset_Multigrid(pc));
+  pc->setupcalled = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCSaddleMGSetPlan(PC pc, const SaddleMultigridPlan *plan)
+{
+  PC_Multigrid *mg = (PC_Multigrid *)pc->data;
+
+  PetscFunctionBegin;
+  if (pc->ops->destroy != PCDestroy_Multigrid) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!SaddleMultigridPlansAgree(&mg->plan, plan)) PetscCall(PCSaddleMGForgetGrids(pc));
+  mg->plan    = *plan;
+  mg->planned = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCCreate_SaddleMG(PC pc)
 {
   PC_Multigrid *mg;
 
   PetscFunctionBegin;
-  PetscCall(SaddlePCSetPrivateType(pc, coarsen ? "saddle multigrid" : "saddle smoother"));
   PetscCall(PetscNew(&mg));
-  mg->coarsen             = coarsen;
-  mg->symmetric           = symmetric;
-  mg->width               = width;
   pc->data                = mg;
   pc->ops->setup          = PCSetUp_Multigrid;
   pc->ops->apply          = PCApply_Multigrid;

@@ -1,0 +1,18 @@
+/* One cycle of algebraic multigrid, or one symmetric sweep, for an AIJ matrix. */
+#ifndef SADDLE_PC_MULTIGRID_H
+#define SADDLE_PC_MULTIGRID_H
+
+#include <petscpc.h>
+#include "policy/multigrid.h"
+
+#ifndef PCSADDLEMG
+  #define PCSADDLEMG "saddlemg"
+#endif
+
+PetscErrorCode PCCreate_SaddleMG(PC pc);
+/* Without a plan, the PC measures the traits of its matrix and asks the policy. A changed plan makes the next set-up coarsen anew. */
+PetscErrorCode PCSaddleMGSetPlan(PC pc, const SaddleMultigridPlan *plan);
+/* Makes the next set-up coarsen anew; otherwise new values in the same pattern keep the coarse grids */
+PetscErrorCode PCSaddleMGForgetGrids(PC pc);
+
+#endif
