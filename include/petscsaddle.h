@@ -14,7 +14,7 @@
 #include <petscksp.h>
 
 #define PETSCSADDLE_VERSION_MAJOR    0
-#define PETSCSADDLE_VERSION_MINOR    1
+#define PETSCSADDLE_VERSION_MINOR    2
 #define PETSCSADDLE_VERSION_SUBMINOR 0
 
 #if defined(__cplusplus)
@@ -23,6 +23,7 @@
   #define PETSCSADDLE_EXTERN extern __attribute__((visibility("default")))
 #endif
 
+#define KSPSADDLE    "saddle"
 #define KSPSUBMINRES "subminres"
 #define KSPGKBCRAIG  "gkbcraig"
 #define KSPNSCRAIG   "nscraig"
@@ -42,7 +43,44 @@
 @*/
 PETSCSADDLE_EXTERN PetscErrorCode PetscSaddleRegisterAll(void);
 
-/* ---- All five methods ---- */
+/* ---- All six methods ---- */
+
+/*@C
+  KSPSaddleGetPlan - Gets what was chosen for the last solve, and why
+
+  Not Collective
+
+  Output Parameter:
+. plan - a few lines of text, as `KSPView()` prints them; owned by `ksp`, and empty before the first solve
+@*/
+PETSCSADDLE_EXTERN PetscErrorCode KSPSaddleGetPlan(KSP ksp, const char *plan[]);
+
+/*@C
+  KSPSaddleGetFieldResiduals - Gets each field's part of b - K x after a solve
+
+  Not Collective
+
+  Output Parameters, each of which may be `NULL`, and all owned by `ksp`:
++ nfields  - the number of fields; 0 before the first solve
+. names    - their names
+. norms    - the 2-norms, in the application's units
+- relative - the norms that are independent of units, over that of the whole right-hand side
+
+  Options Database Key:
+. -ksp_<type>_monitor_fields [viewer] - prints them at each iteration, which costs a product with K
+@*/
+PETSCSADDLE_EXTERN PetscErrorCode KSPSaddleGetFieldResiduals(KSP ksp, PetscInt *nfields, const char *const *names[], const PetscReal *norms[], const PetscReal *relative[]);
+
+/*@C
+  KSPSaddleSetCheckFields - Sets whether success also needs a residual that is small in a norm independent of every field's units
+
+  Logically Collective
+
+  Options Database Key:
+. -ksp_<type>_check_fields <true> - it applies beside PETSc's default test of a relative tolerance on b - K x
+@*/
+PETSCSADDLE_EXTERN PetscErrorCode KSPSaddleSetCheckFields(KSP ksp, PetscBool check);
+PETSCSADDLE_EXTERN PetscErrorCode KSPSaddleGetCheckFields(KSP ksp, PetscBool *check);
 
 /*@C
   KSPSaddleGetDiagnosis - Gets the cause of, and the remedy for, the last solve's failure
@@ -386,6 +424,31 @@ PETSCSADDLE_EXTERN PetscErrorCode KSPProjectedGetRecoverMultiplier(KSP ksp, Pets
 @*/
 PETSCSADDLE_EXTERN PetscErrorCode PCSaddleSetConstraintFields(PC pc, PetscInt n, const char *const names[]);
 PETSCSADDLE_EXTERN PetscErrorCode PCSaddleGetConstraintFields(PC pc, PetscInt *n, const char *const *names[]);
+
+/*@C
+  PCSaddleSetPinnedPlan - Names the one plan to use, in place of the first that suits the system and those that follow if it fails
+
+  Logically Collective
+
+  Options Database Key:
+. -pc_<type>_plan <auto> - a name that `KSPView()` has shown; a plan that does not suit the system is an error at set-up
+
+  Note:
+  `NULL` or "auto" unpins it, and the getter then gives an empty string.
+@*/
+PETSCSADDLE_EXTERN PetscErrorCode PCSaddleSetPinnedPlan(PC pc, const char name[]);
+PETSCSADDLE_EXTERN PetscErrorCode PCSaddleGetPinnedPlan(PC pc, const char *name[]);
+
+/*@C
+  PCSaddleSetCheckFields - The same as `KSPSaddleSetCheckFields()`, under one of PETSc's own Krylov methods
+
+  Logically Collective
+
+  Options Database Key:
+. -pc_<type>_check_fields <true> - where the method's norm is not that of b - K x, the check is replaced by one warning
+@*/
+PETSCSADDLE_EXTERN PetscErrorCode PCSaddleSetCheckFields(PC pc, PetscBool check);
+PETSCSADDLE_EXTERN PetscErrorCode PCSaddleGetCheckFields(PC pc, PetscBool *check);
 
 /*E
   PCSaddleInnerType - What the inner solvers that the user has not set are built on

@@ -1,17 +1,11 @@
-/* What every layer uses: thresholds, logging, and the shape of a setter and its getter. */
+/* What every layer uses: logging, and the shape of a setter and its getter. */
 #ifndef SADDLE_COMMON_H
 #define SADDLE_COMMON_H
 
 #include <petsc/private/petscimpl.h>
 #include <petscsaddle.h>
-#include "compat.h"
-
-/* An entry this small beside its neighbours is what assembly leaves of an exact zero. */
-#define SADDLE_NEGLIGIBLE (4096 * PETSC_MACHINE_EPSILON)
-/* Two things that agree this well are meant to be equal; finite-difference Jacobians do no better. */
-#define SADDLE_AGREEMENT (64 * PETSC_SQRT_MACHINE_EPSILON)
-/* A sum this small beside its terms has cancelled. */
-#define SADDLE_CANCELLED (PETSC_SQRT_MACHINE_EPSILON / 128)
+#include "compat/versions.h"
+#include "policy/thresholds.h"
 
 #define SADDLE_NOTE_LENGTH 256
 
@@ -22,7 +16,7 @@ extern PetscLogEvent SaddleEventSystemSetUp, SaddleEventInnerSetUp, SaddleEventP
 
 /*
   Defines Set() and Get() for a member of the context that lookup(object) returns, which is NULL for an object of another type.
-  `valid` is a condition on `value`, and `range` says it in words. `changed` is called with the context after a change.
+  `valid` is a condition on `value`, and `range` says it in words. `changed` is called with the object after a change.
 */
 #define SADDLE_DEFINE_ACCESSORS(Set, Get, Object, Type, lookup, member, valid, range, changed)                                                                 \
   PetscErrorCode Set(Object object, Type value)                                                                                                                \
@@ -32,7 +26,7 @@ extern PetscLogEvent SaddleEventSystemSetUp, SaddleEventInnerSetUp, SaddleEventP
     SaddleCheckRange(object, valid, value, range);                                                                                                             \
     if (lookup(object) && lookup(object)->member != value) {                                                                                                   \
       lookup(object)->member = value;                                                                                                                          \
-      changed(object);                                                                                                                                         \
+      PetscCall(changed(object));                                                                                                                                       \
     }                                                                                                                                                          \
     PetscFunctionReturn(PETSC_SUCCESS);                                                                                                                        \
   }                                                                                                                                                            \
@@ -47,6 +41,14 @@ extern PetscLogEvent SaddleEventSystemSetUp, SaddleEventInnerSetUp, SaddleEventP
     PetscFunctionReturn(PETSC_SUCCESS);                                                                                                                        \
   }
 
+/* PetscCheck() for a set-up, which also says it on standard error, since some frameworks swallow the text of an error */
+#define SaddleRefuseUnless(condition, comm, code, format, ...) \
+  do { \
+    if (condition) break; \
+    PetscCall(PetscFPrintf(comm, PETSC_STDERR, "petscsaddle: " format "\n", ##__VA_ARGS__)); \
+    SETERRQ(comm, code, format, ##__VA_ARGS__); \
+  } while (0)
+
 #define SaddleCheckRange(object, valid, value, range)                                                                                                          \
   PetscCheck(valid, SaddleComm(object), PETSC_ERR_ARG_OUTOFRANGE, "%s() or its option was given %g; the value must be %s", PETSC_FUNCTION_NAME,                \
              (double)(value), range)
@@ -55,7 +57,15 @@ extern PetscLogEvent SaddleEventSystemSetUp, SaddleEventInnerSetUp, SaddleEventP
   PetscCheck(context, SaddleComm(object), PETSC_ERR_ARG_WRONG, "%s() does not apply to type %s; set the type first", PETSC_FUNCTION_NAME,                      \
              ((PetscObject)(object))->type_name ? ((PetscObject)(object))->type_name : "(none)")
 
-#define SaddleNoEffect(object) ((void)0)
+/* Returns from a view function unless the viewer prints text */
+#define SaddleViewOnlyASCII(viewer) \
+  do { \
+    PetscBool ascii_; \
+    PetscCall(PetscObjectTypeCompare((PetscObject)(viewer), PETSCVIEWERASCII, &ascii_)); \
+    if (!ascii_) PetscFunctionReturn(PETSC_SUCCESS); \
+  } while (0)
+
+#define SaddleNoEffect(object) PETSC_SUCCESS
 
 /*
   Read the option -<stem><name> between PetscOptionsBegin() and PetscOptionsEnd(), and pass it through the setter, which checks it.

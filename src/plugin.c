@@ -2,6 +2,10 @@
 #define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier): for dladdr() */
 #include <dlfcn.h>
 #include "ksp/method.h"
+#include "pc/block/block.h"
+#include "pc/factor.h"
+#include "pc/projection.h"
+#include "pc/whole.h"
 
 PetscLogEvent SaddleEventSystemSetUp, SaddleEventInnerSetUp, SaddleEventProject, SaddleEventCoarsen, SaddleEventCycle;
 
@@ -18,6 +22,7 @@ PetscErrorCode PetscSaddleRegisterAll(void)
   PetscFunctionBegin;
   if (registered) PetscFunctionReturn(PETSC_SUCCESS);
   registered = PETSC_TRUE;
+  PetscCall(KSPRegister(KSPSADDLE, KSPCreate_Saddle));
   PetscCall(KSPRegister(KSPSUBMINRES, KSPCreate_SubMINRES));
   PetscCall(KSPRegister(KSPGKBCRAIG, KSPCreate_GKBCraig));
   PetscCall(KSPRegister(KSPNSCRAIG, KSPCreate_NSCraig));
@@ -28,6 +33,12 @@ PetscErrorCode PetscSaddleRegisterAll(void)
   PetscCall(PCRegister(PCSADDLEMG, PCCreate_SaddleMG));
   PetscCall(PCRegister(PCSADDLECOPIES, PCCreate_SaddleCopies));
   PetscCall(PCRegister(PCTWOTERM, PCCreate_TwoTerm));
+  PetscCall(PCRegister(PCSADDLEFACTOR, PCCreate_SaddleFactor));
+  PetscCall(PCRegister(PCSADDLEBLOCK, PCCreate_SaddleBlock));
+  PetscCall(PCRegister(PCSADDLEPROJECT, PCCreate_SaddleProject));
+  PetscCall(PCRegister(PCSADDLEWHOLE, PCCreate_SaddleWhole));
+  PetscCall(PCRegister(PCSADDLEFOURTH, PCCreate_SaddleFourth));
+  PetscCall(PCRegister(PCSADDLEEXACT, PCCreate_SaddleExact));
   PetscCall(PetscLogEventRegister("SaddleSystemSetUp", PC_CLASSID, &SaddleEventSystemSetUp));
   PetscCall(PetscLogEventRegister("SaddleInnerSetUp", PC_CLASSID, &SaddleEventInnerSetUp));
   PetscCall(PetscLogEventRegister("SaddleProject", PC_CLASSID, &SaddleEventProject));

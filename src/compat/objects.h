@@ -1,8 +1,45 @@
-/* Stand-in */
+/* What PETSc's interface does not let one do to a PC, a KSP or an error. */
 #ifndef SADDLE_OBJECTS_H
 #define SADDLE_OBJECTS_H
-#include <petsc/private/petscimpl.h>
-#include "compat.h"
-PetscErrorCode SaddlePCClearFailure(PC pc);
+
+#include <petsc/private/pcimpl.h>
+#include "common.h"
+
+/* Older PETSc keeps two reasons, and its setter writes only one */
+PetscErrorCode SaddlePCSetFailure(PC pc, PCFailedReason reason);
+#define SaddlePCClearFailure(pc) SaddlePCSetFailure(pc, PC_NOERROR)
+/* The worst of all ranks' */
+PetscErrorCode SaddlePCGetFailure(PC pc, PCFailedReason *reason);
+/* Leaves the PC as it was created, so that a type on it later is known to be the user's */
+PetscErrorCode SaddlePCClearType(PC pc);
+/* Makes the next PCSetUp() run, though the matrix has not changed */
+PetscErrorCode SaddlePCOutdate(PC pc);
+/* Reads the options of the PC's present type, whatever -pc_type says */
 PetscErrorCode SaddlePCReadTypeOptions(PC pc);
+/* For a PC's create function: its operations, and a zeroed context that is reset and freed with it */
+PetscErrorCode SaddlePCInitialize(PC pc, const struct _PCOps *ops, size_t contextSize);
+/* Defines PCApply_Name() and PCApplyTranspose_Name() by one function with a flag */
+#define SADDLE_DEFINE_APPLY(Name, Apply) \
+  static PetscErrorCode PCApply_##Name(PC pc, Vec b, Vec x) \
+  { \
+    return Apply(pc, PETSC_FALSE, b, x); \
+  } \
+  static PetscErrorCode PCApplyTranspose_##Name(PC pc, Vec b, Vec x) \
+  { \
+    return Apply(pc, PETSC_TRUE, b, x); \
+  }
+/* A PC of this type with its parent's options and prefix, unless *child is that already */
+PetscErrorCode SaddlePCCreateChild(PC parent, PCType type, PC *child);
+
+/* Whether the default test's relative tolerance refers to the first residual, given whether that is smaller than b */
+PetscBool SaddleKSPIsRelativeToGuess(KSP ksp, PetscBool smaller);
+
+/* A pointer kept on an object under a name; the getter gives NULL if there is none */
+PetscErrorCode SaddleComposePointer(PetscObject object, const char name[], void *pointer, PetscBool owned);
+void          *SaddleQueryPointer(PetscObject object, const char name[]);
+
+/* Between these two an error is only returned. For what is optional. */
+PetscErrorCode SaddleTryBegin(int *depth);
+PetscErrorCode SaddleTryEnd(int depth);
+
 #endif

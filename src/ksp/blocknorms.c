@@ -5,47 +5,43 @@
 
 static SaddleMINRES *MINRES(KSP ksp)
 {
-  return (SaddleMINRES *)SaddleFamilyData(ksp, SADDLE_FAMILY_MINRES);
+  return SaddleMethodData(ksp, SADDLE_METHOD_SUBMINRES, SADDLE_METHOD_SUBMINRES);
 }
 
-static PetscErrorCode AddMixedDots(const SaddleBlock *block, Vec x, Vec y, PetscScalar sums[])
+/* One pass, over each run of rows of one field in turn. */
+PetscErrorCode SaddleBlockSums(const SaddleSystem *sys, SaddleVec v, SaddleVec z, SaddleVec m, PetscScalar sums[])
 {
-  const PetscScalar *a, *b;
+  const PetscInt     n         = sys->nfields;
+  const Vec          vectors[] = {v.all, z.all, m.all, sys->weights.all, sys->unscale.all};
+  const PetscScalar *a[5]      = {NULL};
 
   PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(x, &a));
-  PetscCall(VecGetArrayRead(y, &b));
-  for (PetscInt r = 0; r < block->n; r++) sums[block->field[r]] += PetscConj(a[r]) * b[r];
-  PetscCall(VecRestoreArrayRead(x, &a));
-  PetscCall(VecRestoreArrayRead(y, &b));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  PetscCall(PetscArrayzero(sums, SADDLE_MINRES_SUMS * n + 3));
+  for (int t = 0; t < 5 && vectors[t]; t++) PetscCall(VecGetArrayRead(vectors[t], &a[t]));
+  for (PetscInt role = 0, i = 0; role < 2; role++)
+    for (PetscInt r = 0; r < sys->block[role].n;) {
+      const PetscInt field                       = sys->block[role].field[r];
+      PetscReal      run[SADDLE_MINRES_SUMS + 3] = {0};
 
-PetscErrorCode SaddleBlockDots(const SaddleSystem *sys, PetscInt n, const SaddleVec x[], const SaddleVec y[], PetscScalar sums[])
-{
-  PetscFunctionBegin;
-  PetscCall(PetscArrayzero(sums, n * sys->nfields));
-  for (int role = 0; role < 2; role++) {
-    const SaddleBlock *block = &sys->block[role];
-    Vec                left[SADDLE_MINRES_SUMS], right[SADDLE_MINRES_SUMS];
-    PetscScalar        dots[SADDLE_MINRES_SUMS];
+      for (; r < sys->block[role].n && sys->block[role].field[r] == field; r++, i++) {
+        const PetscReal gram[3] = {SaddleAbs2(a[2][i]), PetscRealPart(PetscConj(a[2][i]) * a[0][i]), SaddleAbs2(a[0][i])};
 
-    for (PetscInt t = 0; t < n; t++) {
-      left[t]  = x[t].block[role];
-      right[t] = y[t].block[role];
-      if (block->mixed) PetscCall(AddMixedDots(block, left[t], right[t], sums + t * sys->nfields));
+        run[PSI] += PetscRealPart(PetscConj(a[1][i]) * a[0][i]);
+        run[THETA] += PetscRealPart(PetscConj(a[2][i]) * a[1][i]);
+        for (int t = 0; t < 3; t++) run[MM + t] += (a[4] ? PetscRealPart(a[4][i]) : 1) * gram[t];
+        for (int t = 0; t < 3; t++) run[SADDLE_MINRES_SUMS + t] += PetscRealPart(a[3][i]) * gram[t];
+      }
+      for (int t = 0; t < SADDLE_MINRES_SUMS; t++) sums[t * n + field] += run[t];
+      for (int t = 0; t < 3; t++) sums[SADDLE_MINRES_SUMS * n + t] += run[SADDLE_MINRES_SUMS + t];
     }
-    if (block->mixed || !block->n) continue;
-    PetscCall(SaddleLocalDots(n, left, right, dots));
-    for (PetscInt t = 0; t < n; t++) sums[t * sys->nfields + block->field[0]] += dots[t];
-  }
+  for (int t = 0; t < 5 && vectors[t]; t++) PetscCall(VecRestoreArrayRead(vectors[t], &a[t]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleBlockNormsCheck(KSP ksp)
+PetscErrorCode SaddleBlockNormsCheck(SaddleDriver *d)
 {
-  const SaddleSystem *sys    = SaddleSystemOf(ksp);
-  SaddleMINRES       *minres = MINRES(ksp);
+  const SaddleSystem *sys    = d->sys;
+  SaddleMINRES       *minres = SaddleMINRESOf(d);
   const PetscInt      n      = sys->nfields;
 
   PetscFunctionBegin;
@@ -53,15 +49,15 @@ PetscErrorCode SaddleBlockNormsCheck(KSP ksp)
              "There are tolerances for %" PetscInt_FMT " blocks, but the system has %" PetscInt_FMT "; give one for each", minres->ntolerances, n);
   if (minres->nblocks == n) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFree5(minres->preconditioned, minres->euclidean, minres->initial, minres->mu, minres->sums));
-  PetscCall(PetscCalloc5(n, &minres->preconditioned, n, &minres->euclidean, n, &minres->initial, n, &minres->mu, SADDLE_MINRES_SUMS * n, &minres->sums));
+  PetscCall(PetscCalloc5(n, &minres->preconditioned, n, &minres->euclidean, n, &minres->initial, n, &minres->mu, SADDLE_MINRES_SUMS * n + 3, &minres->sums));
   minres->nblocks      = n;
   minres->history[0].n = minres->history[1].n = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleBlockNormsBegin(KSP ksp)
+PetscErrorCode SaddleBlockNormsBegin(SaddleDriver *d)
 {
-  SaddleMINRES *minres = MINRES(ksp);
+  SaddleMINRES *minres = SaddleMINRESOf(d);
 
   PetscFunctionBegin;
   minres->history[0].n = minres->history[1].n = 0;
@@ -70,38 +66,25 @@ PetscErrorCode SaddleBlockNormsBegin(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MeasureTrueResidual(KSP ksp, Vec residual)
-{
-  const SaddleMethod *m      = SaddleMethodOf(ksp);
-  SaddleMINRES       *minres = MINRES(ksp);
-
-  PetscFunctionBegin;
-  PetscCall(SaddleSystemGather(&m->spc->sys, residual, m->rhs)); /* free between passes */
-  PetscCall(SaddleBlockDots(&m->spc->sys, 1, &m->rhs, &m->rhs, minres->sums));
-  SaddleAllreduce(minres->sums, minres->nblocks, MPIU_SCALAR, MPIU_SUM, SaddleComm(ksp));
-  for (PetscInt b = 0; b < minres->nblocks; b++) minres->euclidean[b] = PetscSqrtReal(PetscRealPart(minres->sums[b]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* The tolerances are on the Euclidean norms, or with the natural norm type on the preconditioned ones. */
-PetscErrorCode SaddleBlockNormsAccept(KSP ksp, Vec residual, PetscBool *accepted)
+PetscErrorCode SaddleBlockNormsAccept(SaddleDriver *d, PetscBool trueResidual, PetscBool *accepted)
 {
-  const SaddleMINRES *minres = MINRES(ksp);
-  const PetscReal    *norms  = SaddleMethodOf(ksp)->ownNorm ? minres->preconditioned : minres->euclidean;
+  const SaddleMINRES *minres = SaddleMINRESOf(d);
+  const PetscReal    *norms  = SaddleOwnNorm(d) ? minres->preconditioned : minres->euclidean;
   PetscReal           whole  = 0;
 
   PetscFunctionBegin;
-  if (residual) PetscCall(MeasureTrueResidual(ksp, residual));
-  for (PetscInt b = 0; b < minres->nblocks && !ksp->its; b++) whole = PetscHypotReal(whole, norms[b]);
-  for (PetscInt b = 0; b < minres->nblocks && !ksp->its; b++) minres->initial[b] = norms[b] > SADDLE_NEGLIGIBLE * whole ? norms[b] : whole;
+  if (trueResidual) PetscCall(PetscArraycpy(minres->euclidean, d->fields.euclidean, minres->nblocks));
+  for (PetscInt b = 0; b < minres->nblocks && !d->ksp->its; b++) whole = PetscHypotReal(whole, norms[b]);
+  for (PetscInt b = 0; b < minres->nblocks && !d->ksp->its; b++) minres->initial[b] = norms[b] > SADDLE_NEGLIGIBLE * whole ? norms[b] : whole;
   for (PetscInt b = 0; b < minres->ntolerances; b++)
     if ((minres->rtol[b] > 0 || minres->atol[b] > 0) && !(norms[b] <= PetscMax(minres->rtol[b] * minres->initial[b], minres->atol[b]))) *accepted = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleBlockNormsRecord(KSP ksp)
+PetscErrorCode SaddleBlockNormsRecord(SaddleDriver *d)
 {
-  SaddleMINRES *minres = MINRES(ksp);
+  SaddleMINRES *minres = SaddleMINRESOf(d);
 
   PetscFunctionBegin;
   for (PetscInt b = 0; b < minres->nblocks; b++) {
@@ -117,7 +100,7 @@ PetscErrorCode KSPSubMINRESSetBlockIS(KSP ksp, const char name[], IS is)
 
   PetscFunctionBegin;
   if (!MINRES(ksp)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SaddleGetSplitter(ksp, &splitter));
+  PetscCall(SaddleGetSplitter(SaddleDriverGet(ksp), &splitter));
   PetscCall(PCFieldSplitSetIS(splitter, name, is));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -128,8 +111,8 @@ PetscErrorCode KSPSubMINRESGetBlockName(KSP ksp, PetscInt block, const char *nam
 
   PetscFunctionBegin;
   SaddleCheckType(ksp, MINRES(ksp));
-  spc = SaddlePCGet(SaddleMethodOf(ksp)->splitter ? SaddleMethodOf(ksp)->splitter : ksp->pc);
-  PetscCheck(spc && spc->analysed, SaddleComm(ksp), PETSC_ERR_ORDER, "The blocks are not known yet; call KSPSetUp() first");
+  spc = SaddlePCGet(SaddleDriverGet(ksp)->splitter ? SaddleDriverGet(ksp)->splitter : ksp->pc);
+  PetscCheck(spc && spc->stage != SADDLE_STAGE_NEW, SaddleComm(ksp), PETSC_ERR_ORDER, "The blocks are not known yet; call KSPSetUp() first");
   PetscCheck(block >= 0 && block < spc->sys.nfields, SaddleComm(ksp), PETSC_ERR_ARG_OUTOFRANGE,
              "There is no block %" PetscInt_FMT "; they are numbered from 0 to %" PetscInt_FMT, block, spc->sys.nfields - 1);
   *name = spc->sys.fields[block].name;
@@ -196,7 +179,7 @@ PetscErrorCode KSPSubMINRESGetBlockTolerances(KSP ksp, PetscInt *n, const PetscR
 static PetscErrorCode PrintTable(KSP ksp, PetscInt its, PetscViewer viewer)
 {
   const SaddleMINRES *minres = MINRES(ksp);
-  const SaddleField  *fields = SaddleSystemOf(ksp)->fields;
+  const SaddleField  *fields = SaddleDriverGet(ksp)->sys->fields;
 
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIUseTabs(viewer, PETSC_FALSE));
@@ -222,13 +205,13 @@ static PetscErrorCode MonitorBlocks(KSP ksp, PetscInt its, PETSC_UNUSED PetscRea
   else
     for (PetscInt b = 0; minres && b < minres->nblocks; b++)
       PetscCall(SaddleMonitorPrint(ksp, context, "%3" PetscInt_FMT " KSP block %s preconditioned resid norm %14.12e euclidean resid norm %14.12e\n", its,
-                                   SaddleSystemOf(ksp)->fields[b].name, (double)minres->preconditioned[b], (double)minres->euclidean[b]));
+                                   SaddleDriverGet(ksp)->sys->fields[b].name, (double)minres->preconditioned[b], (double)minres->euclidean[b]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleBlockNormsSetFromOptions(KSP ksp, const char stem[], SaddleOptionItems PetscOptionsObject)
+PetscErrorCode SaddleBlockNormsSetFromOptions(SaddleDriver *d, const char stem[], SaddleOptionItems PetscOptionsObject)
 {
-  const SaddleMINRES *minres                  = MINRES(ksp);
+  const SaddleMINRES *minres                  = SaddleMINRESOf(d);
   PetscReal           rtol[MAX_OPTION_BLOCKS] = {0}, atol[MAX_OPTION_BLOCKS] = {0};
   PetscInt            nrelative = MAX_OPTION_BLOCKS, nabsolute = MAX_OPTION_BLOCKS;
   PetscBool           relative, absolute;
@@ -238,22 +221,22 @@ PetscErrorCode SaddleBlockNormsSetFromOptions(KSP ksp, const char stem[], Saddle
       PetscOptionsRealArray("-ksp_subminres_block_rtol", "Relative tolerance of each block", "KSPSubMINRESSetBlockTolerances", rtol, &nrelative, &relative));
   PetscCall(
       PetscOptionsRealArray("-ksp_subminres_block_atol", "Absolute tolerance of each block", "KSPSubMINRESSetBlockTolerances", atol, &nabsolute, &absolute));
-  PetscCheck(!relative || !absolute || nrelative == nabsolute, SaddleComm(ksp), PETSC_ERR_ARG_SIZ,
+  PetscCheck(!relative || !absolute || nrelative == nabsolute, SaddleComm(d->ksp), PETSC_ERR_ARG_SIZ,
              "-ksp_subminres_block_rtol and -ksp_subminres_block_atol differ in length; give each one value for each block");
   if (relative || absolute) {
     const PetscInt  n    = relative ? nrelative : nabsolute;
     const PetscBool keep = (PetscBool)(minres->ntolerances == n);
 
-    PetscCall(KSPSubMINRESSetBlockTolerances(ksp, n, relative || !keep ? rtol : minres->rtol, absolute || !keep ? atol : minres->atol));
+    PetscCall(KSPSubMINRESSetBlockTolerances(d->ksp, n, relative || !keep ? rtol : minres->rtol, absolute || !keep ? atol : minres->atol));
   }
-  PetscCall(SaddleMonitorFromOptions(ksp, stem, "monitor_blocks", "Print each block's residual norms; format ascii_csv for a table",
+  PetscCall(SaddleMonitorFromOptions(d->ksp, stem, "monitor_blocks", "Print each block's residual norms; format ascii_csv for a table",
                                      "KSPSubMINRESGetBlockNorms", MonitorBlocks, PetscOptionsObject));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleBlockNormsView(KSP ksp, PetscViewer viewer)
+PetscErrorCode SaddleBlockNormsView(SaddleDriver *d, PetscViewer viewer)
 {
-  const SaddleMINRES *minres = MINRES(ksp);
+  const SaddleMINRES *minres = SaddleMINRESOf(d);
 
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(viewer, "residual norms of %" PetscInt_FMT " blocks%s\n", minres->nblocks,
@@ -263,9 +246,9 @@ PetscErrorCode SaddleBlockNormsView(KSP ksp, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleBlockNormsDestroy(KSP ksp)
+PetscErrorCode SaddleBlockNormsDestroy(SaddleDriver *d)
 {
-  SaddleMINRES *minres = MINRES(ksp);
+  SaddleMINRES *minres = SaddleMINRESOf(d);
 
   PetscFunctionBegin;
   PetscCall(PetscFree5(minres->preconditioned, minres->euclidean, minres->initial, minres->mu, minres->sums));

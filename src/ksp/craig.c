@@ -6,29 +6,24 @@
 */
 #include "ksp/craig.h"
 
-/* The inner solves leave this share of the outer tolerance, and are never asked for more than the second figure. */
-#define INNER_SHARE 0.2
-#define TIGHTEST    (64 * PETSC_MACHINE_EPSILON)
-
-PetscErrorCode SaddleCraigBegin(KSP ksp)
+PetscErrorCode SaddleCraigBegin(SaddleDriver *d)
 {
-  SaddleMethod *m     = SaddleMethodOf(ksp);
-  SaddleCraig  *craig = SaddleCraigOf(ksp);
+  SaddleCraig  *craig = SaddleCraigOf(d);
 
   PetscFunctionBegin;
   craig->innerIterations = craig->alpha.n = craig->beta.n = 0;
   craig->lower = craig->reference = craig->tolerance = 0;
   craig->upper                                       = PETSC_MAX_REAL;
   if (craig->test == KSP_CRAIG_STOP_RESIDUAL) PetscFunctionReturn(PETSC_SUCCESS);
-  m->ownNorm   = PETSC_TRUE;
-  m->criterion = 1;
+  d->solve.measure = SADDLE_MEASURE_OWN;
+  d->solve.criterion = 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleCraigCheck(KSP ksp)
+PetscErrorCode SaddleCraigCheck(SaddleDriver *d)
 {
-  const SaddleSystem *sys   = SaddleSystemOf(ksp);
-  const SaddleCraig  *craig = SaddleCraigOf(ksp);
+  const SaddleSystem *sys   = d->sys;
+  const SaddleCraig  *craig = SaddleCraigOf(d);
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < craig->deflation.nsupplied && sys->finite; i++) {
@@ -38,65 +33,82 @@ PetscErrorCode SaddleCraigCheck(KSP ksp)
     fits[0] = n == sys->n;
     fits[1] = n == sys->block[SADDLE_CONSTRAINT].n;
     SaddleAllreduce(fits, 2, MPIU_INT, MPI_MIN, sys->comm);
-    PetscCheck(fits[0] || fits[1], sys->comm, PETSC_ERR_ARG_SIZ,
+    SaddleRefuseUnless(fits[0] || fits[1], sys->comm, PETSC_ERR_ARG_SIZ,
                "Deflation vector %" PetscInt_FMT " has the wrong layout; give it that of the solution or of the constraint block", i);
   }
-  PetscCheck(craig->test != KSP_CRAIG_STOP_UPPER_BOUND || craig->spectrumBound > 0, SaddleComm(ksp), PETSC_ERR_ARG_WRONGSTATE,
+  SaddleRefuseUnless(craig->test != KSP_CRAIG_STOP_UPPER_BOUND || craig->spectrumBound > 0, SaddleComm(d->ksp), PETSC_ERR_ARG_WRONGSTATE,
              "The stopping test upper_bound needs -ksp_type gkbcraig and a lower bound on the spectrum, -ksp_gkbcraig_spectrum_bound");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscReal UsersTolerance(KSP ksp)
+static PetscReal UsersTolerance(SaddleDriver *d)
 {
-  const SaddleCraig *craig = SaddleCraigOf(ksp);
+  const SaddleCraig *craig = SaddleCraigOf(d);
 
-  return craig->innerRtol > 0 ? craig->innerRtol : SaddleMethodOf(ksp)->spc->parts[0].inner.userRtol;
+  return craig->innerRtol > 0 ? craig->innerRtol : craig->primal->pieces->inner->user.rtol;
 }
 
-void SaddleCraigTightenFor(KSP ksp, PetscReal size)
+/* A pass that units would send beyond its reach ends early, and the next does the rest. */
+static PetscReal Needed(const SaddleDriver *d, SaddleNorms size)
 {
-  const SaddleMethod *m     = SaddleMethodOf(ksp);
-  SaddleCraig        *craig = SaddleCraigOf(ksp);
+  const SaddleNorms aim = d->pass.aim;
 
-  if (UsersTolerance(ksp) == 0 && !m->ownNorm && size * craig->tau > INNER_SHARE * m->target) craig->tau = PetscMax(INNER_SHARE * m->target / size, TIGHTEST);
+  return PetscMax(SaddleShortfall(aim, size), isinf(aim.weighted) ? 0 : PetscMin(aim.weighted, SADDLE_ONE_PASS * d->pass.start.weighted) / size.weighted);
 }
 
-PetscErrorCode SaddleCraigSolve(KSP ksp, PetscReal tolerance, Vec b, Vec x)
+void SaddleCraigTightenFor(SaddleDriver *d, SaddleNorms size)
 {
-  const SaddleMethod *m      = SaddleMethodOf(ksp);
-  const SaddleInner  *inner  = &m->spc->parts[0].inner;
-  const PetscInt64    before = inner->iterations;
+  SaddleCraig *craig = SaddleCraigOf(d);
+
+  if (UsersTolerance(d) == 0 && !SaddleOwnNorm(d)) craig->tau = PetscMin(craig->tau, PetscMax(SADDLE_INNER_SHARE * Needed(d, size), SADDLE_TIGHTEST));
+}
+
+/* The same for a multiple of a primal vector; *norm is its weighted norm */
+static PetscErrorCode TightenForForce(SaddleDriver *d, PetscReal multiple, Vec force, PetscReal *norm)
+{
+  PetscScalar squares[2] = {0, 0};
+  SaddleNorms size;
 
   PetscFunctionBegin;
-  PetscCall(SaddleSolvePrimal(m->spc, b, x, tolerance));
-  if (m->building) PetscFunctionReturn(PETSC_SUCCESS);
-  SaddleCraigOf(ksp)->innerIterations += (PetscInt)(inner->iterations - before);
-  PetscCall(SaddleWatchInner(ksp));
+  PetscCall(SaddleSystemAddSquares(d->sys, SADDLE_PRIMAL, force, squares));
+  SaddleAllreduce(squares, 2, MPIU_SCALAR, MPIU_SUM, d->sys->comm);
+  size  = SaddleNormsOf(squares);
+  *norm = size.weighted;
+  if (*norm > 0) SaddleCraigTightenFor(d, SaddleScaleNorms(size, multiple));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleCraigReduce(KSP ksp, SaddleVec rhs, Vec u, Vec t)
+PetscErrorCode SaddleCraigSolve(SaddleDriver *d, PetscReal tolerance, Vec b, Vec x)
 {
-  SaddleMethod       *m     = SaddleMethodOf(ksp);
-  SaddleCraig        *craig = SaddleCraigOf(ksp);
-  const SaddleSystem *sys   = &m->spc->sys;
+  SaddleInner     *inner  = SaddleCraigOf(d)->primal->pieces->inner;
+  const PetscInt64 before = inner->iterations;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleInnerSolve(inner, d->sys->transposed, tolerance, b, x));
+  SaddleCraigOf(d)->innerIterations += (PetscInt)(inner->iterations - before);
+  SaddleWatchInner(d);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleCraigReduce(SaddleDriver *d, SaddleVec rhs, Vec u, Vec t)
+{
+  SaddleCraig        *craig = SaddleCraigOf(d);
+  const SaddleSystem *sys   = d->sys;
   PetscReal           norm;
 
   PetscFunctionBegin;
-
-  craig->tau = UsersTolerance(ksp) > 0 ? UsersTolerance(ksp) : m->ownNorm ? PetscMax(INNER_SHARE * ksp->rtol, TIGHTEST) : craig->cap / 10;
-  SaddleCraigTightenFor(ksp, m->trueNorm);
-  PetscCall(SaddleReuseUpdate(ksp));
+  PetscCall(PCSaddleBlockGetPieces(d->spc->mechanism, &craig->primal, &craig->schur));
+  craig->tau = UsersTolerance(d) > 0 ? UsersTolerance(d) : SaddleOwnNorm(d) ? PetscMax(SADDLE_INNER_SHARE * d->ksp->rtol, SADDLE_TIGHTEST) : craig->cap / 10;
+  SaddleCraigTightenFor(d, d->pass.start);
   craig->zeta.n = 0;
   craig->length = 0;
-  if (m->spc->W) {
-    PetscCall(VecPointwiseMult(t, m->spc->W, rhs.p));
+  if (SaddleCraigOf(d)->primal->W) {
+    PetscCall(VecPointwiseMult(t, SaddleCraigOf(d)->primal->W, rhs.p));
     PetscCall(SaddleMultBt(sys, t, PETSC_TRUE, rhs.u));
   }
-  PetscCall(VecNorm(rhs.u, NORM_2, &norm));
-  SaddleCraigTightenFor(ksp, norm);
+  PetscCall(TightenForForce(d, 1, rhs.u, &norm));
   craig->tolerance = craig->tau;
-  if (norm > 0) PetscCall(SaddleCraigSolve(ksp, craig->tau, rhs.u, u));
+  if (norm > 0) PetscCall(SaddleCraigSolve(d, craig->tau, rhs.u, u));
   PetscCall(SaddleMultB(sys, u, t));
   PetscCall(VecAYPX(t, -1, rhs.p));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -117,35 +129,27 @@ static PetscReal RelaxedTolerance(const SaddleCraig *craig)
   return PetscMax(craig->tau, PetscMin(craig->tau / z, craig->cap));
 }
 
-PetscErrorCode SaddleCraigMultSchur(KSP ksp, Vec r, PetscReal expected, Vec Btr, Vec w, Vec Sr)
+PetscErrorCode SaddleCraigMultSchur(SaddleDriver *d, Vec r, PetscReal expected, Vec Btr, Vec w, Vec Sr)
 {
-  const SaddleMethod *m     = SaddleMethodOf(ksp);
-  const SaddlePC     *spc   = m->spc;
-  SaddleCraig        *craig = SaddleCraigOf(ksp);
-  PetscBool           direct;
-  PetscReal           norm;
+  SaddleCraig *craig = SaddleCraigOf(d);
+  PetscReal    norm;
 
   PetscFunctionBegin;
-  PetscCall(SaddleMultBt(&spc->sys, r, PETSC_FALSE, Btr));
-  PetscCall(SaddleInnerIsLinear(&spc->parts[0].inner, &direct));
-  if (!craig->zeta.n && !direct && !spc->parts[1].inner.userPC) {
-    /* A default N has the size of S, so the first step shows that of Bt p, which in Darcy flow is far larger than b. */
-    PetscCall(VecNorm(Btr, NORM_2, &norm));
-    SaddleCraigTightenFor(ksp, expected * norm);
-  }
+  PetscCall(SaddleMultBt(d->sys, r, PETSC_FALSE, Btr));
+  /* A default N has the size of S, so the first step shows that of Bt p, which in Darcy flow is far larger than b. */
+  if (!craig->zeta.n && !SaddleInnerIsLinear(craig->primal->pieces->inner) && !d->spc->request.usersSchur) PetscCall(TightenForForce(d, expected, Btr, &norm));
   craig->tolerance = RelaxedTolerance(craig);
   /* Outlying eigenvalues make the first steps so long that the later ones look short while the residual is still large. */
-  if (!m->ownNorm && UsersTolerance(ksp) == 0 && ksp->rnorm * craig->tolerance > m->target) craig->tolerance = PetscMax(craig->tau, m->target / ksp->rnorm);
-  PetscCall(SaddleCraigSolve(ksp, craig->tolerance, Btr, w));
-  PetscCall(SaddleMultB(&spc->sys, w, Sr));
-  PetscCall(SaddleMultAddC(&spc->sys, 1, r, Sr));
+  if (d->solve.measure == SADDLE_MEASURE_RESIDUAL && UsersTolerance(d) == 0) craig->tolerance = PetscMin(craig->tolerance, PetscMax(craig->tau, Needed(d, d->pass.estimate)));
+  PetscCall(SaddleCraigSolve(d, craig->tolerance, Btr, w));
+  PetscCall(SaddleMultB(d->sys, w, Sr));
+  PetscCall(SaddleMultAddC(d->sys, 1, r, Sr));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleCraigRecordStep(KSP ksp, PetscReal zeta, PetscReal upper, PetscReal natural)
+PetscErrorCode SaddleCraigRecordStep(SaddleDriver *d, PetscReal zeta, PetscReal upper, PetscReal natural)
 {
-  SaddleMethod *m     = SaddleMethodOf(ksp);
-  SaddleCraig  *craig = SaddleCraigOf(ksp);
+  SaddleCraig  *craig = SaddleCraigOf(d);
   PetscInt      k;
 
   PetscFunctionBegin;
@@ -155,35 +159,24 @@ PetscErrorCode SaddleCraigRecordStep(KSP ksp, PetscReal zeta, PetscReal upper, P
   craig->upper  = upper;
   craig->lower  = 0;
   for (PetscInt i = k - craig->delay; i >= 0 && i < k; i++) craig->lower = PetscHypotReal(craig->lower, craig->zeta.values[i]);
-  if (!m->restarts) craig->reference = craig->length;
-  if (craig->test == KSP_CRAIG_STOP_UPPER_BOUND) m->criterion = upper / craig->reference;
-  else if (craig->test == KSP_CRAIG_STOP_LOWER_BOUND && k > craig->delay) m->criterion = craig->lower / craig->reference;
+  if (!d->solve.restarts) craig->reference = craig->length;
+  if (craig->test == KSP_CRAIG_STOP_UPPER_BOUND) d->solve.criterion = upper / craig->reference;
+  else if (craig->test == KSP_CRAIG_STOP_LOWER_BOUND && k > craig->delay) d->solve.criterion = craig->lower / craig->reference;
   /* Where the Krylov space ends there is no error left, and no further steps to see that by. */
-  if (craig->test != KSP_CRAIG_STOP_RESIDUAL && natural <= SADDLE_DEEPEST * m->pass.start) m->criterion = 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SaddleCraigLocalSquares(KSP ksp, Vec t, Vec q, PetscScalar squares[2])
-{
-  Vec unscaled;
-
-  PetscFunctionBegin;
-  PetscCall(SaddleSystemUnscale(SaddleSystemOf(ksp), t, &unscaled));
-  PetscCall(SaddleLocalDots(2, (Vec[]){t, unscaled}, (Vec[]){q, unscaled}, squares));
+  if (craig->test != KSP_CRAIG_STOP_RESIDUAL && natural <= SADDLE_DEEPEST * d->pass.watch.start) d->solve.criterion = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* p + W (B u - g) satisfies the original first block row wherever the augmented one holds. */
-PetscErrorCode SaddleCraigUnaugment(KSP ksp, SaddleVec y)
+PetscErrorCode SaddleCraigUnaugment(SaddleDriver *d, SaddleVec y)
 {
-  const SaddleMethod *m   = SaddleMethodOf(ksp);
-  const SaddleSystem *sys = &m->spc->sys;
+  const SaddleSystem *sys = d->sys;
 
   PetscFunctionBegin;
-  if (!m->spc->W) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!SaddleCraigOf(d)->primal->W) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleMultB(sys, y.u, sys->work));
-  PetscCall(VecAXPY(sys->work, -1, m->rhs.p));
-  PetscCall(VecPointwiseMult(sys->work, m->spc->W, sys->work));
+  PetscCall(VecAXPY(sys->work, -1, d->v.rhs.p));
+  PetscCall(VecPointwiseMult(sys->work, SaddleCraigOf(d)->primal->W, sys->work));
   PetscCall(VecAXPY(y.p, 1, sys->work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,17 +6,17 @@ static const char *const testNames[]       = {"residual", "lower_bound", "upper_
 
 static SaddleCraig *Craig(KSP ksp)
 {
-  return (SaddleCraig *)SaddleFamilyData(ksp, SADDLE_FAMILY_CRAIG);
+  return SaddleMethodData(ksp, SADDLE_METHOD_GKBCRAIG, SADDLE_METHOD_NSCRAIG);
 }
 
-static SaddleMethod *CraigMethod(KSP ksp)
+static SaddleDriver *CraigMethod(KSP ksp)
 {
-  return Craig(ksp) ? SaddleMethodOf(ksp) : NULL;
+  return Craig(ksp) ? SaddleDriverGet(ksp) : NULL;
 }
 
 static SaddleCraig *GKBCraig(KSP ksp)
 {
-  return Craig(ksp) && SaddleMethodOf(ksp)->ops->needsSymmetry ? Craig(ksp) : NULL;
+  return SaddleMethodData(ksp, SADDLE_METHOD_GKBCRAIG, SADDLE_METHOD_GKBCRAIG);
 }
 
 static SaddleCraig *NSCraig(KSP ksp)
@@ -24,9 +24,10 @@ static SaddleCraig *NSCraig(KSP ksp)
   return GKBCraig(ksp) ? NULL : Craig(ksp);
 }
 
-static void OutdateDeflation(KSP ksp)
+static PetscErrorCode OutdateDeflation(KSP ksp)
 {
   Craig(ksp)->deflation.version = -1;
+  return PETSC_SUCCESS;
 }
 
 // clang-format off
@@ -34,7 +35,7 @@ SADDLE_DEFINE_ACCESSORS(KSPCraigSetRelaxation, KSPCraigGetRelaxation, KSP, KSPCr
 SADDLE_DEFINE_ACCESSORS(KSPCraigSetRelaxationParameter, KSPCraigGetRelaxationParameter, KSP, PetscReal, Craig, parameter, value > 0 && value < PETSC_MAX_REAL, "positive", SaddleNoEffect)
 SADDLE_DEFINE_ACCESSORS(KSPCraigSetRelaxationCap, KSPCraigGetRelaxationCap, KSP, PetscReal, Craig, cap, value > 0 && value < 1, "above 0 and below 1", SaddleNoEffect)
 SADDLE_DEFINE_ACCESSORS(KSPCraigSetInnerTolerance, KSPCraigGetInnerTolerance, KSP, PetscReal, Craig, innerRtol, value >= 0 && value < 1, "0 or more, and below 1", SaddleNoEffect)
-SADDLE_DEFINE_ACCESSORS(KSPCraigSetAugmentation, KSPCraigGetAugmentation, KSP, PetscReal, CraigMethod, augmentation, value >= 0 && value < PETSC_MAX_REAL, "0 or more", SaddleNoEffect)
+SADDLE_DEFINE_ACCESSORS(KSPCraigSetAugmentation, KSPCraigGetAugmentation, KSP, PetscReal, CraigMethod, settings.augmentation, value >= 0 && value < PETSC_MAX_REAL, "0 or more", SaddleNoEffect)
 SADDLE_DEFINE_ACCESSORS(KSPCraigSetStoppingTest, KSPCraigGetStoppingTest, KSP, KSPCraigStoppingTest, Craig, test, (unsigned)value <= KSP_CRAIG_STOP_UPPER_BOUND, "a KSPCraigStoppingTest", SaddleNoEffect)
 SADDLE_DEFINE_ACCESSORS(KSPCraigSetDelay, KSPCraigGetDelay, KSP, PetscInt, Craig, delay, value >= 1, "1 or more", SaddleNoEffect)
 SADDLE_DEFINE_ACCESSORS(KSPGKBCraigSetSpectrumBound, KSPGKBCraigGetSpectrumBound, KSP, PetscReal, GKBCraig, spectrumBound, value >= 0 && value < PETSC_MAX_REAL, "0 or more", OutdateDeflation)
@@ -54,7 +55,7 @@ PetscErrorCode KSPCraigSetDeflationSize(KSP ksp, PetscInt size)
   SaddleCheckRange(ksp, size >= 0, size, "0 or more");
   if (!Craig(ksp)) PetscFunctionReturn(PETSC_SUCCESS);
   deflation = &Craig(ksp)->deflation;
-  if (!deflation->sizeSet || deflation->size != size) OutdateDeflation(ksp);
+  if (!deflation->sizeSet || deflation->size != size) PetscCall(OutdateDeflation(ksp));
   deflation->size    = size;
   deflation->sizeSet = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -88,7 +89,7 @@ PetscErrorCode KSPCraigSetDeflationSpace(KSP ksp, PetscInt n, const Vec vectors[
   PetscCall(PetscFree(deflation->supplied));
   deflation->nsupplied = n;
   deflation->supplied  = kept;
-  OutdateDeflation(ksp);
+  PetscCall(OutdateDeflation(ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -125,35 +126,35 @@ static PetscErrorCode MonitorError(KSP ksp, PetscInt its, PETSC_UNUSED PetscReal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleCraigSetFromOptions(KSP ksp, const char stem[], SaddleOptionItems PetscOptionsObject)
+PetscErrorCode SaddleCraigSetFromOptions(SaddleDriver *d, const char stem[], SaddleOptionItems PetscOptionsObject)
 {
-  const SaddleCraig *craig = Craig(ksp);
+  const SaddleCraig *craig = SaddleCraigOf(d);
 
   PetscFunctionBegin;
-  SaddleOptionEnum(relaxationNames, ksp, stem, "relaxation", "How the inner tolerance grows", KSPCraigSetRelaxation, craig->relaxation);
-  SaddleOption(Real, ksp, stem, "relaxation_parameter", "Parameter of the optimal rule", KSPCraigSetRelaxationParameter, craig->parameter);
-  SaddleOption(Real, ksp, stem, "relaxation_cap", "Largest inner tolerance", KSPCraigSetRelaxationCap, craig->cap);
-  SaddleOption(Real, ksp, stem, "inner_rtol", "Base inner tolerance, or 0 to follow the outer one", KSPCraigSetInnerTolerance, craig->innerRtol);
-  SaddleOption(Real, ksp, stem, "augmentation", "eta in A + eta B^T B", KSPCraigSetAugmentation, SaddleMethodOf(ksp)->augmentation);
-  SaddleOptionEnum(testNames, ksp, stem, "stopping_test", "What the convergence test sees", KSPCraigSetStoppingTest, craig->test);
-  SaddleOption(Int, ksp, stem, "delay", "Steps that the error estimate looks back", KSPCraigSetDelay, craig->delay);
-  SaddleOption(Int, ksp, stem, "deflation_size", "Vectors kept for later right-hand sides", KSPCraigSetDeflationSize, craig->deflation.size);
-  if (GKBCraig(ksp))
-    SaddleOption(Real, ksp, stem, "spectrum_bound", "Lower bound on the eigenvalues of N^-1 S", KSPGKBCraigSetSpectrumBound, craig->spectrumBound);
+  SaddleOptionEnum(relaxationNames, d->ksp, stem, "relaxation", "How the inner tolerance grows", KSPCraigSetRelaxation, craig->relaxation);
+  SaddleOption(Real, d->ksp, stem, "relaxation_parameter", "Parameter of the optimal rule", KSPCraigSetRelaxationParameter, craig->parameter);
+  SaddleOption(Real, d->ksp, stem, "relaxation_cap", "Largest inner tolerance", KSPCraigSetRelaxationCap, craig->cap);
+  SaddleOption(Real, d->ksp, stem, "inner_rtol", "Base inner tolerance, or 0 to follow the outer one", KSPCraigSetInnerTolerance, craig->innerRtol);
+  SaddleOption(Real, d->ksp, stem, "augmentation", "eta in A + eta B^T B", KSPCraigSetAugmentation, d->settings.augmentation);
+  SaddleOptionEnum(testNames, d->ksp, stem, "stopping_test", "What the convergence test sees", KSPCraigSetStoppingTest, craig->test);
+  SaddleOption(Int, d->ksp, stem, "delay", "Steps that the error estimate looks back", KSPCraigSetDelay, craig->delay);
+  SaddleOption(Int, d->ksp, stem, "deflation_size", "Vectors kept for later right-hand sides", KSPCraigSetDeflationSize, craig->deflation.size);
+  if (GKBCraig(d->ksp))
+    SaddleOption(Real, d->ksp, stem, "spectrum_bound", "Lower bound on the eigenvalues of N^-1 S", KSPGKBCraigSetSpectrumBound, craig->spectrumBound);
   else {
-    SaddleOption(Int, ksp, stem, "restart", "Steps after which the basis is dropped", KSPNSCraigSetRestart, craig->restart);
-    SaddleOption(Bool, ksp, stem, "reorthogonalize", "Orthogonalize twice", KSPNSCraigSetReorthogonalize, craig->twice);
+    SaddleOption(Int, d->ksp, stem, "restart", "Steps after which the basis is dropped", KSPNSCraigSetRestart, craig->restart);
+    SaddleOption(Bool, d->ksp, stem, "reorthogonalize", "Orthogonalize twice", KSPNSCraigSetReorthogonalize, craig->twice);
   }
-  PetscCall(SaddleMonitorFromOptions(ksp, stem, "monitor_inner", "Print inner tolerances and iterations", "KSPCraigGetInnerIterations", MonitorInner,
+  PetscCall(SaddleMonitorFromOptions(d->ksp, stem, "monitor_inner", "Print inner tolerances and iterations", "KSPCraigGetInnerIterations", MonitorInner,
                                      PetscOptionsObject));
   PetscCall(
-      SaddleMonitorFromOptions(ksp, stem, "monitor_error", "Print bounds on the energy error", "KSPCraigGetErrorBounds", MonitorError, PetscOptionsObject));
+      SaddleMonitorFromOptions(d->ksp, stem, "monitor_error", "Print bounds on the energy error", "KSPCraigGetErrorBounds", MonitorError, PetscOptionsObject));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleCraigView(KSP ksp, PetscViewer viewer)
+PetscErrorCode SaddleCraigView(SaddleDriver *d, PetscViewer viewer)
 {
-  const SaddleCraig     *craig     = Craig(ksp);
+  const SaddleCraig     *craig     = SaddleCraigOf(d);
   const SaddleDeflation *deflation = &craig->deflation;
 
   PetscFunctionBegin;
@@ -162,29 +163,28 @@ PetscErrorCode SaddleCraigView(KSP ksp, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "inner tolerance %g, %s; %" PetscInt_FMT " inner iterations in the last solve\n",
                                    (double)(craig->innerRtol > 0 ? craig->innerRtol : craig->tau),
                                    craig->innerRtol > 0 ? "as asked for" : "from the tolerances of the outer or the inner solver", craig->innerIterations));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "augmentation %g\n", (double)SaddleMethodOf(ksp)->augmentation));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "augmentation %g\n", (double)d->settings.augmentation));
   PetscCall(PetscViewerASCIIPrintf(viewer, "stopping test %s, delay %" PetscInt_FMT "\n", testNames[craig->test], craig->delay));
   PetscCall(PetscViewerASCIIPrintf(viewer, "deflation size %" PetscInt_FMT "; %" PetscInt_FMT " %s vectors in use\n", deflation->size, deflation->n,
                                    deflation->nsupplied ? "supplied" : "harvested"));
-  if (craig->polynomial.work) PetscCall(PetscViewerASCIIPrintf(viewer, "a polynomial in a rough Schur complement, learnt from an earlier solve, is in use\n"));
-  if (GKBCraig(ksp)) PetscCall(PetscViewerASCIIPrintf(viewer, "spectrum bound %g\n", (double)craig->spectrumBound));
+  if (GKBCraig(d->ksp)) PetscCall(PetscViewerASCIIPrintf(viewer, "spectrum bound %g\n", (double)craig->spectrumBound));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "restart %" PetscInt_FMT ", reorthogonalize %s\n", craig->restart, craig->twice ? "true" : "false"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleCraigDestroy(KSP ksp)
+PetscErrorCode SaddleCraigDestroy(SaddleDriver *d)
 {
-  SaddleCraig *craig = Craig(ksp);
+  SaddleCraig *craig = SaddleCraigOf(d);
 
   PetscFunctionBegin;
-  PetscCall(KSPCraigSetDeflationSpace(ksp, 0, NULL));
+  PetscCall(KSPCraigSetDeflationSpace(d->ksp, 0, NULL));
   PetscCall(PetscFree(craig->zeta.values));
   PetscCall(PetscFree(craig->alpha.values));
   PetscCall(PetscFree(craig->beta.values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleCraigCreate(KSP ksp, const SaddleMethodOps *ops, PetscInt deflationSize)
+PetscErrorCode SaddleCraigCreate(KSP ksp, const SaddleMethod *method, PetscInt deflationSize)
 {
   SaddleCraig *craig;
 
@@ -194,6 +194,6 @@ PetscErrorCode SaddleCraigCreate(KSP ksp, const SaddleMethodOps *ops, PetscInt d
       .relaxation = KSP_CRAIG_RELAXATION_HYBRID, .parameter = 1, .cap = 0.1, .delay = 5, .restart = 300, .twice = PETSC_TRUE, .upper = PETSC_MAX_REAL};
   craig->deflation.size    = deflationSize;
   craig->deflation.version = -1;
-  PetscCall(SaddleMethodCreate(ksp, ops, craig));
+  PetscCall(SaddleMethodCreate(ksp, method, craig));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,68 +10,67 @@
 */
 #include "ksp/craig.h"
 
-/* The most directions that one solve contributes */
-#define MAX_HARVEST 150
-/* Directions that add less than this to the span are left out; the pairs are too inexact to resolve them. */
-#define INDEPENDENT 1e-4
-
-static SaddleDeflation *Deflation(KSP ksp)
+static SaddleDeflation *Deflation(SaddleDriver *d)
 {
-  return &SaddleCraigOf(ksp)->deflation;
+  return &SaddleCraigOf(d)->deflation;
 }
 
-static PetscErrorCode DropPairs(SaddleDeflation *d)
+/* z = N^-1 y */
+static PetscErrorCode SolveSchur(SaddleDriver *d, Vec y, Vec z)
+{
+  return SaddleInnerSolve(SaddleCraigOf(d)->schur->piece.inner, d->sys->transposed, 0, y, z);
+}
+
+static PetscErrorCode DropPairs(SaddleDeflation *space)
 {
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < d->capacity; i++) {
-    PetscCall(VecDestroy(&d->W[i]));
-    PetscCall(VecDestroy(&d->Y[i]));
-    PetscCall(VecDestroy(&d->Z[i]));
+  for (PetscInt i = 0; i < space->capacity; i++) {
+    PetscCall(VecDestroy(&space->W[i]));
+    PetscCall(VecDestroy(&space->Y[i]));
+    PetscCall(VecDestroy(&space->Z[i]));
   }
-  d->n = d->npending = 0;
+  space->n = space->npending = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleDeflationReset(KSP ksp)
+PetscErrorCode SaddleDeflationReset(SaddleDriver *d)
 {
-  SaddleDeflation *d = Deflation(ksp);
+  SaddleDeflation *space = Deflation(d);
 
   PetscFunctionBegin;
-  PetscCall(DropPairs(d));
-  PetscCall(PetscFree5(d->W, d->Y, d->Z, d->lambda, d->coefficients));
-  d->capacity = 0;
-  d->theta    = 0;
-  d->version  = -1;
+  PetscCall(DropPairs(space));
+  PetscCall(PetscFree5(space->W, space->Y, space->Z, space->lambda, space->coefficients));
+  space->capacity = 0;
+  space->theta    = 0;
+  space->version  = -1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscBool SaddleDeflationIsSymmetric(KSP ksp)
+PetscBool SaddleDeflationIsSymmetric(SaddleDriver *d)
 {
-  const PetscBool plain = (PetscBool)(!Deflation(ksp)->n && !SaddleCraigOf(ksp)->polynomial.work);
-
-  return (PetscBool)(SaddleMethodOf(ksp)->spc->parts[1].symmetric && (Deflation(ksp)->symmetric || plain));
+  return (PetscBool)(SaddleCraigOf(d)->schur->symmetric && (Deflation(d)->symmetric || !Deflation(d)->n));
 }
 
-static PetscErrorCode Append(SaddleDeflation *d, Vec w, Vec y)
+static PetscErrorCode Append(SaddleDeflation *space, Vec w, Vec y)
 {
-  const PetscInt i = d->n + d->npending++;
+  const PetscInt i = space->n + space->npending++;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(w, &d->W[i]));
-  PetscCall(VecDuplicate(y, &d->Y[i]));
-  PetscCall(VecCopy(w, d->W[i]));
-  PetscCall(VecCopy(y, d->Y[i]));
+  PetscCall(VecDuplicate(w, &space->W[i]));
+  PetscCall(VecDuplicate(y, &space->Y[i]));
+  PetscCall(VecCopy(w, space->W[i]));
+  PetscCall(VecCopy(y, space->Y[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleDeflationHarvest(KSP ksp, Vec s, Vec Ss, PetscReal bulk)
+PetscErrorCode SaddleDeflationHarvest(SaddleDriver *d, Vec s, Vec Ss, PetscReal bulk)
 {
-  SaddleDeflation *d = Deflation(ksp);
+  SaddleDeflation *space = Deflation(d);
 
   PetscFunctionBegin;
-  if (!d->harvesting || d->npending >= MAX_HARVEST) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!d->n) d->theta += (bulk - d->theta) / (PetscReal)(d->npending + 1);
-  PetscCall(Append(d, s, Ss));
+  if (!space->harvesting || space->npending >= SADDLE_MOST_HARVESTED) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!space->n) space->theta += (bulk - space->theta) / (PetscReal)(space->npending + 1);
+  PetscCall(Append(space, s, Ss));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,7 +118,7 @@ static PetscErrorCode SolvePencil(PetscInt k, PetscScalar F[], PetscScalar G[], 
   for (PetscInt i = 0; i < k * k; i++) F[i] *= scale[i / k] * scale[i % k];
   PetscCall(SaddleHermitianEigen(k, F, lambda));
   for (PetscInt j = 0; j < k; j++) {
-    if (lambda[j] <= INDEPENDENT - 4 * PetscMin(lambda[0], 0)) continue; /* a negative eigenvalue shows the size of the errors */
+    if (lambda[j] <= SADDLE_INDEPENDENT - 4 * PetscMin(lambda[0], 0)) continue; /* a negative eigenvalue shows the size of the errors */
     for (PetscInt i = 0; i < k; i++) basis[r * k + i] = scale[i] * F[j * k + i] / PetscSqrtReal(lambda[j]);
     r++;
   }
@@ -153,70 +152,69 @@ static PetscErrorCode Recombine(PetscInt k, PetscInt kept, const PetscScalar c[]
 }
 
 /* Of `count` ascending values and their columns, leaves in front those farthest from the bulk, on either side, that there is room for. */
-static void DropBulk(SaddleDeflation *d, PetscInt k, PetscInt count, PetscScalar columns[])
+static void DropBulk(SaddleDeflation *space, PetscInt k, PetscInt count, PetscScalar columns[])
 {
   PetscInt low = 0, high = count;
 
-  if (count <= d->room) return;
-  while (low + count - high < d->room) {
-    if (d->lambda[low] * d->lambda[high - 1] > d->theta * d->theta) high--;
+  if (count <= space->room) return;
+  while (low + count - high < space->room) {
+    if (space->lambda[low] * space->lambda[high - 1] > space->theta * space->theta) high--;
     else low++;
   }
   for (; high < count; low++, high++) {
-    d->lambda[low] = d->lambda[high];
+    space->lambda[low] = space->lambda[high];
     for (PetscInt i = 0; i < k; i++) columns[low * k + i] = columns[high * k + i];
   }
 }
 
 /* If symmetric, the values are harmonic Ritz values; otherwise the w longest for their y come first. */
-PetscErrorCode SaddleDeflationAbsorb(KSP ksp)
+static PetscErrorCode Absorb(SaddleDriver *d)
 {
-  SaddleDeflation *d = Deflation(ksp);
-  const PetscInt   k = d->n + d->npending;
+  SaddleDeflation *space = Deflation(d);
+  const PetscInt   k = space->n + space->npending;
   PetscScalar     *F, *G;
   PetscInt         count;
 
   PetscFunctionBegin;
-  if (!d->room) PetscFunctionReturn(DropPairs(d));
-  for (PetscInt i = d->n; i < k && d->symmetric; i++) {
-    PetscCall(VecDuplicate(d->Y[i], &d->Z[i]));
-    PetscCall(SaddleSolveSchur(SaddleMethodOf(ksp)->spc, d->Y[i], d->Z[i]));
+  if (!space->room) PetscFunctionReturn(DropPairs(space));
+  for (PetscInt i = space->n; i < k && space->symmetric; i++) {
+    PetscCall(VecDuplicate(space->Y[i], &space->Z[i]));
+    PetscCall(SolveSchur(d, space->Y[i], space->Z[i]));
   }
   PetscCall(PetscMalloc2(k * k, &F, k * k, &G));
-  PetscCall(Gram(k, d->symmetric ? d->W : d->Y, d->Y, F));
-  PetscCall(Gram(k, d->symmetric ? d->Y : d->W, d->symmetric ? d->Z : d->W, G));
-  for (PetscInt i = 0; i < k * k && !d->symmetric; i++) G[i] = -G[i];
-  PetscCall(SolvePencil(k, F, G, d->lambda, &count));
-  if (d->symmetric) DropBulk(d, k, count, F);
-  d->n        = PetscMin(count, d->room);
-  d->npending = 0;
-  PetscCall(Recombine(k, d->n, F, d->W));
-  PetscCall(Recombine(k, d->n, F, d->Y));
-  if (d->symmetric) PetscCall(Recombine(k, d->n, F, d->Z));
+  PetscCall(Gram(k, space->symmetric ? space->W : space->Y, space->Y, F));
+  PetscCall(Gram(k, space->symmetric ? space->Y : space->W, space->symmetric ? space->Z : space->W, G));
+  for (PetscInt i = 0; i < k * k && !space->symmetric; i++) G[i] = -G[i];
+  PetscCall(SolvePencil(k, F, G, space->lambda, &count));
+  if (space->symmetric) DropBulk(space, k, count, F);
+  space->n        = PetscMin(count, space->room);
+  space->npending = 0;
+  PetscCall(Recombine(k, space->n, F, space->W));
+  PetscCall(Recombine(k, space->n, F, space->Y));
+  if (space->symmetric) PetscCall(Recombine(k, space->n, F, space->Z));
   PetscCall(PetscFree2(F, G));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MultAccurately(KSP ksp, Vec w, Vec y)
+static PetscErrorCode MultAccurately(SaddleDriver *d, Vec w, Vec y)
 {
-  const SaddleSystem *sys = SaddleSystemOf(ksp);
+  const SaddleSystem *sys = d->sys;
   Vec                 Btw, u;
 
   PetscFunctionBegin;
-  PetscCall(SaddleGetWork(ksp, SADDLE_PRIMAL, 2, (Vec *[]){&Btw, &u}));
-  PetscCall(SaddleSystemRemoveNullSpace(sys, (SaddleVec){{NULL, w}}));
+  PetscCall(SaddleGetWork(d, SADDLE_PRIMAL, 2, (Vec *[]){&Btw, &u}));
+  PetscCall(SaddleSystemRemoveNullSpace(sys, (SaddleVec){.p = w}));
   PetscCall(SaddleMultBt(sys, w, PETSC_FALSE, Btw));
-  PetscCall(SaddleCraigSolve(ksp, PetscMax(SaddleCraigOf(ksp)->tau, PETSC_SQRT_MACHINE_EPSILON), Btw, u));
+  PetscCall(SaddleCraigSolve(d, PetscMax(SaddleCraigOf(d)->tau, PETSC_SQRT_MACHINE_EPSILON), Btw, u));
   PetscCall(SaddleMultB(sys, u, y));
   PetscCall(SaddleMultAddC(sys, 1, w, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode TakeSupplied(KSP ksp)
+static PetscErrorCode TakeSupplied(SaddleDriver *d)
 {
-  const SaddleMethod *m   = SaddleMethodOf(ksp);
-  const SaddleSystem *sys = &m->spc->sys;
-  SaddleDeflation    *d   = Deflation(ksp);
+  const SaddleSystem *sys = d->sys;
+  SaddleDeflation    *space = Deflation(d);
   Vec                 w, y, t;
   PetscScalar         forms[2];
   PetscInt            size;
@@ -225,87 +223,131 @@ static PetscErrorCode TakeSupplied(KSP ksp)
   PetscCall(VecDuplicate(sys->work, &w));
   PetscCall(VecDuplicate(sys->work, &y));
   PetscCall(VecDuplicate(sys->work, &t));
-  for (PetscInt i = 0; i < d->nsupplied; i++) {
-    PetscCall(VecGetSize(d->supplied[i], &size));
-    if (size == sys->block[SADDLE_CONSTRAINT].N) PetscCall(VecCopy(d->supplied[i], w));
+  for (PetscInt i = 0; i < space->nsupplied; i++) {
+    PetscCall(VecGetSize(space->supplied[i], &size));
+    if (size == sys->block[SADDLE_CONSTRAINT].N) PetscCall(VecCopy(space->supplied[i], w));
     else {
-      PetscCall(SaddleSystemFromApplication(sys, d->supplied[i], m->trial));
-      PetscCall(SaddleSystemGather(sys, m->trial, (SaddleVec){{NULL, w}}));
+      PetscCall(SaddleSystemFromApplication(sys, space->supplied[i], d->v.trial));
+      PetscCall(SaddleSystemGather(sys, d->v.trial, (SaddleVec){.p = w}));
     }
-    PetscCall(MultAccurately(ksp, w, y));
-    PetscCall(Append(d, w, y));
+    PetscCall(MultAccurately(d, w, y));
+    PetscCall(Append(space, w, y));
   }
   /* Noise finds the bulk of the spectrum. */
   PetscCall(SaddleVecSetNoise(t, 0));
-  PetscCall(SaddleSystemRemoveNullSpace(sys, (SaddleVec){{NULL, t}}));
-  PetscCall(SaddleSolveSchur(m->spc, t, w));
-  PetscCall(MultAccurately(ksp, w, y));
-  PetscCall(SaddleSolveSchur(m->spc, y, t));
+  PetscCall(SaddleSystemRemoveNullSpace(sys, (SaddleVec){.p = t}));
+  PetscCall(SolveSchur(d, t, w));
+  PetscCall(MultAccurately(d, w, y));
+  PetscCall(SolveSchur(d, y, t));
   PetscCall(VecMDot(y, 2, (Vec[]){t, w}, forms));
-  d->theta = forms[1] != 0 ? PetscAbsScalar(forms[0] / forms[1]) : 1;
+  space->theta = forms[1] != 0 ? PetscAbsScalar(forms[0] / forms[1]) : 1;
   PetscCall(VecDestroy(&w));
   PetscCall(VecDestroy(&y));
   PetscCall(VecDestroy(&t));
-  PetscCall(SaddleDeflationAbsorb(ksp));
+  PetscCall(Absorb(d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleDeflationBegin(KSP ksp, PetscInt size)
+/* By default the kept vectors may cost only a fraction of a step, which is few of them if A is small beside the constraints. */
+static PetscInt AffordableSize(SaddleDriver *d)
 {
-  const SaddleMethod *m = SaddleMethodOf(ksp);
-  SaddleDeflation    *d = Deflation(ksp);
+  const SaddleDeflation *space = Deflation(d);
+
+  return space->sizeSet ? space->size : PetscMin(space->size, SaddleAffordableDeflation(&d->sys->traits, SaddleInnerIsDirect(SaddleCraigOf(d)->primal->pieces->inner)));
+}
+
+/* Starts an empty space with room for `size` vectors and a harvest, or else takes the user's vectors. */
+static PetscErrorCode Begin(SaddleDriver *d, PetscInt size)
+{
+  SaddleDeflation *space = Deflation(d);
 
   PetscFunctionBegin;
-  d->symmetric = (PetscBool)(m->ops->needsSymmetry || (SaddleSystemIsSymmetric(&m->spc->sys) && m->spc->parts[1].symmetric));
-  d->room      = d->nsupplied ? d->nsupplied : size;
-  d->capacity  = d->room + (size && !d->nsupplied ? MAX_HARVEST : 0);
-  PetscCall(PetscCalloc5(d->capacity, &d->W, d->capacity, &d->Y, d->capacity, &d->Z, d->capacity, &d->lambda, 2 * d->capacity + 2, &d->coefficients));
-  if (d->nsupplied) PetscCall(TakeSupplied(ksp));
+  PetscCall(SaddleDeflationReset(d));
+  space->version    = d->spc->version;
+  space->transposed = d->sys->transposed;
+  space->nsolves    = 0;
+  space->symmetric  = (PetscBool)(d->method->needsSymmetry || (SaddleIsSymmetric(&d->sys->traits) && SaddleCraigOf(d)->schur->symmetric));
+  space->room       = space->nsupplied ? space->nsupplied : size;
+  space->capacity   = space->room + (size && !space->nsupplied ? SADDLE_MOST_HARVESTED : 0);
+  PetscCall(PetscCalloc5(space->capacity, &space->W, space->capacity, &space->Y, space->capacity, &space->Z, space->capacity, &space->lambda, 2 * space->capacity + 3, &space->coefficients));
+  if (space->nsupplied) PetscCall(TakeSupplied(d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ApplyNonsymmetric(KSP ksp, Vec t, Vec q)
+PetscErrorCode SaddleDeflationUpdate(SaddleDriver *d)
 {
-  SaddleDeflation *d = Deflation(ksp);
-  PetscScalar     *a = d->coefficients;
+  SaddleDeflation *space = Deflation(d);
+  const PetscBool  first = (PetscBool)!d->solve.restarts;
+  /* Eigenvalue estimates and the upper bound speak of N itself. */
+  const PetscBool wanted = (PetscBool)(space->size > 0 && !d->ksp->calc_sings && SaddleCraigOf(d)->spectrumBound == 0);
+
+  PetscFunctionBegin;
+  if (space->version != d->spc->version || space->transposed != d->sys->transposed || (!space->nsupplied && wanted != (space->capacity > 0))) PetscCall(Begin(d, wanted ? AffordableSize(d) : 0));
+  if (space->npending && first) {
+    /* The default N has the size of S, whereas the mean of the steps' quotients may be that of huge outliers. */
+    if (!space->n && d->spc->task.plan.schur == SADDLE_SCHUR_TWOTERM && !d->spc->request.usersSchur) space->theta = 1;
+    for (PetscInt i = space->n; i < space->n + space->npending; i++) PetscCall(SaddleSystemRemoveNullSpace(d->sys, (SaddleVec){.p = space->W[i]}));
+    PetscCall(Absorb(d));
+  }
+  /* Recombining costs the square of the size, so it ends once the space is full and has been refined once. */
+  if (space->n == space->room && first) space->nsolves++;
+  space->harvesting = (PetscBool)(space->room > 0 && !space->nsupplied && first && space->nsolves < 2);
+  d->pass.learnt    = (PetscBool)(space->n && !space->nsupplied);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Dependent constraints give S null vectors that nothing tells of. The pairs then hold huge multiples of them, which put round-off into every later solve. */
+PetscErrorCode SaddleDeflationForget(SaddleDriver *d)
+{
+  Deflation(d)->room = 0;
+  return DropPairs(Deflation(d));
+}
+
+static PetscErrorCode ApplyNonsymmetric(SaddleDriver *d, Vec t, Vec q)
+{
+  SaddleDeflation *space = Deflation(d);
+  PetscScalar     *a = space->coefficients;
   Vec              rest;
 
   PetscFunctionBegin;
   PetscCall(VecDuplicate(t, &rest));
-  PetscCall(VecMDot(t, d->n, d->Y, a));
+  PetscCall(VecMDot(t, space->n, space->Y, a));
   PetscCall(VecCopy(t, rest));
-  for (PetscInt i = 0; i < d->n; i++) a[i] = -a[i];
-  PetscCall(VecMAXPY(rest, d->n, a, d->Y));
-  PetscCall(SaddleSolveSchur(SaddleMethodOf(ksp)->spc, rest, q));
-  for (PetscInt i = 0; i < d->n; i++) a[i] *= -d->theta;
-  PetscCall(VecMAXPY(q, d->n, a, d->W));
+  for (PetscInt i = 0; i < space->n; i++) a[i] = -a[i];
+  PetscCall(VecMAXPY(rest, space->n, a, space->Y));
+  PetscCall(SolveSchur(d, rest, q));
+  for (PetscInt i = 0; i < space->n; i++) a[i] *= -space->theta;
+  PetscCall(VecMAXPY(q, space->n, a, space->W));
   PetscCall(VecDestroy(&rest));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* With a = W^H t and b = Z^H t, the symmetric form is N^-1 t - Z a - W (b - (lambda + theta) a). */
-PetscErrorCode SaddleDeflationApply(KSP ksp, Vec t, Vec q, PetscReal squares[2])
+PetscErrorCode SaddleDeflationApply(SaddleDriver *d, Vec t, Vec q, SaddleNorms *norms, PetscReal *form)
 {
-  SaddleDeflation *d = Deflation(ksp);
-  const PetscInt   n = d->symmetric ? d->n : 0;
-  PetscScalar     *a = d->coefficients, *b = a + n, *dots = b + n;
+  SaddleDeflation *space = Deflation(d);
+  const PetscInt   n = space->symmetric ? space->n : 0;
+  PetscScalar     *a = space->coefficients, *b = a + n, *dots = b + n;
 
   PetscFunctionBegin;
-  PetscCall(d->n > n ? ApplyNonsymmetric(ksp, t, q) : SaddleSolveSchur(SaddleMethodOf(ksp)->spc, t, q));
-  if (squares) PetscCall(SaddleCraigLocalSquares(ksp, t, q, dots));
-  PetscCall(SaddleLocalMDot(n, d->W, t, a));
-  PetscCall(SaddleLocalMDot(n, d->Z, t, b));
-  if (n || squares) SaddleAllreduce(a, 2 * n + (squares ? 2 : 0), MPIU_SCALAR, MPIU_SUM, SaddleComm(ksp));
-  for (int i = 0; i < 2 && squares; i++) squares[i] = PetscRealPart(dots[i]);
+  PetscCall(space->n > n ? ApplyNonsymmetric(d, t, q) : SolveSchur(d, t, q));
+  dots[0] = dots[1] = 0;
+  PetscCall(SaddleSystemAddSquares(d->sys, SADDLE_CONSTRAINT, t, dots));
+  PetscCall(SaddleLocalDots(1, &t, &q, &dots[2]));
+  PetscCall(SaddleLocalMDot(n, space->W, t, a));
+  PetscCall(SaddleLocalMDot(n, space->Z, t, b));
+  SaddleAllreduce(a, 2 * n + 3, MPIU_SCALAR, MPIU_SUM, d->sys->comm);
+  *norms = SaddleNormsOf(dots);
+  *form  = PetscRealPart(dots[2]);
   if (!n) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt i = 0; i < n; i++) {
-    const PetscScalar alongW = (d->lambda[i] + d->theta) * a[i] - b[i];
+    const PetscScalar alongW = (space->lambda[i] + space->theta) * a[i] - b[i];
 
-    if (squares) squares[0] += PetscRealPart(PetscConj(a[i]) * alongW - PetscConj(b[i]) * a[i]);
+    *form += PetscRealPart(PetscConj(a[i]) * alongW - PetscConj(b[i]) * a[i]);
     a[i] = -a[i];
     b[i] = alongW;
   }
-  PetscCall(VecMAXPY(q, n, a, d->Z));
-  PetscCall(VecMAXPY(q, n, b, d->W));
+  PetscCall(VecMAXPY(q, n, a, space->Z));
+  PetscCall(VecMAXPY(q, n, b, space->W));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -28,62 +28,63 @@ static PetscReal NextRadau(PetscReal radau, PetscReal mu, PetscReal alpha, Petsc
 }
 
 /* beta is the N^-1 norm of t. Both t and q = N^-1 t are left as beta times the vectors of the algorithm. */
-static PetscErrorCode Normalize(KSP ksp, Vec t, Vec q, PetscReal *beta, PetscReal *euclidean)
+static PetscErrorCode Normalize(SaddleDriver *d, Vec t, Vec q, PetscReal *beta, SaddleNorms *norms)
 {
-  PetscReal squares[2];
+  PetscReal form;
 
   PetscFunctionBegin;
-  PetscCall(SaddlePolynomialApply(ksp, t, q, squares));
-  if (squares[0] < 0 || (squares[0] == 0 && squares[1] > 0)) SaddleEndPass(ksp, SADDLE_PASS_INDEFINITE_PC);
-  *beta      = PetscSqrtReal(PetscAbsReal(squares[0]));
-  *euclidean = PetscSqrtReal(squares[1]);
+  PetscCall(SaddleDeflationApply(d, t, q, norms, &form));
+  if (form < 0 || (form == 0 && norms->weighted > 0)) SaddleEndPass(d, SADDLE_PASS_INDEFINITE_PC);
+  *beta      = PetscSqrtReal(PetscAbsReal(form));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Iterate(KSP ksp, SaddleVec rhs, SaddleVec y)
+static PetscErrorCode Iterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y)
 {
-  SaddleCraig    *craig = SaddleCraigOf(ksp);
+  SaddleCraig    *craig = SaddleCraigOf(d);
   const PetscReal mu    = craig->spectrumBound;
-  PetscReal       alpha, beta, zeta = -1, tnorm, radau = mu > 0 ? 1 / mu : 0;
+  PetscReal       alpha, beta, zeta = -1, radau = mu > 0 ? 1 / mu : 0;
+  SaddleNorms tnorm;
   Vec             Btr, w, t, q, s, Ss;
 
   PetscFunctionBegin;
-  PetscCall(SaddleGetWork(ksp, SADDLE_PRIMAL, 2, (Vec *[]){&Btr, &w}));
-  PetscCall(SaddleGetWork(ksp, SADDLE_CONSTRAINT, 4, (Vec *[]){&t, &q, &s, &Ss}));
-  PetscCall(SaddleCraigReduce(ksp, rhs, y.u, t));
-  PetscCall(Normalize(ksp, t, q, &beta, &tnorm));
+  PetscCall(SaddleGetWork(d, SADDLE_PRIMAL, 2, (Vec *[]){&Btr, &w}));
+  PetscCall(SaddleGetWork(d, SADDLE_CONSTRAINT, 4, (Vec *[]){&t, &q, &s, &Ss}));
+  PetscCall(SaddleCraigReduce(d, rhs, y.u, t));
+  PetscCall(SaddleDeflationUpdate(d));
+  PetscCall(Normalize(d, t, q, &beta, &tnorm));
   PetscCall(VecZeroEntries(s));
-  PetscCall(SaddleStart(ksp, tnorm, beta));
-  while (SaddleRunning(ksp)) {
+  PetscCall(SaddleStart(d, tnorm, beta));
+  while (SaddleRunning(d)) {
     const PetscReal oldBeta = beta, coupling = craig->zeta.n ? beta : 0;
     PetscScalar     form;
 
     /* r = q - beta s is held in s, and w = A^-1 Bt r */
     PetscCall(SaddleCombine(s, 2, (PetscScalar[]){-beta, 1 / beta}, (Vec[]){s, q}));
-    PetscCall(SaddleCraigMultSchur(ksp, s, beta, Btr, w, Ss));
+    PetscCall(SaddleCraigMultSchur(d, s, beta, Btr, w, Ss));
     PetscCall(VecDot(Ss, s, &form));
-    if (!(PetscRealPart(form) > 0)) SaddleEndPass(ksp, PetscIsInfOrNanScalar(form) ? SADDLE_PASS_INNER_FAILED : SADDLE_PASS_INDEFINITE_MAT);
-    if (!SaddleRunning(ksp)) break;
+    if (!(PetscRealPart(form) > 0)) SaddleEndPass(d, PetscIsInfOrNanScalar(form) ? SADDLE_PASS_INNER_FAILED : SADDLE_PASS_INDEFINITE_MAT);
+    if (!SaddleRunning(d)) break;
     alpha = PetscSqrtReal(PetscRealPart(form));
     zeta *= -beta / alpha;
     PetscCall(VecScale(s, 1 / alpha));
     PetscCall(VecScale(Ss, 1 / alpha));
     PetscCall(VecAXPY(y.u, zeta / alpha, w));
     PetscCall(VecAXPY(y.p, -zeta, s));
-    PetscCall(SaddleDeflationHarvest(ksp, s, Ss, alpha * alpha + coupling * coupling));
+    PetscCall(SaddleDeflationHarvest(d, s, Ss, alpha * alpha + coupling * coupling));
 
     /* t = B v + C s - alpha N q, and the constraint residual is -zeta t */
     PetscCall(SaddleCombine(t, 2, (PetscScalar[]){-alpha / beta, 1}, (Vec[]){t, Ss}));
-    PetscCall(Normalize(ksp, t, q, &beta, &tnorm));
+    PetscCall(Normalize(d, t, q, &beta, &tnorm));
 
-    if (!SaddleMethodOf(ksp)->restarts) {
+    if (!d->solve.restarts) {
       PetscCall(SaddleSeriesAppend(&craig->alpha, alpha));
       PetscCall(SaddleSeriesAppend(&craig->beta, oldBeta));
     }
     if (mu > 0) radau = NextRadau(radau, mu, alpha, beta);
     PetscCall(
-        SaddleCraigRecordStep(ksp, PetscAbsReal(zeta), mu > 0 ? beta * PetscAbsReal(zeta) * PetscSqrtReal(radau) : PETSC_MAX_REAL, beta * PetscAbsReal(zeta)));
-    PetscCall(SaddleStep(ksp, tnorm * PetscAbsReal(zeta), beta * PetscAbsReal(zeta)));
+        SaddleCraigRecordStep(d, PetscAbsReal(zeta), mu > 0 ? beta * PetscAbsReal(zeta) * PetscSqrtReal(radau) : PETSC_MAX_REAL, beta * PetscAbsReal(zeta)));
+    PetscCall(SaddleStep(d, SaddleScaleNorms(tnorm, PetscAbsReal(zeta)), beta * PetscAbsReal(zeta)));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -91,7 +92,7 @@ static PetscErrorCode Iterate(KSP ksp, SaddleVec rhs, SaddleVec y)
 /* The Ritz values of N^-1 S are the eigenvalues of R^T R, with R bidiagonal: alpha on its diagonal and beta above. */
 static PetscErrorCode RitzValues(KSP ksp, PetscReal **values)
 {
-  const SaddleCraig *craig = SaddleCraigOf(ksp);
+  const SaddleCraig *craig = SaddleCraigOf(SaddleDriverGet(ksp));
   const PetscReal   *alpha = craig->alpha.values, *beta = craig->beta.values;
   const PetscInt     k = craig->alpha.n;
   PetscScalar       *T;
@@ -113,7 +114,7 @@ static PetscErrorCode KSPComputeEigenvalues_GKBCraig(KSP ksp, PetscInt room, Pet
   PetscReal *values;
 
   PetscFunctionBegin;
-  *count = SaddleCraigOf(ksp)->alpha.n;
+  *count = SaddleCraigOf(SaddleDriverGet(ksp))->alpha.n;
   PetscCheck(room >= *count, SaddleComm(ksp), PETSC_ERR_ARG_SIZ, "There are %" PetscInt_FMT " eigenvalue estimates; pass arrays as long as the iteration count",
              *count);
   PetscCall(RitzValues(ksp, &values));
@@ -125,7 +126,7 @@ static PetscErrorCode KSPComputeEigenvalues_GKBCraig(KSP ksp, PetscInt room, Pet
 
 static PetscErrorCode KSPComputeExtremeSingularValues_GKBCraig(KSP ksp, PetscReal *largest, PetscReal *smallest)
 {
-  const PetscInt k = SaddleCraigOf(ksp)->alpha.n;
+  const PetscInt k = SaddleCraigOf(SaddleDriverGet(ksp))->alpha.n;
   PetscReal     *values;
 
   PetscFunctionBegin;
@@ -138,28 +139,27 @@ static PetscErrorCode KSPComputeExtremeSingularValues_GKBCraig(KSP ksp, PetscRea
 
 PetscErrorCode KSPCreate_GKBCraig(KSP ksp)
 {
-  static const SaddleMethodOps ops = {
+  static const SaddleMethod method = {
       .name           = KSPGKBCRAIG,
       .citation       = citation,
       .cited          = &cited,
-      .family         = SADDLE_FAMILY_CRAIG,
-      .kind           = SADDLE_KIND_SADDLE,
+      .kind = SADDLE_METHOD_GKBCRAIG,
+      .form = SADDLE_FORM_DIAG,
       .needsSymmetry  = PETSC_TRUE,
-      .window         = 200,
-      .patience       = 50,
+      .window         = SADDLE_WINDOW_GKBCRAIG,
       .iterate        = Iterate,
       .check          = SaddleCraigCheck,
       .begin          = SaddleCraigBegin,
-      .unlearn        = SaddleReuseAbandon,
+      .forget = SaddleDeflationForget,
       .complete       = SaddleCraigUnaugment,
       .setFromOptions = SaddleCraigSetFromOptions,
       .view           = SaddleCraigView,
-      .reset          = SaddleReuseReset,
+      .reset          = SaddleDeflationReset,
       .destroy        = SaddleCraigDestroy,
   };
 
   PetscFunctionBegin;
-  PetscCall(SaddleCraigCreate(ksp, &ops, 40));
+  PetscCall(SaddleCraigCreate(ksp, &method, 40));
   ksp->ops->computeeigenvalues           = KSPComputeEigenvalues_GKBCraig;
   ksp->ops->computeextremesingularvalues = KSPComputeExtremeSingularValues_GKBCraig;
   PetscFunctionReturn(PETSC_SUCCESS);

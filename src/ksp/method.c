@@ -1,62 +1,71 @@
-/* The KSP operations and options that are the same for all five methods. */
+/* The KSP operations and options that are the same for all our methods. */
 #include "ksp/method.h"
 
-SaddleMethod *SaddleMethodGet(KSP ksp)
+static PetscErrorCode KSPSolve_Saddle(KSP ksp)
 {
-  return ksp->ops->solve == SaddleMethodSolve ? SaddleMethodOf(ksp) : NULL;
+  SaddleDriver *d = ksp->data;
+
+  PetscFunctionBegin;
+  if (d->method->citation) PetscCall(PetscCitationsRegister(d->method->citation, d->method->cited));
+  PetscCall(SaddleConnectPC(d));
+  if (!d->splitter) PetscCall(SaddlePCClearFailure(ksp->pc));
+  PetscCall(SaddleDriverBegin(d));
+  PetscCall(SaddleDriverSolve(d));
+  d->spc->history.solves += ksp->its > 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void *SaddleFamilyData(KSP ksp, SaddleFamily family)
+SaddleDriver *SaddleDriverGet(KSP ksp)
 {
-  const SaddleMethod *m = SaddleMethodGet(ksp);
+  return ksp->ops->solve == KSPSolve_Saddle ? ksp->data : NULL;
+}
 
-  return m && m->ops->family == family ? m->data : NULL;
+void *SaddleMethodData(KSP ksp, SaddleMethodKind first, SaddleMethodKind second)
+{
+  const SaddleDriver *d = SaddleDriverGet(ksp);
+
+  return d && (d->method->kind == first || d->method->kind == second) ? d->data : NULL;
 }
 
 // clang-format off
-SADDLE_DEFINE_ACCESSORS(KSPSaddleSetExplain, KSPSaddleGetExplain, KSP, PetscBool, SaddleMethodGet, explain, PETSC_TRUE, "true or false", SaddleNoEffect)
-SADDLE_DEFINE_ACCESSORS(KSPSaddleSetStagnationWindow, KSPSaddleGetStagnationWindow, KSP, PetscInt, SaddleMethodGet, window, value >= 1, "1 or more", SaddleNoEffect)
-SADDLE_DEFINE_GETTER(KSPSaddleGetRestartCount, KSP, PetscInt, SaddleMethodGet, restarts)
-SADDLE_DEFINE_GETTER(KSPSaddleGetDiagnosis, KSP, const char *, SaddleMethodGet, diagnosis)
+SADDLE_DEFINE_ACCESSORS(KSPSaddleSetExplain, KSPSaddleGetExplain, KSP, PetscBool, SaddleDriverGet, settings.explain, PETSC_TRUE, "true or false", SaddleNoEffect)
+SADDLE_DEFINE_ACCESSORS(KSPSaddleSetStagnationWindow, KSPSaddleGetStagnationWindow, KSP, PetscInt, SaddleDriverGet, settings.window, value >= 1, "1 or more", SaddleNoEffect)
+SADDLE_DEFINE_ACCESSORS(KSPSaddleSetCheckFields, KSPSaddleGetCheckFields, KSP, PetscBool, SaddleDriverGet, settings.checkFields, PETSC_TRUE, "true or false", SaddleNoEffect)
+SADDLE_DEFINE_GETTER(KSPSaddleGetRestartCount, KSP, PetscInt, SaddleDriverGet, solve.restarts)
+SADDLE_DEFINE_GETTER(KSPSaddleGetDiagnosis, KSP, const char *, SaddleDriverGet, diagnosis)
 // clang-format on
 
-static PetscErrorCode GetWork(KSP ksp, SaddleRole role, PetscInt i, Vec *vector)
+/* The PC may have been replaced since the last solve, so it is looked up anew. */
+static const SaddlePC *CurrentPC(const SaddleDriver *d)
 {
-  SaddleMethod *m = SaddleMethodOf(ksp);
+  return SaddlePCGet(d->splitter ? d->splitter : d->ksp->pc);
+}
+
+PetscErrorCode KSPSaddleGetPlan(KSP ksp, const char *plan[])
+{
+  SaddleDriver *d = SaddleDriverGet(ksp);
 
   PetscFunctionBegin;
-  if (!m->work[i].block[role]) PetscCall(VecDuplicate(m->spc->sys.block[role].layout, &m->work[i].block[role]));
-  *vector = m->work[i].block[role];
+  SaddleCheckType(ksp, d);
+  d->plan[0] = '\0';
+  if (CurrentPC(d)) PetscCall(SaddlePCDescribePlan(CurrentPC(d), d->plan, sizeof(d->plan)));
+  *plan = d->plan;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleGetWork(KSP ksp, SaddleRole role, PetscInt n, Vec *const vectors[])
+PetscErrorCode KSPSaddleGetFieldResiduals(KSP ksp, PetscInt *nfields, const char *const *names[], const PetscReal *norms[], const PetscReal *relative[])
 {
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < n; i++) PetscCall(GetWork(ksp, role, i, vectors[i]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SaddleGetWorkPairs(KSP ksp, PetscInt n, SaddleVec *const pairs[])
-{
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < n; i++)
-    for (int role = 0; role < 2; role++) PetscCall(GetWork(ksp, role, i, &pairs[i]->block[role]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SaddleMethodFreeVectors(KSP ksp)
-{
-  SaddleMethod *m      = SaddleMethodOf(ksp);
-  Vec *const    flat[] = {&m->b, &m->x, &m->r, &m->trial, &m->best, &m->built};
+  SaddleDriver *d = SaddleDriverGet(ksp);
+  PetscInt      n;
 
   PetscFunctionBegin;
-  if (m->ops->reset) PetscCall(m->ops->reset(ksp));
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(flat); i++) PetscCall(VecDestroy(flat[i]));
-  for (int i = 0; i < SADDLE_MAX_WORK; i++) PetscCall(SaddleVecDestroy(&m->work[i]));
-  PetscCall(SaddleVecDestroy(&m->rhs));
-  PetscCall(SaddleVecDestroy(&m->y));
-  PetscCall(SaddleVecDestroy(&m->scratch));
+  SaddleCheckType(ksp, d);
+  n = CurrentPC(d) && CurrentPC(d)->sys.nfields == d->fields.n ? d->fields.n : 0;
+  for (PetscInt f = 0; f < n; f++) d->fields.names[f] = CurrentPC(d)->sys.fields[f].name;
+  if (nfields) *nfields = n;
+  if (names) *names = d->fields.names;
+  if (norms) *norms = d->fields.euclidean;
+  if (relative) *relative = d->fields.relative;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -96,76 +105,104 @@ PetscErrorCode SaddleMonitorPrint(KSP ksp, const PetscViewerAndFormat *context, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode KSPSetFromOptions_Saddle(KSP ksp, SaddleOptionItems PetscOptionsObject)
+/* The true residual of the present iterate, which costs a product with K. */
+static PetscErrorCode MonitorFields(KSP ksp, PetscInt its, PETSC_UNUSED PetscReal norm, PetscViewerAndFormat *context)
 {
-  const SaddleMethod *m = SaddleMethodOf(ksp);
-  char                stem[32];
+  SaddleDriver  *d          = SaddleDriverGet(ksp);
+  char           line[2048] = "";
+  SaddleResidual residual;
+  Vec            x, r;
 
   PetscFunctionBegin;
-  PetscCall(PetscSNPrintf(stem, sizeof(stem), "ksp_%s_", m->ops->name));
-  PetscOptionsHeadBegin(PetscOptionsObject, "Saddle-point method options");
-  SaddleOption(Bool, ksp, stem, "explain", "Print the cause of a failed solve and its remedy", KSPSaddleSetExplain, m->explain);
-  SaddleOption(Int, ksp, stem, "stagnation_window", "Iterations without progress before a restart", KSPSaddleSetStagnationWindow, m->window);
-  if (m->ops->setFromOptions) PetscCall(m->ops->setFromOptions(ksp, stem, PetscOptionsObject));
-  PetscOptionsHeadEnd();
-  PetscCall(SaddleSelectPC(ksp, PETSC_TRUE));
+  if (!d) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPBuildSolution(ksp, NULL, &x));
+  PetscCall(SaddleSystemFromApplication(d->sys, x, d->v.trial));
+  PetscCall(VecDuplicate(d->v.trial, &r));
+  if (!d->v.scratch.all) PetscCall(SaddleVecCreate(d->sys, &d->v.scratch));
+  PetscCall(SaddleTrueResidual(d, d->v.trial, r, d->v.scratch, &residual));
+  PetscCall(VecDestroy(&r));
+  for (PetscInt f = 0; f < d->fields.n; f++)
+    PetscCall(PetscSNPrintf(line + strlen(line), sizeof(line) - strlen(line), "  %s %.6e (relative %.2e)", d->sys->fields[f].name, (double)d->fields.euclidean[f], (double)d->fields.relative[f]));
+  PetscCall(SaddleMonitorPrint(ksp, context, "%3" PetscInt_FMT " KSP field residuals%s\n", its, line));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KSPSetFromOptions_Saddle(KSP ksp, SaddleOptionItems PetscOptionsObject)
+{
+  SaddleDriver *d = ksp->data;
+  char          stem[32];
+
+  PetscFunctionBegin;
+  PetscCall(PetscSNPrintf(stem, sizeof(stem), "ksp_%s_", d->method->name));
+  PetscOptionsHeadBegin(PetscOptionsObject, "Saddle-point method options");
+  SaddleOption(Bool, ksp, stem, "explain", "Print the cause of a failed solve and its remedy", KSPSaddleSetExplain, d->settings.explain);
+  SaddleOption(Bool, ksp, stem, "check_fields", "Success needs every field to be solved, whatever its units", KSPSaddleSetCheckFields, d->settings.checkFields);
+  SaddleOption(Int, ksp, stem, "stagnation_window", "Iterations without progress before a restart", KSPSaddleSetStagnationWindow, d->settings.window);
+  PetscCall(SaddleMonitorFromOptions(ksp, stem, "monitor_fields", "Print each field's true residual", "KSPSaddleGetFieldResiduals", MonitorFields, PetscOptionsObject));
+  if (d->method->setFromOptions) PetscCall(d->method->setFromOptions(d, stem, PetscOptionsObject));
+  PetscOptionsHeadEnd();
+  PetscCall(SaddleSelectPC(d, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KSPSetUp_Saddle(KSP ksp)
+{
+  return SaddleConnectPC(ksp->data);
 }
 
 static PetscErrorCode KSPView_Saddle(KSP ksp, PetscViewer viewer)
 {
-  const SaddleMethod *m = SaddleMethodOf(ksp);
-  PetscBool           ascii;
+  SaddleDriver *d = ksp->data;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
-  if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
-  if (m->ops->view) PetscCall(m->ops->view(ksp, viewer));
-  PetscCall(PetscViewerASCIIPrintf(viewer,
-                                   "stagnation window %" PetscInt_FMT ", explain %s; the last solve had %" PetscInt_FMT " restart(s) on the true residual\n",
-                                   m->window, m->explain ? "true" : "false", m->restarts));
-  if (m->diagnosis[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "diagnosis: %s\n", m->diagnosis));
-  if (m->splitter) {
+  SaddleViewOnlyASCII(viewer);
+  if (d->method->view) PetscCall(d->method->view(d, viewer));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "check of the fields: %s\n", d->settings.checkFields ? "true" : "false"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "stagnation window %" PetscInt_FMT ", explain %s; the last solve had %" PetscInt_FMT " restart(s) on the true residual\n",
+                                   d->settings.window, d->settings.explain ? "true" : "false", d->solve.restarts));
+  if (d->diagnosis[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "diagnosis: %s\n", d->diagnosis));
+  if (d->splitter) {
     PetscCall(PetscViewerASCIIPrintf(viewer, "the preconditioner is the user's own\n"));
-    PetscCall(SaddleSystemView(&SaddlePCGet(m->splitter)->sys, viewer));
+    PetscCall(SaddleSystemView(&SaddlePCGet(d->splitter)->sys, viewer));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode KSPReset_Saddle(KSP ksp)
 {
+  SaddleDriver *d = ksp->data;
+
   PetscFunctionBegin;
-  PetscCall(SaddleMethodFreeVectors(ksp));
-  PetscCall(PCDestroy(&SaddleMethodOf(ksp)->splitter));
-  SaddleMethodOf(ksp)->spc = NULL;
+  PetscCall(SaddleFreeVectors(d));
+  PetscCall(PCDestroy(&d->splitter));
+  d->spc = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode KSPDestroy_Saddle(KSP ksp)
 {
-  SaddleMethod *m = SaddleMethodOf(ksp);
+  SaddleDriver *d = ksp->data;
 
   PetscFunctionBegin;
   PetscCall(KSPReset_Saddle(ksp));
-  if (m->ops->destroy) PetscCall(m->ops->destroy(ksp));
-  if (m->skipsPCOptions) ksp->skippcsetfromoptions = PETSC_FALSE;
+  if (d->method->destroy) PetscCall(d->method->destroy(d));
+  if (d->selection.skipsPCOptions) ksp->skippcsetfromoptions = PETSC_FALSE;
   PetscCall(SaddlePCRelease(ksp->pc));
-  PetscCall(PetscFree(m->data));
+  PetscCall(SaddleComposePointer((PetscObject)ksp, SADDLE_DRIVER_KEY, NULL, PETSC_FALSE));
+  PetscCall(PetscFree(d->data));
   PetscCall(PetscFree(ksp->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleMethodCreate(KSP ksp, const SaddleMethodOps *ops, void *data)
+PetscErrorCode SaddleMethodCreate(KSP ksp, const SaddleMethod *method, void *data)
 {
-  SaddleMethod *m;
+  SaddleDriver *d;
 
   PetscFunctionBegin;
-  PetscCall(PetscNew(&m));
-  m->ops     = ops;
-  m->data    = data;
-  m->explain = PETSC_TRUE;
-  m->window  = ops->window;
-  ksp->data  = m;
+  PetscCall(PetscNew(&d));
+  *d        = (SaddleDriver){.ksp = ksp, .method = method, .data = data, .settings = {.explain = PETSC_TRUE, .checkFields = PETSC_TRUE, .window = method->window}};
+  ksp->data = d;
+  PetscCall(SaddleComposePointer((PetscObject)ksp, SADDLE_DRIVER_KEY, d, PETSC_FALSE));
   /* The methods have no side, so whichever an application has chosen is accepted. */
   for (int side = PC_LEFT; side <= PC_RIGHT; side++) {
     PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, (PCSide)side, 4));
@@ -174,13 +211,13 @@ PetscErrorCode SaddleMethodCreate(KSP ksp, const SaddleMethodOps *ops, void *dat
     PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_NONE, (PCSide)side, 1));
   }
   ksp->setupnewmatrix      = PETSC_TRUE;
-  ksp->ops->setup          = SaddleConnectPC;
-  ksp->ops->solve          = SaddleMethodSolve;
-  ksp->ops->buildsolution  = SaddleMethodBuildSolution;
+  ksp->ops->setup          = KSPSetUp_Saddle;
+  ksp->ops->solve          = KSPSolve_Saddle;
+  ksp->ops->buildsolution  = SaddleDriverBuildSolution;
   ksp->ops->setfromoptions = KSPSetFromOptions_Saddle;
   ksp->ops->view           = KSPView_Saddle;
   ksp->ops->reset          = KSPReset_Saddle;
   ksp->ops->destroy        = KSPDestroy_Saddle;
-  PetscCall(SaddleSelectPC(ksp, PETSC_FALSE)); /* already now, so that PCFieldSplitSetIS() is heard */
+  PetscCall(SaddleSelectPC(d, PETSC_FALSE)); /* already now, so that PCFieldSplitSetIS() is heard */
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,7 +5,7 @@
 
   With Q the basis, R bidiagonal (alpha on its diagonal, beta above) and H upper Hessenberg, S Q R^-1 = N Q H + t e_k^T. So
   p = -Q R^-1 H^-1 beta_1 e_1, and u follows from one more solve with A: only vectors of the constraint block are stored.
-  An N that is not symmetric has no inner product. Then N Q is made orthonormal in the Euclidean one, and R is diagonal.
+  An N that is not symmetric has no inner product. Then N Q is made orthonormal in that of the weighted norm, and R is diagonal.
 */
 #include "ksp/craig.h"
 
@@ -21,7 +21,8 @@ typedef struct {
   PetscReal    alpha;
   PetscScalar  above;
   PetscScalar *h;
-  PetscScalar  cosine, sine; /* the rotation that removes this column's subdiagonal */
+  PetscScalar  cosine; /* of the rotation that removes this column's subdiagonal */
+  PetscReal sine;
   PetscScalar  pivot, rhs;   /* the diagonal entry and right-hand side before that rotation */
 } Column;
 
@@ -50,10 +51,10 @@ static PetscErrorCode FreeBasis(SaddleCraig *craig)
 }
 
 /* Makes room for step i. Vectors are made as they are needed, since most solves end long before a restart. */
-static PetscErrorCode Extend(KSP ksp, PetscInt i)
+static PetscErrorCode Extend(SaddleDriver *d, PetscInt i)
 {
-  SaddleCraig   *craig    = SaddleCraigOf(ksp);
-  const PetscInt capacity = PetscMin(craig->restart, PetscMin(ksp->max_it, 2 * SaddleSystemOf(ksp)->block[SADDLE_CONSTRAINT].N)) + 1;
+  SaddleCraig   *craig    = SaddleCraigOf(d);
+  const PetscInt capacity = PetscMin(craig->restart, PetscMin(d->ksp->max_it, 2 * d->sys->block[SADDLE_CONSTRAINT].N)) + 1;
   Basis         *basis;
 
   PetscFunctionBegin;
@@ -66,29 +67,27 @@ static PetscErrorCode Extend(KSP ksp, PetscInt i)
   }
   basis = craig->basis;
   if (basis->Q[i]) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecDuplicate(SaddleSystemOf(ksp)->work, &basis->Q[i]));
-  PetscCall(VecDuplicate(SaddleSystemOf(ksp)->work, &basis->NQ[i]));
+  PetscCall(VecDuplicate(d->sys->work, &basis->Q[i]));
+  PetscCall(VecDuplicate(d->sys->work, &basis->NQ[i]));
   PetscCall(PetscMalloc1(i + 1, &basis->columns[i].h));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Completes basis vector i from the t in NQ[i]. The two norms are those of t, before it is divided by beta. */
-static PetscErrorCode Normalize(KSP ksp, PetscBool symmetric, PetscInt i, PetscReal *beta, PetscReal *euclidean, PetscReal *natural)
+/* Completes basis vector i from the t in NQ[i]. The norms are those of t, before it is divided by beta. */
+static PetscErrorCode Normalize(SaddleDriver *d, PetscBool symmetric, PetscInt i, PetscReal *beta, SaddleNorms *norms, PetscReal *natural)
 {
-  Basis    *basis = SaddleCraigOf(ksp)->basis;
-  PetscReal squares[2];
+  Basis    *basis = SaddleCraigOf(d)->basis;
+  PetscReal form;
 
   PetscFunctionBegin;
-  PetscCall(SaddlePolynomialApply(ksp, basis->NQ[i], basis->Q[i], squares));
-  if (symmetric && squares[0] <= 0 && squares[1] > 0) {
+  PetscCall(SaddleDeflationApply(d, basis->NQ[i], basis->Q[i], norms, &form));
+  if (symmetric && form <= 0 && norms->weighted > 0) {
     basis->indefinite = PETSC_TRUE;
-    SaddleEndPass(ksp, SADDLE_PASS_CYCLE);
+    SaddleEndPass(d, SADDLE_PASS_CYCLE);
   }
-  *euclidean = PetscSqrtReal(squares[1]);
-  *beta = *natural = PetscSqrtReal(PetscAbsReal(squares[0]));
-  if (!symmetric) *beta = *euclidean;
-  if (!symmetric && SaddleSystemOf(ksp)->unscale) PetscCall(VecNorm(basis->NQ[i], NORM_2, beta));
-  if (!symmetric && !SaddleMethodOf(ksp)->ownNorm) *natural = *beta;
+  *beta = *natural = PetscSqrtReal(PetscAbsReal(form));
+  if (!symmetric) *beta = norms->weighted;
+  if (!symmetric && !SaddleOwnNorm(d)) *natural = *beta;
   if (!(*beta > 0)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecScale(basis->Q[i], 1 / *beta));
   PetscCall(VecScale(basis->NQ[i], 1 / *beta));
@@ -96,12 +95,14 @@ static PetscErrorCode Normalize(KSP ksp, PetscBool symmetric, PetscInt i, PetscR
 }
 
 /* Classical Gram-Schmidt on t against the first n vectors, adding to h; its reduction also gives r^H t if r is there. */
-static PetscErrorCode Orthogonalize(Basis *basis, const Vec dual[], PetscInt n, Vec r, Vec t, PetscScalar h[], PetscScalar *form)
+static PetscErrorCode Orthogonalize(SaddleDriver *d, PetscBool symmetric, PetscInt n, Vec r, Vec t, PetscScalar h[], PetscScalar *form)
 {
+  Basis *basis = SaddleCraigOf(d)->basis;
   PetscScalar *dots = basis->work;
 
   PetscFunctionBegin;
-  PetscCall(SaddleLocalMDot(n, dual, t, dots));
+  if (!symmetric) PetscCall(VecPointwiseMult(d->sys->work, d->sys->weights.p, t));
+  PetscCall(symmetric ? SaddleLocalMDot(n, basis->Q, t, dots) : SaddleLocalMDot(n, basis->NQ, d->sys->work, dots));
   if (r) PetscCall(SaddleLocalDots(1, &r, &t, dots + n));
   SaddleAllreduce(dots, n + (r ? 1 : 0), MPIU_SCALAR, MPIU_SUM, SaddleComm(t));
   if (r) *form = dots[n];
@@ -120,12 +121,7 @@ static PetscScalar Rotate(Column columns[], PetscInt k, PetscReal beta, PetscSca
   PetscScalar *h    = last->h;
   PetscReal    length;
 
-  for (PetscInt i = 0; i < k; i++) {
-    const PetscScalar upper = PetscConj(columns[i].cosine) * h[i] + columns[i].sine * h[i + 1];
-
-    h[i + 1] = columns[i].cosine * h[i + 1] - columns[i].sine * h[i];
-    h[i]     = upper;
-  }
+  for (PetscInt i = 0; i < k; i++) SaddleRotate(columns[i].cosine, columns[i].sine, &h[i], &h[i + 1]);
   length = PetscHypotReal(PetscAbsScalar(h[k]), beta);
   /* FOM has no iterate where H is singular; with a tiny pivot it has a poor one, and goes on. */
   last->pivot  = h[k] != 0 ? h[k] : PETSC_MACHINE_EPSILON * length;
@@ -136,78 +132,80 @@ static PetscScalar Rotate(Column columns[], PetscInt k, PetscReal beta, PetscSca
   return -last->sine * rhs;
 }
 
-static PetscErrorCode Iterate(KSP ksp, SaddleVec rhs, SaddleVec y)
+static PetscErrorCode Iterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y)
 {
-  SaddleCraig *craig = SaddleCraigOf(ksp);
-  PetscReal    beta, euclidean, natural;
+  SaddleCraig *craig = SaddleCraigOf(d);
+  PetscReal    beta, natural;
+  SaddleNorms norms;
   PetscScalar  g, form = 0, phase = 1;
   PetscBool    symmetric;
   Basis       *basis;
   Vec          Btr, w, s, Ss;
 
   PetscFunctionBegin;
-  PetscCall(SaddleGetWork(ksp, SADDLE_PRIMAL, 2, (Vec *[]){&Btr, &w}));
-  PetscCall(SaddleGetWork(ksp, SADDLE_CONSTRAINT, 2, (Vec *[]){&s, &Ss}));
-  PetscCall(Extend(ksp, 0));
+  PetscCall(SaddleGetWork(d, SADDLE_PRIMAL, 2, (Vec *[]){&Btr, &w}));
+  PetscCall(SaddleGetWork(d, SADDLE_CONSTRAINT, 2, (Vec *[]){&s, &Ss}));
+  PetscCall(Extend(d, 0));
   basis    = craig->basis;
   basis->k = 0;
-  if (!SaddleMethodOf(ksp)->restarts) basis->indefinite = PETSC_FALSE;
-  PetscCall(SaddleCraigReduce(ksp, rhs, y.u, basis->NQ[0]));
-  symmetric = (PetscBool)(SaddleDeflationIsSymmetric(ksp) && !basis->indefinite);
-  PetscCall(Normalize(ksp, symmetric, 0, &beta, &euclidean, &natural));
-  SaddleCraigTightenFor(ksp, euclidean); /* u is computed anew at the end, so inner errors show in the constraint residual */
+  if (!d->solve.restarts) basis->indefinite = PETSC_FALSE;
+  PetscCall(SaddleCraigReduce(d, rhs, y.u, basis->NQ[0]));
+  PetscCall(SaddleDeflationUpdate(d));
+  symmetric = (PetscBool)(SaddleDeflationIsSymmetric(d) && !basis->indefinite);
+  PetscCall(Normalize(d, symmetric, 0, &beta, &norms, &natural));
+  SaddleCraigTightenFor(d, norms); /* u is computed anew at the end, so inner errors show in the constraint residual */
   g = beta;
   PetscCall(VecZeroEntries(s));
-  PetscCall(SaddleStart(ksp, euclidean, natural));
-  for (PetscInt k = 0; SaddleRunning(ksp); k++) {
+  PetscCall(SaddleStart(d, norms, natural));
+  for (PetscInt k = 0; SaddleRunning(d); k++) {
     Column     *column = &basis->columns[k];
     PetscScalar zeta;
     PetscReal   size = 0;
     Vec         t;
 
-    PetscCall(Extend(ksp, k + 1));
+    PetscCall(Extend(d, k + 1));
     t = basis->NQ[k + 1];
 
     /* r = q - beta s is held in s; the phase is that of s^H S s, which is 1 for a positive real A */
     column->above = symmetric && k ? beta / phase : 0;
     PetscCall(SaddleCombine(s, 2, (PetscScalar[]){-column->above, 1}, (Vec[]){s, basis->Q[k]}));
-    PetscCall(SaddleCraigMultSchur(ksp, s, beta, Btr, w, Ss));
-    if (!SaddleRunning(ksp)) break;
+    PetscCall(SaddleCraigMultSchur(d, s, beta, Btr, w, Ss));
+    if (!SaddleRunning(d)) break;
     PetscCall(VecCopy(Ss, t));
-    PetscCall(Orthogonalize(basis, symmetric ? basis->Q : basis->NQ, k + 1, s, t, column->h, &form));
-    if (craig->twice) PetscCall(Orthogonalize(basis, symmetric ? basis->Q : basis->NQ, k + 1, NULL, t, column->h, NULL));
-    PetscCall(Normalize(ksp, symmetric, k + 1, &beta, &euclidean, &natural));
+    PetscCall(Orthogonalize(d, symmetric, k + 1, s, t, column->h, &form));
+    if (craig->twice) PetscCall(Orthogonalize(d, symmetric, k + 1, NULL, t, column->h, NULL));
+    PetscCall(Normalize(d, symmetric, k + 1, &beta, &norms, &natural));
 
     /* Any alpha gives the same iterate. The floor keeps R well conditioned where r^H S r nearly vanishes. */
     for (PetscInt i = 0; i <= k; i++) size = PetscHypotReal(size, PetscAbsScalar(column->h[i]));
     if (size == 0 && beta == 0) {
-      SaddleEndPass(ksp, SADDLE_PASS_STALLED);
+      SaddleEndPass(d, SADDLE_PASS_STALLED);
       break;
     }
-    column->alpha = PetscSqrtReal(PetscMax(PetscAbsScalar(form), symmetric || form == 0 ? PetscHypotReal(size, beta) / 1024 : 0));
+    column->alpha = PetscSqrtReal(PetscMax(PetscAbsScalar(form), symmetric || form == 0 ? PetscHypotReal(size, beta) * SADDLE_LEAST_PIVOT : 0));
     phase         = form != 0 ? form / PetscAbsScalar(form) : 1;
     for (PetscInt i = 0; i <= k; i++) column->h[i] /= column->alpha;
     PetscCall(VecScale(s, 1 / column->alpha));
     PetscCall(VecScale(Ss, 1 / column->alpha));
-    PetscCall(SaddleDeflationHarvest(ksp, s, Ss, PetscHypotReal(size, beta)));
+    PetscCall(SaddleDeflationHarvest(d, s, Ss, PetscHypotReal(size, beta)));
     beta /= column->alpha;
 
     g        = Rotate(basis->columns, k, beta, g);
     zeta     = column->rhs / column->pivot;
     basis->k = k + 1;
-    euclidean *= PetscAbsScalar(zeta) / column->alpha;
+    norms = SaddleScaleNorms(norms, PetscAbsScalar(zeta) / column->alpha);
     natural *= PetscAbsScalar(zeta) / column->alpha;
-    PetscCall(SaddleCraigRecordStep(ksp, PetscAbsScalar(zeta), PETSC_MAX_REAL, natural));
-    if (k + 2 == basis->capacity && natural > SADDLE_DEEPEST * SaddleMethodOf(ksp)->pass.start) SaddleEndPass(ksp, SADDLE_PASS_CYCLE);
-    PetscCall(SaddleStep(ksp, euclidean, natural));
+    PetscCall(SaddleCraigRecordStep(d, PetscAbsScalar(zeta), PETSC_MAX_REAL, natural));
+    if (k + 2 == basis->capacity && natural > SADDLE_DEEPEST * d->pass.watch.start) SaddleEndPass(d, SADDLE_PASS_CYCLE);
+    PetscCall(SaddleStep(d, norms, natural));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* y holds u_0 = A^-1 f; p = -Q R^-1 H^-1 beta_1 e_1, and u = u_0 - A^-1 Bt p. */
-static PetscErrorCode Complete(KSP ksp, SaddleVec y)
+static PetscErrorCode Complete(SaddleDriver *d, SaddleVec y)
 {
-  const SaddleCraig *craig   = SaddleCraigOf(ksp);
+  const SaddleCraig *craig   = SaddleCraigOf(d);
   const Basis       *basis   = craig->basis;
   const Column      *columns = basis->columns;
   const PetscInt     k       = basis->k;
@@ -222,38 +220,38 @@ static PetscErrorCode Complete(KSP ksp, SaddleVec y)
   }
   for (PetscInt j = k - 1; j >= 0; j--) c[j] = -(c[j] + (j < k - 1 ? columns[j + 1].above * c[j + 1] : 0)) / columns[j].alpha;
   if (k) {
-    PetscCall(SaddleGetWork(ksp, SADDLE_PRIMAL, 2, (Vec *[]){&Btp, &w}));
+    PetscCall(SaddleGetWork(d, SADDLE_PRIMAL, 2, (Vec *[]){&Btp, &w}));
     PetscCall(VecMAXPY(y.p, k, c, basis->Q));
-    PetscCall(SaddleMultBt(SaddleSystemOf(ksp), y.p, PETSC_FALSE, Btp));
-    PetscCall(SaddleCraigSolve(ksp, craig->tau, Btp, w));
+    PetscCall(SaddleMultBt(d->sys, y.p, PETSC_FALSE, Btp));
+    /* What a monitor asks for must not count as work. */
+    PetscCall(y.all == d->v.y.all ? SaddleCraigSolve(d, craig->tau, Btp, w) : SaddleInnerSolve(craig->primal->pieces->inner, d->sys->transposed, craig->tau, Btp, w));
     PetscCall(VecAXPY(y.u, -1, w));
   }
-  PetscCall(SaddleCraigUnaugment(ksp, y));
+  PetscCall(SaddleCraigUnaugment(d, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Reset(KSP ksp)
+static PetscErrorCode Reset(SaddleDriver *d)
 {
   PetscFunctionBegin;
-  PetscCall(FreeBasis(SaddleCraigOf(ksp)));
-  PetscCall(SaddleReuseReset(ksp));
+  PetscCall(FreeBasis(SaddleCraigOf(d)));
+  PetscCall(SaddleDeflationReset(d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode KSPCreate_NSCraig(KSP ksp)
 {
-  static const SaddleMethodOps ops = {
+  static const SaddleMethod method = {
       .name           = KSPNSCRAIG,
       .citation       = citation,
       .cited          = &cited,
-      .family         = SADDLE_FAMILY_CRAIG,
-      .kind           = SADDLE_KIND_SADDLE,
-      .window         = 300,
-      .patience       = 80,
+      .kind = SADDLE_METHOD_NSCRAIG,
+      .form = SADDLE_FORM_DIAG,
+      .window         = SADDLE_WINDOW_MINIMIZING,
       .iterate        = Iterate,
       .check          = SaddleCraigCheck,
       .begin          = SaddleCraigBegin,
-      .unlearn        = SaddleReuseAbandon,
+      .forget = SaddleDeflationForget,
       .complete       = Complete,
       .setFromOptions = SaddleCraigSetFromOptions,
       .view           = SaddleCraigView,
@@ -261,5 +259,5 @@ PetscErrorCode KSPCreate_NSCraig(KSP ksp)
       .destroy        = SaddleCraigDestroy,
   };
 
-  return SaddleCraigCreate(ksp, &ops, 100);
+  return SaddleCraigCreate(ksp, &method, 100);
 }

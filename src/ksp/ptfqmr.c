@@ -9,66 +9,65 @@
 */
 #include "ksp/projected.h"
 
-static PetscErrorCode Iterate(KSP ksp, SaddleVec rhs, SaddleVec y)
+static PetscErrorCode Iterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y)
 {
-  MPI_Comm    comm = SaddleComm(ksp);
+  MPI_Comm    comm = SaddleComm(d->ksp);
   SaddlePair  r, w, v, Kq;
-  SaddleVec   q, d, shadow;
-  PetscScalar rho, alpha, beta = 0, eta = 0, sums[2] = {0, 0};
+  SaddleVec   q, dir, shadow;
+  PetscScalar rho, alpha, beta = 0, eta = 0, sums[3] = {0, 0, 0};
   PetscReal   tau, theta = 0;
 
   PetscFunctionBegin;
-  PetscCall(SaddleProjectedGetWork(ksp, 4, (SaddlePair *[]){&r, &w, &v, &Kq}, 3, (SaddleVec *[]){&q, &d, &shadow}));
-  PetscCall(SaddleProjectedStart(ksp, rhs, y, r, shadow, &rho));
-  PetscCall(SaddlePairCombine(ksp, w, 1, (PetscScalar[]){1}, &r));
-  tau = SaddleMethodOf(ksp)->pass.start;
-  while (SaddleRunning(ksp)) {
-    PetscReal c2 = 0, natural = 0;
+  PetscCall(SaddleProjectedGetWork(d, 4, (SaddlePair *[]){&r, &w, &v, &Kq}, 3, (SaddleVec *[]){&q, &dir, &shadow}));
+  PetscCall(SaddleProjectedStart(d, rhs, y, r, shadow, &rho));
+  PetscCall(SaddlePairCombine(d, w, 1, (PetscScalar[]){1}, &r));
+  tau = d->pass.watch.start;
+  while (SaddleRunning(d)) {
+    PetscReal c2 = 0;
 
     /* v = K q + beta (K q_old + beta v) */
-    PetscCall(SaddleDirectionCombine(ksp, q, 2, (PetscScalar[]){beta, 1}, (SaddleVec[]){q, w.z}));
-    PetscCall(SaddlePairCombine(ksp, v, 2, (PetscScalar[]){beta * beta, beta}, (SaddlePair[]){v, Kq}));
-    PetscCall(SaddleProjectedApply(ksp, q, Kq));
-    PetscCall(SaddlePairCombine(ksp, v, 2, (PetscScalar[]){1, 1}, (SaddlePair[]){v, Kq}));
-    PetscCall(SaddleShadowDot(ksp, shadow, v, &sums[0]));
+    PetscCall(SaddleDirectionCombine(d, q, 2, (PetscScalar[]){beta, 1}, (SaddleVec[]){q, w.z}));
+    PetscCall(SaddlePairCombine(d, v, 2, (PetscScalar[]){beta * beta, beta}, (SaddlePair[]){v, Kq}));
+    PetscCall(SaddleProjectedApply(d, q, Kq));
+    PetscCall(SaddlePairCombine(d, v, 2, (PetscScalar[]){1, 1}, (SaddlePair[]){v, Kq}));
+    PetscCall(SaddleShadowDot(d, shadow, v, &sums[0]));
     SaddleAllreduce(sums, 1, MPIU_SCALAR, MPIU_SUM, comm);
-    if (sums[0] == 0) SaddleProjectedBreakDown(ksp);
-    if (!SaddleRunning(ksp)) break;
+    if (sums[0] == 0) SaddleProjectedBreakDown(d);
+    if (!SaddleRunning(d)) break;
     alpha = rho / sums[0];
 
     for (int half = 0; half < 2 && tau > 0; half++) {
       if (half) {
-        PetscCall(SaddleDirectionCombine(ksp, q, 2, (PetscScalar[]){1, -alpha}, (SaddleVec[]){q, v.z}));
-        PetscCall(SaddleProjectedApply(ksp, q, Kq));
+        PetscCall(SaddleDirectionCombine(d, q, 2, (PetscScalar[]){1, -alpha}, (SaddleVec[]){q, v.z}));
+        PetscCall(SaddleProjectedApply(d, q, Kq));
       }
-      PetscCall(SaddlePairCombine(ksp, w, 2, (PetscScalar[]){1, -alpha}, (SaddlePair[]){w, Kq}));
-      PetscCall(SaddleVecCombine(d, 2, (PetscScalar[]){theta * theta * eta / alpha, 1}, (SaddleVec[]){d, q}));
-      PetscCall(SaddlePairDots(ksp, w, 1, &w, &sums[0]));
-      if (half) PetscCall(SaddleShadowDot(ksp, shadow, w, &sums[1]));
+      PetscCall(SaddlePairCombine(d, w, 2, (PetscScalar[]){1, -alpha}, (SaddlePair[]){w, Kq}));
+      PetscCall(SaddleVecCombine(dir, 2, (PetscScalar[]){theta * theta * eta / alpha, 1}, (SaddleVec[]){dir, q}));
+      PetscCall(SaddlePairDots(d, w, 1, &w, &sums[0]));
+      if (half) PetscCall(SaddleShadowDot(d, shadow, w, &sums[1]));
       SaddleAllreduce(sums, 1 + half, MPIU_SCALAR, MPIU_SUM, comm);
       theta = PetscSqrtReal(PetscAbsScalar(sums[0])) / tau;
       c2    = 1 / (1 + theta * theta);
       tau *= theta * PetscSqrtReal(c2);
       eta = c2 * alpha;
-      PetscCall(SaddleVecAXPY(y, eta, d));
-      PetscCall(SaddlePairCombine(ksp, r, 2, (PetscScalar[]){theta * theta * c2, c2}, (SaddlePair[]){r, w}));
+      PetscCall(SaddleVecAXPY(y, eta, dir));
+      PetscCall(SaddlePairCombine(d, r, 2, (PetscScalar[]){theta * theta * c2, c2}, (SaddlePair[]){r, w}));
     }
     beta = tau > 0 ? sums[1] / rho : 0;
     rho  = sums[1];
-    if (beta == 0) SaddleProjectedBreakDown(ksp);
+    if (beta == 0) SaddleProjectedBreakDown(d);
 
-    PetscCall(SaddleEuclideanSquare(ksp, r, &sums[0]));
-    PetscCall(SaddlePairDots(ksp, r, 1, &r, &sums[1]));
-    SaddleAllreduce(sums, 2, MPIU_SCALAR, MPIU_SUM, comm);
-    natural = PetscSqrtReal(PetscAbsScalar(sums[1]));
-    PetscCall(SaddleStep(ksp, PetscSqrtReal(PetscAbsScalar(sums[0])), natural));
+    PetscCall(SaddleResidualSquares(d, r, sums));
+    PetscCall(SaddlePairDots(d, r, 1, &r, &sums[2]));
+    SaddleAllreduce(sums, 3, MPIU_SCALAR, MPIU_SUM, comm);
+    PetscCall(SaddleStep(d, SaddleNormsOf(sums), PetscSqrtReal(PetscAbsScalar(sums[2]))));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode KSPCreate_PTFQMR(KSP ksp)
 {
-  static const SaddleMethodOps ops = {.name = KSPPTFQMR, .iterate = Iterate, SADDLE_PROJECTED_OPS};
+  static const SaddleMethod method = {.name = KSPPTFQMR, .kind = SADDLE_METHOD_PTFQMR, .iterate = Iterate, SADDLE_PROJECTED_OPS};
 
-  return SaddleProjectedCreate(ksp, &ops);
+  return SaddleProjectedCreate(ksp, &method);
 }

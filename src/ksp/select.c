@@ -12,15 +12,15 @@ static PetscBool IsOneOf(const char type[], const char *const types[])
 }
 
 /* MINRES can use any positive definite preconditioner; these are the types that may well be one for a saddle-point matrix. */
-static PetscBool MayBeUsersOwn(const SaddleMethod *m, const char type[])
+static PetscBool MayBeUsersOwn(const SaddleDriver *d, const char type[])
 {
   static const char *const types[] = {PCSHELL, "python", PCMAT, PCJACOBI, PCCOMPOSITE, PCNONE, NULL};
 
-  return (PetscBool)(m->ops->family == SADDLE_FAMILY_MINRES && IsOneOf(type, types));
+  return (PetscBool)(d->method->kind == SADDLE_METHOD_SUBMINRES && IsOneOf(type, types));
 }
 
 /* PCNONE is also what PETSc falls back on for a nested or matrix-free Pmat. */
-static PetscErrorCode IsFallback(const SaddleMethod *m, PC pc, PetscBool *fallback)
+static PetscErrorCode IsFallback(const SaddleDriver *d, PC pc, PetscBool *fallback)
 {
   PetscBool asked, hasBlocks = PETSC_FALSE, sequential = PETSC_FALSE;
 
@@ -31,13 +31,19 @@ static PetscErrorCode IsFallback(const SaddleMethod *m, PC pc, PetscBool *fallba
     PetscCall(MatHasOperation(pc->pmat, MATOP_GET_DIAGONAL_BLOCK, &hasBlocks));
     PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)pc->pmat, &sequential, MATSEQAIJ, MATSEQBAIJ, MATSEQSBAIJ, ""));
   }
-  if (asked || m->selected || !pc->setfromoptionscalled || hasBlocks || sequential) *fallback = PETSC_FALSE;
+  if (asked || d->selection.done || !pc->setfromoptionscalled || hasBlocks || sequential) *fallback = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleSelectPC(KSP ksp, PetscBool readOptions)
+static PetscErrorCode TellUse(const SaddleDriver *d, PC pc)
 {
-  SaddleMethod *m         = SaddleMethodOf(ksp);
+  return SaddlePCSetUse(SaddlePCGet(pc), &(SaddleUse){d->method->kind, d->method->form, d->settings.augmentation, (PetscBool)(pc == d->splitter)});
+}
+
+PetscErrorCode SaddleSelectPC(SaddleDriver *d, PetscBool readOptions)
+{
+  KSP ksp = d->ksp;
+  SaddleKind kind = d->method->pc;
   char          asked[64] = "";
   PetscBool     fallback;
   PC            pc;
@@ -45,61 +51,67 @@ PetscErrorCode SaddleSelectPC(KSP ksp, PetscBool readOptions)
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &pc));
   if (readOptions) PetscCall(PetscOptionsGetString(SaddleOptionsOf(pc), SaddlePrefixOf(pc), "-pc_type", asked, sizeof(asked), NULL));
-  if (MayBeUsersOwn(m, asked) || !strcmp(asked, PCFIELDSPLIT)) PetscCall(PCSetType(pc, asked));
-  else if (asked[0] && !SaddlePCGet(pc)) PetscCall(SaddlePCConvert(pc, m->ops->kind));
-  PetscCall(IsFallback(m, pc, &fallback));
-  if (fallback || !MayBeUsersOwn(m, ((PetscObject)pc)->type_name)) PetscCall(SaddlePCConvert(pc, m->ops->kind));
-  m->selected = PETSC_TRUE;
+  /* KSPSADDLE works with either of our PCs, so it keeps a projection that the user has chosen. */
+  if (d->method->kind == SADDLE_METHOD_ANY && (!strcmp(asked, PCPROJECTION) || (!asked[0] && SaddlePCGet(pc) && SaddlePCGet(pc)->settings.origin == SADDLE_ORIGIN_USER))) {
+    kind = asked[0] ? SADDLE_KIND_PROJECTION : SaddlePCGet(pc)->settings.kind;
+    PetscCall(SaddlePCConvert(pc, kind));
+    if (SaddlePCGet(pc)->settings.origin == SADDLE_ORIGIN_METHOD) SaddlePCGet(pc)->settings.origin = SADDLE_ORIGIN_USER;
+  }
+  if (MayBeUsersOwn(d, asked) || !strcmp(asked, PCFIELDSPLIT)) PetscCall(PCSetType(pc, asked));
+  else if (asked[0] && !SaddlePCGet(pc)) PetscCall(SaddlePCConvert(pc, kind));
+  PetscCall(IsFallback(d, pc, &fallback));
+  if (fallback || !MayBeUsersOwn(d, ((PetscObject)pc)->type_name)) PetscCall(SaddlePCConvert(pc, kind));
+  d->selection.done = PETSC_TRUE;
+  if (SaddlePCGet(pc)) PetscCall(TellUse(d, pc));
   if (!readOptions || !SaddlePCGet(pc)) PetscFunctionReturn(PETSC_SUCCESS);
   if (asked[0] && strcmp(asked, ((PetscObject)pc)->type_name) != 0) {
     PetscErrorCode (*create)(PC);
 
     PetscCall(PetscFunctionListFind(PCList, asked, &create));
     PetscCheck(create, SaddleComm(ksp), PETSC_ERR_ARG_UNKNOWN_TYPE, "There is no PC type %s; leave -pc_type out, and the method chooses its own", asked);
-    PetscCall(PetscStrncpy(SaddlePCGet(pc)->replaced, asked, sizeof(asked)));
+    PetscCall(PetscStrncpy(SaddlePCGet(pc)->settings.replaced, asked, sizeof(asked)));
     /* PETSc must not put that type back, which would also destroy the splits. */
-    if (!ksp->skippcsetfromoptions) ksp->skippcsetfromoptions = m->skipsPCOptions = PETSC_TRUE;
+    if (!ksp->skippcsetfromoptions) ksp->skippcsetfromoptions = d->selection.skipsPCOptions = PETSC_TRUE;
   }
   PetscCall(SaddlePCReadTypeOptions(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleGetSplitter(KSP ksp, PC *splitter)
+PetscErrorCode SaddleGetSplitter(SaddleDriver *d, PC *splitter)
 {
-  SaddleMethod *m = SaddleMethodOf(ksp);
+  KSP ksp = d->ksp;
 
   PetscFunctionBegin;
-  PetscCall(SaddleSelectPC(ksp, PETSC_FALSE));
-  if (SaddlePCGet(ksp->pc)) PetscCall(PCDestroy(&m->splitter));
-  else if (!m->splitter) {
-    PetscCall(PCCreate(SaddleComm(ksp), &m->splitter));
-    PetscCall(PetscObjectSetOptions((PetscObject)m->splitter, SaddleOptionsOf(ksp->pc)));
-    PetscCall(PCSetOptionsPrefix(m->splitter, SaddlePrefixOf(ksp->pc)));
-    PetscCall(PCSetType(m->splitter, PCSADDLE));
-    PetscCall(SaddlePCReadTypeOptions(m->splitter));
+  PetscCall(SaddleSelectPC(d, PETSC_FALSE));
+  if (SaddlePCGet(ksp->pc)) PetscCall(PCDestroy(&d->splitter));
+  else if (!d->splitter) {
+    PetscCall(PCCreate(SaddleComm(ksp), &d->splitter));
+    PetscCall(PetscObjectSetOptions((PetscObject)d->splitter, SaddleOptionsOf(ksp->pc)));
+    PetscCall(PCSetOptionsPrefix(d->splitter, SaddlePrefixOf(ksp->pc)));
+    PetscCall(PCSetType(d->splitter, PCSADDLE));
+    PetscCall(SaddlePCReadTypeOptions(d->splitter));
   }
-  *splitter = m->splitter ? m->splitter : ksp->pc;
+  *splitter = d->splitter ? d->splitter : ksp->pc;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleConnectPC(KSP ksp)
+PetscErrorCode SaddleConnectPC(SaddleDriver *d)
 {
-  SaddleMethod *m = SaddleMethodOf(ksp);
-  SaddleUse use = {.ours = PETSC_TRUE, .form = PC_SADDLE_DIAG, .accurate = (PetscBool)(m->ops->family == SADDLE_FAMILY_CRAIG), .augmentation = m->augmentation};
-  PC        pc;
+  PC own, pc;
 
   PetscFunctionBegin;
-  PetscCall(SaddleGetSplitter(ksp, &pc));
-  if (m->splitter) {
-    PetscCall(PCSetOperators(pc, ksp->pc->mat, ksp->pc->pmat));
-    if (ksp->pc->dm) PetscCall(PCSetDM(pc, ksp->pc->dm));
-    use.splitOnly = PETSC_TRUE;
+  PetscCall(SaddleGetSplitter(d, &pc));
+  own = d->ksp->pc;
+  if (d->splitter) {
+    PetscCall(PCSetOperators(pc, own->mat, own->pmat));
+    if (own->dm) PetscCall(PCSetDM(pc, own->dm));
+    PetscCall(TellUse(d, pc));
   }
-  m->spc = SaddlePCGet(pc);
-  PetscCall(SaddlePCSetUse(m->spc, &use));
-  PetscCall(SaddlePCAnalyse(m->spc));
-  if (m->layoutId != m->spc->sys.layoutId) PetscCall(SaddleMethodFreeVectors(ksp));
-  m->layoutId = m->spc->sys.layoutId;
-  if (m->ops->check) PetscCall(m->ops->check(ksp));
+  d->spc = SaddlePCGet(pc);
+  d->sys = &d->spc->sys;
+  PetscCall(SaddlePCAnalyse(d->spc));
+  if (d->v.layoutId != d->sys->layoutId) PetscCall(SaddleFreeVectors(d));
+  d->v.layoutId = d->sys->layoutId;
+  if (d->method->check) PetscCall(d->method->check(d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -17,34 +17,18 @@ static const char citation[] = "@article{HerzogSoodhalter2017,\n"
                                "}\n";
 static PetscBool  cited;
 
-/* The rows of the sums: <z,v>, <m,z>, and in the application's units <v,v>, <m,v>, <m,m> */
-enum {
-  PSI,
-  THETA,
-  VV,
-  MV,
-  MM
-};
-
-static PetscErrorCode Precondition(KSP ksp, SaddleVec v, SaddleVec z)
+static PetscErrorCode Precondition(SaddleDriver *d, SaddleVec v, SaddleVec z)
 {
-  const SaddleMethod *method = SaddleMethodOf(ksp);
-  const SaddleSystem *sys    = SaddleSystemOf(ksp);
-  Vec                *own    = SaddleMINRESOf(ksp)->application;
+  const SaddleSystem *sys    = d->sys;
+  Vec                *own    = SaddleMINRESOf(d)->application;
 
   PetscFunctionBegin;
-  if (!method->splitter) {
-    PetscCall(PetscLogEventBegin(PC_Apply, ksp->pc, 0, 0, 0));
-    PetscCall(SaddleApplyForm(method->spc, PC_SADDLE_DIAG, v, z));
-    PetscCall(PetscLogEventEnd(PC_Apply, ksp->pc, 0, 0, 0));
-    PetscCall(SaddleWatchInner(ksp));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  for (int i = 0; i < 2 && !own[1]; i++) PetscCall(VecDuplicate(ksp->vec_sol, &own[i]));
+  if (!d->splitter) PetscFunctionReturn(SaddlePrecondition(d, v, z));
+  for (int i = 0; i < 2 && !own[1]; i++) PetscCall(VecDuplicate(d->ksp->vec_sol, &own[i]));
   PetscCall(SaddleSystemScatter(sys, v, sys->flat[0]));
   PetscCall(SaddleSystemToApplication(sys, sys->flat[0], own[0]));
   if (sys->transposed) PetscCall(VecConjugate(own[0])); /* P is Hermitian, and need not have a transposed application */
-  PetscCall(PCApply(ksp->pc, own[0], own[1]));
+  PetscCall(PCApply(d->ksp->pc, own[0], own[1]));
   if (sys->transposed) PetscCall(VecConjugate(own[1]));
   PetscCall(SaddleSystemFromApplication(sys, own[1], sys->flat[0]));
   PetscCall(SaddleSystemGather(sys, sys->flat[0], z));
@@ -52,37 +36,31 @@ static PetscErrorCode Precondition(KSP ksp, SaddleVec v, SaddleVec z)
 }
 
 /* Reduces all the sums for the new Lanczos pair, and gives its length gamma. */
-static PetscErrorCode Measure(KSP ksp, SaddleVec v, SaddleVec z, SaddleVec m, PetscReal *gamma)
+static PetscErrorCode Measure(SaddleDriver *d, SaddleVec v, SaddleVec z, SaddleVec m, PetscReal *gamma)
 {
-  const SaddleSystem *sys    = SaddleSystemOf(ksp);
-  SaddleMINRES       *minres = SaddleMINRESOf(ksp);
+  const SaddleSystem *sys    = d->sys;
+  SaddleMINRES       *minres = SaddleMINRESOf(d);
   const PetscInt      n      = minres->nblocks;
-  SaddleVec           ownV = v, ownM = m;
   PetscReal           total = 0, negative = 0, vv = 0;
 
   PetscFunctionBegin;
-  if (sys->unscale && !sys->transposed) {
-    if (!minres->unscaled) PetscCall(VecDuplicate(m.p, &minres->unscaled));
-    ownM.p = minres->unscaled;
-    PetscCall(VecPointwiseMult(ownM.p, sys->unscale, m.p));
-    PetscCall(SaddleSystemUnscale(sys, v.p, &ownV.p));
-  }
-  PetscCall(SaddleBlockDots(sys, SADDLE_MINRES_SUMS, (SaddleVec[]){z, m, ownV, ownM, ownM}, (SaddleVec[]){v, z, ownV, ownV, ownM}, minres->sums));
-  SaddleAllreduce(minres->sums, SADDLE_MINRES_SUMS * n, MPIU_SCALAR, MPIU_SUM, sys->comm);
+  PetscCall(SaddleBlockSums(sys, v, z, m, minres->sums));
+  SaddleAllreduce(minres->sums, SADDLE_MINRES_SUMS * n + 3, MPIU_SCALAR, MPIU_SUM, sys->comm);
   for (PetscInt b = 0; b < n; b++) {
     total += PetscRealPart(minres->sums[PSI * n + b]);
     negative += PetscMin(0, PetscRealPart(minres->sums[PSI * n + b]));
     vv += PetscRealPart(minres->sums[VV * n + b]);
   }
-  if (total < 0 || (total == 0 && vv > 0) || -negative > SADDLE_AGREEMENT * total) SaddleEndPass(ksp, SADDLE_PASS_INDEFINITE_PC);
+  if (total < 0 || (total == 0 && vv > 0) || -negative > SADDLE_AGREEMENT * total) SaddleEndPass(d, SADDLE_PASS_INDEFINITE_PC);
   *gamma = PetscSqrtReal(PetscAbsReal(total));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The norms of eta (a m + b v), from the sums of the last Measure(). Returns the Euclidean norm of the whole. */
-static PetscReal UpdateNorms(SaddleMINRES *minres, PetscReal eta, PetscReal a, PetscReal b)
+/* The norms of eta (a m + b v), from the sums of the last Measure(). Returns those of the whole. */
+static SaddleNorms UpdateNorms(SaddleMINRES *minres, PetscReal eta, PetscReal a, PetscReal b)
 {
   const PetscInt n     = minres->nblocks;
+  const PetscScalar *weighted = minres->sums + SADDLE_MINRES_SUMS * n;
   PetscReal      total = 0;
 
   for (PetscInt i = 0; i < n; i++) {
@@ -94,7 +72,7 @@ static PetscReal UpdateNorms(SaddleMINRES *minres, PetscReal eta, PetscReal a, P
     minres->euclidean[i]      = PetscAbsReal(eta) * PetscSqrtReal(square < 0 ? 0 : square);
     total                     = PetscHypotReal(total, minres->euclidean[i]);
   }
-  return total;
+  return (SaddleNorms){total, PetscAbsReal(eta) * PetscSqrtReal(PetscAbsReal(PetscRealPart(a * a * weighted[0] + 2 * a * b * weighted[1] + b * b * weighted[2])))};
 }
 
 #define Swap(a, b)                                                                                                                                             \
@@ -104,27 +82,27 @@ static PetscReal UpdateNorms(SaddleMINRES *minres, PetscReal eta, PetscReal a, P
     (b)                      = swapped_;                                                                                                                       \
   } while (0)
 
-static PetscErrorCode Iterate(KSP ksp, SaddleVec rhs, SaddleVec y)
+static PetscErrorCode Iterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y)
 {
-  const SaddleSystem *sys    = SaddleSystemOf(ksp);
-  SaddleMINRES       *minres = SaddleMINRESOf(ksp);
+  const SaddleSystem *sys    = d->sys;
+  SaddleMINRES       *minres = SaddleMINRESOf(d);
   SaddleVec           v      = rhs, vOld, z, Kz, w, wOld, m;
   PetscReal           gamma, gammaOld = 1, eta, c = 1, cOld = 1, s = 0, sOld = 0;
 
   PetscFunctionBegin;
-  PetscCall(SaddleGetWorkPairs(ksp, 6, (SaddleVec *[]){&vOld, &z, &Kz, &w, &wOld, &m}));
+  PetscCall(SaddleGetWorkPairs(d, 6, (SaddleVec *[]){&vOld, &z, &Kz, &w, &wOld, &m}));
   PetscCall(SaddleVecZero(vOld));
   PetscCall(SaddleVecZero(w));
   PetscCall(SaddleVecZero(wOld));
   PetscCall(SaddleVecZero(m));
-  PetscCall(Precondition(ksp, v, z));
-  PetscCall(Measure(ksp, v, z, m, &gamma));
+  PetscCall(Precondition(d, v, z));
+  PetscCall(Measure(d, v, z, m, &gamma));
   eta = gamma;
   PetscCall(PetscArrayzero(minres->mu, minres->nblocks));
   if (gamma > 0) PetscCall(SaddleVecCombine(m, 1, (PetscScalar[]){1 / gamma}, &v));
-  PetscCall(SaddleStart(ksp, UpdateNorms(minres, eta, 0, gamma > 0 ? 1 / gamma : 0), gamma));
-  while (SaddleRunning(ksp)) {
-    const PetscReal coupling = SaddleMethodOf(ksp)->pass.steps ? gamma : 0;
+  PetscCall(SaddleStart(d, UpdateNorms(minres, eta, 0, gamma > 0 ? 1 / gamma : 0), gamma));
+  while (SaddleRunning(d)) {
+    const PetscReal coupling = d->pass.steps ? gamma : 0;
     PetscScalar     dots[2];
     PetscReal       delta, gammaNew, a0, a1, a2, a3, alongV;
 
@@ -135,18 +113,18 @@ static PetscErrorCode Iterate(KSP ksp, SaddleVec rhs, SaddleVec y)
     SaddleAllreduce(&delta, 1, MPIU_REAL, MPIU_SUM, sys->comm);
     PetscCall(SaddleVecCombine(vOld, 3, (PetscScalar[]){-coupling / gammaOld, 1 / gamma, -delta / gamma}, (SaddleVec[]){vOld, Kz, v}));
     Swap(v, vOld);
-    PetscCall(Precondition(ksp, v, Kz));
-    PetscCall(Measure(ksp, v, Kz, m, &gammaNew));
+    PetscCall(Precondition(d, v, Kz));
+    PetscCall(Measure(d, v, Kz, m, &gammaNew));
 
     /* The QR factorization of the tridiagonal matrix */
     a0 = c * delta - cOld * s * coupling;
     a1 = PetscHypotReal(a0, gammaNew);
     a2 = s * delta + cOld * c * coupling;
     a3 = sOld * coupling;
-    if (!(a1 > 0)) SaddleEndPass(ksp, a1 == 0 ? SADDLE_PASS_STALLED : SADDLE_PASS_INNER_FAILED);
+    if (!(a1 > 0)) SaddleEndPass(d, a1 == 0 ? SADDLE_PASS_STALLED : SADDLE_PASS_INNER_FAILED);
     /* Where the Krylov space ends, gamma is round-off of either sign, and the step is sound. */
-    if (SaddleMethodOf(ksp)->pass.end == SADDLE_PASS_INDEFINITE_PC && gammaNew < SADDLE_AGREEMENT * a1) SaddleMethodOf(ksp)->pass.end = SADDLE_PASS_DONE;
-    else if (!SaddleRunning(ksp)) break;
+    if (d->pass.end == SADDLE_PASS_INDEFINITE_PC && gammaNew < SADDLE_AGREEMENT * a1) d->pass.end = SADDLE_PASS_DONE;
+    else if (!SaddleRunning(d)) break;
     cOld = c;
     sOld = s;
     c    = a0 / a1;
@@ -161,30 +139,28 @@ static PetscErrorCode Iterate(KSP ksp, SaddleVec rhs, SaddleVec y)
     PetscCall(SaddleVecCombine(m, 2, (PetscScalar[]){-s, alongV}, (SaddleVec[]){m, v}));
     gammaOld = gamma;
     gamma    = gammaNew;
-    PetscCall(SaddleStep(ksp, UpdateNorms(minres, eta, -s, alongV), PetscAbsReal(eta)));
+    PetscCall(SaddleStep(d, UpdateNorms(minres, eta, -s, alongV), PetscAbsReal(eta)));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Reset(KSP ksp)
+static PetscErrorCode Reset(SaddleDriver *d)
 {
   PetscFunctionBegin;
-  for (int i = 0; i < 2; i++) PetscCall(VecDestroy(&SaddleMINRESOf(ksp)->application[i]));
-  PetscCall(VecDestroy(&SaddleMINRESOf(ksp)->unscaled));
+  for (int i = 0; i < 2; i++) PetscCall(VecDestroy(&SaddleMINRESOf(d)->application[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode KSPCreate_SubMINRES(KSP ksp)
 {
-  static const SaddleMethodOps ops = {
+  static const SaddleMethod method = {
       .name           = KSPSUBMINRES,
       .citation       = citation,
       .cited          = &cited,
-      .family         = SADDLE_FAMILY_MINRES,
-      .kind           = SADDLE_KIND_SADDLE,
+      .kind = SADDLE_METHOD_SUBMINRES,
+      .form = SADDLE_FORM_DIAG,
       .needsSymmetry  = PETSC_TRUE,
-      .window         = 300,
-      .patience       = 100,
+      .window         = SADDLE_WINDOW_MINIMIZING,
       .iterate        = Iterate,
       .check          = SaddleBlockNormsCheck,
       .begin          = SaddleBlockNormsBegin,
@@ -199,6 +175,6 @@ PetscErrorCode KSPCreate_SubMINRES(KSP ksp)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&minres));
-  PetscCall(SaddleMethodCreate(ksp, &ops, minres));
+  PetscCall(SaddleMethodCreate(ksp, &method, minres));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -15,25 +15,31 @@ typedef struct {
   PetscInt   ntolerances;
   PetscReal *rtol, *atol;
 
-  Vec unscaled;
   Vec application[2]; /* for a preconditioner of the user's own */
 } SaddleMINRES;
 
-#define SaddleMINRESOf(ksp) ((SaddleMINRES *)SaddleMethodOf(ksp)->data)
+#define SaddleMINRESOf(d) ((SaddleMINRES *)d->data)
 
-/* Enough sums for one step: this many for each block */
-#define SADDLE_MINRES_SUMS 5
+/* The sums of one step: <z,v>, <m,z>, and in the application's units <m,m>, <m,v>, <v,v> */
+enum {
+  PSI,
+  THETA,
+  MM,
+  MV,
+  VV,
+  SADDLE_MINRES_SUMS
+};
 
 /* ---- blocknorms.c ---- */
 
-/* sums[t * nblocks + block] = this rank's share of x[t]^H y[t] over the block, for t < n */
-PetscErrorCode SaddleBlockDots(const SaddleSystem *sys, PetscInt n, const SaddleVec x[], const SaddleVec y[], PetscScalar sums[]);
-PetscErrorCode SaddleBlockNormsCheck(KSP ksp);
-PetscErrorCode SaddleBlockNormsBegin(KSP ksp);
-PetscErrorCode SaddleBlockNormsAccept(KSP ksp, Vec residual, PetscBool *accepted);
-PetscErrorCode SaddleBlockNormsRecord(KSP ksp);
-PetscErrorCode SaddleBlockNormsSetFromOptions(KSP ksp, const char stem[], SaddleOptionItems PetscOptionsObject);
-PetscErrorCode SaddleBlockNormsView(KSP ksp, PetscViewer viewer);
-PetscErrorCode SaddleBlockNormsDestroy(KSP ksp);
+/* For the Lanczos pair (v, z) and the residual's direction m: this rank's shares of the sums, each for all blocks in turn, and then of SaddleAddLocalGram() in the weighted norm */
+PetscErrorCode SaddleBlockSums(const SaddleSystem *sys, SaddleVec v, SaddleVec z, SaddleVec m, PetscScalar sums[]);
+PetscErrorCode SaddleBlockNormsCheck(SaddleDriver *d);
+PetscErrorCode SaddleBlockNormsBegin(SaddleDriver *d);
+PetscErrorCode SaddleBlockNormsAccept(SaddleDriver *d, PetscBool trueResidual, PetscBool *accepted);
+PetscErrorCode SaddleBlockNormsRecord(SaddleDriver *d);
+PetscErrorCode SaddleBlockNormsSetFromOptions(SaddleDriver *d, const char stem[], SaddleOptionItems PetscOptionsObject);
+PetscErrorCode SaddleBlockNormsView(SaddleDriver *d, PetscViewer viewer);
+PetscErrorCode SaddleBlockNormsDestroy(SaddleDriver *d);
 
 #endif

@@ -93,7 +93,7 @@ static PetscErrorCode LocateRows(Mat nest, PetscInt nr, const IS isRow[], PetscI
     PetscCall(ISRestoreIndices(isRow[r], &indices));
   }
   SaddleAllreduce(&foreign, 1, MPIU_INT, MPI_MAX, SaddleComm(nest));
-  PetscCheck(!foreign, SaddleComm(nest), PETSC_ERR_SUP,
+  SaddleRefuseUnless(!foreign, SaddleComm(nest), PETSC_ERR_SUP,
              "The index sets of the MATNEST name rows that other ranks own; give each rank its own rows, or convert the matrix to MATAIJ");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -169,14 +169,15 @@ static PetscErrorCode CopyRows(Mat mat, PetscBool triangle, Mat *aij)
 static PetscErrorCode ExpandTriangle(Mat sbaij, Mat *aij)
 {
   PetscBool known, hermitian;
-  Mat       upper;
+  Mat       upper, lower;
 
   PetscFunctionBegin;
   PetscCall(CopyRows(sbaij, PETSC_TRUE, &upper));
   PetscCall(MatIsHermitianKnown(sbaij, &known, &hermitian));
-  PetscCall(MatTranspose(upper, MAT_INITIAL_MATRIX, aij));
-  if (known && hermitian) PetscCall(MatConjugate(*aij));
-  PetscCall(MatAXPY(*aij, 1, upper, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatTranspose(upper, MAT_INITIAL_MATRIX, &lower));
+  if (known && hermitian) PetscCall(MatConjugate(lower));
+  PetscCall(SaddleMatAdd(lower, 1, upper, aij));
+  PetscCall(MatDestroy(&lower));
   PetscCall(MatDestroy(&upper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -225,25 +226,50 @@ PetscErrorCode SaddleAssemble(Mat mat, Mat *aij, PetscBool *complete)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleMatGetState(Mat mat, PetscObjectState *state)
+static void Mix(uint64_t *hash, const void *data, size_t size)
 {
-  PetscObjectState part;
-  PetscBool        isNest, hermitian;
+  for (size_t i = 0; i < size; i++) *hash = (*hash ^ ((const unsigned char *)data)[i]) * 0x100000001B3ULL;
+}
+
+static PetscErrorCode MixProduct(Mat mat, uint64_t *hash)
+{
+  const PetscScalar *values;
+  PetscBool          nested;
+  PetscInt           n;
+  Vec                x, y;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(mat, &x, &y));
+  PetscCall(PetscObjectTypeCompare((PetscObject)x, VECNEST, &nested));
+  PetscCall(nested ? VecSet(x, 1) : SaddleVecSetNoise(x, 0));
+  PetscCall(MatMult(mat, x, y));
+  PetscCall(VecGetLocalSize(y, &n));
+  PetscCall(VecGetArrayRead(y, &values));
+  Mix(hash, values, (size_t)n * sizeof(*values));
+  PetscCall(VecRestoreArrayRead(y, &values));
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleMatFingerprint(Mat mat, PetscBool multiply, uint64_t *hash)
+{
+  PetscObjectState identity[2] = {0, 0};
+  PetscBool        isNest, isShell, hermitian;
   PetscInt         nr = 0, nc = 0;
   Mat            **subs = NULL, under;
 
   PetscFunctionBegin;
-  *state = 0;
+  if (mat) PetscCall(PetscObjectGetId((PetscObject)mat, &identity[0]));
+  if (mat) PetscCall(PetscObjectStateGet((PetscObject)mat, &identity[1]));
+  Mix(hash, identity, sizeof(identity));
   if (!mat) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectStateGet((PetscObject)mat, state));
   PetscCall(Untranspose(mat, &under, &hermitian));
-  PetscCall(SaddleMatGetState(under, &part));
-  *state += part;
+  if (under) PetscCall(SaddleMatFingerprint(under, multiply, hash));
   PetscCall(PetscObjectTypeCompare((PetscObject)mat, MATNEST, &isNest));
   if (isNest) PetscCall(MatNestGetSubMats(mat, &nr, &nc, &subs));
-  for (PetscInt b = 0; b < nr * nc; b++) {
-    PetscCall(SaddleMatGetState(subs[b / nc][b % nc], &part));
-    *state += part;
-  }
+  for (PetscInt b = 0; b < nr * nc; b++) PetscCall(SaddleMatFingerprint(subs[b / nc][b % nc], multiply, hash));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)mat, &isShell, MATSHELL, MATMFFD, MATCOMPOSITE, "python", ""));
+  if (isShell && multiply) PetscCall(MixProduct(mat, hash));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

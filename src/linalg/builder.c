@@ -56,16 +56,11 @@ PetscErrorCode SaddleBuilderEndRow(SaddleBuilder *builder)
 
 static PetscErrorCode FreeWithMatrix(Mat mat, int number, void *array)
 {
-  PetscContainer container;
-  char           name[32];
+  char name[32];
 
   PetscFunctionBegin;
   PetscCall(PetscSNPrintf(name, sizeof(name), "SaddleArray%d", number));
-  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
-  PetscCall(PetscContainerSetPointer(container, array));
-  PetscCall(SaddleContainerFreeOnDestroy(container));
-  PetscCall(PetscObjectCompose((PetscObject)mat, name, (PetscObject)container));
-  PetscCall(PetscContainerDestroy(&container));
+  PetscCall(SaddleComposePointer((PetscObject)mat, name, array, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -99,6 +94,7 @@ PetscErrorCode SaddleExtract(const SaddleRows *source, const SaddleSelection *se
   PetscFunctionBegin;
   for (PetscInt r = 0; r < sel->m; r++)
     for (int s = 0; s < source->nparts; s++) capacity[s] += source->part[s].i[sel->rows[r] + 1] - source->part[s].i[sel->rows[r]];
+  capacity[0] = capacity[1] = capacity[0] + capacity[1]; /* a column may change ranks */
   PetscCall(SaddleBuilderBegin(SaddleComm(source->mat), sel->m, sel->n, capacity, &builder));
   for (PetscInt r = 0; r < sel->m; r++) {
     const PetscScalar scale    = sel->scale ? sel->scale[r] : 1;
@@ -121,5 +117,25 @@ PetscErrorCode SaddleExtract(const SaddleRows *source, const SaddleSelection *se
     PetscCall(SaddleBuilderEndRow(&builder));
   }
   PetscCall(SaddleBuilderEnd(&builder, block));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleExtractLabelled(Mat aij, const PetscInt label[], PetscInt value, Mat *block)
+{
+  SaddleRows rows;
+  PetscInt  *columns, *chosen, m = 0, end;
+  PetscReal *zeros;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleRowsGet(aij, &rows));
+  PetscCall(PetscCalloc3(SaddleWidth(&rows), &columns, rows.m, &chosen, rows.m, &zeros));
+  for (PetscInt i = 0; i < rows.m; i++)
+    if (label[i] == value) chosen[m++] = i;
+  PetscCallMPI(MPI_Scan(&m, &end, 1, MPIU_INT, MPI_SUM, SaddleComm(aij)));
+  for (PetscInt i = 0, next = end - m; i < rows.m; i++) columns[i] = label[i] == value ? next++ : -1;
+  PetscCall(SaddleRowsShare(&rows, MPIU_INT, columns));
+  PetscCall(SaddleExtract(&rows, &(SaddleSelection){.m = m, .n = m, .rows = chosen, .columns = columns, .diagonal = zeros}, block));
+  PetscCall(PetscFree3(columns, chosen, zeros));
+  PetscCall(SaddleRowsRestore(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

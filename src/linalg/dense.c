@@ -35,3 +35,11 @@ PetscErrorCode SaddleHermitianEigen(PetscInt order, PetscScalar matrix[], PetscR
   PetscCheck(!info, PETSC_COMM_SELF, PETSC_ERR_LIB, "LAPACK's eigensolver failed with status %d", (int)info);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+void SaddleRotate(PetscScalar cosine, PetscReal sine, PetscScalar *upper, PetscScalar *lower)
+{
+  const PetscScalar first = PetscConj(cosine) * *upper + sine * *lower;
+
+  *lower = cosine * *lower - sine * *upper;
+  *upper = first;
+}

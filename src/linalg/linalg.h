@@ -2,7 +2,7 @@
 #ifndef SADDLE_LINALG_H
 #define SADDLE_LINALG_H
 
-#include "common.h"
+#include "compat/objects.h"
 
 /* ---- vector.c ---- */
 
@@ -14,6 +14,10 @@ PetscErrorCode SaddleCombine(Vec y, PetscInt n, const PetscScalar a[], const Vec
 PetscErrorCode SaddleLocalDots(PetscInt n, const Vec x[], const Vec y[], PetscScalar dots[]);
 /* dots[i] = this rank's share of x[i]^H y */
 PetscErrorCode SaddleLocalMDot(PetscInt n, const Vec x[], Vec y, PetscScalar dots[]);
+/* y += the sum of a[i] x[i] */
+PetscErrorCode SaddleMAXPY(Vec y, PetscInt n, const PetscScalar a[], const Vec x[]);
+/* Adds this rank's shares of x^H W x, x^H W y and y^H W y to sums; W is diag(w), or I if w is NULL */
+PetscErrorCode SaddleAddLocalGram(Vec w, Vec x, Vec y, PetscScalar sums[3]);
 /* Removes from v its part along the orthonormal basis; the second form also normalizes v, unless nothing but round-off is left of it */
 PetscErrorCode SaddleOrthogonalize(Vec v, PetscInt n, const Vec basis[]);
 PetscErrorCode SaddleOrthonormalize(Vec v, PetscInt n, const Vec basis[], PetscBool *independent);
@@ -29,6 +33,8 @@ typedef struct {
 } SaddleSeries;
 
 PetscErrorCode SaddleSeriesAppend(SaddleSeries *series, PetscReal value);
+/* A Givens rotation with a real sine, which takes (r cosine, r sine) to (r, 0) */
+void SaddleRotate(PetscScalar cosine, PetscReal sine, PetscScalar *upper, PetscScalar *lower);
 /* Ascending eigenvalues from the lower triangle, by columns; the eigenvectors overwrite the matrix */
 PetscErrorCode SaddleHermitianEigen(PetscInt order, PetscScalar matrix[], PetscReal values[]);
 
@@ -106,12 +112,15 @@ typedef struct {
 
 PetscErrorCode SaddleExtract(const SaddleRows *source, const SaddleSelection *selection, Mat *block);
 
+/* The square block of the rows and columns i with label[i] == value */
+PetscErrorCode SaddleExtractLabelled(Mat aij, const PetscInt label[], PetscInt value, Mat *block);
+
 /* ---- assemble.c ---- */
 
 /* A reference to mat if it is AIJ, else an AIJ copy. Blocks without entries are left out and clear *complete; *aij is NULL if that is all there is. */
 PetscErrorCode SaddleAssemble(Mat mat, Mat *aij, PetscBool *complete);
-/* Grows with every change to mat or, unlike its object state, to the blocks of a nest */
-PetscErrorCode SaddleMatGetState(Mat mat, PetscObjectState *state);
+/* Mixes into *hash the identity and state of mat and of its blocks; with `multiply`, for a shell, whose state may tell nothing, also a product */
+PetscErrorCode SaddleMatFingerprint(Mat mat, PetscBool multiply, uint64_t *hash);
 
 /* ---- matrix.c ---- */
 
@@ -122,22 +131,23 @@ PetscErrorCode SaddleMatGetState(Mat mat, PetscObjectState *state);
 PetscErrorCode SaddleMatUpdate(Mat *kept, Mat *fresh, PetscBool grow);
 /* Makes *kept a reference to mat, which may be NULL */
 PetscErrorCode SaddleMatKeep(Mat *kept, Mat mat);
+PetscErrorCode SaddleVecKeep(Vec *kept, Vec vec);
 /* y = op(mat) x + beta y with beta 0 or 1, where op is the plain transpose or nothing */
 PetscErrorCode SaddleMatMult(Mat mat, PetscBool transpose, Vec x, PetscBool add, Vec y);
-/* Within SADDLE_AGREEMENT, by one product with the matrix and one with its transpose */
-PetscErrorCode SaddleMatIsHermitian(Mat aij, PetscBool *hermitian);
-/* 1^T M 1 / trace(M) over the rows that are not decoupled: near 0 for a Laplacian, 1 or more for a Lagrange mass matrix */
-PetscErrorCode SaddleMatMassRatio(Mat aij, PetscReal *ratio);
-#define SADDLE_MASS_LIKE      0.15 /* from this ratio on, a matrix needs no coarse grids */
-#define SADDLE_LAPLACIAN_LIKE 0.1  /* below this one, its diagonal is a poor stand-in */
+/* By one product with the matrix and one with its transpose. *skew, if wanted, estimates the mean of sum_j |m_ij - m_ji| / 2 m_ii. */
+PetscErrorCode SaddleMatIsHermitian(Mat aij, PetscBool *hermitian, PetscReal *skew);
 /* 1 on ordinary rows, and 0 on those so long that their outer product would fill a matrix */
 PetscErrorCode SaddleMatMaskDenseRows(Mat aij, Vec mask, PetscBool *found);
 /* y_i = sum over j of |m_ij|^2 w_j, the diagonal of M diag(w) M^H */
 PetscErrorCode SaddleMatWeightedRowSquares(Mat aij, Vec w, Vec y);
+/* A new AIJ matrix x + alpha y with the entries of both */
+PetscErrorCode SaddleMatAdd(Mat x, PetscScalar alpha, Mat y, Mat *sum);
 /* A new AIJ matrix aij + diag(d) that stores its whole diagonal; aij and d may each be NULL, but not both */
 PetscErrorCode SaddleMatAddDiagonal(Mat aij, Vec d, Mat *sum);
 /* v = 1 / v where v is not 0 is VecReciprocal(); this replaces the zeros of a nonnegative v by its mean, or by 1 */
 PetscErrorCode SaddleVecFillZeros(Vec v);
+
+/* ---- product.c ---- */
 
 /* left diag(w) right + extra, with its diagonal stored; no more is computed again than has changed */
 typedef struct {

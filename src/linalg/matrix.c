@@ -10,6 +10,15 @@ PetscErrorCode SaddleMatKeep(Mat *kept, Mat mat)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SaddleVecKeep(Vec *kept, Vec vec)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectReference((PetscObject)vec));
+  PetscCall(VecDestroy(kept));
+  *kept = vec;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 typedef enum {
   OTHER_LAYOUT,
   OTHER_PATTERN,
@@ -32,7 +41,7 @@ static PetscErrorCode Compare(Mat first, Mat second, PetscInt *likeness)
   if (a.m != b.m || a.n != b.n || a.nparts != b.nparts) *likeness = OTHER_LAYOUT;
   else if (a.nghosts != b.nghosts || !SameBytes(a.ghosts, b.ghosts, a.nghosts, sizeof(PetscInt))) *likeness = OTHER_PATTERN;
   else *likeness = IDENTICAL;
-  for (int s = 0; s<a.nparts && * likeness> OTHER_PATTERN; s++) {
+  for (int s = 0; s < a.nparts && OTHER_PATTERN < *likeness; s++) {
     const PetscInt count = a.part[s].i[a.m];
 
     if (!SameBytes(a.part[s].i, b.part[s].i, a.m + 1, sizeof(PetscInt)) || !SameBytes(a.part[s].j, b.part[s].j, count, sizeof(PetscInt)))
@@ -45,16 +54,33 @@ static PetscErrorCode Compare(Mat first, Mat second, PetscInt *likeness)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Replaces *mat by itself plus stored zeros wherever only `pattern` has an entry. */
-static PetscErrorCode Widen(Mat *mat, Mat pattern)
+/* MatAXPY() into a duplicate would do, but in PETSc 3.18 that leaves the duplicate's old inodes, on which LU then fails. */
+PetscErrorCode SaddleMatAdd(Mat x, PetscScalar alpha, Mat y, Mat *sum)
 {
-  Mat sum;
+  SaddleRows    a, b;
+  SaddleBuilder builder;
+  PetscInt      capacity[2] = {0, 0};
 
   PetscFunctionBegin;
-  PetscCall(MatDuplicate(pattern, MAT_DO_NOT_COPY_VALUES, &sum));
-  PetscCall(MatAXPY(sum, 1, *mat, DIFFERENT_NONZERO_PATTERN));
-  PetscCall(MatDestroy(mat));
-  *mat = sum;
+  PetscCall(SaddleRowsGet(x, &a));
+  PetscCall(SaddleRowsGet(y, &b));
+  for (int s = 0; s < a.nparts; s++) capacity[s] = a.part[s].i[a.m] + b.part[s].i[b.m];
+  PetscCall(SaddleBuilderBegin(SaddleComm(x), a.m, a.n, capacity, &builder));
+  for (PetscInt i = 0; i < a.m; i++) {
+    for (int s = 0; s < a.nparts; s++)
+      for (PetscInt k = a.part[s].i[i], l = b.part[s].i[i]; k < a.part[s].i[i + 1] || l < b.part[s].i[i + 1];) {
+        const PetscInt inA   = k < a.part[s].i[i + 1] ? SaddleGlobal(&a, SaddleColumn(&a, s, k)) : PETSC_INT_MAX;
+        const PetscInt inB   = l < b.part[s].i[i + 1] ? SaddleGlobal(&b, SaddleColumn(&b, s, l)) : PETSC_INT_MAX;
+        PetscScalar    value = inA <= inB ? SaddleValue(&a, s, k++) : 0;
+
+        if (inB <= inA) value += alpha * SaddleValue(&b, s, l++);
+        SaddleBuilderAdd(&builder, PetscMin(inA, inB), value);
+      }
+    PetscCall(SaddleBuilderEndRow(&builder));
+  }
+  PetscCall(SaddleBuilderEnd(&builder, sum));
+  PetscCall(SaddleRowsRestore(&a));
+  PetscCall(SaddleRowsRestore(&b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -65,7 +91,10 @@ PetscErrorCode SaddleMatUpdate(Mat *kept, Mat *fresh, PetscBool grow)
   PetscFunctionBegin;
   if (*kept && *fresh) PetscCall(Compare(*kept, *fresh, &likeness));
   if (likeness == OTHER_PATTERN && grow) {
-    PetscCall(Widen(fresh, *kept));
+    Mat narrow = *fresh;
+
+    PetscCall(SaddleMatAdd(narrow, 0, *kept, fresh));
+    PetscCall(MatDestroy(&narrow));
     PetscCall(Compare(*kept, *fresh, &likeness));
   }
   if (likeness == OTHER_VALUES) PetscCall(MatCopy(*fresh, *kept, SAME_NONZERO_PATTERN));
@@ -82,7 +111,7 @@ PetscErrorCode SaddleMatMult(Mat mat, PetscBool transpose, Vec x, PetscBool add,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleMatIsHermitian(Mat aij, PetscBool *hermitian)
+PetscErrorCode SaddleMatIsHermitian(Mat aij, PetscBool *hermitian, PetscReal *skew)
 {
   Vec       root, x, y, z;
   PetscReal error, size;
@@ -104,34 +133,20 @@ PetscErrorCode SaddleMatIsHermitian(Mat aij, PetscBool *hermitian)
   PetscCall(VecMaxPointwiseDivide(z, root, &error));
   PetscCall(VecMaxPointwiseDivide(y, root, &size));
   *hermitian = (PetscBool)(error <= SADDLE_AGREEMENT * size);
+  if (skew) *skew = 0;
+  if (skew && !*hermitian) {
+    PetscInt N;
+
+    /* Random signs shrink a sum of ten to thirty magnitudes about fourfold. */
+    PetscCall(VecPointwiseDivide(z, z, root));
+    PetscCall(VecNorm(z, NORM_1, skew));
+    PetscCall(VecGetSize(z, &N));
+    *skew *= 2 / (PetscReal)N;
+  }
   PetscCall(VecDestroy(&root));
   PetscCall(VecDestroy(&x));
   PetscCall(VecDestroy(&y));
   PetscCall(VecDestroy(&z));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SaddleMatMassRatio(Mat aij, PetscReal *ratio)
-{
-  SaddleRows rows;
-  PetscReal  totals[2] = {0, 0};
-
-  PetscFunctionBegin;
-  PetscCall(SaddleRowsGet(aij, &rows));
-  for (PetscInt i = 0; i < rows.m; i++) {
-    PetscReal sum = 0, diagonal = 0;
-
-    SaddleForEntries(&rows, i, s, k) {
-      sum += PetscRealPart(SaddleValue(&rows, s, k));
-      if (SaddleColumn(&rows, s, k) == i) diagonal = PetscRealPart(SaddleValue(&rows, s, k));
-    }
-    if (sum == diagonal) continue;
-    totals[0] += sum;
-    totals[1] += diagonal;
-  }
-  PetscCall(SaddleRowsRestore(&rows));
-  SaddleAllreduce(totals, 2, MPIU_REAL, MPIU_SUM, SaddleComm(aij));
-  *ratio = totals[1] != 0 ? totals[0] / totals[1] : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -150,8 +165,8 @@ PetscErrorCode SaddleMatMaskDenseRows(Mat aij, Vec mask, PetscBool *found)
     totals[1] += SaddleRowLength(&rows, i) > 0 ? 1 : 0;
   }
   SaddleAllreduce(totals, 2, MPIU_REAL, MPIU_SUM, SaddleComm(aij));
-  /* Dense is: far longer than the other rows and a good share of all columns, or with an outer product of over 400 entries a column. */
-  limit = PetscMin(PetscMax(4 * totals[0] / PetscMax(totals[1], 1), (PetscReal)columns / 4), 20 * PetscSqrtReal((PetscReal)columns));
+  limit = PetscMax(SADDLE_DENSE_LENGTHS * totals[0] / PetscMax(totals[1], 1), SADDLE_DENSE_SHARE * (PetscReal)columns);
+  limit = PetscMin(limit, SADDLE_DENSE_ROOTS * PetscSqrtReal((PetscReal)columns));
   PetscCall(VecGetArrayWrite(mask, &a));
   for (PetscInt i = 0; i < rows.m; i++) {
     a[i] = (PetscReal)SaddleRowLength(&rows, i) > limit ? 0 : 1;
@@ -239,100 +254,5 @@ PetscErrorCode SaddleVecFillZeros(Vec v)
   for (PetscInt i = 0; i < n; i++)
     if (a[i] == 0) a[i] = sum > 0 ? sum / (PetscReal)N : 1;
   PetscCall(VecRestoreArray(v, &a));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* diag(w) aij without the rows where w is 0, which would otherwise still fill the pattern of a product. */
-static PetscErrorCode ScaleRows(Mat aij, Vec w, Mat *scaled)
-{
-  const PetscScalar *weights;
-  SaddleBuilder      builder;
-  SaddleRows         rows;
-  PetscInt           capacity[2] = {0, 0};
-
-  PetscFunctionBegin;
-  PetscCall(SaddleRowsGet(aij, &rows));
-  for (int s = 0; s < rows.nparts; s++) capacity[s] = rows.part[s].i[rows.m];
-  PetscCall(SaddleBuilderBegin(SaddleComm(aij), rows.m, rows.n, capacity, &builder));
-  PetscCall(VecGetArrayRead(w, &weights));
-  for (PetscInt i = 0; i < rows.m; i++) {
-    if (weights[i] != 0)
-      SaddleForEntries(&rows, i, s, k) SaddleBuilderAdd(&builder, SaddleGlobal(&rows, SaddleColumn(&rows, s, k)), weights[i] * SaddleValue(&rows, s, k));
-    PetscCall(SaddleBuilderEndRow(&builder));
-  }
-  PetscCall(VecRestoreArrayRead(w, &weights));
-  PetscCall(SaddleBuilderEnd(&builder, scaled));
-  PetscCall(SaddleRowsRestore(&rows));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode StoresDiagonal(Mat aij, PetscBool *stores)
-{
-  SaddleRows rows;
-  PetscInt   missing;
-
-  PetscFunctionBegin;
-  PetscCall(SaddleRowsGet(aij, &rows));
-  missing = rows.m;
-  for (PetscInt i = 0; i < rows.m; i++)
-    for (PetscInt k = rows.part[0].i[i]; k < rows.part[0].i[i + 1]; k++) missing -= rows.part[0].j[k] == i;
-  PetscCall(SaddleRowsRestore(&rows));
-  SaddleAllreduce(&missing, 1, MPIU_INT, MPI_MAX, SaddleComm(aij));
-  *stores = (PetscBool)!missing;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode UpdateSum(SaddleProduct *p, Mat extra)
-{
-  PetscBool stores = PETSC_FALSE;
-  Mat       sum;
-
-  PetscFunctionBegin;
-  if (!extra) PetscCall(StoresDiagonal(p->product, &stores));
-  if (stores) PetscFunctionReturn(SaddleMatKeep(&p->sum, p->product));
-  if (p->sum == p->product) PetscCall(MatDestroy(&p->sum));
-  if (!extra) PetscCall(SaddleMatAddDiagonal(p->product, NULL, &sum));
-  else {
-    Mat total;
-
-    PetscCall(MatDuplicate(extra, MAT_COPY_VALUES, &total));
-    PetscCall(MatAXPY(total, 1, p->product, DIFFERENT_NONZERO_PATTERN));
-    PetscCall(SaddleMatAddDiagonal(total, NULL, &sum));
-    PetscCall(MatDestroy(&total));
-  }
-  PetscCall(SaddleMatUpdate(&p->sum, &sum, PETSC_FALSE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SaddleProductUpdate(SaddleProduct *p, Mat left, Vec w, Mat right, Mat extra)
-{
-  PetscBool sameObjects = (PetscBool)(p->product != NULL), sameValues = PETSC_TRUE;
-  Mat       scaled;
-
-  PetscFunctionBegin;
-  PetscCall(ScaleRows(right, w, &scaled));
-  PetscCall(SaddleMatUpdate(&p->scaled, &scaled, PETSC_FALSE));
-  for (int i = 0; i < 2; i++) {
-    const PetscObject factor = (PetscObject)(i ? p->scaled : left);
-
-    if (factor->id != p->ids[i]) sameObjects = PETSC_FALSE;
-    if (factor->state != p->states[i]) sameValues = PETSC_FALSE;
-  }
-  if (!sameObjects) PetscCall(MatDestroy(&p->product));
-  if (!sameObjects || !sameValues) PetscCall(MatMatMult(left, p->scaled, sameObjects ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, PETSC_DEFAULT, &p->product));
-  for (int i = 0; i < 2; i++) {
-    p->ids[i]    = ((PetscObject)(i ? p->scaled : left))->id;
-    p->states[i] = ((PetscObject)(i ? p->scaled : left))->state;
-  }
-  PetscCall(UpdateSum(p, extra));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SaddleProductReset(SaddleProduct *p)
-{
-  PetscFunctionBegin;
-  PetscCall(MatDestroy(&p->scaled));
-  PetscCall(MatDestroy(&p->product));
-  PetscCall(MatDestroy(&p->sum));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,13 +1,6 @@
-/* Fused vector kernels: one pass over host arrays, or PETSc's own operations for other Vec types. */
+/* Fused vector kernels, each one pass over its arrays. */
 #include <petsc/private/vecimpl.h>
 #include "linalg/linalg.h"
-
-static PetscErrorCode IsHost(Vec v, PetscBool *host)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)v, host, VECSEQ, VECMPI, ""));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* x[0] may be y, and is read at the index being written, so the loops carry no dependence. */
 static void CombineArrays(PetscInt length, PetscScalar *y, PetscInt n, const PetscScalar a[], const PetscScalar *x[])
@@ -29,16 +22,8 @@ PetscErrorCode SaddleCombine(Vec y, PetscInt n, const PetscScalar a[], const Vec
 {
   const PetscScalar *in[SADDLE_MAX_TERMS] = {NULL};
   PetscScalar       *out;
-  PetscBool          host;
 
   PetscFunctionBegin;
-  PetscCall(IsHost(y, &host));
-  if (!host) {
-    if (x[0] == y) PetscCall(VecScale(y, a[0]));
-    else PetscCall(VecAXPBY(y, a[0], 0, x[0]));
-    PetscCall(VecMAXPY(y, n - 1, a + 1, (Vec *)x + 1));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
   PetscCall(VecGetArray(y, &out));
   for (PetscInt t = 0; t < n; t++) {
     if (x[t] == y) in[t] = out;
@@ -69,7 +54,7 @@ static PetscScalar DotArrays(PetscInt length, const PetscScalar *x, const PetscS
 }
 
 /* Goes through all the pairs a stretch at a time, so that a vector in several of them is read from memory once. */
-static PetscErrorCode HostDots(PetscInt n, const Vec x[], const Vec y[], PetscScalar dots[])
+static PetscErrorCode FewDots(PetscInt n, const Vec x[], const Vec y[], PetscScalar dots[])
 {
   const PetscScalar *left[SADDLE_MAX_TERMS], *right[SADDLE_MAX_TERMS];
   const PetscInt     stretch = 512;
@@ -95,14 +80,38 @@ static PetscErrorCode HostDots(PetscInt n, const Vec x[], const Vec y[], PetscSc
 
 PetscErrorCode SaddleLocalDots(PetscInt n, const Vec x[], const Vec y[], PetscScalar dots[])
 {
-  PetscBool host = PETSC_TRUE;
+  PetscFunctionBegin;
+  for (PetscInt t = 0; t < n; t += SADDLE_MAX_TERMS) PetscCall(FewDots(PetscMin(SADDLE_MAX_TERMS, n - t), x + t, y + t, dots + t));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleAddLocalGram(Vec w, Vec x, Vec y, PetscScalar sums[3])
+{
+  const PetscScalar *weights = NULL, *a, *b;
+  PetscReal          xx = 0, xy = 0, turned = 0, yy = 0;
 
   PetscFunctionBegin;
-  if (n) PetscCall(IsHost(x[0], &host));
-  if (host)
-    for (PetscInt t = 0; t < n; t += SADDLE_MAX_TERMS) PetscCall(HostDots(PetscMin(SADDLE_MAX_TERMS, n - t), x + t, y + t, dots + t));
-  else
-    for (PetscInt t = 0; t < n; t++) PetscUseTypeMethod(y[t], dot_local, x[t], &dots[t]);
+  if (w) PetscCall(VecGetArrayRead(w, &weights));
+  PetscCall(VecGetArrayRead(x, &a));
+  PetscCall(VecGetArrayRead(y, &b));
+#pragma omp simd reduction(+ : xx, xy, turned, yy)
+  for (PetscInt i = 0; i < x->map->n; i++) {
+    const PetscReal weight = weights ? PetscRealPart(weights[i]) : 1;
+
+    xx += weight * SaddleAbs2(a[i]);
+    xy += weight * PetscRealPart(PetscConj(a[i]) * b[i]);
+    if (PetscDefined(USE_COMPLEX)) turned += weight * PetscImaginaryPart(PetscConj(a[i]) * b[i]);
+    yy += weight * SaddleAbs2(b[i]);
+  }
+  sums[0] += xx;
+  sums[1] += xy;
+#if PetscDefined(USE_COMPLEX)
+  sums[1] += PETSC_i * turned;
+#endif
+  sums[2] += yy;
+  if (w) PetscCall(VecRestoreArrayRead(w, &weights));
+  PetscCall(VecRestoreArrayRead(x, &a));
+  PetscCall(VecRestoreArrayRead(y, &b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -161,4 +170,9 @@ PetscErrorCode SaddleOrthonormalize(Vec v, PetscInt n, const Vec basis[], PetscB
   *independent = (PetscBool)(after > SADDLE_AGREEMENT * before);
   if (*independent) PetscCall(VecScale(v, 1 / after));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleMAXPY(Vec y, PetscInt n, const PetscScalar a[], const Vec x[])
+{
+  return VecMAXPY(y, n, a, (Vec *)x);
 }

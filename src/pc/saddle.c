@@ -1,208 +1,254 @@
-/* PCSADDLE: the solver for A, and the factors of the block LDU factorization with N in place of the Schur complement. */
-#include "pc/blockpc.h"
+/* From the application's matrices to the normal form, from that to a plan, and from the plan to a preconditioner. */
+#include "pc/saddle.h"
 
-/* The shift for a singular A. Each restart gains its ratio to A's smallest eigenvalue on the null space of B. */
-#define PRIMAL_RESCUE PETSC_SQRT_MACHINE_EPSILON
-
-/*
-  W in A + B^H W B: the user's eta, and where A has proved indefinite a growing multiple of diag(S)^-1. It is 0 on dense rows, which
-  would fill A, and on rows with C, where the solution would change.
-*/
-static PetscErrorCode FindAugmentation(SaddlePC *spc)
+SaddlePC *SaddlePCGet(PC pc)
 {
-  const SaddleSystem *sys = &spc->sys;
-  const PetscScalar  *c;
-  PetscScalar        *w;
+  return SaddleQueryPointer((PetscObject)pc, SADDLE_PC_KEY);
+}
 
+static void Outdate(SaddlePC *spc)
+{
+  spc->history.frozen = false;
+  if (spc->stage > SADDLE_STAGE_ANALYSED) spc->stage = SADDLE_STAGE_ANALYSED;
+}
+
+PetscErrorCode SaddlePCOutdatePlan(PC pc)
+{
+  Outdate(SaddlePCGet(pc));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode SaddlePCSetUse(SaddlePC *spc, const SaddleUse *use)
+{
   PetscFunctionBegin;
-  PetscCall(VecDestroy(&spc->W));
-  if (spc->use.augmentation == 0 && !spc->augmentations) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(sys->assembledB, sys->comm, PETSC_ERR_SUP,
-             "The augmented Lagrangian needs the entries of B; assemble it in Amat or Pmat, or set the augmentation to 0");
-  PetscCall(VecDuplicate(sys->work, &spc->W));
-  PetscCall(VecCopy(sys->D, spc->work));
-  PetscCall(VecReciprocal(spc->work));
-  PetscCall(SaddleMatWeightedRowSquares(sys->B, spc->work, spc->W));
-  PetscCall(VecReciprocal(spc->W));
-  PetscCall(VecScale(spc->W, spc->augmentations ? PetscPowRealInt(100, spc->augmentations) : 0));
-  PetscCall(VecShift(spc->W, spc->use.augmentation));
-  PetscCall(SaddleMatMaskDenseRows(sys->B, sys->work, NULL));
-  PetscCall(VecPointwiseMult(spc->W, spc->W, sys->work));
-  if (!sys->C) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetDiagonal(sys->C, sys->work));
-  PetscCall(VecGetArrayRead(sys->work, &c));
-  PetscCall(VecGetArray(spc->W, &w));
-  for (PetscInt r = 0; r < sys->block[SADDLE_CONSTRAINT].n; r++)
-    if (c[r] != 0) w[r] = 0;
-  PetscCall(VecRestoreArray(spc->W, &w));
-  PetscCall(VecRestoreArrayRead(sys->work, &c));
+  if (spc->history.frozen && (use->method != spc->use.method || use->form != spc->use.form || use->augmentation != spc->use.augmentation)) Outdate(spc);
+  spc->use = *use;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  Eliminating u loses as many digits as A has entries far below its typical one, and late interior-point matrices have many. With this
-  scale the shift lifts them to within five digits of the geometric mean.
-*/
-static PetscErrorCode CreateFlooredScale(const SaddleSystem *sys, Vec *scale)
+PetscErrorCode SaddlePCForgetSolvers(SaddlePC *spc)
 {
-  PetscScalar sum;
-
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(sys->D, scale));
-  PetscCall(VecCopy(sys->D, *scale));
-  PetscCall(VecLog(*scale));
-  PetscCall(VecSum(*scale, &sum));
-  PetscCall(VecSet(*scale, 1e-5 / PRIMAL_RESCUE * PetscExpReal(PetscRealPart(sum) / (PetscReal)sys->block[SADDLE_PRIMAL].N)));
-  PetscCall(VecPointwiseMaxAbs(*scale, *scale, sys->D));
+  PetscCall(PCDestroy(&spc->mechanism));
+  PetscCall(SaddleSolversDestroy(&spc->solvers));
+  PetscCall(SaddleVecDestroy(&spc->in));
+  PetscCall(SaddleVecDestroy(&spc->out));
+  spc->history  = (SaddleHistory){0};
+  spc->notes[0] = '\0';
+  Outdate(spc);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUpPrimalField(SaddlePart *part, SaddleInnerProblem problem)
+PetscErrorCode SaddlePCReset(SaddlePC *spc)
 {
-  Vec scale, view;
-  Mat fresh;
-
   PetscFunctionBegin;
-  PetscCall(MatCreateSubMatrix(problem.matrix, part->is, part->is, MAT_INITIAL_MATRIX, &fresh));
-  PetscCall(SaddleMatUpdate(&part->matrix, &fresh, PETSC_FALSE));
-  PetscCall(MatCreateVecs(part->matrix, NULL, &scale));
-  PetscCall(VecGetSubVector(problem.scale, part->is, &view));
-  PetscCall(VecCopy(view, scale));
-  PetscCall(VecRestoreSubVector(problem.scale, part->is, &view));
-  problem.matrix = part->matrix;
-  problem.op     = NULL;
-  problem.scale  = scale;
-  PetscCall(SaddleInnerSetUp(&part->inner, &problem));
-  PetscCall(VecDestroy(&scale));
+  PetscCall(SaddlePCForgetSolvers(spc));
+  PetscCall(SaddleSystemReset(&spc->sys));
+  PetscCall(SaddleSplitReset(&spc->split));
+  PetscCall(MatDestroy(&spc->settings.G));
+  spc->stage = SADDLE_STAGE_NEW;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUpPrimal(SaddlePC *spc)
+/* Values may change without KSPSetOperators(). */
+static PetscErrorCode NoticeMatrices(SaddlePC *spc, const SaddleInput *input, PetscBool *changed)
 {
-  const SaddleSystem *sys     = &spc->sys;
-  const PetscBool     own     = (PetscBool)(sys->Ap == sys->A || spc->ignorePmat);
-  Mat                 sum     = NULL;
-  SaddleInnerProblem  problem = {
-       .matrix      = own ? sys->A : sys->Ap,
-       .op          = own ? NULL : sys->A,
-       .scale       = sys->D,
-       .rescue      = PRIMAL_RESCUE,
-       .strategy    = spc->innerType,
-       .symmetric   = own ? sys->symmetricA : sys->symmetricAp,
-       .symmetricOp = sys->symmetricA,
-       .shiftOp     = PETSC_TRUE,
-       .singular    = sys->singularA,
-       .accurate    = spc->use.accurate,
-       .preferExact = spc->use.accurate,
-       .trial       = PETSC_TRUE,
+  const Mat mats[] = {input->Amat, input->Pmat != input->Amat ? input->Pmat : NULL, input->schur, input->G};
+  uint64_t  hash   = 1;
+  PetscInt  differs;
+
+  PetscFunctionBegin;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(mats); i++) PetscCall(SaddleMatFingerprint(mats[i], (PetscBool)!i, &hash));
+  differs          = spc->stage == SADDLE_STAGE_NEW || hash != spc->fingerprint;
+  spc->fingerprint = hash;
+  SaddleAllreduce(&differs, 1, MPIU_INT, MPI_MAX, SaddleComm(spc->base.pc));
+  *changed = (PetscBool)differs;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddlePCAnalyse(SaddlePC *spc)
+{
+  PC                       pc       = spc->base.pc;
+  const SaddleSettings    *settings = &spc->settings;
+  const SaddlePlan        *plan     = &spc->task.plan;
+  const PetscObjectId      layoutId = spc->sys.layoutId;
+  const bool               reusable = spc->mechanism && !spc->mechanism->failedreason && plan->augmentation == 0 && !plan->repairs.augmentations && !plan->removesAugment;
+  SaddleInput              input    = {.Amat = pc->mat, .Pmat = pc->pmat, .G = settings->G, .split = &spc->split, .nconstraints = settings->nconstraints, .constraints = settings->constraints};
+  PCFieldSplitSchurPreType schurPre;
+  PetscBool                changed = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCheck(pc->mat && pc->pmat, SaddleComm(pc), PETSC_ERR_ARG_WRONGSTATE, "There is no matrix yet; call KSPSetOperators() first");
+  input.keepOld = (PetscBool)(pc->reusepreconditioner && reusable);
+  if (spc->history.frozen && !input.keepOld) Outdate(spc);
+  PetscCall(spc->base.getSchurPre(pc, &schurPre, &input.schur));
+  if (schurPre != PC_FIELDSPLIT_SCHUR_PRE_USER) input.schur = NULL;
+  PetscCall(NoticeMatrices(spc, &input, &changed));
+  if (changed) {
+    spc->stage          = SADDLE_STAGE_NEW;
+    spc->history.frozen = input.keepOld;
+    spc->history.solves = 0;
+    PetscCall(SaddlePCClearFailure(pc));
+    PetscCall(SaddleSplitUpdate(&spc->base, &spc->split));
+    PetscCall(SaddleSystemSetUp(&spc->sys, &input));
+    spc->stage = SADDLE_STAGE_ANALYSED;
+    if (spc->sys.layoutId != layoutId) PetscCall(SaddlePCForgetSolvers(spc));
+  }
+  SaddleRefuseUnless(!spc->sys.finite || spc->sys.traits.constraints > 0 || spc->use.method == SADDLE_METHOD_ANY, SaddleComm(pc), PETSC_ERR_ARG_WRONG,
+                     "No split into primal and constraint rows was found: %s. Define the fields with PCFieldSplitSetIS(), a DM or -pc_fieldsplit_block_size, and "
+                     "name the constraints with -pc_%s_constraint_fields; or use -ksp_type saddle, which needs no split",
+                     strchr(spc->sys.origin, ':') + 2, settings->kind == SADDLE_KIND_SADDLE ? PCSADDLE : PCPROJECTION);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool AnyIsUsers(const SaddleSolvers *solvers, SaddleRole role)
+{
+  for (PetscInt i = 0; i < solvers->nparts[role]; i++)
+    if (SaddleInnerIsUsers(solvers->parts[role][i]) || solvers->parts[role][i]->user.ksp) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+static PetscErrorCode MakeRequest(SaddlePC *spc)
+{
+  const SaddleSettings    *settings = &spc->settings;
+  const SaddleInner       *block    = spc->solvers.block;
+  const bool               project  = settings->kind == SADDLE_KIND_PROJECTION;
+  PCFieldSplitSchurPreType schurPre;
+  PetscBool                changed = PETSC_FALSE;
+  Mat                      unused;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleSolversUpdate(spc->base.pc, &spc->sys, &spc->solvers));
+  for (PetscInt i = 0; SaddleSolversGet(&spc->solvers, i); i++) PetscCall(SaddleInnerNoticeUser(SaddleSolversGet(&spc->solvers, i), &changed));
+  if (changed) Outdate(spc);
+  PetscCall(spc->base.getSchurPre(spc->base.pc, &schurPre, &unused));
+  spc->request = (SaddleRequest){
+      .method       = spc->use.method,
+      .suitedForm   = spc->use.form,
+      .augmentation = spc->use.augmentation,
+      .pinned       = settings->pinned[0] ? settings->pinned : NULL,
+      .form         = project ? SADDLE_FORM_AUTO : (SaddleForm)settings->form,
+      .schur  = schurPre == PC_FIELDSPLIT_SCHUR_PRE_SELFP ? SADDLE_SCHUR_SELFP : schurPre == PC_FIELDSPLIT_SCHUR_PRE_FULL ? SADDLE_SCHUR_EXACT : SADDLE_SCHUR_AUTO,
+      .choice = (SaddleSolverChoice)settings->innerType,
+      .usersPrimal = SaddleInnerIsUsers(&block[SADDLE_PRIMAL]) ? SADDLE_USERS_BLOCK : AnyIsUsers(&spc->solvers, SADDLE_PRIMAL) ? SADDLE_USERS_FIELDS : SADDLE_USERS_NONE,
+      .usersSchur   = SaddleInnerIsUsers(&block[SADDLE_CONSTRAINT]),
+      .usersKrylov  = block[SADDLE_PRIMAL].user.ksp || block[SADDLE_CONSTRAINT].user.ksp,
+      .projection   = project,
+      .g            = (SaddleGKind)settings->g,
+      .route        = (SaddleRoute)settings->route,
+      .refinement   = (int)settings->refinement,
   };
-
-  PetscFunctionBegin;
-  if (spc->frozen) {
-    problem          = spc->parts[0].inner.problem;
-    problem.accurate = spc->use.accurate;
-    if (!spc->parts[0].is) {
-      problem.op          = sys->A;
-      problem.symmetricOp = sys->symmetricA;
-    }
-    PetscCall(SaddleInnerSetUp(&spc->parts[0].inner, &problem));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(FindAugmentation(spc));
-  if (spc->W) {
-    PetscCall(SaddleProductUpdate(&spc->augmented, sys->Bt, spc->W, sys->B, problem.matrix));
-    if (problem.op) PetscCall(MatCreateComposite(sys->comm, 2, (Mat[]){problem.op, spc->augmented.product}, &sum));
-    problem.matrix      = spc->augmented.sum;
-    problem.op          = sum;
-    problem.symmetric   = (PetscBool)(problem.symmetric && sys->related);
-    problem.symmetricOp = (PetscBool)(problem.symmetricOp && sys->related);
-    problem.singular    = (PetscBool)(sys->nattached[SADDLE_PRIMAL] > 0);
-  }
-  if (spc->floored) PetscCall(CreateFlooredScale(sys, &problem.scale));
-  spc->primal = problem.matrix;
-  for (SaddlePart *part = spc->parts; part->role == SADDLE_PRIMAL; part++) {
-    PetscCall(part->is ? SetUpPrimalField(part, problem) : SaddleInnerSetUp(&part->inner, &problem));
-    if (part->inner.failed) spc->failed = PETSC_TRUE;
-  }
-  PetscCall(MatDestroy(&sum));
-  if (spc->floored) PetscCall(VecDestroy(&problem.scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleBlocksSetUp(SaddlePC *spc)
+/* What policy needs to know of the default solvers that repairs act on. */
+static void SurveySolvers(SaddlePC *spc)
 {
-  const PetscBool transposed = spc->sys.transposed;
+  const SaddleInner *inner;
+
+  spc->history.sturdier  = SADDLE_SOLVER_NONE;
+  spc->history.shiftable = false;
+  for (PetscInt i = 0; (inner = SaddleSolversGet(&spc->solvers, i)); i++) {
+    if (!inner->plan.kind || (spc->task.plan.strategy == SADDLE_STRATEGY_BLOCK && inner->problem.need.role != SADDLE_BLOCK_PRIMAL)) continue;
+    spc->history.sturdier = PetscMax(spc->history.sturdier, SaddleSturdierSolver(&inner->problem.traits, &inner->problem.need, &inner->plan));
+    spc->history.shiftable |= !inner->plan.shifted;
+  }
+}
+
+static PetscErrorCode SetUpPlan(SaddlePC *spc, const SaddlePlan *plan, PCFailedReason *failure)
+{
+  const SaddleSettings *settings = &spc->settings;
+  const SaddlePlan     *old      = &spc->task.plan;
+  PCCompositeType       composition;
 
   PetscFunctionBegin;
-  spc->sys.transposed = PETSC_FALSE;
-  PetscCall(SetUpPrimal(spc));
-  for (PetscInt i = 0; i < spc->nparts && !spc->failed && !spc->frozen; i++) {
-    if (spc->parts[i].role != SADDLE_CONSTRAINT) continue;
-    PetscCall(SaddleSchurSetUp(&spc->parts[i]));
-    spc->failed = spc->parts[i].inner.failed;
+  if (spc->mechanism && (plan->row != old->row || plan->strategy != old->strategy || plan->byField != old->byField || plan->route != old->route ||
+                         plan->constraintsByField != old->constraintsByField)) {
+    PetscCall(PCDestroy(&spc->mechanism));
+    for (PetscInt i = 0; SaddleSolversGet(&spc->solvers, i); i++) PetscCall(SaddleInnerRest(SaddleSolversGet(&spc->solvers, i)));
   }
-  spc->sys.transposed = transposed;
+  PetscCall(PCFieldSplitGetType(spc->base.pc, &composition));
+  spc->task = (SaddleTask){&spc->sys, *plan, &spc->solvers, settings->floor, settings->regularization, settings->refinement, (PetscBool)(composition != PC_COMPOSITE_SCHUR)};
+  spc->version++;
+  PetscCall(SaddleMechanismSetUp(spc->base.pc, &spc->task, &spc->mechanism, failure));
+  spc->stage = *failure ? SADDLE_STAGE_FAILED : SADDLE_STAGE_PREPARED;
+  SurveySolvers(spc);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveParts(SaddlePC *spc, SaddleRole role, Vec b, Vec x, PetscReal rtol)
+/* A reused preconditioner stays as it is, but a Krylov method for A solves with the new one. */
+static PetscErrorCode Follow(SaddlePC *spc)
 {
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < spc->nparts; i++) {
-    SaddlePart *part = &spc->parts[i];
-    Vec         in = b, out = x;
+  SaddleInner *primal = &spc->solvers.block[SADDLE_PRIMAL];
 
-    if (part->role != role) continue;
-    if (part->is) {
-      PetscCall(VecGetSubVector(b, part->is, &in));
-      PetscCall(VecGetSubVector(x, part->is, &out));
-    }
-    PetscCall(SaddleInnerSolve(&part->inner, spc->sys.transposed, rtol, in, out));
-    if (part->sign < 0) PetscCall(VecScale(out, -1));
-    if (part->is) {
-      PetscCall(VecRestoreSubVector(x, part->is, &out));
-      PetscCall(VecRestoreSubVector(b, part->is, &in));
-    }
+  PetscFunctionBegin;
+  if (spc->task.plan.strategy == SADDLE_STRATEGY_BLOCK && primal->state && !spc->task.plan.byField)
+    PetscCall(SaddleInnerFollow(primal, spc->sys.A, (PetscBool)spc->sys.traits.symmetricA));
+  spc->version++;
+  spc->stage = SADDLE_STAGE_PREPARED;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddlePCPrepare(SaddlePC *spc)
+{
+  PetscBool again = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (!spc->sys.finite) spc->stage = SADDLE_STAGE_FAILED;
+  if (!spc->sys.finite || spc->use.splitOnly) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MakeRequest(spc));
+  if (spc->history.frozen) PetscFunctionReturn(spc->stage == SADDLE_STAGE_ANALYSED ? Follow(spc) : PETSC_SUCCESS);
+  while (again) {
+    PCFailedReason failure = PC_NOERROR;
+    SaddlePlan     plan;
+
+    SaddleRefuseUnless(SaddleMakePlan(&spc->sys.traits, &spc->request, &spc->history, &plan), spc->sys.comm, PETSC_ERR_ARG_INCOMP,
+                       "The plan \"%s\" does not suit this system, method and inner solvers; remove -pc_%s_plan, and -ksp_view shows one that does",
+                       spc->settings.pinned, spc->request.projection ? PCPROJECTION : PCSADDLE);
+    if (spc->stage > SADDLE_STAGE_ANALYSED && SaddleSameSetUp(&plan, &spc->task.plan)) spc->task.plan = plan;
+    else PetscCall(SetUpPlan(spc, &plan, &failure));
+    again = PETSC_FALSE;
+    if (failure) PetscCall(SaddlePCChangePlan(spc, failure == PC_FACTOR_OUTMEMORY ? SADDLE_TROUBLE_MEMORY : SADDLE_TROUBLE_INNER, &again));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleSolvePrimal(SaddlePC *spc, Vec b, Vec x, PetscReal rtol)
+PetscErrorCode SaddlePCNote(SaddlePC *spc, const char what[], const char cause[])
 {
-  return SolveParts(spc, SADDLE_PRIMAL, b, x, rtol);
-}
-
-PetscErrorCode SaddleSolveSchur(SaddlePC *spc, Vec b, Vec x)
-{
-  PetscBool linear;
+  char note[SADDLE_NOTE_LENGTH];
 
   PetscFunctionBegin;
-  /* An inner Krylov method would try to solve for the round-off that b has along the null space. */
-  PetscCall(SaddleInnerIsLinear(&spc->parts[spc->nparts - 1].inner, &linear));
-  if (!linear) PetscCall(SaddleSystemRemoveNullSpace(&spc->sys, (SaddleVec){{NULL, b}}));
-  PetscCall(SolveParts(spc, SADDLE_CONSTRAINT, b, x, 0));
+  PetscCall(PetscSNPrintf(note, sizeof(note), "%s, because %s\n", what, cause));
+  PetscCall(PetscInfo(spc->base.pc, "%s", note));
+  if (!strstr(spc->notes, note) && strlen(spc->notes) + strlen(note) < sizeof(spc->notes)) PetscCall(PetscStrlcat(spc->notes, note, sizeof(spc->notes)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleApplyForm(SaddlePC *spc, PCSaddleType form, SaddleVec b, SaddleVec x)
+PetscBool SaddlePCHasNextPlan(const SaddlePC *spc, SaddleTrouble trouble)
 {
-  const SaddleSystem *sys      = &spc->sys;
-  const PetscBool     triangle = (PetscBool)(form == PC_SADDLE_UPPER || form == PC_SADDLE_LOWER);
-  const PetscBool     swap     = (PetscBool)(triangle && sys->transposed);
-  const PetscBool     uBeforeP = (PetscBool)(form == PC_SADDLE_FULL || (triangle && (form == PC_SADDLE_LOWER) != swap));
-  const PetscBool     uAfterP  = (PetscBool)(form == PC_SADDLE_FULL || (triangle && !uBeforeP));
+  SaddleHistory history = spc->history;
+
+  return (PetscBool)(!spc->use.splitOnly && SaddleChangePlan(&spc->sys.traits, &spc->request, trouble, &history));
+}
+
+PetscErrorCode SaddlePCChangePlan(SaddlePC *spc, SaddleTrouble trouble, PetscBool *changed)
+{
+  const char *what = spc->use.splitOnly ? NULL : SaddleChangePlan(&spc->sys.traits, &spc->request, trouble, &spc->history);
 
   PetscFunctionBegin;
-  if (!uAfterP || uBeforeP) PetscCall(SaddleSolvePrimal(spc, b.u, x.u, 0));
-  if (uBeforeP) {
-    PetscCall(SaddleMultB(sys, x.u, x.p));
-    PetscCall(VecAXPY(b.p, -1, x.p));
-  }
-  PetscCall(SaddleSolveSchur(spc, b.p, x.p));
-  if (uAfterP) {
-    PetscCall(SaddleMultBt(sys, x.p, PETSC_TRUE, b.u));
-    PetscCall(SaddleSolvePrimal(spc, b.u, x.u, 0));
-  }
-  if (form != PC_SADDLE_DIAG) PetscCall(VecScale(x.p, -1)); /* K's own Schur complement is -S */
+  *changed = (PetscBool)(what != NULL);
+  if (!what) PetscFunctionReturn(PETSC_SUCCESS);
+  spc->history.changes++;
+  PetscCall(SaddlePCNote(spc, what, SaddleTroubleInWords(trouble)));
+  Outdate(spc);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscBool SaddlePCNeedsFlexible(SaddlePC *spc)
+{
+  const SaddleInner *inner;
+
+  for (PetscInt i = 0; (inner = SaddleSolversGet(&spc->solvers, i)); i++)
+    if (inner->state && (inner->user.pc || !SaddleInnerIsLinear(inner))) return PETSC_TRUE;
+  return (PetscBool)spc->task.plan.flexible;
 }

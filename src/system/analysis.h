@@ -25,6 +25,8 @@ PetscErrorCode SaddleOrderBlocks(SaddleSystem *sys, const SaddleAnalysis *analys
 PetscErrorCode SaddleFindRoles(SaddleSystem *sys, SaddleAnalysis *analysis);
 /* scaling.c: L, and whether the off-diagonal blocks are related */
 PetscErrorCode SaddleFindScaling(SaddleSystem *sys, SaddleAnalysis *analysis);
+/* units.c: for each row, the factor that brings its field's equations to the units of the others; with `related`, only for fields that B does not act on */
+PetscErrorCode SaddleFindFieldFactors(const SaddleSystem *sys, SaddleAnalysis *analysis, PetscBool related, PetscReal factors[]);
 /* blocks.c */
 PetscErrorCode SaddleExtractBlocks(SaddleSystem *sys, SaddleAnalysis *analysis);
 PetscErrorCode SaddleExtractCoupling(const SaddleSystem *sys, SaddleRows *rows, SaddleRole role, Mat *mat);
@@ -33,19 +35,34 @@ PetscErrorCode SaddleExtractDiagonalBlock(const SaddleSystem *sys, SaddleRows *r
 PetscErrorCode SaddleExtractOwnBlock(const SaddleSystem *sys, SaddleRows *rows, SaddleRole role, PetscBool skip, Mat *mat, PetscBool *zero);
 /* Moves *B into sys->B, and makes sys->Bt */
 PetscErrorCode SaddleUpdateCoupling(SaddleSystem *sys, SaddleAnalysis *analysis, Mat *B);
-PetscErrorCode SaddleFindPrimalScale(SaddleSystem *sys);
 /* matfree.c */
 PetscErrorCode SaddleCreateShellBlocks(SaddleSystem *sys, SaddleAnalysis *analysis);
-PetscErrorCode SaddleShellMult(const SaddleSystem *sys, PetscBool transpose, SaddleVec x, SaddleVec y);
-/* supplied.c: Ap, Sp and the near-null space */
+PetscErrorCode SaddleShellMult(const SaddleSystem *sys, SaddleVec x, SaddleVec y);
+/* supplied.c: Ap, Sp, G and the near-null space */
 PetscErrorCode SaddleFindSupplied(SaddleSystem *sys, SaddleAnalysis *analysis);
+/* Gives a primal matrix the block size and the near-null space, for multigrid */
+PetscErrorCode SaddlePassOnHints(const SaddleSystem *sys, const SaddleInput *input, Mat primal);
 /* New vectors on the block, from the null or near-null space on its index set, its block of a nest, Amat or Pmat */
 PetscErrorCode SaddleGetAttached(const SaddleSystem *sys, const SaddleInput *input, SaddleRole role, PetscBool near, PetscInt *count, Vec *vectors[]);
 /* nullspace.c */
 PetscErrorCode SaddleFindNullSpace(SaddleSystem *sys, const SaddleAnalysis *analysis);
 PetscErrorCode SaddleResetNullSpace(SaddleSystem *sys);
+/* weights.c: D and the weights of the two norms */
+PetscErrorCode SaddleFindWeights(SaddleSystem *sys);
+/* parts.c */
+PetscErrorCode SaddleFindParts(SaddleSystem *sys, const SaddleAnalysis *analysis);
+PetscErrorCode SaddleResetParts(SaddleBlock *block);
+/* traits.c, and the structures that it looks for */
+PetscErrorCode SaddleFindTraits(SaddleSystem *sys, const SaddleAnalysis *analysis);
+PetscErrorCode SaddleResetStructure(SaddleStructure *structure);
+PetscErrorCode SaddleFindAugmented(const SaddleSystem *sys, Vec *W);
+PetscErrorCode SaddleFindPairing(const SaddleSystem *sys, PetscInt part, Mat *pairing, Mat *laplacian);
+/* measure.c */
+PetscErrorCode SaddleEstimateFill(Mat aij, SaddleFill *fill);
+/* products.c */
+PetscErrorCode SaddleCreateNormalShell(SaddleSystem *sys);
 
-/* Noise on the ordinary rows i with select[i] == value, or on all of them without `select`, and 0 elsewhere */
+/* vectors.c: noise on the ordinary rows i with select[i] == value, or on all of them without `select`, and 0 elsewhere */
 PetscErrorCode SaddleSetProbe(const SaddleSystem *sys, const PetscInt select[], PetscInt value, PetscInt seed, Vec flat);
 
 #endif

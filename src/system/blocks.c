@@ -17,16 +17,16 @@ static PetscErrorCode MapColumns(const SaddleSystem *sys, SaddleRows *rows, cons
     diagonal[c] = 0;
   }
   for (PetscInt r = 0; r < block->n; r++) {
-    if (sys->flags[block->rows[r]]) continue;
+    if (sys->special.flags[block->rows[r]]) continue;
     columns[rowOf[r]]  = first + r;
-    diagonal[rowOf[r]] = PetscAbsScalar(sys->diagonal[block->rows[r]]);
+    diagonal[rowOf[r]] = PetscAbsScalar(block->scale[r] * sys->diagonal[block->rows[r]]);
   }
   PetscCall(SaddleRowsShare(rows, MPIU_INT, columns));
   PetscCall(SaddleRowsShare(rows, MPIU_REAL, diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The special rows are not read; `diagonal` is added. An entry is negligible beside the smaller of K's two diagonal entries. */
+/* The special rows are not read; `diagonal` is added. An entry is negligible beside the smaller of the normal form's two diagonal entries. */
 PetscErrorCode SaddleExtractDiagonalBlock(const SaddleSystem *sys, SaddleRows *rows, const PetscInt rowOf[], SaddleRole role, const PetscScalar scale[],
                                           const PetscReal diagonal[], Mat *mat)
 {
@@ -64,7 +64,7 @@ PetscErrorCode SaddleExtractCoupling(const SaddleSystem *sys, SaddleRows *rows, 
   PetscCall(MapColumns(sys, rows, other->rows, !role, columns, root));
   for (PetscInt c = 0; c < SaddleWidth(rows); c++) root[c] = PetscSqrtReal(root[c]);
   for (PetscInt r = 0; r < block->n; r++) {
-    if (!sys->flags[block->rows[r]]) scale[r] = block->scale[r];
+    if (!sys->special.flags[block->rows[r]]) scale[r] = block->scale[r];
     if (role == SADDLE_CONSTRAINT)
       SaddleForEntries(rows, block->rows[r], s, k) {
         const PetscInt  c    = SaddleColumn(rows, s, k);
@@ -94,7 +94,7 @@ PetscErrorCode SaddleExtractOwnBlock(const SaddleSystem *sys, SaddleRows *rows, 
   for (PetscInt r = 0; r < block->n; r++) {
     const PetscInt i = block->rows[r];
 
-    if (sys->flags[i]) diagonal[r] = sys->diagonal[i] != 0 ? PetscAbsScalar(sys->diagonal[i]) : 1;
+    if (sys->special.flags[i]) diagonal[r] = sys->diagonal[i] != 0 ? PetscAbsScalar(sys->diagonal[i]) : 1;
     else if (!skip) scale[r] = role == SADDLE_PRIMAL ? block->scale[r] : -block->scale[r];
   }
   PetscCall(SaddleExtractDiagonalBlock(sys, rows, block->rows, role, scale, diagonal, mat));
@@ -102,7 +102,7 @@ PetscErrorCode SaddleExtractOwnBlock(const SaddleSystem *sys, SaddleRows *rows, 
   if (!zero) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleRowsGet(*mat, &result));
   for (PetscInt r = 0; r < block->n; r++) {
-    if (sys->flags[block->rows[r]]) counts[1]++;
+    if (sys->special.flags[block->rows[r]]) counts[1]++;
     else counts[0] += !skip && (SaddleRowLength(&result, r) > 1 || sys->diagonal[block->rows[r]] != 0);
   }
   PetscCall(SaddleRowsRestore(&result));
@@ -118,59 +118,32 @@ PetscErrorCode SaddleUpdateCoupling(SaddleSystem *sys, SaddleAnalysis *analysis,
 
   PetscFunctionBegin;
   PetscCall(SaddleMatUpdate(&sys->B, B, analysis->grow));
-  if (sys->related) PetscCall(MatHermitianTranspose(sys->B, MAT_INITIAL_MATRIX, &Bt));
+  if (sys->traits.related) PetscCall(MatHermitianTranspose(sys->B, MAT_INITIAL_MATRIX, &Bt));
   else PetscCall(SaddleExtractCoupling(sys, &analysis->rows, SADDLE_PRIMAL, &Bt));
   PetscCall(SaddleMatUpdate(&sys->Bt, &Bt, analysis->grow));
-  sys->assembledB = PETSC_TRUE;
+  sys->traits.assembledB = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SaddleExtractBlocks(SaddleSystem *sys, SaddleAnalysis *analysis)
 {
+  const SaddleBlockTraits *traits;
+  PetscBool zero;
   Mat fresh;
 
   PetscFunctionBegin;
   PetscCall(SaddleExtractOwnBlock(sys, &analysis->rows, SADDLE_PRIMAL, PETSC_FALSE, &fresh, NULL));
   PetscCall(SaddleMatUpdate(&sys->A, &fresh, analysis->grow));
-  PetscCall(SaddleMatIsHermitian(sys->A, &sys->symmetricA));
-  sys->assembledA = PETSC_TRUE;
+  PetscCall(SaddlePassOnHints(sys, analysis->input, sys->A));
+  PetscCall(SaddleMatGetTraits(sys->A, PETSC_TRUE, &traits));
+  sys->traits.symmetricA = traits->symmetric;
+  sys->traits.assembledA = PETSC_TRUE;
   PetscCall(SaddleExtractCoupling(sys, &analysis->rows, SADDLE_CONSTRAINT, &fresh));
   PetscCall(SaddleUpdateCoupling(sys, analysis, &fresh));
-  PetscCall(SaddleExtractOwnBlock(sys, &analysis->rows, SADDLE_CONSTRAINT, PETSC_FALSE, &fresh, &sys->zeroC));
+  PetscCall(SaddleExtractOwnBlock(sys, &analysis->rows, SADDLE_CONSTRAINT, PETSC_FALSE, &fresh, &zero));
   PetscCall(SaddleMatUpdate(&sys->C, &fresh, analysis->grow));
-  sys->symmetricC = PETSC_TRUE;
-  if (!sys->zeroC) PetscCall(SaddleMatIsHermitian(sys->C, &sys->symmetricC));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* An unknown without stiffness gets that which the constraints lend it: the diagonal of B^H diag(B D^-1 B^H)^-1 B. */
-PetscErrorCode SaddleFindPrimalScale(SaddleSystem *sys)
-{
-  PetscReal          least;
-  Vec                lent;
-  PetscScalar       *d;
-  const PetscScalar *l;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetDiagonal(sys->Ap, sys->D));
-  PetscCall(VecAbs(sys->D));
-  PetscCall(VecMin(sys->D, NULL, &least));
-  if (least > 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (sys->assembledB) {
-    PetscCall(VecDuplicate(sys->D, &lent));
-    PetscCall(VecCopy(sys->D, lent));
-    PetscCall(VecReciprocal(lent));
-    PetscCall(SaddleMatWeightedRowSquares(sys->B, lent, sys->work));
-    PetscCall(VecReciprocal(sys->work));
-    PetscCall(SaddleMatWeightedRowSquares(sys->Bt, sys->work, lent));
-    PetscCall(VecGetArray(sys->D, &d));
-    PetscCall(VecGetArrayRead(lent, &l));
-    for (PetscInt r = 0; r < sys->block[SADDLE_PRIMAL].n; r++)
-      if (d[r] == 0) d[r] = l[r];
-    PetscCall(VecRestoreArrayRead(lent, &l));
-    PetscCall(VecRestoreArray(sys->D, &d));
-    PetscCall(VecDestroy(&lent));
-  }
-  PetscCall(SaddleVecFillZeros(sys->D));
+  if (!zero) PetscCall(SaddleMatGetTraits(sys->C, PETSC_FALSE, &traits));
+  sys->traits.zeroC      = zero;
+  sys->traits.symmetricC = zero || traits->symmetric;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -11,7 +11,7 @@ static PetscErrorCode CheckRange(const SaddleSystem *sys, const SaddleField *fie
   PetscCall(ISGetMinMax(field->is, &least, &most));
   outside = least <= most && (least < 0 || most >= N);
   SaddleAllreduce(&outside, 1, MPIU_INT, MPI_MAX, sys->comm);
-  PetscCheck(!outside, sys->comm, PETSC_ERR_ARG_OUTOFRANGE,
+  SaddleRefuseUnless(!outside, sys->comm, PETSC_ERR_ARG_OUTOFRANGE,
              "Split \"%s\" has indices outside the matrix's %" PetscInt_FMT " rows; give PCFieldSplitSetIS() global row numbers", field->name, N);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -52,10 +52,10 @@ PetscErrorCode SaddleLocateFields(SaddleSystem *sys, SaddleAnalysis *analysis)
 
   PetscFunctionBegin;
   PetscCall(PetscFree2(sys->fields, sys->home));
-  sys->nfields = PetscMax(input->nfields, 2);
+  sys->nfields = PetscMax(input->split->nfields, 2);
   PetscCall(PetscCalloc2(sys->nfields, &sys->fields, sys->nfields, &sys->home));
   for (PetscInt f = 0; f < sys->nfields; f++) {
-    if (f < input->nfields) sys->fields[f] = input->fields[f];
+    if (f < input->split->nfields) sys->fields[f] = input->split->fields[f];
     else PetscCall(PetscSNPrintf(sys->fields[f].name, SADDLE_NAME_LENGTH, "%" PetscInt_FMT, f));
   }
   for (PetscInt i = 0; i < sys->n; i++) {
@@ -63,23 +63,23 @@ PetscErrorCode SaddleLocateFields(SaddleSystem *sys, SaddleAnalysis *analysis)
     analysis->position[i] = -1;
     uses[i]               = 0;
   }
-  if (!input->nfields) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt f = 0; f < input->nfields; f++) {
-    PetscCall(CheckRange(sys, &input->fields[f]));
-    PetscCall(TellOwners(sys, input->fields[f].is, uses, analysis->position));
+  if (!input->split->nfields) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt f = 0; f < input->split->nfields; f++) {
+    PetscCall(CheckRange(sys, &input->split->fields[f]));
+    PetscCall(TellOwners(sys, input->split->fields[f].is, uses, analysis->position));
     for (PetscInt i = 0; i < sys->n; i++)
       if (uses[i] && analysis->field[i] < 0) analysis->field[i] = f;
   }
   for (PetscInt i = 0; i < sys->n; i++) {
     faults[0] += uses[i] > 1;
     if (uses[i]) continue;
-    if (input->nfields == 1) analysis->field[i] = 1; /* as in PCFIELDSPLIT, one split implies its complement */
+    if (input->split->nfields == 1) analysis->field[i] = 1; /* as in PCFIELDSPLIT, one split implies its complement */
     else faults[1]++;
   }
   SaddleAllreduce(faults, 2, MPIU_INT, MPI_SUM, sys->comm);
-  PetscCheck(!faults[0], sys->comm, PETSC_ERR_ARG_WRONG,
+  SaddleRefuseUnless(!faults[0], sys->comm, PETSC_ERR_ARG_WRONG,
              "The splits overlap: %" PetscInt_FMT " rows are listed more than once. List each row in exactly one split", faults[0]);
-  PetscCheck(!faults[1], sys->comm, PETSC_ERR_ARG_WRONG,
+  SaddleRefuseUnless(!faults[1], sys->comm, PETSC_ERR_ARG_WRONG,
              "The splits are incomplete: %" PetscInt_FMT " rows are in none of them. List each row in exactly one split", faults[1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -112,21 +112,14 @@ static PetscErrorCode FindHomes(SaddleSystem *sys, const SaddleAnalysis *analysi
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateLayout(const SaddleSystem *sys, const SaddleAnalysis *analysis, SaddleBlock *block)
+static PetscErrorCode CreateLayout(const SaddleSystem *sys, SaddleBlock *block)
 {
-  VecType   type = VECSTANDARD;
-  PetscBool nested;
-
   PetscFunctionBegin;
-  /* The blocks of a matrix-free K work on the application's own kind of vector; extracted ones are host matrices. */
-  if (sys->native[0] && !analysis->exact) {
-    PetscCall(PetscObjectTypeCompare((PetscObject)sys->native[0], VECNEST, &nested));
-    if (!nested) PetscCall(VecGetType(sys->native[0], &type));
-  }
+  PetscCall(SaddleResetParts(block));
   PetscCall(VecDestroy(&block->layout));
   PetscCall(VecCreate(sys->comm, &block->layout));
   PetscCall(VecSetSizes(block->layout, block->n, PETSC_DETERMINE));
-  PetscCall(VecSetType(block->layout, type));
+  PetscCall(VecSetType(block->layout, VECSTANDARD));
   PetscCall(VecGetSize(block->layout, &block->N));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -141,7 +134,7 @@ static PetscErrorCode OrderBlock(SaddleSystem *sys, const SaddleAnalysis *analys
   PetscFunctionBegin;
   block->n = 0;
   for (PetscInt i = 0; i < sys->n; i++) block->n += analysis->role[i] == (PetscInt)role;
-  PetscCall(PetscMalloc4(block->n, &block->rows, block->n, &block->positions, block->n, &block->field, block->n, &block->scale));
+  PetscCall(PetscCalloc5(block->n, &block->rows, block->n, &block->positions, block->n, &block->field, block->n, &block->part, block->n, &block->scale));
   for (int guests = 0; guests < 2; guests++) {
     nlead = n;
     for (PetscInt i = 0; i < sys->n; i++) {
@@ -152,15 +145,11 @@ static PetscErrorCode OrderBlock(SaddleSystem *sys, const SaddleAnalysis *analys
   }
   PetscCall(PetscSortedInt(nlead, block->positions, &sorted));
   if (!sorted) PetscCall(PetscSortIntWithArray(nlead, block->positions, block->rows));
-  block->mixed = PETSC_FALSE;
-  for (PetscInt r = 0; r < n; r++) {
-    block->field[r] = analysis->field[block->rows[r]];
-    if (block->field[r] != block->field[0]) block->mixed = PETSC_TRUE;
-  }
+  for (PetscInt r = 0; r < n; r++) block->field[r] = analysis->field[block->rows[r]];
   if (old.layout && old.n == n) PetscCall(PetscArraycmp(old.rows, block->rows, n, &same));
   if (same) PetscCall(PetscArraycmp(old.field, block->field, n, &same));
   if (!same) *changed = 1;
-  PetscCall(PetscFree4(old.rows, old.positions, old.field, old.scale));
+  PetscCall(PetscFree5(old.rows, old.positions, old.field, old.part, old.scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -173,10 +162,12 @@ PetscErrorCode SaddleOrderBlocks(SaddleSystem *sys, const SaddleAnalysis *analys
   for (int role = 0; role < 2; role++) PetscCall(OrderBlock(sys, analysis, role, &changed));
   SaddleAllreduce(&changed, 1, MPIU_INT, MPI_MAX, sys->comm);
   if (!changed) PetscFunctionReturn(PETSC_SUCCESS);
-  for (int role = 0; role < 2; role++) PetscCall(CreateLayout(sys, analysis, &sys->block[role]));
+  for (int role = 0; role < 2; role++) PetscCall(CreateLayout(sys, &sys->block[role]));
   sys->layoutId = ((PetscObject)sys->block[SADDLE_PRIMAL].layout)->id;
   PetscCall(VecDestroy(&sys->work));
   PetscCall(VecDestroy(&sys->D));
+  PetscCall(SaddleVecDestroy(&sys->weights));
+  PetscCall(SaddleVecCreate(sys, &sys->weights));
   PetscCall(VecDuplicate(sys->block[SADDLE_CONSTRAINT].layout, &sys->work));
   PetscCall(VecDuplicate(sys->block[SADDLE_PRIMAL].layout, &sys->D));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -15,7 +15,7 @@ static PetscErrorCode ScaleBlock(const SaddleSystem *sys, SaddleRole role, Petsc
     const PetscInt  i    = block->rows[r];
     const PetscReal size = sys->diagonal[i] != 0 ? PetscAbsScalar(sys->diagonal[i]) : 1;
 
-    if (sys->flags[i]) y[r] = x ? (role == SADDLE_PRIMAL ? size : -size) * x[r] : 0;
+    if (sys->special.flags[i]) y[r] = x ? (role == SADDLE_PRIMAL ? size : -size) * x[r] : 0;
     else if (scaled) y[r] *= block->scale[r];
   }
   PetscCall(VecRestoreArray(v, &y));
@@ -24,9 +24,10 @@ static PetscErrorCode ScaleBlock(const SaddleSystem *sys, SaddleRole role, Petsc
 }
 
 /* One product with K gives any part of the normal form's; NULL blocks of x are zero, and those of y are not wanted. */
-PetscErrorCode SaddleShellMult(const SaddleSystem *sys, PetscBool transpose, SaddleVec x, SaddleVec y)
+PetscErrorCode SaddleShellMult(const SaddleSystem *sys, SaddleVec x, SaddleVec y)
 {
-  SaddleVec masked = {{NULL, NULL}};
+  const PetscBool transpose = sys->transposed;
+  SaddleVec masked = {0};
 
   PetscFunctionBegin;
   for (int role = 0; role < 2; role++) {
@@ -36,7 +37,7 @@ PetscErrorCode SaddleShellMult(const SaddleSystem *sys, PetscBool transpose, Sad
     PetscCall(ScaleBlock(sys, role, transpose, NULL, masked.block[role]));
   }
   PetscCall(SaddleSystemScatter(sys, masked, sys->flat[0]));
-  PetscCall(SaddleSystemMultK(sys, transpose, sys->flat[0], sys->flat[1]));
+  PetscCall(SaddleSystemMultK(sys, sys->flat[0], sys->flat[1]));
   PetscCall(SaddleSystemGather(sys, sys->flat[1], y));
   for (int role = 0; role < 2; role++)
     if (y.block[role]) PetscCall(ScaleBlock(sys, role, (PetscBool)!transpose, x.block[role], y.block[role]));
@@ -46,13 +47,13 @@ PetscErrorCode SaddleShellMult(const SaddleSystem *sys, PetscBool transpose, Sad
 static PetscErrorCode MultBlock(Mat shell, PetscBool transpose, Vec x, Vec y)
 {
   SaddleShellBlock *block;
-  SaddleVec         in = {{NULL, NULL}}, out = {{NULL, NULL}};
+  SaddleVec         in = {0}, out = {0};
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(shell, (void *)&block));
   in.block[transpose ? block->row : block->column]  = x;
   out.block[transpose ? block->column : block->row] = y;
-  PetscCall(SaddleShellMult(block->sys, transpose, in, out));
+  PetscCall(SaddleShellMult(SaddleSystemSide(block->sys, transpose), in, out));
   if (block->row == SADDLE_CONSTRAINT && block->column == SADDLE_CONSTRAINT) PetscCall(VecScale(y, -1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -70,7 +71,6 @@ static PetscErrorCode MatMultTranspose_Block(Mat shell, Vec x, Vec y)
 static PetscErrorCode CreateShell(SaddleSystem *sys, SaddleRole row, SaddleRole column, Mat *shell)
 {
   SaddleShellBlock *context = &sys->shells[row][column];
-  VecType           type;
 
   PetscFunctionBegin;
   *context = (SaddleShellBlock){sys, row, column};
@@ -78,13 +78,11 @@ static PetscErrorCode CreateShell(SaddleSystem *sys, SaddleRole row, SaddleRole 
   PetscCall(MatCreateShell(sys->comm, sys->block[row].n, sys->block[column].n, sys->block[row].N, sys->block[column].N, context, shell));
   PetscCall(MatShellSetOperation(*shell, MATOP_MULT, SaddleMatOperation(MatMult_Block)));
   PetscCall(MatShellSetOperation(*shell, MATOP_MULT_TRANSPOSE, SaddleMatOperation(MatMultTranspose_Block)));
-  PetscCall(VecGetType(sys->block[row].layout, &type));
-  PetscCall(MatShellSetVecType(*shell, type));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Compares x^H M y with y^H M x, since the transposed product may not exist. */
-static PetscErrorCode ShellIsHermitian(Mat shell, PetscBool *hermitian)
+static PetscErrorCode ShellIsHermitian(Mat shell, bool *hermitian)
 {
   Vec         x[2], product;
   PetscScalar forms[2];
@@ -102,7 +100,7 @@ static PetscErrorCode ShellIsHermitian(Mat shell, PetscBool *hermitian)
     PetscCall(VecNorm(product, NORM_2, &norm));
     size += norm;
   }
-  *hermitian = (PetscBool)(PetscAbsScalar(forms[0] - PetscConj(forms[1])) <= SADDLE_AGREEMENT * size);
+  *hermitian = (PetscAbsScalar(forms[0] - PetscConj(forms[1])) <= SADDLE_AGREEMENT * size);
   PetscCall(VecDestroy(&x[0]));
   PetscCall(VecDestroy(&x[1]));
   PetscCall(VecDestroy(&product));
@@ -110,7 +108,7 @@ static PetscErrorCode ShellIsHermitian(Mat shell, PetscBool *hermitian)
 }
 
 /* Whether aij, with NULL for zero, has the products of the shell on the ordinary rows. */
-static PetscErrorCode ShellEquals(const SaddleSystem *sys, Mat shell, Mat aij, PetscBool *equal)
+static PetscErrorCode ShellEquals(const SaddleSystem *sys, Mat shell, Mat aij, bool *equal)
 {
   SaddleShellBlock *block;
   Vec               x, y, z;
@@ -127,7 +125,7 @@ static PetscErrorCode ShellEquals(const SaddleSystem *sys, Mat shell, Mat aij, P
   PetscCall(aij ? MatMult(aij, x, z) : VecZeroEntries(z));
   PetscCall(VecAXPY(y, -1, z));
   PetscCall(VecNorm(y, NORM_2, &error));
-  *equal = (PetscBool)(error <= SADDLE_AGREEMENT * size);
+  *equal = error <= SADDLE_AGREEMENT * size;
   PetscCall(VecDestroy(&x));
   PetscCall(VecDestroy(&y));
   PetscCall(VecDestroy(&z));
@@ -137,7 +135,8 @@ static PetscErrorCode ShellEquals(const SaddleSystem *sys, Mat shell, Mat aij, P
 /* Takes B, Bt and C from the known entries if all three are right. */
 static PetscErrorCode TryEntries(SaddleSystem *sys, SaddleAnalysis *analysis, Mat shellB, Mat shellBt)
 {
-  PetscBool equal, zero;
+  PetscBool zero;
+  bool      equal;
   Mat       B, C;
 
   PetscFunctionBegin;
@@ -145,13 +144,13 @@ static PetscErrorCode TryEntries(SaddleSystem *sys, SaddleAnalysis *analysis, Ma
   PetscCall(ShellEquals(sys, shellB, B, &equal));
   if (equal) {
     PetscCall(SaddleUpdateCoupling(sys, analysis, &B));
-    PetscCall(ShellEquals(sys, shellBt, sys->Bt, &sys->assembledB));
+    PetscCall(ShellEquals(sys, shellBt, sys->Bt, &sys->traits.assembledB));
   }
   PetscCall(MatDestroy(&B));
-  if (!sys->assembledB) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SaddleExtractOwnBlock(sys, &analysis->rows, SADDLE_CONSTRAINT, sys->zeroC, &C, &zero));
-  PetscCall(ShellEquals(sys, sys->C, C, &sys->assembledB));
-  if (sys->assembledB) PetscCall(SaddleMatKeep(&sys->C, C));
+  if (!sys->traits.assembledB) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SaddleExtractOwnBlock(sys, &analysis->rows, SADDLE_CONSTRAINT, (PetscBool)sys->traits.zeroC, &C, &zero));
+  PetscCall(ShellEquals(sys, sys->C, C, &sys->traits.assembledB));
+  if (sys->traits.assembledB) PetscCall(SaddleMatKeep(&sys->C, C));
   PetscCall(MatDestroy(&C));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -161,16 +160,16 @@ PetscErrorCode SaddleCreateShellBlocks(SaddleSystem *sys, SaddleAnalysis *analys
   Mat B = NULL, Bt = NULL;
 
   PetscFunctionBegin;
-  sys->assembledA = sys->assembledB = PETSC_FALSE;
+  sys->traits.assembledA = sys->traits.assembledB = PETSC_FALSE;
   PetscCall(CreateShell(sys, SADDLE_PRIMAL, SADDLE_PRIMAL, &sys->A));
   PetscCall(CreateShell(sys, SADDLE_CONSTRAINT, SADDLE_PRIMAL, &B));
   PetscCall(CreateShell(sys, SADDLE_PRIMAL, SADDLE_CONSTRAINT, &Bt));
   PetscCall(CreateShell(sys, SADDLE_CONSTRAINT, SADDLE_CONSTRAINT, &sys->C));
-  PetscCall(ShellIsHermitian(sys->A, &sys->symmetricA));
-  PetscCall(ShellIsHermitian(sys->C, &sys->symmetricC));
-  PetscCall(ShellEquals(sys, sys->C, NULL, &sys->zeroC));
+  PetscCall(ShellIsHermitian(sys->A, &sys->traits.symmetricA));
+  PetscCall(ShellIsHermitian(sys->C, &sys->traits.symmetricC));
+  PetscCall(ShellEquals(sys, sys->C, NULL, &sys->traits.zeroC));
   if (analysis->entries) PetscCall(TryEntries(sys, analysis, B, Bt));
-  if (!sys->assembledB) {
+  if (!sys->traits.assembledB) {
     PetscCall(SaddleMatKeep(&sys->B, B));
     PetscCall(SaddleMatKeep(&sys->Bt, Bt));
   }

@@ -5,24 +5,21 @@
 */
 #include "system/analysis.h"
 
-/* Each floating set costs an entry in a reduction, so beyond this many they are left to regularization too. */
-#define MAX_FLOATING 4096
-
 static PetscErrorCode RemoveConstants(const SaddleSystem *sys, Vec p)
 {
   const PetscInt n = sys->block[SADDLE_CONSTRAINT].n;
   PetscScalar   *a, *means;
 
   PetscFunctionBegin;
-  if (!sys->nfloating) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscCalloc1(sys->nfloating, &means));
+  if (!sys->null.nfloating) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc1(sys->null.nfloating, &means));
   PetscCall(VecGetArray(p, &a));
   for (PetscInt r = 0; r < n; r++)
-    if (sys->floating[r] >= 0) means[sys->floating[r]] += a[r];
-  SaddleAllreduce(means, sys->nfloating, MPIU_SCALAR, MPIU_SUM, sys->comm);
-  for (PetscInt c = 0; c < sys->nfloating; c++) means[c] /= sys->floatingSize[c];
+    if (sys->null.floating[r] >= 0) means[sys->null.floating[r]] += a[r];
+  SaddleAllreduce(means, sys->null.nfloating, MPIU_SCALAR, MPIU_SUM, sys->comm);
+  for (PetscInt c = 0; c < sys->null.nfloating; c++) means[c] /= sys->null.floatingSize[c];
   for (PetscInt r = 0; r < n; r++)
-    if (sys->floating[r] >= 0) a[r] -= means[sys->floating[r]];
+    if (sys->null.floating[r] >= 0) a[r] -= means[sys->null.floating[r]];
   PetscCall(VecRestoreArray(p, &a));
   PetscCall(PetscFree(means));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -33,9 +30,9 @@ PetscErrorCode SaddleSystemRemoveNullSpace(const SaddleSystem *sys, SaddleVec v)
   PetscFunctionBegin;
   PetscCall(RemoveConstants(sys, v.p));
   for (int role = 0; role < 2; role++) {
-    if (!v.block[role] || !sys->nattached[role]) continue;
+    if (!v.block[role] || !sys->null.nattached[role]) continue;
     if (sys->transposed) PetscCall(VecConjugate(v.block[role]));
-    PetscCall(SaddleOrthogonalize(v.block[role], sys->nattached[role], sys->attached[role]));
+    PetscCall(SaddleOrthogonalize(v.block[role], sys->null.nattached[role], sys->null.attached[role]));
     if (sys->transposed) PetscCall(VecConjugate(v.block[role]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -74,14 +71,14 @@ static PetscErrorCode TryConstant(SaddleSystem *sys)
   PetscFunctionBegin;
   PetscCall(VecGetArrayWrite(sys->work, &a));
   for (PetscInt r = 0; r < block->n; r++) {
-    sys->floating[r] = sys->flags[block->rows[r]] ? -1 : 0;
-    a[r]             = sys->floating[r] + 1;
+    sys->null.floating[r] = sys->special.flags[block->rows[r]] ? -1 : 0;
+    a[r]             = sys->null.floating[r] + 1;
   }
   PetscCall(VecRestoreArrayWrite(sys->work, &a));
   PetscCall(VecNorm(sys->work, NORM_1, &norm));
   PetscCall(Annihilates(sys->Bt, sys->work, &byBt));
   PetscCall(Annihilates(sys->C, sys->work, &byC));
-  sys->nfloating = byBt && byC && norm > 0;
+  sys->null.nfloating = byBt && byC && norm > 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -92,25 +89,25 @@ static PetscErrorCode FindFloating(SaddleSystem *sys)
   PetscScalar       *a;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(block->n, &sys->floating));
-  if (sys->assembledB) PetscCall(SaddleComponents(sys->C ? 2 : 1, (Mat[]){sys->Bt, sys->C}, SADDLE_COMPONENTS_FLOATING, sys->floating, &sys->nfloating));
+  PetscCall(PetscMalloc1(block->n, &sys->null.floating));
+  if (sys->traits.assembledB) PetscCall(SaddleComponents(sys->C ? 2 : 1, (Mat[]){sys->Bt, sys->C}, SADDLE_COMPONENTS_FLOATING, sys->null.floating, &sys->null.nfloating));
   else PetscCall(TryConstant(sys));
-  if (sys->nfloating > MAX_FLOATING) sys->nfloating = 0;
-  if (!sys->nfloating) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscCalloc1(sys->nfloating, &sys->floatingSize));
-  PetscCall(PetscCalloc1(sys->nfloating, &pin));
+  if (sys->null.nfloating > SADDLE_MOST_FLOATING) sys->null.nfloating = 0;
+  if (!sys->null.nfloating) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc1(sys->null.nfloating, &sys->null.floatingSize));
+  PetscCall(PetscCalloc1(sys->null.nfloating, &pin));
   PetscCall(VecGetOwnershipRange(block->layout, &first, NULL));
   for (PetscInt r = 0; r < block->n; r++) {
-    if (sys->floating[r] < 0) continue;
-    sys->floatingSize[sys->floating[r]]++;
-    pin[sys->floating[r]] = first + r;
+    if (sys->null.floating[r] < 0) continue;
+    sys->null.floatingSize[sys->null.floating[r]]++;
+    pin[sys->null.floating[r]] = first + r;
   }
-  SaddleAllreduce(sys->floatingSize, sys->nfloating, MPIU_REAL, MPIU_SUM, sys->comm);
-  SaddleAllreduce(pin, sys->nfloating, MPIU_INT, MPI_MAX, sys->comm);
-  PetscCall(VecDuplicate(block->layout, &sys->pins));
-  PetscCall(VecGetArrayWrite(sys->pins, &a));
-  for (PetscInt r = 0; r < block->n; r++) a[r] = sys->floating[r] >= 0 && pin[sys->floating[r]] == first + r;
-  PetscCall(VecRestoreArrayWrite(sys->pins, &a));
+  SaddleAllreduce(sys->null.floatingSize, sys->null.nfloating, MPIU_REAL, MPIU_SUM, sys->comm);
+  SaddleAllreduce(pin, sys->null.nfloating, MPIU_INT, MPI_MAX, sys->comm);
+  PetscCall(VecDuplicate(block->layout, &sys->null.pins));
+  PetscCall(VecGetArrayWrite(sys->null.pins, &a));
+  for (PetscInt r = 0; r < block->n; r++) a[r] = sys->null.floating[r] >= 0 && pin[sys->null.floating[r]] == first + r;
+  PetscCall(VecRestoreArrayWrite(sys->null.pins, &a));
   PetscCall(PetscFree(pin));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -118,12 +115,12 @@ static PetscErrorCode FindFloating(SaddleSystem *sys)
 static PetscErrorCode CheckAttached(SaddleSystem *sys, const SaddleInput *input, SaddleRole role)
 {
   const PetscBool primal = (PetscBool)(role == SADDLE_PRIMAL);
-  PetscInt        count, *kept = &sys->nattached[role];
+  PetscInt        count, *kept = &sys->null.nattached[role];
   Vec            *vectors;
 
   PetscFunctionBegin;
   PetscCall(SaddleGetAttached(sys, input, role, PETSC_FALSE, &count, &vectors));
-  sys->attached[role] = vectors;
+  sys->null.attached[role] = vectors;
   for (PetscInt v = 0; v < count; v++) {
     Vec       z   = vectors[v];
     PetscBool own = PETSC_FALSE, coupling = PETSC_FALSE, independent;
@@ -134,9 +131,9 @@ static PetscErrorCode CheckAttached(SaddleSystem *sys, const SaddleInput *input,
     PetscCall(SaddleOrthonormalize(z, *kept, vectors, &independent));
     if (independent && norm > SADDLE_AGREEMENT) PetscCall(Annihilates(primal ? sys->A : sys->C, z, &own));
     if (own) PetscCall(Annihilates(primal ? sys->B : sys->Bt, z, &coupling));
-    if (own && primal) sys->singularA = PETSC_TRUE;
+    if (own && primal) sys->traits.singularA = PETSC_TRUE;
     /* Only a vector that is null on both sides may be taken out of right-hand sides. */
-    if (coupling && sys->related && (primal ? sys->symmetricA : sys->symmetricC)) vectors[(*kept)++] = z;
+    if (coupling && sys->traits.related && (primal ? sys->traits.symmetricA : sys->traits.symmetricC)) vectors[(*kept)++] = z;
     else PetscCall(VecDestroy(&z));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -146,7 +143,7 @@ PetscErrorCode SaddleFindNullSpace(SaddleSystem *sys, const SaddleAnalysis *anal
 {
   PetscFunctionBegin;
   PetscCall(SaddleResetNullSpace(sys));
-  if (sys->related && sys->symmetricC) PetscCall(FindFloating(sys));
+  if (sys->traits.related && sys->traits.symmetricC) PetscCall(FindFloating(sys));
   for (int role = 0; role < 2; role++) PetscCall(CheckAttached(sys, analysis->input, role));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -155,13 +152,13 @@ PetscErrorCode SaddleResetNullSpace(SaddleSystem *sys)
 {
   PetscFunctionBegin;
   for (int role = 0; role < 2; role++) {
-    while (sys->nattached[role]) PetscCall(VecDestroy(&sys->attached[role][--sys->nattached[role]]));
-    PetscCall(PetscFree(sys->attached[role]));
+    while (sys->null.nattached[role]) PetscCall(VecDestroy(&sys->null.attached[role][--sys->null.nattached[role]]));
+    PetscCall(PetscFree(sys->null.attached[role]));
   }
-  PetscCall(PetscFree(sys->floating));
-  PetscCall(PetscFree(sys->floatingSize));
-  PetscCall(VecDestroy(&sys->pins));
-  sys->nfloating = 0;
-  sys->singularA = PETSC_FALSE;
+  PetscCall(PetscFree(sys->null.floating));
+  PetscCall(PetscFree(sys->null.floatingSize));
+  PetscCall(VecDestroy(&sys->null.pins));
+  sys->null.nfloating = 0;
+  sys->traits.singularA = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

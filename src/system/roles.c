@@ -18,7 +18,7 @@ static PetscErrorCode FieldDots(const SaddleSystem *sys, const PetscInt field[],
   PetscCall(VecGetArrayRead(x, &a));
   PetscCall(VecGetArrayRead(y, &b));
   for (PetscInt i = 0; i < sys->n; i++)
-    if (!sys->flags[i]) sums[field[i]] += PetscRealPart(PetscConj(a[i]) * b[i]);
+    if (!sys->special.flags[i]) sums[field[i]] += PetscRealPart(PetscConj(a[i]) * b[i]);
   PetscCall(VecRestoreArrayRead(x, &a));
   PetscCall(VecRestoreArrayRead(y, &b));
   SaddleAllreduce(sums, sys->nfields, MPIU_REAL, MPIU_SUM, sys->comm);
@@ -32,7 +32,7 @@ static PetscErrorCode FindBlockSigns(const SaddleSystem *sys, PetscBool exact, c
   if (exact) {
     PetscCall(PetscArrayzero(form, sys->nfields));
     for (PetscInt i = 0; i < sys->n; i++) {
-      const PetscReal d = sys->flags[i] ? 0 : PetscRealPart(sys->diagonal[i]);
+      const PetscReal d = sys->special.flags[i] ? 0 : PetscRealPart(sys->diagonal[i]);
 
       form[field[i]] += d > 0 ? 1 + PETSC_SQRT_MACHINE_EPSILON : PetscSign(d); /* so that no tie passes for a zero block */
     }
@@ -40,7 +40,7 @@ static PetscErrorCode FindBlockSigns(const SaddleSystem *sys, PetscBool exact, c
   }
   for (PetscInt f = 0; f < sys->nfields && !exact; f++) {
     PetscCall(SaddleSetProbe(sys, field, f, 0, sys->flat[0]));
-    PetscCall(SaddleSystemMultK(sys, PETSC_FALSE, sys->flat[0], sys->flat[1]));
+    PetscCall(SaddleSystemMultK(sys, sys->flat[0], sys->flat[1]));
     PetscCall(FieldDots(sys, field, sys->flat[0], sys->flat[1], sums));
     form[f] = sums[f];
   }
@@ -55,12 +55,12 @@ static PetscErrorCode MeasureSymmetry(const SaddleSystem *sys, const PetscInt fi
 
   PetscFunctionBegin;
   PetscCall(SaddleSetProbe(sys, field, reference, 0, x));
-  PetscCall(SaddleSystemMultK(sys, PETSC_FALSE, x, y));
+  PetscCall(SaddleSystemMultK(sys, x, y));
   PetscCall(VecGetArray(y, &a));
   for (PetscInt i = 0; i < sys->n; i++)
-    if (sys->flags[i] || field[i] != f) a[i] = 0;
+    if (sys->special.flags[i] || field[i] != f) a[i] = 0;
   PetscCall(VecRestoreArray(y, &a));
-  PetscCall(SaddleSystemMultK(sys, PETSC_FALSE, y, x));
+  PetscCall(SaddleSystemMultK(sys, y, x));
   PetscCall(SaddleSetProbe(sys, field, reference, 0, y));
   PetscCall(FieldDots(sys, field, y, x, sums));
   *symmetry = sums[reference];
@@ -70,7 +70,6 @@ static PetscErrorCode MeasureSymmetry(const SaddleSystem *sys, const PetscInt fi
 /*
   The largest field with a diagonal block is primal. A field is a constraint if its own block is zero or has the other sign. If none
   of those touches the reference, a block row has been negated, and the constraints are the fields coupled to it with opposite signs.
-  
 */
 static PetscErrorCode ClassifyFields(const SaddleSystem *sys, PetscBool exact, const PetscInt field[], PetscInt role[])
 {
@@ -90,7 +89,7 @@ static PetscErrorCode ClassifyFields(const SaddleSystem *sys, PetscBool exact, c
   }
   if (reference >= 0) {
     PetscCall(SaddleSetProbe(sys, field, reference, 0, x));
-    PetscCall(SaddleSystemMultK(sys, PETSC_FALSE, x, y));
+    PetscCall(SaddleSystemMultK(sys, x, y));
     PetscCall(FieldDots(sys, field, y, y, sums));
     for (PetscInt f = 0; f < sys->nfields; f++) {
       if (size[f] == 0 || PetscSign(form[f]) == PetscSign(form[reference])) continue;
@@ -120,7 +119,7 @@ static PetscErrorCode NamedFields(const SaddleSystem *sys, const SaddleInput *in
     PetscInt f = 0;
 
     while (f < sys->nfields && strcmp(sys->fields[f].name, input->constraints[c]) != 0) f++;
-    PetscCheck(f < sys->nfields, sys->comm, PETSC_ERR_ARG_WRONG, "The constraint field \"%s\" is not the name of a split; the first two are \"%s\" and \"%s\"",
+    SaddleRefuseUnless(f < sys->nfields, sys->comm, PETSC_ERR_ARG_WRONG, "The constraint field \"%s\" is not the name of a split; the first two are \"%s\" and \"%s\"",
                input->constraints[c], sys->fields[0].name, sys->fields[1].name);
     role[f] = SADDLE_CONSTRAINT;
   }
@@ -178,17 +177,14 @@ static PetscErrorCode RolesFromDiagonal(SaddleSystem *sys, SaddleAnalysis *analy
   int      majority;
 
   PetscFunctionBegin;
-  PetscCheck(
-      analysis->entries, sys->comm, PETSC_ERR_ARG_WRONGSTATE,
-      "No split into primal and constraint rows was found: the matrix has no entries to look at. Call PCFieldSplitSetIS(), attach a DM with fields, or pass an assembled Pmat");
   for (PetscInt i = 0; i < sys->n; i++)
-    if (!sys->flags[i]) counts[1 + PetscSign(PetscRealPart(sys->diagonal[i]))]++;
+    if (!sys->special.flags[i]) counts[1 + PetscSign(PetscRealPart(sys->diagonal[i]))]++;
   SaddleAllreduce(counts, 3, MPIU_INT, MPI_SUM, sys->comm);
   majority = counts[2] >= counts[0] ? 1 : -1;
   for (PetscInt i = 0; i < sys->n; i++) {
     const int sign = PetscSign(PetscRealPart(sys->diagonal[i]));
 
-    analysis->role[i] = sys->flags[i] ? SPECIAL : !sign ? ZERO_DIAGONAL : sign == majority ? SADDLE_PRIMAL : OTHER_SIGN;
+    analysis->role[i] = sys->special.flags[i] ? SPECIAL : !sign ? ZERO_DIAGONAL : sign == majority ? SADDLE_PRIMAL : OTHER_SIGN;
   }
   PetscCall(ResolveRows(sys, analysis));
   for (PetscInt i = 0; i < sys->n; i++) {
@@ -215,7 +211,7 @@ static PetscErrorCode RolesFromFields(SaddleSystem *sys, SaddleAnalysis *analysi
   else PetscCall(ClassifyFields(sys, analysis->exact, analysis->field, roleOf));
   for (PetscInt i = 0; i < sys->n; i++) {
     analysis->role[i] = roleOf[analysis->field[i]];
-    if (refine && sys->flags[i]) analysis->role[i] = SPECIAL;
+    if (refine && sys->special.flags[i]) analysis->role[i] = SPECIAL;
     else if (refine && analysis->role[i] == SADDLE_CONSTRAINT && sys->diagonal[i] == 0) analysis->role[i] = ZERO_DIAGONAL;
   }
   if (refine) PetscCall(ResolveRows(sys, analysis));
@@ -223,8 +219,8 @@ static PetscErrorCode RolesFromFields(SaddleSystem *sys, SaddleAnalysis *analysi
     if (analysis->role[i] == SPECIAL) analysis->role[i] = roleOf[analysis->field[i]];
   PetscCall(PetscFree(roleOf));
   PetscCall(mismatch);
-  if (input->nfields)
-    PetscCall(PetscSNPrintf(sys->origin, sizeof(sys->origin), "%" PetscInt_FMT " fields from %s; constraints %s", sys->nfields, input->origin,
+  if (input->split->nfields)
+    PetscCall(PetscSNPrintf(sys->origin, sizeof(sys->origin), "%" PetscInt_FMT " fields from %s; constraints %s", sys->nfields, input->split->origin,
                             input->nconstraints ? "as named by the user" : "found from the matrix"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -240,22 +236,31 @@ static PetscErrorCode BothRolesOccur(const SaddleSystem *sys, const SaddleAnalys
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode FindNoConstraints(SaddleSystem *sys, SaddleAnalysis *analysis)
+{
+  const SaddleSplit *split = analysis->input->split;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < sys->n; i++) {
+    analysis->role[i] = SADDLE_PRIMAL;
+    if (!split->nfields) analysis->field[i] = 0;
+  }
+  if (split->nfields) PetscCall(PetscSNPrintf(sys->origin, sizeof(sys->origin), "none was found: all %" PetscInt_FMT " fields from %s have the same role", sys->nfields, split->origin));
+  else PetscCall(PetscSNPrintf(sys->origin, sizeof(sys->origin), "none was found: %s", analysis->entries ? "the matrix shows no saddle-point structure" : "the matrix has no entries to look at"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddleFindRoles(SaddleSystem *sys, SaddleAnalysis *analysis)
 {
   const SaddleInput *input = analysis->input;
-  PetscBool          both;
+  PetscBool          both  = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (!input->nfields) PetscCall(RolesFromDiagonal(sys, analysis));
-  if (input->nfields || input->nconstraints) PetscCall(RolesFromFields(sys, analysis));
-  PetscCall(BothRolesOccur(sys, analysis, &both));
-  PetscCheck(
-      both || !input->nfields, sys->comm, PETSC_ERR_ARG_WRONG,
-      "No split into primal and constraint rows was found: all %" PetscInt_FMT
-      " fields from %s have the same role. Name the constraints with -pc_saddle_constraint_fields or -pc_projection_constraint_fields; if the matrix is definite, use -ksp_type cg or gmres",
-      sys->nfields, input->origin);
-  PetscCheck(
-      both, sys->comm, PETSC_ERR_ARG_WRONG,
-      "No split into primal and constraint rows was found: the diagonal has no zero entries and no change of sign. Define the fields with PCFieldSplitSetIS(), a DM or -pc_fieldsplit_block_size; if the matrix is definite, use -ksp_type cg or gmres");
+  if (input->split->nfields || analysis->entries) {
+    if (!input->split->nfields) PetscCall(RolesFromDiagonal(sys, analysis));
+    if (input->split->nfields || input->nconstraints) PetscCall(RolesFromFields(sys, analysis));
+    PetscCall(BothRolesOccur(sys, analysis, &both));
+  }
+  if (!both) PetscCall(FindNoConstraints(sys, analysis));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

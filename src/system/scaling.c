@@ -1,4 +1,4 @@
-/* Finds L: the sign that makes A positive, and the factors that make each constraint row the transpose of its column. */
+/* Finds L: the sign that makes A positive, the units of each field's equations, and the factors that make each constraint row the transpose of its column. */
 #include "system/analysis.h"
 
 #define NPROBES 4
@@ -16,18 +16,18 @@ static PetscErrorCode FindPrimalSign(SaddleSystem *sys, const SaddleAnalysis *an
   PetscFunctionBegin;
   if (analysis->exact) {
     for (PetscInt i = 0; i < sys->n; i++)
-      if (!sys->flags[i] && analysis->role[i] == SADDLE_PRIMAL) votes += PetscSign(PetscRealPart(sys->diagonal[i]));
+      if (!sys->special.flags[i] && analysis->role[i] == SADDLE_PRIMAL) votes += PetscSign(PetscRealPart(sys->diagonal[i]));
     SaddleAllreduce(&votes, 1, MPIU_SCALAR, MPIU_SUM, sys->comm);
   } else {
     PetscCall(SaddleSetProbe(sys, analysis->role, SADDLE_PRIMAL, 0, sys->flat[0]));
-    PetscCall(SaddleSystemMultK(sys, PETSC_FALSE, sys->flat[0], sys->flat[1]));
+    PetscCall(SaddleSystemMultK(sys, sys->flat[0], sys->flat[1]));
     PetscCall(VecDot(sys->flat[1], sys->flat[0], &votes));
   }
   sys->primalSign = PetscRealPart(votes) < 0 ? -1 : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Probes the unknowns marked in `probed`, and measures in the rows of `role`. The columns are taken after the other block's `factors`, if any. */
+/* Probes the unknowns marked in `probed`, and measures in the rows of `role`. The columns are taken after the other block's `factors`. */
 static PetscErrorCode AddProbe(const SaddleSystem *sys, Mat entries, const PetscInt probed[], const PetscScalar factors[], SaddleRole role, PetscInt seed,
                                Moments moments[])
 {
@@ -41,7 +41,7 @@ static PetscErrorCode AddProbe(const SaddleSystem *sys, Mat entries, const Petsc
   PetscCall(SaddleSetProbe(sys, probed, !role, seed, sys->flat[0]));
   PetscCall(MatMult(entries, sys->flat[0], sys->flat[1]));
   PetscCall(VecGetArray(sys->flat[0], &x));
-  for (PetscInt r = 0; r < other->n && factors; r++) x[other->rows[r]] *= factors[r];
+  for (PetscInt r = 0; r < other->n; r++) x[other->rows[r]] *= factors[r];
   PetscCall(VecRestoreArray(sys->flat[0], &x));
   PetscCall(MatMultTranspose(entries, sys->flat[0], transposed));
   PetscCall(VecGetArrayRead(sys->flat[1], &rows));
@@ -49,7 +49,7 @@ static PetscErrorCode AddProbe(const SaddleSystem *sys, Mat entries, const Petsc
   for (PetscInt r = 0; r < block->n; r++) {
     const PetscInt i = block->rows[r];
 
-    if (sys->flags[i]) continue;
+    if (sys->special.flags[i]) continue;
     moments[r].rowRow += SaddleAbs2(rows[i]);
     moments[r].columnColumn += SaddleAbs2(columns[i]);
     moments[r].rowColumn += PetscConj(rows[i] * columns[i]);
@@ -74,32 +74,40 @@ static PetscReal Misfit(const Moments *m, PetscScalar factor)
 }
 
 /* One factor for all rows: the best if it fits each of them, else one of the right sign and size. */
-static PetscErrorCode FitUniform(const SaddleSystem *sys, const Moments moments[], PetscScalar *factor, PetscBool *fits)
+static PetscErrorCode FitUniform(const SaddleSystem *sys, const Moments moments[], PetscScalar *factor, bool *fits)
 {
   const SaddleBlock *block   = &sys->block[SADDLE_CONSTRAINT];
   PetscScalar        sums[3] = {0, 0, 0};
-  PetscReal          typical;
+  PetscReal         *typical; /* for each field, a sum and a count */
   PetscInt           misfits = 0;
 
   PetscFunctionBegin;
+  PetscCall(PetscCalloc1(2 * sys->nfields, &typical));
   for (PetscInt r = 0; r < block->n; r++) {
     sums[0] += moments[r].rowRow;
     sums[1] += moments[r].rowColumn;
     sums[2] += moments[r].columnColumn;
+    typical[2 * block->field[r]] += moments[r].columnColumn;
+    typical[2 * block->field[r] + 1]++;
   }
+  SaddleAllreduce(typical, 2 * sys->nfields, MPIU_REAL, MPIU_SUM, sys->comm);
   SaddleAllreduce(sums, 3, MPIU_SCALAR, MPIU_SUM, sys->comm);
   *factor = sums[0] != 0 && sums[1] != 0 ? SnapToUnit(sums[1] / sums[0]) : 1;
-  typical = PetscRealPart(sums[2]) / (PetscReal)block->N;
   /* The second term excuses a row in which the probe happens to cancel. */
-  for (PetscInt r = 0; r < block->n; r++) misfits += Misfit(&moments[r], *factor) > PetscSqr(SADDLE_AGREEMENT) * (moments[r].columnColumn + typical / 64);
+  for (PetscInt r = 0; r < block->n; r++) {
+    const PetscReal *field = typical + 2 * block->field[r];
+
+    misfits += Misfit(&moments[r], *factor) > PetscSqr(SADDLE_AGREEMENT) * (moments[r].columnColumn + SADDLE_CANCELLING_PROBE * field[0] / field[1]);
+  }
+  PetscCall(PetscFree(typical));
   SaddleAllreduce(&misfits, 1, MPIU_INT, MPI_SUM, sys->comm);
-  *fits = (PetscBool)!misfits;
+  *fits = !misfits;
   if (misfits && sums[0] != 0 && sums[2] != 0) *factor = (PetscRealPart(*factor) < 0 ? -1 : 1) * PetscSqrtReal(PetscRealPart(sums[2] / sums[0]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A factor for each row. In the primal block only a row with no diagonal may have one, and there it leaves the others at 1. */
-static PetscErrorCode FitRows(SaddleSystem *sys, SaddleRole role, const Moments moments[], PetscBool *fits)
+static PetscErrorCode FitRows(SaddleSystem *sys, SaddleRole role, const Moments moments[], bool *fits)
 {
   const SaddleBlock *block   = &sys->block[role];
   PetscInt           misfits = 0;
@@ -115,7 +123,7 @@ static PetscErrorCode FitRows(SaddleSystem *sys, SaddleRole role, const Moments 
     misfits += Misfit(m, block->scale[r]) > 2 * PetscSqr(SADDLE_AGREEMENT) * m->columnColumn;
   }
   SaddleAllreduce(&misfits, 1, MPIU_INT, MPI_SUM, sys->comm);
-  *fits = (PetscBool)!misfits;
+  *fits = !misfits;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -128,26 +136,25 @@ static PetscErrorCode RelateConstraints(SaddleSystem *sys, Mat entries, const Pe
 {
   const SaddleBlock *block   = &sys->block[SADDLE_CONSTRAINT];
   PetscScalar        uniform = 1;
-  PetscBool          byRow   = PETSC_FALSE;
+  bool               byRow   = false;
   Moments           *moments;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(block->n, &moments));
-  sys->related = PETSC_FALSE;
-  for (PetscInt probe = 0; probe < NPROBES && !sys->related; probe++) {
-    PetscCall(AddProbe(sys, entries, probed, NULL, SADDLE_CONSTRAINT, probe, moments));
-    if (probe || block->N > 1) PetscCall(FitUniform(sys, moments, &uniform, &sys->related));
+  sys->traits.related = PETSC_FALSE;
+  for (PetscInt probe = 0; probe < NPROBES && !sys->traits.related; probe++) {
+    PetscCall(AddProbe(sys, entries, probed, sys->block[SADDLE_PRIMAL].scale, SADDLE_CONSTRAINT, probe, moments));
+    if (probe || block->N > 1) PetscCall(FitUniform(sys, moments, &uniform, &sys->traits.related));
   }
-  if (!sys->related) PetscCall(FitRows(sys, SADDLE_CONSTRAINT, moments, &byRow));
-  if (byRow) sys->related = PETSC_TRUE;
+  if (!sys->traits.related) PetscCall(FitRows(sys, SADDLE_CONSTRAINT, moments, &byRow));
+  if (byRow) sys->traits.related = PETSC_TRUE;
   else SetFactors(block, uniform);
-  sys->flipped = (PetscBool)(PetscRealPart(uniform) < 0);
   PetscCall(PetscFree(moments));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A multiplier that has joined the primal block was a constraint to the application, and may have been scaled or negated as one. */
-static PetscErrorCode RelateEntries(SaddleSystem *sys, const SaddleAnalysis *analysis)
+static PetscErrorCode RelateRows(SaddleSystem *sys, const SaddleAnalysis *analysis)
 {
   const SaddleBlock *primal = &sys->block[SADDLE_PRIMAL];
   PetscInt          *stiff;
@@ -155,15 +162,61 @@ static PetscErrorCode RelateEntries(SaddleSystem *sys, const SaddleAnalysis *ana
 
   PetscFunctionBegin;
   PetscCall(RelateConstraints(sys, analysis->entries, analysis->role));
-  if (sys->related) PetscFunctionReturn(PETSC_SUCCESS);
+  if (sys->traits.related) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc2(sys->n, &stiff, primal->n, &moments));
   for (PetscInt i = 0; i < sys->n; i++) stiff[i] = sys->diagonal[i] != 0 ? analysis->role[i] : SADDLE_CONSTRAINT;
   PetscCall(RelateConstraints(sys, analysis->entries, stiff));
-  for (PetscInt probe = 0; probe < NPROBES && sys->related; probe++)
+  for (PetscInt probe = 0; probe < NPROBES && sys->traits.related; probe++)
     PetscCall(AddProbe(sys, analysis->entries, analysis->role, sys->block[SADDLE_CONSTRAINT].scale, SADDLE_PRIMAL, probe, moments));
-  if (sys->related) PetscCall(FitRows(sys, SADDLE_PRIMAL, moments, &sys->related));
-  if (!sys->related) SetFactors(primal, 1);
+  if (sys->traits.related) PetscCall(FitRows(sys, SADDLE_PRIMAL, moments, &sys->traits.related));
   PetscCall(PetscFree2(stiff, moments));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void TakeFactors(const SaddleBlock *block, const PetscReal factors[], PetscBool snapped)
+{
+  for (PetscInt r = 0; r < block->n; r++) {
+    const PetscReal factor = factors[block->rows[r]];
+
+    block->scale[r] = snapped && factor < SADDLE_SAME_UNITS && factor * SADDLE_SAME_UNITS > 1 ? 1 : factor;
+  }
+}
+
+/* Where nothing makes the blocks transposes, the fields' factors keep L independent of units, and C gives the sign if it can. */
+static PetscErrorCode ScaleUnrelated(SaddleSystem *sys, const PetscReal factors[])
+{
+  const SaddleBlock *block    = &sys->block[SADDLE_CONSTRAINT];
+  PetscInt           votes[2] = {0, 0}; /* of C's diagonal, and of the probes */
+
+  PetscFunctionBegin;
+  for (PetscInt r = 0; r < block->n; r++) {
+    if (sys->special.flags[block->rows[r]]) continue;
+    votes[0] -= PetscSign(sys->primalSign * PetscRealPart(sys->diagonal[block->rows[r]]));
+    votes[1] += PetscSign(PetscRealPart(block->scale[r]));
+  }
+  SaddleAllreduce(votes, 2, MPIU_INT, MPI_SUM, sys->comm);
+  for (int role = 0; role < 2; role++) TakeFactors(&sys->block[role], factors, PETSC_TRUE);
+  for (PetscInt r = 0; r < block->n && (votes[0] ? votes[0] : votes[1]) < 0; r++) block->scale[r] *= -1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RelateEntries(SaddleSystem *sys, SaddleAnalysis *analysis)
+{
+  const SaddleBlock *primal = &sys->block[SADDLE_PRIMAL];
+  PetscInt           scaled = 0;
+  PetscReal         *factors;
+
+  PetscFunctionBegin;
+  PetscCall(RelateRows(sys, analysis));
+  if (sys->traits.related && primal->lead >= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(sys->n, &factors));
+  PetscCall(SaddleFindFieldFactors(sys, analysis, (PetscBool)sys->traits.related, factors));
+  for (PetscInt r = 0; r < primal->n; r++) scaled |= factors[primal->rows[r]] != 1;
+  SaddleAllreduce(&scaled, 1, MPIU_INT, MPI_MAX, sys->comm);
+  if (scaled) TakeFactors(primal, factors, PETSC_FALSE);
+  if (scaled) PetscCall(RelateRows(sys, analysis));
+  if (!sys->traits.related) PetscCall(ScaleUnrelated(sys, factors));
+  PetscCall(PetscFree(factors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -179,57 +232,42 @@ static PetscErrorCode RelateProducts(SaddleSystem *sys, const SaddleAnalysis *an
     PetscScalar dot;
 
     PetscCall(SaddleSetProbe(sys, analysis->role, SADDLE_PRIMAL, probe, x));
-    PetscCall(SaddleSystemMultK(sys, PETSC_FALSE, x, y));
+    PetscCall(SaddleSystemMultK(sys, x, y));
     PetscCall(VecGetArray(y, &a));
     for (PetscInt i = 0; i < sys->n; i++)
-      if (sys->flags[i] || analysis->role[i] == SADDLE_PRIMAL) a[i] = 0;
+      if (sys->special.flags[i] || analysis->role[i] == SADDLE_PRIMAL) a[i] = 0;
     PetscCall(VecRestoreArray(y, &a));
     PetscCall(VecNormalize(y, &norm));
-    PetscCall(SaddleSystemMultK(sys, PETSC_FALSE, y, x));
+    PetscCall(SaddleSystemMultK(sys, y, x));
     PetscCall(SaddleSetProbe(sys, analysis->role, SADDLE_PRIMAL, probe, y));
     PetscCall(VecDot(y, x, &dot));
     if (norm > 0 && dot != 0) factors[probe] = dot / norm;
   }
-  sys->related = (PetscBool)(PetscAbsScalar(factors[0] - factors[1]) <= SADDLE_AGREEMENT * PetscAbsScalar(factors[0]));
-  sys->flipped = (PetscBool)(PetscRealPart(factors[0]) < 0);
+  sys->traits.related = PetscAbsScalar(factors[0] - factors[1]) <= SADDLE_AGREEMENT * PetscAbsScalar(factors[0]);
   SetFactors(&sys->block[SADDLE_CONSTRAINT], SnapToUnit(factors[0]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode FindUnscale(SaddleSystem *sys)
-{
-  const SaddleBlock *block  = &sys->block[SADDLE_CONSTRAINT];
-  PetscInt           scaled = 0;
-  PetscScalar       *a;
-
-  PetscFunctionBegin;
-  PetscCall(VecDestroy(&sys->unscale));
-  for (PetscInt r = 0; r < block->n; r++) scaled |= !sys->flags[block->rows[r]] && PetscAbsScalar(block->scale[r]) != 1;
-  SaddleAllreduce(&scaled, 1, MPIU_INT, MPI_MAX, sys->comm);
-  if (!scaled) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecDuplicate(block->layout, &sys->unscale));
-  PetscCall(VecGetArrayWrite(sys->unscale, &a));
-  for (PetscInt r = 0; r < block->n; r++) a[r] = block->scale[r] != 0 ? 1 / PetscAbsScalar(block->scale[r]) : 1;
-  PetscCall(VecRestoreArrayWrite(sys->unscale, &a));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SaddleFindScaling(SaddleSystem *sys, SaddleAnalysis *analysis)
 {
+  PetscInt flipped = 0;
+
   PetscFunctionBegin;
   PetscCall(FindPrimalSign(sys, analysis));
   SetFactors(&sys->block[SADDLE_PRIMAL], 1);
   PetscCall(analysis->exact ? RelateEntries(sys, analysis) : RelateProducts(sys, analysis));
+  for (PetscInt r = 0; r < sys->block[SADDLE_CONSTRAINT].n; r++) flipped |= PetscRealPart(sys->block[SADDLE_CONSTRAINT].scale[r]) < 0 && !sys->special.flags[sys->block[SADDLE_CONSTRAINT].rows[r]];
+  SaddleAllreduce(&flipped, 1, MPIU_INT, MPI_MAX, sys->comm);
+  sys->relation = !sys->traits.related ? "unrelated" : flipped ? "transposes of opposite sign" : "transposes";
   for (int role = 0; role < 2; role++) {
     SaddleBlock *block = &sys->block[role];
 
     for (PetscInt r = 0; r < block->n; r++) {
       const PetscScalar d = sys->diagonal[block->rows[r]];
 
-      if (sys->flags[block->rows[r]]) block->scale[r] = d != 0 ? (role == SADDLE_PRIMAL ? 1 : -1) * PetscAbsScalar(d) / d : 0;
+      if (sys->special.flags[block->rows[r]]) block->scale[r] = d != 0 ? (role == SADDLE_PRIMAL ? 1 : -1) * PetscAbsScalar(d) / d : 0;
       else block->scale[r] *= sys->primalSign;
     }
   }
-  PetscCall(FindUnscale(sys));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -24,21 +24,21 @@ static PetscErrorCode ScanEntries(SaddleSystem *sys, SaddleRows *rows, PetscInt 
       }
     }
     poison += 0 * size; /* NaN unless size is finite */
-    if (!coupled && sys->diagonal[i] != 0) sys->flags[i] = SADDLE_ROW_DIAGONAL;
+    if (!coupled && sys->diagonal[i] != 0) sys->special.flags[i] = SADDLE_ROW_DIAGONAL;
   }
   *nonfinite = PetscIsInfOrNanReal(poison);
   PetscCall(SaddleRowsCollect(rows, MPIU_INT, marks, MPI_MAX));
   for (PetscInt i = 0; i < sys->n; i++) {
-    if (!marks[i] && sys->diagonal[i] != 0) sys->flags[i] |= SADDLE_COLUMN_DIAGONAL;
-    marks[i] = sys->flags[i];
+    if (!marks[i] && sys->diagonal[i] != 0) sys->special.flags[i] |= SADDLE_COLUMN_DIAGONAL;
+    marks[i] = sys->special.flags[i];
   }
   PetscCall(SaddleRowsShare(rows, MPIU_INT, marks));
   for (PetscInt i = 0; i < sys->n; i++) {
     if (sys->diagonal[i] != 0) continue;
-    sys->flags[i] = SADDLE_ROW_EMPTY;
+    sys->special.flags[i] = SADDLE_ROW_EMPTY;
     SaddleForEntries(rows, i, s, k)
       if (SaddleValue(rows, s, k) != 0 && !marks[SaddleColumn(rows, s, k)]) {
-        sys->flags[i] = 0;
+        sys->special.flags[i] = 0;
         break;
       }
   }
@@ -56,7 +56,7 @@ static PetscErrorCode ScanProducts(SaddleSystem *sys, PetscInt *nonfinite)
     const PetscScalar *x, *y;
 
     PetscCall(SaddleVecSetNoise(sys->flat[0], 3 + probe));
-    PetscCall(SaddleSystemMultK(sys, PETSC_FALSE, sys->flat[0], sys->flat[1]));
+    PetscCall(SaddleSystemMultK(sys, sys->flat[0], sys->flat[1]));
     PetscCall(VecGetArrayRead(sys->flat[0], &x));
     PetscCall(VecGetArrayRead(sys->flat[1], &y));
     for (PetscInt i = 0; i < sys->n; i++) {
@@ -65,8 +65,8 @@ static PetscErrorCode ScanProducts(SaddleSystem *sys, PetscInt *nonfinite)
       if (PetscIsInfOrNanScalar(ratio)) *nonfinite = 1;
       if (!probe) {
         sys->diagonal[i] = ratio;
-        sys->flags[i]    = ratio != 0 ? SADDLE_ROW_DIAGONAL : SADDLE_ROW_EMPTY;
-      } else if (PetscAbsScalar(ratio - sys->diagonal[i]) > SADDLE_AGREEMENT * PetscAbsScalar(ratio)) sys->flags[i] = 0;
+        sys->special.flags[i]    = ratio != 0 ? SADDLE_ROW_DIAGONAL : SADDLE_ROW_EMPTY;
+      } else if (PetscAbsScalar(ratio - sys->diagonal[i]) > SADDLE_AGREEMENT * PetscAbsScalar(ratio)) sys->special.flags[i] = 0;
     }
     PetscCall(VecRestoreArrayRead(sys->flat[0], &x));
     PetscCall(VecRestoreArrayRead(sys->flat[1], &y));
@@ -84,7 +84,7 @@ static PetscErrorCode BorrowDiagonal(SaddleSystem *sys, Mat entries)
   else PetscCall(VecZeroEntries(sys->flat[0]));
   PetscCall(VecGetArrayRead(sys->flat[0], &diagonal));
   for (PetscInt i = 0; i < sys->n; i++)
-    if (!sys->flags[i]) sys->diagonal[i] = diagonal[i];
+    if (!sys->special.flags[i]) sys->diagonal[i] = diagonal[i];
   PetscCall(VecRestoreArrayRead(sys->flat[0], &diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -112,16 +112,16 @@ PetscErrorCode SaddleScanRows(SaddleSystem *sys, SaddleAnalysis *analysis)
     PetscCall(MatNorm(analysis->pmat, NORM_FROBENIUS, &norm));
     if (PetscIsInfOrNanReal(norm)) counts[NONFINITE] = 1;
   }
-  sys->nspecial = 0;
+  sys->special.n = 0;
   for (PetscInt i = 0; i < sys->n; i++) {
-    if (sys->flags[i]) sys->special[sys->nspecial++] = i;
-    counts[ROW_ONLY] += sys->flags[i] == SADDLE_ROW_DIAGONAL;
-    counts[COLUMN_ONLY] += sys->flags[i] == SADDLE_COLUMN_DIAGONAL;
+    if (sys->special.flags[i]) sys->special.rows[sys->special.n++] = i;
+    counts[ROW_ONLY] += sys->special.flags[i] == SADDLE_ROW_DIAGONAL;
+    counts[COLUMN_ONLY] += sys->special.flags[i] == SADDLE_COLUMN_DIAGONAL;
   }
-  counts[SPECIAL] = sys->nspecial;
+  counts[SPECIAL] = sys->special.n;
   SaddleAllreduce(counts, NCOUNTS, MPIU_INT, MPI_SUM, sys->comm);
   sys->finite       = (PetscBool)!counts[NONFINITE];
-  sys->totalSpecial = counts[SPECIAL];
-  sys->coupled      = (counts[ROW_ONLY] ? SADDLE_ROW_DIAGONAL : 0) | (counts[COLUMN_ONLY] ? SADDLE_COLUMN_DIAGONAL : 0);
+  sys->special.N = counts[SPECIAL];
+  sys->special.coupled      = (counts[ROW_ONLY] ? SADDLE_ROW_DIAGONAL : 0) | (counts[COLUMN_ONLY] ? SADDLE_COLUMN_DIAGONAL : 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -53,7 +53,7 @@ static PetscErrorCode ExtractPositive(const SaddleSystem *sys, SaddleRole role, 
   PetscCall(MatGetDiagonal(aij, diagonal));
   PetscCall(VecGetArrayRead(diagonal, &own));
   for (PetscInt r = 0; r < block->n; r++)
-    if (!sys->flags[block->rows[r]]) trace += PetscRealPart(own[rowOf[r]]);
+    if (!sys->special.flags[block->rows[r]]) trace += PetscRealPart(own[rowOf[r]]);
   PetscCall(VecRestoreArrayRead(diagonal, &own));
   PetscCall(VecDestroy(&diagonal));
   SaddleAllreduce(&trace, 1, MPIU_REAL, MPIU_SUM, sys->comm);
@@ -62,7 +62,7 @@ static PetscErrorCode ExtractPositive(const SaddleSystem *sys, SaddleRole role, 
   for (PetscInt r = 0; r < block->n; r++) {
     const PetscInt i = block->rows[r];
 
-    if (!sys->flags[i]) scale[r] = PetscSign(trace);
+    if (!sys->special.flags[i]) scale[r] = PetscSign(trace) * (role == SADDLE_PRIMAL ? PetscAbsScalar(block->scale[r]) : 1);
     else extra[r] = sys->diagonal[i] != 0 ? PetscAbsScalar(sys->diagonal[i]) : 1;
   }
   PetscCall(SaddleRowsGet(aij, &rows));
@@ -72,7 +72,8 @@ static PetscErrorCode ExtractPositive(const SaddleSystem *sys, SaddleRole role, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleSystemAdopt(const SaddleSystem *sys, SaddleRole role, Mat supplied, Mat *mat)
+/* A matrix of the user's, laid out as K or as the block, as a positive AIJ matrix on the block; NULL if it does not fit or is zero there */
+static PetscErrorCode Adopt(const SaddleSystem *sys, SaddleRole role, Mat supplied, Mat *mat)
 {
   const SaddleBlock *block = &sys->block[role];
   PetscInt           m, M, N, *identity, other;
@@ -119,9 +120,9 @@ static PetscErrorCode AdoptFromPmat(const SaddleSystem *sys, const SaddleAnalysi
   Mat       own   = NULL;
 
   PetscFunctionBegin;
-  PetscCall(SaddleSystemAdopt(sys, role, analysis->pmat || analysis->exact ? analysis->pmat : analysis->entries, mat));
-  if (*mat && analysis->exact) PetscCall(SaddleSystemAdopt(sys, role, analysis->entries, &own));
-  else if (*mat && role == SADDLE_CONSTRAINT && sys->assembledB) PetscCall(SaddleMatKeep(&own, sys->C));
+  PetscCall(Adopt(sys, role, analysis->pmat || analysis->exact ? analysis->pmat : analysis->entries, mat));
+  if (*mat && analysis->exact) PetscCall(Adopt(sys, role, analysis->entries, &own));
+  else if (*mat && role == SADDLE_CONSTRAINT && sys->traits.assembledB) PetscCall(SaddleMatKeep(&own, sys->C));
   if (own) PetscCall(MatEqual(*mat, own, &equal));
   if (equal) PetscCall(MatDestroy(mat));
   PetscCall(MatDestroy(&own));
@@ -139,14 +140,14 @@ static PetscErrorCode EstimatePrimal(SaddleSystem *sys, Mat *Ap)
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(sys->A, &x, &y));
   PetscCall(SaddleSetProbe(sys, NULL, 0, 0, sys->flat[0]));
-  PetscCall(SaddleSystemGather(sys, sys->flat[0], (SaddleVec){{x, NULL}}));
+  PetscCall(SaddleSystemGather(sys, sys->flat[0], (SaddleVec){.u = x}));
   PetscCall(MatMult(sys->A, x, y));
   PetscCall(VecDot(y, x, &form));
   PetscCall(VecNorm(x, NORM_2, &norm));
   PetscCall(VecSet(y, form != 0 ? PetscAbsScalar(form) / (norm * norm) : 1));
   PetscCall(VecGetArray(y, &d));
   for (PetscInt r = 0; r < block->n; r++)
-    if (sys->flags[block->rows[r]] == SADDLE_ROW_DIAGONAL) d[r] = PetscAbsScalar(sys->diagonal[block->rows[r]]);
+    if (sys->special.flags[block->rows[r]] == SADDLE_ROW_DIAGONAL) d[r] = PetscAbsScalar(sys->diagonal[block->rows[r]]);
   PetscCall(VecRestoreArray(y, &d));
   PetscCall(SaddleMatAddDiagonal(NULL, y, Ap));
   PetscCall(VecDestroy(&x));
@@ -161,15 +162,14 @@ static PetscErrorCode FindPrimal(SaddleSystem *sys, const SaddleAnalysis *analys
 
   PetscFunctionBegin;
   PetscCall(QueryLead(sys, SADDLE_PRIMAL, "pmat", &composed));
-  PetscCall(SaddleSystemAdopt(sys, SADDLE_PRIMAL, (Mat)composed, &fresh));
+  PetscCall(Adopt(sys, SADDLE_PRIMAL, (Mat)composed, &fresh));
   if (!fresh) PetscCall(AdoptFromPmat(sys, analysis, SADDLE_PRIMAL, &fresh));
-  sys->guessedAp = (PetscBool)(!fresh && !sys->assembledA);
-  if (sys->guessedAp) PetscCall(EstimatePrimal(sys, &fresh));
-  sys->symmetricAp = sys->symmetricA;
+  sys->traits.guessedAp = !fresh && !sys->traits.assembledA;
+  if (sys->traits.guessedAp) PetscCall(EstimatePrimal(sys, &fresh));
   if (fresh) {
     if (sys->Ap == sys->A) PetscCall(MatDestroy(&sys->Ap));
     PetscCall(SaddleMatUpdate(&sys->Ap, &fresh, analysis->grow));
-    PetscCall(SaddleMatIsHermitian(sys->Ap, &sys->symmetricAp));
+    PetscCall(SaddlePassOnHints(sys, analysis->input, sys->Ap));
   } else PetscCall(SaddleMatKeep(&sys->Ap, sys->A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -183,7 +183,7 @@ static PetscErrorCode FindSchur(SaddleSystem *sys, const SaddleAnalysis *analysi
   PetscCall(QueryLead(sys, SADDLE_CONSTRAINT, "pmat", &composed));
   sys->schurOrigin = supplied ? "from PCFieldSplitSetSchurPre()" : "the \"pmat\" of its index set";
   if (!supplied) supplied = (Mat)composed;
-  PetscCall(SaddleSystemAdopt(sys, SADDLE_CONSTRAINT, supplied, &fresh));
+  PetscCall(Adopt(sys, SADDLE_CONSTRAINT, supplied, &fresh));
   if (!fresh) {
     PetscCall(AdoptFromPmat(sys, analysis, SADDLE_CONSTRAINT, &fresh));
     sys->schurOrigin = fresh ? "the constraint block of Pmat" : supplied ? "not used: it has no entries, or does not have the constraint block's layout" : NULL;
@@ -207,7 +207,7 @@ PetscErrorCode SaddleGetAttached(const SaddleSystem *sys, const SaddleInput *inp
   PetscCall(QueryLead(sys, role, near ? "nearnullspace" : "nullspace", (PetscObject *)&space));
   PetscCall(PetscObjectTypeCompare((PetscObject)input->Amat, MATNEST, &nested));
   if (nested) PetscCall(MatNestGetSize(input->Amat, &nblocks, NULL));
-  if (!space && nested && lead >= 0 && nblocks == input->nfields) {
+  if (!space && nested && lead >= 0 && nblocks == input->split->nfields) {
     Mat sub;
 
     PetscCall(MatNestGetSubMat(input->Amat, lead, lead, &sub));
@@ -228,7 +228,7 @@ PetscErrorCode SaddleGetAttached(const SaddleSystem *sys, const SaddleInput *inp
   *count = n + (constant ? 1 : 0);
   PetscCall(PetscMalloc1(*count, vectors));
   for (PetscInt v = 0; v < *count; v++) {
-    SaddleVec part = {{NULL, NULL}};
+    SaddleVec part = {0};
 
     PetscCall(VecDuplicate(sys->block[role].layout, &(*vectors)[v]));
     part.block[role] = (*vectors)[v];
@@ -242,8 +242,7 @@ PetscErrorCode SaddleGetAttached(const SaddleSystem *sys, const SaddleInput *inp
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The block size and the near-null space, for multigrid. */
-static PetscErrorCode PassOnHints(SaddleSystem *sys, const SaddleInput *input)
+PetscErrorCode SaddlePassOnHints(const SaddleSystem *sys, const SaddleInput *input, Mat primal)
 {
   const SaddleBlock *block = &sys->block[SADDLE_PRIMAL];
   MatNullSpace       space = NULL;
@@ -257,15 +256,15 @@ static PetscErrorCode PassOnHints(SaddleSystem *sys, const SaddleInput *input)
     PetscCall(ISGetLocalSize(sys->fields[block->lead].is, &n));
     PetscCall(MatchesBlock(sys, SADDLE_PRIMAL, n, &matches));
   }
-  PetscCall(MatGetBlockSize(sys->Ap, &n));
-  if (matches && bs > 1 && n == 1) PetscCall(MatSetBlockSize(sys->Ap, bs));
+  PetscCall(MatGetBlockSize(primal, &n));
+  if (matches && bs > 1 && n == 1) PetscCall(MatSetBlockSize(primal, bs));
   PetscCall(SaddleGetAttached(sys, input, SADDLE_PRIMAL, PETSC_TRUE, &count, &vectors));
   for (PetscInt v = 0; v < count; v++) {
     PetscCall(SaddleOrthonormalize(vectors[v], kept, vectors, &independent));
     if (independent) PetscCall(VecCopy(vectors[v], vectors[kept++]));
   }
   if (kept) PetscCall(MatNullSpaceCreate(sys->comm, PETSC_FALSE, kept, vectors, &space));
-  PetscCall(MatSetNearNullSpace(sys->Ap, space));
+  PetscCall(MatSetNearNullSpace(primal, space));
   PetscCall(MatNullSpaceDestroy(&space));
   for (PetscInt v = 0; v < count; v++) PetscCall(VecDestroy(&vectors[v]));
   PetscCall(PetscFree(vectors));
@@ -274,9 +273,12 @@ static PetscErrorCode PassOnHints(SaddleSystem *sys, const SaddleInput *input)
 
 PetscErrorCode SaddleFindSupplied(SaddleSystem *sys, SaddleAnalysis *analysis)
 {
+  Mat fresh;
+
   PetscFunctionBegin;
   PetscCall(FindPrimal(sys, analysis));
   PetscCall(FindSchur(sys, analysis));
-  PetscCall(PassOnHints(sys, analysis->input));
+  PetscCall(Adopt(sys, SADDLE_PRIMAL, analysis->input->G, &fresh));
+  PetscCall(SaddleMatUpdate(&sys->G, &fresh, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,19 +1,6 @@
 /* The order of the steps that lead to the normal form, and the life of its data. */
 #include "system/analysis.h"
 
-PetscErrorCode SaddleSetProbe(const SaddleSystem *sys, const PetscInt select[], PetscInt value, PetscInt seed, Vec flat)
-{
-  PetscScalar *a;
-  PetscInt     first;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(flat, &first, NULL));
-  PetscCall(VecGetArrayWrite(flat, &a));
-  for (PetscInt i = 0; i < sys->n; i++) a[i] = !sys->flags[i] && (!select || select[i] == value) ? SaddleNoise(first + i, seed) : 0;
-  PetscCall(VecRestoreArrayWrite(flat, &a));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode ResetOperator(SaddleSystem *sys)
 {
   PetscFunctionBegin;
@@ -22,7 +9,7 @@ static PetscErrorCode ResetOperator(SaddleSystem *sys)
     PetscCall(VecDestroy(&sys->flat[i]));
     PetscCall(VecDestroy(&sys->native[i]));
   }
-  PetscCall(PetscFree3(sys->flags, sys->diagonal, sys->special));
+  PetscCall(PetscFree3(sys->special.flags, sys->diagonal, sys->special.rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -34,13 +21,13 @@ static PetscErrorCode SetOperator(SaddleSystem *sys, Mat K)
   PetscFunctionBegin;
   sys->comm = SaddleComm(K);
   PetscCall(MatGetSize(K, &M, &N));
-  PetscCheck(M == N, sys->comm, PETSC_ERR_ARG_SIZ, "A saddle-point matrix is square, but this one is %" PetscInt_FMT " by %" PetscInt_FMT, M, N);
+  SaddleRefuseUnless(M == N, sys->comm, PETSC_ERR_ARG_SIZ, "A saddle-point matrix is square, but this one is %" PetscInt_FMT " by %" PetscInt_FMT, M, N);
   PetscCall(ResetOperator(sys));
   PetscCall(SaddleMatKeep(&sys->K, K));
   PetscCall(MatGetLocalSize(K, &sys->n, &n));
   n = n != sys->n;
   SaddleAllreduce(&n, 1, MPIU_INT, MPI_MAX, sys->comm);
-  PetscCheck(!n, sys->comm, PETSC_ERR_ARG_SIZ, "The rows and the columns of the matrix are distributed differently; give MatSetSizes() equal local sizes");
+  SaddleRefuseUnless(!n, sys->comm, PETSC_ERR_ARG_SIZ, "The rows and the columns of the matrix are distributed differently; give MatSetSizes() equal local sizes");
   PetscCall(MatCreateVecs(K, &sys->native[0], &sys->native[1]));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)sys->native[0], &plain, VECSEQ, VECMPI, ""));
   for (int i = 0; i < 2; i++) {
@@ -53,7 +40,7 @@ static PetscErrorCode SetOperator(SaddleSystem *sys, Mat K)
       PetscCall(VecSetType(sys->flat[i], VECSTANDARD));
     }
   }
-  PetscCall(PetscCalloc3(sys->n, &sys->flags, sys->n, &sys->diagonal, sys->n, &sys->special));
+  PetscCall(PetscCalloc3(sys->n, &sys->special.flags, sys->n, &sys->diagonal, sys->n, &sys->special.rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -66,7 +53,7 @@ static PetscErrorCode AgreesWithOperator(const SaddleSystem *sys, Mat entries, P
   PetscFunctionBegin;
   PetscCall(VecDuplicate(x, &y));
   PetscCall(SaddleVecSetNoise(x, 2));
-  PetscCall(SaddleSystemMultK(sys, PETSC_FALSE, x, difference));
+  PetscCall(SaddleSystemMultK(sys, x, difference));
   PetscCall(MatMult(entries, x, y));
   PetscCall(VecAXPY(difference, -1, y));
   PetscCall(VecSet(x, 1));
@@ -103,7 +90,7 @@ static PetscErrorCode FindEntries(SaddleSystem *sys, SaddleAnalysis *analysis)
 
 static PetscErrorCode ReleaseBlocks(SaddleSystem *sys)
 {
-  Mat *const blocks[] = {&sys->A, &sys->B, &sys->Bt, &sys->C, &sys->Ap, &sys->Sp};
+  Mat *const blocks[] = {&sys->A, &sys->B, &sys->Bt, &sys->C, &sys->Ap, &sys->Sp, &sys->G};
 
   PetscFunctionBegin;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(blocks); i++) PetscCall(MatDestroy(blocks[i]));
@@ -123,10 +110,10 @@ static PetscErrorCode Analyse(SaddleSystem *sys, SaddleAnalysis *analysis)
   if (!sys->finite) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleFindRoles(sys, analysis));
   PetscCall(SaddleOrderBlocks(sys, analysis));
-  if (analysis->input->keepOld || sys->layoutId != layoutId || !sys->assembledA || !analysis->exact) {
+  if (analysis->input->keepOld || sys->layoutId != layoutId || !sys->traits.assembledA || !analysis->exact) {
     Mat B = sys->B, Bt = sys->Bt; /* an explicit B outlives a matrix-free A, and with it the projection's factorization */
 
-    if (!analysis->input->keepOld && sys->layoutId == layoutId && sys->assembledB) sys->B = sys->Bt = NULL;
+    if (!analysis->input->keepOld && sys->layoutId == layoutId && sys->traits.assembledB) sys->B = sys->Bt = NULL;
     else B = Bt = NULL;
     PetscCall(ReleaseBlocks(sys));
     sys->B  = B;
@@ -135,8 +122,11 @@ static PetscErrorCode Analyse(SaddleSystem *sys, SaddleAnalysis *analysis)
   PetscCall(SaddleFindScaling(sys, analysis));
   PetscCall(analysis->exact ? SaddleExtractBlocks(sys, analysis) : SaddleCreateShellBlocks(sys, analysis));
   PetscCall(SaddleFindSupplied(sys, analysis));
-  PetscCall(SaddleFindPrimalScale(sys));
+  PetscCall(SaddleFindWeights(sys));
   PetscCall(SaddleFindNullSpace(sys, analysis));
+  PetscCall(SaddleFindParts(sys, analysis));
+  PetscCall(SaddleFindTraits(sys, analysis));
+  if (sys->layoutId != layoutId) PetscCall(SaddleCreateNormalShell(sys));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -147,14 +137,18 @@ PetscErrorCode SaddleSystemSetUp(SaddleSystem *sys, const SaddleInput *input)
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(SaddleEventSystemSetUp, input->Amat, 0, 0, 0));
-  sys->transposed = PETSC_FALSE;
-  error           = Analyse(sys, &analysis); /* a refusal must leak nothing either */
+  if (!sys->transpose) PetscCall(PetscNew(&sys->transpose));
+  error = Analyse(sys, &analysis); /* a refusal must leak nothing either */
   PetscCall(SaddleRowsRestore(&analysis.rows));
   PetscCall(MatDestroy(&analysis.entries));
   PetscCall(MatDestroy(&analysis.pmat));
   PetscCall(PetscFree3(analysis.field, analysis.position, analysis.role));
   PetscCall(PetscLogEventEnd(SaddleEventSystemSetUp, input->Amat, 0, 0, 0));
   if (error) sys->finite = PETSC_FALSE;
+  /* The transpose of L K is K^T L, so its residuals are in the application's units. */
+  *sys->transpose            = *sys;
+  sys->transpose->transposed = PETSC_TRUE;
+  sys->transpose->unscale    = (SaddleVec){0};
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -165,15 +159,21 @@ PetscErrorCode SaddleSystemReset(SaddleSystem *sys)
   PetscCall(ResetOperator(sys));
   PetscCall(ReleaseBlocks(sys));
   PetscCall(SaddleResetNullSpace(sys));
+  PetscCall(SaddleResetStructure(&sys->structure));
   PetscCall(PetscFree2(sys->fields, sys->home));
   for (int role = 0; role < 2; role++) {
     SaddleBlock *block = &sys->block[role];
 
-    PetscCall(PetscFree4(block->rows, block->positions, block->field, block->scale));
+    PetscCall(PetscFree5(block->rows, block->positions, block->field, block->part, block->scale));
+    PetscCall(SaddleResetParts(block));
+    PetscCall(SaddleVecDestroy(&sys->views[role]));
     PetscCall(VecDestroy(&block->layout));
   }
   PetscCall(VecDestroy(&sys->D));
-  PetscCall(VecDestroy(&sys->unscale));
+  PetscCall(SaddleVecDestroy(&sys->weights));
+  PetscCall(SaddleVecDestroy(&sys->unscale));
+  PetscCall(MatDestroy(&sys->normal));
+  PetscCall(PetscFree(sys->transpose));
   PetscCall(VecDestroy(&sys->work));
   PetscCall(PetscMemzero(sys, sizeof(*sys)));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -196,8 +196,7 @@ PetscErrorCode SaddleSystemGetBlockName(const SaddleSystem *sys, SaddleRole role
 
 PetscErrorCode SaddleSystemView(const SaddleSystem *sys, PetscViewer viewer)
 {
-  const char *relation = sys->unscale ? "transposes after scaling the constraint rows" : sys->flipped ? "transposes of opposite sign" : "transposes";
-  char        names[2][SADDLE_NAME_LENGTH];
+  char names[2][SADDLE_NAME_LENGTH];
 
   PetscFunctionBegin;
   if (!sys->finite) {
@@ -206,16 +205,17 @@ PetscErrorCode SaddleSystemView(const SaddleSystem *sys, PetscViewer viewer)
   }
   for (int role = 0; role < 2; role++) PetscCall(SaddleSystemGetBlockName(sys, role, names[role]));
   PetscCall(PetscViewerASCIIPrintf(viewer, "split: %s\n", sys->origin));
+  if (!sys->block[SADDLE_CONSTRAINT].N) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerASCIIPrintf(viewer, "primal block \"%s\": %" PetscInt_FMT " rows; A is %s, %s, with %s diagonal%s\n", names[0], sys->block[0].N,
-                                   sys->assembledA ? "assembled" : "matrix-free", sys->symmetricA ? "symmetric" : "nonsymmetric",
+                                   sys->traits.assembledA ? "assembled" : "matrix-free", sys->traits.symmetricA ? "symmetric" : "nonsymmetric",
                                    sys->primalSign > 0 ? "positive" : "negative", sys->Ap != sys->A ? "; its solver is built from another matrix" : ""));
   PetscCall(PetscViewerASCIIPrintf(viewer, "constraint block \"%s\": %" PetscInt_FMT " rows; B is %s, C is %s\n", names[1], sys->block[1].N,
-                                   sys->assembledB ? "assembled" : "matrix-free", sys->zeroC ? "zero" : "not zero"));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "off-diagonal blocks: %s\n", sys->related ? relation : "unrelated"));
+                                   sys->traits.assembledB ? "assembled" : "matrix-free", sys->traits.zeroC ? "zero" : "not zero"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "off-diagonal blocks: %s\n", sys->relation));
   PetscCall(
-      PetscViewerASCIIPrintf(viewer, "fixed or empty rows: %" PetscInt_FMT "%s\n", sys->totalSpecial, sys->coupled ? ", eliminated from the others" : ""));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "null space: %" PetscInt_FMT " constant(s) on the constraints, %" PetscInt_FMT " more attached\n", sys->nfloating,
-                                   sys->nattached[0] + sys->nattached[1]));
+      PetscViewerASCIIPrintf(viewer, "fixed or empty rows: %" PetscInt_FMT "%s\n", sys->special.N, sys->special.coupled ? ", eliminated from the others" : ""));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "null space: %" PetscInt_FMT " constant(s) on the constraints, %" PetscInt_FMT " more attached\n", sys->null.nfloating,
+                                   sys->null.nattached[0] + sys->null.nattached[1]));
   if (sys->schurOrigin) PetscCall(PetscViewerASCIIPrintf(viewer, "the application's Schur approximation: %s\n", sys->schurOrigin));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

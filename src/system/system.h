@@ -6,39 +6,35 @@
 
   L is diagonal. Rows that only fix an unknown stay in their block as decoupled positive diagonal entries, so that the blocks have
   the sizes that PCFIELDSPLIT would give them. Nothing above this layer sees the application's signs, storage or ordering.
+
+  There are any number of fields, and each has one of two roles. Between set-ups all of it is read-only.
 */
 #ifndef SADDLE_SYSTEM_H
 #define SADDLE_SYSTEM_H
 
 #include "linalg/linalg.h"
+#include "policy/judge.h"
+#include "split/split.h"
 
 typedef enum {
   SADDLE_PRIMAL,
   SADDLE_CONSTRAINT
 } SaddleRole;
 
-#define SADDLE_NAME_LENGTH 128
-
+/* A vector of the normal form. `all` holds each rank's primal entries and then its constraint entries, in the same storage. */
 typedef union {
   struct {
-    Vec u, p;
+    Vec u, p, all;
   };
-  Vec block[2];
+  Vec block[3];
 } SaddleVec;
 
 typedef struct {
-  char name[SADDLE_NAME_LENGTH];
-  IS   is;  /* borrowed; NULL in a split found from the matrix */
-  KSP  ksp; /* borrowed; the application's solver for this field, if it has one */
-} SaddleField;
-
-typedef struct {
-  Mat          Amat, Pmat, schur;
-  PetscInt     nfields, nconstraints;
-  SaddleField *fields;
-  const char  *origin;      /* of the fields, in words */
-  char *const *constraints; /* names of the fields that the user says are constraints */
-  PetscBool    keepOld;     /* someone still uses the previous blocks: make new objects instead of changing them */
+  Mat                Amat, Pmat, schur, G;
+  const SaddleSplit *split;
+  PetscInt           nconstraints;
+  char *const       *constraints; /* names of the fields that the user says are constraints */
+  PetscBool          keepOld;     /* someone still uses the previous blocks: make new objects instead of changing them */
 } SaddleInput;
 
 /* What is special about a row of K */
@@ -48,16 +44,49 @@ enum {
   SADDLE_ROW_EMPTY       = 4  /* it has none, outside the columns of such rows */
 };
 
+/* One of several fields in a block, or where none are given one connected component of A */
+typedef struct {
+  PetscInt field; /* or -1 */
+  IS       is;    /* within the block */
+  Mat      own;   /* in the primal block, its diagonal block of Ap */
+} SaddlePart;
+
 typedef struct {
   PetscInt     n, N;      /* local and global size */
   PetscInt    *rows;      /* K's local row for each of the block's */
   PetscInt    *positions; /* and its place in the lead field's index set */
-  PetscInt    *field;
-  PetscBool    mixed;  /* this rank's rows are of more than one field */
+  PetscInt    *field, *part;
   PetscScalar *scale;  /* L */
   PetscInt     lead;   /* the field that gives the block its name, or -1 if several do */
+  PetscInt     nparts; /* 0 if it is all one */
+  SaddlePart  *parts;
   Vec          layout; /* also scratch for the shells */
 } SaddleBlock;
+
+/* The rows of K that only fix an unknown, or are empty */
+typedef struct {
+  PetscInt *flags; /* for each row of K */
+  PetscInt  n, N, *rows;
+  PetscInt  coupled; /* which of the two diagonal flags occur without the other */
+} SaddleSpecialRows;
+
+/* Constants on connected sets of constraints, then whatever else the application has attached */
+typedef struct {
+  PetscInt   nfloating, *floating, nattached[2];
+  PetscReal *floatingSize;
+  Vec        pins; /* 1 on one row of each floating set, or NULL */
+  Vec       *attached[2];
+} SaddleNullSpace;
+
+/* What was found along with the traits of these names, or NULL */
+typedef struct {
+  Vec augmented; /* W */
+  Mat gradients;
+  struct {
+    Mat pairing;   /* selects for each constraint its primal unknown */
+    Mat laplacian; /* B on those unknowns, made positive */
+  } fourthOrder;
+} SaddleStructure;
 
 typedef struct SaddleSystem SaddleSystem;
 
@@ -73,62 +102,76 @@ struct SaddleSystem {
   Vec      flat[2];   /* work vectors in K's layout, with plain storage */
   Vec      native[2]; /* the same in the type that K wants, if that is another */
 
-  PetscInt     nfields;
-  SaddleField *fields;
-  SaddleRole  *home; /* the role of most of a field's rows */
-  SaddleBlock  block[2];
-  char         origin[SADDLE_NOTE_LENGTH];
+  PetscInt          nfields;
+  SaddleField      *fields;
+  SaddleRole       *home; /* the role of most of a field's rows */
+  SaddleBlock       block[2];
+  SaddleSpecialRows special;
+  PetscScalar      *diagonal; /* of K; only an estimate for the ordinary rows of a matrix-free K */
+  PetscReal         primalSign;
+  const char       *relation, *schurOrigin; /* in words */
+  char              origin[SADDLE_NOTE_LENGTH];
 
-  PetscInt    *flags;    /* for each row of K */
-  PetscScalar *diagonal; /* likewise; only an estimate for the ordinary rows of a matrix-free K */
-  PetscInt     nspecial, *special, totalSpecial;
-  PetscInt     coupled; /* which of the two diagonal flags occur without the other */
-
-  Mat A, B, Bt, C; /* AIJ, or shells around K. C is NULL if it has no entries */
-  Mat Ap;          /* AIJ, to build solvers for A from; often A itself */
-  Mat Sp;          /* the application's approximation of the Schur complement, made positive, or NULL */
-  Vec D;           /* A's diagonal in magnitude, with a scale from B where it is zero */
-  Vec unscale;     /* 1 / |L| on the constraint block, or NULL if that is 1 */
-  Vec work;        /* on the constraint block */
+  Mat       A, B, Bt, C; /* AIJ, or shells around K. C is NULL if it has no entries */
+  Mat       normal;      /* all four, as a shell */
+  Mat       Ap;          /* AIJ, to build solvers for A from; often A itself */
+  Mat       Sp, G;       /* the application's approximations of the Schur complement and of A, made positive, or NULL */
+  Vec       D;           /* A's diagonal in magnitude, with a scale from B where it is zero */
+  SaddleVec weights;     /* of the norm that is independent of units: 1 / D and 1 / diag(B D^-1 B^H + C) */
+  SaddleVec unscale;     /* of the application's norm: 1 / |L|^2, or NULL if that is 1 */
+  Vec       work;        /* on the constraint block */
 
   SaddleShellBlock shells[2][2];
+  SaddleVec        views[2]; /* for `normal` */
+  SaddleNullSpace  null;
+  SaddleStructure  structure;
+  SaddleTraits     traits;
 
-  const char *schurOrigin;
-  PetscReal   primalSign;
-  PetscBool   finite, assembledA, assembledB, guessedAp, zeroC, related, flipped, symmetricA, symmetricAp, symmetricC, singularA;
-
-  /* The null space: constants on connected sets of constraints, then whatever else the application has attached */
-  PetscInt   nfloating, *floating, nattached[2];
-  PetscReal *floatingSize;
-  Vec        pins; /* 1 on one row of each floating set, or NULL */
-  Vec       *attached[2];
-
+  PetscBool        finite; /* if not, K holds NaN or Inf and nothing else is set */
   PetscObjectId    patternId;
   PetscObjectState patternState;
-  PetscObjectId    layoutId;   /* is new whenever the blocks' rows change */
-  PetscBool        transposed; /* the functions below work with the plain transpose of K */
+  PetscObjectId    layoutId; /* is new whenever the blocks' rows change */
+
+  /* The system of the plain transpose of K is another object, which shares all data with this one. */
+  PetscBool     transposed;
+  SaddleSystem *transpose;
 };
 
-#define SaddleSystemIsSymmetric(sys) ((PetscBool)((sys)->symmetricA && (sys)->related && (sys)->symmetricC))
+#define SaddleSystemSide(sys, wanted) ((wanted) ? (const SaddleSystem *)(sys)->transpose : (sys))
 
 /* ---- system.c ---- */
 
-/* Does nothing but clear sys->finite if K holds NaN or Inf */
+/* Where no row is a constraint, the constraint block is empty */
 PetscErrorCode SaddleSystemSetUp(SaddleSystem *sys, const SaddleInput *input);
 PetscErrorCode SaddleSystemReset(SaddleSystem *sys);
 PetscErrorCode SaddleSystemView(const SaddleSystem *sys, PetscViewer viewer);
 /* The name in the options prefix of a block's solver */
 PetscErrorCode SaddleSystemGetBlockName(const SaddleSystem *sys, SaddleRole role, char name[SADDLE_NAME_LENGTH]);
 
-/* ---- supplied.c ---- */
+/* ---- measure.c, machine.c ---- */
 
-/* A matrix of the user's, laid out as K or as the block, as a positive AIJ matrix on the block; NULL if it does not fit or is zero there */
-PetscErrorCode SaddleSystemAdopt(const SaddleSystem *sys, SaddleRole role, Mat supplied, Mat *mat);
+PetscErrorCode SaddleMeasureMachine(MPI_Comm comm, SaddleMachine *machine);
+/* Measured once for each state of the matrix, which keeps them. Only in a vector field are directions looked for. */
+PetscErrorCode SaddleMatGetTraits(Mat aij, PetscBool vectorField, const SaddleBlockTraits **traits);
+
+/* ---- weights.c ---- */
+
+/* diag(B diag(w) B^H + C), with any zeros filled */
+PetscErrorCode SaddleSchurDiagonal(Mat B, Vec w, Mat C, Vec diagonal);
+/* Adds this rank's shares of the squares of the two norms of one block of a residual */
+PetscErrorCode SaddleSystemAddSquares(const SaddleSystem *sys, SaddleRole role, Vec r, PetscScalar squares[2]);
+#define SaddleNormsOf(squares) ((SaddleNorms){PetscSqrtReal(PetscAbsScalar((squares)[0])), PetscSqrtReal(PetscAbsScalar((squares)[1]))})
 
 /* ---- vectors.c ---- */
 
 PetscErrorCode SaddleVecCreate(const SaddleSystem *sys, SaddleVec *v);
 PetscErrorCode SaddleVecDestroy(SaddleVec *v);
+/* A view has blocks without storage. While it is open they are those of `all`. */
+PetscErrorCode SaddleVecCreateView(const SaddleSystem *sys, SaddleVec *view);
+PetscErrorCode SaddleVecOpen(SaddleVec view, Vec all);
+PetscErrorCode SaddleVecClose(SaddleVec view, Vec all, PetscBool written);
+/* x = pc(b), or its transpose if the system is the transposed one */
+PetscErrorCode SaddleVecPrecondition(const SaddleSystem *sys, PC pc, SaddleVec b, SaddleVec x);
 PetscErrorCode SaddleVecZero(SaddleVec v);
 PetscErrorCode SaddleVecCopy(SaddleVec from, SaddleVec to);
 PetscErrorCode SaddleVecCombine(SaddleVec y, PetscInt n, const PetscScalar a[], const SaddleVec x[]);
@@ -140,8 +183,9 @@ PetscErrorCode SaddleSystemToApplication(const SaddleSystem *sys, Vec flat, Vec 
 /* Between flat vectors and blocks, with no scaling; a NULL block is skipped, or counts as zero */
 PetscErrorCode SaddleSystemGather(const SaddleSystem *sys, Vec flat, SaddleVec v);
 PetscErrorCode SaddleSystemScatter(const SaddleSystem *sys, SaddleVec v, Vec flat);
-/* y = K x or its transpose, for flat vectors, by the application's own product */
-PetscErrorCode SaddleSystemMultK(const SaddleSystem *sys, PetscBool transpose, Vec x, Vec y);
+/* y = K x, for flat vectors, by the application's own product */
+PetscErrorCode SaddleSystemMultOperator(const SaddleSystem *sys, Mat K, Vec x, Vec y);
+#define SaddleSystemMultK(sys, x, y) SaddleSystemMultOperator(sys, (sys)->K, x, y)
 
 /* ---- transfer.c ---- */
 
@@ -151,14 +195,26 @@ typedef enum {
   SADDLE_TRANSFER_POSITIVE   /* they are left to it in any case, and L acts without its signs: for a positive definite preconditioner */
 } SaddleTransfer;
 
-/* K x = r is solved by Restrict(r, rhs), a solve of the normal form for y, and Prolong(r, y, x). *lost is the norm of r's part that no x can match. */
-PetscErrorCode SaddleSystemRestrict(const SaddleSystem *sys, SaddleTransfer mode, Vec r, SaddleVec rhs, PetscReal *lost);
+/* K x = r is solved by Restrict(r, rhs), a solve of the normal form for y, and Prolong(r, y, x). rhs keeps its part in the null space.
+   *rest, if wanted, is r less what the fixed unknowns account for. */
+PetscErrorCode SaddleSystemRestrict(const SaddleSystem *sys, SaddleTransfer mode, Vec r, SaddleVec rhs, Vec *rest);
 /* Removes the null space from y, in place */
 PetscErrorCode SaddleSystemProlong(const SaddleSystem *sys, SaddleTransfer mode, Vec r, SaddleVec y, Vec x);
-/* A constraint residual of the normal form in the application's units: t itself, or a work vector */
-PetscErrorCode SaddleSystemUnscale(const SaddleSystem *sys, Vec t, Vec *unscaled);
 
-/* ---- products.c: with the normal form, or its transpose ---- */
+/* ---- residual.c ---- */
+
+typedef struct {
+  SaddleNorms whole;
+  SaddleNorms lost;  /* the part that no x can match, as far as the null space is known */
+  PetscReal   fixed; /* the largest relative error in the fixed unknowns of a field */
+} SaddleResidual;
+
+/* Of r = b - K x, where x may be NULL for zero, with each field's share if `fields` is there. Leaves in rhs the normal form's right-hand side, without the lost part. */
+PetscErrorCode SaddleSystemMeasure(const SaddleSystem *sys, Vec r, Vec x, SaddleVec rhs, SaddleResidual *residual, SaddleNorms fields[]);
+/* The rounding error in K x; rhs is scratch */
+PetscErrorCode SaddleSystemMeasureRounding(const SaddleSystem *sys, Vec x, SaddleVec rhs, SaddleNorms *floor);
+
+/* ---- products.c: with the normal form ---- */
 
 PetscErrorCode SaddleMultA(const SaddleSystem *sys, Vec u, Vec y);
 PetscErrorCode SaddleMultB(const SaddleSystem *sys, Vec u, Vec y);
@@ -166,6 +222,8 @@ PetscErrorCode SaddleMultBt(const SaddleSystem *sys, Vec p, PetscBool add, Vec y
 /* y += alpha C p */
 PetscErrorCode SaddleMultAddC(const SaddleSystem *sys, PetscScalar alpha, Vec p, Vec y);
 PetscErrorCode SaddleMult(const SaddleSystem *sys, SaddleVec x, SaddleVec y);
+/* The normal form as one AIJ matrix with its diagonal stored, with G in place of A */
+PetscErrorCode SaddleSystemAssemble(const SaddleSystem *sys, Mat G, Mat *matrix);
 
 /* ---- nullspace.c ---- */
 

@@ -1,17 +1,80 @@
 /* Vectors in their three shapes: the application's, flat in K's layout, and as a pair of blocks. */
-#include "system/system.h"
+#include "system/analysis.h"
+
+static PetscErrorCode Wrap(const SaddleSystem *sys, PetscInt n, PetscInt N, const PetscScalar array[], Vec *v)
+{
+  PetscMPIInt size;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(sys->comm, &size));
+  PetscCall(size > 1 ? VecCreateMPIWithArray(sys->comm, 1, n, N, array, v) : VecCreateSeqWithArray(sys->comm, 1, n, array, v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WrapBlocks(const SaddleSystem *sys, const PetscScalar array[], SaddleVec *v)
+{
+  PetscFunctionBegin;
+  PetscCall(Wrap(sys, sys->block[0].n, sys->block[0].N, array, &v->u));
+  PetscCall(Wrap(sys, sys->block[1].n, sys->block[1].N, array ? array + sys->block[0].n : NULL, &v->p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 PetscErrorCode SaddleVecCreate(const SaddleSystem *sys, SaddleVec *v)
 {
+  const PetscScalar *array;
+
   PetscFunctionBegin;
-  for (int role = 0; role < 2; role++) PetscCall(VecDuplicate(sys->block[role].layout, &v->block[role]));
+  PetscCall(VecDuplicate(sys->flat[0], &v->all));
+  PetscCall(VecGetArrayRead(v->all, &array));
+  PetscCall(WrapBlocks(sys, array, v));
+  PetscCall(VecRestoreArrayRead(v->all, &array));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleVecCreateView(const SaddleSystem *sys, SaddleVec *view)
+{
+  return WrapBlocks(sys, NULL, view);
+}
+
+/* The vectors are host vectors, whose arrays stay where they are. */
+PetscErrorCode SaddleVecOpen(SaddleVec view, Vec all)
+{
+  const PetscScalar *array;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(view.u, &n));
+  PetscCall(VecGetArrayRead(all, &array));
+  PetscCall(VecPlaceArray(view.u, array));
+  PetscCall(VecPlaceArray(view.p, array ? array + n : NULL));
+  PetscCall(VecRestoreArrayRead(all, &array));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleVecClose(SaddleVec view, Vec all, PetscBool written)
+{
+  PetscFunctionBegin;
+  PetscCall(VecResetArray(view.u));
+  PetscCall(VecResetArray(view.p));
+  if (written) PetscCall(PetscObjectStateIncrease((PetscObject)all));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleVecPrecondition(const SaddleSystem *sys, PC pc, SaddleVec b, SaddleVec x)
+{
+  PetscFunctionBegin;
+  /* A vector caches its norms, and does not see what is written through the others that share its storage. */
+  PetscCall(PetscObjectStateIncrease((PetscObject)b.all));
+  PetscCall(sys->transposed ? PCApplyTranspose(pc, b.all, x.all) : PCApply(pc, b.all, x.all));
+  PetscCall(PetscObjectStateIncrease((PetscObject)x.u));
+  PetscCall(PetscObjectStateIncrease((PetscObject)x.p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SaddleVecDestroy(SaddleVec *v)
 {
   PetscFunctionBegin;
-  for (int role = 0; role < 2; role++) PetscCall(VecDestroy(&v->block[role]));
+  for (int i = 0; i < 3; i++) PetscCall(VecDestroy(&v->block[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -127,14 +190,27 @@ PetscErrorCode SaddleSystemScatter(const SaddleSystem *sys, SaddleVec v, Vec fla
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleSystemMultK(const SaddleSystem *sys, PetscBool transpose, Vec x, Vec y)
+PetscErrorCode SaddleSystemMultOperator(const SaddleSystem *sys, Mat K, Vec x, Vec y)
 {
   PetscFunctionBegin;
-  if (!sys->native[0]) PetscCall(SaddleMatMult(sys->K, transpose, x, PETSC_FALSE, y));
+  if (!sys->native[0]) PetscCall(SaddleMatMult(K, sys->transposed, x, PETSC_FALSE, y));
   else {
     PetscCall(SaddleSystemToApplication(sys, x, sys->native[0]));
-    PetscCall(SaddleMatMult(sys->K, transpose, sys->native[0], PETSC_FALSE, sys->native[1]));
+    PetscCall(SaddleMatMult(K, sys->transposed, sys->native[0], PETSC_FALSE, sys->native[1]));
     PetscCall(SaddleSystemFromApplication(sys, sys->native[1], y));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleSetProbe(const SaddleSystem *sys, const PetscInt select[], PetscInt value, PetscInt seed, Vec flat)
+{
+  PetscScalar *a;
+  PetscInt     first;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(flat, &first, NULL));
+  PetscCall(VecGetArrayWrite(flat, &a));
+  for (PetscInt i = 0; i < sys->n; i++) a[i] = !sys->special.flags[i] && (!select || select[i] == value) ? SaddleNoise(first + i, seed) : 0;
+  PetscCall(VecRestoreArrayWrite(flat, &a));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,0 +1,15 @@
+/* The ways in which CHOLMOD and MUMPS fail, brought to one: a PCFailedReason. */
+#ifndef SADDLE_COMPAT_FACTOR_H
+#define SADDLE_COMPAT_FACTOR_H
+
+#include "compat/objects.h"
+
+/* For a PCCHOLESKY with CHOLMOD, before its set-up: a matrix that is not definite is then no error */
+PetscErrorCode SaddleTameCHOLMOD(PC pc);
+/*
+  PCSetUp() for any PC, with more workspace for MUMPS if that runs out. *reason is the same on all ranks, and is PC_FACTOR_OUTMEMORY
+  whenever memory is the cause.
+*/
+PetscErrorCode SaddleSetUpWithRetry(PC pc, PCFailedReason *reason, PetscBool *retried);
+
+#endif

@@ -1,0 +1,130 @@
+#include "compat/objects.h"
+#include <petsc/private/kspimpl.h>
+
+PetscErrorCode SaddlePCSetFailure(PC pc, PCFailedReason reason)
+{
+  pc->failedreason = reason;
+  return PCSetFailedReason(pc, reason);
+}
+
+PetscErrorCode SaddlePCGetFailure(PC pc, PCFailedReason *reason)
+{
+  PetscInt worst;
+
+  PetscFunctionBegin;
+  PetscCall(SaddlePCGetLocalFailure(pc, reason));
+  worst = PetscAbsInt((PetscInt)(*reason ? *reason : pc->failedreason));
+  SaddleAllreduce(&worst, 1, MPIU_INT, MPI_MAX, SaddleComm(pc));
+  *reason = (PCFailedReason)worst;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddlePCClearType(PC pc)
+{
+  PetscFunctionBegin;
+  PetscCall(PCSetType(pc, PCNONE));
+  PetscCall(PetscMemzero(pc->ops, sizeof(*pc->ops)));
+  PetscCall(PetscObjectChangeTypeName((PetscObject)pc, NULL));
+  PetscCall(SaddlePCClearFailure(pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddlePCOutdate(PC pc)
+{
+  pc->setupcalled = PETSC_FALSE;
+  return SaddlePCClearFailure(pc);
+}
+
+PetscErrorCode SaddlePCReadTypeOptions(PC pc)
+{
+  char title[128];
+
+  PetscFunctionBegin;
+  /* Under a title of its own, because -help shows each title once, and has shown the PC's for its earlier type. */
+  PetscCall(PetscSNPrintf(title, sizeof(title), "Options of PC type %s", ((PetscObject)pc)->type_name));
+  PetscOptionsBegin(SaddleComm(pc), SaddlePrefixOf(pc), title, "PC");
+  PetscOptionsObject->options = SaddleOptionsOf(pc);
+  PetscCall(PetscOptionsHasHelp(SaddleOptionsOf(pc), &PetscOptionsObject->printhelp));
+  PetscTryTypeMethod(pc, setfromoptions, PetscOptionsObject);
+  PetscOptionsEnd();
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ResetAndFree(PC pc)
+{
+  PetscFunctionBegin;
+  PetscTryTypeMethod(pc, reset);
+  PetscCall(PetscFree(pc->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddlePCInitialize(PC pc, const struct _PCOps *ops, size_t contextSize)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc(contextSize, &pc->data));
+  *pc->ops         = *ops;
+  pc->ops->destroy = ResetAndFree;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddlePCCreateChild(PC parent, PCType type, PC *child)
+{
+  PetscFunctionBegin;
+  if (!*child) {
+    PetscCall(PCCreate(SaddleComm(parent), child));
+    PetscCall(PetscObjectIncrementTabLevel((PetscObject)*child, (PetscObject)parent, 0));
+    PetscCall(PetscObjectSetOptions((PetscObject)*child, SaddleOptionsOf(parent)));
+    PetscCall(PCSetOptionsPrefix(*child, SaddlePrefixOf(parent)));
+  }
+  PetscCall(PCSetType(*child, type));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscBool SaddleKSPIsRelativeToGuess(KSP ksp, PetscBool smaller)
+{
+  const KSPConvergedDefaultCtx *context = ksp->cnvP;
+
+  return (PetscBool)(ksp->converged == KSPConvergedDefault && (context->initialrtol || (context->mininitialrtol && smaller)));
+}
+
+PetscErrorCode SaddleComposePointer(PetscObject object, const char name[], void *pointer, PetscBool owned)
+{
+  PetscContainer container = NULL;
+
+  PetscFunctionBegin;
+  if (pointer) {
+    PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
+    PetscCall(PetscContainerSetPointer(container, pointer));
+    if (owned) PetscCall(SaddleContainerFreeOnDestroy(container));
+  }
+  PetscCall(PetscObjectCompose(object, name, (PetscObject)container));
+  PetscCall(PetscContainerDestroy(&container));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void *SaddleQueryPointer(PetscObject object, const char name[])
+{
+  PetscContainer container = NULL;
+  void          *pointer   = NULL;
+
+  if (!object || PetscObjectQuery(object, name, (PetscObject *)&container) || !container || PetscContainerGetPointer(container, &pointer)) return NULL;
+  return pointer;
+}
+
+/* A debugging PETSc does not unwind its record of the stack after an error. */
+PetscErrorCode SaddleTryBegin(int *depth)
+{
+  *depth = 0;
+#if PetscDefined(USE_DEBUG) && !PetscDefined(HAVE_THREADSAFETY)
+  *depth = petscstack.currentsize;
+#endif
+  return PetscPushErrorHandler(PetscReturnErrorHandler, NULL);
+}
+
+PetscErrorCode SaddleTryEnd(PETSC_UNUSED int depth)
+{
+#if PetscDefined(USE_DEBUG) && !PetscDefined(HAVE_THREADSAFETY)
+  petscstack.currentsize = depth;
+#endif
+  return PetscPopErrorHandler();
+}

@@ -1,0 +1,115 @@
+/*
+  Shows that K x = b has no solution, by a vector n with n^H K = 0 and n^H b != 0. If no such vector is known, the preconditioned
+  residual y holds one: K e = K y has a solution, which GMRES finds as fast as any other, and y - e is what is left.
+*/
+#include "ksp/driver.h"
+
+/* By each row's share of v's weighted norm, or with `dual` of the norm that suits an unknown; v is overwritten */
+static PetscErrorCode Blame(SaddleDriver *d, SaddleVec v, PetscBool dual)
+{
+  PetscFunctionBegin;
+  PetscCall(VecAbs(v.all));
+  PetscCall(VecPointwiseMult(v.all, v.all, v.all));
+  PetscCall(dual ? VecPointwiseDivide(v.all, v.all, d->sys->weights.all) : VecPointwiseMult(v.all, v.all, d->sys->weights.all));
+  PetscCall(SaddleSystemScatter(d->sys, v, d->v.trial));
+  PetscCall(SaddleFailInconsistent(d, d->v.trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleBlameKnownNullSpace(SaddleDriver *d)
+{
+  const SaddleSystem *sys = d->sys;
+  PetscScalar        *shares;
+  PetscReal           empty;
+  Vec                 rest;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleSystemRestrict(sys, SADDLE_TRANSFER_ELIMINATE, d->v.r, d->v.y, &rest));
+  PetscCall(VecCopy(rest, d->v.trial));
+  PetscCall(VecGetArray(d->v.trial, &shares));
+  for (PetscInt i = 0; i < sys->n; i++) shares[i] = sys->special.flags[i] == SADDLE_ROW_EMPTY ? SaddleAbs2(shares[i]) : 0;
+  PetscCall(VecRestoreArray(d->v.trial, &shares));
+  PetscCall(VecNorm(d->v.trial, NORM_1, &empty));
+  if (PetscSqrtReal(empty) > PetscMax(d->solve.record.target.euclidean, d->solve.record.lost.euclidean / 2)) PetscFunctionReturn(SaddleFailInconsistent(d, d->v.trial));
+  PetscCall(SaddleVecCopy(d->v.y, d->v.rhs));
+  PetscCall(SaddleSystemRemoveNullSpace(sys, d->v.rhs));
+  PetscCall(SaddleVecAXPY(d->v.y, -1, d->v.rhs));
+  PetscCall(Blame(d, d->v.y, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* product = K y, and its weighted norm */
+static PetscErrorCode MeasureProduct(const SaddleSystem *sys, Vec y, Vec product, PetscReal *norm)
+{
+  PetscScalar sums[3] = {0, 0, 0};
+
+  PetscFunctionBegin;
+  PetscCall(SaddleMatMult(sys->normal, sys->transposed, y, PETSC_FALSE, product));
+  PetscCall(SaddleAddLocalGram(sys->weights.all, product, product, sums));
+  SaddleAllreduce(sums, 1, MPIU_SCALAR, MPIU_SUM, sys->comm);
+  *norm = PetscSqrtReal(PetscRealPart(sums[0]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes from y what is not in the null space, for as long as that goes well and leaves something. `work` is two vectors. */
+static PetscErrorCode Purify(SaddleDriver *d, const SaddleSystem *sys, Vec y, const Vec work[2], PetscBool *found)
+{
+  const SaddlePace pace   = {.window = INT_MAX, .patience = PetscMax(d->pass.pace.patience / 3, 2), .blowUp = INFINITY, .hasNext = true};
+  SaddleGMRES     *gmres  = &d->v.gmres;
+  PetscReal        before = PETSC_MAX_REAL, terms, norm;
+  SaddlePassEnd    end    = SADDLE_PASS_RUNNING;
+
+  PetscFunctionBegin;
+  while (PETSC_TRUE) {
+    SaddleNorms norms;
+    SaddleWatch watch;
+
+    PetscCall(SaddleVecSetNoise(work[1], 0));
+    PetscCall(VecPointwiseMult(work[1], work[1], y));
+    PetscCall(MeasureProduct(sys, work[1], work[0], &terms));
+    PetscCall(MeasureProduct(sys, y, work[0], &norm));
+    *found = (PetscBool)(norm < SADDLE_NULL_VECTOR * terms);
+    if (*found || end || !(norm / terms < SADDLE_WEAK_PASS * before)) break;
+    before = norm / terms;
+    PetscCall(SaddleGMRESStart(gmres, sys, d->spc->mechanism, PETSC_TRUE, d->spc->task.plan.basis, work[0], &norms));
+    watch = SaddleStartWatch(norms.weighted);
+    while (!end && norms.weighted > SADDLE_BELOW_LIMIT * SADDLE_NULL_VECTOR * terms && gmres->k < gmres->capacity && gmres->length < SADDLE_LOST_ORTHOGONALITY) {
+      PetscCall(SaddleGMRESStep(gmres, &norms));
+      end = SaddleJudgeStep(&pace, &watch, norms.weighted);
+    }
+    PetscCall(SaddleGMRESBuild(gmres, work[1]));
+    PetscCall(VecAXPY(y, -1, work[1]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleLookForNullVector(SaddleDriver *d)
+{
+  const SaddleRequest *request   = &d->spc->request;
+  const SaddleRecord  *record    = &d->solve.record;
+  const PetscBool      symmetric = (PetscBool)SaddleIsSymmetric(&d->sys->traits);
+  const SaddleSystem  *sys       = symmetric ? d->sys : SaddleSystemSide(&d->spc->sys, !d->sys->transposed);
+  PetscScalar          sums[2];
+  PetscBool            found = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  /* What the user supplies may have no transpose. */
+  if (!symmetric && (!sys->traits.assembledA || request->usersPrimal || request->usersSchur || request->usersKrylov)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SaddleSystemRestrict(d->sys, SADDLE_TRANSFER_ELIMINATE, d->v.r, d->v.rhs, NULL));
+  PetscCall(SaddleSystemRemoveNullSpace(d->sys, d->v.rhs));
+  if (!symmetric) PetscCall(VecConjugate(d->v.rhs.all));
+  PetscCall(SaddleVecPrecondition(sys, d->spc->mechanism, d->v.rhs, d->v.y));
+  PetscCall(Purify(d, sys, d->v.y.all, (Vec[]){d->v.rhs.all, d->v.trial}, &found));
+  if (!found) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SaddleSystemRemoveNullSpace(sys, d->v.y));
+  if (!symmetric) PetscCall(VecConjugate(d->v.y.all));
+
+  /* No x can bring the weighted residual below |n^H b| over the dual norm of n. */
+  PetscCall(SaddleSystemRestrict(d->sys, SADDLE_TRANSFER_ELIMINATE, d->v.b, d->v.rhs, NULL));
+  PetscCall(VecPointwiseDivide(d->v.trial, d->v.y.all, sys->weights.all));
+  PetscCall(SaddleLocalDots(2, (Vec[]){d->v.y.all, d->v.y.all}, (Vec[]){d->v.rhs.all, d->v.trial}, sums));
+  SaddleAllreduce(sums, 2, MPIU_SCALAR, MPIU_SUM, sys->comm);
+  if (SaddleProvesInconsistent(record, d->ksp->rtol * d->solve.reference.weighted, PetscAbsScalar(sums[0]) / PetscSqrtReal(PetscRealPart(sums[1]))))
+    PetscCall(Blame(d, d->v.y, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

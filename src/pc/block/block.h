@@ -1,0 +1,55 @@
+/* The factors of the block LDU factorization of the normal form, with a solver for A and an approximation N of the Schur complement. */
+#ifndef SADDLE_PC_BLOCK_H
+#define SADDLE_PC_BLOCK_H
+
+#include "pc/schur/schur.h"
+
+#define PCSADDLEBLOCK "saddleblock"
+
+/* The solver of a block, or of one part of it */
+typedef struct {
+  SaddleInner *inner; /* borrowed */
+  IS           is;    /* NULL for all of the block */
+} SaddlePiece;
+
+typedef struct {
+  PetscInt      n;
+  SaddlePiece  *pieces;
+  Mat           matrix;    /* what they are built from */
+  Mat           coupling;  /* the same if it couples them and they are solved for one after the other, else NULL */
+  Vec           W;         /* NULL, or `matrix` has B^H W B added */
+  SaddleProduct augmented; /* that sum */
+  Vec           work;
+} SaddlePrimal;
+
+typedef struct {
+  SaddlePiece       piece;
+  SaddlePrimal     *primal;
+  SaddleSchurBlocks blocks;
+  Mat               S, matrix;
+  SaddleProduct     selfp;
+  PetscBool         symmetric; /* N^-1 is a fixed Hermitian operator */
+} SaddleSchur;
+
+/* ---- primal.c ---- */
+
+PetscErrorCode SaddlePrimalSetUp(SaddlePrimal *primal, const SaddleTask *task);
+PetscErrorCode SaddlePieceSolve(const SaddlePiece *piece, PetscBool transpose, Vec b, Vec x);
+PetscErrorCode SaddlePrimalSolve(SaddlePrimal *primal, PetscBool transpose, Vec b, Vec x);
+/* The diagonal of the matrices that are really solved with, shifts included, or roughly their inverses applied to the vector of ones */
+PetscErrorCode SaddlePrimalGather(const SaddlePrimal *primal, PetscBool response, Vec whole);
+PetscErrorCode SaddlePrimalReset(SaddlePrimal *primal);
+
+/* ---- complement.c ---- */
+
+/* `part` is -1 for the whole constraint block */
+PetscErrorCode SaddleSchurSetUp(SaddleSchur *schur, const SaddleTask *task, SaddlePrimal *primal, PetscInt part);
+PetscErrorCode SaddleSchurReset(SaddleSchur *schur);
+
+/* ---- block.c ---- */
+
+PetscErrorCode PCCreate_SaddleBlock(PC pc);
+/* For the methods that work on the Schur complement, whose plans have one piece in each block */
+PetscErrorCode PCSaddleBlockGetPieces(PC pc, const SaddlePrimal **primal, const SaddleSchur **schur);
+
+#endif

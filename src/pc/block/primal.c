@@ -1,0 +1,211 @@
+/* The solver for A, or one for each of its parts. */
+#include "pc/block/block.h"
+
+/*
+  W in A + B^H W B: the user's eta, and where A has proved indefinite a growing multiple of diag(S)^-1. It is 0 on dense rows, which
+  would fill A, and on rows with C, where the solution would change. Or it is minus what the application has added.
+*/
+static PetscErrorCode FindAugmentation(const SaddleTask *task, Vec *W)
+{
+  const SaddleSystem *sys  = task->sys;
+  const SaddlePlan   *plan = &task->plan;
+  const PetscScalar  *c;
+  PetscScalar        *w;
+
+  PetscFunctionBegin;
+  PetscCall(VecDestroy(W));
+  if (plan->augmentation == 0 && !plan->repairs.augmentations && !plan->removesAugment) PetscFunctionReturn(PETSC_SUCCESS);
+  SaddleRefuseUnless(sys->traits.assembledB, sys->comm, PETSC_ERR_SUP,
+             "The augmented Lagrangian needs the entries of B; assemble it in Amat or Pmat, or set the augmentation to 0");
+  PetscCall(VecDuplicate(sys->work, W));
+  PetscCall(VecSet(*W, plan->augmentation));
+  if (plan->repairs.augmentations) PetscCall(VecAXPY(*W, PetscPowRealInt(SADDLE_AUGMENTATION_GROWTH, plan->repairs.augmentations), sys->weights.p));
+  if (plan->removesAugment) PetscCall(VecAXPY(*W, -1, sys->structure.augmented));
+  PetscCall(SaddleMatMaskDenseRows(sys->B, sys->work, NULL));
+  PetscCall(VecPointwiseMult(*W, *W, sys->work));
+  if (!sys->C) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetDiagonal(sys->C, sys->work));
+  PetscCall(VecGetArrayRead(sys->work, &c));
+  PetscCall(VecGetArray(*W, &w));
+  for (PetscInt r = 0; r < sys->block[SADDLE_CONSTRAINT].n; r++)
+    if (c[r] != 0) w[r] = 0;
+  PetscCall(VecRestoreArray(*W, &w));
+  PetscCall(VecRestoreArrayRead(sys->work, &c));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For each row, the geometric mean of the diagonal over its part */
+static PetscErrorCode CreateTypicalDiagonal(const SaddleSystem *sys, Vec *typical)
+{
+  const SaddleBlock *block = &sys->block[SADDLE_PRIMAL];
+  const PetscInt     n     = PetscMax(block->nparts, 1);
+  PetscReal         *sums;
+  PetscScalar       *a;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(sys->D, typical));
+  PetscCall(VecCopy(sys->D, *typical));
+  PetscCall(PetscCalloc1(2 * n, &sums));
+  PetscCall(VecGetArray(*typical, &a));
+  for (PetscInt r = 0; r < block->n; r++) {
+    if (sys->special.flags[block->rows[r]]) continue;
+    sums[block->part[r]] += PetscLogReal(PetscRealPart(a[r]));
+    sums[n + block->part[r]]++;
+  }
+  SaddleAllreduce(sums, 2 * n, MPIU_REAL, MPIU_SUM, sys->comm);
+  for (PetscInt i = 0; i < n; i++) sums[i] = PetscExpReal(sums[i] / PetscMax(sums[n + i], 1));
+  for (PetscInt r = 0; r < block->n; r++)
+    if (!sys->special.flags[block->rows[r]]) a[r] = sums[block->part[r]];
+  PetscCall(VecRestoreArray(*typical, &a));
+  PetscCall(PetscFree(sums));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUpPart(const SaddleTask *task, PetscInt i, SaddleInnerProblem problem, SaddlePiece *piece)
+{
+  const SaddleBlock *block = &task->sys->block[SADDLE_PRIMAL];
+  Vec                scale, view;
+  Mat                own = NULL;
+
+  PetscFunctionBegin;
+  piece->inner = task->solvers->parts[SADDLE_PRIMAL][i];
+  piece->is    = block->parts[i].is;
+  PetscCall(PetscObjectReference((PetscObject)piece->is));
+  PetscCall(problem.matrix == task->sys->Ap ? SaddleMatKeep(&own, block->parts[i].own) : SaddleExtractLabelled(problem.matrix, block->part, i, &own));
+  PetscCall(MatCreateVecs(own, NULL, &scale));
+  PetscCall(VecGetSubVector(problem.scale, piece->is, &view));
+  PetscCall(VecCopy(view, scale));
+  PetscCall(VecRestoreSubVector(problem.scale, piece->is, &view));
+  PetscCall(SaddleInnerSetUp(piece->inner, &(SaddleInnerProblem){.matrix = own, .scale = scale, .need = problem.need}));
+  PetscCall(VecDestroy(&scale));
+  PetscCall(MatDestroy(&own));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindCoupling(SaddlePrimal *primal)
+{
+  MatInfo        info;
+  PetscLogDouble between;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetInfo(primal->matrix, MAT_GLOBAL_SUM, &info));
+  between = info.nz_used;
+  for (PetscInt i = 0; i < primal->n && !primal->pieces[i].inner->user.matrix; i++) {
+    PetscCall(MatGetInfo(primal->pieces[i].inner->problem.matrix, MAT_GLOBAL_SUM, &info));
+    between -= info.nz_used;
+  }
+  if (between > 0) primal->coupling = primal->matrix;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ResetPieces(SaddlePrimal *primal)
+{
+  PetscFunctionBegin;
+  while (primal->n) PetscCall(ISDestroy(&primal->pieces[--primal->n].is));
+  PetscCall(PetscFree(primal->pieces));
+  primal->coupling = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddlePrimalSetUp(SaddlePrimal *primal, const SaddleTask *task)
+{
+  const SaddleSystem *sys     = task->sys;
+  const SaddlePlan   *plan    = &task->plan;
+  const PetscInt      nparts  = sys->block[SADDLE_PRIMAL].nparts;
+  const PetscBool     own     = (PetscBool)(sys->Ap == sys->A || plan->repairs.ignoresPmat);
+  SaddleInnerProblem  problem = {.matrix = own ? sys->A : sys->Ap, .op = own ? NULL : sys->A, .symmetricOp = (PetscBool)sys->traits.symmetricA, .need = plan->need, .scale = sys->D};
+  Vec                 floored = NULL;
+  Mat                 sum     = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(FindAugmentation(task, &primal->W));
+  if (primal->W) {
+    PetscCall(SaddleProductUpdate(&primal->augmented, sys->Bt, primal->W, sys->B, problem.matrix));
+    if (problem.op) PetscCall(MatCreateComposite(sys->comm, 2, (Mat[]){problem.op, primal->augmented.product}, &sum));
+    problem.matrix      = primal->augmented.sum;
+    problem.op          = sum;
+    problem.symmetricOp = (PetscBool)(problem.symmetricOp && sys->traits.related);
+  } else if (problem.matrix == sys->Ap) problem.traits = sys->traits.primal;
+  if (primal->W ? sys->null.nattached[SADDLE_PRIMAL] > 0 : sys->traits.singularA) problem.need.shifted = true;
+  if (plan->repairs.shift == SADDLE_SHIFT_FLOOR) { /* with this scale, the shift lifts the smallest entries to the floor */
+    PetscCall(CreateTypicalDiagonal(sys, &floored));
+    PetscCall(VecScale(floored, SADDLE_DIAGONAL_FLOOR / SADDLE_PRIMAL_SHIFT));
+    PetscCall(VecPointwiseMaxAbs(floored, floored, sys->D));
+    problem.scale = floored;
+  }
+  PetscCall(SaddleMatKeep(&primal->matrix, problem.matrix));
+  if (!primal->work) PetscCall(VecDuplicate(sys->D, &primal->work));
+
+  PetscCall(ResetPieces(primal));
+  primal->n = plan->byField && nparts ? nparts : 1;
+  PetscCall(PetscCalloc1(primal->n, &primal->pieces));
+  for (PetscInt i = 0; i < primal->n && primal->n > 1; i++) PetscCall(SetUpPart(task, i, problem, &primal->pieces[i]));
+  if (primal->n > 1 && plan->form != SADDLE_FORM_DIAG) PetscCall(FindCoupling(primal));
+  if (primal->n == 1) {
+    if (nparts) PetscCall(CreateTypicalDiagonal(sys, &problem.ones));
+    if (nparts) PetscCall(VecSqrtAbs(problem.ones));
+    primal->pieces->inner = &task->solvers->block[SADDLE_PRIMAL];
+    PetscCall(SaddleInnerSetUp(primal->pieces->inner, &problem));
+  }
+  PetscCall(VecDestroy(&problem.ones));
+  PetscCall(VecDestroy(&floored));
+  PetscCall(MatDestroy(&sum));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddlePieceSolve(const SaddlePiece *piece, PetscBool transpose, Vec b, Vec x)
+{
+  Vec in, out;
+
+  PetscFunctionBegin;
+  if (!piece->is) PetscFunctionReturn(SaddleInnerSolve(piece->inner, transpose, 0, b, x));
+  PetscCall(VecGetSubVector(b, piece->is, &in));
+  PetscCall(VecGetSubVector(x, piece->is, &out));
+  PetscCall(SaddleInnerSolve(piece->inner, transpose, 0, in, out));
+  PetscCall(VecRestoreSubVector(x, piece->is, &out));
+  PetscCall(VecRestoreSubVector(b, piece->is, &in));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Coupled parts get one sweep of block Gauss-Seidel. */
+PetscErrorCode SaddlePrimalSolve(SaddlePrimal *primal, PetscBool transpose, Vec b, Vec x)
+{
+  PetscFunctionBegin;
+  if (primal->coupling) PetscCall(VecZeroEntries(x));
+  for (PetscInt i = 0; i < primal->n; i++) {
+    const PetscBool updated = (PetscBool)(primal->coupling && i);
+
+    if (updated) PetscCall(SaddleMatMult(primal->coupling, transpose, x, PETSC_FALSE, primal->work));
+    if (updated) PetscCall(VecAYPX(primal->work, -1, b));
+    PetscCall(SaddlePieceSolve(&primal->pieces[transpose ? primal->n - 1 - i : i], transpose, updated ? primal->work : b, x));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddlePrimalGather(const SaddlePrimal *primal, PetscBool response, Vec whole)
+{
+  PetscFunctionBegin;
+  if (!response) PetscCall(MatGetDiagonal(primal->matrix, whole));
+  for (const SaddlePiece *piece = primal->pieces; piece < primal->pieces + primal->n; piece++) {
+    Vec own = whole, ones;
+
+    if (piece->is) PetscCall(VecGetSubVector(whole, piece->is, &own));
+    if (response) PetscCall(SaddleInnerGetResponse(piece->inner, &ones));
+    if (response) PetscCall(VecCopy(ones, own));
+    else if (piece->inner->added) PetscCall(VecAXPY(own, 1, piece->inner->added));
+    if (piece->is) PetscCall(VecRestoreSubVector(whole, piece->is, &own));
+  }
+  PetscCall(VecAbs(whole));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddlePrimalReset(SaddlePrimal *primal)
+{
+  PetscFunctionBegin;
+  PetscCall(ResetPieces(primal));
+  PetscCall(MatDestroy(&primal->matrix));
+  PetscCall(VecDestroy(&primal->W));
+  PetscCall(VecDestroy(&primal->work));
+  PetscCall(SaddleProductReset(&primal->augmented));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

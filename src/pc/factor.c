@@ -1,0 +1,212 @@
+#include "pc/factor.h"
+#include "compat/factor.h"
+
+typedef struct {
+  SaddleFactorKind kind;
+  PetscBool        regular, retried;
+  PC               direct;
+  Mat              triangle; /* for CHOLMOD */
+} PC_Factor;
+
+/* CHOLMOD's interface copies an AIJ matrix and loses the copy if the matrix is not definite; it takes an SBAIJ matrix as it is. */
+static PetscErrorCode UpdateTriangle(Mat aij, Mat *triangle)
+{
+  SaddleRows rows;
+  PetscInt  *counts;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleRowsGet(aij, &rows));
+  PetscCall(PetscCalloc1(rows.m, &counts));
+  for (PetscInt i = 0; i < rows.m; i++)
+    SaddleForEntries(&rows, i, s, k) counts[i] += SaddleColumn(&rows, s, k) >= i;
+  if (!*triangle) PetscCall(MatCreateSeqSBAIJ(SaddleComm(aij), 1, rows.m, rows.m, 0, counts, triangle));
+  for (PetscInt i = 0; i < rows.m; i++) {
+    const PetscInt start = rows.part[0].i[i + 1] - counts[i];
+
+    PetscCall(MatSetValues(*triangle, 1, &i, counts[i], rows.part[0].j + start, rows.part[0].a + start, INSERT_VALUES));
+  }
+  PetscCall(MatAssemblyBegin(*triangle, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*triangle, MAT_FINAL_ASSEMBLY));
+  PetscCall(PetscFree(counts));
+  PetscCall(SaddleRowsRestore(&rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ChoosePackage(PC pc, Mat aij, PetscBool cholesky, PetscBool pivoting, char package[], size_t length)
+{
+  PetscMPIInt size;
+  const char *choice = PetscDefined(HAVE_MUMPS) ? MATSOLVERMUMPS : MATSOLVERPETSC;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(SaddleComm(aij), &size));
+  /* On one rank these two solve several times as fast as MUMPS. */
+  if (size == 1 && !pivoting) choice = cholesky && PetscDefined(HAVE_SUITESPARSE) ? MATSOLVERCHOLMOD : MATSOLVERPETSC;
+  PetscCall(PetscStrncpy(package, choice, length));
+  PetscCall(PetscOptionsGetString(SaddleOptionsOf(pc), SaddlePrefixOf(pc), "-pc_factor_mat_solver_type", package, length, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The matrix may be in any units, so no pivot is small in absolute terms; the caller checks the result instead. */
+static PetscErrorCode SetFactorType(PC pc, PetscBool cholesky, const char package[])
+{
+  PetscFunctionBegin;
+  PetscCall(PCSetType(pc, cholesky ? PCCHOLESKY : PCLU));
+  PetscCall(PCFactorSetMatSolverType(pc, package));
+  PetscCall(PCFactorSetZeroPivot(pc, 0));
+  PetscCall(PCFactorSetShiftType(pc, MAT_SHIFT_NONE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ConfigureRedundant(PC pc)
+{
+  KSP ksp;
+  PC  sub;
+
+  PetscFunctionBegin;
+  PetscCall(PCSetType(pc, PCREDUNDANT));
+  PetscCall(PCRedundantGetKSP(pc, &ksp));
+  PetscCall(KSPSetErrorIfNotConverged(ksp, PETSC_FALSE));
+  PetscCall(KSPGetPC(ksp, &sub));
+  PetscCall(SetFactorType(sub, PETSC_FALSE, MATSOLVERPETSC));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Configure(PC pc)
+{
+  PC_Factor      *factor   = (PC_Factor *)pc->data;
+  const PetscBool pivoting = (PetscBool)(factor->kind <= SADDLE_FACTOR_PIVOTED_LDL);
+  /* MUMPS has no Hermitian factorization. */
+  PetscBool   cholesky = (PetscBool)((factor->kind == SADDLE_FACTOR_CHOLESKY || factor->kind == SADDLE_FACTOR_PIVOTED_LDL) && !PetscDefined(USE_COMPLEX)), own, cholmod;
+  PetscMPIInt size;
+  char        package[64];
+
+  PetscFunctionBegin;
+  PetscCall(PCDestroy(&factor->direct));
+  PetscCall(MatDestroy(&factor->triangle));
+  PetscCall(SaddlePCCreateChild(pc, PCNONE, &factor->direct));
+  PetscCallMPI(MPI_Comm_size(SaddleComm(pc), &size));
+  PetscCall(ChoosePackage(pc, pc->pmat, cholesky, pivoting, package, sizeof(package)));
+  PetscCall(PetscStrcmp(package, MATSOLVERPETSC, &own));
+  if (own) cholesky = PETSC_FALSE; /* PETSc's LU is faster than its Cholesky, and orders by default */
+  if (cholesky) PetscCall(MatGetFactorAvailable(pc->pmat, package, MAT_FACTOR_CHOLESKY, &cholesky));
+  PetscCall(PetscStrcmp(package, MATSOLVERCHOLMOD, &cholmod));
+  if (cholesky) PetscCall(cholmod ? UpdateTriangle(pc->pmat, &factor->triangle) : MatSetOption(pc->pmat, MAT_SPD, (PetscBool)!pivoting));
+  PetscCall(PCSetOperators(factor->direct, pc->pmat, factor->triangle ? factor->triangle : pc->pmat));
+  PetscCall(own && size > 1 ? ConfigureRedundant(factor->direct) : SetFactorType(factor->direct, cholesky, package));
+  PetscCall(SaddlePCReadTypeOptions(factor->direct));
+  if (factor->triangle) PetscCall(SaddleTameCHOLMOD(factor->direct));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  A factorization may report success with a pivot that is only round-off. Solving for noise shows that: with the matrix scaled to a
+  unit diagonal, the solution is huge or the residual is not small. An indefinite matrix is taken to be scaled already.
+*/
+static PetscErrorCode Check(PC pc, PetscBool *sound)
+{
+  const PC_Factor *factor = (PC_Factor *)pc->data;
+  Vec              root, b, x, r;
+  PetscReal        growth, residual, least;
+  PetscInt         N;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(pc->pmat, &x, &b));
+  PetscCall(VecDuplicate(b, &r));
+  PetscCall(VecDuplicate(b, &root));
+  PetscCall(VecGetSize(b, &N));
+  PetscCall(MatGetDiagonal(pc->pmat, root));
+  PetscCall(VecMin(root, NULL, &least));
+  PetscCall(least > 0 ? VecSqrtAbs(root) : VecSet(root, 1));
+  PetscCall(SaddleVecSetNoise(b, 0));
+  PetscCall(VecPointwiseMult(b, b, root));
+  PetscCall(PCApply(factor->direct, b, x));
+  PetscCall(MatResidual(pc->pmat, b, x, r));
+  PetscCall(VecPointwiseMult(x, x, root));
+  PetscCall(VecPointwiseDivide(r, r, root));
+  PetscCall(VecNorm(x, NORM_2, &growth));
+  PetscCall(VecNorm(r, NORM_2, &residual));
+  /* Noise has a part of about 1 along any one null vector. */
+  *sound = (PetscBool)(residual < SADDLE_USELESS_FACTORS * PetscSqrtReal((PetscReal)N) && (factor->regular || growth < SADDLE_SINGULAR_GROWTH));
+  PetscCall(VecDestroy(&root));
+  PetscCall(VecDestroy(&b));
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&r));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCSetUp_Factor(PC pc)
+{
+  PC_Factor     *factor = (PC_Factor *)pc->data;
+  PCFailedReason reason;
+  PetscBool      sound = PETSC_TRUE, retried;
+
+  PetscFunctionBegin;
+  if (!factor->direct || !pc->setupcalled || pc->flag != SAME_NONZERO_PATTERN) PetscCall(Configure(pc));
+  else if (factor->triangle) PetscCall(UpdateTriangle(pc->pmat, &factor->triangle));
+  PetscCall(SaddleSetUpWithRetry(factor->direct, &reason, &retried));
+  if (retried) factor->retried = PETSC_TRUE;
+  if (!reason) PetscCall(Check(pc, &sound));
+  PetscCall(SaddlePCSetFailure(pc, sound ? reason : PC_FACTOR_NUMERIC_ZEROPIVOT));
+  if (pc->failedreason) PetscCall(PCDestroy(&factor->direct));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCApply_Factor(PC pc, Vec b, Vec x)
+{
+  PC direct = ((PC_Factor *)pc->data)->direct;
+
+  return direct ? direct->ops->apply(direct, b, x) : VecFlag(x, 1);
+}
+
+static PetscErrorCode PCApplyTranspose_Factor(PC pc, Vec b, Vec x)
+{
+  PC direct = ((PC_Factor *)pc->data)->direct;
+
+  return direct ? direct->ops->applytranspose(direct, b, x) : VecFlag(x, 1);
+}
+
+static PetscErrorCode PCMatApply_Factor(PC pc, Mat B, Mat X)
+{
+  PC direct = ((PC_Factor *)pc->data)->direct;
+
+  return direct ? PCMatApply(direct, B, X) : MatZeroEntries(X);
+}
+
+static PetscErrorCode PCView_Factor(PC pc, PetscViewer viewer)
+{
+  const PC_Factor *factor = (PC_Factor *)pc->data;
+
+  PetscFunctionBegin;
+  SaddleViewOnlyASCII(viewer);
+  if (factor->retried) PetscCall(PetscViewerASCIIPrintf(viewer, "the workspace of MUMPS was replaced by a larger one, because it ran out\n"));
+  if (factor->direct) PetscCall(PCView(factor->direct, viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCReset_Factor(PC pc)
+{
+  PC_Factor *factor = (PC_Factor *)pc->data;
+
+  PetscFunctionBegin;
+  PetscCall(PCDestroy(&factor->direct));
+  PetscCall(MatDestroy(&factor->triangle));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCSaddleFactorSetKind(PC pc, SaddleFactorKind kind, PetscBool regular)
+{
+  PC_Factor *factor = (PC_Factor *)pc->data;
+
+  PetscFunctionBegin;
+  if (factor->kind != kind || !factor->direct) PetscCall(SaddlePCOutdate(pc));
+  factor->kind    = kind;
+  factor->regular = regular;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCCreate_SaddleFactor(PC pc)
+{
+  static const struct _PCOps ops = {.setup = PCSetUp_Factor, .apply = PCApply_Factor, .applytranspose = PCApplyTranspose_Factor, .matapply = PCMatApply_Factor, .view = PCView_Factor, .reset = PCReset_Factor};
+
+  return SaddlePCInitialize(pc, &ops, sizeof(PC_Factor));
+}

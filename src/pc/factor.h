@@ -1,0 +1,20 @@
+/* A sparse direct solver from the package that suits the matrix, whose factors are checked before they are believed. */
+#ifndef SADDLE_PC_FACTOR_H
+#define SADDLE_PC_FACTOR_H
+
+#include "linalg/linalg.h"
+
+#define PCSADDLEFACTOR "saddlefactor"
+
+typedef enum {
+  SADDLE_FACTOR_PIVOTED_LU, /* serves any matrix, and is the default */
+  SADDLE_FACTOR_PIVOTED_LDL,
+  SADDLE_FACTOR_LU,
+  SADDLE_FACTOR_CHOLESKY
+} SaddleFactorKind;
+
+PetscErrorCode PCCreate_SaddleFactor(PC pc);
+/* `regular` tells that the matrix has been shifted, so that a huge solution is no sign of failure */
+PetscErrorCode PCSaddleFactorSetKind(PC pc, SaddleFactorKind kind, PetscBool regular);
+
+#endif

@@ -1,0 +1,19 @@
+/* B W Bt + C for a diagonal W, with its solver: the heart of a projection, and the second term of twoterm. */
+#ifndef SADDLE_LAPLACIAN_H
+#define SADDLE_LAPLACIAN_H
+
+#include "pc/inner.h"
+
+typedef struct {
+  SaddleInner  *inner; /* borrowed */
+  Vec           W;
+  SaddleProduct product;
+} SaddleLaplacian;
+
+/* The matrix of `problem` is filled in here. W is copied. */
+PetscErrorCode SaddleLaplacianSetUp(SaddleLaplacian *laplacian, SaddleInner *inner, Mat B, Vec W, Mat Bt, Mat C, SaddleInnerProblem problem);
+/* Moves y, by as little as can be in the norm of 1 / W, until the weighted residual of its constraints B u - C p = g is below the tolerance */
+PetscErrorCode SaddleLaplacianRestore(const SaddleLaplacian *laplacian, const SaddleSystem *sys, Vec g, PetscReal tolerance, SaddleVec y);
+PetscErrorCode SaddleLaplacianReset(SaddleLaplacian *laplacian);
+
+#endif

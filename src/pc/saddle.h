@@ -1,0 +1,128 @@
+/*
+  PCSADDLE and PCPROJECTION. Each holds the normal form of the application's matrices, asks policy for a plan, and has another PC carry
+  that out. Both are a PCFIELDSPLIT underneath, and the same operations can be laid over an application's own PCFIELDSPLIT for as long
+  as one of our methods uses it.
+*/
+#ifndef SADDLE_PC_SADDLE_H
+#define SADDLE_PC_SADDLE_H
+
+#include "pc/laplacian.h"
+#include "pc/task.h"
+
+typedef enum {
+  SADDLE_KIND_SADDLE,
+  SADDLE_KIND_PROJECTION
+} SaddleKind;
+
+typedef enum {
+  SADDLE_ORIGIN_USER,
+  SADDLE_ORIGIN_METHOD,    /* a method has given the PC its type */
+  SADDLE_ORIGIN_FIELDSPLIT /* it is the application's PCFIELDSPLIT */
+} SaddleOrigin;
+
+typedef struct {
+  SaddleKind   kind;
+  SaddleOrigin origin;
+  char         replaced[64]; /* the type that the PC had before */
+
+  PCSaddleType      form;
+  PCSaddleInnerType innerType;
+  char              pinned[32];
+  PetscInt          nconstraints;
+  char            **constraints;
+  PetscBool         checkFields;
+
+  PCProjectionGType g;
+  PCProjectionRoute route;
+  Mat               G;
+  PetscReal         floor, regularization;
+  PetscInt          refinement;
+} SaddleSettings;
+
+/* What the Krylov method above asks for */
+typedef struct {
+  SaddleMethodKind method;
+  SaddleForm       form;
+  PetscReal        augmentation;
+  PetscBool        splitOnly; /* only the normal form is wanted */
+} SaddleUse;
+
+typedef enum {
+  SADDLE_STAGE_NEW,
+  SADDLE_STAGE_ANALYSED,
+  SADDLE_STAGE_PREPARED,
+  SADDLE_STAGE_FAILED /* the matrix is not finite, or no plan could be set up */
+} SaddleStage;
+
+typedef struct {
+  SaddleFieldSplit base;
+  SaddleSettings   settings;
+  SaddleUse        use;
+  SaddleStage      stage;
+
+  SaddleSplit  split;
+  SaddleSystem sys;
+  uint64_t     fingerprint; /* of the matrices that sys was made from */
+
+  SaddleRequest request;
+  SaddleHistory history;
+  char          notes[4 * SADDLE_NOTE_LENGTH]; /* the history, in words */
+
+  SaddleSolvers solvers;
+  SaddleTask    task;
+  PC            mechanism;
+  PetscInt      version; /* grows with every set-up of that */
+
+  SaddleVec in, out; /* for PCApply() */
+} SaddlePC;
+
+/* ---- saddle.c ---- */
+
+/* NULL if pc is not one of ours, nor a PCFIELDSPLIT that acts as one */
+SaddlePC *SaddlePCGet(PC pc);
+#define SADDLE_PC_KEY "SaddlePC"
+
+PetscErrorCode SaddlePCSetUse(SaddlePC *spc, const SaddleUse *use);
+/* Brings the normal form up to date with the matrices */
+PetscErrorCode SaddlePCAnalyse(SaddlePC *spc);
+/* And then the preconditioner, changing plan for as long as its set-up fails */
+PetscErrorCode SaddlePCPrepare(SaddlePC *spc);
+/* Whether there is a sturdier plan against this trouble; the second form also turns to it, in time for the next SaddlePCPrepare() */
+PetscBool      SaddlePCHasNextPlan(const SaddlePC *spc, SaddleTrouble trouble);
+PetscErrorCode SaddlePCChangePlan(SaddlePC *spc, SaddleTrouble trouble, PetscBool *changed);
+/* Whether the preconditioner may be no fixed linear operator, to the digits that GMRES needs */
+PetscBool SaddlePCNeedsFlexible(SaddlePC *spc);
+/* Adds a line to the notes, once */
+PetscErrorCode SaddlePCNote(SaddlePC *spc, const char what[], const char cause[]);
+/* Makes the next SaddlePCPrepare() set the preconditioner up again; the second form also forgets the history and the solvers */
+PetscErrorCode SaddlePCOutdatePlan(PC pc);
+PetscErrorCode SaddlePCForgetSolvers(SaddlePC *spc);
+PetscErrorCode SaddlePCReset(SaddlePC *spc);
+
+/* ---- mechanism.c ---- */
+
+/* Makes *mechanism the PC of the task's strategy, and sets it up */
+PetscErrorCode SaddleMechanismSetUp(PC parent, const SaddleTask *task, PC *mechanism, PCFailedReason *failure);
+
+/* ---- operations.c ---- */
+
+/* For a PC without a type. `presolve` is called before each solve of a KSP. */
+PetscErrorCode SaddlePCCreate(PC pc, SaddleKind kind, PetscErrorCode (*presolve)(PC, KSP, Vec, Vec));
+/* Makes pc of that kind, keeping its splits if it has any; a PCFIELDSPLIT keeps its type too */
+PetscErrorCode SaddlePCConvert(PC pc, SaddleKind kind);
+/* When a method lets go of it. A PCFIELDSPLIT gets its own operations back. */
+PetscErrorCode SaddlePCRelease(PC pc);
+
+/* ---- options.c ---- */
+
+PetscErrorCode           SaddlePCSetFromOptions(PC pc, SaddleOptionItems PetscOptionsObject);
+PetscErrorCode           SaddlePCNoticeFactType(PC pc, PCFieldSplitSchurFactType type);
+extern const char *const SaddleFormNames[], *const SaddleInnerTypeNames[], *const SaddleGTypeNames[], *const SaddleRouteNames[];
+
+/* ---- view.c ---- */
+
+/* The plan in a few lines, with the options that would pin it */
+PetscErrorCode SaddlePCDescribePlan(const SaddlePC *spc, char text[], size_t size);
+PetscErrorCode SaddlePCView(PC pc, PetscViewer viewer);
+
+#endif

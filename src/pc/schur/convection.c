@@ -1,0 +1,71 @@
+/*
+  The convective part of twoterm's second term. With L = B W B^H + C, the least-squares commutator L^-1 B W A W B^H L^-1 approximates S^-1
+  (Elman, Howle, Shadid, Shuttleworth and Tuminaro, SIAM J. Sci. Comput. 27, 2006). Its Hermitian part worsens as the mesh is refined, and
+  twoterm has a better one. So only the skew part of A is taken, which also keeps the Hermitian part of N^-1 positive.
+*/
+#include "pc/schur/schur.h"
+
+/* y = B W (A + sign A^H) W B^H x / 2; y may be x */
+static PetscErrorCode Mult(const SaddleConvection *term, PetscScalar sign, Vec x, Vec y)
+{
+  Vec const *work = term->work;
+
+  PetscFunctionBegin;
+  PetscCall(MatMult(term->Bt, x, work[0]));
+  PetscCall(VecPointwiseMult(work[0], term->weights, work[0]));
+  PetscCall(MatMultHermitianTranspose(term->A, work[0], work[1]));
+  PetscCall(VecScale(work[1], sign));
+  PetscCall(MatMultAdd(term->A, work[0], work[1], work[1]));
+  PetscCall(VecPointwiseMult(work[1], term->weights, work[1]));
+  PetscCall(MatMult(term->B, work[1], y));
+  PetscCall(VecScale(y, 0.5));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleConvectionSetUp(SaddleConvection *term, const SaddleSchurBlocks *blocks, Vec weights)
+{
+  PetscReal norms[2];
+  Vec       x;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleConvectionReset(term));
+  if (!blocks->skewA || !blocks->symmetric) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SaddleMatKeep(&term->A, blocks->skewA));
+  PetscCall(SaddleMatKeep(&term->B, blocks->B));
+  PetscCall(SaddleMatKeep(&term->Bt, blocks->Bt));
+  PetscCall(VecDuplicate(weights, &term->weights));
+  PetscCall(VecCopy(weights, term->weights));
+  for (int i = 0; i < 2; i++) PetscCall(VecDuplicate(weights, &term->work[i]));
+  /* A may be nonsymmetric only in rows that B does not reach, such as those of Dirichlet conditions. */
+  PetscCall(MatCreateVecs(blocks->Bt, &x, NULL));
+  for (int i = 0; i < 2; i++) {
+    PetscCall(SaddleVecSetNoise(x, 0));
+    PetscCall(Mult(term, i ? 1 : -1, x, x));
+    PetscCall(VecNorm(x, NORM_2, &norms[i]));
+  }
+  PetscCall(VecDestroy(&x));
+  if (!(norms[0] > SADDLE_AGREEMENT * norms[1])) PetscCall(SaddleConvectionReset(term));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The operator is skew-Hermitian, so its transpose is minus its conjugate. */
+PetscErrorCode SaddleConvectionMult(const SaddleConvection *term, PetscBool transpose, Vec x)
+{
+  PetscFunctionBegin;
+  if (transpose) PetscCall(VecConjugate(x));
+  PetscCall(Mult(term, -1, x, x));
+  if (transpose) PetscCall(VecConjugate(x));
+  if (transpose) PetscCall(VecScale(x, -1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleConvectionReset(SaddleConvection *term)
+{
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(&term->A));
+  PetscCall(MatDestroy(&term->B));
+  PetscCall(MatDestroy(&term->Bt));
+  PetscCall(VecDestroy(&term->weights));
+  for (int i = 0; i < 2; i++) PetscCall(VecDestroy(&term->work[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,59 @@
+/* The PCs for a Schur complement S = B A^-1 Bt + C. Each takes its blocks from its operator. */
+#ifndef SADDLE_PC_SCHUR_H
+#define SADDLE_PC_SCHUR_H
+
+#include "pc/laplacian.h"
+#include "pc/task.h"
+
+#define PCSADDLEFOURTH "saddlefourth"
+#define PCSADDLEEXACT  "saddleexact"
+
+/* The name under which a pointer to these is composed on the operator */
+#define SADDLE_SCHUR_BLOCKS "SaddleSchurBlocks"
+
+typedef struct {
+  Mat               A;     /* as its solvers have it */
+  Mat               skewA; /* the same if it is nonsymmetric, else NULL */
+  Mat               B, Bt, C, mass;
+  Vec               diagonal, response; /* of A, and roughly A^-1 1 */
+  Vec               pins;
+  PetscBool         symmetric; /* all but A is */
+  SaddleBlockNeed   need;      /* of the solvers inside */
+  const SaddleTask *task;      /* NULL inside PETSc's own PCFIELDSPLIT */
+} SaddleSchurBlocks;
+
+/* ---- blocks.c ---- */
+
+/* From the application's own blocks in pc's MATSCHURCOMPLEMENT; *negative tells whether that is -S */
+PetscErrorCode SaddleSchurBlocksFromMatrix(PC pc, SaddleSchurBlocks *blocks, PetscBool *negative);
+/* Those that PCSADDLE has put on pc's operator; it is an error if there are none */
+PetscErrorCode SaddleSchurBlocksGet(PC pc, const SaddleSchurBlocks **blocks);
+PetscErrorCode SaddleSchurBlocksDestroy(SaddleSchurBlocks *blocks);
+
+/* ---- convection.c ---- */
+
+typedef struct {
+  Mat A, B, Bt; /* references, since a reused PC outlives its blocks */
+  Vec weights;  /* W; NULL if there is no convection */
+  Vec work[2];
+} SaddleConvection;
+
+PetscErrorCode SaddleConvectionSetUp(SaddleConvection *term, const SaddleSchurBlocks *blocks, Vec weights);
+/* Multiplies x by B W (A - A^H) W B^H / 2, or by its transpose */
+PetscErrorCode SaddleConvectionMult(const SaddleConvection *term, PetscBool transpose, Vec x);
+PetscErrorCode SaddleConvectionReset(SaddleConvection *term);
+
+/* ---- twoterm.c ---- */
+
+PetscErrorCode PCCreate_TwoTerm(PC pc);
+/* Whether pc is a PCTWOTERM that is set up with its convective part, and so is not symmetric */
+PetscBool SaddleTwoTermIsConvective(PC pc);
+/* That of the second term, if pc is a PCTWOTERM that has one; else NULL */
+const SaddleLaplacian *SaddleTwoTermGetLaplacian(PC pc);
+
+/* ---- fourth.c, exact.c ---- */
+
+PetscErrorCode PCCreate_SaddleFourth(PC pc);
+PetscErrorCode PCCreate_SaddleExact(PC pc);
+
+#endif

@@ -1,0 +1,35 @@
+/* What PCSADDLE and PCPROJECTION give the PC that carries out their plan. That PC works on the vectors of the normal form. */
+#ifndef SADDLE_TASK_H
+#define SADDLE_TASK_H
+
+#include "pc/inner.h"
+
+/* The inner solvers that a user can address. They outlive a plan, and with them what the user has set. */
+typedef struct {
+  SaddleInner   block[2], whole;
+  PetscInt      nparts[2];
+  SaddleInner **parts[2]; /* the part that gives its block the name shares the block's */
+} SaddleSolvers;
+
+typedef struct {
+  const SaddleSystem *sys;
+  SaddlePlan          plan;
+  SaddleSolvers      *solvers;
+  PetscReal           floor, regularization; /* of a projection */
+  PetscInt            refinement;
+  PetscBool           additive; /* the application's PCFIELDSPLIT is not of type Schur */
+} SaddleTask;
+
+/* The task must outlive the PC */
+PetscErrorCode SaddlePCSetTask(PC pc, const SaddleTask *task);
+PetscErrorCode SaddlePCGetTask(PC pc, const SaddleTask **task);
+/* For a PC's set-up: makes a failure of this inner solver its own */
+PetscErrorCode SaddlePCNoteInner(PC pc, const SaddleInner *inner);
+
+/* Brings *solvers, which is zero or from an earlier call, up to the system's parts */
+PetscErrorCode SaddleSolversUpdate(PC parent, const SaddleSystem *sys, SaddleSolvers *solvers);
+/* Solver i of them all, or NULL past the last */
+SaddleInner   *SaddleSolversGet(SaddleSolvers *solvers, PetscInt i);
+PetscErrorCode SaddleSolversDestroy(SaddleSolvers *solvers);
+
+#endif

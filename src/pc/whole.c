@@ -1,0 +1,136 @@
+#include "pc/whole.h"
+
+typedef struct {
+  Mat          G;
+  Vec          diagonal;
+  PetscReal    regularization;
+  SaddleInner *inner;
+  Mat          matrix;
+  SaddleVec    scale, b;
+} PC_Whole;
+
+static PetscErrorCode ScaleMatrix(PC_Whole *whole, const SaddleSystem *sys, Mat matrix)
+{
+  PetscFunctionBegin;
+  PetscCall(VecCopy(whole->G ? whole->diagonal : sys->D, whole->scale.u));
+  PetscCall(VecReciprocal(whole->scale.u));
+  PetscCall(SaddleSchurDiagonal(sys->B, whole->scale.u, sys->C, whole->scale.p));
+  PetscCall(VecReciprocal(whole->scale.p));
+  PetscCall(VecSqrtAbs(whole->scale.all));
+  PetscCall(MatDiagonalScale(matrix, whole->scale.all, whole->scale.all));
+  PetscCall(VecZeroEntries(whole->b.u));
+  PetscCall(VecSet(whole->b.p, -whole->regularization));
+  if (whole->regularization > 0) PetscCall(MatDiagonalSet(matrix, whole->b.all, ADD_VALUES));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCSetUp_Whole(PC pc)
+{
+  PC_Whole                *whole = (PC_Whole *)pc->data;
+  const SaddleTask        *task;
+  const SaddleSystem      *sys;
+  const SaddleBlockTraits *own;
+  SaddleInnerProblem       problem = {0};
+  SaddleVec                signs, pins = {0};
+  Mat                      G, fresh;
+
+  PetscFunctionBegin;
+  PetscCall(SaddlePCGetTask(pc, &task));
+  sys          = task->sys;
+  G            = whole->G ? whole->G : sys->traits.assembledA ? sys->A : sys->Ap;
+  whole->inner = &task->solvers->whole;
+  if (!whole->b.all) PetscCall(SaddleVecCreate(sys, &whole->b));
+  if (!whole->scale.all) PetscCall(SaddleVecCreate(sys, &whole->scale));
+  PetscCall(SaddleSystemAssemble(sys, G, &fresh));
+  PetscCall(ScaleMatrix(whole, sys, fresh));
+  PetscCall(SaddleMatUpdate(&whole->matrix, &fresh, PETSC_FALSE));
+
+  PetscCall(SaddleVecCreate(sys, &signs));
+  PetscCall(VecSet(signs.u, 1));
+  PetscCall(VecSet(signs.p, -1));
+  if (sys->null.pins) PetscCall(SaddleVecCreate(sys, &pins));
+  if (sys->null.pins) PetscCall(VecCopy(sys->null.pins, pins.p));
+  PetscCall(SaddleMatGetTraits(G, PETSC_FALSE, &own));
+  problem.matrix = whole->matrix;
+  problem.scale  = signs.all;
+  problem.pins   = pins.all;
+  problem.traits = (SaddleBlockTraits){.rows = sys->traits.rows, .symmetric = own->symmetric && sys->traits.related && sys->traits.symmetricC};
+  problem.need   = (SaddleBlockNeed){.role = SADDLE_BLOCK_WHOLE, .shifted = task->plan.need.shifted && task->plan.strategy != SADDLE_STRATEGY_BLOCK, .machine = sys->traits.machine};
+  /* Without pivoting, a factorization exists and is accurate enough only for a matrix that is quasi-definite by this much. */
+  problem.shift = PetscDefined(HAVE_MUMPS) ? 0 : SADDLE_PRIMAL_SHIFT;
+  PetscCall(SaddleInnerSetUp(whole->inner, &problem));
+  PetscCall(SaddlePCNoteInner(pc, whole->inner));
+  PetscCall(SaddleVecDestroy(&signs));
+  PetscCall(SaddleVecDestroy(&pins));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One step of refinement squares the error that a shift has made. */
+static PetscErrorCode UndoShift(PC_Whole *whole, PetscBool transpose, Vec x)
+{
+  Vec correction;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(x, &correction));
+  PetscCall(SaddleMatMult(whole->matrix, transpose, x, PETSC_FALSE, correction));
+  PetscCall(VecAXPY(whole->b.all, -1, correction));
+  PetscCall(SaddleInnerSolve(whole->inner, transpose, 0, whole->b.all, correction));
+  PetscCall(VecAXPY(x, 1, correction));
+  PetscCall(VecDestroy(&correction));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
+{
+  PC_Whole *whole = (PC_Whole *)pc->data;
+
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMult(whole->b.all, b, whole->scale.all));
+  PetscCall(SaddleInnerSolve(whole->inner, transpose, 0, whole->b.all, x));
+  if (SaddleInnerShift(whole->inner) > 0) PetscCall(UndoShift(whole, transpose, x));
+  PetscCall(VecPointwiseMult(x, x, whole->scale.all));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+SADDLE_DEFINE_APPLY(Whole, Apply)
+
+static PetscErrorCode PCView_Whole(PC pc, PetscViewer viewer)
+{
+  const PC_Whole *whole = (PC_Whole *)pc->data;
+
+  PetscFunctionBegin;
+  SaddleViewOnlyASCII(viewer);
+  if (whole->inner) PetscCall(SaddleInnerView(whole->inner, "solver for the whole matrix", viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCReset_Whole(PC pc)
+{
+  PC_Whole *whole = (PC_Whole *)pc->data;
+
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(&whole->G));
+  PetscCall(VecDestroy(&whole->diagonal));
+  PetscCall(MatDestroy(&whole->matrix));
+  PetscCall(SaddleVecDestroy(&whole->scale));
+  PetscCall(SaddleVecDestroy(&whole->b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCSaddleWholeSetG(PC pc, Mat G, Vec diagonal, PetscReal regularization)
+{
+  PC_Whole *whole = (PC_Whole *)pc->data;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleMatKeep(&whole->G, G));
+  PetscCall(SaddleVecKeep(&whole->diagonal, diagonal));
+  whole->regularization = regularization;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCCreate_SaddleWhole(PC pc)
+{
+  static const struct _PCOps ops = {.setup = PCSetUp_Whole, .apply = PCApply_Whole, .applytranspose = PCApplyTranspose_Whole, .view = PCView_Whole, .reset = PCReset_Whole};
+
+  return SaddlePCInitialize(pc, &ops, sizeof(PC_Whole));
+}

@@ -1,0 +1,153 @@
+#include "policy/judge.h"
+#include <math.h>
+
+SaddleWatch SaddleStartWatch(double natural)
+{
+  return (SaddleWatch){.start = natural, .best = natural, .decade = natural};
+}
+
+SaddlePassEnd SaddleJudgeStep(const SaddlePace *pace, SaddleWatch *watch, double natural)
+{
+  const int steps = ++watch->steps;
+
+  if (natural < SADDLE_STEP_PROGRESS * watch->best) {
+    watch->best     = natural;
+    watch->bestStep = steps;
+  }
+  if (natural < watch->decade / 10) {
+    watch->decade     = natural;
+    watch->decadeStep = steps;
+  }
+  if (natural <= pace->depth * watch->start) return SADDLE_PASS_DONE;
+  if (pace->drifts && watch->best <= SADDLE_DRIFT_DEPTH * watch->start && steps - watch->bestStep >= 2) return SADDLE_PASS_DONE;
+  if (steps - watch->bestStep - watch->bestStep / 2 >= pace->window || natural > pace->blowUp * watch->best) return SADDLE_PASS_STALLED;
+  if (steps - watch->decadeStep - pace->patience >= pace->window && !pace->mayBeSlow) return SADDLE_PASS_STALLED;
+  return steps - watch->decadeStep >= pace->patience && pace->hasNext ? SADDLE_PASS_SLOW : SADDLE_PASS_RUNNING;
+}
+
+void SaddleSetFieldTarget(SaddleRecord *record, bool checked, double rtol, double reference)
+{
+  record->target.weighted = checked ? pow(rtol, SADDLE_FIELD_DIGITS) * reference : INFINITY;
+  record->fixedTolerance = checked ? pow(rtol, SADDLE_FIELD_DIGITS) : INFINITY;
+  record->loosest         = checked ? pow(rtol, SADDLE_LEAST_FIELD_DIGITS) * reference : INFINITY;
+}
+
+static double FieldLevel(const SaddleRecord *record)
+{
+  return fmax(record->target.weighted, fmin(record->floor.weighted, record->loosest));
+}
+
+bool SaddleFieldsAreSolved(const SaddleRecord *record, SaddleNorms residual)
+{
+  return residual.weighted <= FieldLevel(record);
+}
+
+double SaddleCompare(const SaddleRecord *record, SaddleNorms a, SaddleNorms b)
+{
+  const bool solvedA = SaddleFieldsAreSolved(record, a), solvedB = SaddleFieldsAreSolved(record, b);
+
+  if (solvedA != solvedB) return solvedA ? 0 : INFINITY;
+  return solvedA ? a.euclidean / b.euclidean : a.weighted / b.weighted;
+}
+
+/* After a near miss, stopping at the tolerance would only miss it again. */
+static double AimOf(double target, double residual, double lost, double floor, bool restarted)
+{
+  const double limit = SADDLE_BELOW_LIMIT * fmax(lost > target ? lost : 0, fmin(floor, residual));
+
+  return fmax(restarted && residual > target ? fmin(target, residual / 2) : target, limit);
+}
+
+SaddleNorms SaddleAim(const SaddleRecord *r, bool restarted)
+{
+  return (SaddleNorms){AimOf(r->target.euclidean, r->residual.euclidean, r->lost.euclidean, r->floor.euclidean, restarted),
+                       AimOf(r->target.weighted, r->residual.weighted, r->lost.weighted, r->floor.weighted, restarted)};
+}
+
+double SaddleShortfall(SaddleNorms aim, SaddleNorms residual)
+{
+  return fmin(residual.euclidean > 0 ? aim.euclidean / residual.euclidean : INFINITY, residual.weighted > 0 ? aim.weighted / residual.weighted : INFINITY);
+}
+
+/* Where units put the 2-norm's target far off, only a true residual shows how much of the way rounding allows. */
+bool SaddlePassIsOver(const SaddleRecord *r, SaddleNorms start, SaddleNorms aim, SaddleNorms estimate)
+{
+  if ((aim.euclidean > r->target.euclidean || aim.weighted > r->target.weighted || r->lost.euclidean > r->target.euclidean) && SaddleShortfall(aim, estimate) >= 1) return true;
+  return isfinite(aim.weighted) && estimate.weighted <= fmin(aim.weighted, SADDLE_ONE_PASS * start.weighted) && estimate.euclidean > aim.euclidean / SADDLE_BELOW_LIMIT;
+}
+
+void SaddleRecordFreshStart(SaddleRecord *record, int its)
+{
+  record->landmark    = record->residual;
+  record->landmarkIts = its;
+  record->weak = record->fruitless = 0;
+}
+
+bool SaddleProvesInconsistent(const SaddleRecord *record, double tolerance, double part)
+{
+  return part > tolerance && part > SADDLE_EXPLAINED * record->best.weighted;
+}
+
+static bool IsLost(double lost, double residual, double target, double floor)
+{
+  return lost > fmax(target, 2 * floor) && residual < 2 * lost;
+}
+
+static SaddleTrouble FindTrouble(const SaddlePassReport *pass, const SaddleRecord *record)
+{
+  switch (pass->end) {
+  case SADDLE_PASS_SLOW:
+    return SADDLE_TROUBLE_SLOW;
+  case SADDLE_PASS_INNER_FAILED:
+    return SADDLE_TROUBLE_INNER;
+  case SADDLE_PASS_INDEFINITE_MAT:
+  case SADDLE_PASS_INDEFINITE_PC:
+    return record->weak ? SADDLE_TROUBLE_INDEFINITE : SADDLE_TROUBLE_NONE;
+  case SADDLE_PASS_CYCLE:
+    return record->fruitless ? SADDLE_TROUBLE_STUCK : SADDLE_TROUBLE_NONE;
+  default:
+    return record->weak > (pass->end == SADDLE_PASS_DONE) ? SADDLE_TROUBLE_STUCK : SADDLE_TROUBLE_NONE;
+  }
+}
+
+/*
+  Further passes only draw other rounding errors, so a few are allowed. But where the plan has needed repairs, x may have raised the
+  level itself; then a sturdier one starts over.
+*/
+static SaddleVerdict JudgeAtFloor(const SaddlePassReport *pass, const SaddleRecord *r)
+{
+  const bool solved = r->best.weighted <= r->target.weighted && isfinite(r->target.weighted);
+  const bool beyond = r->target.euclidean < SADDLE_BELOW_LIMIT * SADDLE_BELOW_LIMIT * r->best.euclidean;
+
+  if (solved && (beyond || r->fruitless)) return (SaddleVerdict){.outcome = SADDLE_OUTCOME_AT_FLOOR};
+  if (r->fruitless < (pass->end == SADDLE_PASS_DONE ? 2 : 1)) return (SaddleVerdict){0};
+  return (SaddleVerdict){.suspect = true, .trouble = pass->repaired ? SADDLE_TROUBLE_STUCK : SADDLE_TROUBLE_NONE, .outcome = SADDLE_OUTCOME_UNATTAINABLE, .startsOver = true};
+}
+
+SaddleVerdict SaddleJudgePass(const SaddlePassReport *pass, SaddleRecord *r)
+{
+  const bool   cycle = pass->end == SADDLE_PASS_CYCLE, solved = SaddleFieldsAreSolved(r, r->residual);
+  const double gain = SaddleCompare(r, r->residual, r->landmark);
+  const bool   far  = solved ? r->residual.euclidean > SADDLE_NEAR_TARGET * r->target.euclidean : r->residual.weighted > SADDLE_NEAR_TARGET * r->target.weighted;
+  const bool   atFloor = SaddleFieldsAreSolved(r, r->best) ? r->best.euclidean <= r->floor.euclidean : r->best.weighted <= r->floor.weighted;
+  SaddleVerdict verdict = {0};
+
+  r->weak = fmax(gain, SaddleCompare(r, r->residual, pass->start)) > SADDLE_WEAK_PASS ? r->weak + 1 : 0;
+  if (gain < (pass->innerFailed || cycle ? SADDLE_WEAK_PASS : SADDLE_FRUITLESS_PASS)) {
+    r->landmark    = r->residual;
+    r->landmarkIts = pass->its;
+    r->fruitless   = 0;
+  } else if (!cycle || pass->its - r->landmarkIts > pass->patience) r->fruitless++;
+
+  if (IsLost(r->lost.euclidean, r->residual.euclidean, r->target.euclidean, r->floor.euclidean) ||
+      IsLost(r->lost.weighted, r->residual.weighted, r->target.weighted, r->floor.weighted))
+    return (SaddleVerdict){.outcome = SADDLE_OUTCOME_INCONSISTENT};
+  if (atFloor) verdict = JudgeAtFloor(pass, r);
+  if (pass->atLimit && verdict.outcome != SADDLE_OUTCOME_AT_FLOOR) return (SaddleVerdict){.outcome = SADDLE_OUTCOME_LIMIT};
+  if (pass->learnt && r->weak > !far && !cycle && !pass->innerFailed && !verdict.outcome) return (SaddleVerdict){.forget = true, .startsOver = true};
+  if (atFloor) return verdict;
+  verdict.trouble = FindTrouble(pass, r);
+  verdict.suspect = far && verdict.trouble != SADDLE_TROUBLE_INNER && (verdict.trouble || (r->weak && !cycle));
+  if (r->fruitless >= SADDLE_MOST_FRUITLESS && (!cycle || pass->its - r->landmarkIts > pass->window)) verdict.outcome = SADDLE_OUTCOME_STUCK;
+  return verdict;
+}

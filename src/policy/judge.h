@@ -1,0 +1,101 @@
+/* The one judge of progress: of each step within a pass, and of each pass by its true residual. */
+#ifndef SADDLE_POLICY_JUDGE_H
+#define SADDLE_POLICY_JUDGE_H
+
+#include "policy/plan.h"
+
+/* Of a residual: the application's 2-norm, and the norm that is independent of every field's units */
+typedef struct {
+  double euclidean, weighted;
+} SaddleNorms;
+
+static inline SaddleNorms SaddleScaleNorms(SaddleNorms norms, double factor)
+{
+  return (SaddleNorms){factor * norms.euclidean, factor * norms.weighted};
+}
+
+typedef enum {
+  SADDLE_PASS_RUNNING,
+  SADDLE_PASS_DONE,  /* by its own estimate, or at the limit of its accuracy */
+  SADDLE_PASS_CYCLE, /* its basis is full, or it has broken down in a way that a restart cures */
+  SADDLE_PASS_SLOW,
+  SADDLE_PASS_STALLED,
+  SADDLE_PASS_INNER_FAILED,
+  SADDLE_PASS_INDEFINITE_MAT,
+  SADDLE_PASS_INDEFINITE_PC
+} SaddlePassEnd;
+
+/* What a pass is held to. Its norm is the method's natural one. */
+typedef struct {
+  int    window, patience;
+  double depth;     /* the most that it can gain */
+  double blowUp;    /* the growth that ends it */
+  bool   drifts;    /* once it has gone as far as it can, further steps spoil x */
+  bool   hasNext;   /* there is a plan to turn to if it is slow */
+  bool   mayBeSlow; /* that may be just what the user has asked for */
+} SaddlePace;
+
+typedef struct {
+  int    steps, bestStep, decadeStep;
+  double start, best, decade;
+} SaddleWatch;
+
+SaddleWatch   SaddleStartWatch(double natural);
+SaddlePassEnd SaddleJudgeStep(const SaddlePace *pace, SaddleWatch *watch, double natural);
+
+/* What a solve has reached so far */
+typedef struct {
+  SaddleNorms target;           /* `weighted` is infinite if it is not checked */
+  double      loosest;          /* what `weighted` may be where rounding forbids the target */
+  double      fixedTolerance;   /* for the relative error in the fixed unknowns */
+  SaddleNorms residual;         /* the true one of the present iterate */
+  SaddleNorms lost, floor;      /* its part that no solution can match, and the rounding error in it */
+  SaddleNorms best, landmark;   /* the least so far, and when it last counted as progress */
+  int         landmarkIts, weak, fruitless;
+} SaddleRecord;
+
+typedef struct {
+  SaddlePassEnd end;
+  SaddleNorms   start;
+  int           its, window, patience;
+  bool          innerFailed, atLimit;
+  bool          learnt;   /* earlier solves have changed the preconditioner */
+  bool          repaired; /* the plan is no longer the first */
+} SaddlePassReport;
+
+typedef enum {
+  SADDLE_OUTCOME_GO_ON,
+  SADDLE_OUTCOME_AT_FLOOR, /* a success: every field is solved, and the 2-norm is only rounding error */
+  SADDLE_OUTCOME_INCONSISTENT,
+  SADDLE_OUTCOME_UNATTAINABLE,
+  SADDLE_OUTCOME_LIMIT,
+  SADDLE_OUTCOME_STUCK
+} SaddleOutcome;
+
+/* The driver acts on the members in this order, and stops at the first that takes effect. */
+typedef struct {
+  bool          suspect;    /* of an inconsistent right-hand side: look for a null vector */
+  bool          forget;     /* what earlier solves have taught */
+  SaddleTrouble trouble;    /* change plan */
+  SaddleOutcome outcome;    /* if there is no other plan */
+  bool          startsOver; /* after forgetting or a change: from x = 0, since x may have grown along a null vector */
+} SaddleVerdict;
+
+/* `checked` is false where the application's test decides alone */
+void SaddleSetFieldTarget(SaddleRecord *record, bool checked, double rtol, double reference);
+bool SaddleFieldsAreSolved(const SaddleRecord *record, SaddleNorms residual);
+/* Below 1 if a is the better residual: by its fields until they are solved, and then by its 2-norm */
+double SaddleCompare(const SaddleRecord *record, SaddleNorms a, SaddleNorms b);
+/* What the estimates of the next pass must reach */
+SaddleNorms   SaddleAim(const SaddleRecord *record, bool restarted);
+/* The factor by which a residual must still fall to reach the aim; 1 or more once it has */
+double SaddleShortfall(SaddleNorms aim, SaddleNorms residual);
+/* Whether an estimate has gone as far as is of use before the next true residual, though the KSP's test has not passed */
+bool SaddlePassIsOver(const SaddleRecord *record, SaddleNorms start, SaddleNorms aim, SaddleNorms estimate);
+/* After a change of plan */
+void SaddleRecordFreshStart(SaddleRecord *record, int its);
+/* Whether b's part along a null vector, in the weighted norm, explains the failure */
+bool SaddleProvesInconsistent(const SaddleRecord *record, double tolerance, double part);
+SaddleVerdict SaddleJudgePass(const SaddlePassReport *pass, SaddleRecord *record);
+
+#endif

@@ -1,0 +1,384 @@
+/* The table of plans. The first row that applies, and has not been abandoned, is taken. */
+#include "policy/plan.h"
+#include <math.h>
+#include <string.h>
+
+typedef struct {
+  const SaddleTraits  *traits;
+  const SaddleRequest *request;
+  const SaddleHistory *history;
+} Case;
+
+/* ---- What the request leaves open ---- */
+
+static bool IsCraig(const SaddleRequest *r)
+{
+  return r->method == SADDLE_METHOD_GKBCRAIG || r->method == SADDLE_METHOD_NSCRAIG;
+}
+
+static bool IsProjected(const SaddleRequest *r)
+{
+  return r->method == SADDLE_METHOD_PBCGSTAB || r->method == SADDLE_METHOD_PTFQMR;
+}
+
+static bool IsMassLike(double massRatio)
+{
+  return massRatio >= SADDLE_MASS_LIKE;
+}
+
+static bool HasSpecialStructure(const SaddleTraits *t)
+{
+  return t->augmented || t->fourthOrder || t->gradients;
+}
+
+/* Whether pbcgstab and ptfqmr may use another preconditioner than their projection, because that would take too many steps */
+static bool OutgrowsProjection(Case c)
+{
+  const SaddleTraits *t       = c.traits;
+  const bool          unsuits = t->primal.massRatio < SADDLE_LAPLACIAN_LIKE || HasSpecialStructure(t);
+
+  if (!IsProjected(c.request) || c.request->g || c.request->route || c.request->refinement || c.request->usersSchur) return false;
+  return c.request->choice != SADDLE_CHOICE_FACTOR && t->assembledB && unsuits && t->fill.width * t->entries > SADDLE_EXACT_PROJECTION_WORK;
+}
+
+static bool AllowsBlocks(Case c)
+{
+  return !c.request->projection || OutgrowsProjection(c);
+}
+
+static bool AllowsOwnSchur(Case c)
+{
+  return AllowsBlocks(c) && c.traits->constraints && c.traits->assembledB && !c.request->usersSchur && !c.request->schur;
+}
+
+/* Whether the method can take any preconditioner, and the user has asked for no part of a block one */
+static bool AllowsWhole(Case c)
+{
+  const SaddleRequest *r = c.request;
+
+  return AllowsBlocks(c) && c.traits->assembledB && !c.traits->guessedAp && r->suitedForm != SADDLE_FORM_DIAG && !r->form && !r->schur && !r->usersPrimal &&
+         !r->usersSchur && !r->usersKrylov;
+}
+
+/* ---- Costs, in products with K ---- */
+
+static double FactorProducts(const SaddleTraits *t)
+{
+  return SADDLE_ANALYSIS_PRODUCTS + t->fill.flops / (SADDLE_FLOPS_PER_PRODUCT * t->entries);
+}
+
+static bool MayFactorWhole(Case c)
+{
+  const SaddleTraits *t = c.traits;
+
+  return t->assembledB && !t->guessedAp && c.request->choice != SADDLE_CHOICE_MULTIGRID && !c.request->usersSchur && SaddleFactorFits(&t->fill, &t->machine);
+}
+
+/* As many right-hand sides are expected as there have been, unless more are known of. That never costs twice the best choice. */
+static bool FactoringIsCheapest(Case c)
+{
+  const SaddleTraits *t       = c.traits;
+  const double        solves  = fmax(1, fmax(c.history->announced, c.history->solves));
+  const double        solve   = SADDLE_SOLVE_PRODUCTS * (1 + (IsMassLike(t->primal.massRatio) ? 0 : SADDLE_CONVECTION_COST * t->primal.convection));
+  const double        iterate = (c.history->solves ? 0 : SADDLE_SETUP_PRODUCTS) + solves * solve;
+
+  return t->rows <= SADDLE_SMALL_ROWS || FactorProducts(t) + solves * SADDLE_FACTOR_SOLVE_PRODUCTS * t->fill.entries / t->entries < iterate;
+}
+
+/* ---- The rows' conditions ---- */
+
+static bool FieldsDiffer(const SaddleTraits *t, bool constrainedOnly)
+{
+  int counts[2] = {0, 0};
+
+  for (int f = 0; f < t->nprimal; f++) counts[IsMassLike(t->fields[f].massRatio)] += t->fields[f].constrained || !constrainedOnly;
+  return counts[0] && counts[1];
+}
+
+static bool DirectIsCheapest(Case c)
+{
+  return AllowsWhole(c) && MayFactorWhole(c) && (c.request->pinned || (c.request->method == SADDLE_METHOD_ANY && FactoringIsCheapest(c)));
+}
+
+static bool IsCurlCurl(Case c)
+{
+  return AllowsWhole(c) && c.traits->gradients && c.request->choice != SADDLE_CHOICE_FACTOR;
+}
+
+static bool IsStabilisedFlow(Case c)
+{
+  return AllowsWhole(c) && c.traits->stabilised && !c.traits->related && (c.traits->rows > SADDLE_SMALL_ROWS || c.request->pinned) && c.request->choice != SADDLE_CHOICE_FACTOR;
+}
+
+static bool IsFourthOrder(Case c)
+{
+  return AllowsOwnSchur(c) && c.traits->fourthOrder;
+}
+
+static bool IsAugmented(Case c)
+{
+  return AllowsOwnSchur(c) && c.traits->augmented && !c.request->usersPrimal && c.request->method != SADDLE_METHOD_SUBMINRES &&
+         (c.request->suitedForm != SADDLE_FORM_DIAG || IsCraig(c.request));
+}
+
+static bool HasMixedFields(Case c)
+{
+  return AllowsOwnSchur(c) && FieldsDiffer(c.traits, true);
+}
+
+static bool IsPorous(Case c)
+{
+  return AllowsOwnSchur(c) && c.request->method == SADDLE_METHOD_ANY && IsMassLike(c.traits->primal.massRatio) && !c.traits->denseColumns &&
+         c.traits->supplied != SADDLE_SUPPLIED_SCHUR;
+}
+
+static bool IsAnyBlocks(Case c)
+{
+  return AllowsBlocks(c) && (c.traits->constraints || c.request->method == SADDLE_METHOD_ANY);
+}
+
+static bool IsProjection(Case c)
+{
+  return c.request->projection && !OutgrowsProjection(c);
+}
+
+static bool MayFallBackOnFactors(Case c)
+{
+  return MayFactorWhole(c) && !(c.request->projection && (c.request->g || c.request->route == SADDLE_ROUTE_SCHUR));
+}
+
+static bool FactoringIsModerate(Case c)
+{
+  return MayFallBackOnFactors(c) && FactorProducts(c.traits) <= SADDLE_MODERATE_PRODUCTS;
+}
+
+static bool IsAnything(Case c)
+{
+  return AllowsWhole(c) && !c.request->choice;
+}
+
+static const struct {
+  const char *name;
+  bool (*applies)(Case);
+  SaddleStrategy  strategy;
+  SaddleSchurKind schur;
+  const char     *reason;
+} table[] = {
+    // clang-format off
+    {"direct",       DirectIsCheapest,     SADDLE_STRATEGY_WHOLE,      SADDLE_SCHUR_AUTO,     "a factorization of the whole matrix is the cheapest way"},
+    {"curl",         IsCurlCurl,           SADDLE_STRATEGY_CURL,       SADDLE_SCHUR_AUTO,     "A vanishes on discrete gradients, as a curl-curl operator does"},
+    {"monolithic",   IsStabilisedFlow,     SADDLE_STRATEGY_MONOLITHIC, SADDLE_SCHUR_AUTO,     "C is a Laplacian and the coupling is not symmetric, as under SUPG and PSPG"},
+    {"fourth_order", IsFourthOrder,        SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_FACTORED, "B is a Laplacian on a mass-like field, as in optimal control and Cahn-Hilliard"},
+    {"augmented",    IsAugmented,          SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_SELFP,    "A is a mass matrix plus B^H W B, which can be taken out"},
+    {"mixed_fields", HasMixedFields,       SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_BY_FIELD, "some primal fields are like a mass matrix and others are not, as in poroelasticity"},
+    {"porous",       IsPorous,             SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_SELFP,    "A is like a mass matrix, as in Darcy flow and short time steps"},
+    {"blocks",       IsAnyBlocks,          SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_AUTO,     "a solver for A and an approximation of the Schur complement suit most systems"},
+    {"projection",   IsProjection,         SADDLE_STRATEGY_PROJECTION, SADDLE_SCHUR_AUTO,     "the method or the user asks for a constraint preconditioner"},
+    {"fallback",     FactoringIsModerate,  SADDLE_STRATEGY_WHOLE,      SADDLE_SCHUR_AUTO,     "iterating has failed, and a factorization of the whole matrix is moderate"},
+    {"general",      IsAnything,           SADDLE_STRATEGY_GENERAL,    SADDLE_SCHUR_AUTO,     "the system fits no kind, and an incomplete factorization takes little memory"},
+    {"last_resort",  MayFallBackOnFactors, SADDLE_STRATEGY_WHOLE,      SADDLE_SCHUR_AUTO,     "all else has failed, and a factorization of the whole matrix fits in memory"},
+    // clang-format on
+};
+
+#define NROWS ((int)(sizeof(table) / sizeof(*table)))
+
+const char *SaddlePlanName(int i)
+{
+  return i < NROWS ? table[i].name : NULL;
+}
+
+static int FindRow(Case c, unsigned abandoned)
+{
+  const char *pinned = c.request->pinned;
+  int         row    = 0;
+
+  while (row < NROWS && ((abandoned >> row & 1) || (pinned && strcmp(pinned, table[row].name) != 0) || !table[row].applies(c))) row++;
+  return row;
+}
+
+/* ---- The details of a row's plan ---- */
+
+/* A method that needs blocks or a projection gets the factorization in that shape. */
+static void FitWholeToRequest(Case c, SaddlePlan *plan)
+{
+  const SaddleRequest *r = c.request;
+
+  plan->lastResort = true;
+  if (r->projection) {
+    plan->strategy = SADDLE_STRATEGY_PROJECTION;
+    plan->g        = SADDLE_G_FULL;
+    plan->route    = SADDLE_ROUTE_AUGMENTED;
+  } else if (r->suitedForm == SADDLE_FORM_DIAG || r->form) {
+    plan->strategy            = SADDLE_STRATEGY_BLOCK;
+    plan->schur               = SADDLE_SCHUR_EXACT;
+    plan->repairs.least       = SADDLE_SOLVER_FACTOR;
+    plan->repairs.ignoresPmat = c.traits->assembledA && !r->usersPrimal;
+  } else plan->patience = SADDLE_PATIENCE_DIRECT;
+}
+
+static void PlanProjection(Case c, SaddlePlan *plan)
+{
+  const SaddleTraits  *t = c.traits;
+  const SaddleRequest *r = c.request;
+  bool                 diagonal, accurate, gains = !IsMassLike(t->primal.massRatio) || t->guessedAp;
+
+  if (!plan->g) plan->g = r->g ? r->g : SADDLE_G_DIAGONAL;
+  diagonal = plan->g == SADDLE_G_USER ? t->diagonalG : plan->g <= SADDLE_G_DIAGONAL || t->primal.entries == t->primal.rows;
+  if (!plan->route) plan->route = r->route ? r->route : diagonal && (r->usersSchur || !t->denseColumns) ? SADDLE_ROUTE_SCHUR : SADDLE_ROUTE_AUGMENTED;
+  /* With a mass-like A there are few steps, and one multigrid cycle for each projection is cheapest. */
+  accurate = IsProjected(r) ? gains || r->usersSchur : r->suitedForm == SADDLE_FORM_DIAG || r->suitedForm == SADDLE_FORM_FULL;
+  plan->need.role     = SADDLE_BLOCK_SCHUR;
+  plan->need.accuracy = accurate || !t->assembledB ? SADDLE_ACCURACY_TOLERANCE : gains ? SADDLE_ACCURACY_GAINS : SADDLE_ACCURACY_CYCLE;
+}
+
+static SaddleSchurKind DefaultSchur(Case c)
+{
+  const SaddleTraits *t = c.traits;
+
+  if (c.request->schur == SADDLE_SCHUR_SELFP) return SADDLE_SCHUR_SELFP;
+  if (c.request->schur && t->assembledB) return c.request->schur;
+  if (t->assembledB && t->supplied != SADDLE_SUPPLIED_SCHUR) return SADDLE_SCHUR_TWOTERM;
+  return t->supplied ? SADDLE_SCHUR_SUPPLIED : SADDLE_SCHUR_SELFP;
+}
+
+static void PlanBlocks(Case c, SaddlePlan *plan)
+{
+  const SaddleRequest *r      = c.request;
+  const bool           helped = FieldsDiffer(c.traits, false) || plan->schur == SADDLE_SCHUR_FACTORED || r->usersPrimal == SADDLE_USERS_FIELDS;
+
+  if (!plan->schur) plan->schur = DefaultSchur(c);
+  plan->form           = r->form && r->method <= SADDLE_METHOD_ANY ? r->form : r->suitedForm;
+  plan->byField        = !IsCraig(r) && ((plan->form == SADDLE_FORM_DIAG && c.traits->severalFields) || (helped && r->usersPrimal != SADDLE_USERS_BLOCK));
+  plan->constraintsByField = plan->byField && plan->form == SADDLE_FORM_DIAG && plan->schur != SADDLE_SCHUR_EXACT && plan->schur != SADDLE_SCHUR_FACTORED;
+  plan->removesAugment = table[plan->row].applies == IsAugmented;
+  plan->augmentation   = r->augmentation;
+  plan->need.role      = SADDLE_BLOCK_PRIMAL;
+  plan->need.accuracy  = IsCraig(r) ? SADDLE_ACCURACY_TOLERANCE : SADDLE_ACCURACY_CYCLE;
+}
+
+static SaddleMethodKind ChooseMethod(Case c, const SaddlePlan *plan)
+{
+  if (c.request->method != SADDLE_METHOD_ANY) return c.request->method;
+  if (plan->schur == SADDLE_SCHUR_SELFP && c.traits->entries < SADDLE_SHORT_ROWS * c.traits->rows && !c.history->repairs.least && AllowsWhole(c))
+    return SADDLE_METHOD_PBCGSTAB;
+  return SADDLE_METHOD_GMRES;
+}
+
+static int BasisLength(const SaddleTraits *t)
+{
+  const double bytes = fmax(SADDLE_BASIS_STORAGE * t->entries * t->machine.entryBytes, SADDLE_BASIS_BYTES * t->machine.ranks);
+
+  return (int)fmax(SADDLE_SHORTEST_BASIS, fmin(SADDLE_LONGEST_BASIS, bytes / (sizeof(double) * t->rows)));
+}
+
+bool SaddleMakePlan(const SaddleTraits *traits, const SaddleRequest *request, const SaddleHistory *history, SaddlePlan *plan)
+{
+  static const int patience[] = {
+      [SADDLE_METHOD_STOCK] = SADDLE_PATIENCE_GMRES,       [SADDLE_METHOD_GMRES] = SADDLE_PATIENCE_GMRES,
+      [SADDLE_METHOD_SUBMINRES] = SADDLE_PATIENCE_SUBMINRES, [SADDLE_METHOD_GKBCRAIG] = SADDLE_PATIENCE_GKBCRAIG,
+      [SADDLE_METHOD_NSCRAIG] = SADDLE_PATIENCE_NSCRAIG,   [SADDLE_METHOD_PBCGSTAB] = SADDLE_PATIENCE_PROJECTED,
+      [SADDLE_METHOD_PTFQMR] = SADDLE_PATIENCE_PROJECTED};
+  const Case c   = {traits, request, history};
+  int        row = FindRow(c, history->abandoned);
+
+  if (row == NROWS) row = FindRow(c, 0); /* the history was made under other traits */
+  if (row == NROWS) return false;
+  *plan = (SaddlePlan){.row      = row,
+                       .name     = table[row].name,
+                       .reason   = table[row].reason,
+                       .strategy = table[row].strategy,
+                       .schur    = table[row].schur,
+                       .basis    = BasisLength(traits),
+                       .repairs  = history->repairs};
+  if (plan->strategy == SADDLE_STRATEGY_WHOLE) FitWholeToRequest(c, plan);
+  if (plan->strategy == SADDLE_STRATEGY_PROJECTION) PlanProjection(c, plan);
+  if (plan->strategy == SADDLE_STRATEGY_BLOCK) PlanBlocks(c, plan);
+  plan->method = ChooseMethod(c, plan);
+  /* Applying an ill-conditioned preconditioner once more, to a sum, loses the digits that its steps had gained. */
+  plan->flexible = plan->lastResort || history->changes || traits->rows <= SADDLE_SMALL_ROWS;
+  if (!plan->patience) plan->patience = patience[plan->method];
+  plan->need.choice  = request->choice;
+  plan->need.least   = plan->repairs.least;
+  plan->need.shifted = plan->repairs.shift != SADDLE_SHIFT_NONE;
+  plan->need.machine = traits->machine;
+  return true;
+}
+
+bool SaddleSameSetUp(const SaddlePlan *a, const SaddlePlan *b)
+{
+  return a->row == b->row && a->strategy == b->strategy && a->schur == b->schur && (a->form == SADDLE_FORM_DIAG) == (b->form == SADDLE_FORM_DIAG) &&
+         a->byField == b->byField && a->augmentation == b->augmentation && a->g == b->g && a->route == b->route && a->need.accuracy == b->need.accuracy;
+}
+
+/* ---- Changing plan ---- */
+
+static const char *Abandon(SaddleHistory *history, unsigned abandoned, int next)
+{
+  history->abandoned = abandoned;
+  history->repairs   = (SaddleRepairs){.augmentations = history->repairs.augmentations, .ignoresPmat = history->repairs.ignoresPmat};
+  return table[next].strategy == SADDLE_STRATEGY_WHOLE ? "the plan was replaced by a factorization of the whole matrix" : "the plan was replaced by the next";
+}
+
+const char *SaddleChangePlan(const SaddleTraits *traits, const SaddleRequest *request, SaddleTrouble trouble, SaddleHistory *history)
+{
+  const Case     c       = {traits, request, history};
+  const bool     outer   = trouble == SADDLE_TROUBLE_SLOW || trouble == SADDLE_TROUBLE_STUCK;
+  SaddleRepairs *repairs = &history->repairs;
+  SaddlePlan     plan;
+  unsigned       abandoned;
+  bool           factored, defaults, moves;
+  int            next;
+
+  if (history->frozen) {
+    history->frozen = false;
+    return "the reused preconditioner was replaced";
+  }
+  if (!SaddleMakePlan(traits, request, history, &plan)) return NULL;
+  factored  = plan.lastResort;
+  defaults  = plan.strategy == SADDLE_STRATEGY_BLOCK && !request->usersPrimal;
+  abandoned = history->abandoned | 1U << plan.row;
+  for (int row = 0; row < NROWS && factored; row++) abandoned |= (unsigned)(table[row].strategy == SADDLE_STRATEGY_WHOLE) << row;
+  next = FindRow(c, abandoned);
+  /* Nothing is sturdier than factors that work, and a failed solver of the user's is not overruled. */
+  moves = next < NROWS && (factored ? trouble == SADDLE_TROUBLE_MEMORY : trouble != SADDLE_TROUBLE_INNER || !request->usersPrimal);
+
+  if (moves && (factored || (outer && !request->projection && table[next].strategy != SADDLE_STRATEGY_GENERAL))) return Abandon(history, abandoned, next);
+  if (trouble == SADDLE_TROUBLE_MEMORY) return NULL;
+  if (history->sturdier > repairs->least) {
+    repairs->least = history->sturdier;
+    return "an inner solver was replaced by a sturdier one";
+  }
+  if (defaults && traits->assembledA && traits->separateAp && !plan.repairs.ignoresPmat) {
+    repairs->ignoresPmat = true;
+    return "Pmat's primal block was replaced by Amat's";
+  }
+  if (defaults && trouble == SADDLE_TROUBLE_INDEFINITE && traits->assembledB && repairs->augmentations < SADDLE_MOST_AUGMENTATIONS) {
+    repairs->augmentations++;
+    return "A was replaced by an augmented Lagrangian";
+  }
+  if (moves) return Abandon(history, abandoned, next);
+  if (history->shiftable && trouble != SADDLE_TROUBLE_SLOW && !repairs->shift) {
+    repairs->shift = SADDLE_SHIFT_DIAGONAL;
+    return "a block was replaced by a shifted one";
+  }
+  if (defaults && trouble == SADDLE_TROUBLE_STUCK && repairs->shift != SADDLE_SHIFT_FLOOR) {
+    repairs->shift = SADDLE_SHIFT_FLOOR;
+    return "the smallest diagonal entries of A were replaced by larger ones";
+  }
+  return NULL;
+}
+
+int SaddleAffordableDeflation(const SaddleTraits *t, bool factored)
+{
+  const double read = (t->primal.copies ? t->primal.directions : 1) * (factored ? fmax(t->primal.fill.entries, t->primal.entries) : t->primal.entries);
+
+  return (int)fmin(SADDLE_LONGEST_BASIS, 1 + fmax(read / 2, (double)t->machine.ranks * SADDLE_CACHED_ENTRIES) / fmax(t->constraints, 1));
+}
+
+const char *SaddleTroubleInWords(SaddleTrouble trouble)
+{
+  static const char *const words[] = {"", "the iteration converged too slowly", "the iteration stalled", "an inner solver failed", "it was not positive definite",
+                                      "memory ran out"};
+
+  return words[trouble];
+}

@@ -1,0 +1,161 @@
+/* From a system's traits, what is asked for, and what has happened so far, to the plan. */
+#ifndef SADDLE_POLICY_PLAN_H
+#define SADDLE_POLICY_PLAN_H
+
+#include "policy/block.h"
+
+typedef enum {
+  SADDLE_METHOD_STOCK, /* one of PETSc's own */
+  SADDLE_METHOD_ANY,   /* in a request: -ksp_type saddle */
+  SADDLE_METHOD_GMRES,
+  SADDLE_METHOD_SUBMINRES,
+  SADDLE_METHOD_GKBCRAIG,
+  SADDLE_METHOD_NSCRAIG,
+  SADDLE_METHOD_PBCGSTAB,
+  SADDLE_METHOD_PTFQMR
+} SaddleMethodKind;
+
+/* These three have the values of PCSaddleType, PCProjectionGType and PCProjectionRoute. */
+typedef enum {
+  SADDLE_FORM_AUTO,
+  SADDLE_FORM_DIAG,
+  SADDLE_FORM_UPPER,
+  SADDLE_FORM_LOWER,
+  SADDLE_FORM_FULL
+} SaddleForm;
+
+typedef enum {
+  SADDLE_G_AUTO,
+  SADDLE_G_IDENTITY,
+  SADDLE_G_DIAGONAL,
+  SADDLE_G_SYMMETRIC,
+  SADDLE_G_FULL,
+  SADDLE_G_USER
+} SaddleGKind;
+
+typedef enum {
+  SADDLE_ROUTE_AUTO,
+  SADDLE_ROUTE_SCHUR,
+  SADDLE_ROUTE_AUGMENTED
+} SaddleRoute;
+
+/* Each is one PC */
+typedef enum {
+  SADDLE_STRATEGY_BLOCK,
+  SADDLE_STRATEGY_PROJECTION,
+  SADDLE_STRATEGY_WHOLE,
+  SADDLE_STRATEGY_MONOLITHIC,
+  SADDLE_STRATEGY_GENERAL,
+  SADDLE_STRATEGY_CURL
+} SaddleStrategy;
+
+/* What stands in for the Schur complement under SADDLE_STRATEGY_BLOCK */
+typedef enum {
+  SADDLE_SCHUR_AUTO,
+  SADDLE_SCHUR_TWOTERM,
+  SADDLE_SCHUR_SUPPLIED,
+  SADDLE_SCHUR_SELFP,    /* B diag(A)^-1 Bt + C */
+  SADDLE_SCHUR_BY_FIELD, /* the same, but only the diagonal of the terms of fields that are not mass-like */
+  SADDLE_SCHUR_FACTORED,
+  SADDLE_SCHUR_EXACT
+} SaddleSchurKind;
+
+/* Whose options or calls have chosen a solver for the primal block */
+typedef enum {
+  SADDLE_USERS_NONE,
+  SADDLE_USERS_BLOCK,
+  SADDLE_USERS_FIELDS
+} SaddleUsersSolver;
+
+/* What the Krylov method needs, and what the user has set */
+typedef struct {
+  SaddleMethodKind method;
+  SaddleForm       suitedForm; /* to the method; if it is SADDLE_FORM_DIAG or SADDLE_FORM_FULL, a projection must be accurate */
+  double           augmentation;
+
+  const char        *pinned; /* the name of a plan, or NULL */
+  SaddleForm         form;
+  SaddleSchurKind    schur;
+  SaddleSolverChoice choice;
+  SaddleUsersSolver  usersPrimal;
+  bool               usersSchur;
+  bool               usersKrylov; /* for either block */
+
+  bool        projection; /* the PC is PCPROJECTION */
+  SaddleGKind g;
+  SaddleRoute route;
+  int         refinement;
+} SaddleRequest;
+
+typedef enum {
+  SADDLE_SHIFT_NONE,
+  SADDLE_SHIFT_DIAGONAL,
+  SADDLE_SHIFT_FLOOR /* and the smallest diagonal entries of A are raised */
+} SaddleShift;
+
+/* What makes a plan sturdier without changing its kind */
+typedef struct {
+  SaddleSolverKind least;
+  SaddleShift      shift;
+  int              augmentations;
+  bool             ignoresPmat;
+} SaddleRepairs;
+
+typedef struct {
+  unsigned      abandoned; /* a bit for each row of the table of plans */
+  SaddleRepairs repairs;
+  int           changes;
+  bool          frozen; /* the preconditioner is that of an earlier matrix, by KSPSetReusePreconditioner() */
+
+  /* Of the default inner solvers as they were set up */
+  SaddleSolverKind sturdier;
+  bool             shiftable;
+
+  /* On the present matrix */
+  int solves, announced; /* right-hand sides that are done, and that are known to come */
+} SaddleHistory;
+
+typedef struct {
+  int              row;
+  const char      *name, *reason;
+  SaddleMethodKind method;
+  int              patience, basis;
+  bool             flexible; /* GMRES keeps the preconditioned vectors too */
+  SaddleStrategy   strategy;
+  bool             lastResort; /* it factors the whole matrix, in whatever shape */
+
+  SaddleForm      form;
+  SaddleSchurKind schur;
+  bool            byField, constraintsByField; /* each primal or constraint field has a solver of its own */
+  bool            removesAugment; /* the solvers are built on A - B^H W B */
+  double          augmentation;
+
+  SaddleGKind g;
+  SaddleRoute route;
+
+  SaddleBlockNeed need; /* of the solver for A, or of the projection's */
+  SaddleRepairs   repairs;
+} SaddlePlan;
+
+typedef enum {
+  SADDLE_TROUBLE_NONE,
+  SADDLE_TROUBLE_SLOW,       /* the outer iteration converges, but slowly */
+  SADDLE_TROUBLE_STUCK,      /* a restart has not reduced the true residual */
+  SADDLE_TROUBLE_INNER,      /* an inner solver has failed */
+  SADDLE_TROUBLE_INDEFINITE, /* something that should be positive definite is not */
+  SADDLE_TROUBLE_MEMORY      /* the factorization of the whole matrix has run out of it */
+} SaddleTrouble;
+
+/* The name of row i of the table, or NULL past its end */
+const char *SaddlePlanName(int i);
+/* False if no plan suits the request, as when the pinned one does not */
+bool SaddleMakePlan(const SaddleTraits *traits, const SaddleRequest *request, const SaddleHistory *history, SaddlePlan *plan);
+/* Whether a preconditioner that was set up for one plan serves the other */
+bool SaddleSameSetUp(const SaddlePlan *a, const SaddlePlan *b);
+/* The one way to change plan: amends the history so that SaddleMakePlan() gives a sturdier one. Says how, or returns NULL if there is none. */
+const char *SaddleChangePlan(const SaddleTraits *traits, const SaddleRequest *request, SaddleTrouble trouble, SaddleHistory *history);
+/* How many vectors may be deflated at a fraction of a step's cost */
+int SaddleAffordableDeflation(const SaddleTraits *traits, bool factored);
+const char *SaddleTroubleInWords(SaddleTrouble trouble);
+
+#endif

@@ -1,0 +1,194 @@
+/*
+  Every threshold of the plugin, each with the evidence for its value. Work is counted in products with K, and a system named here is
+  that of examples/problems.h or its like on simplices.
+*/
+#ifndef SADDLE_THRESHOLDS_H
+#define SADDLE_THRESHOLDS_H
+
+/* ---- Rounding. These follow from the precision, and are expanded only where PETSc is included ---- */
+
+/* An entry this small beside its neighbours is what quadrature leaves of an exact zero */
+#define SADDLE_NEGLIGIBLE (4096 * PETSC_MACHINE_EPSILON)
+/* Two things that agree this well are meant to be equal; finite-difference Jacobians do no better */
+#define SADDLE_AGREEMENT (64 * PETSC_SQRT_MACHINE_EPSILON)
+/* A sum this small beside its terms has cancelled */
+#define SADDLE_CANCELLED (PETSC_SQRT_MACHINE_EPSILON / 128)
+/* No recurrence gains more than this in one pass */
+#define SADDLE_DEEPEST (16 * PETSC_MACHINE_EPSILON)
+/* No inner solve is asked for more than this, which CG still reaches on a well-conditioned block */
+#define SADDLE_TIGHTEST (64 * PETSC_MACHINE_EPSILON)
+/* Backward stable solvers leave up to this share of the terms in K x */
+#define SADDLE_ROUNDING (32 * PETSC_MACHINE_EPSILON)
+/* The tolerance of an iterative solve that stands in for an exact projection */
+#define SADDLE_PROJECTED (PETSC_SQRT_MACHINE_EPSILON / 16384)
+/* The shift of a singular A. A restart gains its ratio to A's least eigenvalue on the null space of B, and S loses its reciprocal */
+#define SADDLE_PRIMAL_SHIFT PETSC_SQRT_MACHINE_EPSILON
+/* The shift of a singular Schur complement, which nothing is computed from, so that it may be smaller */
+#define SADDLE_SCHUR_SHIFT (PETSC_SQRT_MACHINE_EPSILON / 128)
+/* What a zero on A's diagonal becomes; less would cost the Schur complement as many digits */
+#define SADDLE_ZERO_FILL (64 * PETSC_SQRT_MACHINE_EPSILON)
+/* With a unit diagonal, a solution this large comes from a pivot that is only round-off */
+#define SADDLE_SINGULAR_GROWTH (1 / (512 * PETSC_MACHINE_EPSILON))
+/* Factors that leave this share of a random right-hand side are of no use even as a preconditioner */
+#define SADDLE_USELESS_FACTORS 1e-2
+/* Eliminating u loses as many digits as A has entries below its typical one, as late interior-point matrices do; five can be spared */
+#define SADDLE_DIAGONAL_FLOOR 1e-5
+
+/* ---- What kind of matrix it is ---- */
+
+/* The mean of row sum over diagonal is near 0 for a Laplacian, and 1 or more for a mass matrix. From here on sweeps converge at any size */
+#define SADDLE_MASS_LIKE 0.15
+/* Below this the diagonal is a poor stand-in: 0.04 on channel-8, 0.07 on cavity3d-12 */
+#define SADDLE_LAPLACIAN_LIKE 0.1
+/* A supplied matrix with this ratio is a mass matrix, which wants twoterm's second term; the lumped one has exactly 1 */
+#define SADDLE_MASS_MATRIX 0.9
+/* One row with a tiny diagonal must not decide that mean; the consistent mass matrix of trilinear elements has 3.4 */
+#define SADDLE_LARGEST_ROW_RATIO 4
+/* A mass matrix is in the right units where diag(B D^-1 B^H + C) is this share of its diagonal; Stokes elements have 0.1 to 0.5 */
+#define SADDLE_LEAST_MASS_SHARE 0.03
+#define SADDLE_MOST_MASS_SHARE  1.0
+/* That share for a field beside a mass-like one, which is not supplied; Biot's steps vary by a fifth from 0.15 to 0.6 */
+#define SADDLE_FIELD_MASS_WEIGHT 0.3
+/* A row is dense if it is this many times the mean and has this share of all columns, or if its length squared is 400 for each column */
+#define SADDLE_DENSE_LENGTHS 4
+#define SADDLE_DENSE_SHARE   0.25
+#define SADDLE_DENSE_ROOTS   20
+/* Where a probe happens to cancel in a row, its square is taken to be at least this share of its field's mean */
+#define SADDLE_CANCELLING_PROBE (1.0 / 64)
+/* Equations that are not transposes of each other are left unscaled within this factor; SUPG's directions differ by 1.2 */
+#define SADDLE_SAME_UNITS 4
+/* A is augmented if taking B^H W B out leaves no more than this share of its trace; a Raviart-Thomas mass matrix keeps over 0.7 */
+#define SADDLE_AUGMENTED_REST 0.3
+/* Each floating set of constraints costs an entry in a reduction; beyond this many, a shift deals with them */
+#define SADDLE_MOST_FLOATING 4096
+/* More connected components than this are lines or cells of one field, not fields */
+#define SADDLE_MOST_PARTS 8
+
+/* ---- What a factorization costs ---- */
+
+/* Below this many rows nothing beats it */
+#define SADDLE_SMALL_ROWS 4000
+/* Unless it is that of a Laplacian that fills in to this many flops, as in three dimensions */
+#define SADDLE_FILLING_FLOPS 1e8
+/* For one block it beats multigrid at this many estimated flops for each entry: channel-32 has 90, cavity2d-160 has 1,000 */
+#define SADDLE_CHEAP_FLOPS 100
+/* Exact solves save a Golub-Kahan method that factor, and as much again without symmetry, which takes several times the steps */
+#define SADDLE_EXACTNESS_BONUS 4
+/* It beats a multigrid that has proved slow at this many, which is about 300 products */
+#define SADDLE_RESCUE_FLOPS 1e4
+/* Ordering and analysis cost this many products, and the arithmetic one for every so many estimated flops an entry */
+#define SADDLE_ANALYSIS_PRODUCTS 150
+#define SADDLE_FLOPS_PER_PRODUCT 60
+/* A solve with the factors costs this many products for each of their entries over K's */
+#define SADDLE_FACTOR_SOLVE_PRODUCTS 1.5
+/* A failed iteration gives way to a factorization of up to this many products before the general rung is tried */
+#define SADDLE_MODERATE_PRODUCTS 3000
+/* None is started beyond this many estimated flops for each rank, which is about a quarter of an hour */
+#define SADDLE_AFFORDABLE_FLOPS 3e13
+/* Nor if its estimate is above this share of the free memory; MUMPS's workspace is about 1.5 times the factors */
+#define SADDLE_MEMORY_SHARE 0.5
+/* Without MUMPS each rank factors the whole matrix by itself, which is tolerable up to this many rows */
+#define SADDLE_MOST_REDUNDANT_ROWS 100000
+
+/* ---- What an iteration costs ---- */
+
+/* A solve costs this many products after its set-up, and the set-up this many: 80 to 120 and 50 to 70 on the Stokes and Darcy systems */
+#define SADDLE_SOLVE_PRODUCTS 100
+#define SADDLE_SETUP_PRODUCTS 50
+/* The solve grows by this multiple of the convection: oseen-128 has 0.05 and takes 110, newton-128 has 1 and takes over 2,000 */
+#define SADDLE_CONVECTION_COST 8
+/* With a diagonal G the steps grow as the cells across the domain. Exact projections are kept up to this many cells times K's entries */
+#define SADDLE_EXACT_PROJECTION_WORK 3e7
+/* A basis of GMRES may take this multiple of K's storage, or this many bytes, but has between these numbers of vectors */
+#define SADDLE_BASIS_STORAGE  3.5
+#define SADDLE_BASIS_BYTES    3e7
+#define SADDLE_SHORTEST_BASIS 20
+#define SADDLE_LONGEST_BASIS  300
+/* With fewer entries than this in a row of K, orthogonalizing costs more than the few more steps of Bi-CGSTAB */
+#define SADDLE_SHORT_ROWS 12
+
+/* ---- The trial of an inner solver: three stationary steps ---- */
+
+#define SADDLE_TRIAL_STEPS 3
+/* The slowest acceptable reduction in one cycle, and in one sweep; Poisson's equation has 0.2 to 0.4, a mass matrix below 0.3 */
+#define SADDLE_SLOWEST_CYCLE 0.85
+#define SADDLE_SLOWEST_SWEEP 0.6
+/* Old coarse grids are kept if a cycle has the first reduction, or the given share of the digits that it gained when they were new */
+#define SADDLE_GOOD_CYCLE 0.35
+#define SADDLE_KEPT_PACE  0.8
+/* An inner Krylov method that needs more steps than this with a default preconditioner is better replaced */
+#define SADDLE_INNER_STEPS 200
+/* With the user's it has stalled after that many without progress, and this many more for each cell across the domain */
+#define SADDLE_INNER_STEPS_PER_CELL 4
+/* A^-1 1 only sets weights, so two digits are enough */
+#define SADDLE_RESPONSE_TOLERANCE 1e-2
+
+/* ---- Progress ---- */
+
+/* The residual that is independent of units must gain this share of the tolerance's digits, so that it costs a tenth more steps at most */
+#define SADDLE_FIELD_DIGITS 0.9
+/* Where rounding forbids that, this share */
+#define SADDLE_LEAST_FIELD_DIGITS 0.5
+/* A step makes progress if it improves on the best by this factor */
+#define SADDLE_STEP_PROGRESS 0.99
+/* A pass is weak if it gains less than the first factor, and fruitless if it does not improve on the best by the second */
+#define SADDLE_WEAK_PASS      0.25
+#define SADDLE_FRUITLESS_PASS 0.9
+#define SADDLE_MOST_FRUITLESS 3
+/* Within this factor of the target a weak pass is only polishing */
+#define SADDLE_NEAR_TARGET 4
+/* A pass need not go below this share of what no solution can match, nor of the rounding error */
+#define SADDLE_BELOW_LIMIT 0.125
+/* Below this share of the first residual, a halt means that the errors of an iterative projection are all that is left */
+#define SADDLE_DRIFT_DEPTH 1e-6
+/* GMRES restarts once its residual's direction, a unit vector in exact arithmetic, has grown to this length */
+#define SADDLE_LOST_ORTHOGONALITY 1.2
+/* Steps without a gain of ten after which a plan is too slow: twice the most that it takes on the systems that it suits */
+#define SADDLE_PATIENCE_DIRECT    8
+#define SADDLE_PATIENCE_GKBCRAIG  50
+#define SADDLE_PATIENCE_NSCRAIG   80
+#define SADDLE_PATIENCE_GMRES     90
+#define SADDLE_PATIENCE_SUBMINRES 100
+#define SADDLE_PATIENCE_PROJECTED 150
+/* Steps without any progress after which a method restarts; those that minimize a norm have long plateaus that do end */
+#define SADDLE_WINDOW_MINIMIZING 300
+#define SADDLE_WINDOW_GKBCRAIG   200
+#define SADDLE_WINDOW_PROJECTED  100
+/* A recurrence is trusted for this gain in one pass, where the fields are solved; inexact inner solves and rounding come next */
+#define SADDLE_ONE_PASS 1e-10
+/* Gram-Schmidt is repeated if it leaves less than this share of a vector, and has lost as many digits of orthogonality */
+#define SADDLE_REORTHOGONALIZE 1e-3
+/* What pbcgstab and ptfqmr return satisfies the constraints to this share of b, as after an exact projection */
+#define SADDLE_FEASIBLE 2e-11
+/* An inconsistency is the cause of a failure if it is this share of the best residual; the null vector's errors make smaller ones */
+#define SADDLE_EXPLAINED 1e-3
+/* A vector that K shrinks by this factor, beside random signs on it, is a null vector; the smoothest mode of 10^4 cells across has 1e-8 */
+#define SADDLE_NULL_VECTOR 1e-10
+/* The rows to blame for an inconsistency hold this share of the null vector, and are named if they are few */
+#define SADDLE_BLAMED_SHARE 0.02
+/* The augmentation of an indefinite A grows by this factor, this many times */
+#define SADDLE_AUGMENTATION_GROWTH 100
+#define SADDLE_MOST_AUGMENTATIONS  3
+
+/* ---- twoterm ---- */
+
+/* The weight of its first term: from 0.1 to 0.3 the steps on the Stokes systems differ by less than a tenth */
+#define SADDLE_TWOTERM_WEIGHT 0.2
+/* That of its convective part is below 1, because a strong wind on a coarse mesh does better so */
+#define SADDLE_CONVECTION_WEIGHT 0.6
+/* Without B's dense columns, its second term is shifted by this over the number of constraints: less than a Laplacian's least eigenvalue */
+#define SADDLE_DENSE_SHIFT 0.1
+
+/* ---- The Golub-Kahan methods ---- */
+
+/* The inner solves leave this share of the outer tolerance; docs/relaxation.md has the measurements */
+#define SADDLE_INNER_SHARE 0.2
+/* nscraig keeps alpha^2 above this share of its column, which bounds the condition of R; any alpha gives the same iterate */
+#define SADDLE_LEAST_PIVOT (1.0 / 1024)
+/* The most directions that one solve offers for deflation, and the least that one must add to the span, since the pairs are inexact */
+#define SADDLE_MOST_HARVESTED 150
+#define SADDLE_INDEPENDENT    1e-4
+/* Deflation vectors of this many entries on each rank stay in the cache; beyond that they may read half of what a solve with A does */
+#define SADDLE_CACHED_ENTRIES 500000
+
+#endif

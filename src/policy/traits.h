@@ -1,0 +1,74 @@
+/* What is measured of a system and its blocks. Policy sees nothing else of them. */
+#ifndef SADDLE_TRAITS_H
+#define SADDLE_TRAITS_H
+
+#include <stdbool.h>
+#include "policy/thresholds.h"
+
+/* An estimate for a sparse factorization */
+typedef struct {
+  double rows, flops, entries;
+  double width; /* how many cells the graph is across, roughly */
+} SaddleFill;
+
+/* Of one square matrix. If it is copies of a scalar operator, all but `directions` and `copies` speak of that. */
+typedef struct {
+  double     rows, entries;
+  double     massRatio;  /* the mean of row sum over diagonal */
+  double     convection; /* the size of the skew part, beside the diagonal */
+  int        directions; /* of a vector field, or 1 */
+  bool       copies, symmetric, nearNullSpace;
+  SaddleFill fill;
+} SaddleBlockTraits;
+
+typedef struct {
+  int    ranks;
+  double freeBytes;         /* for each rank */
+  double entryBytes;        /* of a stored entry */
+  bool   distributedFactor; /* PETSc has MUMPS */
+} SaddleMachine;
+
+typedef enum {
+  SADDLE_SUPPLIED_NOTHING,
+  SADDLE_SUPPLIED_MASS, /* a mass matrix for the Schur complement */
+  SADDLE_SUPPLIED_SCHUR /* another approximation of it */
+} SaddleSupplied;
+
+/* Of one field of the primal block */
+typedef struct {
+  double massRatio;
+  bool   constrained; /* B acts on it */
+} SaddleFieldTraits;
+
+typedef struct {
+  double rows, constraints, entries;
+
+  /* Which entries are known. Ap is the matrix that solvers for A are built from. */
+  bool assembledA, assembledB, guessedAp, separateAp;
+
+  bool symmetricA, symmetricC, zeroC, singularA;
+  bool related;      /* Bt is the transpose of B */
+  bool denseColumns; /* of B */
+  bool diagonalG;    /* the user's G is */
+
+  SaddleBlockTraits primal; /* of Ap; massRatio is the least of its fields' */
+  bool              severalFields; /* the application has named more than two */
+  int               nprimal;
+  SaddleFieldTraits fields[SADDLE_MOST_PARTS];
+  SaddleSupplied    supplied;
+
+  bool stabilised;  /* C is a Laplacian on all constraints */
+  bool augmented;   /* A is mostly B^H W B, with a diagonal W */
+  bool fourthOrder; /* on a mass-like field B is square and like a Laplacian */
+  bool gradients;   /* A vanishes on the discrete gradients that B shows */
+
+  SaddleFill    fill; /* of K */
+  SaddleMachine machine;
+} SaddleTraits;
+
+static inline bool SaddleIsSymmetric(const SaddleTraits *traits)
+{
+  return traits->symmetricA && traits->related && traits->symmetricC;
+}
+
+#endif

@@ -1,0 +1,96 @@
+/* The parts of a block, each of which may get a solver of its own: its fields, or else the connected components of A. */
+#include "system/analysis.h"
+
+PetscErrorCode SaddleResetParts(SaddleBlock *block)
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < block->nparts; i++) {
+    PetscCall(ISDestroy(&block->parts[i].is));
+    PetscCall(MatDestroy(&block->parts[i].own));
+  }
+  PetscCall(PetscFree(block->parts));
+  block->nparts = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Rows whose field is at home in the other block, and decoupled ones, join the first part. */
+static PetscErrorCode LabelRows(const SaddleSystem *sys, SaddleRole role, PetscInt partOfField[], PetscInt *count, PetscBool *named)
+{
+  const SaddleBlock       *block = &sys->block[role];
+  const SaddleBlockTraits *traits;
+
+  PetscFunctionBegin;
+  *count = 0;
+  for (PetscInt f = 0; f < sys->nfields; f++) partOfField[f] = sys->home[f] == role ? (*count)++ : 0;
+  for (PetscInt r = 0; r < block->n; r++) block->part[r] = partOfField[block->field[r]];
+  *named = (PetscBool)(*count > 1 && sys->fields[0].is);
+  if (*named) PetscFunctionReturn(PETSC_SUCCESS);
+  *count = 0;
+  if (role == SADDLE_PRIMAL) PetscCall(SaddleMatGetTraits(sys->Ap, PETSC_TRUE, &traits));
+  if (role == SADDLE_PRIMAL && !traits->copies) PetscCall(SaddleComponents(1, &sys->Ap, SADDLE_COMPONENTS_COUPLED, block->part, count));
+  if (*count < 2 || *count > SADDLE_MOST_PARTS) *count = 0;
+  for (PetscInt r = 0; r < block->n; r++) block->part[r] = *count ? PetscMax(block->part[r], 0) : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SelectRows(const SaddleBlock *block, PetscInt part, IS *is)
+{
+  PetscInt n = 0, first, *rows;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(block->layout, &first, NULL));
+  PetscCall(PetscMalloc1(block->n, &rows));
+  for (PetscInt r = 0; r < block->n; r++)
+    if (block->part[r] == part) rows[n++] = first + r;
+  PetscCall(ISDestroy(is));
+  PetscCall(ISCreateGeneral(SaddleComm(block->layout), n, rows, PETSC_OWN_POINTER, is));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A near-null space on the field's index set serves its own solver, as in PCFIELDSPLIT. */
+static PetscErrorCode ExtractOwn(const SaddleSystem *sys, PetscInt i, PetscBool keepOld, SaddlePart *part)
+{
+  PetscObject near = NULL;
+  PetscInt    n, listed;
+  Mat         fresh;
+
+  PetscFunctionBegin;
+  if (keepOld) PetscCall(MatDestroy(&part->own));
+  PetscCall(SaddleExtractLabelled(sys->Ap, sys->block[SADDLE_PRIMAL].part, i, &fresh));
+  PetscCall(SaddleMatUpdate(&part->own, &fresh, PETSC_TRUE));
+  if (part->field < 0 || !sys->fields[part->field].is) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ISGetSize(part->is, &n));
+  PetscCall(ISGetSize(sys->fields[part->field].is, &listed));
+  if (n == listed) PetscCall(PetscObjectQuery((PetscObject)sys->fields[part->field].is, "nearnullspace", &near));
+  PetscCall(MatSetNearNullSpace(part->own, (MatNullSpace)near));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleFindParts(SaddleSystem *sys, const SaddleAnalysis *analysis)
+{
+  PetscInt *partOfField;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(sys->nfields, &partOfField));
+  for (int role = 0; role < 2; role++) {
+    SaddleBlock *block = &sys->block[role];
+    PetscBool    named;
+    PetscInt     count;
+
+    PetscCall(LabelRows(sys, role, partOfField, &count, &named));
+    if (count != block->nparts) {
+      PetscCall(SaddleResetParts(block));
+      PetscCall(PetscCalloc1(count, &block->parts));
+      block->nparts = count;
+    }
+    for (PetscInt i = 0; i < count; i++) {
+      block->parts[i].field = -1;
+      for (PetscInt f = 0; f < sys->nfields && named; f++)
+        if (sys->home[f] == (SaddleRole)role && partOfField[f] == i) block->parts[i].field = f;
+      PetscCall(SelectRows(block, i, &block->parts[i].is));
+      if (role == SADDLE_PRIMAL) PetscCall(ExtractOwn(sys, i, analysis->input->keepOld, &block->parts[i]));
+    }
+  }
+  PetscCall(PetscFree(partOfField));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

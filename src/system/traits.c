@@ -1,0 +1,106 @@
+/* Measures the traits that making the normal form has not shown. A new trait is a member of SaddleTraits and a few lines here. */
+#include "system/analysis.h"
+
+static PetscErrorCode MeasureWhole(SaddleSystem *sys, const SaddleAnalysis *analysis)
+{
+  SaddleTraits *traits = &sys->traits;
+  MatInfo       info;
+
+  PetscFunctionBegin;
+  traits->constraints   = (double)sys->block[SADDLE_CONSTRAINT].N;
+  traits->rows          = (double)sys->block[SADDLE_PRIMAL].N + traits->constraints;
+  traits->severalFields = sys->nfields > 2;
+  traits->entries       = traits->rows;
+  if (!traits->machine.ranks) PetscCall(SaddleMeasureMachine(sys->comm, &traits->machine));
+  if (!analysis->entries) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetInfo(analysis->entries, MAT_GLOBAL_SUM, &info));
+  traits->entries = PetscMax(info.nz_used, traits->rows);
+  if (!analysis->grow || !traits->fill.rows) PetscCall(SaddleEstimateFill(analysis->entries, &traits->fill));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MeasurePrimal(SaddleSystem *sys)
+{
+  const SaddleBlock       *block  = &sys->block[SADDLE_PRIMAL];
+  SaddleTraits            *traits = &sys->traits;
+  const SaddleBlockTraits *own;
+  PetscInt                 constrained[SADDLE_MOST_PARTS] = {0};
+  SaddleRows               Bt;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleMatGetTraits(sys->Ap, PETSC_TRUE, &own));
+  traits->primal     = *own;
+  traits->separateAp = sys->Ap != sys->A;
+  traits->nprimal    = block->nparts <= SADDLE_MOST_PARTS && traits->assembledB ? (int)block->nparts : 0;
+  if (!traits->nprimal) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SaddleRowsGet(sys->Bt, &Bt));
+  for (PetscInt r = 0; r < block->n; r++) constrained[block->part[r]] |= SaddleRowLength(&Bt, r) > 0;
+  PetscCall(SaddleRowsRestore(&Bt));
+  SaddleAllreduce(constrained, SADDLE_MOST_PARTS, MPIU_INT, MPI_MAX, sys->comm);
+  for (int f = 0; f < traits->nprimal; f++) {
+    PetscCall(SaddleMatGetTraits(block->parts[f].own, PETSC_TRUE, &own));
+    traits->fields[f]        = (SaddleFieldTraits){.massRatio = own->massRatio, .constrained = constrained[f]};
+    traits->primal.massRatio = f ? PetscMin(traits->primal.massRatio, own->massRatio) : own->massRatio;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MeasureSupplied(SaddleSystem *sys)
+{
+  const SaddleBlockTraits *own;
+
+  PetscFunctionBegin;
+  if (sys->Sp) PetscCall(SaddleMatGetTraits(sys->Sp, PETSC_FALSE, &own));
+  sys->traits.supplied = !sys->Sp ? SADDLE_SUPPLIED_NOTHING : own->massRatio >= SADDLE_MASS_MATRIX ? SADDLE_SUPPLIED_MASS : SADDLE_SUPPLIED_SCHUR;
+  if (sys->G) PetscCall(SaddleMatGetTraits(sys->G, PETSC_FALSE, &own));
+  sys->traits.diagonalG = sys->G && own->entries == own->rows;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each search is made only where the cheap traits leave its structure possible. */
+static PetscErrorCode FindStructure(SaddleSystem *sys)
+{
+  SaddleTraits            *traits = &sys->traits;
+  SaddleStructure         *found  = &sys->structure;
+  const bool               mass   = traits->primal.massRatio >= SADDLE_MASS_LIKE;
+  const SaddleBlockTraits *C      = NULL;
+  PetscBool                dense;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleMatMaskDenseRows(sys->Bt, sys->block[SADDLE_PRIMAL].layout, &dense));
+  traits->denseColumns = dense;
+  if (!traits->zeroC) PetscCall(SaddleMatGetTraits(sys->C, PETSC_FALSE, &C));
+  traits->stabilised = C && C->massRatio < SADDLE_LAPLACIAN_LIKE;
+  if (!traits->assembledA || traits->separateAp || dense) PetscFunctionReturn(PETSC_SUCCESS);
+  if (mass && traits->zeroC && SaddleIsSymmetric(traits) && !traits->nprimal) PetscCall(SaddleFindAugmented(sys, &found->augmented));
+  for (int f = 0; f < PetscMax(traits->nprimal, 1) && mass && !traits->stabilised && !found->fourthOrder.pairing; f++)
+    PetscCall(SaddleFindPairing(sys, f, &found->fourthOrder.pairing, &found->fourthOrder.laplacian));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleResetStructure(SaddleStructure *structure)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDestroy(&structure->augmented));
+  PetscCall(MatDestroy(&structure->gradients));
+  PetscCall(MatDestroy(&structure->fourthOrder.pairing));
+  PetscCall(MatDestroy(&structure->fourthOrder.laplacian));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleFindTraits(SaddleSystem *sys, const SaddleAnalysis *analysis)
+{
+  SaddleTraits *traits = &sys->traits;
+
+  PetscFunctionBegin;
+  PetscCall(MeasureWhole(sys, analysis));
+  PetscCall(MeasurePrimal(sys));
+  PetscCall(MeasureSupplied(sys));
+  PetscCall(SaddleResetStructure(&sys->structure));
+  traits->denseColumns = traits->stabilised = false;
+  if (traits->assembledB && traits->constraints > 0) PetscCall(FindStructure(sys));
+  traits->augmented   = sys->structure.augmented != NULL;
+  traits->gradients   = sys->structure.gradients != NULL;
+  traits->fourthOrder = sys->structure.fourthOrder.pairing != NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

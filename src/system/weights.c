@@ -1,0 +1,137 @@
+/*
+  The two norms of a residual. If a field's unknowns and equations are multiplied by any positive numbers, the diagonals of A and of
+  B diag(A)^-1 B^H + C change in step, so a norm that is weighted by their inverses does not depend on units.
+*/
+#include "system/analysis.h"
+
+/* An unknown without stiffness gets that which the constraints lend it: the diagonal of B^H diag(B D^-1 B^H)^-1 B. */
+static PetscErrorCode FindPrimalScale(SaddleSystem *sys)
+{
+  PetscReal          least;
+  Vec                lent;
+  PetscScalar       *d;
+  const PetscScalar *l;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetDiagonal(sys->Ap, sys->D));
+  PetscCall(VecAbs(sys->D));
+  PetscCall(VecMin(sys->D, NULL, &least));
+  if (least > 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (sys->traits.assembledB) {
+    PetscCall(VecDuplicate(sys->D, &lent));
+    PetscCall(VecCopy(sys->D, lent));
+    PetscCall(VecReciprocal(lent));
+    PetscCall(SaddleMatWeightedRowSquares(sys->B, lent, sys->work));
+    PetscCall(VecReciprocal(sys->work));
+    PetscCall(SaddleMatWeightedRowSquares(sys->Bt, sys->work, lent));
+    PetscCall(VecGetArray(sys->D, &d));
+    PetscCall(VecGetArrayRead(lent, &l));
+    for (PetscInt r = 0; r < sys->block[SADDLE_PRIMAL].n; r++)
+      if (d[r] == 0) d[r] = l[r];
+    PetscCall(VecRestoreArrayRead(lent, &l));
+    PetscCall(VecRestoreArray(sys->D, &d));
+    PetscCall(VecDestroy(&lent));
+  }
+  PetscCall(SaddleVecFillZeros(sys->D));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleSchurDiagonal(Mat B, Vec w, Mat C, Vec diagonal)
+{
+  Vec c;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleMatWeightedRowSquares(B, w, diagonal));
+  if (C) {
+    PetscCall(VecDuplicate(diagonal, &c));
+    PetscCall(MatGetDiagonal(C, c));
+    PetscCall(VecAbs(c));
+    PetscCall(VecAXPY(diagonal, 1, c));
+    PetscCall(VecDestroy(&c));
+  }
+  PetscCall(SaddleVecFillZeros(diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Without B's entries, each field gets the mean of that diagonal, from one product with noise. */
+static PetscErrorCode EstimateSchurDiagonal(const SaddleSystem *sys, Vec diagonal)
+{
+  const SaddleBlock *block = &sys->block[SADDLE_CONSTRAINT];
+  const PetscScalar *own;
+  PetscScalar       *a;
+  PetscReal         *sums;
+  SaddleVec          x;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleVecCreate(sys, &x));
+  PetscCall(SaddleSetProbe(sys, NULL, 0, 0, sys->flat[0]));
+  PetscCall(SaddleSystemGather(sys, sys->flat[0], x));
+  PetscCall(MatMult(sys->C, x.p, sys->work));
+  PetscCall(VecPointwiseMult(x.p, x.p, sys->work));
+  PetscCall(VecPointwiseMult(x.u, x.u, sys->weights.u));
+  PetscCall(VecCopy(sys->D, sys->block[SADDLE_PRIMAL].layout));
+  PetscCall(VecSqrtAbs(sys->block[SADDLE_PRIMAL].layout));
+  PetscCall(VecPointwiseMult(x.u, x.u, sys->block[SADDLE_PRIMAL].layout));
+  PetscCall(MatMult(sys->B, x.u, diagonal));
+  PetscCall(PetscCalloc1(2 * sys->nfields, &sums));
+  PetscCall(VecGetArrayRead(x.p, &own));
+  PetscCall(VecGetArray(diagonal, &a));
+  for (PetscInt r = 0; r < block->n; r++) {
+    sums[2 * block->field[r]] += SaddleAbs2(a[r]) + PetscAbsScalar(own[r]);
+    sums[2 * block->field[r] + 1]++;
+  }
+  SaddleAllreduce(sums, 2 * sys->nfields, MPIU_REAL, MPIU_SUM, sys->comm);
+  for (PetscInt r = 0; r < block->n; r++) a[r] = sums[2 * block->field[r]] / sums[2 * block->field[r] + 1];
+  PetscCall(VecRestoreArray(diagonal, &a));
+  PetscCall(VecRestoreArrayRead(x.p, &own));
+  PetscCall(SaddleVecFillZeros(diagonal));
+  PetscCall(PetscFree(sums));
+  PetscCall(SaddleVecDestroy(&x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindUnscale(SaddleSystem *sys)
+{
+  PetscInt     scaled = 0;
+  PetscScalar *a;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleVecDestroy(&sys->unscale));
+  for (const SaddleBlock *block = sys->block; block < sys->block + 2; block++)
+    for (PetscInt r = 0; r < block->n; r++) scaled |= !sys->special.flags[block->rows[r]] && PetscAbsScalar(block->scale[r]) != 1;
+  SaddleAllreduce(&scaled, 1, MPIU_INT, MPI_MAX, sys->comm);
+  if (!scaled) PetscFunctionReturn(PETSC_SUCCESS);
+  if (sys->traits.related) sys->relation = "transposes after scaling the rows";
+  PetscCall(SaddleVecCreate(sys, &sys->unscale));
+  PetscCall(VecGetArrayWrite(sys->unscale.all, &a));
+  for (PetscInt role = 0, i = 0; role < 2; role++)
+    for (PetscInt r = 0; r < sys->block[role].n; r++) a[i++] = sys->block[role].scale[r] != 0 ? 1 / SaddleAbs2(sys->block[role].scale[r]) : 1;
+  PetscCall(VecRestoreArrayWrite(sys->unscale.all, &a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleFindWeights(SaddleSystem *sys)
+{
+  PetscFunctionBegin;
+  PetscCall(FindPrimalScale(sys));
+  PetscCall(VecCopy(sys->D, sys->weights.u));
+  PetscCall(VecReciprocal(sys->weights.u));
+  PetscCall(sys->traits.assembledB ? SaddleSchurDiagonal(sys->B, sys->weights.u, sys->C, sys->weights.p) : EstimateSchurDiagonal(sys, sys->weights.p));
+  PetscCall(VecReciprocal(sys->weights.p));
+  PetscCall(FindUnscale(sys));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleSystemAddSquares(const SaddleSystem *sys, SaddleRole role, Vec r, PetscScalar squares[2])
+{
+  const Vec weights[2] = {sys->unscale.block[role], sys->weights.block[role]};
+
+  PetscFunctionBegin;
+  for (int norm = 0; norm < 2; norm++) {
+    PetscScalar sums[3] = {0, 0, 0};
+
+    PetscCall(SaddleAddLocalGram(weights[norm], r, r, sums));
+    squares[norm] += sums[0];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
