@@ -51,15 +51,16 @@ PETSC_LIBS   := $(call petsc_pc,--variable=ldflag_rpath)$(PETSC_LIBDIR) $(call p
 
 # PETSc's headers are system headers here because they do not pass -Wextra.
 SANITIZERS := $(if $(filter 1,$(SANITIZE)),-fsanitize=address -fsanitize=undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
-LANGUAGE   := -std=gnu11 -Wall -Wextra -Iinclude -Isrc -Iexamples -Itests -Itests/support $(patsubst -I%,-isystem %,$(PETSC_CFLAGS)) $(CPPFLAGS)
+LANGUAGE   := -std=gnu11 -Wall -Wextra -Iinclude -Isrc -Iexamples -Itests/support $(patsubst -I%,-isystem %,$(PETSC_CFLAGS)) $(CPPFLAGS)
 COMPILE    := $(CC) $(LANGUAGE) $(if $(filter 1,$(WERROR)),-Werror) -fPIC -fvisibility=hidden $(SANITIZERS) $(CFLAGS)
 LINK       := $(CC) $(SANITIZERS) $(CFLAGS) $(LDFLAGS)
 
 objects          = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
-LIBRARY_OBJECTS := $(call objects,$(wildcard src/*.c src/*/*.c))
+LIBRARY_OBJECTS := $(call objects,$(wildcard src/*.c src/*/*.c src/*/*/*.c))
 PROBLEM_OBJECTS := $(call objects,$(filter-out examples/saddle.c,$(wildcard examples/*.c)))
 SUPPORT_OBJECTS := $(call objects,$(wildcard tests/support/*.c))
-TESTS           := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/test_*.c))
+TESTS           := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/*/test_*.c))
+UNIT_TESTS      := $(filter $(BUILD)/tests/unit/%,$(TESTS))
 BENCHMARKS      := $(patsubst %.c,$(BUILD)/%,$(wildcard benchmarks/*.c))
 SHARED          := libpetscsaddle.so
 STATIC          := libpetscsaddle.a
@@ -81,9 +82,12 @@ $(BUILD)/commands: FORCE
 	@echo '$(COMPILE) $(LINK) $(PETSC_LIBS) $(abspath $(BUILD))' > $@.new
 	@if cmp -s $@.new $@; then rm $@.new; else mv $@.new $@; fi
 
+# A test program spends its time in the library, and optimizing it would take longer than running it.
+$(patsubst $(BUILD)/%,$(BUILD)/obj/%.o,$(TESTS)): UNOPTIMIZED := -O0
+
 $(BUILD)/obj/%.o: %.c $(BUILD)/commands
 	@mkdir -p $(@D)
-	$(COMPILE) -MMD -MP -c $< -o $@
+	$(COMPILE) $(UNOPTIMIZED) -MMD -MP -c $< -o $@
 
 # Linking PETSc matters under Python, which does not make PETSc's symbols visible to a plugin.
 $(BUILD)/$(SHARED).$(VERSION): $(LIBRARY_OBJECTS) packaging/exports.map
@@ -93,9 +97,10 @@ link_versions = ln -sf $(SHARED).$(VERSION) $(1)/$(SHARED).$(ABI) && ln -sf $(SH
 $(BUILD)/$(SHARED): $(BUILD)/$(SHARED).$(VERSION)
 	$(call link_versions,$(BUILD))
 
+# Appending, because files in different folders may share a name.
 $(BUILD)/$(STATIC): $(LIBRARY_OBJECTS)
 	rm -f $@
-	$(AR) rcs $@ $^
+	$(AR) qcs $@ $^
 
 options_file = sed 's|^-dll_append .*|-dll_append $(1)/$(SHARED)|' petsc-plugin.conf
 $(BUILD)/petsc-plugin.conf: petsc-plugin.conf $(BUILD)/commands
@@ -106,11 +111,16 @@ $(BUILD)/examples/saddle: $(call objects,examples/saddle.c) $(PROBLEM_OBJECTS)
 	$(LINK) $^ $(PETSC_LIBS) -o $@
 
 $(TESTS): $(SUPPORT_OBJECTS)
-$(TESTS) $(BENCHMARKS): $(BUILD)/%: $(BUILD)/obj/%.o $(PROBLEM_OBJECTS) $(PLUGIN)
+$(filter-out $(UNIT_TESTS),$(TESTS)) $(BENCHMARKS): $(BUILD)/%: $(BUILD)/obj/%.o $(PROBLEM_OBJECTS) $(PLUGIN)
 	@mkdir -p $(@D)
 	$(LINK) $(filter %.o,$^) $(PLUGIN_LIBS) $(PETSC_LIBS) -o $@
 
--include $(wildcard $(BUILD)/obj/*/*.d $(BUILD)/obj/*/*/*.d)
+# The static library lets a unit test call the functions that the shared one hides.
+$(UNIT_TESTS): $(BUILD)/%: $(BUILD)/obj/%.o $(PROBLEM_OBJECTS) $(BUILD)/$(STATIC)
+	@mkdir -p $(@D)
+	$(LINK) $(filter %.o,$^) $(BUILD)/$(STATIC) $(PETSC_LIBS) -o $@
+
+-include $(wildcard $(addprefix $(BUILD)/obj/,*/*.d */*/*.d */*/*/*.d))
 
 # ---- Checking ----
 
@@ -122,8 +132,8 @@ test: tests
 bench: all $(BENCHMARKS)
 	$(PYTHON) benchmarks/compare.py --build $(BUILD) --mpiexec "$(MPIEXEC)" $(BENCHFLAGS)
 
-lint:
-	scripts/lint $(CC) $(LANGUAGE)
+lint: $(LIBRARY_OBJECTS)
+	BUILD=$(BUILD) scripts/lint $(CC) $(LANGUAGE)
 
 # For scripts: `make -s print-MPIEXEC`.
 print-%:
@@ -167,5 +177,5 @@ dist:
 # Names what it removes, because BUILD may be a directory that holds other things too.
 clean:
 	rm -rf $(BUILD)/obj
-	rm -f $(TESTS) $(BENCHMARKS) $(addprefix $(BUILD)/,commands examples/saddle $(SHARED)* $(STATIC) petscsaddle-*.tar.gz)
+	rm -f $(TESTS) $(BENCHMARKS) $(addprefix $(BUILD)/,commands tests/seconds.json examples/saddle $(SHARED)* $(STATIC) petscsaddle-*.tar.gz)
 	[ $(BUILD) -ef . ] || rm -f $(BUILD)/petsc-plugin.conf

@@ -56,7 +56,7 @@ static PetscErrorCode RunPair(const Case *item, const Form *form, const Method *
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-traceback", &traceback, NULL));
   PetscCall(PetscOptionsCreate(&options));
   PetscCall(PetscOptionsPush(options));
-  PetscCall(RunOpen(PETSC_COMM_WORLD, method, form, item->options, label, &run));
+  PetscCall(RunOpenForm(PETSC_COMM_WORLD, method, form, item->options, label, &run));
   PetscCall(PetscPushErrorHandler(traceback ? PetscTraceBackErrorHandler : RecordError, NULL));
   error = item->check(&run, item);
   PetscCall(PetscPopErrorHandler());
@@ -82,7 +82,7 @@ PetscErrorCode CaseRun(const Case *item, const Form *form)
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-stride", &stride, NULL));
   if (item->name) PetscCall(PetscStrncpy(name, item->name, sizeof(name)));
   for (char *space = name; (space = strchr(space, ' '));) *space = '_';
-  for (const Method *method = all_methods; method->name; method++) {
+  for (const Method *method = NULL; MethodNext(OWN_KSP | STOCK_KSP, &method);) {
     bool selected = item->methods ? item->methods & method->kind : MethodAccepts(method, form);
 
     PetscCall(IsSelected("-case", name, &selected));
@@ -123,6 +123,6 @@ PetscErrorCode Solves(Run *run, const Case *item)
   PetscCall(RunConfigure(run));
   PetscCall(RunIsAttainable(run, &attainable));
   PetscCall(RunCheck(run, attainable, "the case is at fault: elimination does not solve it"));
-  PetscCall(RunCheckSolve(run));
+  PetscCall(RunCheckSolve(run, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

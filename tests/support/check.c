@@ -1,5 +1,4 @@
 #include "check.h"
-#include <stdarg.h>
 
 enum {
   PASSED,
@@ -27,12 +26,9 @@ PetscErrorCode TestCheck(MPI_Comm comm, bool condition, const char format[], ...
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   if (rank == 0) counts[everywhere ? PASSED : FAILED]++;
   if (rank == 0 && !everywhere) {
-    char    message[4096];
-    va_list arguments;
+    char message[4096];
 
-    va_start(arguments, format);
-    (void)vsnprintf(message, sizeof(message), format, arguments);
-    va_end(arguments);
+    FORMAT_ARGUMENTS(message, format);
     PetscCall(PetscPrintf(PETSC_COMM_SELF, "FAILED: %s\n", message));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -3,8 +3,20 @@
 #define TESTS_CHECK_H
 
 #include <petscsaddle.h>
+#include <stdarg.h>
 #include <stdbool.h>
 #include "../../src/compat.h"
+
+#define LENGTH_OF(array) ((PetscInt)PETSC_STATIC_ARRAY_LENGTH(array))
+
+/* Prints the arguments that follow `format` into a character array. */
+#define FORMAT_ARGUMENTS(buffer, format)                                                                                                                       \
+  do {                                                                                                                                                         \
+    va_list arguments;                                                                                                                                         \
+    va_start(arguments, format);                                                                                                                               \
+    (void)vsnprintf(buffer, sizeof(buffer), format, arguments);                                                                                                \
+    va_end(arguments);                                                                                                                                         \
+  } while (0)
 
 /* PetscInitialize() and PetscSaddleRegisterAll(). */
 PetscErrorCode TestInitialize(int *argc, char ***argv);

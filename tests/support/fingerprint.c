@@ -86,11 +86,13 @@ PetscErrorCode HandoverFingerprint(const Handover *handover, uint64_t *hash)
   if (handover->P != handover->K) PetscCall(MixMatrix(hash, handover->P));
   if (handover->mass) PetscCall(MixMatrix(hash, handover->mass));
   PetscCall(MixVector(hash, handover->b));
-  for (PetscInt f = 0; f < handover->layout.nfields; f++) {
+  for (PetscInt f = 0; f < LAYOUT_MAX_FIELDS && handover->is[f]; f++) {
     const PetscInt *rows;
+    PetscInt        local;
 
+    PetscCall(ISGetLocalSize(handover->is[f], &local));
     PetscCall(ISGetIndices(handover->is[f], &rows));
-    Mix(hash, rows, (size_t)handover->layout.field[f].local * sizeof(*rows));
+    Mix(hash, rows, (size_t)local * sizeof(*rows));
     PetscCall(ISRestoreIndices(handover->is[f], &rows));
   }
   PetscCall(PetscOptionsGetAll(NULL, &options));

@@ -228,8 +228,22 @@ PetscErrorCode HandoverCreate(MPI_Comm comm, const Model *model, Handover *hando
   PetscCall(CreateOperators(handover));
   PetscCall(AttachNullSpace(handover));
   PetscCall(CreateVector(handover, &layout->whole, model->b, &handover->b));
-  PetscCall(CreateVector(handover, &layout->whole, model->guess, &handover->x));
+  PetscCall(CreateVector(handover, &layout->whole, model->guess, &handover->guess));
   PetscCall(CreateVector(handover, &layout->whole, model->x, &handover->reference));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HandoverCreateFromProblem(const Problem *problem, Handover *handover)
+{
+  Mat K = problem->K;
+
+  PetscFunctionBeginUser;
+  *handover = (Handover){.comm = PetscObjectComm((PetscObject)K), .K = K, .P = K, .assembled = K, .b = problem->b, .is = {problem->u, problem->p}};
+  const void *const shared[] = {handover->K, handover->P, handover->assembled, handover->b};
+  for (PetscInt i = 0; i < LENGTH_OF(shared); i++) PetscCall(PetscObjectReference((PetscObject)shared[i]));
+  for (PetscInt f = 0; f < LAYOUT_MAX_FIELDS; f++) PetscCall(PetscObjectReference((PetscObject)handover->is[f]));
+  PetscCall(VecDuplicate(problem->b, &handover->guess));
+  PetscCall(VecZeroEntries(handover->guess));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -241,9 +255,9 @@ PetscErrorCode HandoverDestroy(Handover *handover)
   PetscCall(MatDestroy(&handover->assembled));
   PetscCall(MatDestroy(&handover->mass));
   PetscCall(VecDestroy(&handover->b));
-  PetscCall(VecDestroy(&handover->x));
+  PetscCall(VecDestroy(&handover->guess));
   PetscCall(VecDestroy(&handover->reference));
-  for (PetscInt f = 0; f < handover->layout.nfields; f++) PetscCall(ISDestroy(&handover->is[f]));
+  for (PetscInt f = 0; f < LAYOUT_MAX_FIELDS; f++) PetscCall(ISDestroy(&handover->is[f]));
   PetscCall(LayoutDestroy(&handover->layout));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

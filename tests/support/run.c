@@ -1,64 +1,63 @@
+/* Opening and configuring a run. judge.c has the rest of run.h. */
 #include "run.h"
-#include "feature_text.h"
 #include <petscdmda.h>
-#include <stdarg.h>
 
-/* The iterations after which a failure is overdue: far more than these small systems need, and far fewer than PETSc's limit of 10,000. */
-#define PATIENCE 3000
-
-/* How far above the rounding noise a tolerance must lie to count as attainable. */
-#define MARGIN 300
-
-const Method all_methods[] = {
+/* A method that is added here inherits every case. */
+static const Method methods[] = {
     {"subminres", KSPSUBMINRES, PCSADDLE, MINRES_LIKE}, //
-    {"gkbcraig", KSPGKBCRAIG, PCSADDLE, CG_LIKE},
-    {"nscraig", KSPNSCRAIG, PCSADDLE, FOM_LIKE},
-    {"pbcgstab", KSPPBCGSTAB, PCPROJECTION, PROJECTED},
-    {"ptfqmr", KSPPTFQMR, PCPROJECTION, PROJECTED},
-    {"saddle", KSPFGMRES, PCSADDLE, STOCK_SADDLE},
-    {"projection", KSPFGMRES, PCPROJECTION, STOCK_PROJECT},
-    {NULL, NULL, NULL, 0},
+    {"gkbcraig", KSPGKBCRAIG, PCSADDLE, CG_LIKE},       {"nscraig", KSPNSCRAIG, PCSADDLE, FOM_LIKE},   {"pbcgstab", KSPPBCGSTAB, PCPROJECTION, PROJECTED},
+    {"ptfqmr", KSPPTFQMR, PCPROJECTION, PROJECTED},     {"saddle", KSPFGMRES, PCSADDLE, STOCK_SADDLE}, {"projection", KSPFGMRES, PCPROJECTION, STOCK_PROJECT},
 };
 
-static PetscErrorCode Insert(const Method *method, bool wanted, const char options[])
+bool MethodNext(unsigned kinds, const Method **method)
 {
-  char expanded[2048] = "";
+  for (*method = *method ? *method + 1 : methods; *method < methods + LENGTH_OF(methods); ++*method)
+    if ((*method)->kind & kinds) return true;
+  return false;
+}
+
+PetscErrorCode RunAddOptions(Run *run, const char options[])
+{
+  const size_t start = strlen(run->options);
 
   PetscFunctionBeginUser;
-  if (!wanted || !options) PetscFunctionReturn(PETSC_SUCCESS);
   for (const char *at = options; *at; at++) {
     const bool ksp = !strncmp(at, "<ksp>", 5), pc = !strncmp(at, "<pc>", 4);
 
-    PetscCall(PetscStrlcat(expanded, ksp ? method->ksp : pc ? method->pc : (char[]){*at, 0}, sizeof(expanded)));
+    PetscCall(PetscStrlcat(run->options, ksp ? run->method->ksp : pc ? run->method->pc : (char[]){*at, 0}, sizeof(run->options)));
     if (ksp || pc) at = strchr(at, '>');
   }
-  PetscCall(PetscOptionsInsertString(NULL, expanded));
+  if (run->prefix[0]) PetscCall(PetscOptionsPrefixPush(NULL, run->prefix));
+  PetscCall(PetscOptionsInsertString(NULL, run->options + start));
+  if (run->prefix[0]) PetscCall(PetscOptionsPrefixPop(NULL));
+  PetscCall(PetscStrlcat(run->options, " ", sizeof(run->options)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetOptions(const Method *method, const Form *form, const char options[])
+static PetscErrorCode SetOptions(Run *run, const char options[])
 {
-  const bool own = method->kind & OWN_KSP, first = HAS(form, PRESSURE_FIRST);
-  int        argc;
-  char     **argv;
+  const Form *form = run->form;
+  const bool  own = run->method->kind & OWN_KSP, first = HAS(form, PRESSURE_FIRST);
+  int         argc;
+  char      **argv;
 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsClear(NULL));
-  if (HAS(form, PREFIXED)) PetscCall(PetscOptionsPrefixPush(NULL, RUN_PREFIX));
-  PetscCall(Insert(method, true, "-ksp_type <ksp> -ksp_rtol 1e-8"));
-  PetscCall(Insert(method, own, "-ksp_<ksp>_explain false"));
-  PetscCall(Insert(method, HAS(form, FRAMEWORK_LU), "-pc_type lu"));
+  PetscCall(RunAddOptions(run, "-ksp_type <ksp> -ksp_rtol 1e-8"));
+  if (own) PetscCall(RunAddOptions(run, "-ksp_<ksp>_explain false"));
+  if (HAS(form, FRAMEWORK_LU)) PetscCall(RunAddOptions(run, "-pc_type lu"));
   /* PETSc's default PC for a Hermitian SBAIJ matrix ends in an error before -ksp_type is read. */
-  PetscCall(Insert(method, HAS(form, SBAIJ) && PetscDefined(USE_COMPLEX), form->facts & OWN_FIELDSPLIT ? "-pc_type fieldsplit" : "-pc_type <pc>"));
-  PetscCall(Insert(method, !own, "-pc_type <pc> -ksp_max_it " PetscStringize(PATIENCE)));
-  PetscCall(Insert(method, HAS(form, MULTIGRID), "-pc_<pc>_inner_type multigrid"));
-  PetscCall(Insert(method, HAS(form, LOOSE), "-ksp_rtol 1e-3"));
-  PetscCall(Insert(method, HAS(form, TIGHT), "-ksp_rtol 1e-12"));
-  PetscCall(Insert(method, HAS(form, UNATTAINABLE), "-ksp_rtol 1e-25"));
-  PetscCall(Insert(method, HAS(form, TWO_ITERATIONS), "-ksp_max_it 2"));
-  PetscCall(Insert(method, HAS(form, SPLIT_OPTIONS) && first, "-pc_fieldsplit_block_size 3 -pc_fieldsplit_0_fields 0 -pc_fieldsplit_1_fields 1,2"));
-  PetscCall(Insert(method, HAS(form, SPLIT_OPTIONS) && !first, "-pc_fieldsplit_block_size 3 -pc_fieldsplit_0_fields 0,1 -pc_fieldsplit_1_fields 2"));
-  PetscCall(Insert(method, true, options));
+  if (HAS(form, SBAIJ) && PetscDefined(USE_COMPLEX)) PetscCall(RunAddOptions(run, form->facts & OWN_FIELDSPLIT ? "-pc_type fieldsplit" : "-pc_type <pc>"));
+  if (!own) PetscCall(RunAddOptions(run, "-pc_type <pc> -ksp_max_it " PetscStringize(PATIENCE)));
+  if (HAS(form, MULTIGRID)) PetscCall(RunAddOptions(run, "-pc_<pc>_inner_type multigrid"));
+  if (HAS(form, LOOSE)) PetscCall(RunAddOptions(run, "-ksp_rtol 1e-3"));
+  if (HAS(form, TIGHT)) PetscCall(RunAddOptions(run, "-ksp_rtol 1e-12"));
+  if (HAS(form, UNATTAINABLE)) PetscCall(RunAddOptions(run, "-ksp_rtol 1e-25"));
+  if (HAS(form, TWO_ITERATIONS)) PetscCall(RunAddOptions(run, "-ksp_max_it 2"));
+  if (HAS(form, SPLIT_OPTIONS) && first) PetscCall(RunAddOptions(run, "-pc_fieldsplit_block_size 3 -pc_fieldsplit_0_fields 0 -pc_fieldsplit_1_fields 1,2"));
+  if (HAS(form, SPLIT_OPTIONS) && !first) PetscCall(RunAddOptions(run, "-pc_fieldsplit_block_size 3 -pc_fieldsplit_0_fields 0,1 -pc_fieldsplit_1_fields 2"));
+  if (options) PetscCall(RunAddOptions(run, options));
+  if (run->prefix[0]) PetscCall(PetscOptionsPrefixPush(NULL, run->prefix));
   PetscCall(PetscGetArgs(&argc, &argv));
   for (int i = 1; i < argc; i++) {
     PetscBool key, last = i + 1 == argc ? PETSC_TRUE : PETSC_FALSE;
@@ -67,17 +66,75 @@ static PetscErrorCode SetOptions(const Method *method, const Form *form, const c
     if (!last) PetscCall(PetscOptionsValidKey(argv[i + 1], &last));
     if (key) PetscCall(PetscOptionsSetValue(NULL, argv[i], last ? NULL : argv[i + 1]));
   }
-  if (HAS(form, PREFIXED)) PetscCall(PetscOptionsPrefixPop(NULL));
+  if (run->prefix[0]) PetscCall(PetscOptionsPrefixPop(NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RunOpen(MPI_Comm comm, const Method *method, const Form *form, const char options[], const char label[], Run *run)
+static PetscErrorCode StartFromGuess(Run *run)
 {
   PetscFunctionBeginUser;
-  *run = (Run){.comm = comm, .method = method, .label = label, .form = &run->model.form};
+  PetscCall(VecDestroy(&run->x));
+  PetscCall(VecDuplicate(run->given.guess, &run->x));
+  PetscCall(VecCopy(run->given.guess, run->x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RunOpenForm(MPI_Comm comm, const Method *method, const Form *form, const char options[], const char label[], Run *run)
+{
+  PetscFunctionBeginUser;
+  *run = (Run){.comm = comm, .method = method, .form = &run->model.form};
+  PetscCall(PetscStrncpy(run->label, label, sizeof(run->label)));
+  PetscCall(PetscStrncpy(run->prefix, HAS(form, PREFIXED) ? RUN_PREFIX : "", sizeof(run->prefix)));
   PetscCall(ModelCreate(form, &run->model));
   PetscCall(HandoverCreate(comm, &run->model, &run->given));
-  PetscCall(SetOptions(method, form, options));
+  PetscCall(StartFromGuess(run));
+  PetscCall(SetOptions(run, options));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RunConfigureOn(Run *run, const Problem *problem)
+{
+  PetscFunctionBeginUser;
+  PetscCall(HandoverDestroy(&run->given));
+  PetscCall(HandoverCreateFromProblem(problem, &run->given));
+  PetscCall(StartFromGuess(run));
+  PetscCall(RunConfigure(run));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RunOpen(const Problem *problem, Run *run, const char format[], ...)
+{
+  static int opened = 0;
+  char       options[1024];
+  PetscInt   unknowns;
+
+  PetscFunctionBeginUser;
+  FORMAT_ARGUMENTS(options, format);
+  *run = (Run){.comm = PetscObjectComm((PetscObject)problem->K), .problem = problem, .form = &run->model.form};
+  PetscCall(VecGetSize(problem->b, &unknowns));
+  PetscCall(PetscSNPrintf(run->label, sizeof(run->label), "%s (%d unknowns)", options, (int)unknowns));
+  PetscCall(PetscSNPrintf(run->prefix, sizeof(run->prefix), "t%d_", opened++));
+  PetscCall(RunAddOptions(run, options));
+  PetscCall(RunConfigureOn(run, problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RemoveOptions(Run *run)
+{
+  char name[256];
+
+  PetscFunctionBeginUser;
+  for (char *rest, *word = strtok_r(run->options, " ", &rest); word; word = strtok_r(NULL, " ", &rest)) {
+    PetscBool is_name, used, present;
+
+    PetscCall(PetscOptionsValidKey(word, &is_name));
+    if (!is_name) continue;
+    PetscCall(PetscSNPrintf(name, sizeof(name), "-%s%s", run->prefix, word + 1));
+    PetscCall(PetscOptionsUsed(NULL, name + 1, &used));
+    PetscCall(PetscOptionsHasName(NULL, NULL, name, &present)); /* a repeated name is gone by now */
+    if (run->reason && present && !used) PetscCall(RunCheck(run, false, "%s was never read", word));
+    PetscCall(PetscOptionsClearValue(NULL, name));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -85,6 +142,9 @@ PetscErrorCode RunClose(Run *run)
 {
   PetscFunctionBeginUser;
   PetscCall(KSPDestroy(&run->ksp));
+  if (run->problem) PetscCall(RemoveOptions(run));
+  PetscCall(VecDestroy(&run->x));
+  for (PetscInt k = 0; k < RUN_MAX_ITERATES; k++) PetscCall(VecDestroy(&run->iterates[k]));
   PetscCall(HandoverDestroy(&run->given));
   PetscCall(ModelDestroy(&run->model));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -117,6 +177,10 @@ PetscErrorCode RunGiveSplit(Run *run)
   const Layout     *layout = &run->given.layout;
 
   PetscFunctionBeginUser;
+  if (run->problem && run->problem->u) {
+    PetscCall(PCFieldSplitSetIS(run->pc, "u", run->problem->u));
+    PetscCall(PCFieldSplitSetIS(run->pc, "p", run->problem->p));
+  }
   for (PetscInt f = 0; HAS(run->form, SET_IS) && f < layout->nfields; f++)
     PetscCall(PCFieldSplitSetIS(run->pc, f == layout->pressure ? "p" : others[f - (f > layout->pressure)], run->given.is[f]));
   if (HAS(run->form, SET_FIELDS)) {
@@ -137,7 +201,8 @@ PetscErrorCode RunConfigure(Run *run)
 
   PetscFunctionBeginUser;
   if (!run->ksp) PetscCall(KSPCreate(run->comm, &run->ksp));
-  if (HAS(form, PREFIXED)) PetscCall(KSPSetOptionsPrefix(run->ksp, RUN_PREFIX));
+  if (run->prefix[0]) PetscCall(KSPSetOptionsPrefix(run->ksp, run->prefix));
+  if (run->problem) PetscCall(KSPSetTolerances(run->ksp, 1e-8, PETSC_DEFAULT, PETSC_DEFAULT, 2000));
   PetscCall(KSPSetOperators(run->ksp, run->given.K, run->given.P));
   PetscCall(KSPSetInitialGuessNonzero(run->ksp, HAS(form, GUESS) || HAS(form, EXACT_GUESS) ? PETSC_TRUE : PETSC_FALSE));
   PetscCall(KSPGetPC(run->ksp, &run->pc));
@@ -161,121 +226,29 @@ PetscErrorCode RunCurbStockSolver(Run *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RunCheck(const Run *run, bool condition, const char format[], ...)
+PetscErrorCode RunSupplyMass(Run *run)
 {
-  char    message[2048];
-  va_list arguments;
-
   PetscFunctionBeginUser;
-  va_start(arguments, format);
-  (void)vsnprintf(message, sizeof(message), format, arguments);
-  va_end(arguments);
-  PetscCall(TestCheck(run->comm, condition, "%s: %s", run->label, message));
+  PetscCall(PCFieldSplitSetSchurPre(run->pc, PC_FIELDSPLIT_SCHUR_PRE_USER, run->problem->mass));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ResidualNorm(const Run *run, Vec x, PetscReal *norm)
+static PetscErrorCode RecordIterate(KSP ksp, PetscInt it, PetscReal norm, void *context)
 {
-  PetscReal bnorm;
+  Run *run = (Run *)context;
 
   PetscFunctionBeginUser;
-  PetscCall(TestTrueResidual(run->given.K, run->given.b, x, norm));
-  PetscCall(VecNorm(run->given.b, NORM_2, &bnorm));
-  if (bnorm > 0) *norm *= bnorm;
+  PetscCheck(it < RUN_MAX_ITERATES, run->comm, PETSC_ERR_ARG_OUTOFRANGE, "%s: too many iterations to record", run->label);
+  if (!run->iterates[it]) PetscCall(VecDuplicate(run->x, &run->iterates[it]));
+  PetscCall(KSPBuildSolution(ksp, run->iterates[it], NULL));
+  run->norms[it] = norm;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PETSc measures against b or, if that is zero, against the residual of the guess. */
-static PetscErrorCode MeasureStart(const Run *run, PetscReal *initial, PetscReal *target)
-{
-  PetscReal rtol, atol, bnorm;
-  PetscBool guess;
-
-  PetscFunctionBeginUser;
-  PetscCall(KSPGetTolerances(run->ksp, &rtol, &atol, NULL, NULL));
-  PetscCall(KSPGetInitialGuessNonzero(run->ksp, &guess));
-  PetscCall(VecNorm(run->given.b, NORM_2, &bnorm));
-  *initial = bnorm;
-  if (guess) PetscCall(ResidualNorm(run, run->given.x, initial));
-  *target = PetscMax(rtol * (bnorm == 0 ? *initial : bnorm), atol);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode RunIsAttainable(const Run *run, bool *attainable)
-{
-  PetscReal initial, target, best;
-
-  PetscFunctionBeginUser;
-  PetscCall(MeasureStart(run, &initial, &target));
-  PetscCall(ResidualNorm(run, run->given.reference, &best));
-  *attainable = MARGIN * best <= target && MARGIN * run->model.noise <= target;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode CheckOutcome(const Run *run, bool untouched)
-{
-  const char *reason     = KSPConvergedReasons[run->reason];
-  PetscInt    extremes[] = {run->reason, -run->reason, run->its, -run->its};
-  PetscReal   xnorm;
-  /* A stock method tests its recurrence, which rounding sets a little apart from the true residual. */
-  const PetscReal allowed = run->target * (run->method->kind & OWN_KSP ? 1.001 : 1.1);
-
-  PetscFunctionBeginUser;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, extremes, 4, MPIU_INT, MPI_MAX, run->comm));
-  PetscCall(RunCheck(run, run->reason != 0 && extremes[0] == -extremes[1] && extremes[2] == -extremes[3], "the ranks do not agree on %s", reason));
-  PetscCall(RunCheck(run, untouched, "the application's objects changed"));
-  PetscCall(RunCheck(run, run->reason < 0 || run->residual <= allowed, "false %s, at %g times the tolerance", reason, (double)(run->residual / run->target)));
-  if (run->method->kind & STOCK_KSP) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecNorm(run->given.x, NORM_1, &xnorm));
-  PetscCall(RunCheck(run, !PetscIsInfOrNanReal(xnorm), "x is not finite after %s", reason));
-  PetscCall(RunCheck(run, run->residual <= 1.001 * run->initial || PetscIsInfOrNanReal(run->initial) || (run->form->facts & NOT_FINITE),
-                     "%s leaves a residual of %g, where the guess had %g", reason, (double)run->residual, (double)run->initial));
-  PetscCall(RunCheck(run, run->reason > 0 || run->its < (FormForbidsNeededFactor(run->form) ? 10000 : PATIENCE), "%s took %" PetscInt_FMT " iterations", reason,
-                     run->its));
-  PetscCall(RunCheck(run, (run->reason < 0) == (run->diagnosis[0] != 0), "%s has the diagnosis \"%s\"", reason, run->diagnosis));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode RunSolve(Run *run)
-{
-  uint64_t before, after;
-
-  PetscFunctionBeginUser;
-  PetscCall(MeasureStart(run, &run->initial, &run->target));
-  PetscCall(HandoverFingerprint(&run->given, &before));
-  PetscCall(KSPSolve(run->ksp, run->given.b, run->given.x));
-  PetscCall(HandoverFingerprint(&run->given, &after));
-  PetscCall(KSPGetConvergedReason(run->ksp, &run->reason));
-  PetscCall(KSPGetIterationNumber(run->ksp, &run->its));
-  PetscCall(ResidualNorm(run, run->given.x, &run->residual));
-  run->diagnosis = "";
-  if (run->method->kind & OWN_KSP) PetscCall(KSPSaddleGetDiagnosis(run->ksp, &run->diagnosis));
-  PetscCall(CheckOutcome(run, before == after));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode RunCheckSolve(Run *run)
+PetscErrorCode RunRecordIterates(Run *run)
 {
   PetscFunctionBeginUser;
-  PetscCall(RunSolve(run));
-  PetscCall(RunCheck(run, run->reason > 0, "not solved: %s after %" PetscInt_FMT " iterations, at %g times the tolerance. %s", KSPConvergedReasons[run->reason],
-                     run->its, (double)(run->residual / run->target), run->diagnosis));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode RunCountInView(const Run *run, const char word[], PetscInt *lines)
-{
-  char        path[PETSC_MAX_PATH_LEN], *text;
-  PetscViewer viewer;
-
-  PetscFunctionBeginUser;
-  PetscCall(ScratchFileCreate(run->comm, path));
-  PetscCall(PetscViewerASCIIOpen(run->comm, path, &viewer));
-  PetscCall(KSPView(run->ksp, viewer));
-  PetscCall(PetscViewerDestroy(&viewer));
-  PetscCall(ScratchFileConsume(run->comm, path, &text));
-  *lines = TextCountLines(text, word, word);
-  PetscCall(PetscFree(text));
+  PetscCall(KSPMonitorSet(run->ksp, RecordIterate, run, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
