@@ -2,6 +2,7 @@
 #include "problems.h"
 #include "darcy.h"
 #include "flow.h"
+#include "physics.h"
 
 #include <stdint.h>
 
@@ -71,8 +72,11 @@ PetscErrorCode ProblemCreate(MPI_Comm comm, const char kind[], PetscInt n, Probl
   PetscFunctionBeginUser;
   *problem = (Problem){0};
   PetscCall(PetscEListFind(KINDS, names, kind, &which, &found));
-  PetscCheck(found, comm, PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown problem \"%s\"; choose channel, cavity2d, cavity3d, sinker, oseen, unsteady or darcy", kind);
   PetscCheck(n >= 1 && n <= 10000000, comm, PETSC_ERR_ARG_OUTOFRANGE, "The number of cells across, %" PetscInt_FMT ", must be from 1 to 10000000", n);
+  if (!found) {
+    PetscCall(PhysicsAssemble(comm, kind, n, problem));
+    PetscFunctionReturn(0);
+  }
   switch (which) {
   case CHANNEL:
     flow = (Flow){.dim = 2, .cells = {21 * n / 2, n}, .lower = {-1, -1}, .upper = {20, 1}, .open = {PETSC_TRUE}, .viscosity = 1, .boundary = Poiseuille};
@@ -130,6 +134,7 @@ PetscErrorCode ProblemDestroy(Problem *problem)
   PetscCall(VecDestroy(&problem->b));
   PetscCall(ISDestroy(&problem->u));
   PetscCall(ISDestroy(&problem->p));
+  for (PetscInt f = 0; f < problem->nfields; f++) PetscCall(ISDestroy(&problem->fields[f]));
   PetscCall(MatDestroy(&problem->mass));
   PetscFunctionReturn(0);
 }

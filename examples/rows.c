@@ -9,9 +9,19 @@ static void Evaluate(RowFunction function, const void *context, PetscInt index, 
   if (row->constraint) RowAppend(row, index, 0); /* PETSc's factorizations expect a stored diagonal */
 }
 
+PetscErrorCode RowsCreateMatrix(MPI_Comm comm, PetscInt count, const PetscInt local[], const PetscInt remote[], Mat *A)
+{
+  PetscFunctionBeginUser;
+  PetscCall(MatCreate(comm, A));
+  PetscCall(MatSetSizes(*A, count, count, PETSC_DETERMINE, PETSC_DETERMINE));
+  PetscCall(MatSetType(*A, MATAIJ));
+  PetscCall(MatXAIJSetPreallocation(*A, 1, local, remote, NULL, NULL));
+  PetscFunctionReturn(0);
+}
+
 /* The two local arrays, rhs and constraint, are optional together. */
 static PetscErrorCode Assemble(MPI_Comm comm, PetscInt first, PetscInt end, RowFunction function, const void *context, Mat *A, PetscScalar rhs[],
-                               PetscBool constraint[])
+                               PetscInt constraint[])
 {
   PetscInt *local, *remote;
   Row       row;
@@ -23,10 +33,7 @@ static PetscErrorCode Assemble(MPI_Comm comm, PetscInt first, PetscInt end, RowF
     for (PetscInt k = 0; k < row.length; k++) local[i - first] += row.columns[k] >= first && row.columns[k] < end;
     remote[i - first] = row.length - local[i - first];
   }
-  PetscCall(MatCreate(comm, A));
-  PetscCall(MatSetSizes(*A, end - first, end - first, PETSC_DETERMINE, PETSC_DETERMINE));
-  PetscCall(MatSetType(*A, MATAIJ));
-  PetscCall(MatXAIJSetPreallocation(*A, 1, local, remote, NULL, NULL));
+  PetscCall(RowsCreateMatrix(comm, end - first, local, remote, A));
   PetscCall(PetscFree2(local, remote));
 
   for (PetscInt i = first; i < end; i++) {
@@ -42,16 +49,27 @@ static PetscErrorCode Assemble(MPI_Comm comm, PetscInt first, PetscInt end, RowF
   PetscFunctionReturn(0);
 }
 
-static PetscErrorCode SelectRows(MPI_Comm comm, PetscInt first, PetscInt end, const PetscBool flags[], PetscBool wanted, IS *is)
+/* The rows of the fields [low, high). */
+static PetscErrorCode SelectRows(MPI_Comm comm, PetscInt first, PetscInt end, const PetscInt field[], PetscInt low, PetscInt high, IS *is)
 {
   PetscInt count = 0, *rows;
 
   PetscFunctionBeginUser;
   PetscCall(PetscMalloc1(end - first, &rows));
   for (PetscInt i = first; i < end; i++)
-    if (flags[i - first] == wanted) rows[count++] = i;
+    if (field[i - first] >= low && field[i - first] < high) rows[count++] = i;
   PetscCall(ISCreateGeneral(comm, count, rows, PETSC_COPY_VALUES, is));
   PetscCall(PetscFree(rows));
+  PetscFunctionReturn(0);
+}
+
+PetscErrorCode RowsCreateFields(MPI_Comm comm, PetscInt first, PetscInt end, PetscInt nfields, const PetscInt field[], Problem *problem)
+{
+  PetscFunctionBeginUser;
+  problem->nfields = nfields;
+  for (PetscInt f = 0; f < nfields; f++) PetscCall(SelectRows(comm, first, end, field, f, f + 1, &problem->fields[f]));
+  PetscCall(SelectRows(comm, first, end, field, 0, nfields - 1, &problem->u));
+  PetscCall(SelectRows(comm, first, end, field, nfields - 1, nfields, &problem->p));
   PetscFunctionReturn(0);
 }
 
@@ -83,7 +101,7 @@ PetscErrorCode RowsAssembleMatrix(MPI_Comm comm, PetscInt first, PetscInt end, R
 PetscErrorCode RowsAssembleSystem(MPI_Comm comm, PetscInt first, PetscInt end, RowFunction function, const void *context, Problem *problem)
 {
   PetscScalar *rhs, *b;
-  PetscBool   *constraint;
+  PetscInt    *constraint;
 
   PetscFunctionBeginUser;
   PetscCall(PetscMalloc2(end - first, &rhs, end - first, &constraint));
@@ -92,8 +110,9 @@ PetscErrorCode RowsAssembleSystem(MPI_Comm comm, PetscInt first, PetscInt end, R
   PetscCall(VecGetArrayWrite(problem->b, &b));
   PetscCall(PetscArraycpy(b, rhs, end - first));
   PetscCall(VecRestoreArrayWrite(problem->b, &b));
-  PetscCall(SelectRows(comm, first, end, constraint, PETSC_FALSE, &problem->u));
-  PetscCall(SelectRows(comm, first, end, constraint, PETSC_TRUE, &problem->p));
+  PetscCall(RowsCreateFields(comm, first, end, 2, constraint, problem));
+  problem->names[0] = "u";
+  problem->names[1] = "p";
   PetscCall(PetscFree2(rhs, constraint));
   PetscFunctionReturn(0);
 }

@@ -30,10 +30,16 @@ PetscErrorCode RowsCheckCount(MPI_Comm comm, double count);
 /* Gets this rank's part, [first, end), of count items shared evenly. */
 PetscErrorCode RowsShare(MPI_Comm comm, PetscInt count, PetscInt *first, PetscInt *end);
 
+/* Creates an AIJ matrix with room for so many entries in each of this rank's rows, inside and outside its own columns. */
+PetscErrorCode RowsCreateMatrix(MPI_Comm comm, PetscInt count, const PetscInt local[], const PetscInt remote[], Mat *A);
+
+/* Creates the problem's index sets from the field of each of the rows [first, end). */
+PetscErrorCode RowsCreateFields(MPI_Comm comm, PetscInt first, PetscInt end, PetscInt nfields, const PetscInt field[], Problem *problem);
+
 /* Creates the square matrix of which this rank owns the rows [first, end). */
 PetscErrorCode RowsAssembleMatrix(MPI_Comm comm, PetscInt first, PetscInt end, RowFunction function, const void *context, Mat *A);
 
-/* Likewise creates the problem's K, b, u and p. */
+/* Likewise creates the problem's K, b, and its fields u and p. */
 PetscErrorCode RowsAssembleSystem(MPI_Comm comm, PetscInt first, PetscInt end, RowFunction function, const void *context, Problem *problem);
 
 #endif

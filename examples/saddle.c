@@ -31,13 +31,12 @@ static PetscErrorCode ReadSettings(MPI_Comm comm, Settings *settings)
   PetscFunctionBeginUser;
   *settings = (Settings){.kind = "channel", .n = 8, .solves = 1};
   PetscOptionsBegin(comm, NULL, "Options of the example", NULL);
-  PetscCall(PetscOptionsString("-problem", "channel, cavity2d, cavity3d, sinker, oseen, unsteady or darcy", NULL, settings->kind, settings->kind,
-                               sizeof(settings->kind), &model));
+  PetscCall(PetscOptionsString("-problem", PROBLEM_KINDS, NULL, settings->kind, settings->kind, sizeof(settings->kind), &model));
   PetscCall(PetscOptionsInt("-n", "Cells across the domain", NULL, settings->n, &settings->n, NULL));
   PetscCall(PetscOptionsString("-matrix", "Load the matrix from this binary file instead", NULL, "", settings->matrix, sizeof(settings->matrix), &load));
   PetscCall(PetscOptionsString("-rhs", "The file with its right-hand side, if that is another", NULL, "", settings->rhs, sizeof(settings->rhs), &rhs));
   PetscCall(PetscOptionsInt("-solves", "Right-hand sides; all but the first are random", NULL, settings->solves, &settings->solves, NULL));
-  PetscCall(PetscOptionsBool("-splits", "Hand the fields u and p to the PC", NULL, PETSC_FALSE, &settings->splits, NULL));
+  PetscCall(PetscOptionsBool("-splits", "Hand the named fields to the PC", NULL, PETSC_FALSE, &settings->splits, NULL));
   PetscCall(PetscOptionsBool("-mass", "Hand the pressure mass matrix to the PC, as a Schur approximation", NULL, PETSC_FALSE, &settings->mass, NULL));
   PetscCall(PetscOptionsBool("-nullspace", "Attach the constant pressure as the null space, if it is one", NULL, PETSC_FALSE, &settings->nullspace, NULL));
   PetscOptionsEnd();
@@ -61,10 +60,7 @@ static PetscErrorCode CreateSolver(MPI_Comm comm, const Settings *settings, Prob
   PetscCall(KSPSetTolerances(*ksp, 1e-8, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
   PetscCall(KSPSetFromOptions(*ksp));
   PetscCall(KSPGetPC(*ksp, &pc));
-  if (settings->splits) {
-    PetscCall(PCFieldSplitSetIS(pc, "u", problem->u));
-    PetscCall(PCFieldSplitSetIS(pc, "p", problem->p));
-  }
+  for (PetscInt f = 0; settings->splits && f < problem->nfields; f++) PetscCall(PCFieldSplitSetIS(pc, problem->names[f], problem->fields[f]));
   if (settings->mass) {
     PetscCall(MatScale(problem->mass, -1)); /* PCFIELDSPLIT's Schur complement is negative */
     PetscCall(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_USER, problem->mass));

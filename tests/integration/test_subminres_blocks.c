@@ -219,7 +219,7 @@ int main(int argc, char **argv)
   PetscCall(ProblemTurnPhases(&problem));
   PetscCall(ProblemCreateRandomVector(&problem, 1, &b));
   Splits two = {problem, 2, {"velocity", "pressure"}, {problem.u, problem.p}}, three = {problem, 3, {"across", "pressure", "upward"}, {NULL, problem.p, NULL}};
-  two.unsplit.u = three.unsplit.u = NULL;
+  two.unsplit.nfields = three.unsplit.nfields = 0;
   PetscCall(CreateComponent(problem.u, 0, &three.rows[0]));
   PetscCall(CreateComponent(problem.u, 1, &three.rows[2]));
 

@@ -224,7 +224,12 @@ PetscErrorCode HandoverCreate(MPI_Comm comm, const Model *model, Handover *hando
   PetscFunctionBeginUser;
   *handover = (Handover){.comm = comm, .model = model};
   PetscCall(LayoutCreate(comm, model, layout));
-  for (PetscInt f = 0; f < layout->nfields; f++) PetscCall(CreateIndexSet(handover, &layout->field[f], &handover->is[f]));
+  for (PetscInt f = 0; f < layout->nfields; f++) {
+    const char *const others[] = {"u", "v", "w"};
+
+    PetscCall(CreateIndexSet(handover, &layout->field[f], &handover->is[f]));
+    handover->names[f] = f == layout->pressure ? "p" : others[f - (f > layout->pressure)];
+  }
   PetscCall(CreateOperators(handover));
   PetscCall(AttachNullSpace(handover));
   PetscCall(CreateVector(handover, &layout->whole, model->b, &handover->b));
@@ -238,10 +243,13 @@ PetscErrorCode HandoverCreateFromProblem(const Problem *problem, Handover *hando
   Mat K = problem->K;
 
   PetscFunctionBeginUser;
-  *handover = (Handover){.comm = PetscObjectComm((PetscObject)K), .K = K, .P = K, .assembled = K, .b = problem->b, .is = {problem->u, problem->p}};
+  *handover                  = (Handover){.comm = PetscObjectComm((PetscObject)K), .K = K, .P = K, .assembled = K, .b = problem->b};
   const void *const shared[] = {handover->K, handover->P, handover->assembled, handover->b};
   for (PetscInt i = 0; i < LENGTH_OF(shared); i++) PetscCall(PetscObjectReference((PetscObject)shared[i]));
-  for (PetscInt f = 0; f < LAYOUT_MAX_FIELDS; f++) PetscCall(PetscObjectReference((PetscObject)handover->is[f]));
+  for (PetscInt f = 0; f < problem->nfields; f++) {
+    PetscCall(PetscObjectReference((PetscObject)(handover->is[f] = problem->fields[f])));
+    handover->names[f] = problem->names[f];
+  }
   PetscCall(VecDuplicate(problem->b, &handover->guess));
   PetscCall(VecZeroEntries(handover->guess));
   PetscFunctionReturn(PETSC_SUCCESS);

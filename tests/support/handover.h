@@ -6,12 +6,13 @@
 #include "problems.h"
 
 typedef struct {
-  MPI_Comm comm;
-  Mat      K, P;      /* P is K unless the form says otherwise */
-  Mat      assembled; /* K, or what it multiplies by if it is a shell */
-  Mat      mass;      /* laid out as the pressure field, if the form hands it over on its own */
-  Vec      b, guess;
-  IS       is[LAYOUT_MAX_FIELDS]; /* NULL after the last field */
+  MPI_Comm    comm;
+  Mat         K, P;      /* P is K unless the form says otherwise */
+  Mat         assembled; /* K, or what it multiplies by if it is a shell */
+  Mat         mass;      /* laid out as the pressure field, if the form hands it over on its own */
+  Vec         b, guess;
+  IS          is[LAYOUT_MAX_FIELDS]; /* NULL after the last field */
+  const char *names[LAYOUT_MAX_FIELDS];
 
   /* For a model only. */
   const Model *model;

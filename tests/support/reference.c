@@ -406,6 +406,37 @@ PetscErrorCode ReferenceReplaceMassBySchur(const Reference *reference, Problem *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ProblemSolveDirectly(const Problem *problem, Vec *x)
+{
+  Mat      K;
+  Vec      b;
+  KSP      ksp;
+  PC       pc;
+  PetscInt pinned, first, end;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatDuplicate(problem->K, MAT_COPY_VALUES, &K));
+  PetscCall(MatCreateVecs(K, x, &b));
+  PetscCall(VecCopy(problem->b, b));
+  if (problem->enclosed) {
+    PetscCall(ISGetMinMax(problem->p, &pinned, NULL));
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &pinned, 1, MPIU_INT, MPI_MIN, PetscObjectComm((PetscObject)K)));
+    PetscCall(MatGetOwnershipRange(K, &first, &end));
+    PetscCall(MatZeroRows(K, pinned >= first && pinned < end, &pinned, 1, *x, b));
+  }
+  PetscCall(MatConvert(K, MATDENSE, MAT_INPLACE_MATRIX, &K));
+  PetscCall(KSPCreate(PetscObjectComm((PetscObject)K), &ksp));
+  PetscCall(KSPSetType(ksp, KSPPREONLY));
+  PetscCall(KSPSetOperators(ksp, K, K));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCSetType(pc, PCREDUNDANT));
+  PetscCall(KSPSolve(ksp, b, *x));
+  PetscCall(KSPDestroy(&ksp));
+  PetscCall(MatDestroy(&K));
+  PetscCall(VecDestroy(&b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProblemRelativeError(const Problem *problem, Vec x, Vec expected, PetscReal *error)
 {
   Vec       difference;

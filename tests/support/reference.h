@@ -47,6 +47,9 @@ PetscErrorCode ReferenceCreateWeightedSchur(const Reference *reference, Vec weig
 /* Collective. Makes S itself the problem's approximation of the Schur complement, in place of the mass matrix. */
 PetscErrorCode ReferenceReplaceMassBySchur(const Reference *reference, Problem *problem);
 
+/* Collective. Creates the solution by dense elimination on all of K, which needs no invertible A. An enclosed flow's first pressure is 0. */
+PetscErrorCode ProblemSolveDirectly(const Problem *problem, Vec *x);
+
 /* Collective. |x - expected| / |expected|, without the constant pressure of an enclosed flow. */
 PetscErrorCode ProblemRelativeError(const Problem *problem, Vec x, Vec expected, PetscReal *error);
 

@@ -171,18 +171,12 @@ static PetscErrorCode GiveGrid(Run *run)
 
 PetscErrorCode RunGiveSplit(Run *run)
 {
-  const char *const others[]     = {"u", "v", "w"};
-  const PetscInt    first        = HAS(run->form, PRESSURE_FIRST);
-  const PetscInt    velocities[] = {first, first + 1}, pressure[] = {first ? 0 : 2};
-  const Layout     *layout = &run->given.layout;
+  const PetscInt first        = HAS(run->form, PRESSURE_FIRST);
+  const PetscInt velocities[] = {first, first + 1}, pressure[] = {first ? 0 : 2};
+  const bool     by_is = run->problem || HAS(run->form, SET_IS);
 
   PetscFunctionBeginUser;
-  if (run->problem && run->problem->u) {
-    PetscCall(PCFieldSplitSetIS(run->pc, "u", run->problem->u));
-    PetscCall(PCFieldSplitSetIS(run->pc, "p", run->problem->p));
-  }
-  for (PetscInt f = 0; HAS(run->form, SET_IS) && f < layout->nfields; f++)
-    PetscCall(PCFieldSplitSetIS(run->pc, f == layout->pressure ? "p" : others[f - (f > layout->pressure)], run->given.is[f]));
+  for (PetscInt f = 0; by_is && f < LAYOUT_MAX_FIELDS && run->given.is[f]; f++) PetscCall(PCFieldSplitSetIS(run->pc, run->given.names[f], run->given.is[f]));
   if (HAS(run->form, SET_FIELDS)) {
     PetscCall(PCFieldSplitSetBlockSize(run->pc, 3));
     if (first) PetscCall(PCFieldSplitSetFields(run->pc, "p", 1, pressure, pressure));

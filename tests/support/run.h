@@ -68,7 +68,7 @@ typedef struct {
 /* ---- Opening ---- */
 
 /* A configured solver for the problem, with its options under a prefix of its own, so that several can be open at once.
-   rtol is 1e-8, and the splits are named u and p unless problem->u is NULL. */
+   rtol is 1e-8, and the problem's fields are the splits, so with nfields 0 there are none. */
 PetscErrorCode RunOpen(const Problem *problem, Run *run, const char format[], ...) __attribute__((format(printf, 3, 4)));
 
 /* Builds the form's system, and no solver yet. The options that select the method, then `options`, then the command line's replace the database. */

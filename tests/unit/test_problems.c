@@ -2,30 +2,9 @@
 // run: ranks=1
 // run: ranks=2 quick
 // run: ranks=3
-#include "check.h"
 #include "darcy.h"
 #include "flow.h"
-
-static const char *const kinds[] = {"channel", "cavity2d", "cavity3d", "sinker", "oseen", "unsteady", "darcy"};
-
-static PetscErrorCode SolveDensely(const Problem *problem, Vec x)
-{
-  Mat dense;
-  KSP ksp;
-  PC  pc;
-
-  PetscFunctionBeginUser;
-  PetscCall(MatConvert(problem->K, MATDENSE, MAT_INITIAL_MATRIX, &dense));
-  PetscCall(KSPCreate(PETSC_COMM_WORLD, &ksp));
-  PetscCall(KSPSetType(ksp, KSPPREONLY));
-  PetscCall(KSPSetOperators(ksp, dense, dense));
-  PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(PCSetType(pc, PCREDUNDANT));
-  PetscCall(KSPSolve(ksp, problem->b, x));
-  PetscCall(KSPDestroy(&ksp));
-  PetscCall(MatDestroy(&dense));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+#include "reference.h"
 
 /* The field lies in the finite element space, so the discrete solution is its interpolant. */
 static PetscErrorCode CheckSolution(const char name[], Problem *problem, const Flow *flow, FlowField field)
@@ -37,10 +16,11 @@ static PetscErrorCode CheckSolution(const char name[], Problem *problem, const F
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
-  PetscCall(MatCreateVecs(problem->K, &x, &exact));
+  PetscCall(VecDuplicate(problem->b, &exact));
   PetscCall(FlowInterpolate(flow, field, exact));
   if (problem->enclosed) PetscCall(MatZeroRowsColumns(problem->K, rank == 0, &first_pressure, 1, exact, problem->b));
-  PetscCall(SolveDensely(problem, x));
+  problem->enclosed = PETSC_FALSE;
+  PetscCall(ProblemSolveDirectly(problem, &x));
   PetscCall(VecAXPY(x, -1, exact));
   PetscCall(VecNorm(x, NORM_INFINITY, &error));
   PetscCall(TestCheck(PETSC_COMM_WORLD, error < 1e-9, "%s: error %g", name, (double)error));
@@ -137,8 +117,7 @@ static PetscErrorCode DarcyError(PetscInt n, PetscReal *error)
 
   PetscFunctionBeginUser;
   PetscCall(DarcyAssemble(PETSC_COMM_WORLD, n, SineSource, &problem));
-  PetscCall(VecDuplicate(problem.b, &x));
-  PetscCall(SolveDensely(&problem, x));
+  PetscCall(ProblemSolveDirectly(&problem, &x));
   PetscCall(VecAXPY(x, PetscSqr((PetscReal)n / PETSC_PI), problem.b));
   PetscCall(VecISSet(x, problem.u, 0));
   PetscCall(VecNorm(x, NORM_INFINITY, error));
@@ -274,6 +253,8 @@ static PetscErrorCode TestPartition(const char kind[], PetscInt n)
 
 int main(int argc, char **argv)
 {
+  char kinds[] = PROBLEM_KINDS;
+
   PetscCall(TestInitialize(&argc, &argv));
   PetscCall(TestChannel());
   PetscCall(TestDarcy());
@@ -285,10 +266,10 @@ int main(int argc, char **argv)
   PetscCall(TestIntegrals("cavity3d", 3, 1. / 900, 1));
   PetscCall(TestIntegrals("oseen", 2, 1e-2 / 45, 1e-2));
   PetscCall(TestIntegrals("unsteady", 2, 1e-3 / 45 + 4. / 900, 1e-3));
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(kinds); k++) {
-    PetscCall(TestFlags(kinds[k]));
-    PetscCall(TestPartition(kinds[k], 1));
-    PetscCall(TestPartition(kinds[k], 3));
+  for (char *rest, *kind = strtok_r(kinds, ", ", &rest); kind; kind = strtok_r(NULL, ", ", &rest)) {
+    PetscCall(TestFlags(kind));
+    PetscCall(TestPartition(kind, 1));
+    PetscCall(TestPartition(kind, 3));
   }
   return TestFinalize();
 }
