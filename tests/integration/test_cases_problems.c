@@ -8,8 +8,6 @@
 
 static PetscErrorCode MatchesDirectSolve(Run *run, const Case *item)
 {
-  char      kind[32] = "";
-  PetscInt  n        = 0;
   Problem   problem;
   Reference reference;
   Vec       direct;
@@ -17,9 +15,7 @@ static PetscErrorCode MatchesDirectSolve(Run *run, const Case *item)
 
   PetscFunctionBeginUser;
   (void)item;
-  PetscCall(PetscOptionsGetString(NULL, NULL, "-problem", kind, sizeof(kind), NULL));
-  PetscCall(PetscOptionsGetInt(NULL, NULL, "-n", &n, NULL));
-  PetscCall(ProblemCreate(run->comm, kind, n, &problem));
+  PetscCall(CaseCreateProblem(run, &problem));
   PetscCall(ProblemTurnPhases(&problem));
   PetscCall(VecDuplicate(problem.b, &direct));
   PetscCall(ReferenceCreate(&problem, &reference));

@@ -69,7 +69,8 @@ static PetscErrorCode RunPair(const Case *item, const Form *form, const Method *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CaseRun(const Case *item, const Form *form)
+/* An error counts as a failure, and the other methods still run. */
+static PetscErrorCode CaseRun(const Case *item, const Form *form)
 {
   static PetscInt pairs;
   PetscInt        stride    = 1;
@@ -95,23 +96,44 @@ PetscErrorCode CaseRun(const Case *item, const Form *form)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CasesMain(int argc, char **argv, size_t count, const Case cases[])
+PetscErrorCode CaseRunSeeds(const Case *item, PetscErrorCode (*draw)(PetscInt seed, Form *form))
 {
-  PetscInt first = 1, seeds = 1;
+  PetscInt  first = 1, seeds = 1;
+  char      words[512] = "";
+  PetscBool given;
 
-  PetscCall(TestInitialize(&argc, &argv));
-  PetscCall(PetscLogDefaultBegin());
+  PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-seed", &first, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-seeds", &seeds, NULL));
-  for (const Case *item = cases; item < cases + count; item++) {
-    for (PetscInt seed = first; seed < first + seeds; seed++) {
-      Form form;
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-form", words, sizeof(words), &given));
+  for (PetscInt seed = first; seed < first + seeds; seed++) {
+    Form form;
 
-      PetscCall(FormParse(item->form ? item->form : "", seed, &form));
-      PetscCall(CaseRun(item, &form));
-    }
+    if (given || !draw) PetscCall(FormParse(item->form ? item->form : words, seed, &form));
+    else PetscCall(draw(seed, &form));
+    PetscCall(CaseRun(item, &form));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CasesMain(int argc, char **argv, size_t count, const Case cases[])
+{
+  PetscCall(TestInitialize(&argc, &argv));
+  PetscCall(PetscLogDefaultBegin());
+  for (const Case *item = cases; item < cases + count; item++) PetscCall(CaseRunSeeds(item, NULL));
   return TestFinalize();
+}
+
+PetscErrorCode CaseCreateProblem(const Run *run, Problem *problem)
+{
+  char     kind[32] = "";
+  PetscInt n        = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-problem", kind, sizeof(kind), NULL));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-n", &n, NULL));
+  PetscCall(ProblemCreate(run->comm, kind, n, problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode Solves(Run *run, const Case *item)

@@ -28,14 +28,17 @@ struct Case {
 /* Whether the method is meant for systems of this form. */
 bool MethodAccepts(const Method *method, const Form *form);
 
-/* Runs one case on one form with each method. An error counts as a failure, and the other methods still run. */
-PetscErrorCode CaseRun(const Case *item, const Form *form);
-
 /* The whole of main(), for a table of cases. */
 PetscErrorCode CasesMain(int argc, char **argv, size_t count, const Case cases[]);
 
+/* Runs a case with each method and seed, on its own form if draw is NULL. -form TRAITS takes the place of the drawn one, so that a failure can be cut down trait by trait. */
+PetscErrorCode CaseRunSeeds(const Case *item, PetscErrorCode (*draw)(PetscInt seed, Form *form));
+
 /* The message of the last PETSc error in a case, which is then forgotten. Errors in cases print nothing. */
 const char *CaseTakeError(void);
+
+/* Creates the example that the case's options name with -problem and -n. */
+PetscErrorCode CaseCreateProblem(const Run *run, Problem *problem);
 
 /* The check that the form is solved. */
 PetscErrorCode Solves(Run *run, const Case *item);

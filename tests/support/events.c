@@ -24,6 +24,19 @@ PetscErrorCode CountEvents(const char *const names[], PetscInt *count)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode RunCountWork(Run *run, Vec b, PetscInt *work)
+{
+  const char *const events[] = {"MatMult", "PCApply", NULL};
+  PetscInt          before;
+
+  PetscFunctionBeginUser;
+  PetscCall(CountEvents(events, &before));
+  PetscCall(RunSolve(run, b));
+  PetscCall(CountEvents(events, work));
+  *work -= before;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode TallyIteration(KSP ksp, PetscInt it, PetscReal norm, void *context)
 {
   Tally   *tally = (Tally *)context;

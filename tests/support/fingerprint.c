@@ -86,7 +86,7 @@ PetscErrorCode HandoverFingerprint(const Handover *handover, uint64_t *hash)
   if (handover->P != handover->K) PetscCall(MixMatrix(hash, handover->P));
   if (handover->mass) PetscCall(MixMatrix(hash, handover->mass));
   PetscCall(MixVector(hash, handover->b));
-  for (PetscInt f = 0; f < LAYOUT_MAX_FIELDS && handover->is[f]; f++) {
+  for (PetscInt f = 0; f < MODEL_MAX_FIELDS && handover->is[f]; f++) {
     const PetscInt *rows;
     PetscInt        local;
 

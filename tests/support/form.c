@@ -1,6 +1,7 @@
 #include "form.h"
 #include "random.h"
 #include <ctype.h>
+#include <strings.h>
 
 #define FORM_ROW(axis, trait, percent, gives, needs, forbids) {#axis, #trait, percent, gives, needs, forbids},
 static const struct {
@@ -32,31 +33,40 @@ static PetscErrorCode Add(Form *form, int trait)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static bool IsListed(const char list[], const char name[])
+{
+  for (size_t length; list && *list; list += length + (list[length] == ',')) {
+    length = strcspn(list, ",");
+    if (length == strlen(name) && !strncasecmp(list, name, length)) return true;
+  }
+  return false;
+}
+
 PetscErrorCode FormParse(const char words[], PetscInt seed, Form *form)
 {
-  char **list;
-  int    count, known = 0;
+  int count = words[0] != 0, known = 0;
 
   PetscFunctionBeginUser;
   *form = (Form){.seed = seed};
-  PetscCall(PetscStrToArray(words, ',', &count, &list));
+  for (const char *at = words; *at; at++) count += *at == ',';
   for (int trait = 0; trait < FORM_TRAIT_COUNT; trait++) {
-    for (int i = 0; i < count; i++) {
-      PetscBool same;
-
-      PetscCall(PetscStrcasecmp(list[i], traits[trait].name, &same));
-      if (!same) continue;
-      PetscCheck(Admits(form, trait), PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "%s does not go with the rest of %s", list[i], words);
-      PetscCall(Add(form, trait));
-      known++;
-    }
+    if (!IsListed(words, traits[trait].name)) continue;
+    PetscCheck(Admits(form, trait), PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "%s does not go with the rest of %s", traits[trait].name, words);
+    PetscCall(Add(form, trait));
+    known++;
   }
-  PetscCall(PetscStrToArrayDestroy(count, list));
   PetscCheck(known == count, PETSC_COMM_SELF, PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown trait in %s", words);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FormDraw(PetscInt seed, Form *form)
+PetscErrorCode FormTry(Form *form, Trait trait)
+{
+  PetscFunctionBeginUser;
+  if (Admits(form, (int)trait)) PetscCall(Add(form, (int)trait));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FormDraw(PetscInt seed, const char without[], Form *form)
 {
   Stream   stream = StreamFor(seed, "form");
   PetscInt ticket = 0;
@@ -65,7 +75,7 @@ PetscErrorCode FormDraw(PetscInt seed, Form *form)
   *form = (Form){.seed = seed};
   for (int trait = 0; trait < FORM_TRAIT_COUNT; trait++) {
     if (trait == 0 || !SameAxis(trait, trait - 1)) ticket = StreamBelow(&stream, 100);
-    if (ticket >= 0 && ticket < traits[trait].percent && Admits(form, trait)) PetscCall(Add(form, trait));
+    if (ticket >= 0 && ticket < traits[trait].percent && !IsListed(without, traits[trait].name)) PetscCall(FormTry(form, (Trait)trait));
     ticket -= traits[trait].percent;
   }
   PetscFunctionReturn(PETSC_SUCCESS);

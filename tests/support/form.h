@@ -135,7 +135,9 @@ enum {
   X(DEFECT, NAN_IN_A, 1, NOT_FINITE, 0, NOTHING_TO_DO) \
   X(DEFECT, INF_IN_COUPLING, 1, NOT_FINITE, 0, NOTHING_TO_DO) \
   X(DEFECT, NAN_IN_F, 1, NOT_FINITE, 0, 0) \
-  X(DEFECT, INF_IN_G, 1, NOT_FINITE, 0, 0)
+  X(DEFECT, INF_IN_G, 1, NOT_FINITE, 0, 0) \
+  X(FIELD_UNITS, UNKNOWN_UNITS, 0, 0, 0, 0)                         /* a factor from 1e-12 to 1e12 on each field's rows and columns */ \
+  X(FIELD_UNITS, EQUATION_UNITS, 0, UNEQUAL_BLOCKS, 0, 0)           /* on its rows alone */
 // clang-format on
 
 #define FORM_ENUMERATOR(axis, trait, percent, gives, needs, forbids) FORM_##trait,
@@ -154,7 +156,12 @@ typedef struct {
 
 /* Reads traits in lower case, separated by commas. It is an error if they do not go together. */
 PetscErrorCode FormParse(const char words[], PetscInt seed, Form *form);
-PetscErrorCode FormDraw(PetscInt seed, Form *form);
+
+/* Draws a form from the traits that `without` does not name, in lower case. That may be NULL. */
+PetscErrorCode FormDraw(PetscInt seed, const char without[], Form *form);
+
+/* Adds the trait, if it goes with the others. */
+PetscErrorCode FormTry(Form *form, Trait trait);
 
 /* Whether only a factorization copes with the system, and the options ask for multigrid. */
 bool FormForbidsNeededFactor(const Form *form);

@@ -1,6 +1,6 @@
 #include "handover.h"
 
-#define MAX_BLOCKS (LAYOUT_MAX_FIELDS * LAYOUT_MAX_FIELDS)
+#define MAX_BLOCKS (MODEL_MAX_FIELDS * MODEL_MAX_FIELDS)
 
 typedef PetscScalar Entries(const Model *model, PetscInt i, PetscInt j);
 
@@ -151,7 +151,7 @@ static PetscErrorCode CreatePlainVector(const Handover *handover, const Numberin
 static PetscErrorCode CreateVector(Handover *handover, const Numbering *rows, const PetscScalar values[], Vec *v)
 {
   const Layout *layout = &handover->layout;
-  Vec           parts[LAYOUT_MAX_FIELDS];
+  Vec           parts[MODEL_MAX_FIELDS];
 
   PetscFunctionBeginUser;
   if (HAS(&handover->model->form, VECNEST) && rows == &layout->whole) {
@@ -265,7 +265,7 @@ PetscErrorCode HandoverDestroy(Handover *handover)
   PetscCall(VecDestroy(&handover->b));
   PetscCall(VecDestroy(&handover->guess));
   PetscCall(VecDestroy(&handover->reference));
-  for (PetscInt f = 0; f < LAYOUT_MAX_FIELDS; f++) PetscCall(ISDestroy(&handover->is[f]));
+  for (PetscInt f = 0; f < MODEL_MAX_FIELDS; f++) PetscCall(ISDestroy(&handover->is[f]));
   PetscCall(LayoutDestroy(&handover->layout));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

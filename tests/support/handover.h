@@ -11,8 +11,8 @@ typedef struct {
   Mat         assembled; /* K, or what it multiplies by if it is a shell */
   Mat         mass;      /* laid out as the pressure field, if the form hands it over on its own */
   Vec         b, guess;
-  IS          is[LAYOUT_MAX_FIELDS]; /* NULL after the last field */
-  const char *names[LAYOUT_MAX_FIELDS];
+  IS          is[MODEL_MAX_FIELDS]; /* NULL after the last field */
+  const char *names[MODEL_MAX_FIELDS];
 
   /* For a model only. */
   const Model *model;

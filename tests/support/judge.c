@@ -68,7 +68,7 @@ static PetscErrorCode HasOwnType(KSP ksp, bool *own)
 /* A stock method tests its recurrence, which rounding sets a little apart from the true residual on the harder forms. */
 static bool MeetsTolerance(const Run *run)
 {
-  return run->residual <= run->target * (run->method && (run->method->kind & STOCK_KSP) ? 1.1 : 1.001);
+  return run->residual <= MARGIN * run->floor || run->residual <= run->target * (run->method && (run->method->kind & STOCK_KSP) ? 1.1 : 1.001);
 }
 
 /* Whether success is a claim about the 2-norm of b - K x. Every form is held to that. */
@@ -99,12 +99,31 @@ static PetscErrorCode CheckOutcome(const Run *run, bool own, bool untouched)
   if (!own) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecNorm(run->x, NORM_1, &xnorm));
   PetscCall(RunCheck(run, !PetscIsInfOrNanReal(xnorm), "x is not finite after %s", reason));
-  PetscCall(RunCheck(
-      run, run->residual <= 1.001 * run->initial || (!promised && run->reason > 0) || PetscIsInfOrNanReal(run->initial) || (run->form->facts & NOT_FINITE),
-      "%s leaves a residual of %g, where the guess had %g", reason, (double)run->residual, (double)run->initial));
+  PetscCall(RunCheck(run,
+                     run->residual <= 1.001 * run->initial || (run->reason > 0 && (!promised || run->floor > 0)) || PetscIsInfOrNanReal(run->initial) ||
+                         (run->form->facts & NOT_FINITE),
+                     "%s leaves a residual of %g, where the guess had %g", reason, (double)run->residual, (double)run->initial));
   PetscCall(RunCheck(run, run->reason > 0 || run->its < (FormForbidsNeededFactor(run->form) ? 10000 : PATIENCE), "%s took %" PetscInt_FMT " iterations", reason,
                      run->its));
   PetscCall(RunCheck(run, (run->reason < 0) == (run->diagnosis[0] != 0), "%s has the diagnosis \"%s\"", reason, run->diagnosis));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Rounding x changes K x by about this much. Random weights keep the terms from cancelling, and need no entry of K. */
+static PetscErrorCode RoundingFloor(Mat K, Vec x, PetscReal *floor)
+{
+  Vec weighted, image;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicate(x, &weighted));
+  PetscCall(VecDuplicate(x, &image));
+  PetscCall(VecSetRandom(weighted, NULL));
+  PetscCall(VecPointwiseMult(weighted, weighted, x));
+  PetscCall(MatMult(K, weighted, image));
+  PetscCall(VecNorm(image, NORM_2, floor));
+  *floor *= 4 * PETSC_MACHINE_EPSILON;
+  PetscCall(VecDestroy(&weighted));
+  PetscCall(VecDestroy(&image));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -123,6 +142,8 @@ static PetscErrorCode Solve(Run *run, PetscErrorCode (*solve)(KSP, Vec, Vec), Ma
   PetscCall(KSPGetConvergedReason(run->ksp, &run->reason));
   PetscCall(KSPGetIterationNumber(run->ksp, &run->its));
   PetscCall(ResidualNorm(K, b, run->x, &run->residual, &run->relative));
+  run->floor = 0;
+  if (run->reason == KSP_CONVERGED_HAPPY_BREAKDOWN) PetscCall(RoundingFloor(K, run->x, &run->floor));
   PetscCall(HasOwnType(run->ksp, &own));
   run->diagnosis = "";
   if (own) PetscCall(KSPSaddleGetDiagnosis(run->ksp, &run->diagnosis));

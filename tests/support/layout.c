@@ -1,23 +1,6 @@
 #include "layout.h"
 #include "random.h"
 
-typedef struct {
-  PetscInt count, start[LAYOUT_MAX_FIELDS + 1]; /* in the model's order */
-} Fields;
-
-static Fields ChooseFields(const Model *model)
-{
-  const Form *form   = &model->form;
-  Fields      fields = {1, {0}};
-
-  if (HAS(form, THREE_FIELDS) || HAS(form, FOUR_FIELDS)) fields.start[fields.count++] = model->n / 2;
-  fields.start[fields.count++] = model->n;
-  if (HAS(form, FOUR_FIELDS)) fields.start[fields.count++] = model->n + model->nodes / 2;
-  if (HAS(form, MEAN_VALUE)) fields.start[fields.count++] = model->size - 1;
-  fields.start[fields.count] = model->size;
-  return fields;
-}
-
 /* The rank that gets item `index` of `count`, shared evenly among the ranks that are not left empty. */
 static PetscInt Share(const Form *form, PetscInt ranks, PetscInt index, PetscInt count)
 {
@@ -27,15 +10,15 @@ static PetscInt Share(const Form *form, PetscInt ranks, PetscInt index, PetscInt
 }
 
 /* Gives each unknown its field and rank, and lists the unknowns in the order that they have on each rank. */
-static void Distribute(const Model *model, const Fields *fields, PetscInt ranks, PetscInt field[], PetscInt owner[], PetscInt order[])
+static void Distribute(const Model *model, PetscInt ranks, PetscInt field[], PetscInt owner[], PetscInt order[])
 {
   const Form    *form   = &model->form;
   const bool     first  = HAS(form, PRESSURE_FIRST);
   const PetscInt n      = model->n;
   Stream         stream = StreamFor(form->seed, "order");
 
-  for (PetscInt f = 0, place = 0; f < fields->count; f++) {
-    const PetscInt *start = &fields->start[first ? fields->count - 1 - f : f];
+  for (PetscInt f = 0, place = 0; f < model->nfields; f++) {
+    const PetscInt *start = &model->start[first ? model->nfields - 1 - f : f];
 
     for (PetscInt i = start[0]; i < start[1]; i++, place++) {
       field[i] = f;
@@ -74,7 +57,6 @@ static PetscErrorCode Number(MPI_Comm comm, PetscInt size, const PetscInt field[
 
 PetscErrorCode LayoutCreate(MPI_Comm comm, const Model *model, Layout *layout)
 {
-  const Fields   fields = ChooseFields(model);
   const PetscInt size   = model->size;
   Stream         stream = StreamFor(model->form.seed, "indices");
   PetscInt      *field, *owner, *order;
@@ -83,11 +65,11 @@ PetscErrorCode LayoutCreate(MPI_Comm comm, const Model *model, Layout *layout)
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
   PetscCall(PetscCalloc3(size, &field, size, &owner, size, &order));
-  Distribute(model, &fields, ranks, field, owner, order);
-  *layout = (Layout){.nfields = fields.count, .pressure = field[model->n]};
+  Distribute(model, ranks, field, owner, order);
+  *layout = (Layout){.nfields = model->nfields, .pressure = field[model->n]};
   PetscCall(Number(comm, size, field, owner, order, -1, &layout->whole));
   if (HAS(&model->form, UNSORTED)) StreamShuffle(&stream, size, order);
-  for (PetscInt f = 0; f < fields.count; f++) PetscCall(Number(comm, size, field, owner, order, f, &layout->field[f]));
+  for (PetscInt f = 0; f < model->nfields; f++) PetscCall(Number(comm, size, field, owner, order, f, &layout->field[f]));
   PetscCall(PetscMalloc1(size, &layout->row));
   for (PetscInt row = 0; row < size; row++) layout->row[layout->whole.unknown[row]] = row;
   PetscCall(PetscFree3(field, owner, order));

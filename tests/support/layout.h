@@ -4,8 +4,6 @@
 
 #include "model.h"
 
-#define LAYOUT_MAX_FIELDS 4
-
 /* The rows of a distributed vector. Every rank knows them all. */
 typedef struct {
   PetscInt  size, first, local;
@@ -13,9 +11,9 @@ typedef struct {
 } Numbering;
 
 typedef struct {
-  Numbering whole, field[LAYOUT_MAX_FIELDS]; /* the fields are in the application's order */
-  PetscInt  nfields, pressure;               /* the latter is the field of the first constraint row */
-  PetscInt *row;                             /* the inverse of whole.unknown */
+  Numbering whole, field[MODEL_MAX_FIELDS]; /* the fields are in the application's order */
+  PetscInt  nfields, pressure;              /* the latter is the field of the first constraint row */
+  PetscInt *row;                            /* the inverse of whole.unknown */
 } Layout;
 
 PetscErrorCode LayoutCreate(MPI_Comm comm, const Model *model, Layout *layout);

@@ -19,6 +19,17 @@ static void ChooseSizes(Model *model)
   model->size = model->n + model->nodes + m + HAS(form, MEAN_VALUE);
 }
 
+static void ChooseFields(Model *model)
+{
+  const Form *form = &model->form;
+
+  if (HAS(form, THREE_FIELDS) || HAS(form, FOUR_FIELDS)) model->start[++model->nfields] = model->n / 2;
+  model->start[++model->nfields] = model->n;
+  if (HAS(form, FOUR_FIELDS)) model->start[++model->nfields] = model->n + model->nodes / 2;
+  if (HAS(form, MEAN_VALUE)) model->start[++model->nfields] = model->size - 1;
+  model->start[++model->nfields] = model->size;
+}
+
 static void FillMass(Model *model)
 {
   for (PetscInt i = model->n; i < model->size; i++) {
@@ -74,6 +85,17 @@ static void FillGuess(Model *model)
   }
 }
 
+/* Without a split, a solver can know of two fields only. */
+static PetscReal FieldUnit(const Model *model, PetscInt i)
+{
+  Stream    stream = StreamFor(model->form.seed, "field units");
+  PetscReal unit   = 1;
+
+  for (PetscInt f = 0; model->start[f] <= i; f++)
+    if (f == 0 || model->start[f] == model->n || (model->form.facts & GIVEN_SPLIT)) unit = StreamPowerOfTen(&stream, -12, 12);
+  return unit;
+}
+
 /* The factors of row i and column i. Fixed rows stay unit rows. */
 static void ChooseFactors(const Model *model, Stream *stream, PetscInt i, PetscScalar *row, PetscScalar *column)
 {
@@ -84,7 +106,9 @@ static void ChooseFactors(const Model *model, Stream *stream, PetscInt i, PetscS
   *column = StreamPhase(stream);
   if (!primal && (form->facts & WALLED)) *column = 1; /* the free pressure stays a constant */
   if (HAS(form, RESCALED)) *column *= factor;
+  if (HAS(form, UNKNOWN_UNITS)) *column *= FieldUnit(model, i);
   *row = PetscConj(*column);
+  if (HAS(form, EQUATION_UNITS)) *row *= FieldUnit(model, i);
   if (primal) *row *= nu;
   else *column /= nu;
   if (!primal && HAS(form, BLOCK_SCALED)) *row *= form->seed % 2 ? 1e3 : 1e-3;
@@ -94,15 +118,13 @@ static void ChooseFactors(const Model *model, Stream *stream, PetscInt i, PetscS
   if (model->fixed[i]) *row = 1 / *column;
 }
 
-static PetscErrorCode ChangeUnits(Model *model)
+static void ChangeUnits(Model *model)
 {
   const Form     *form      = &model->form;
   const PetscReal magnitude = HAS(form, HUGE_B) ? 1e20 : HAS(form, MINUTE_B) ? 1e-20 : 1;
   Stream          stream    = StreamFor(form->seed, "units");
-  PetscScalar    *row, *column;
+  PetscScalar    *row = model->row, *column = model->column;
 
-  PetscFunctionBeginUser;
-  PetscCall(PetscMalloc2(model->size, &row, model->size, &column));
   for (PetscInt i = 0; i < model->size; i++) ChooseFactors(model, &stream, i, &row[i], &column[i]);
   for (PetscInt i = 0; i < model->size; i++) {
     for (PetscInt j = 0; j < model->size; j++) {
@@ -115,8 +137,6 @@ static PetscErrorCode ChangeUnits(Model *model)
     model->guess[i] *= magnitude / column[i];
     for (PetscInt k = 0; k < model->nmodes; k++) MODEL_ENTRY(model, modes, k, i) /= column[i];
   }
-  PetscCall(PetscFree2(row, column));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscReal RoundingNoise(const Model *model)
@@ -151,9 +171,11 @@ PetscErrorCode ModelCreate(const Form *form, Model *model)
   PetscFunctionBeginUser;
   *model = (Model){.form = *form};
   ChooseSizes(model);
+  ChooseFields(model);
   size = model->size;
   PetscCall(PetscCalloc7(size * size, &model->K, size * size, &model->mass, size, &model->b, size, &model->x, size, &model->guess, MODEL_MAX_MODES * size,
                          &model->modes, size, &model->fixed));
+  PetscCall(PetscMalloc2(size, &model->row, size, &model->column));
   for (PetscInt i = model->n - 1 - model->n / 8; i < model->n; i++) model->fixed[i] = HAS(form, DIRICHLET) || HAS(form, DIRICHLET_SYMMETRIC);
   model->fixed[model->n] = HAS(form, PINNED) || HAS(form, PINNED_SYMMETRIC);
   ModelFillBlocks(model);
@@ -163,7 +185,7 @@ PetscErrorCode ModelCreate(const Form *form, Model *model)
   PetscCall(DenseSolve(size, model->K, model->b, model->x));
   FillGuess(model);
   for (PetscInt i = 0; HAS(form, INCONSISTENT) && i < model->nodes; i++) model->b[model->n + i] += 0.1; /* a net inflow */
-  PetscCall(ChangeUnits(model));
+  ChangeUnits(model);
   model->noise = RoundingNoise(model);
   Spoil(model);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -173,6 +195,7 @@ PetscErrorCode ModelDestroy(Model *model)
 {
   PetscFunctionBeginUser;
   PetscCall(PetscFree7(model->K, model->mass, model->b, model->x, model->guess, model->modes, model->fixed));
+  PetscCall(PetscFree2(model->row, model->column));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,14 +4,17 @@
 
 #include "form.h"
 
-#define MODEL_MAX_MODES 3
+#define MODEL_MAX_MODES  3
+#define MODEL_MAX_FIELDS 4
 
 typedef struct {
   Form         form;
   PetscInt     n, size;
   PetscInt     nodes;   /* the first constraint rows, which are independent but for a constant in each domain */
   PetscInt     domains; /* primal unknown j and node j lie in domain j % domains */
-  bool        *fixed;   /* the rows that only set a value */
+  PetscInt     nfields, start[MODEL_MAX_FIELDS + 1];
+  PetscScalar *row, *column; /* K was built with entries of order 1, and then multiplied by these */
+  bool        *fixed;        /* the rows that only set a value */
   PetscScalar *K, *b, *guess;
   PetscScalar *x;    /* a solution, by elimination */
   PetscScalar *mass; /* as large as K, with a positive definite stand-in for the Schur complement in its last block */

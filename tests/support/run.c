@@ -176,7 +176,7 @@ PetscErrorCode RunGiveSplit(Run *run)
   const bool     by_is = run->problem || HAS(run->form, SET_IS);
 
   PetscFunctionBeginUser;
-  for (PetscInt f = 0; by_is && f < LAYOUT_MAX_FIELDS && run->given.is[f]; f++) PetscCall(PCFieldSplitSetIS(run->pc, run->given.names[f], run->given.is[f]));
+  for (PetscInt f = 0; by_is && f < MODEL_MAX_FIELDS && run->given.is[f]; f++) PetscCall(PCFieldSplitSetIS(run->pc, run->given.names[f], run->given.is[f]));
   if (HAS(run->form, SET_FIELDS)) {
     PetscCall(PCFieldSplitSetBlockSize(run->pc, 3));
     if (first) PetscCall(PCFieldSplitSetFields(run->pc, "p", 1, pressure, pressure));

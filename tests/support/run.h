@@ -58,6 +58,7 @@ typedef struct {
   KSPConvergedReason reason;
   PetscInt           its;
   PetscReal          initial, residual, relative, target;
+  PetscReal          floor; /* of the residual, from rounding; 0 unless the reason is KSP_CONVERGED_HAPPY_BREAKDOWN */
   const char        *diagnosis;
 
   /* What a monitor saw at each iteration, after RunRecordIterates(). */

@@ -98,6 +98,55 @@ PetscErrorCode ProblemTurnPhases(Problem *problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ProblemChangeUnits(Problem *problem, const PetscReal unknowns[], const PetscReal equations[], Vec *rows)
+{
+  const PetscScalar *right;
+  PetscScalar       *left;
+  PetscInt           first, end;
+  Vec                columns;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCreateVecs(problem->K, &columns, rows));
+  for (PetscInt f = 0; f < problem->nfields; f++) {
+    PetscCall(VecISSet(columns, problem->fields[f], unknowns[f]));
+    PetscCall(VecISSet(*rows, problem->fields[f], unknowns[f] * equations[f]));
+  }
+  PetscCall(VecGetOwnershipRange(columns, &first, &end));
+  PetscCall(VecGetArrayRead(columns, &right));
+  PetscCall(VecGetArray(*rows, &left));
+  for (PetscInt row = first; row < end; row++) {
+    const PetscScalar *values;
+    PetscInt           count;
+
+    PetscCall(MatGetRow(problem->K, row, &count, NULL, &values));
+    if (count == 1 && values[0] == 1) left[row - first] = 1 / right[row - first];
+    PetscCall(MatRestoreRow(problem->K, row, &count, NULL, &values));
+  }
+  PetscCall(VecRestoreArray(*rows, &left));
+  PetscCall(VecRestoreArrayRead(columns, &right));
+  PetscCall(MatDiagonalScale(problem->K, *rows, columns));
+  PetscCall(VecPointwiseMult(problem->b, problem->b, *rows));
+  PetscCall(VecDestroy(&columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProblemPlainResidual(const Problem *problem, Vec rows, Vec x, PetscReal *relative)
+{
+  Vec       r;
+  PetscReal bnorm;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicate(x, &r));
+  PetscCall(VecPointwiseDivide(r, problem->b, rows));
+  PetscCall(VecNorm(r, NORM_2, &bnorm));
+  PetscCall(MatResidual(problem->K, problem->b, x, r));
+  PetscCall(VecPointwiseDivide(r, r, rows));
+  PetscCall(VecNorm(r, NORM_2, relative));
+  *relative /= bnorm;
+  PetscCall(VecDestroy(&r));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProblemRemoveConstantPressure(const Problem *problem, Vec x)
 {
   Vec         p;

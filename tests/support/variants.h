@@ -14,6 +14,12 @@ PetscErrorCode ProblemShiftPrimalDiagonal(Problem *problem, PetscReal weight);
 /* With complex scalars, turns each velocity by a phase of its own, so that a missing conjugate shows. With real ones, does nothing. */
 PetscErrorCode ProblemTurnPhases(Problem *problem);
 
+/* Multiplies field f's columns by unknowns[f], and its rows and b by unknowns[f] equations[f]. Identity rows stay so. Creates the rows' factors. */
+PetscErrorCode ProblemChangeUnits(Problem *problem, const PetscReal unknowns[], const PetscReal equations[], Vec *rows);
+
+/* Collective. |b - K x| / |b| with the rows' factors taken out again. */
+PetscErrorCode ProblemPlainResidual(const Problem *problem, Vec rows, Vec x, PetscReal *relative);
+
 /* In an enclosed flow, makes the pressures of x sum to zero. */
 PetscErrorCode ProblemRemoveConstantPressure(const Problem *problem, Vec x);
 

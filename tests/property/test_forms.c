@@ -12,7 +12,7 @@
 // run: ranks=2 quick -seed 5001 -seeds 30 -stride 5
 #include "cases.h"
 
-static PetscInt pairs, well_posed_pairs;
+static PetscInt drawn, pairs, well_posed_pairs;
 
 static bool HidesB(const Form *form)
 {
@@ -77,25 +77,18 @@ static PetscErrorCode KeepsPromises(Run *run, const Case *item)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Draw(PetscInt seed, Form *form)
+{
+  drawn++;
+  return FormDraw(seed, NULL, form);
+}
+
 int main(int argc, char **argv)
 {
-  const Case property = {.check = KeepsPromises, .methods = OWN_KSP | STOCK_KSP};
-  PetscInt   first = 1, seeds = 1;
-  char       words[512] = "";
-  PetscBool  given;
-
   PetscCall(TestInitialize(&argc, &argv));
-  PetscCall(PetscOptionsGetInt(NULL, NULL, "-seed", &first, NULL));
-  PetscCall(PetscOptionsGetInt(NULL, NULL, "-seeds", &seeds, NULL));
-  PetscCall(PetscOptionsGetString(NULL, NULL, "-form", words, sizeof(words), &given));
-  for (PetscInt seed = first; seed < first + seeds; seed++) {
-    Form form;
-
-    PetscCall(given ? FormParse(words, seed, &form) : FormDraw(seed, &form));
-    PetscCall(CaseRun(&property, &form));
-  }
+  PetscCall(CaseRunSeeds(&(Case){.check = KeepsPromises, .methods = OWN_KSP | STOCK_KSP}, Draw));
   /* A fault in the generator must not excuse the methods by making every system ill-posed. */
-  if (!given && seeds >= 30)
+  if (drawn >= 30)
     PetscCall(TestCheck(PETSC_COMM_WORLD, 2 * well_posed_pairs > pairs, "only %" PetscInt_FMT " of %" PetscInt_FMT " solves were well-posed", well_posed_pairs,
                         pairs));
   return TestFinalize();
