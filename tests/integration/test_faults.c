@@ -141,6 +141,8 @@ static PetscErrorCode ForgetsNaNInApply(Run *run, const Case *item)
   values[0] = NAN;
   PetscCall(VecRestoreArray(spoilt, &values));
   PetscCall(PCApply(run->pc, spoilt, run->x));
+  PetscCall(RunCheckSolve(run, NULL));
+  PetscCall(KSPSolve(run->ksp, spoilt, run->x));
   PetscCall(VecDestroy(&spoilt));
   PetscCall(RunCheckSolve(run, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
