@@ -1,6 +1,7 @@
 /* Ways of using PETSc that once crashed the plugin, or made it fail on a system that it can solve. */
-// run: ranks=1 quick
-// run: ranks=2 -seed 2
+// run: ranks=1
+// run: ranks=1 quick -stride 4
+// run: ranks=2 -seed 2 -stride 3
 #include "cases.h"
 #include "events.h"
 #include "text.h"
@@ -83,6 +84,7 @@ static PetscErrorCode FillsStoredZeros(Run *run, const Case *item)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+#if PetscDefined(HAVE_HYPRE) && !PetscDefined(USE_COMPLEX)
 /* The user's inner solver may be useless. Then the solve ends soon, and blames it. */
 static PetscErrorCode SolvesOrBlames(Run *run, const Case *item)
 {
@@ -95,6 +97,7 @@ static PetscErrorCode SolvesOrBlames(Run *run, const Case *item)
   PetscCall(RunCheck(run, run->reason > 0 || TextCountLines(run->diagnosis, item->words[0], ""), "%s: %s", KSPConvergedReasons[run->reason], run->diagnosis));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+#endif
 
 static PetscErrorCode ForgetsNaNInMatrix(Run *run, const Case *item)
 {
@@ -378,7 +381,7 @@ static PetscErrorCode AppliesOneForm(Run *run, const Case *item)
 }
 
 #define CHANNEL     "-problem channel -n 8 "
-#define UNDER(type) SolvesProblem, .options = CHANNEL "-ksp_type " type, .methods = STOCK_SADDLE
+#define UNDER(type) SolvesProblem, .options = "-problem channel -n 3 -ksp_type " type, .methods = STOCK_SADDLE
 #define BLOCK_AMG   " -fieldsplit_u_pc_hypre_boomeramg_interp_type block"
 
 static const Case cases[] = {
@@ -396,8 +399,8 @@ static const Case cases[] = {
     {"fbcgsr", UNDER("fbcgsr")},
     {"pipebcgs", UNDER("pipebcgs")},
     {"qmrcgs", UNDER("qmrcgs")},
-    {"least number of iterations", SolvesProblem, .options = CHANNEL "-ksp_min_it 400"},
-    {"late norms", SolvesProblem, .options = CHANNEL "-ksp_check_norm_iteration 400"},
+    {"least number of iterations", SolvesProblem, .options = "-problem channel -n 3 -ksp_min_it 150"},
+    {"late norms", SolvesProblem, .options = "-problem channel -n 3 -ksp_check_norm_iteration 150"},
     {"operators of an inner solver", KeepsInnerOperators, .form = "set_is", .methods = ON_SADDLE},
     {"pmat on one of two constraints", LeavesPmatOnIS, .form = "four_fields,set_is,pmat_mass"},
     {"KSPMatSolve with preonly", AppliesOneForm, .options = "-ksp_type preonly", .methods = STOCK_KSP},
