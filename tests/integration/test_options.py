@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from script import METHODS, ROOT, Script
 
-TYPES = "|".join([*METHODS, "saddle", "projection", "twoterm"])
+TYPES = "|".join([*METHODS, "projection", "twoterm"])
 HELP_LINE = re.compile(rf"^ *-(?:fieldsplit_1_)?((?:ksp|pc)_(?:{TYPES})_\w+):? *<(.*?)>.*\((\w+)\)", re.MULTILINE)
 HELP_NAME = re.compile(rf"^ *-(?:fieldsplit_1_)?((?:ksp|pc)_(?:{TYPES})_\w+)", re.MULTILINE)
 TABLE_ROW = re.compile(r"^\| `-((?:ksp|pc)_[\w<>]+)[^|]*\| *([^|]*?) *\| `(\w+)` *\|", re.MULTILINE)

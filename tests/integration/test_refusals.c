@@ -190,7 +190,7 @@ static const Case cases[] = {
     {"indefinite preconditioner", Diverges, .form = "penalized,set_is,pmat_copy", .options = "-pc_type mat", .methods = MINRES_LIKE,
      .reason = KSP_DIVERGED_INDEFINITE_PC, .words = {"definite"}},
 
-    {"no split", Fails, .form = "penalized,flipped", .words = {"split", "PCFieldSplitSetIS"}},
+    {"no split", Fails, .form = "penalized,flipped", .methods = ON_SADDLE | ON_PROJECTION, .words = {"split", "PCFieldSplitSetIS"}},
     {"overlapping splits", FailsIfOverlapping, .form = "set_is", .words = {"overlap"}},
     {"overlapping splits on PCFIELDSPLIT", FailsIfOverlapping, .form = "set_is,early_split", .words = {"overlap"}},
     {"incomplete splits", FailsIfIncomplete, .form = "set_is", .words = {"split", "row"}},

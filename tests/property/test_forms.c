@@ -53,7 +53,7 @@ static PetscErrorCode SolvesLaterOnes(Run *run)
 
 static PetscErrorCode KeepsPromises(Run *run, const Case *item)
 {
-  const bool split = (run->form->facts & GIVEN_SPLIT) || ModelShowsSplit(&run->model);
+  const bool split = (run->form->facts & GIVEN_SPLIT) || ModelShowsSplit(&run->model) || (run->method->kind & AUTOMATIC);
   bool       attainable;
 
   PetscFunctionBeginUser;

@@ -5,8 +5,13 @@
 /* A method that is added here inherits every case. */
 static const Method methods[] = {
     {"subminres", KSPSUBMINRES, PCSADDLE, MINRES_LIKE}, //
-    {"gkbcraig", KSPGKBCRAIG, PCSADDLE, CG_LIKE},       {"nscraig", KSPNSCRAIG, PCSADDLE, FOM_LIKE},   {"pbcgstab", KSPPBCGSTAB, PCPROJECTION, PROJECTED},
-    {"ptfqmr", KSPPTFQMR, PCPROJECTION, PROJECTED},     {"saddle", KSPFGMRES, PCSADDLE, STOCK_SADDLE}, {"projection", KSPFGMRES, PCPROJECTION, STOCK_PROJECT},
+    {"gkbcraig", KSPGKBCRAIG, PCSADDLE, CG_LIKE},
+    {"nscraig", KSPNSCRAIG, PCSADDLE, FOM_LIKE},
+    {"pbcgstab", KSPPBCGSTAB, PCPROJECTION, PROJECTED},
+    {"ptfqmr", KSPPTFQMR, PCPROJECTION, PROJECTED},
+    {"saddle", KSPSADDLE, PCSADDLE, AUTOMATIC},
+    {"fgmres_saddle", KSPFGMRES, PCSADDLE, STOCK_SADDLE},
+    {"fgmres_projection", KSPFGMRES, PCPROJECTION, STOCK_PROJECT},
 };
 
 bool MethodNext(unsigned kinds, const Method **method)

@@ -8,7 +8,7 @@ import subprocess
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-METHODS = ("subminres", "gkbcraig", "nscraig", "pbcgstab", "ptfqmr")
+METHODS = ("subminres", "gkbcraig", "nscraig", "pbcgstab", "ptfqmr", "saddle")
 
 
 class Script:
