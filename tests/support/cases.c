@@ -56,7 +56,7 @@ static PetscErrorCode RunPair(const Case *item, const Form *form, const Method *
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-traceback", &traceback, NULL));
   PetscCall(PetscOptionsCreate(&options));
   PetscCall(PetscOptionsPush(options));
-  PetscCall(RunOpen(PETSC_COMM_WORLD, method, form, item->options, label, &run));
+  PetscCall(RunOpenForm(PETSC_COMM_WORLD, method, form, item->options, label, &run));
   PetscCall(PetscPushErrorHandler(traceback ? PetscTraceBackErrorHandler : RecordError, NULL));
   error = item->check(&run, item);
   PetscCall(PetscPopErrorHandler());
@@ -69,7 +69,8 @@ static PetscErrorCode RunPair(const Case *item, const Form *form, const Method *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CaseRun(const Case *item, const Form *form)
+/* An error counts as a failure, and the other methods still run. */
+static PetscErrorCode CaseRun(const Case *item, const Form *form)
 {
   static PetscInt pairs;
   PetscInt        stride    = 1;
@@ -82,7 +83,7 @@ PetscErrorCode CaseRun(const Case *item, const Form *form)
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-stride", &stride, NULL));
   if (item->name) PetscCall(PetscStrncpy(name, item->name, sizeof(name)));
   for (char *space = name; (space = strchr(space, ' '));) *space = '_';
-  for (const Method *method = all_methods; method->name; method++) {
+  for (const Method *method = NULL; MethodNext(OWN_KSP | STOCK_KSP, &method);) {
     bool selected = item->methods ? item->methods & method->kind : MethodAccepts(method, form);
 
     PetscCall(IsSelected("-case", name, &selected));
@@ -95,23 +96,44 @@ PetscErrorCode CaseRun(const Case *item, const Form *form)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CasesMain(int argc, char **argv, size_t count, const Case cases[])
+PetscErrorCode CaseRunSeeds(const Case *item, PetscErrorCode (*draw)(PetscInt seed, Form *form))
 {
-  PetscInt first = 1, seeds = 1;
+  PetscInt  first = 1, seeds = 1;
+  char      words[512] = "";
+  PetscBool given;
 
-  PetscCall(TestInitialize(&argc, &argv));
-  PetscCall(PetscLogDefaultBegin());
+  PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-seed", &first, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-seeds", &seeds, NULL));
-  for (const Case *item = cases; item < cases + count; item++) {
-    for (PetscInt seed = first; seed < first + seeds; seed++) {
-      Form form;
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-form", words, sizeof(words), &given));
+  for (PetscInt seed = first; seed < first + seeds; seed++) {
+    Form form;
 
-      PetscCall(FormParse(item->form ? item->form : "", seed, &form));
-      PetscCall(CaseRun(item, &form));
-    }
+    if (given || !draw) PetscCall(FormParse(item->form ? item->form : words, seed, &form));
+    else PetscCall(draw(seed, &form));
+    PetscCall(CaseRun(item, &form));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CasesMain(int argc, char **argv, size_t count, const Case cases[])
+{
+  PetscCall(TestInitialize(&argc, &argv));
+  PetscCall(PetscLogDefaultBegin());
+  for (const Case *item = cases; item < cases + count; item++) PetscCall(CaseRunSeeds(item, NULL));
   return TestFinalize();
+}
+
+PetscErrorCode CaseCreateProblem(const Run *run, Problem *problem)
+{
+  char     kind[32] = "";
+  PetscInt n        = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-problem", kind, sizeof(kind), NULL));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-n", &n, NULL));
+  PetscCall(ProblemCreate(run->comm, kind, n, problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode Solves(Run *run, const Case *item)
@@ -123,6 +145,6 @@ PetscErrorCode Solves(Run *run, const Case *item)
   PetscCall(RunConfigure(run));
   PetscCall(RunIsAttainable(run, &attainable));
   PetscCall(RunCheck(run, attainable, "the case is at fault: elimination does not solve it"));
-  PetscCall(RunCheckSolve(run));
+  PetscCall(RunCheckSolve(run, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,6 @@
 #include "handover.h"
 
-#define MAX_BLOCKS (LAYOUT_MAX_FIELDS * LAYOUT_MAX_FIELDS)
+#define MAX_BLOCKS (MODEL_MAX_FIELDS * MODEL_MAX_FIELDS)
 
 typedef PetscScalar Entries(const Model *model, PetscInt i, PetscInt j);
 
@@ -151,7 +151,7 @@ static PetscErrorCode CreatePlainVector(const Handover *handover, const Numberin
 static PetscErrorCode CreateVector(Handover *handover, const Numbering *rows, const PetscScalar values[], Vec *v)
 {
   const Layout *layout = &handover->layout;
-  Vec           parts[LAYOUT_MAX_FIELDS];
+  Vec           parts[MODEL_MAX_FIELDS];
 
   PetscFunctionBeginUser;
   if (HAS(&handover->model->form, VECNEST) && rows == &layout->whole) {
@@ -224,12 +224,34 @@ PetscErrorCode HandoverCreate(MPI_Comm comm, const Model *model, Handover *hando
   PetscFunctionBeginUser;
   *handover = (Handover){.comm = comm, .model = model};
   PetscCall(LayoutCreate(comm, model, layout));
-  for (PetscInt f = 0; f < layout->nfields; f++) PetscCall(CreateIndexSet(handover, &layout->field[f], &handover->is[f]));
+  for (PetscInt f = 0; f < layout->nfields; f++) {
+    const char *const others[] = {"u", "v", "w"};
+
+    PetscCall(CreateIndexSet(handover, &layout->field[f], &handover->is[f]));
+    handover->names[f] = f == layout->pressure ? "p" : others[f - (f > layout->pressure)];
+  }
   PetscCall(CreateOperators(handover));
   PetscCall(AttachNullSpace(handover));
   PetscCall(CreateVector(handover, &layout->whole, model->b, &handover->b));
-  PetscCall(CreateVector(handover, &layout->whole, model->guess, &handover->x));
+  PetscCall(CreateVector(handover, &layout->whole, model->guess, &handover->guess));
   PetscCall(CreateVector(handover, &layout->whole, model->x, &handover->reference));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HandoverCreateFromProblem(const Problem *problem, Handover *handover)
+{
+  Mat K = problem->K;
+
+  PetscFunctionBeginUser;
+  *handover                  = (Handover){.comm = PetscObjectComm((PetscObject)K), .K = K, .P = K, .assembled = K, .b = problem->b};
+  const void *const shared[] = {handover->K, handover->P, handover->assembled, handover->b};
+  for (PetscInt i = 0; i < LENGTH_OF(shared); i++) PetscCall(PetscObjectReference((PetscObject)shared[i]));
+  for (PetscInt f = 0; f < problem->nfields; f++) {
+    PetscCall(PetscObjectReference((PetscObject)(handover->is[f] = problem->fields[f])));
+    handover->names[f] = problem->names[f];
+  }
+  PetscCall(VecDuplicate(problem->b, &handover->guess));
+  PetscCall(VecZeroEntries(handover->guess));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -241,9 +263,9 @@ PetscErrorCode HandoverDestroy(Handover *handover)
   PetscCall(MatDestroy(&handover->assembled));
   PetscCall(MatDestroy(&handover->mass));
   PetscCall(VecDestroy(&handover->b));
-  PetscCall(VecDestroy(&handover->x));
+  PetscCall(VecDestroy(&handover->guess));
   PetscCall(VecDestroy(&handover->reference));
-  for (PetscInt f = 0; f < handover->layout.nfields; f++) PetscCall(ISDestroy(&handover->is[f]));
+  for (PetscInt f = 0; f < MODEL_MAX_FIELDS; f++) PetscCall(ISDestroy(&handover->is[f]));
   PetscCall(LayoutDestroy(&handover->layout));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
