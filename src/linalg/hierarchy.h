@@ -1,0 +1,30 @@
+/* Multigrid by plain aggregation with ILU smoothing. The caller says how a level is aggregated. */
+#ifndef SADDLE_HIERARCHY_H
+#define SADDLE_HIERARCHY_H
+
+#include "linalg/aggregate.h"
+#include "linalg/ilu.h"
+
+typedef struct {
+  PetscInt            levels;    /* at most; 1 leaves the smoother alone */
+  PetscInt            coarsest;  /* a level with no more rows is factored */
+  PetscReal           strength;  /* for SaddleAggregate() */
+  PetscReal           weight;    /* of the coarse correction */
+  PetscReal           revisit;   /* a level with this many times fewer entries than the one above is visited twice */
+  PetscBool           presmooth; /* smooth before the correction as well as after it */
+  SaddleILUParameters smoother;
+} SaddleHierarchyParameters;
+
+typedef struct SaddleHierarchy SaddleHierarchy;
+/* Called for each level in turn, finest first */
+typedef PetscErrorCode SaddleCoarsener(Mat aij, PetscReal strength, void *context, SaddleAggregates *aggregates);
+
+/* *failed is the same on all ranks */
+PetscErrorCode SaddleHierarchyCreate(Mat aij, const SaddleHierarchyParameters *parameters, SaddleCoarsener *coarsen, void *context, SaddleHierarchy **hierarchy,
+                                     PetscBool *failed);
+/* One cycle from a zero guess, or its plain transpose */
+PetscErrorCode SaddleHierarchyApply(SaddleHierarchy *hierarchy, PetscBool transpose, Vec b, Vec x);
+PetscErrorCode SaddleHierarchyView(const SaddleHierarchy *hierarchy, PetscViewer viewer);
+PetscErrorCode SaddleHierarchyDestroy(SaddleHierarchy **hierarchy);
+
+#endif

@@ -1,0 +1,13 @@
+/* The discrete gradient of lowest-order edge elements, from the blocks alone. */
+#ifndef SADDLE_GRADIENT_H
+#define SADDLE_GRADIENT_H
+
+#include "linalg/linalg.h"
+
+/*
+  G has the layout of Bt and A G = 0. A row holds 1 at one end of its edge and -1 at the other, unless that end is fixed, and B G has a
+  positive diagonal. The column of an empty row of B is empty. *G is NULL on all ranks if there is no such matrix. All three blocks are AIJ.
+*/
+PetscErrorCode SaddleFindGradient(Mat A, Mat B, Mat Bt, Mat *G);
+
+#endif
