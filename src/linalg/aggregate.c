@@ -18,12 +18,12 @@ PetscErrorCode SaddleAggregatesDestroy(SaddleAggregates *aggregates)
   return PetscFree2(aggregates->of, aggregates->sign);
 }
 
-/* The size of an entry as a tie between two rows */
-static inline PetscReal Tie(const SaddleRows *rows, const PetscInt label[], PetscInt i, int s, PetscInt k)
+/* An entry ties two rows as far as its sign is opposite to the diagonal's. */
+static inline PetscReal Tie(const SaddleRows *rows, const PetscInt label[], const PetscScalar diagonal[], PetscInt i, int s, PetscInt k)
 {
   const PetscInt j = SaddleColumn(rows, s, k);
 
-  return (j != i && label[j] == label[i]) * PetscAbsScalar(SaddleValue(rows, s, k));
+  return (label[j] == label[i]) * PetscRealPart(SaddleValue(rows, s, k)) * -PetscSign(PetscRealPart(diagonal[i]));
 }
 
 PetscErrorCode SaddleAggregate(Mat aij, const PetscInt ownLabel[], PetscReal strength, SaddleAggregates *aggregates)
@@ -31,6 +31,8 @@ PetscErrorCode SaddleAggregate(Mat aij, const PetscInt ownLabel[], PetscReal str
   SaddleRows rows;
   PetscInt  *label, *of, *core;
   PetscReal *strong;
+  Vec d;
+  const PetscScalar *diagonal;
 
   PetscFunctionBegin;
   PetscCall(SaddleRowsGet(aij, &rows));
@@ -38,6 +40,9 @@ PetscErrorCode SaddleAggregate(Mat aij, const PetscInt ownLabel[], PetscReal str
   PetscCall(PetscCalloc3(SaddleWidth(&rows), &label, rows.m, &core, rows.m, &strong));
   if (ownLabel) PetscCall(PetscArraycpy(label, ownLabel, rows.m));
   PetscCall(SaddleRowsShare(&rows, MPIU_INT, label));
+  PetscCall(MatCreateVecs(aij, NULL, &d));
+  PetscCall(MatGetDiagonal(aij, d));
+  PetscCall(VecGetArrayRead(d, &diagonal));
   of = aggregates->of;
 
   /* A row whose strong neighbours are all free founds an aggregate with them. */
@@ -47,24 +52,26 @@ PetscErrorCode SaddleAggregate(Mat aij, const PetscInt ownLabel[], PetscReal str
     PetscInt        k;
 
     if (of[i] >= 0) continue;
-    SaddleForEntries(&rows, i, s, l) largest = PetscMax(largest, Tie(&rows, label, i, s, l));
+    SaddleForEntries(&rows, i, s, l) largest = PetscMax(largest, Tie(&rows, label, diagonal, i, s, l));
     if (largest == 0) continue;
     strong[i] = strength * largest;
     for (k = start[i]; k < start[i + 1]; k++)
-      if (of[column[k]] >= 0 && Tie(&rows, label, i, 0, k) > strong[i]) break;
+      if (of[column[k]] >= 0 && Tie(&rows, label, diagonal, i, 0, k) > strong[i]) break;
     if (k < start[i + 1]) continue;
     for (k = start[i]; k < start[i + 1]; k++)
-      if (Tie(&rows, label, i, 0, k) > strong[i]) of[column[k]] = aggregates->count;
+      if (Tie(&rows, label, diagonal, i, 0, k) > strong[i]) of[column[k]] = aggregates->count;
     of[i] = aggregates->count++;
   }
   /* The others join the one to which they are most strongly tied. */
   PetscCall(PetscArraycpy(core, of, rows.m));
   for (PetscInt i = 0; i < rows.m; i++)
     for (PetscInt k = rows.part[0].i[i]; core[i] < 0 && k < rows.part[0].i[i + 1]; k++)
-      if (core[rows.part[0].j[k]] >= 0 && Tie(&rows, label, i, 0, k) > strong[i]) {
-        strong[i] = Tie(&rows, label, i, 0, k);
+      if (core[rows.part[0].j[k]] >= 0 && Tie(&rows, label, diagonal, i, 0, k) > strong[i]) {
+        strong[i] = Tie(&rows, label, diagonal, i, 0, k);
         of[i]     = core[rows.part[0].j[k]];
       }
+  PetscCall(VecRestoreArrayRead(d, &diagonal));
+  PetscCall(VecDestroy(&d));
   PetscCall(PetscFree3(label, core, strong));
   PetscCall(SaddleRowsRestore(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);

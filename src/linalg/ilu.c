@@ -4,15 +4,25 @@
 */
 #include "linalg/ilu.h"
 
+/* The factors are those of the equilibrated matrix, and are rounded once they are complete: the solves are bound by memory. */
+#if defined(PETSC_USE_COMPLEX)
+typedef PetscScalar Rounded;
+#else
+typedef float Rounded;
+#endif
+
 typedef struct {
-  PetscInt    *i, *j, *level, capacity;
-  PetscScalar *a;
+  PetscInt    *i, *j, capacity;
+  Rounded     *a;
+  PetscScalar *exact; /* these two for U, while it is being computed */
+  PetscInt    *level;
 } Triangle;
 
 struct SaddleILU {
   PetscInt     n, *order; /* the subdomain's row for each of the factors' */
   Triangle     L, U;      /* without their diagonals, which are 1 and the pivots */
   PetscScalar *inverse, *work;
+  PetscReal   *scale[2]; /* of the rows and the columns, in the factors' order */
   /* With overlap: */
   VecScatter scatter;
   Vec        local;
@@ -49,30 +59,47 @@ static PetscErrorCode Order(const SaddleRows *rows, const PetscScalar diagonal[]
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The size that a row's pivot should have: its diagonal, and for a constraint that of the Schur complement */
-static PetscReal Measure(const SaddleRows *rows, const PetscScalar diagonal[], PetscInt i)
+/* Brings the diagonal, or for a constraint that of the Schur complement, to 1, and the two coupling blocks to one size. */
+static void Equilibrate(SaddleILU *ilu, const SaddleRows *rows, const PetscScalar diagonal[])
 {
-  PetscReal size = PetscAbsScalar(diagonal[i]), largest = 0;
+  PetscReal coupling[2] = {0, 0}, ratio;
 
-  if (PetscRealPart(diagonal[i]) > 0) return size;
-  SaddleForEntries(rows, i, s, k) {
-    const PetscReal d = PetscRealPart(diagonal[SaddleColumn(rows, s, k)]);
+  for (PetscInt i = 0; i < ilu->n; i++) {
+    const int primal = PetscRealPart(diagonal[i]) > 0;
+    PetscReal sum    = 0;
 
-    if (d > 0) size += SaddleAbs2(SaddleValue(rows, s, k)) / d;
-    largest = PetscMax(largest, PetscAbsScalar(SaddleValue(rows, s, k)));
+    SaddleForEntries(rows, i, s, k) sum += (primal != (PetscRealPart(diagonal[SaddleColumn(rows, s, k)]) > 0)) * PetscAbsScalar(SaddleValue(rows, s, k));
+    coupling[primal] += sum;
   }
-  return size == 0 ? largest : size;
+  ratio = coupling[0] > 0 && coupling[1] > 0 ? coupling[1] / coupling[0] : 1;
+  for (PetscInt r = 0; r < ilu->n; r++) {
+    const PetscInt  i      = ilu->order[r];
+    const PetscBool primal = (PetscBool)(PetscRealPart(diagonal[i]) > 0);
+    const PetscReal factor = primal ? 1 : ratio;
+    PetscReal       size = factor * PetscAbsScalar(diagonal[i]), largest = 0;
+
+    for (PetscInt k = rows->part[0].i[i]; !primal && k < rows->part[0].i[i + 1]; k++) {
+      const PetscReal d = PetscRealPart(diagonal[rows->part[0].j[k]]), entry = factor * PetscAbsScalar(rows->part[0].a[k]);
+
+      if (d > 0) size += entry * entry / d;
+      largest = PetscMax(largest, entry);
+    }
+    if (size == 0) size = largest;
+    ilu->scale[1][r] = size == 0 ? 0 : 1 / PetscSqrtReal(size);
+    ilu->scale[0][r] = factor * ilu->scale[1][r];
+  }
 }
 
 /* Makes room for a row of any length */
-static PetscErrorCode Reserve(Triangle *t, PetscInt row, PetscInt n, PetscInt expected, PetscBool levels)
+static PetscErrorCode Reserve(Triangle *t, PetscInt row, PetscInt n, PetscInt expected, PetscBool upper, PetscBool levels)
 {
   PetscFunctionBeginHot;
   t->i[row + 1] = t->i[row];
   if (t->i[row] + n <= t->capacity) PetscFunctionReturn(PETSC_SUCCESS);
   t->capacity = PetscMax(expected, t->capacity + t->capacity / 2) + n;
   PetscCall(PetscRealloc(sizeof(PetscInt) * (size_t)t->capacity, &t->j));
-  PetscCall(PetscRealloc(sizeof(PetscScalar) * (size_t)t->capacity, &t->a));
+  PetscCall(PetscRealloc(sizeof(Rounded) * (size_t)t->capacity, &t->a));
+  if (upper) PetscCall(PetscRealloc(sizeof(PetscScalar) * (size_t)t->capacity, &t->exact));
   if (levels) PetscCall(PetscRealloc(sizeof(PetscInt) * (size_t)t->capacity, &t->level));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -91,57 +118,47 @@ static inline void Admit(SaddleILU *ilu, PetscInt r, PetscInt c)
 
 static PetscErrorCode Factor(SaddleILU *ilu, const SaddleRows *rows, const SaddleILUParameters *parameters, PetscBool *failed)
 {
-  const PetscInt n = ilu->n = rows->m, fill = parameters->fill;
-  Triangle      *L = &ilu->L, *U = &ilu->U;
-  PetscInt      *place, *seen, *kept, *level, *touched;
-  PetscReal     *scale;
-  PetscScalar   *w, *diagonal;
+  const PetscInt  n = ilu->n = rows->m, fill = parameters->fill;
+  const PetscReal drop = parameters->drop;
+  Triangle       *L = &ilu->L, *U = &ilu->U;
+  PetscInt       *place, *kept, *level;
+  PetscScalar    *w, *diagonal;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc5(n, &ilu->order, n + 1, &L->i, n + 1, &U->i, n, &ilu->inverse, n, &ilu->work));
-  PetscCall(PetscCalloc7(n, &place, n, &seen, n, &kept, n, &level, n + 1, &touched, n, &scale, n, &diagonal));
+  PetscCall(PetscCalloc7(n, &ilu->order, n + 1, &L->i, n + 1, &U->i, n, &ilu->inverse, n, &ilu->work, n, &ilu->scale[0], n, &ilu->scale[1]));
+  PetscCall(PetscCalloc4(n, &place, n, &kept, n, &level, n, &diagonal));
   w = ilu->work;
   for (PetscInt i = 0; i < n; i++)
     SaddleForEntries(rows, i, s, k)
       if (SaddleColumn(rows, s, k) == i) diagonal[i] = SaddleValue(rows, s, k);
   PetscCall(Order(rows, diagonal, parameters->negativeLast, ilu->order));
-  for (PetscInt r = 0; r < n; r++) {
-    const PetscReal size = Measure(rows, diagonal, ilu->order[r]);
-
-    place[ilu->order[r]] = r;
-    scale[r]             = size > 0 ? 1 / PetscSqrtReal(size) : 0;
-  }
+  Equilibrate(ilu, rows, diagonal);
+  for (PetscInt r = 0; r < n; r++) place[ilu->order[r]] = r;
 
   for (PetscInt r = 0; r < n; r++) {
     const PetscInt i = ilu->order[r], stamp = r + 1;
-    PetscInt       ntouched = 0;
-    PetscReal      dropped = 0, room = parameters->growth * SaddleRowLength(rows, i);
+    PetscInt       count;
+    PetscReal      dropped = 0, room = parameters->growth * SaddleRowLength(rows, i), sign;
     PetscScalar    pivot;
 
-    PetscCall(Reserve(L, r, n, rows->part[0].i[n], PETSC_FALSE));
-    PetscCall(Reserve(U, r, n, rows->part[0].i[n], (PetscBool)(fill > 0)));
-    seen[r] = kept[r] = stamp;
+    PetscCall(Reserve(L, r, n, rows->part[0].i[n], PETSC_FALSE, PETSC_FALSE));
+    PetscCall(Reserve(U, r, n, rows->part[0].i[n], PETSC_TRUE, (PetscBool)(fill > 0)));
     SaddleForEntries(rows, i, s, k) {
       const PetscInt c = place[SaddleColumn(rows, s, k)];
 
-      w[c]     = SaddleValue(rows, s, k);
-      level[c] = 0;
-      seen[c] = kept[c] = stamp;
+      w[c] = ilu->scale[0][r] * SaddleValue(rows, s, k) * ilu->scale[1][c];
+      if (fill) level[c] = 0;
+      if (fill) kept[c] = stamp;
       Admit(ilu, r, c);
     }
-    for (PetscInt k = L->i[r]; k < L->i[r + 1]; k++) {
+    count = L->i[r];
+    for (PetscInt k = count; k < L->i[r + 1]; k++) {
       const PetscInt    j = L->j[k], end = U->i[j + 1];
-      const PetscScalar l = L->a[k] = w[j] * ilu->inverse[j];
+      const PetscScalar l = w[j] * ilu->inverse[j];
 
       w[j] = 0;
-      for (PetscInt q = U->i[j]; q < end; q++) {
-        const PetscInt c = U->j[q];
-
-        w[c] -= l * U->a[q];
-        touched[ntouched] = c;
-        ntouched += seen[c] != stamp;
-        seen[c] = stamp;
-      }
+      if (PetscAbsScalar(l) <= drop) continue;
+      for (PetscInt q = U->i[j]; q < end; q++) w[U->j[q]] -= l * U->exact[q];
       for (PetscInt q = U->i[j]; level[j] < fill && q < end; q++) {
         const PetscInt c = U->j[q], reached = level[j] + U->level[q] + 1;
 
@@ -152,29 +169,41 @@ static PetscErrorCode Factor(SaddleILU *ilu, const SaddleRows *rows, const Saddl
           Admit(ilu, r, c);
         }
       }
+      L->j[count]   = j;
+      L->a[count++] = (Rounded)l;
     }
-    for (PetscInt k = U->i[r]; k < U->i[r + 1]; k++) {
-      U->a[k]    = w[U->j[k]];
-      w[U->j[k]] = 0;
-      if (fill) U->level[k] = level[U->j[k]];
-    }
-    for (PetscInt k = 0; k < ntouched; k++) {
-      dropped += PetscAbsScalar(w[touched[k]]) * scale[touched[k]];
-      w[touched[k]] = 0;
-    }
-    pivot = w[r];
-    w[r]  = 0;
-    if (PetscIsInfOrNanScalar(pivot)) *failed = PETSC_TRUE;
-    if (scale[r] > 0) {
-      const PetscReal unit = (PetscRealPart(diagonal[i] != 0 ? diagonal[i] : pivot) > 0 ? 1 : -1) / scale[r];
+    L->i[r + 1] = count;
+    count       = U->i[r];
+    for (PetscInt k = count; k < U->i[r + 1]; k++) {
+      const PetscInt c = U->j[count] = U->j[k];
 
-      /* A pivot that vanishes belongs to a null vector, and pins it. */
-      pivot += parameters->compensation * dropped * unit;
-      ilu->inverse[r] = PetscAbsScalar(pivot) * scale[r] * scale[r] > PETSC_SQRT_MACHINE_EPSILON ? 1 / pivot : scale[r] / unit;
+      U->a[count] = (Rounded)(U->exact[count] = w[c]);
+      if (fill) U->level[count] = level[c];
+      count += PetscAbsScalar(w[c]) > drop;
+      w[c] = 0;
     }
+    U->i[r + 1] = count;
+    pivot       = w[r];
+    w[r]        = 0;
+    /* What is left in w is the fill that has been dropped. */
+    for (PetscInt k = L->i[r]; k < L->i[r + 1]; k++) {
+      PetscReal sum = 0;
+
+      for (PetscInt q = U->i[L->j[k]], end = U->i[L->j[k] + 1]; q < end; q++) {
+        sum += PetscAbsScalar(w[U->j[q]]);
+        w[U->j[q]] = 0;
+      }
+      dropped += sum;
+    }
+    sign = PetscRealPart(diagonal[i] != 0 ? diagonal[i] : pivot) > 0 ? 1 : -1;
+    pivot += parameters->compensation * dropped * sign;
+    if (PetscIsInfOrNanScalar(pivot)) *failed = PETSC_TRUE;
+    /* A pivot that vanishes belongs to a null vector, and pins it. */
+    ilu->inverse[r] = PetscAbsScalar(pivot) > PETSC_SQRT_MACHINE_EPSILON ? 1 / pivot : sign;
   }
   PetscCall(PetscFree(U->level));
-  PetscCall(PetscFree7(place, seen, kept, level, touched, scale, diagonal));
+  PetscCall(PetscFree(U->exact));
+  PetscCall(PetscFree4(place, kept, level, diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -215,7 +244,7 @@ PetscErrorCode SaddleILUCreate(Mat aij, const SaddleILUParameters *parameters, S
   PetscCall(Factor(ilu, &rows, parameters, failed));
   /* A row may be empty, but not all outside the subdomain. */
   for (PetscInt r = 0; r < ilu->n && !blocks; r++)
-    if (ilu->inverse[r] == 0)
+    if (ilu->scale[0][r] == 0)
       SaddleForEntries(&own, ilu->order[r], s, k)
         if (SaddleValue(&own, s, k) != 0) *failed = PETSC_TRUE;
   PetscCall(SaddleRowsRestore(&rows));
@@ -224,13 +253,26 @@ PetscErrorCode SaddleILUCreate(Mat aij, const SaddleILUParameters *parameters, S
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* x += (L U)^-1 b on the subdomain */
+/* In two sums, because one would wait for each addition */
+static inline PetscScalar RowProduct(const Triangle *t, PetscInt r, const PetscScalar w[])
+{
+  PetscScalar even = 0, odd = 0;
+  PetscInt    k = t->i[r];
+
+  for (; k + 1 < t->i[r + 1]; k += 2) {
+    even += t->a[k] * w[t->j[k]];
+    odd += t->a[k + 1] * w[t->j[k + 1]];
+  }
+  return k < t->i[r + 1] ? even + odd + t->a[k] * w[t->j[k]] : even + odd;
+}
+
+/* x = (L U)^-1 b on the subdomain, or x += that */
 static void Substitute(const SaddleILU *ilu, PetscBool transpose, const PetscScalar b[], PetscScalar x[], PetscBool add)
 {
   const Triangle *L = &ilu->L, *U = &ilu->U;
   PetscScalar    *w = ilu->work;
 
-  for (PetscInt r = 0; r < ilu->n; r++) w[r] = b[ilu->order[r]];
+  for (PetscInt r = 0; r < ilu->n; r++) w[r] = ilu->scale[transpose][r] * b[ilu->order[r]];
   if (transpose) {
     for (PetscInt r = 0; r < ilu->n; r++) {
       w[r] *= ilu->inverse[r];
@@ -239,20 +281,10 @@ static void Substitute(const SaddleILU *ilu, PetscBool transpose, const PetscSca
     for (PetscInt r = ilu->n - 1; r >= 0; r--)
       for (PetscInt k = L->i[r]; k < L->i[r + 1]; k++) w[L->j[k]] -= L->a[k] * w[r];
   } else {
-    for (PetscInt r = 0; r < ilu->n; r++) {
-      PetscScalar sum = w[r];
-
-      for (PetscInt k = L->i[r]; k < L->i[r + 1]; k++) sum -= L->a[k] * w[L->j[k]];
-      w[r] = sum;
-    }
-    for (PetscInt r = ilu->n - 1; r >= 0; r--) {
-      PetscScalar sum = w[r];
-
-      for (PetscInt k = U->i[r + 1] - 1; k >= U->i[r]; k--) sum -= U->a[k] * w[U->j[k]];
-      w[r] = sum * ilu->inverse[r];
-    }
+    for (PetscInt r = 0; r < ilu->n; r++) w[r] -= RowProduct(L, r, w);
+    for (PetscInt r = ilu->n - 1; r >= 0; r--) w[r] = (w[r] - RowProduct(U, r, w)) * ilu->inverse[r];
   }
-  for (PetscInt r = 0; r < ilu->n; r++) x[ilu->order[r]] = add ? x[ilu->order[r]] + w[r] : w[r];
+  for (PetscInt r = 0; r < ilu->n; r++) x[ilu->order[r]] = (add ? x[ilu->order[r]] : 0) + ilu->scale[!transpose][r] * w[r];
 }
 
 PetscErrorCode SaddleILUSolveAdd(SaddleILU *ilu, PetscBool transpose, Vec b, Vec x)
@@ -288,7 +320,7 @@ PetscErrorCode SaddleILUDestroy(SaddleILU **pointer)
 
   PetscFunctionBegin;
   if (!ilu) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscFree5(ilu->order, ilu->L.i, ilu->U.i, ilu->inverse, ilu->work));
+  PetscCall(PetscFree7(ilu->order, ilu->L.i, ilu->U.i, ilu->inverse, ilu->work, ilu->scale[0], ilu->scale[1]));
   PetscCall(PetscFree(ilu->L.j));
   PetscCall(PetscFree(ilu->L.a));
   PetscCall(PetscFree(ilu->U.j));

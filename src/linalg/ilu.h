@@ -9,6 +9,7 @@
 typedef struct {
   PetscInt  fill, overlap; /* in levels and in layers */
   PetscReal growth;        /* a row takes at most this many times its length in fill */
+  PetscReal drop;          /* entries of the factors up to this size, where the pivots are near 1, are left out */
   PetscReal compensation;  /* the share of a row's dropped fill, in magnitude, by which its pivot grows */
   PetscBool negativeLast;  /* order the rows with a negative diagonal last, as those with none always are */
 } SaddleILUParameters;
