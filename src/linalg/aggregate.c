@@ -28,10 +28,10 @@ static inline PetscReal Tie(const SaddleRows *rows, const PetscInt label[], cons
 
 PetscErrorCode SaddleAggregate(Mat aij, const PetscInt ownLabel[], PetscReal strength, SaddleAggregates *aggregates)
 {
-  SaddleRows rows;
-  PetscInt  *label, *of, *core;
-  PetscReal *strong;
-  Vec d;
+  SaddleRows         rows;
+  PetscInt          *label, *of, *core;
+  PetscReal         *strong;
+  Vec                d;
   const PetscScalar *diagonal;
 
   PetscFunctionBegin;

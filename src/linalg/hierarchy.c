@@ -16,10 +16,11 @@ struct SaddleHierarchy {
 PetscErrorCode SaddleHierarchyCreate(Mat aij, const SaddleHierarchyParameters *parameters, SaddleCoarsener *coarsen, void *context, SaddleHierarchy **hierarchy,
                                      PetscBool *failed)
 {
-  const SaddleILUParameters exact = {.fill = SADDLE_ILU_ALL, .overlap = SADDLE_ILU_ALL, .growth = SADDLE_ILU_ALL, .negativeLast = parameters->smoother.negativeLast};
-  SaddleHierarchy          *level, *above = NULL;
-  PetscMPIInt               size, bad;
-  Mat                       A = NULL;
+  const SaddleILUParameters exact = {
+      .fill = SADDLE_ILU_ALL, .overlap = SADDLE_ILU_ALL, .growth = SADDLE_ILU_ALL, .negativeLast = parameters->smoother.negativeLast};
+  SaddleHierarchy *level, *above = NULL;
+  PetscMPIInt      size, bad;
+  Mat              A = NULL;
 
   PetscFunctionBegin;
   *failed = PETSC_FALSE;
@@ -103,7 +104,8 @@ PetscErrorCode SaddleHierarchyView(const SaddleHierarchy *level, PetscViewer vie
   for (; ascii && level; level = level->coarse) {
     char smoother[64];
 
-    PetscCall(PetscSNPrintf(smoother, sizeof(smoother), "ILU(%d) with overlap %d", (int)level->parameters.smoother.fill, (int)level->parameters.smoother.overlap));
+    PetscCall(
+        PetscSNPrintf(smoother, sizeof(smoother), "ILU(%d) with overlap %d", (int)level->parameters.smoother.fill, (int)level->parameters.smoother.overlap));
     PetscCall(PetscViewerASCIIPrintf(viewer, "  level of %" PetscInt_FMT " rows and %.0f entries: %s%s\n", level->rows, level->entries,
                                      level->exact ? "LU" : smoother, level->twice ? ", visited twice" : ""));
   }

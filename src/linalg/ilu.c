@@ -179,7 +179,7 @@ static PetscErrorCode Factor(SaddleILU *ilu, const SaddleRows *rows, const Saddl
 
       U->a[count] = (Rounded)(U->exact[count] = w[c]);
       if (fill) U->level[count] = level[c];
-      count += PetscAbsScalar(w[c]) > drop;
+      count += !(PetscAbsScalar(w[c]) <= drop);
       w[c] = 0;
     }
     U->i[r + 1] = count;

@@ -6,83 +6,97 @@
 #include "system/discover.h"
 
 #define SEEDS     96 /* a seed in the wrong field costs little, and about one in eight succeeds */
-#define SMOOTHING 6  /* sweeps that take noise to where first derivatives outweigh second ones */
+#define SETS      6  /* large sets that are examined */
+#define QUEUES    4
+#define VETO      64
+#define SMOOTHING 6 /* sweeps that take noise to where first derivatives outweigh second ones */
 
 typedef struct {
-  PetscInt    rows, opposed; /* other rows on which K01 p and K10^T p differ in sign, less those on which they agree */
-  PetscReal   leak;          /* |K01 1| / (|K01| 1), summed over those rows */
+  PetscReal opposed; /* other rows on which K01 p and K10^T p differ in sign, less those on which they agree */
+  PetscReal leak;    /* |K01 1| / (|K01| 1), summed over the other rows */
 } Coupling;
 
-/* K01 p against K10^T p, for a rough and a smooth p on the field. SUPG and PSPG add a symmetric part that only the second sees past. */
-static PetscErrorCode MeasureCoupling(SaddleRows *K, const PetscInt field[], PetscInt which, Coupling *coupling)
+/* K01 p against K10^T p, for smoothed noise p on one field */
+static PetscErrorCode MeasureCoupling(SaddleRows *K, const PetscInt field[], PetscInt which, int sweeps, Coupling *coupling)
 {
   const PetscInt width = SaddleWidth(K);
-  PetscReal     *p, *image, sums[4] = {0, 0, 0, 0};
+  PetscReal     *p, *inside, *image, sums[2] = {0, 0};
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc2(width, &p, width, &image));
-  for (PetscInt j = 0; j < width; j++) p[j] = field[j] == which ? SaddleNoise(SaddleGlobal(K, j), 0) : 0;
-  for (int smooth = 0; smooth < 2; smooth++) {
-    for (int sweep = 0; sweep < smooth * SMOOTHING; sweep++) {
-      for (PetscInt i = 0; i < K->m; i++) {
-        PetscReal sum = 0, count = 0;
-
-        if (field[i] != which) continue;
-        SaddleForEntries(K, i, s, k) {
-          sum += p[SaddleColumn(K, s, k)];
-          count += field[SaddleColumn(K, s, k)] == which;
-        }
-        if (count > 0) p[i] = sum / count;
-      }
-      PetscCall(SaddleRowsShare(K, MPIU_REAL, p));
+  PetscCall(PetscCalloc3(width, &p, width, &inside, width, &image));
+  for (PetscInt j = 0; j < width; j++)
+    if (field[j] == which) {
+      inside[j] = 1;
+      p[j]      = SaddleNoise(SaddleGlobal(K, j), 0);
     }
-    PetscCall(PetscArrayzero(image, width));
-    for (PetscInt i = 0; i < K->m; i++)
-      if (field[i] == which) SaddleForEntries(K, i, s, k) image[SaddleColumn(K, s, k)] += PetscRealPart(SaddleValue(K, s, k)) * p[i];
-    PetscCall(SaddleRowsCollect(K, MPIU_REAL, image, MPIU_SUM));
+  for (int sweep = 0; sweep < sweeps; sweep++) {
     for (PetscInt i = 0; i < K->m; i++) {
-      PetscReal product = 0, sum = 0, size = 0;
+      PetscReal sum = 0, count = 0;
 
-      if (field[i] == which || field[i] < 0) continue;
+      if (field[i] != which) continue;
       SaddleForEntries(K, i, s, k) {
-        const PetscReal value = (field[SaddleColumn(K, s, k)] == which) * PetscRealPart(SaddleValue(K, s, k));
-
-        product += value * p[SaddleColumn(K, s, k)];
-        sum += value;
-        size += PetscAbsReal(value);
+        sum += p[SaddleColumn(K, s, k)];
+        count += inside[SaddleColumn(K, s, k)];
       }
-      sums[smooth] -= PetscSign(product) * PetscSign(image[i]);
-      if (smooth) sums[2] += size > 0 ? PetscAbsReal(sum) / size : 0;
-      sums[3] += smooth;
+      if (count > 0) p[i] = sum / count;
     }
+    PetscCall(SaddleRowsShare(K, MPIU_REAL, p));
   }
-  SaddleAllreduce(sums, 4, MPIU_REAL, MPIU_SUM, SaddleComm(K->mat));
-  *coupling = (Coupling){.rows = (PetscInt)sums[3], .opposed = (PetscInt)PetscMax(sums[0], sums[1]), .leak = sums[2]};
-  PetscCall(PetscFree2(p, image));
+  for (PetscInt i = 0; i < K->m; i++)
+    if (field[i] == which)
+      SaddleForEntries(K, i, s, k) image[SaddleColumn(K, s, k)] += PetscRealPart(SaddleValue(K, s, k)) * p[i];
+  PetscCall(SaddleRowsCollect(K, MPIU_REAL, image, MPIU_SUM));
+  for (PetscInt i = 0; i < K->m; i++) {
+    PetscReal product = 0, sum = 0, size = 0;
+
+    if (field[i] == which || field[i] < 0) continue;
+    SaddleForEntries(K, i, s, k) {
+      const PetscReal value = inside[SaddleColumn(K, s, k)] * PetscRealPart(SaddleValue(K, s, k));
+
+      product += value * p[SaddleColumn(K, s, k)];
+      sum += value;
+      size += PetscAbsReal(value);
+    }
+    sums[0] -= PetscSign(product) * PetscSign(image[i]);
+    sums[1] += size > 0 ? PetscAbsReal(sum) / size : 0;
+  }
+  SaddleAllreduce(sums, 2, MPIU_REAL, MPIU_SUM, SaddleComm(K->mat));
+  *coupling = (Coupling){sums[0], sums[1]};
+  PetscCall(PetscFree3(p, inside, image));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SaddleFindStabilisedField(Mat aij, const PetscInt skip[], const PetscInt ownField[], PetscInt nfields, PetscInt *constraint)
 {
   SaddleRows K;
-  Coupling   best = {0}, coupling = {0};
-  PetscInt  *field;
+  Coupling   best = {0, 0}, coupling = {0, 0};
+  PetscInt  *field, *size, total = 0;
 
   PetscFunctionBegin;
   *constraint = -1;
   PetscCall(SaddleRowsGet(aij, &K));
-  PetscCall(PetscMalloc1(SaddleWidth(&K), &field));
-  for (PetscInt i = 0; i < K.m; i++) field[i] = skip[i] ? -1 : ownField[i];
+  PetscCall(PetscCalloc2(SaddleWidth(&K), &field, nfields, &size));
+  for (PetscInt i = 0; i < K.m; i++) {
+    field[i] = skip[i] ? -1 : ownField[i];
+    if (field[i] >= 0) size[field[i]]++;
+  }
   PetscCall(SaddleRowsShare(&K, MPIU_INT, field));
+  SaddleAllreduce(size, nfields, MPIU_INT, MPI_SUM, SaddleComm(aij));
+  for (PetscInt f = 0; f < nfields; f++) total += size[f];
   for (PetscInt f = 0; f < nfields; f++) {
-    PetscCall(MeasureCoupling(&K, field, f, &coupling));
-    if (3 * coupling.opposed <= coupling.rows) continue;
+    const PetscReal others = (PetscReal)(total - size[f]);
+
+    if (!size[f] || size[f] > 1.25 * others) continue; /* there are hardly more constraints than unknowns to constrain */
+    /* SUPG and PSPG couple symmetrically, which hides the skew part from a rough vector; a reaction term hides it from a smooth one. */
+    PetscCall(MeasureCoupling(&K, field, f, SMOOTHING, &coupling));
+    if (3 * coupling.opposed <= others) PetscCall(MeasureCoupling(&K, field, f, 0, &coupling));
+    if (3 * coupling.opposed <= others) continue;
     /* The constraint acts on more rows than a primal field does. Between equals, it is the one whose constant has no effect. */
-    if (4 * PetscAbsInt(coupling.opposed - best.opposed) > best.opposed ? coupling.opposed < best.opposed : coupling.leak >= best.leak) continue;
+    if (4 * PetscAbsReal(coupling.opposed - best.opposed) > best.opposed ? coupling.opposed < best.opposed : coupling.leak >= best.leak) continue;
     best        = coupling;
     *constraint = f;
   }
-  PetscCall(PetscFree(field));
+  PetscCall(PetscFree2(field, size));
   PetscCall(SaddleRowsRestore(&K));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -132,7 +146,7 @@ static PetscErrorCode ComparePairs(SaddleRows *K, const PetscReal diagonal[], si
     for (PetscInt i = 0; i < K->m; i++)
       for (PetscInt k = K->part[s].i[i], t = T.part[s].i[i], end = T.part[s].i[i + 1]; k < K->part[s].i[i + 1]; k++) {
         const PetscInt    j = SaddleColumn(K, s, k), global = SaddleGlobal(K, j);
-        const PetscScalar a = SaddleValue(K, s, k);
+        const PetscScalar a     = SaddleValue(K, s, k);
         const PetscReal   scale = PetscAbsReal(diagonal[i] * diagonal[j]);
 
         while (t < end && SaddleGlobal(&T, SaddleColumn(&T, s, t)) < global) t++;
@@ -155,43 +169,62 @@ static PetscInt Votes(const SaddleRows *K, signed char *const pair[2], const Pet
   return votes;
 }
 
-/* Breadth first from a global row, in as many rounds as the set is ranks across */
-static PetscErrorCode Grow(SaddleRows *K, signed char *const pair[2], PetscInt seed, PetscInt member[], PetscInt *size)
+/* A queue of candidates for each number of votes */
+typedef struct {
+  PetscInt *votes, *best, *queue, head[QUEUES], tail[QUEUES], m;
+} Candidates;
+
+static inline void Propose(Candidates *c, PetscInt i, PetscInt votes)
 {
-  PetscInt *queue, *queued, head = 0, tail = 0, before;
+  const PetscInt q = PetscMin(votes, QUEUES) - 1;
+
+  c->votes[i] = votes;
+  if (q < c->best[i]) return;
+  c->best[i]                        = q + 1;
+  c->queue[q * c->m + c->tail[q]++] = i;
+}
+
+/* From a global row, in as many rounds as the set is ranks across. The best supported rows join first, and bar the false candidates. */
+static PetscErrorCode Grow(SaddleRows *K, signed char *const pair[2], PetscInt seed, PetscInt attempt, PetscInt member[], PetscInt *size)
+{
+  Candidates c = {.m = K->m};
+  PetscInt   joined, ghosts = 0;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc2(K->m, &queue, SaddleWidth(K), &queued));
+  PetscCall(PetscCalloc2(K->m, &c.votes, K->m, &c.best));
+  PetscCall(PetscMalloc1(QUEUES * K->m, &c.queue));
   PetscCall(PetscArrayzero(member, SaddleWidth(K)));
-  if (seed >= K->firstRow && seed < K->firstRow + K->m) queued[seed - K->firstRow] = 1;
+  if (seed >= K->firstRow && seed < K->firstRow + K->m) Propose(&c, seed - K->firstRow, 1);
   *size = 0;
   do {
-    PetscInt joined = 0;
+    const PetscInt known = ghosts;
 
-    /* 1 marks a row that another rank has reached, and 2 one that has been in the queue. */
-    for (PetscInt i = 0; i < K->m; i++)
-      if (queued[i] == 1) queued[queue[tail++] = i] = 2;
-    for (; head < tail; head++) {
-      const PetscInt i = queue[head];
+    joined = ghosts = 0;
+    for (int q = QUEUES - 1; q >= 0;)
+      if (c.head[q] == c.tail[q]) q--;
+      else {
+        const PetscInt i = c.queue[q * c.m + c.head[q]++], start = K->part[0].i[i], length = K->part[0].i[i + 1] - start;
 
-      if (K->firstRow + i != seed && Votes(K, pair, member, i, 4) <= 0) continue;
-      member[i] = 1;
-      joined++;
-      SaddleForEntries(K, i, s, k) {
-        const PetscInt j = SaddleColumn(K, s, k);
+        if (member[i] || c.votes[i] <= 0) continue;
+        member[i] = 1;
+        joined++;
+        /* The second member has only the seed to vouch for it, so each attempt starts elsewhere in the row. */
+        for (PetscInt l = 0, k = 5 * attempt % length; l < length; l++, k = k + 1 < length ? k + 1 : 0) {
+          const PetscInt j = K->part[0].j[start + k];
 
-        if (pair[s][k] <= 0 || queued[j]) continue;
-        queued[j] = 2 - s;
-        if (!s) queue[tail++] = j;
+          if (pair[0][start + k] && !member[j]) Propose(&c, j, c.votes[j] + (pair[0][start + k] > 0 ? 1 : -VETO));
+        }
+        q = QUEUES - 1;
       }
-    }
-    PetscCall(SaddleRowsCollect(K, MPIU_INT, queued, MPI_MAX));
     PetscCall(SaddleRowsShare(K, MPIU_INT, member));
+    for (PetscInt j = K->n; j < SaddleWidth(K); j++) ghosts += member[j];
+    for (PetscInt i = 0; ghosts > known && i < K->m; i++)
+      if (!member[i] && K->part[1].i[i + 1] > K->part[1].i[i]) Propose(&c, i, Votes(K, pair, member, i, VETO));
     SaddleAllreduce(&joined, 1, MPIU_INT, MPI_SUM, SaddleComm(K->mat));
-    before = *size;
     *size += joined;
-  } while (*size > before);
-  PetscCall(PetscFree2(queue, queued));
+  } while (joined);
+  PetscCall(PetscFree(c.queue));
+  PetscCall(PetscFree2(c.votes, c.best));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -213,7 +246,7 @@ static PetscErrorCode Settle(SaddleRows *K, signed char *const pair[2], PetscInt
     PetscCall(SaddleRowsShare(K, MPIU_INT, member));
     SaddleAllreduce(counts, 3, MPIU_INT, MPI_SUM, SaddleComm(K->mat));
   }
-  *whole = (PetscBool)(counts[2] > 0 && active - counts[1] - counts[2] <= active / 64);
+  *whole = (PetscBool)(!counts[0] && counts[2] > 0 && active - counts[1] - counts[2] <= active / 64);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -221,12 +254,13 @@ PetscErrorCode SaddleDiscoverFields(Mat aij, const PetscInt skip[], PetscInt fie
 {
   SaddleRows   K;
   PetscReal   *diagonal;
-  PetscInt    *member, *tried, active = 0, constraint = -1, size = 0;
+  PetscInt    *member, *tried, active = 0, constraint = -1, size = 0, N;
   signed char *pair[2] = {NULL, NULL};
   PetscBool    maybe = PETSC_FALSE, whole = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(SaddleRowsGet(aij, &K));
+  PetscCall(MatGetSize(aij, &N, NULL));
   PetscCall(PetscCalloc3(SaddleWidth(&K), &diagonal, SaddleWidth(&K), &member, K.m, &tried));
   for (PetscInt i = 0; i < K.m; i++) {
     SaddleForEntries(&K, i, s, k)
@@ -238,26 +272,21 @@ PetscErrorCode SaddleDiscoverFields(Mat aij, const PetscInt skip[], PetscInt fie
   PetscCall(MayBeSkew(&K, diagonal, &maybe));
   if (maybe) PetscCall(ComparePairs(&K, diagonal, pair));
 
-  for (PetscInt attempt = 0; maybe && !whole && attempt < SEEDS; attempt++) {
-    PetscMPIInt ranks, rank;
-    PetscInt    seed = -1;
+  for (PetscInt attempt = 0, sets = 0; maybe && constraint < 0 && attempt < SEEDS && sets < SETS; attempt++) {
+    const PetscInt first = (PetscInt)((PetscAbsReal(SaddleNoise(attempt, 1)) - 0.5) * N);
+    PetscInt       seed  = N;
 
-    /* The ranks take turns to draw a row that no large set has held. */
-    PetscCallMPI(MPI_Comm_size(SaddleComm(aij), &ranks));
-    PetscCallMPI(MPI_Comm_rank(SaddleComm(aij), &rank));
-    for (PetscInt k = 0, first = (PetscInt)((PetscAbsReal(SaddleNoise(attempt, 1)) - 0.5) * K.m); k < K.m && seed < 0; k++)
-      if (diagonal[(first + k) % K.m] != 0 && !tried[(first + k) % K.m]) seed = K.firstRow + (first + k) % K.m;
-    PetscInt turn = seed < 0 ? -1 : (rank + attempt) % ranks, chosen = turn;
-
-    SaddleAllreduce(&chosen, 1, MPIU_INT, MPI_MAX, SaddleComm(aij));
-    if (chosen < 0) break;
-    if (turn != chosen) seed = -1;
-    PetscCall(Grow(&K, pair, seed, member, &size));
+    /* The next row that no large set has held */
+    for (PetscInt i = PetscMax(first - K.firstRow, 0); i < K.m && seed == N; i++)
+      if (diagonal[i] != 0 && !tried[i]) seed = K.firstRow + i;
+    SaddleAllreduce(&seed, 1, MPIU_INT, MPI_MIN, SaddleComm(aij));
+    PetscCall(Grow(&K, pair, seed, attempt, member, &size));
     if (size <= active / 64) continue;
     for (PetscInt i = 0; i < K.m; i++) tried[i] |= member[i];
     PetscCall(Settle(&K, pair, active, member, &whole));
+    if (whole) PetscCall(SaddleFindStabilisedField(aij, skip, member, 2, &constraint));
+    sets++;
   }
-  if (whole) PetscCall(SaddleFindStabilisedField(aij, skip, member, 2, &constraint));
   *nfields = constraint < 0 ? 0 : 2;
   for (PetscInt i = 0; i < K.m; i++) field[i] = !skip[i] && member[i] == constraint;
   PetscCall(PetscFree(pair[0]));

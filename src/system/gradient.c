@@ -9,9 +9,9 @@
 #define SAMPLE    4   /* nodes that each rank tries before any work on the whole */
 
 typedef struct {
-  SaddleRows   A, B;      /* A on the local columns of B */
-  PetscInt    *row;       /* A's row for each of those columns */
-  PetscReal   *low, *top; /* and its extreme entries */
+  SaddleRows   A, B;                       /* A on the local columns of B */
+  PetscInt    *row;                        /* A's row for each of those columns */
+  PetscReal   *low, *top;                  /* and its extreme entries */
   PetscInt     n, edge[MAX_PATCH], *place; /* the patch, as rows of A, and 1 + the place in it of each row */
   PetscScalar *dense, g[MAX_PATCH], diagonal[MAX_PATCH];
 } Search;
@@ -79,9 +79,9 @@ static PetscErrorCode FindEdges(Search *search, PetscInt node, SaddleBuilder *bu
     search->edge[e]                = search->row[c];
     search->place[search->edge[e]] = ++search->n;
   }
-  if (search->n && !Annihilated(search)) {
-    PetscCall(Project(search));
-    if (!Annihilated(search)) *found = 0;
+  for (int round = 0; search->n && *found && !Annihilated(search); round++) {
+    if (round < 2) PetscCall(Project(search));
+    else *found = 0;
   }
   for (PetscInt e = 0; e < search->n; e++) energy += b[e] * PetscRealPart(search->g[e]);
   for (PetscInt e = 0; e < search->n; e++) {
@@ -128,13 +128,14 @@ static PetscErrorCode Sweep(Search *search, Mat A, PetscInt limit, PetscMPIInt *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each edge has at most one head and one tail, A G and G^T A vanish in every row, and Bt does not vanish on gradients */
+/* Edges have one head and one tail, A G and G^T A vanish in every row, and Bt does not vanish on gradients */
 static PetscErrorCode Confirm(Mat A, Mat Bt, Mat G, PetscMPIInt *found)
 {
-  SaddleRows rows;
-  Vec        z, u, y, d;
-  PetscReal  worst;
+  SaddleRows  rows;
+  Vec         z, u, y, d;
+  PetscReal   worst;
   PetscScalar energy;
+  PetscInt    counts[2] = {0, 0};
 
   PetscFunctionBegin;
   PetscCall(SaddleRowsGet(G, &rows));
@@ -142,8 +143,12 @@ static PetscErrorCode Confirm(Mat A, Mat Bt, Mat G, PetscMPIInt *found)
     PetscScalar sum = 0;
 
     SaddleForEntries(&rows, e, s, k) sum += SaddleValue(&rows, s, k);
-    if (SaddleRowLength(&rows, e) > (sum == 0 ? 2 : 1)) *found = 0;
+    counts[0] += SaddleRowLength(&rows, e) > (sum == 0 ? 2 : 1);
+    counts[1] += SaddleRowLength(&rows, e) > 0;
   }
+  /* A patch can hold all edges of a neighbour on a free boundary, whose gradient may then be added. G spans the same space. */
+  SaddleAllreduce(counts, 2, MPIU_INT, MPI_SUM, SaddleComm(A));
+  if (counts[0] > counts[1] / 64) *found = 0;
   PetscCall(SaddleRowsRestore(&rows));
   PetscCall(MatCreateVecs(G, &z, &u));
   PetscCall(MatCreateVecs(A, &y, &d));
