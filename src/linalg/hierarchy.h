@@ -23,8 +23,8 @@ typedef PetscErrorCode SaddleCoarsener(Mat aij, PetscReal strength, void *contex
 PetscErrorCode SaddleHierarchyCreate(Mat aij, const SaddleHierarchyParameters *parameters, SaddleCoarsener *coarsen, void *context, SaddleHierarchy **hierarchy,
                                      PetscBool *failed);
 /* One cycle from a zero guess, or its plain transpose */
-PetscErrorCode SaddleHierarchyApply(SaddleHierarchy *hierarchy, PetscBool transpose, Vec b, Vec x);
-PetscErrorCode SaddleHierarchyView(const SaddleHierarchy *hierarchy, PetscViewer viewer);
+PetscErrorCode SaddleHierarchyApply(SaddleHierarchy *level, PetscBool transpose, Vec b, Vec x);
+PetscErrorCode SaddleHierarchyView(const SaddleHierarchy *level, PetscViewer viewer);
 PetscErrorCode SaddleHierarchyDestroy(SaddleHierarchy **hierarchy);
 
 #endif

@@ -17,9 +17,9 @@ typedef struct {
 typedef struct SaddleILU SaddleILU;
 
 /* *failed, on this rank alone, tells that a row has no usable pivot */
-PetscErrorCode SaddleILUCreate(Mat aij, const SaddleILUParameters *parameters, SaddleILU **ilu, PetscBool *failed);
+PetscErrorCode SaddleILUCreate(Mat aij, const SaddleILUParameters *parameters, SaddleILU **result, PetscBool *failed);
 /* x += M^-1 b, or with the plain transpose */
 PetscErrorCode SaddleILUSolveAdd(SaddleILU *ilu, PetscBool transpose, Vec b, Vec x);
-PetscErrorCode SaddleILUDestroy(SaddleILU **ilu);
+PetscErrorCode SaddleILUDestroy(SaddleILU **pointer);
 
 #endif
