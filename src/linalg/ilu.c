@@ -116,29 +116,47 @@ static inline void Admit(SaddleILU *ilu, PetscInt r, PetscInt c)
   }
 }
 
-static PetscErrorCode Factor(SaddleILU *ilu, const SaddleRows *rows, const SaddleILUParameters *parameters, PetscBool *failed)
+/* Without overlap a row's entries on other ranks are dropped too: their sum, in the factors' scale and order */
+static PetscErrorCode SumOutside(const SaddleILU *ilu, SaddleRows *whole, PetscReal outside[])
+{
+  PetscReal *scale;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(SaddleWidth(whole), &scale));
+  for (PetscInt r = 0; r < ilu->n; r++) scale[ilu->order[r]] = ilu->scale[1][r];
+  PetscCall(SaddleRowsShare(whole, MPIU_REAL, scale));
+  for (PetscInt r = 0; r < ilu->n; r++)
+    for (PetscInt k = whole->part[1].i[ilu->order[r]]; k < whole->part[1].i[ilu->order[r] + 1]; k++)
+      outside[r] += ilu->scale[0][r] * PetscAbsScalar(SaddleValue(whole, 1, k)) * scale[SaddleColumn(whole, 1, k)];
+  PetscCall(PetscFree(scale));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Factor(SaddleILU *ilu, const SaddleRows *rows, SaddleRows *whole, const SaddleILUParameters *parameters, PetscBool *failed)
 {
   const PetscInt  n = ilu->n = rows->m, fill = parameters->fill;
   const PetscReal drop = parameters->drop;
   Triangle       *L = &ilu->L, *U = &ilu->U;
   PetscInt       *place, *kept, *level;
   PetscScalar    *w, *diagonal;
+  PetscReal      *outside;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc7(n, &ilu->order, n + 1, &L->i, n + 1, &U->i, n, &ilu->inverse, n, &ilu->work, n, &ilu->scale[0], n, &ilu->scale[1]));
-  PetscCall(PetscCalloc4(n, &place, n, &kept, n, &level, n, &diagonal));
+  PetscCall(PetscCalloc5(n, &place, n, &kept, n, &level, n, &diagonal, n, &outside));
   w = ilu->work;
   for (PetscInt i = 0; i < n; i++)
     SaddleForEntries(rows, i, s, k)
       if (SaddleColumn(rows, s, k) == i) diagonal[i] = SaddleValue(rows, s, k);
   PetscCall(Order(rows, diagonal, parameters->negativeLast, ilu->order));
   Equilibrate(ilu, rows, diagonal);
+  if (whole->nparts > 1 && !ilu->scatter) PetscCall(SumOutside(ilu, whole, outside));
   for (PetscInt r = 0; r < n; r++) place[ilu->order[r]] = r;
 
   for (PetscInt r = 0; r < n; r++) {
     const PetscInt i = ilu->order[r], stamp = r + 1;
     PetscInt       count;
-    PetscReal      dropped = 0, room = parameters->growth * SaddleRowLength(rows, i), sign;
+    PetscReal      dropped = outside[r], room = parameters->growth * SaddleRowLength(rows, i), sign;
     PetscScalar    pivot;
 
     PetscCall(Reserve(L, r, n, rows->part[0].i[n], PETSC_FALSE, PETSC_FALSE));
@@ -203,7 +221,7 @@ static PetscErrorCode Factor(SaddleILU *ilu, const SaddleRows *rows, const Saddl
   }
   PetscCall(PetscFree(U->level));
   PetscCall(PetscFree(U->exact));
-  PetscCall(PetscFree4(place, kept, level, diagonal));
+  PetscCall(PetscFree5(place, kept, level, diagonal, outside));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -241,7 +259,7 @@ PetscErrorCode SaddleILUCreate(Mat aij, const SaddleILUParameters *parameters, S
     PetscCall(ISDestroy(&is));
   }
   PetscCall(SaddleRowsGet(block, &rows));
-  PetscCall(Factor(ilu, &rows, parameters, failed));
+  PetscCall(Factor(ilu, &rows, &own, parameters, failed));
   /* A row may be empty, but not all outside the subdomain. */
   for (PetscInt r = 0; r < ilu->n && !blocks; r++)
     if (ilu->scale[0][r] == 0)
