@@ -1,0 +1,350 @@
+/*
+  ILU(k), row by row. PETSc's own amplifies some errors of stabilised flow, which rules it out as a smoother, and it judges pivots in
+  absolute terms. Here dropped fill strengthens the pivot (after Ajiz and Jennings, IJNME 20, 1984), and each row has its own measure.
+*/
+#include "linalg/ilu.h"
+
+/* The factors are those of the equilibrated matrix, and are rounded once they are complete: the solves are bound by memory. */
+#if defined(PETSC_USE_COMPLEX)
+typedef PetscScalar Rounded;
+#else
+typedef float Rounded;
+#endif
+
+typedef struct {
+  PetscInt    *i, *j, capacity;
+  Rounded     *a;
+  PetscScalar *exact; /* these two for U, while it is being computed */
+  PetscInt    *level;
+} Triangle;
+
+struct SaddleILU {
+  PetscInt     n, *order; /* the subdomain's row for each of the factors' */
+  Triangle     L, U;      /* without their diagonals, which are 1 and the pivots */
+  PetscScalar *inverse, *work;
+  PetscReal   *scale[2]; /* of the rows and the columns, in the factors' order */
+  /* With overlap: */
+  VecScatter scatter;
+  Vec        local;
+  PetscInt   firstOwned, nowned;
+};
+
+/* Breadth first, backwards, from the far end of the graph: this keeps the unknowns of a node together however they were numbered. */
+static PetscErrorCode Order(const SaddleRows *rows, const PetscScalar diagonal[], PetscBool negativeLast, PetscInt order[])
+{
+  const PetscInt n = rows->m, *start = rows->part[0].i, *column = rows->part[0].j, dense = 50 * (start[n] / PetscMax(n, 1) + 1);
+  PetscInt      *queue, *seen, count = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc2(n + 1, &queue, n, &seen));
+  for (PetscInt sweep = 1; sweep <= 2; sweep++) {
+    for (PetscInt root = 0, head = 0, tail = 0; root < n; root++) {
+      const PetscInt first = sweep == 1 ? root : order[root];
+
+      if (seen[first] == sweep) continue;
+      seen[queue[tail++] = first] = sweep;
+      for (; head < tail; head++)
+        for (PetscInt k = start[queue[head]], end = start[queue[head] + 1]; k < end && end - k <= dense; k++)
+          if (seen[column[k]] != sweep) seen[queue[tail++] = column[k]] = sweep;
+    }
+    for (PetscInt q = 0; q < n; q++) order[q] = queue[n - 1 - q];
+  }
+  for (int last = 0; last < 2; last++)
+    for (PetscInt q = n - 1; q >= 0; q--) {
+      const PetscInt i = queue[q];
+
+      if (last == (diagonal[i] == 0 || (negativeLast && PetscRealPart(diagonal[i]) < 0) || start[i + 1] - start[i] > dense)) order[count++] = i;
+    }
+  PetscCall(PetscFree2(queue, seen));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Brings the diagonal, or for a constraint that of the Schur complement, to 1, and the two coupling blocks to one size. */
+static void Equilibrate(SaddleILU *ilu, const SaddleRows *rows, const PetscScalar diagonal[])
+{
+  PetscReal coupling[2] = {0, 0}, ratio;
+
+  for (PetscInt i = 0; i < ilu->n; i++) {
+    const int primal = PetscRealPart(diagonal[i]) > 0;
+    PetscReal sum    = 0;
+
+    SaddleForEntries(rows, i, s, k) sum += (primal != (PetscRealPart(diagonal[SaddleColumn(rows, s, k)]) > 0)) * PetscAbsScalar(SaddleValue(rows, s, k));
+    coupling[primal] += sum;
+  }
+  ratio = coupling[0] > 0 && coupling[1] > 0 ? coupling[1] / coupling[0] : 1;
+  for (PetscInt r = 0; r < ilu->n; r++) {
+    const PetscInt  i      = ilu->order[r];
+    const PetscBool primal = (PetscBool)(PetscRealPart(diagonal[i]) > 0);
+    const PetscReal factor = primal ? 1 : ratio;
+    PetscReal       size = factor * PetscAbsScalar(diagonal[i]), largest = 0;
+
+    for (PetscInt k = rows->part[0].i[i]; !primal && k < rows->part[0].i[i + 1]; k++) {
+      const PetscReal d = PetscRealPart(diagonal[rows->part[0].j[k]]), entry = factor * PetscAbsScalar(rows->part[0].a[k]);
+
+      if (d > 0) size += entry * entry / d;
+      largest = PetscMax(largest, entry);
+    }
+    if (size == 0) size = largest;
+    ilu->scale[1][r] = size == 0 ? 0 : 1 / PetscSqrtReal(size);
+    ilu->scale[0][r] = factor * ilu->scale[1][r];
+  }
+}
+
+/* Makes room for a row of any length */
+static PetscErrorCode Reserve(Triangle *t, PetscInt row, PetscInt n, PetscInt expected, PetscBool upper, PetscBool levels)
+{
+  PetscFunctionBeginHot;
+  t->i[row + 1] = t->i[row];
+  if (t->i[row] + n <= t->capacity) PetscFunctionReturn(PETSC_SUCCESS);
+  t->capacity = PetscMax(expected, t->capacity + t->capacity / 2) + n;
+  PetscCall(PetscRealloc(sizeof(PetscInt) * (size_t)t->capacity, &t->j));
+  PetscCall(PetscRealloc(sizeof(Rounded) * (size_t)t->capacity, &t->a));
+  if (upper) PetscCall(PetscRealloc(sizeof(PetscScalar) * (size_t)t->capacity, &t->exact));
+  if (levels) PetscCall(PetscRealloc(sizeof(PetscInt) * (size_t)t->capacity, &t->level));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds column c to row r of the factors; L's columns stay sorted, since that is the order of elimination. */
+static inline void Admit(SaddleILU *ilu, PetscInt r, PetscInt c)
+{
+  if (c > r) ilu->U.j[ilu->U.i[r + 1]++] = c;
+  else if (c < r) {
+    PetscInt k = ilu->L.i[r + 1]++;
+
+    for (; k > ilu->L.i[r] && ilu->L.j[k - 1] > c; k--) ilu->L.j[k] = ilu->L.j[k - 1];
+    ilu->L.j[k] = c;
+  }
+}
+
+/* Without overlap a row's entries on other ranks are dropped too: their sum, in the factors' scale and order */
+static PetscErrorCode SumOutside(const SaddleILU *ilu, SaddleRows *whole, PetscReal outside[])
+{
+  PetscReal *scale;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(SaddleWidth(whole), &scale));
+  for (PetscInt r = 0; r < ilu->n; r++) scale[ilu->order[r]] = ilu->scale[1][r];
+  PetscCall(SaddleRowsShare(whole, MPIU_REAL, scale));
+  for (PetscInt r = 0; r < ilu->n; r++)
+    for (PetscInt k = whole->part[1].i[ilu->order[r]]; k < whole->part[1].i[ilu->order[r] + 1]; k++)
+      outside[r] += ilu->scale[0][r] * PetscAbsScalar(SaddleValue(whole, 1, k)) * scale[SaddleColumn(whole, 1, k)];
+  PetscCall(PetscFree(scale));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Factor(SaddleILU *ilu, const SaddleRows *rows, SaddleRows *whole, const SaddleILUParameters *parameters, PetscBool *failed)
+{
+  const PetscInt  n = ilu->n = rows->m, fill = parameters->fill;
+  const PetscReal drop = parameters->drop;
+  Triangle       *L = &ilu->L, *U = &ilu->U;
+  PetscInt       *place, *kept, *level;
+  PetscScalar    *w, *diagonal;
+  PetscReal      *outside;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc7(n, &ilu->order, n + 1, &L->i, n + 1, &U->i, n, &ilu->inverse, n, &ilu->work, n, &ilu->scale[0], n, &ilu->scale[1]));
+  PetscCall(PetscCalloc5(n, &place, n, &kept, n, &level, n, &diagonal, n, &outside));
+  w = ilu->work;
+  for (PetscInt i = 0; i < n; i++)
+    SaddleForEntries(rows, i, s, k)
+      if (SaddleColumn(rows, s, k) == i) diagonal[i] = SaddleValue(rows, s, k);
+  PetscCall(Order(rows, diagonal, parameters->negativeLast, ilu->order));
+  Equilibrate(ilu, rows, diagonal);
+  if (whole->nparts > 1 && !ilu->scatter) PetscCall(SumOutside(ilu, whole, outside));
+  for (PetscInt r = 0; r < n; r++) place[ilu->order[r]] = r;
+
+  for (PetscInt r = 0; r < n; r++) {
+    const PetscInt i = ilu->order[r], stamp = r + 1;
+    PetscInt       count;
+    PetscReal      dropped = outside[r], room = parameters->growth * SaddleRowLength(rows, i), sign;
+    PetscScalar    pivot;
+
+    PetscCall(Reserve(L, r, n, rows->part[0].i[n], PETSC_FALSE, PETSC_FALSE));
+    PetscCall(Reserve(U, r, n, rows->part[0].i[n], PETSC_TRUE, (PetscBool)(fill > 0)));
+    SaddleForEntries(rows, i, s, k) {
+      const PetscInt c = place[SaddleColumn(rows, s, k)];
+
+      w[c] = ilu->scale[0][r] * SaddleValue(rows, s, k) * ilu->scale[1][c];
+      if (fill) level[c] = 0;
+      if (fill) kept[c] = stamp;
+      Admit(ilu, r, c);
+    }
+    count = L->i[r];
+    for (PetscInt k = count; k < L->i[r + 1]; k++) {
+      const PetscInt    j = L->j[k], end = U->i[j + 1];
+      const PetscScalar l = w[j] * ilu->inverse[j];
+
+      w[j] = 0;
+      if (PetscAbsScalar(l) <= drop) continue;
+      for (PetscInt q = U->i[j]; q < end; q++) w[U->j[q]] -= l * U->exact[q];
+      for (PetscInt q = U->i[j]; level[j] < fill && q < end; q++) {
+        const PetscInt c = U->j[q], reached = level[j] + U->level[q] + 1;
+
+        if (kept[c] == stamp) level[c] = PetscMin(level[c], reached);
+        else if (reached <= fill && room-- >= 1) {
+          kept[c]  = stamp;
+          level[c] = reached;
+          Admit(ilu, r, c);
+        }
+      }
+      L->j[count]   = j;
+      L->a[count++] = (Rounded)l;
+    }
+    L->i[r + 1] = count;
+    count       = U->i[r];
+    for (PetscInt k = count; k < U->i[r + 1]; k++) {
+      const PetscInt c = U->j[count] = U->j[k];
+
+      U->a[count] = (Rounded)(U->exact[count] = w[c]);
+      if (fill) U->level[count] = level[c];
+      count += !(PetscAbsScalar(w[c]) <= drop);
+      w[c] = 0;
+    }
+    U->i[r + 1] = count;
+    pivot       = w[r];
+    w[r]        = 0;
+    /* What is left in w is the fill that has been dropped. */
+    for (PetscInt k = L->i[r]; k < L->i[r + 1]; k++) {
+      PetscReal sum = 0;
+
+      for (PetscInt q = U->i[L->j[k]], end = U->i[L->j[k] + 1]; q < end; q++) {
+        sum += PetscAbsScalar(w[U->j[q]]);
+        w[U->j[q]] = 0;
+      }
+      dropped += sum;
+    }
+    sign = PetscRealPart(diagonal[i] != 0 ? diagonal[i] : pivot) > 0 ? 1 : -1;
+    pivot += parameters->compensation * dropped * sign;
+    if (PetscIsInfOrNanScalar(pivot)) *failed = PETSC_TRUE;
+    /* A pivot that vanishes belongs to a null vector, and pins it. */
+    ilu->inverse[r] = PetscAbsScalar(pivot) > PETSC_SQRT_MACHINE_EPSILON ? 1 / pivot : sign;
+  }
+  PetscCall(PetscFree(U->level));
+  PetscCall(PetscFree(U->exact));
+  PetscCall(PetscFree5(place, kept, level, diagonal, outside));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleILUCreate(Mat aij, const SaddleILUParameters *parameters, SaddleILU **result, PetscBool *failed)
+{
+  SaddleILU  *ilu;
+  SaddleRows  rows, own;
+  Mat         block, *blocks = NULL;
+  PetscMPIInt size;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(result));
+  ilu = *result;
+  PetscCallMPI(MPI_Comm_size(SaddleComm(aij), &size));
+  PetscCall(SaddleRowsGet(aij, &own));
+  block       = own.part[0].mat;
+  ilu->nowned = own.m;
+  if (size > 1 && parameters->overlap) {
+    const PetscBool all = (PetscBool)(parameters->overlap == SADDLE_ILU_ALL);
+    IS              is;
+    Vec             global;
+    PetscInt        N;
+
+    PetscCall(MatGetSize(aij, &N, NULL));
+    PetscCall(ISCreateStride(PETSC_COMM_SELF, all ? N : own.m, all ? 0 : own.firstRow, 1, &is));
+    if (!all) PetscCall(MatIncreaseOverlap(aij, 1, &is, parameters->overlap));
+    PetscCall(ISSort(is));
+    if (own.m) PetscCall(ISLocate(is, own.firstRow, &ilu->firstOwned));
+    PetscCall(MatCreateSubMatrices(aij, 1, &is, &is, MAT_INITIAL_MATRIX, &blocks));
+    block = blocks[0];
+    PetscCall(MatCreateVecs(aij, &global, NULL));
+    PetscCall(MatCreateVecs(block, &ilu->local, NULL));
+    PetscCall(VecScatterCreate(global, is, ilu->local, NULL, &ilu->scatter));
+    PetscCall(VecDestroy(&global));
+    PetscCall(ISDestroy(&is));
+  }
+  PetscCall(SaddleRowsGet(block, &rows));
+  PetscCall(Factor(ilu, &rows, &own, parameters, failed));
+  /* A row may be empty, but not all outside the subdomain. */
+  for (PetscInt r = 0; r < ilu->n && !blocks; r++)
+    if (ilu->scale[0][r] == 0)
+      SaddleForEntries(&own, ilu->order[r], s, k)
+        if (SaddleValue(&own, s, k) != 0) *failed = PETSC_TRUE;
+  PetscCall(SaddleRowsRestore(&rows));
+  PetscCall(SaddleRowsRestore(&own));
+  if (blocks) PetscCall(MatDestroySubMatrices(1, &blocks));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* In two sums, because one would wait for each addition */
+static inline PetscScalar RowProduct(const Triangle *t, PetscInt r, const PetscScalar w[])
+{
+  PetscScalar even = 0, odd = 0;
+  PetscInt    k = t->i[r];
+
+  for (; k + 1 < t->i[r + 1]; k += 2) {
+    even += t->a[k] * w[t->j[k]];
+    odd += t->a[k + 1] * w[t->j[k + 1]];
+  }
+  return k < t->i[r + 1] ? even + odd + t->a[k] * w[t->j[k]] : even + odd;
+}
+
+/* x = (L U)^-1 b on the subdomain, or x += that */
+static void Substitute(const SaddleILU *ilu, PetscBool transpose, const PetscScalar b[], PetscScalar x[], PetscBool add)
+{
+  const Triangle *L = &ilu->L, *U = &ilu->U;
+  PetscScalar    *w = ilu->work;
+
+  for (PetscInt r = 0; r < ilu->n; r++) w[r] = ilu->scale[transpose][r] * b[ilu->order[r]];
+  if (transpose) {
+    for (PetscInt r = 0; r < ilu->n; r++) {
+      w[r] *= ilu->inverse[r];
+      for (PetscInt k = U->i[r]; k < U->i[r + 1]; k++) w[U->j[k]] -= U->a[k] * w[r];
+    }
+    for (PetscInt r = ilu->n - 1; r >= 0; r--)
+      for (PetscInt k = L->i[r]; k < L->i[r + 1]; k++) w[L->j[k]] -= L->a[k] * w[r];
+  } else {
+    for (PetscInt r = 0; r < ilu->n; r++) w[r] -= RowProduct(L, r, w);
+    for (PetscInt r = ilu->n - 1; r >= 0; r--) w[r] = (w[r] - RowProduct(U, r, w)) * ilu->inverse[r];
+  }
+  for (PetscInt r = 0; r < ilu->n; r++) x[ilu->order[r]] = (add ? x[ilu->order[r]] : 0) + ilu->scale[!transpose][r] * w[r];
+}
+
+PetscErrorCode SaddleILUSolveAdd(SaddleILU *ilu, PetscBool transpose, Vec b, Vec x)
+{
+  const PetscBool    gather = (PetscBool)(ilu->scatter && !transpose), spread = (PetscBool)(ilu->scatter && transpose);
+  const PetscScalar *in;
+  PetscScalar       *out, *local;
+
+  PetscFunctionBegin;
+  if (gather) PetscCall(VecScatterBegin(ilu->scatter, b, ilu->local, INSERT_VALUES, SCATTER_FORWARD));
+  if (gather) PetscCall(VecScatterEnd(ilu->scatter, b, ilu->local, INSERT_VALUES, SCATTER_FORWARD));
+  if (spread) PetscCall(VecZeroEntries(ilu->local));
+  PetscCall(VecGetArrayRead(b, &in));
+  PetscCall(VecGetArray(x, &out));
+  if (ilu->scatter) {
+    PetscCall(VecGetArray(ilu->local, &local));
+    for (PetscInt i = 0; spread && i < ilu->nowned; i++) local[ilu->firstOwned + i] = in[i];
+    Substitute(ilu, transpose, local, local, PETSC_FALSE);
+    for (PetscInt i = 0; gather && i < ilu->nowned; i++) out[i] += local[ilu->firstOwned + i];
+    PetscCall(VecRestoreArray(ilu->local, &local));
+  } else Substitute(ilu, transpose, in, out, PETSC_TRUE);
+  PetscCall(VecRestoreArray(x, &out));
+  PetscCall(VecRestoreArrayRead(b, &in));
+  if (spread) PetscCall(VecScatterBegin(ilu->scatter, ilu->local, x, ADD_VALUES, SCATTER_REVERSE));
+  if (spread) PetscCall(VecScatterEnd(ilu->scatter, ilu->local, x, ADD_VALUES, SCATTER_REVERSE));
+  PetscCall(PetscLogFlops(2.0 * ((double)ilu->L.i[ilu->n] + ilu->U.i[ilu->n] + ilu->n)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleILUDestroy(SaddleILU **pointer)
+{
+  SaddleILU *ilu = *pointer;
+
+  PetscFunctionBegin;
+  if (!ilu) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscFree7(ilu->order, ilu->L.i, ilu->U.i, ilu->inverse, ilu->work, ilu->scale[0], ilu->scale[1]));
+  PetscCall(PetscFree(ilu->L.j));
+  PetscCall(PetscFree(ilu->L.a));
+  PetscCall(PetscFree(ilu->U.j));
+  PetscCall(PetscFree(ilu->U.a));
+  PetscCall(VecScatterDestroy(&ilu->scatter));
+  PetscCall(VecDestroy(&ilu->local));
+  PetscCall(PetscFree(*pointer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
