@@ -59,7 +59,7 @@ objects          = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 LIBRARY_OBJECTS := $(call objects,$(wildcard src/*.c src/*/*.c src/*/*/*.c))
 PROBLEM_OBJECTS := $(call objects,$(filter-out examples/saddle.c,$(wildcard examples/*.c)))
 SUPPORT_OBJECTS := $(call objects,$(wildcard tests/support/*.c))
-TESTS           := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/test_*.c tests/unit/test_*.c))
+TESTS           := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/test_*.c))
 BENCHMARKS      := $(patsubst %.c,$(BUILD)/%,$(wildcard benchmarks/*.c))
 SHARED          := libpetscsaddle.so
 STATIC          := libpetscsaddle.a
@@ -169,3 +169,6 @@ clean:
 	rm -rf $(BUILD)/obj
 	rm -f $(TESTS) $(BENCHMARKS) $(addprefix $(BUILD)/,commands examples/saddle $(SHARED)* $(STATIC) petscsaddle-*.tar.gz)
 	[ $(BUILD) -ef . ] || rm -f $(BUILD)/petsc-plugin.conf
+$(BUILD)/unit/%: tests/unit/%.c tests/unit/lattice.h $(BUILD)/obj/tests/support/check.o $(LIBRARY_OBJECTS)
+	@mkdir -p $(@D)
+	$(COMPILE) -O1 $< $(filter %.o,$^) $(PETSC_LIBS) -o $@

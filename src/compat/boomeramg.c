@@ -29,10 +29,10 @@ static PetscErrorCode View(hypre_ParCSRMatrix *source, SaddleHypreMatrix *rows, 
 
   PetscFunctionBegin;
   *rows = (SaddleHypreMatrix){
-      .m           = hypre_CSRMatrixNumRows(parts[0]),
-      .n           = hypre_CSRMatrixNumCols(parts[0]),
-      .nghosts     = hypre_CSRMatrixNumCols(parts[1]),
-      .firstRow    = (PetscInt)hypre_ParCSRMatrixFirstRowIndex(source),
+      .m       = hypre_CSRMatrixNumRows(parts[0]),
+      .n       = hypre_CSRMatrixNumCols(parts[0]),
+      .nghosts = hypre_CSRMatrixNumCols(parts[1]),
+
       .firstColumn = (PetscInt)hypre_ParCSRMatrixFirstColDiag(source),
   };
   if (!rows->m) rows->nghosts = 0;
@@ -47,16 +47,15 @@ static PetscErrorCode View(hypre_ParCSRMatrix *source, SaddleHypreMatrix *rows, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode HandOver(SaddleHypreLevelFn *take, void *context, hypre_ParCSRMatrix *A, hypre_ParCSRMatrix *P)
+static PetscErrorCode HandOver(SaddleHypreLevelFn *take, void *context, hypre_ParCSRMatrix *P, PetscBool last)
 {
-  SaddleHypreMatrix rows[2];
-  PetscInt         *copies[2 * NCOPIES] = {NULL};
+  SaddleHypreMatrix rows;
+  PetscInt         *copies[NCOPIES] = {NULL};
 
   PetscFunctionBegin;
-  PetscCall(View(A, &rows[0], copies));
-  if (P) PetscCall(View(P, &rows[1], copies + NCOPIES));
-  PetscCall(take(context, &rows[0], P ? &rows[1] : NULL));
-  for (int c = 0; c < 2 * NCOPIES; c++) PetscCall(PetscFree(copies[c]));
+  PetscCall(View(P, &rows, copies));
+  PetscCall(take(context, &rows, last));
+  for (int c = 0; c < NCOPIES; c++) PetscCall(PetscFree(copies[c]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -101,7 +100,7 @@ static PetscBool AsksForBlocks(hypre_ParAMGData *amg)
   return (PetscBool)(type == 10 || type == 11 || (type >= 20 && type < 100));
 }
 
-PetscErrorCode SaddleBoomerAMGCoarsen(PC parent, Mat aij, const char settings[], SaddleHypreLevelFn *take, void *context)
+PetscErrorCode SaddleBoomerAMGCoarsen(PC parent, Mat aij, const char settings[], SaddleHypreLevelFn *take, void *context, PetscBool *served)
 {
   const MPI_Comm    comm = PetscObjectComm((PetscObject)aij);
   hypre_ParAMGData *amg;
@@ -117,8 +116,9 @@ PetscErrorCode SaddleBoomerAMGCoarsen(PC parent, Mat aij, const char settings[],
   if (readable) PetscCall(PCSetUp(pc));
   readable = readable && IsReadable(amg);
   SaddleAllreduce(&readable, 1, MPIU_INT, MPI_MIN, comm);
-  for (HYPRE_Int l = 0, last = hypre_ParAMGDataNumLevels(amg) - 1; readable && l <= last; l++)
-    PetscCall(HandOver(take, context, hypre_ParAMGDataAArray(amg)[l], l < last ? hypre_ParAMGDataPArray(amg)[l] : NULL));
+  for (HYPRE_Int l = 0, last = hypre_ParAMGDataNumLevels(amg) - 1; readable && l < last; l++)
+    PetscCall(HandOver(take, context, hypre_ParAMGDataPArray(amg)[l], (PetscBool)(l == last - 1)));
+  *served = (PetscBool)readable;
   PetscCall(PCDestroy(&pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -126,8 +126,9 @@ PetscErrorCode SaddleBoomerAMGCoarsen(PC parent, Mat aij, const char settings[],
 #else
 
 PetscErrorCode SaddleBoomerAMGCoarsen(PETSC_UNUSED PC parent, PETSC_UNUSED Mat aij, PETSC_UNUSED const char settings[], PETSC_UNUSED SaddleHypreLevelFn *take,
-                                      PETSC_UNUSED void *context)
+                                      PETSC_UNUSED void *context, PetscBool *served)
 {
+  *served = PETSC_FALSE;
   return PETSC_SUCCESS;
 }
 

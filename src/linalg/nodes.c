@@ -1,6 +1,7 @@
 /*
-  The velocity block of Stokes flow in Laplace form, or of a Picard step, is one scalar operator once for each direction. The candidates
-  are the connected components, with the k-th row of each taken as the same node; a product then confirms the guess.
+  The velocity block of Stokes flow in Laplace form, or of a Picard step, is one scalar operator once for each direction. A sample of rows
+  tells whether directions are interleaved; else the candidates are the connected components. The k-th row of each copy is taken as the
+  same node, and a product then confirms the guess.
 */
 #include <petscsf.h>
 #include "linalg/nodes.h"
@@ -44,225 +45,362 @@ PetscErrorCode SaddleNodesKeep(SaddleNodes **kept, SaddleNodes *nodes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Numbers the nodes. A node lives where its row of the first copy does, which must leave the ranks about as balanced as they were. */
-static PetscErrorCode NumberNodes(Mat aij, SaddleNodes *nodes, PetscBool *fits)
+static PetscErrorCode AllocateNodal(SaddleNodes *nodes, const char name[], PetscInt count, PetscScalar **array)
 {
-  PetscInt n, counts[SADDLE_MAX_DIRECTIONS] = {0}, next[SADDLE_MAX_DIRECTIONS], totals[SADDLE_MAX_DIRECTIONS], largest[2];
+  PetscContainer container;
+  PetscScalar   *memory;
 
   PetscFunctionBegin;
-  PetscCall(MatGetLocalSize(aij, &n, NULL));
-  for (PetscInt i = 0; i < n; i++)
-    if (nodes->label[i] >= 0) counts[nodes->label[i]]++;
-  PetscCallMPI(MPI_Scan(counts, next, SADDLE_MAX_DIRECTIONS, MPIU_INT, MPI_SUM, SaddleComm(aij)));
-  for (int c = 0; c < SADDLE_MAX_DIRECTIONS; c++) {
-    next[c] -= counts[c];
-    totals[c] = counts[c];
-  }
-  largest[0] = counts[0] * nodes->ndirections;
-  largest[1] = n;
-  SaddleAllreduce(totals, SADDLE_MAX_DIRECTIONS, MPIU_INT, MPI_SUM, SaddleComm(aij));
-  SaddleAllreduce(largest, 2, MPIU_INT, MPI_MAX, SaddleComm(aij));
-  *fits = (PetscBool)(largest[0] <= largest[1] + largest[1] / 2);
-  for (int c = 1; c < nodes->ndirections; c++)
-    if (totals[c] != totals[0]) *fits = PETSC_FALSE;
-  for (PetscInt i = 0; i < n; i++) nodes->node[i] = nodes->label[i] >= 0 ? next[nodes->label[i]]++ : -1;
-  nodes->nnodes = counts[0];
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Connect(Mat aij, SaddleNodes *nodes)
-{
-  const PetscInt length = nodes->nnodes * nodes->ndirections;
-  PetscInt       n, ncoupled = 0, *coupled, *targets;
-  PetscLayout    layout;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetLocalSize(aij, &n, NULL));
-  for (PetscInt i = 0; i < n; i++) ncoupled += nodes->label[i] >= 0;
-  PetscCall(Allocate(nodes, "single", sizeof(PetscInt) * (size_t)(n - ncoupled), &nodes->single));
-  PetscCall(Allocate(nodes, "diagonal", sizeof(PetscScalar) * (size_t)(n - ncoupled), &nodes->diagonal));
-  PetscCall(PetscMalloc2(ncoupled, &coupled, ncoupled, &targets));
-  ncoupled = 0;
-  for (PetscInt i = 0; i < n; i++) {
-    if (nodes->label[i] < 0) nodes->single[nodes->nsingle++] = i;
-    else {
-      coupled[ncoupled]   = i;
-      targets[ncoupled++] = nodes->node[i] * nodes->ndirections + nodes->label[i];
-    }
-  }
-  PetscCall(PetscLayoutCreateFromSizes(SaddleComm(aij), length, PETSC_DECIDE, 1, &layout));
-  PetscCall(PetscSFCreate(SaddleComm(aij), &nodes->sf));
-  PetscCall(PetscSFSetGraphLayout(nodes->sf, layout, ncoupled, coupled, PETSC_COPY_VALUES, targets));
-  PetscCall(PetscLayoutDestroy(&layout));
-  PetscCall(Adopt(nodes, "sf", nodes->sf));
-  PetscCall(PetscFree2(coupled, targets));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ExtractScalar(Mat aij, SaddleNodes *nodes)
-{
-  SaddleRows rows;
-  PetscInt  *columns, *first, m = 0;
-  PetscReal *zeros;
-  Mat        fresh;
-
-  PetscFunctionBegin;
-  PetscCall(SaddleRowsGet(aij, &rows));
-  PetscCall(PetscCalloc3(SaddleWidth(&rows), &columns, nodes->nnodes, &first, nodes->nnodes, &zeros));
-  for (PetscInt i = 0; i < rows.m; i++) {
-    columns[i] = nodes->label[i] == 0 ? nodes->node[i] : -1;
-    if (nodes->label[i] == 0) first[m++] = i;
-  }
-  PetscCall(SaddleRowsShare(&rows, MPIU_INT, columns));
-  PetscCall(SaddleExtract(&rows, &(SaddleSelection){.m = m, .n = m, .rows = first, .columns = columns, .diagonal = zeros}, &fresh));
-  PetscCall(PetscObjectReference((PetscObject)nodes->scalar));
-  PetscCall(SaddleMatUpdate(&nodes->scalar, &fresh, PETSC_TRUE));
-  PetscCall(Adopt(nodes, "scalar", nodes->scalar));
-  PetscCall(PetscFree3(columns, first, zeros));
-  PetscCall(SaddleRowsRestore(&rows));
+  PetscCall(SaddleNodalAllocate(count, (int)nodes->ndirections, &memory, array));
+  PetscCall(Contain(memory, &container));
+  PetscCall(Adopt(nodes, name, container));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SaddleNodesGather(const SaddleNodes *nodes, Vec b, PetscScalar nodal[])
 {
+  const PetscInt    *slot = nodes->slot;
   const PetscScalar *in;
 
   PetscFunctionBegin;
   PetscCall(VecGetArrayRead(b, &in));
-  PetscCall(PetscSFReduceBegin(nodes->sf, MPIU_SCALAR, in, nodal, MPI_REPLACE));
-  PetscCall(PetscSFReduceEnd(nodes->sf, MPIU_SCALAR, in, nodal, MPI_REPLACE));
+  if (nodes->sf) PetscCall(PetscSFReduceBegin(nodes->sf, MPIU_SCALAR, in, nodal, MPI_REPLACE));
+  for (PetscInt i = 0, n = nodes->nrows; i < n; i++)
+    if (slot[i] >= 0) nodal[slot[i]] = in[i];
+  if (nodes->sf) PetscCall(PetscSFReduceEnd(nodes->sf, MPIU_SCALAR, in, nodal, MPI_REPLACE));
   PetscCall(VecRestoreArrayRead(b, &in));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SaddleNodesScatter(const SaddleNodes *nodes, const PetscScalar nodal[], PetscBool divide, Vec b, Vec x)
 {
+  const PetscInt    *slot = nodes->slot;
   const PetscScalar *in;
   PetscScalar       *out;
 
   PetscFunctionBegin;
   PetscCall(VecGetArrayRead(b, &in));
   PetscCall(VecGetArrayWrite(x, &out));
-  PetscCall(PetscSFBcastBegin(nodes->sf, MPIU_SCALAR, nodal, out, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(nodes->sf, MPIU_SCALAR, nodal, out, MPI_REPLACE));
+  if (nodes->sf) PetscCall(PetscSFBcastBegin(nodes->sf, MPIU_SCALAR, nodal, out, MPI_REPLACE));
+  for (PetscInt i = 0, n = nodes->nrows; i < n; i++)
+    if (slot[i] >= 0) out[i] = nodal[slot[i]];
   for (PetscInt s = 0; s < nodes->nsingle; s++) {
     const PetscInt i = nodes->single[s];
 
-    out[i] = divide ? in[i] / nodes->diagonal[s] : in[i] * nodes->diagonal[s];
+    out[i] = !divide ? in[i] * nodes->diagonal[s] : nodes->diagonal[s] != 0 ? in[i] / nodes->diagonal[s] : in[i];
   }
+  if (nodes->sf) PetscCall(PetscSFBcastEnd(nodes->sf, MPIU_SCALAR, nodal, out, MPI_REPLACE));
   PetscCall(VecRestoreArrayWrite(x, &out));
   PetscCall(VecRestoreArrayRead(b, &in));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+SADDLE_INLINE void MultiplyRows(const int d, const SaddleRows *scalar, int s, const PetscScalar in[], PetscScalar out[])
+{
+  const PetscInt    *i = scalar->part[s].i, *j = scalar->part[s].j;
+  const PetscScalar *a = scalar->part[s].a;
+
+  for (PetscInt row = 0, m = scalar->m; row < m; row++) {
+    SaddleLanes sum = {0};
+
+    if (s && i[row] == i[row + 1]) continue;
+    if (s) sum = SaddleLoad(d, out + (size_t)row * SaddleStride(d));
+    for (PetscInt k = i[row], end = i[row + 1]; k < end; k++) sum = SaddleFma(sum, a[k], SaddleLoad(d, in + (size_t)j[k] * SaddleStride(d)));
+    SaddleStore(d, sum, out + (size_t)row * SaddleStride(d));
+  }
+}
+
+SADDLE_KERNEL static void MultiplyPart(const SaddleNodes *nodes, const SaddleRows *scalar, int s, const PetscScalar in[])
+{
+  if (nodes->ndirections == 2) MultiplyRows(2, scalar, s, in, nodes->out);
+  else MultiplyRows(3, scalar, s, in, nodes->out);
+}
+
 static PetscErrorCode Multiply(const SaddleNodes *nodes, Vec x, Vec y)
 {
-  PetscScalar *in, *out;
-  Mat          all;
-  Vec          nodal[2];
+  PetscScalar *ghosts = nodes->in + nodes->nnodes * SaddleStride(nodes->ndirections);
+  SaddleRows   scalar;
 
   PetscFunctionBegin;
-  PetscCall(MatCreateMAIJ(nodes->scalar, nodes->ndirections, &all));
-  PetscCall(MatCreateVecs(all, &nodal[0], &nodal[1]));
-  PetscCall(VecGetArray(nodal[0], &in));
-  PetscCall(SaddleNodesGather(nodes, x, in));
-  PetscCall(VecRestoreArray(nodal[0], &in));
-  PetscCall(MatMult(all, nodal[0], nodal[1]));
-  PetscCall(VecGetArray(nodal[1], &out));
-  PetscCall(SaddleNodesScatter(nodes, out, PETSC_FALSE, x, y));
-  PetscCall(VecRestoreArray(nodal[1], &out));
-  for (int i = 0; i < 2; i++) PetscCall(VecDestroy(&nodal[i]));
-  PetscCall(MatDestroy(&all));
+  PetscCall(SaddleRowsGet(nodes->scalar, &scalar));
+  PetscCall(SaddleNodesGather(nodes, x, nodes->in));
+  if (nodes->halo) PetscCall(PetscSFBcastBegin(nodes->halo, MPIU_SCALAR, nodes->in, ghosts, MPI_REPLACE));
+  MultiplyPart(nodes, &scalar, 0, nodes->in);
+  if (nodes->halo) PetscCall(PetscSFBcastEnd(nodes->halo, MPIU_SCALAR, nodes->in, ghosts, MPI_REPLACE));
+  if (scalar.nghosts) MultiplyPart(nodes, &scalar, 1, ghosts);
+  PetscCall(SaddleNodesScatter(nodes, nodes->out, PETSC_FALSE, x, y));
+  for (int s = 0; s < scalar.nparts; s++) PetscCall(PetscLogFlops(2.0 * (double)nodes->ndirections * (double)scalar.part[s].i[scalar.m]));
+  PetscCall(SaddleRowsRestore(&scalar));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes the matrix's present values, and checks that the copies still add up to it. */
-static PetscErrorCode Refresh(Mat aij, SaddleNodes *nodes, PetscBool *fits)
+static PetscBool IsDecoupled(const SaddleRows *rows, PetscInt row, PetscScalar *diagonal)
 {
-  const PetscScalar *d;
-  Vec                diagonal, x, y;
-  PetscReal          error;
+  *diagonal = 0;
+  SaddleForEntries(rows, row, s, k) {
+    if (SaddleColumn(rows, s, k) == row) *diagonal = SaddleValue(rows, s, k);
+    else if (SaddleValue(rows, s, k) != 0) return PETSC_FALSE;
+  }
+  return PETSC_TRUE;
+}
+
+/*
+  If directions are interleaved, a translation in one of them leaves the others' rows unmoved, or nearly so in a Newton step.
+  *coupled tells whether a row has entries in other directions at all.
+*/
+static PetscErrorCode SampleDirections(const SaddleRows *rows, PetscInt *ndirections, PetscBool *coupled)
+{
+  const PetscReal unmoved                             = 0.01;
+  PetscInt        votes[2][SADDLE_MAX_DIRECTIONS + 1] = {{0}}, N; /* for that many directions, and for their coupling; votes[0][1] counts all */
 
   PetscFunctionBegin;
-  PetscCall(ExtractScalar(aij, nodes));
-  PetscCall(MatCreateVecs(aij, &x, &y));
-  PetscCall(VecDuplicate(y, &diagonal));
-  PetscCall(MatGetDiagonal(aij, diagonal));
-  PetscCall(VecGetArrayRead(diagonal, &d));
-  for (PetscInt s = 0; s < nodes->nsingle; s++) nodes->diagonal[s] = d[nodes->single[s]];
-  PetscCall(VecRestoreArrayRead(diagonal, &d));
+  for (PetscInt i = 0; i < rows->m; i += votes[0][1] < 16 ? 1 : 61) {
+    PetscScalar diagonal;
+
+    if (IsDecoupled(rows, i, &diagonal)) continue;
+    votes[0][1]++;
+    for (PetscInt d = 2; d <= SADDLE_MAX_DIRECTIONS; d++) {
+      PetscScalar sums[SADDLE_MAX_DIRECTIONS] = {0};
+      PetscReal   size = 0, left = 0;
+
+      SaddleForEntries(rows, i, s, k) {
+        const PetscInt c = SaddleGlobal(rows, SaddleColumn(rows, s, k)) % d;
+
+        if (c == (rows->firstRow + i) % d) continue;
+        sums[c] += SaddleValue(rows, s, k);
+        size += PetscAbsScalar(SaddleValue(rows, s, k));
+      }
+      for (PetscInt c = 0; c < d; c++) left += PetscAbsScalar(sums[c]);
+      votes[0][d] += left <= unmoved * size + SADDLE_AGREEMENT * PetscAbsScalar(diagonal);
+      votes[1][d] += size > SADDLE_AGREEMENT * PetscAbsScalar(diagonal);
+    }
+  }
+  SaddleAllreduce(votes, 2 * (SADDLE_MAX_DIRECTIONS + 1), MPIU_INT, MPI_SUM, SaddleComm(rows->mat));
+  PetscCall(MatGetSize(rows->mat, &N, NULL));
+  PetscCall(MatGetBlockSize(rows->mat, ndirections));
+  for (PetscInt d = SADDLE_MAX_DIRECTIONS; d > 1 && *ndirections == 1; d--)
+    if (N % d == 0 && 2 * votes[0][d] > votes[0][1]) *ndirections = d;
+  *coupled = (PetscBool)(*ndirections > 1 && *ndirections <= SADDLE_MAX_DIRECTIONS && votes[1][*ndirections]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes each row's global place in a nodal array from nodes->slot, and makes it local. */
+static PetscErrorCode Connect(MPI_Comm comm, SaddleNodes *nodes)
+{
+  PetscInt    nelsewhere = 0, *elsewhere, *targets, total;
+  PetscLayout layout;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLayoutCreateFromSizes(comm, nodes->nnodes * SaddleStride(nodes->ndirections), PETSC_DECIDE, 1, &layout));
+  PetscCall(PetscMalloc2(nodes->nrows, &elsewhere, nodes->nrows, &targets));
+  for (PetscInt i = 0, *slot = nodes->slot; i < nodes->nrows; i++) {
+    if (slot[i] == SADDLE_DECOUPLED) continue;
+    if (slot[i] >= layout->rstart && slot[i] < layout->rend) slot[i] -= layout->rstart;
+    else {
+      elsewhere[nelsewhere] = i;
+      targets[nelsewhere++] = slot[i];
+      slot[i]               = SADDLE_ELSEWHERE;
+    }
+  }
+  total = nelsewhere;
+  SaddleAllreduce(&total, 1, MPIU_INT, MPI_SUM, comm);
+  if (total) {
+    PetscCall(PetscSFCreate(comm, &nodes->sf));
+    PetscCall(PetscSFSetGraphLayout(nodes->sf, layout, nelsewhere, elsewhere, PETSC_COPY_VALUES, targets));
+    PetscCall(Adopt(nodes, "sf", nodes->sf));
+  }
+  PetscCall(PetscLayoutDestroy(&layout));
+  PetscCall(PetscFree2(elsewhere, targets));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Takes each row's copy from nodes->slot. A node lives where its row of the first copy does, which must leave the ranks about as balanced
+  as they were.
+*/
+static PetscErrorCode NumberCopies(SaddleRows *rows, SaddleNodes *nodes)
+{
+  const MPI_Comm comm                          = SaddleComm(rows->mat);
+  const PetscInt d                             = nodes->ndirections;
+  PetscInt       counts[SADDLE_MAX_DIRECTIONS] = {0}, next[SADDLE_MAX_DIRECTIONS], largest[2], *slot = nodes->slot;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < rows->m; i++)
+    if (slot[i] >= 0) counts[slot[i]]++;
+  PetscCallMPI(MPI_Scan(counts, next, SADDLE_MAX_DIRECTIONS, MPIU_INT, MPI_SUM, comm));
+  for (int c = 0; c < d; c++) next[c] -= counts[c];
+  nodes->nnodes = counts[0];
+  largest[0]    = counts[0] * d;
+  largest[1]    = rows->m;
+  SaddleAllreduce(counts, SADDLE_MAX_DIRECTIONS, MPIU_INT, MPI_SUM, comm);
+  SaddleAllreduce(largest, 2, MPIU_INT, MPI_MAX, comm);
+  nodes->copies = (PetscBool)(counts[0] && counts[1] == counts[0] && counts[d - 1] == counts[0] && largest[0] <= largest[1] + largest[1] / 2);
+  if (!nodes->copies) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Allocate(nodes, "first", sizeof(PetscInt) * (size_t)nodes->nnodes, &nodes->first));
+  PetscCall(Allocate(nodes, "columns", sizeof(PetscInt) * (size_t)SaddleWidth(rows), &nodes->columns));
+  for (PetscInt i = 0, m = 0; i < rows->m; i++) {
+    nodes->columns[i] = slot[i] ? -1 : next[0];
+    if (!slot[i]) nodes->first[m++] = i;
+    if (slot[i] >= 0) slot[i] += next[slot[i]]++ * SaddleStride(d);
+  }
+  PetscCall(SaddleRowsShare(rows, MPIU_INT, nodes->columns));
+  PetscCall(Connect(comm, nodes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The first copy's rows, with their stored zeros: its pattern then lasts as long as the matrix's. */
+static PetscErrorCode ExtractScalar(const SaddleRows *rows, SaddleNodes *nodes)
+{
+  SaddleBuilder builder;
+  PetscInt      capacity[2] = {0, 0};
+  Mat           fresh;
+
+  PetscFunctionBegin;
+  for (PetscInt r = 0; r < nodes->nnodes; r++)
+    for (int s = 0; s < rows->nparts; s++) capacity[s] += rows->part[s].i[nodes->first[r] + 1] - rows->part[s].i[nodes->first[r]];
+  PetscCall(SaddleBuilderBegin(SaddleComm(rows->mat), nodes->nnodes, nodes->nnodes, capacity, &builder));
+  SaddleAdviseLarge(builder.part[0].j, sizeof(PetscInt) * (size_t)capacity[0]);
+  SaddleAdviseLarge(builder.part[0].a, sizeof(PetscScalar) * (size_t)capacity[0]);
+  for (int s = 0; s < 2; s++) { /* the nodes are in the order of their rows, so nothing needs sorting */
+    const PetscInt shift = s ? 0 : builder.firstColumn;
+
+    for (PetscInt r = 0, count = 0; r < nodes->nnodes; r++) {
+      for (PetscInt k = capacity[s] ? rows->part[s].i[nodes->first[r]] : 0, end = capacity[s] ? rows->part[s].i[nodes->first[r] + 1] : 0; k < end; k++) {
+        const PetscInt column = nodes->columns[SaddleColumn(rows, s, k)];
+
+        builder.part[s].j[count] = column - shift;
+        builder.part[s].a[count] = SaddleValue(rows, s, k);
+        count += column >= 0;
+      }
+      builder.part[s].i[r + 1] = count;
+    }
+  }
+  PetscCall(SaddleBuilderEnd(&builder, &fresh));
+  PetscCall(PetscObjectReference((PetscObject)nodes->scalar));
+  PetscCall(SaddleMatUpdate(&nodes->scalar, &fresh, PETSC_FALSE));
+  PetscCall(Adopt(nodes, "scalar", nodes->scalar));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PrepareProducts(SaddleNodes *nodes)
+{
+  const PetscInt stride = SaddleStride(nodes->ndirections);
+  SaddleRows     scalar;
+  PetscInt      *ghosts;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleRowsGet(nodes->scalar, &scalar));
+  PetscCall(AllocateNodal(nodes, "products", SaddleWidth(&scalar) + nodes->nnodes, &nodes->in));
+  nodes->out = nodes->in + SaddleWidth(&scalar) * stride;
+  PetscCall(PetscMalloc1(scalar.nghosts * stride, &ghosts));
+  for (PetscInt k = 0; k < scalar.nghosts * stride; k++) ghosts[k] = scalar.ghosts[k / stride] * stride + k % stride;
+  PetscCall(SaddleRowsCreateHalo(SaddleComm(nodes->scalar), &(SaddleRows){.n = scalar.n * stride, .nghosts = scalar.nghosts * stride, .ghosts = ghosts},
+                                 &nodes->halo));
+  if (nodes->halo) PetscCall(Adopt(nodes, "halo", nodes->halo));
+  PetscCall(PetscFree(ghosts));
+  PetscCall(SaddleRowsRestore(&scalar));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the copies add up to the matrix, row by row, in a product with noise */
+static PetscErrorCode CheckCopies(const SaddleRows *rows, SaddleNodes *nodes, PetscBool *fits)
+{
+  const PetscScalar *product;
+  PetscScalar       *noise;
+  PetscInt           misfit = 0; /* 1 for a few digits, or for a NaN that the next values may be rid of; 2 for more */
+  Vec                x, y;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(rows->mat, &x, &y));
   PetscCall(SaddleVecSetNoise(x, 0));
   PetscCall(Multiply(nodes, x, y));
-  PetscCall(VecScale(y, -1));
-  PetscCall(MatMultAdd(aij, x, y, y));
-  PetscCall(VecMaxPointwiseDivide(y, diagonal, &error));
-  *fits = (PetscBool)(error <= 16 * SADDLE_NEGLIGIBLE);
-  PetscCall(VecDestroy(&diagonal));
+  PetscCall(PetscMalloc1(SaddleWidth(rows), &noise));
+  for (PetscInt column = rows->n; column < SaddleWidth(rows); column++) noise[column] = SaddleNoise(SaddleGlobal(rows, column), 0);
+  PetscCall(VecGetArrayRead(x, &product));
+  PetscCall(PetscArraycpy(noise, product, rows->n));
+  PetscCall(VecRestoreArrayRead(x, &product));
+  PetscCall(VecGetArrayRead(y, &product));
+  for (PetscInt i = 0; i < rows->m; i++) {
+    PetscScalar sum  = 0;
+    PetscReal   size = 0, error;
+
+    SaddleForEntries(rows, i, s, k) {
+      const PetscScalar term = SaddleValue(rows, s, k) * noise[SaddleColumn(rows, s, k)];
+
+      sum += term;
+      size += PetscAbsScalar(term);
+    }
+    error = PetscAbsScalar(sum - product[i]);
+    if (!(error <= 16 * PETSC_MACHINE_EPSILON * size)) misfit = error > 8 * SADDLE_NEGLIGIBLE * size ? 2 : PetscMax(misfit, 1);
+  }
+  PetscCall(VecRestoreArrayRead(y, &product));
+  SaddleAllreduce(&misfit, 1, MPIU_INT, MPI_MAX, SaddleComm(x));
+  *fits        = (PetscBool)(misfit < 2);
+  nodes->exact = (PetscBool)!misfit;
+  PetscCall(PetscFree(noise));
   PetscCall(VecDestroy(&x));
   PetscCall(VecDestroy(&y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The number of interleaved components of a vector field whose translations the matrix annihilates, or 1 */
-static PetscErrorCode CountDirections(Mat aij, PetscInt *bs)
+/* Takes the matrix's present values, and tells whether the nodes still fit them. */
+static PetscErrorCode Refresh(const SaddleRows *rows, SaddleNodes *nodes, PetscBool *fits)
 {
-  enum {
-    LARGEST = 3
-  };
-  SaddleRows rows;
-  PetscInt   votes[LARGEST + 1] = {0}; /* entry 1 counts the coupled rows */
+  PetscInt coupled = 0;
 
   PetscFunctionBegin;
-  PetscCall(MatGetBlockSize(aij, bs));
-  if (*bs > 1) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SaddleRowsGet(aij, &rows));
-  for (PetscInt i = 0; i < rows.m; i += 17) { /* a sample */
-    if (SaddleRowLength(&rows, i) < 2) continue;
-    votes[1]++;
-    for (PetscInt d = 2; d <= LARGEST; d++) {
-      PetscScalar sums[LARGEST] = {0};
-      PetscReal   size = 0, left = 0;
-
-      SaddleForEntries(&rows, i, s, k) {
-        sums[SaddleGlobal(&rows, SaddleColumn(&rows, s, k)) % d] += SaddleValue(&rows, s, k);
-        size += PetscAbsScalar(SaddleValue(&rows, s, k));
-      }
-      for (PetscInt c = 0; c < d; c++) left += PetscAbsScalar(sums[c]);
-      votes[d] += left <= SADDLE_AGREEMENT * size;
-    }
-  }
-  PetscCall(SaddleRowsRestore(&rows));
-  SaddleAllreduce(votes, LARGEST + 1, MPIU_INT, MPI_SUM, SaddleComm(aij));
-  for (PetscInt d = 2; d <= LARGEST; d++)
-    if (2 * votes[d] > votes[1]) *bs = d;
+  *fits = PETSC_TRUE;
+  if (!nodes->slot) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt s = 0; s < nodes->nsingle; s++) coupled += !IsDecoupled(rows, nodes->single[s], &nodes->diagonal[s]);
+  SaddleAllreduce(&coupled, 1, MPIU_INT, MPI_SUM, SaddleComm(rows->mat));
+  *fits = (PetscBool)!coupled;
+  if (coupled || !nodes->copies) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ExtractScalar(rows, nodes));
+  if (!nodes->in) PetscCall(PrepareProducts(nodes));
+  PetscCall(CheckCopies(rows, nodes, fits));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Find(Mat aij, SaddleNodes **found)
+typedef enum {
+  INTERLEAVED_COPIES,
+  COMPONENTS,
+  INTERLEAVED
+} Guess;
+
+/* Puts new nodes on the matrix, and tells whether the guess was right. */
+static PetscErrorCode Try(SaddleRows *rows, Guess guess, PetscInt d, SaddleNodes **found, PetscBool *fits)
 {
   SaddleNodes *nodes;
-  PetscBool    fits;
+  PetscScalar  diagonal;
 
   PetscFunctionBegin;
-  PetscCall(PetscNew(&nodes));
+  PetscCall(PetscNew(found));
+  nodes = *found;
   PetscCall(Contain(nodes, (PetscContainer *)&nodes->owner));
-  PetscCall(PetscObjectCompose((PetscObject)aij, "SaddleNodes", nodes->owner));
+  PetscCall(PetscObjectCompose((PetscObject)rows->mat, "SaddleNodes", nodes->owner));
   PetscCall(PetscObjectDereference(nodes->owner));
-  PetscCall(MatGetLocalSize(aij, &nodes->nrows, NULL));
-  PetscCall(Allocate(nodes, "label", sizeof(PetscInt) * (size_t)nodes->nrows, &nodes->label));
-  PetscCall(Allocate(nodes, "node", sizeof(PetscInt) * (size_t)nodes->nrows, &nodes->node));
-  PetscCall(SaddleComponents(1, &aij, SADDLE_COMPONENTS_COUPLED, nodes->label, &nodes->ndirections));
-  fits = (PetscBool)(nodes->ndirections >= 2 && nodes->ndirections <= SADDLE_MAX_DIRECTIONS);
-  if (fits) PetscCall(NumberNodes(aij, nodes, &fits));
-  if (fits) PetscCall(Connect(aij, nodes));
-  if (fits) PetscCall(Refresh(aij, nodes, &fits));
-  if (!fits) {
-    PetscCall(PetscObjectCompose(nodes->owner, "scalar", NULL));
-    nodes->scalar = NULL;
-    PetscCall(CountDirections(aij, &nodes->ndirections));
+  nodes->nrows       = rows->m;
+  nodes->ndirections = d;
+  *fits              = (PetscBool)(guess == INTERLEAVED);
+  if (guess != COMPONENTS && (d < 2 || d > SADDLE_MAX_DIRECTIONS)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Allocate(nodes, "slot", sizeof(PetscInt) * (size_t)rows->m, &nodes->slot));
+  if (guess == COMPONENTS) {
+    PetscCall(SaddleComponents(1, &rows->mat, SADDLE_COMPONENTS_COUPLED, nodes->slot, &nodes->ndirections));
+    if (nodes->ndirections < 2 || nodes->ndirections > SADDLE_MAX_DIRECTIONS) PetscFunctionReturn(PETSC_SUCCESS);
   }
-  nodes->copies = fits;
-  *found        = nodes;
+  for (PetscInt i = 0, c = rows->firstRow % d, node = rows->firstRow / d; i < rows->m; i++) {
+    if (guess != COMPONENTS) nodes->slot[i] = IsDecoupled(rows, i, &diagonal) ? SADDLE_DECOUPLED : guess == INTERLEAVED ? node * SaddleStride(d) + c : c;
+    nodes->nsingle += nodes->slot[i] == SADDLE_DECOUPLED;
+    nodes->nnodes += !c;
+    node += ++c == d;
+    c = c == d ? 0 : c;
+  }
+  PetscCall(Allocate(nodes, "single", sizeof(PetscInt) * (size_t)nodes->nsingle, &nodes->single));
+  PetscCall(Allocate(nodes, "diagonal", sizeof(PetscScalar) * (size_t)nodes->nsingle, &nodes->diagonal));
+  for (PetscInt i = 0, s = 0; i < rows->m; i++)
+    if (nodes->slot[i] == SADDLE_DECOUPLED) nodes->single[s++] = i;
+  PetscCall(guess == INTERLEAVED ? Connect(SaddleComm(rows->mat), nodes) : NumberCopies(rows, nodes));
+  if (guess == INTERLEAVED || nodes->copies) PetscCall(Refresh(rows, nodes, fits));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -287,15 +425,19 @@ static PetscErrorCode LookUp(Mat aij, SaddleNodes **nodes, PetscBool *current)
 PetscErrorCode SaddleMatGetNodes(Mat aij, SaddleNodes **nodes)
 {
   PetscObjectState pattern;
-  PetscBool        fits = PETSC_FALSE;
+  PetscBool        fits = PETSC_FALSE, coupled = PETSC_FALSE;
+  PetscInt         d = 1;
+  SaddleRows       rows;
 
   PetscFunctionBegin;
   PetscCall(LookUp(aij, nodes, &fits));
   if (fits) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetNonzeroState(aij, &pattern));
-  fits = (PetscBool)(*nodes && (*nodes)->pattern == pattern);
-  if (fits && (*nodes)->copies) PetscCall(Refresh(aij, *nodes, &fits));
-  if (!fits) PetscCall(Find(aij, nodes));
+  PetscCall(SaddleRowsGet(aij, &rows));
+  if (*nodes && (*nodes)->pattern == pattern) PetscCall(Refresh(&rows, *nodes, &fits));
+  if (!fits) PetscCall(SampleDirections(&rows, &d, &coupled));
+  for (int guess = coupled ? INTERLEAVED : INTERLEAVED_COPIES; !fits; guess++) PetscCall(Try(&rows, (Guess)guess, d, nodes, &fits));
+  PetscCall(SaddleRowsRestore(&rows));
   (*nodes)->pattern = pattern;
   PetscCall(PetscObjectGetId((PetscObject)aij, &(*nodes)->id));
   PetscCall(PetscObjectStateGet((PetscObject)aij, &(*nodes)->state));
@@ -304,5 +446,11 @@ PetscErrorCode SaddleMatGetNodes(Mat aij, SaddleNodes **nodes)
 
 PetscErrorCode SaddleMatMultByNodes(Mat aij, Vec x, Vec y)
 {
-  return MatMult(aij, x, y);
+  SaddleNodes *nodes   = NULL;
+  PetscBool    current = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(LookUp(aij, &nodes, &current));
+  PetscCall(current && nodes->copies && nodes->exact ? Multiply(nodes, x, y) : MatMult(aij, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,21 +2,34 @@
 #ifndef SADDLE_NODES_H
 #define SADDLE_NODES_H
 
+#include "linalg/lanes.h"
 #include "linalg/linalg.h"
+#include "linalg/memory.h"
 
 #define SADDLE_MAX_DIRECTIONS 3
+#define SADDLE_DECOUPLED      (-1)
+#define SADDLE_ELSEWHERE      (-2)
 
 typedef struct {
   PetscInt  ndirections; /* 1 if the matrix is no vector field */
   PetscBool copies;      /* but for decoupled rows, it is ndirections copies of one scalar operator */
   Mat       scalar;      /* that operator. It stays the same object while its pattern does. */
 
-  /* With copies. A nodal array holds the ndirections values of each of the rank's nodes in turn. */
+  /*
+    With two or three directions. A nodal array has SaddleStride(ndirections) places for each of the rank's nodes. With copies, the nodes are
+    the rows of `scalar`; else they are all groups of ndirections consecutive rows, each on the rank of its first.
+  */
   PetscInt     nnodes, nrows;
-  PetscInt    *label, *node; /* each row's copy or -1, and its number in `scalar` */
-  PetscSF      sf;           /* from a nodal array to the coupled rows */
+  PetscInt    *slot; /* each row's place in a nodal array, or SADDLE_DECOUPLED, or SADDLE_ELSEWHERE if its node is on another rank */
+  PetscSF      sf;   /* from a nodal array to rows of the last kind; NULL if no rank has any */
   PetscInt     nsingle, *single;
   PetscScalar *diagonal; /* of those decoupled rows */
+
+  /* With copies */
+  PetscInt    *first, *columns; /* each node's row in the first copy, and each local column's node if it is in that copy */
+  PetscBool    exact;           /* the copies agree to the last digits */
+  PetscScalar *in, *out;        /* nodal arrays for products, the first with ghosts */
+  PetscSF      halo;            /* of those ghosts, value by value */
 
   PetscObject      owner; /* a reference to it keeps all this alive */
   PetscObjectId    id;

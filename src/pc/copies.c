@@ -40,12 +40,12 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
   PetscCall(SaddleNodesGather(copies->nodes, b, copies->nodal));
   PetscCall(MatDenseGetArrayWrite(copies->columns[0], &a));
   for (PetscInt c = 0; c < d; c++)
-    for (PetscInt i = 0; i < n; i++) a[c * n + i] = copies->nodal[i * d + c];
+    for (PetscInt i = 0; i < n; i++) a[c * n + i] = copies->nodal[i * SaddleStride(d) + c];
   PetscCall(MatDenseRestoreArrayWrite(copies->columns[0], &a));
   PetscCall(Solve(copies, transpose));
   PetscCall(MatDenseGetArray(copies->columns[1], &a));
   for (PetscInt c = 0; c < d; c++)
-    for (PetscInt i = 0; i < n; i++) copies->nodal[i * d + c] = a[c * n + i];
+    for (PetscInt i = 0; i < n; i++) copies->nodal[i * SaddleStride(d) + c] = a[c * n + i];
   PetscCall(MatDenseRestoreArray(copies->columns[1], &a));
   PetscCall(SaddleNodesScatter(copies->nodes, copies->nodal, PETSC_TRUE, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -84,7 +84,7 @@ static PetscErrorCode PCSetUp_Copies(PC pc)
              PCSADDLECOPIES);
   PetscCall(DestroyWork(copies));
   PetscCall(SaddleNodesKeep(&copies->nodes, nodes));
-  PetscCall(PetscMalloc1(nodes->nnodes * nodes->ndirections, &copies->nodal));
+  PetscCall(PetscMalloc1(nodes->nnodes * SaddleStride(nodes->ndirections), &copies->nodal));
   for (int i = 0; i < 2; i++)
     PetscCall(MatCreateDense(SaddleComm(pc), nodes->nnodes, PETSC_DECIDE, PETSC_DECIDE, nodes->ndirections, NULL, &copies->columns[i]));
   PetscCall(PCSaddleCopiesGetPC(pc, &inner));

@@ -1,91 +1,163 @@
 /*
-  A V(1,1) cycle with Gauss-Seidel on up to three interleaved vectors at once. Its cost is memory traffic, so each level stores row i of
-  the lower triangle beside column i of the upper: one pass over both does a sweep and leaves the residual. For a symmetric matrix the
-  two are the same array, and exchanging them gives the transposed cycle.
-
-  Between ranks the sweep is Jacobi. Adding half the weight of a row's ghost entries to its diagonal, where that weight is large, keeps
-  the cycle positive definite on any number of ranks (Baker, Falgout, Kolev and Yang, SIAM J. Sci. Comput. 33, 2011).
+  A V(1,1) cycle with Gauss-Seidel by nodes. Its cost is memory traffic, so each level stores row i of the lower triangle beside column i
+  of the upper: one pass over both does a sweep and leaves the residual. For a symmetric matrix the two are the same array, and exchanging
+  them gives the transposed cycle. The vectors keep full precision, so the cycle is a linear operator. Between ranks the sweep is Jacobi.
 */
 #include <petscsf.h>
-#include "pc/multigrid/cycle.h"
+#include "pc/multigrid/hierarchy.h"
 
-#define MAX_WIDTH 3
-#define INLINE    static inline __attribute__((always_inline)) /* so that the loops over the width unroll */
+#define At(array, node) ((array) + (ptrdiff_t)(node)*SaddleStride(width))
 
-/* sum -= row i times x */
-INLINE void Gather(const int width, const SaddleSparse *m, PetscInt i, const PetscScalar *x, PetscScalar sum[])
+/* sum + row i times x */
+SADDLE_INLINE SaddleLanes Gather(const int width, const int bs, SaddleSparse m, PetscInt i, const PetscScalar *x)
 {
-  for (PetscInt k = m->i[i], end = m->i[i + 1]; k < end; k++)
-    for (int c = 0; c < width; c++) sum[c] -= m->a[k] * x[m->j[k] * width + c];
+  SaddleLanes sum = {0};
+
+  for (PetscInt k = m.i[i], end = m.i[i + 1]; k < end; k++) {
+    SaddleLanes term = {0};
+
+    if (bs == 1) sum = SaddleFma(sum, m.a[k], SaddleLoad(width, At(x, m.j[k])));
+    else {
+      for (int c = 0; c < bs; c++) term = SaddleFma(term, At(x, m.j[k])[c], SaddleLoadLine(bs, 0, m.a + (size_t)k * bs * bs, c));
+      sum = SaddleFma(sum, 1, term);
+    }
+  }
+  return sum;
 }
 
-/* y -= row i, as a column, times value */
-INLINE void Scatter(const int width, const SaddleSparse *m, PetscInt i, const PetscScalar value[], PetscScalar *y)
+/* y -= the transpose of row i times value */
+SADDLE_INLINE void Scatter(const int width, const int bs, SaddleSparse m, PetscInt i, SaddleLanes value, PetscScalar *y)
 {
-  for (PetscInt k = m->i[i], end = m->i[i + 1]; k < end; k++) {
-    const PetscScalar entry  = m->a[k];
-    PetscScalar      *target = y + m->j[k] * width;
-    PetscScalar       old[MAX_WIDTH];
+  for (PetscInt k = m.i[i], end = m.i[i + 1]; k < end; k++) {
+    SaddleLanes target = SaddleLoad(width, At(y, m.j[k]));
 
-    for (int c = 0; c < width; c++) old[c] = target[c];
-    for (int c = 0; c < width; c++) target[c] = old[c] - entry * value[c];
+    if (bs == 1) target = SaddleFma(target, -(PetscScalar)m.a[k], value);
+    else
+      for (int c = 0; c < bs; c++) target = SaddleFma(target, -SaddleLane(value, c), SaddleLoadLine(bs, 1, m.a + (size_t)k * bs * bs, c));
+    SaddleStore(width, target, At(y, m.j[k]));
   }
 }
 
-/* From x = 0; r becomes the residual, but for the other ranks' share. */
-INLINE void Forward(const int width, const SaddleLevelData *level, SaddleSparse rows, SaddleSparse columns, const PetscScalar *b, PetscScalar *x)
+SADDLE_INLINE SaddleLanes Divide(const int bs, const PetscScalar *inverse, PetscInt i, SaddleLanes v)
 {
-  PetscScalar *r = level->r, sum[MAX_WIDTH];
+  SaddleLanes x = {0};
 
-  for (PetscInt i = 0; i < level->n; i++) {
-    for (int c = 0; c < width; c++) sum[c] = b[i * width + c];
-    Gather(width, &rows, i, x, sum);
-    for (int c = 0; c < width; c++) sum[c] *= level->inverse[i];
-    for (int c = 0; c < width; c++) x[i * width + c] = sum[c];
-    for (int c = 0; c < width; c++) r[i * width + c] = 0;
-    Scatter(width, &columns, i, sum, r);
+  if (bs == 1) return SaddleFma(x, inverse[i], v);
+  for (int c = 0; c < bs; c++) x = SaddleFma(x, SaddleLane(v, c), SaddleLoad(bs, inverse + ((size_t)i * bs + c) * SaddleStride(bs)));
+  return x;
+}
+
+typedef struct {
+  const SaddleGrid          *level;
+  const SaddleInterpolation *P;
+  SaddleSparse               rows, columns;
+  const PetscScalar         *inverse, *b;
+  PetscScalar               *x;
+  PetscReal                  scale; /* of b */
+} Task;
+
+/* From x = 0; r becomes the residual, but for the other ranks' share. */
+SADDLE_INLINE void Forward(const int width, const int bs, const Task t)
+{
+  const SaddleLanes zero = {0};
+  PetscScalar      *r    = t.level->r;
+
+  for (PetscInt i = 0, n = t.level->n; i < n; i++) {
+    const SaddleLanes b = SaddleFma(zero, t.scale, SaddleLoad(width, At(t.b, i))),
+                      x = Divide(bs, t.inverse, i, SaddleFma(b, -1, Gather(width, bs, t.rows, i, t.x)));
+
+    SaddleStore(width, x, At(t.x, i));
+    SaddleStore(width, zero, At(r, i));
+    Scatter(width, bs, t.columns, i, x, r);
   }
 }
 
 /* r starts as the other ranks' share of the residual, and collects that of the rows already done. */
-INLINE void Backward(const int width, const SaddleLevelData *level, SaddleSparse rows, SaddleSparse columns, const PetscScalar *b, PetscScalar *x)
+SADDLE_INLINE void Backward(const int width, const int bs, const Task t)
 {
-  PetscScalar *r = level->r, sum[MAX_WIDTH];
+  PetscScalar *r = t.level->r;
 
-  for (PetscInt i = level->n - 1; i >= 0; i--) {
-    for (int c = 0; c < width; c++) sum[c] = b[i * width + c];
-    Gather(width, &rows, i, x, sum);
-    for (int c = 0; c < width; c++) sum[c] = (sum[c] + r[i * width + c]) * level->inverse[i];
-    for (int c = 0; c < width; c++) x[i * width + c] = sum[c];
-    Scatter(width, &columns, i, sum, r);
+  for (PetscInt i = t.level->n - 1; i >= 0; i--) {
+    const SaddleLanes old = Gather(width, bs, t.rows, i, t.x), b = SaddleFma(SaddleLoad(width, At(r, i)), t.scale, SaddleLoad(width, At(t.b, i)));
+    const SaddleLanes x = Divide(bs, t.inverse, i, SaddleFma(b, -1, old));
+
+    SaddleStore(width, x, At(t.x, i));
+    Scatter(width, bs, t.columns, i, x, r);
   }
 }
 
-/* coarse = -P^T r. This also clears r for the backward sweep. */
-INLINE void Restrict(const int width, const SaddleLevelData *level, SaddleSparse P)
+/* This also clears r for the backward sweep. */
+SADDLE_INLINE void Restrict(const int width, const Task t)
 {
-  PetscScalar *r = level->r, value[MAX_WIDTH];
+  const SaddleInterpolation P = *t.P;
+  PetscScalar              *r = t.level->r, *coarse = t.level->coarseB;
 
-  for (PetscInt i = 0; i < level->n; i++) {
-    for (int c = 0; c < width; c++) value[c] = r[i * width + c];
-    for (int c = 0; c < width; c++) r[i * width + c] = 0;
-    Scatter(width, &P, i, value, level->coarseB);
+  for (PetscInt i = 0; i < P.m; i++) {
+    const SaddleLanes value = SaddleLoad(width, At(r, i));
+
+    SaddleStore(width, (SaddleLanes){0}, At(r, i));
+    for (const SaddleChunk *chunk = P.chunks + P.start[i], *end = P.chunks + P.start[i + 1]; chunk < end; chunk++)
+      for (int k = 0; k < SADDLE_CHUNK; k++)
+        SaddleStore(width, SaddleFma(SaddleLoad(width, At(coarse, chunk->j[k])), chunk->w[k], value), At(coarse, chunk->j[k]));
   }
 }
 
-/* x -= P coarse, which undoes the sign of Restrict(). */
-INLINE void Interpolate(const int width, const SaddleLevelData *level, SaddleSparse P, PetscScalar *x)
+SADDLE_INLINE void Interpolate(const int width, const Task t)
 {
-  PetscScalar sum[MAX_WIDTH];
+  const SaddleInterpolation P      = *t.P;
+  const PetscScalar        *coarse = t.level->coarseX;
 
-  for (PetscInt i = 0; i < level->n; i++) {
-    for (int c = 0; c < width; c++) sum[c] = x[i * width + c];
-    Gather(width, &P, i, level->coarseX, sum);
-    for (int c = 0; c < width; c++) x[i * width + c] = sum[c];
+  for (PetscInt i = 0; i < P.m; i++) {
+    SaddleLanes x = SaddleLoad(width, At(t.x, i));
+
+    for (const SaddleChunk *chunk = P.chunks + P.start[i], *end = P.chunks + P.start[i + 1]; chunk < end; chunk++)
+      for (int k = 0; k < SADDLE_CHUNK; k++) x = SaddleFma(x, chunk->w[k], SaddleLoad(width, At(coarse, chunk->j[k])));
+    SaddleStore(width, x, At(t.x, i));
   }
 }
 
-#define ForWidth(width, Kernel, ...) ((width) == 1 ? Kernel(1, __VA_ARGS__) : (width) == 2 ? Kernel(2, __VA_ARGS__) : Kernel(3, __VA_ARGS__))
+/* r -= (what the sweeps leave out of the matrix) x: the ghost entries, less what was added to the diagonal. */
+SADDLE_INLINE void SubtractRest(const int width, const int bs, PetscBool transpose, const Task t)
+{
+  const SaddleGrid *level = t.level;
+
+  for (PetscInt e = 0; e < level->nedge; e++) {
+    const SaddleLanes x = SaddleLoad(width, At(t.x, level->edge[e]));
+    SaddleLanes       r = SaddleLoad(width, At(level->r, level->edge[e]));
+
+    for (int c = 0; c < width; c++) SaddleLane(r, c) += level->excess[e * bs + c % bs] * SaddleLane(x, c);
+    if (transpose) Scatter(width, bs, level->outer, e, x, level->ghosts);
+    else r = SaddleFma(r, -1, Gather(width, bs, level->outer, e, level->ghosts));
+    SaddleStore(width, r, At(level->r, level->edge[e]));
+  }
+}
+
+typedef enum {
+  FORWARD,
+  BACKWARD,
+  RESTRICT,
+  INTERPOLATE,
+  REST,
+  REST_TRANSPOSED
+} Stage;
+
+SADDLE_INLINE void RunStage(const int width, const int bs, Stage stage, const Task *task)
+{
+  if (stage == FORWARD) Forward(width, bs, *task);
+  else if (stage == BACKWARD) Backward(width, bs, *task);
+  else if (stage == RESTRICT) Restrict(width, *task);
+  else if (stage == INTERPOLATE) Interpolate(width, *task);
+  else SubtractRest(width, bs, (PetscBool)(stage == REST_TRANSPOSED), *task);
+}
+
+SADDLE_KERNEL static void Run(const SaddleCycle *cycle, Stage stage, const Task *task)
+{
+  if (cycle->width == 1) RunStage(1, 1, stage, task);
+  else if (cycle->bs == 2) RunStage(2, 2, stage, task);
+  else if (cycle->bs == 3) RunStage(3, 3, stage, task);
+  else if (cycle->width == 2) RunStage(2, 1, stage, task);
+  else RunStage(3, 1, stage, task);
+}
 
 static PetscErrorCode Share(const SaddleCycle *cycle, PetscSF sf, const PetscScalar owned[], PetscScalar ghosts[])
 {
@@ -103,79 +175,73 @@ static PetscErrorCode Collect(const SaddleCycle *cycle, PetscSF sf, const PetscS
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* r -= (what the sweeps leave out of the matrix) x: the ghost entries, less what was added to the diagonal for them. */
-static PetscErrorCode SubtractRest(const SaddleCycle *cycle, const SaddleLevelData *level, PetscBool transpose, const PetscScalar x[])
+static PetscErrorCode AddRest(const SaddleCycle *cycle, PetscBool transpose, const Task *task)
 {
-  const int width = (int)cycle->width;
+  const SaddleGrid *level = task->level;
 
   PetscFunctionBegin;
-  PetscCall(transpose ? PetscArrayzero(level->ghosts, level->nghosts * width) : Share(cycle, level->halo, x, level->ghosts));
-  for (PetscInt e = 0; e < level->nedge; e++) {
-    const PetscInt i = level->edge[e] * width;
-
-    for (int c = 0; c < width; c++) level->r[i + c] += level->excess[e] * x[i + c];
-    if (transpose) Scatter(width, &level->outer, e, x + i, level->ghosts);
-    else Gather(width, &level->outer, e, level->ghosts, level->r + i);
-  }
+  PetscCall(transpose ? PetscArrayzero(level->ghosts, level->nghosts * SaddleStride(cycle->width)) : Share(cycle, level->halo, task->x, level->ghosts));
+  Run(cycle, transpose ? REST_TRANSPOSED : REST, task);
   if (transpose) PetscCall(Collect(cycle, level->halo, level->ghosts, level->r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* With the factors L U, where L has a unit diagonal, or with U^T L^T. */
-static PetscErrorCode SolveDense(const SaddleCycle *cycle, const SaddleLevelData *level, PetscBool transpose, const PetscScalar b[], PetscScalar x[])
+static void SolveDense(const SaddleCycle *cycle, PetscBool transpose, const Task *task)
 {
-  const PetscInt     n = cycle->ndense, width = cycle->width, down = transpose ? 1 : n, across = transpose ? n : 1;
-  const PetscScalar *lu  = cycle->dense;
-  PetscScalar       *all = cycle->denseWork;
+  const PetscInt     bs = cycle->bs, n = task->level->n * bs, down = transpose ? 1 : n, across = transpose ? n : 1, stride = SaddleStride(cycle->width);
+  const PetscScalar *lu = task->level->dense;
+  PetscScalar       *y  = task->level->r;
 
-  PetscFunctionBegin;
-  PetscCall(PetscArrayzero(all, n * width));
-  PetscCall(PetscArraycpy(all + cycle->denseStart * width, b, level->n * width));
-  if (level->halo) SaddleAllreduce(all, n * width, MPIU_SCALAR, MPIU_SUM, cycle->comm);
-  for (PetscScalar *y = all; y < all + width; y++) {
+  for (PetscInt c = 0; c < cycle->width; c += bs) {
     for (PetscInt i = 0; i < n; i++) {
-      for (PetscInt k = 0; k < i; k++) y[i * width] -= lu[i * down + k * across] * y[k * width];
-      if (transpose) y[i * width] /= lu[i * n + i];
+      PetscScalar sum = task->scale * task->b[i / bs * stride + i % bs + c];
+
+      for (PetscInt k = 0; k < i; k++) sum -= lu[i * down + k * across] * y[k];
+      y[i] = transpose ? sum / lu[i * n + i] : sum;
     }
     for (PetscInt i = n - 1; i >= 0; i--) {
-      for (PetscInt k = i + 1; k < n; k++) y[i * width] -= lu[i * down + k * across] * y[k * width];
-      if (!transpose) y[i * width] /= lu[i * n + i];
+      PetscScalar sum = y[i];
+
+      for (PetscInt k = i + 1; k < n; k++) sum -= lu[i * down + k * across] * y[k];
+      task->x[i / bs * stride + i % bs + c] = y[i] = transpose ? sum : sum / lu[i * n + i];
     }
   }
-  PetscCall(PetscArraycpy(x, all + cycle->denseStart * width, level->n * width));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Visit(const SaddleCycle *cycle, PetscInt l, PetscBool transpose, const PetscScalar b[], PetscScalar x[])
+static PetscErrorCode Visit(const SaddleCycle *cycle, int l, PetscBool transpose, const PetscScalar b[], PetscScalar x[])
 {
-  const SaddleLevelData *level    = &cycle->levels[l];
-  const PetscInt         width    = cycle->width;
-  const PetscBool        coarsest = (PetscBool)(l == cycle->nlevels - 1);
-  const SaddleSparse     rows = transpose ? level->upper : level->lower, columns = transpose ? level->lower : level->upper;
+  const SaddleGrid      *level  = &cycle->levels[l];
+  const SaddleNumbering *coarse = &cycle->P[l].columns;
+  const int              width  = cycle->width;
+  const Task task = {level, &cycle->P[l], level->triangle[transpose], level->triangle[!transpose], level->inverse[transpose], b, x, l ? 1 : cycle->scale};
 
   PetscFunctionBegin;
-  if (coarsest && cycle->ndense) PetscFunctionReturn(SolveDense(cycle, level, transpose, b, x));
-  ForWidth(width, Forward, level, rows, columns, b, x);
-  if (coarsest) PetscCall(PetscArrayzero(level->r, level->n * width));
-  else {
-    PetscCall(SubtractRest(cycle, level, transpose, x));
-    PetscCall(PetscArrayzero(level->coarseB, (level[1].n + level->ncoarseGhosts) * width));
-    ForWidth(width, Restrict, level, level->P);
-    PetscCall(Collect(cycle, level->coarseHalo, level->coarseB + level[1].n * width, level->coarseB));
-    PetscCall(Visit(cycle, l + 1, transpose, level->coarseB, level->coarseX));
-    PetscCall(Share(cycle, level->coarseHalo, level->coarseX, level->coarseX + level[1].n * width));
-    ForWidth(width, Interpolate, level, level->P, x);
+  if (level->dense) {
+    SolveDense(cycle, transpose, &task);
+    PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(SubtractRest(cycle, level, transpose, x));
-  ForWidth(width, Backward, level, rows, columns, b, x);
+  Run(cycle, FORWARD, &task);
+  if (l == cycle->nlevels - 1) PetscCall(PetscArrayzero(level->r, level->n * SaddleStride(width)));
+  else {
+    PetscCall(AddRest(cycle, transpose, &task));
+    PetscCall(PetscArrayzero(level->coarseB, (coarse->n + coarse->nghosts) * SaddleStride(width)));
+    Run(cycle, RESTRICT, &task);
+    PetscCall(Collect(cycle, level->coarseHalo, At(level->coarseB, coarse->n), level->coarseB));
+    PetscCall(Visit(cycle, l + 1, transpose, level->coarseB, level->coarseX));
+    PetscCall(Share(cycle, level->coarseHalo, level->coarseX, At(level->coarseX, coarse->n)));
+    Run(cycle, INTERPOLATE, &task);
+  }
+  PetscCall(AddRest(cycle, transpose, &task));
+  Run(cycle, BACKWARD, &task);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleCycleApply(SaddleCycle *cycle, PetscBool transpose, const PetscScalar b[], PetscScalar x[])
+PetscErrorCode SaddleCycleApply(const SaddleCycle *cycle, PetscBool transpose, const PetscScalar b[], PetscScalar x[])
 {
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(SaddleEventCycle, 0, 0, 0, 0));
-  PetscCall(Visit(cycle, 0, transpose, b, x));
+  PetscCall(Visit(cycle, 0, transpose ? PETSC_TRUE : PETSC_FALSE, b, x));
   PetscCall(PetscLogFlops(cycle->flops));
   PetscCall(PetscLogEventEnd(SaddleEventCycle, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);

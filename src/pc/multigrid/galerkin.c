@@ -1,204 +1,121 @@
-/*
-  The coarse matrix P^T A P for new values of A, with the interpolation that the cycle already holds. MatPtAP() would need a second
-  copy of P and a symbolic product of its own.
-*/
-#include "pc/multigrid/cycle.h"
+/* The coarse matrix P^T A P, a row at a time: that row of P^T A is summed up first, and then multiplied by P. */
+#include "pc/multigrid/hierarchy.h"
 
-struct SaddleGalerkin {
-  PetscInt     ncolumns, *global; /* the coarse unknowns that this rank meets: its own first */
-  SaddleSparse P, R;              /* P for the rank's rows and A's ghosts; and the transpose of the former */
-  PetscCount   nentries;          /* that the rank adds to the product, always in the same order */
-  Mat          coarse;
-};
-
-/* A sparse vector that is being summed up */
+/* A sparse row of blocks that is being summed up. It also takes the negative columns of a chunk's unused places, and never lists them. */
 typedef struct {
-  PetscInt     n, *list;
-  PetscBool   *listed;
+  PetscInt     n, *list, *latest; /* the row that last listed a column, counted from 1 */
   PetscScalar *values;
 } Sum;
 
-static inline void Add(Sum *sum, PetscInt index, PetscScalar value)
+typedef struct {
+  PetscInt row;
+  float    w;
+} Weight;
+
+SADDLE_INLINE void Add(const int size, Sum *sum, PetscInt row, PetscInt column, PetscReal weight, const PetscScalar *restrict block)
 {
-  sum->list[sum->n] = index; /* kept only if the count moves on, which spares a branch */
-  sum->n += !sum->listed[index];
-  sum->listed[index] = PETSC_TRUE;
-  sum->values[index] += value;
+  PetscScalar *restrict target = sum->values + (ptrdiff_t)column * size;
+
+  sum->list[sum->n] = column; /* kept only if the count moves on, which spares a branch that cannot be predicted */
+  sum->n += (sum->latest[column] <= row) & (column >= 0);
+  sum->latest[column] = row + 1;
+  SaddleAddScaled(size, weight, block, target);
 }
 
-static inline PetscScalar Take(Sum *sum, PetscInt index)
+SADDLE_INLINE void Take(const int size, const Sum *sum, PetscInt column, PetscScalar block[])
 {
-  const PetscScalar value = sum->values[index];
-
-  sum->values[index] = 0;
-  sum->listed[index] = PETSC_FALSE;
-  return value;
+  memcpy(block, sum->values + (ptrdiff_t)column * size, sizeof(PetscScalar) * size);
+  memset(sum->values + (ptrdiff_t)column * size, 0, sizeof(PetscScalar) * size);
 }
 
-/* With global columns. The ghosts' rows come one entry at a time, since rows of P are short. */
-static PetscErrorCode GatherInterpolation(SaddleRows *A, const SaddleRows *P, SaddleSparse *gathered)
+SADDLE_INLINE void MultiplyRow(const int size, const SaddleRows *A, const SaddleInterpolation *P, const Weight *r, const Weight *end, PetscInt row,
+                               const Sum sums[2], SaddleOperator *product)
 {
-  const PetscInt *i = P->part[0].i, width = SaddleWidth(A);
-  PetscInt       *numbers, longest        = 0;
-  PetscScalar    *values;
-
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc2(width, &numbers, width, &values));
-  for (PetscInt row = 0; row < A->m; row++) {
-    numbers[row] = i[row + 1] - i[row];
-    longest      = PetscMax(longest, numbers[row]);
-  }
-  SaddleAllreduce(&longest, 1, MPIU_INT, MPI_MAX, SaddleComm(A->mat));
-  PetscCall(SaddleRowsShare(A, MPIU_INT, numbers));
-  PetscCall(SaddleSparseAllocate(width, i[A->m] + longest * A->nghosts, gathered));
-  for (PetscInt row = 0; row < width; row++) gathered->i[row + 1] = gathered->i[row] + numbers[row];
-  for (PetscInt k = 0; k < longest; k++) {
-    for (PetscInt row = 0; row < A->m; row++) {
-      const PetscBool present = (PetscBool)(i[row] + k < i[row + 1]);
-
-      numbers[row] = present ? SaddleGlobal(P, P->part[0].j[i[row] + k]) : -1;
-      values[row]  = present ? P->part[0].a[i[row] + k] : 0;
-    }
-    PetscCall(SaddleRowsShare(A, MPIU_INT, numbers));
-    PetscCall(SaddleRowsShare(A, MPIU_SCALAR, values));
-    for (PetscInt row = 0; row < width; row++) {
-      if (numbers[row] < 0) continue;
-      gathered->j[gathered->i[row] + k] = numbers[row];
-      gathered->a[gathered->i[row] + k] = values[row];
-    }
-  }
-  PetscCall(PetscFree2(numbers, values));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode NumberColumns(SaddleGalerkin *product, PetscInt nentries, PetscInt first, PetscInt nowned)
-{
-  PetscInt *j = product->P.j, *others, nothers = 0;
-
-  PetscFunctionBegin;
-  for (PetscInt k = 0; k < nentries; k++) nothers += j[k] < first || j[k] >= first + nowned;
-  PetscCall(PetscMalloc1(nowned + nothers + 1, &product->global));
-  for (PetscInt column = 0; column < nowned; column++) product->global[column] = first + column;
-  others  = product->global + nowned;
-  nothers = 0;
-  for (PetscInt k = 0; k < nentries; k++)
-    if (j[k] < first || j[k] >= first + nowned) others[nothers++] = j[k];
-  PetscCall(PetscSortRemoveDupsInt(&nothers, others));
-  for (PetscInt k = 0; k < nentries; k++) {
-    PetscInt place = j[k] - first - nowned;
-
-    if (j[k] < first || j[k] >= first + nowned) PetscCall(PetscFindInt(j[k], nothers, others, &place));
-    j[k] = nowned + place;
-  }
-  product->ncolumns = nowned + nothers;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Transpose(SaddleGalerkin *product, PetscInt nrows)
-{
-  const SaddleSparse *P = &product->P;
-  SaddleSparse       *R = &product->R;
-
-  PetscFunctionBegin;
-  PetscCall(SaddleSparseAllocate(product->ncolumns, P->i[nrows], R));
-  PetscCall(PetscArrayzero(R->i, product->ncolumns + 2));
-  for (PetscInt k = 0; k < P->i[nrows]; k++) R->i[P->j[k] + 2]++;
-  for (PetscInt column = 0; column < product->ncolumns; column++) R->i[column + 2] += R->i[column + 1];
-  for (PetscInt row = 0; row < nrows; row++)
-    for (PetscInt k = P->i[row]; k < P->i[row + 1]; k++) {
-      const PetscInt place = R->i[P->j[k] + 1]++;
-
-      R->j[place] = row;
-      R->a[place] = P->a[k];
-    }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* One row of R A is summed in sums[0], and that times P is left in sums[1]. */
-static void MultiplyRow(const SaddleGalerkin *product, const SaddleRows *A, PetscInt row, Sum sums[2])
-{
-  const SaddleSparse P = product->P, R = product->R;
+  const PetscInt    *start  = P->start;
+  const SaddleChunk *chunks = P->chunks;
+  const PetscInt     first  = product->i[row];
   Sum                fine = sums[0], coarse = sums[1];
 
-  fine.n = coarse.n = 0;
-  for (PetscInt r = R.i[row]; r < R.i[row + 1]; r++)
-    SaddleForEntries(A, R.j[r], s, k) Add(&fine, SaddleColumn(A, s, k), R.a[r] * SaddleValue(A, s, k));
+  coarse.list = product->j + first;
+  for (; r < end; r++)
+    for (int s = 0; s < A->nparts; s++) {
+      const PetscInt    *j = A->part[s].j, offset = A->part[s].offset;
+      const PetscScalar *a = A->part[s].a;
+      const PetscReal    w = r->w;
+
+      for (PetscInt k = A->part[s].i[r->row], last = A->part[s].i[r->row + 1]; k < last; k++) Add(size, &fine, row, j[k] + offset, w, a + (size_t)k * size);
+    }
   for (PetscInt l = 0; l < fine.n; l++) {
-    const PetscInt    column = fine.list[l];
-    const PetscScalar value  = Take(&fine, column);
+    const PetscInt column = fine.list[l];
+    PetscScalar    block[SADDLE_MAX_BLOCK];
 
-    for (PetscInt k = P.i[column]; k < P.i[column + 1]; k++) Add(&coarse, P.j[k], value * P.a[k]);
+    Take(size, &fine, column, block);
+    for (const SaddleChunk *chunk = chunks + start[column], *last = chunks + start[column + 1]; chunk < last; chunk++)
+      for (int k = 0; k < SADDLE_CHUNK; k++) Add(size, &coarse, row, chunk->j[k], chunk->w[k], block);
   }
-  sums[1].n = coarse.n;
+  for (PetscInt l = 0; l < coarse.n; l++) Take(size, &coarse, coarse.list[l], product->a + (size_t)(first + l) * size);
+  product->i[row + 1] = first + coarse.n;
 }
 
-/* The entries' values, and until the matrix exists their places too, in arrays that grow as they must */
-static PetscErrorCode Multiply(SaddleGalerkin *product, const SaddleRows *A, PetscInt *places[2], PetscScalar **values)
+SADDLE_KERNEL static void MultiplyRowOfBlocks(const SaddleRows *A, const SaddleInterpolation *P, const Weight *r, const Weight *end, PetscInt row,
+                                              const Sum sums[2], SaddleOperator *product)
 {
-  const PetscInt sizes[2] = {SaddleWidth(A), product->ncolumns};
-  PetscCount     count = 0, capacity = product->nentries;
-  Sum            sums[2] = {{0}};
+  if (product->bs == 1) MultiplyRow(1, A, P, r, end, row, sums, product);
+  else if (product->bs == 2) MultiplyRow(4, A, P, r, end, row, sums, product);
+  else MultiplyRow(9, A, P, r, end, row, sums, product);
+}
+
+/* Row c of the transpose starts at (*starts)[c + SADDLE_CHUNK]. */
+static PetscErrorCode Transpose(const SaddleInterpolation *P, PetscInt ncolumns, PetscInt **starts, Weight **weights)
+{
+  PetscInt *next;
 
   PetscFunctionBegin;
-  for (int s = 0; s < 2; s++) PetscCall(PetscCalloc3(sizes[s] + 1, &sums[s].list, sizes[s], &sums[s].listed, sizes[s], &sums[s].values));
-  PetscCall(PetscMalloc1(capacity, values));
-  for (PetscInt row = 0; row < product->ncolumns; row++) {
-    MultiplyRow(product, A, row, sums);
-    if (count + sums[1].n > capacity) {
-      capacity = 2 * capacity + product->ncolumns;
-      PetscCall(PetscRealloc(sizeof(PetscScalar) * (size_t)capacity, values));
-      for (int s = 0; s < 2; s++) PetscCall(PetscRealloc(sizeof(PetscInt) * (size_t)capacity, &places[s]));
-    }
-    for (PetscInt l = 0; l < sums[1].n; l++, count++) {
-      (*values)[count] = Take(&sums[1], sums[1].list[l]);
-      if (product->coarse) continue;
-      places[0][count] = product->global[row];
-      places[1][count] = product->global[sums[1].list[l]];
-    }
-  }
-  product->nentries = count;
-  for (int s = 0; s < 2; s++) PetscCall(PetscFree3(sums[s].list, sums[s].listed, sums[s].values));
+  PetscCall(PetscCalloc1(ncolumns + SADDLE_CHUNK + 2, starts));
+  PetscCall(SaddleMallocLarge((size_t)P->start[P->m] * SADDLE_CHUNK, weights));
+  next = *starts + SADDLE_CHUNK + 1;
+  for (PetscInt c = 0; c < P->start[P->m]; c++)
+    for (int k = 0; k < SADDLE_CHUNK; k++) next[P->chunks[c].j[k] + 1]++;
+  for (PetscInt column = -SADDLE_CHUNK; column < ncolumns; column++) next[column + 1] += next[column];
+  for (PetscInt row = 0; row < P->m; row++)
+    for (PetscInt c = P->start[row]; c < P->start[row + 1]; c++)
+      for (int k = 0; k < SADDLE_CHUNK; k++) (*weights)[next[P->chunks[c].j[k]]++] = (Weight){row, P->chunks[c].w[k]};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleGalerkinUpdate(SaddleGalerkin **pointer, SaddleRows *A, const SaddleRows *P, Mat *coarse)
+PetscErrorCode SaddleGalerkin(const SaddleOperator *A, SaddleInterpolation *P, SaddleOperator *coarse)
 {
-  SaddleGalerkin *product   = *pointer;
-  PetscInt       *places[2] = {NULL};
-  PetscScalar    *values    = NULL;
+  const size_t size = (size_t)A->bs * (size_t)A->bs;
+  PetscInt     n, capacity = 0, *starts, *latest[2];
+  PetscScalar *values[2];
+  Weight      *weights;
+  Sum          sums[2] = {{0}};
 
   PetscFunctionBegin;
-  if (!product) {
-    PetscCall(PetscNew(pointer));
-    product = *pointer;
-    PetscCall(GatherInterpolation(A, P, &product->P));
-    PetscCall(NumberColumns(product, product->P.i[SaddleWidth(A)], P->firstColumn, P->n));
-    PetscCall(Transpose(product, A->m));
-  }
-  PetscCall(Multiply(product, A, places, &values));
-  if (!product->coarse) {
-    PetscCall(MatCreate(SaddleComm(A->mat), &product->coarse));
-    PetscCall(MatSetSizes(product->coarse, P->n, P->n, PETSC_DETERMINE, PETSC_DETERMINE));
-    PetscCall(MatSetType(product->coarse, MATAIJ));
-    PetscCall(MatSetPreallocationCOO(product->coarse, product->nentries, places[0], places[1]));
-  }
-  PetscCall(MatSetValuesCOO(product->coarse, values, INSERT_VALUES));
-  PetscCall(PetscFree(values));
-  for (int s = 0; s < 2; s++) PetscCall(PetscFree(places[s]));
-  *coarse = product->coarse;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  PetscCall(SaddleInterpolationShare(A, P));
+  n       = P->columns.n + P->columns.nghosts;
+  *coarse = (SaddleOperator){.comm = A->comm, .bs = A->bs, .columns = {.first = P->columns.first, .n = P->columns.n}};
+  for (PetscInt g = 0, local; g < P->columns.nghosts; g++) PetscCall(SaddleNumberingFind(&coarse->columns, P->columns.ghosts[g], &local));
+  PetscCall(Transpose(P, n, &starts, &weights));
+  PetscCall(PetscMalloc1(SaddleWidth(&A->rows) + 1, &sums[0].list));
+  for (int s = 0; s < 2; s++) {
+    const size_t length = (size_t)(s ? n : SaddleWidth(&A->rows)) + SADDLE_CHUNK;
 
-PetscErrorCode SaddleGalerkinDestroy(SaddleGalerkin **pointer)
-{
-  SaddleGalerkin *product = *pointer;
+    PetscCall(PetscCalloc2(length, &latest[s], length * size, &values[s]));
+    sums[s].latest = latest[s] + SADDLE_CHUNK;
+    sums[s].values = values[s] + SADDLE_CHUNK * size;
+  }
+  PetscCall(PetscCalloc1(n + 1, &coarse->i));
+  for (PetscInt row = 0; row < n; row++) {
+    const PetscInt *start = starts + SADDLE_CHUNK + row, used = coarse->i[row];
 
-  PetscFunctionBegin;
-  if (!product) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscFree3(product->P.i, product->P.j, product->P.a));
-  PetscCall(PetscFree3(product->R.i, product->R.j, product->R.a));
-  PetscCall(PetscFree(product->global));
-  PetscCall(MatDestroy(&product->coarse));
-  PetscCall(PetscFree(*pointer));
+    if (used + n >= capacity) PetscCall(SaddleOperatorReserve(coarse, used, capacity = 2 * (used + n) + SaddleCountEntries(&A->rows)));
+    MultiplyRowOfBlocks(&A->rows, P, weights + start[0], weights + start[1], row, sums, coarse);
+  }
+  for (int s = 1; s >= 0; s--) PetscCall(PetscFree2(latest[s], values[s]));
+  PetscCall(PetscFree(sums[0].list));
+  PetscCall(PetscFree(weights));
+  PetscCall(PetscFree(starts));
+  PetscCall(SaddleOperatorAssemble(coarse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,77 +1,96 @@
-/* Copies the levels of a multigrid hierarchy into the form that the cycle runs on. */
+/* Copies a level into the form that the cycle runs on, and prepares its smoother or its factors. */
 #include <petscsf.h>
-#include "pc/multigrid/cycle.h"
+#include "pc/multigrid/hierarchy.h"
 
-#define MAX_DENSE_ROWS 256
-
-PetscErrorCode SaddleCycleCreate(MPI_Comm comm, PetscInt width, PetscBool symmetric, SaddleCycle **cycle)
+static PetscErrorCode Allocate(PetscInt rows, PetscInt entries, int bs, SaddleSparse *m)
 {
   PetscFunctionBegin;
-  PetscCall(PetscNew(cycle));
-  (*cycle)->comm      = comm;
-  (*cycle)->width     = width;
-  (*cycle)->symmetric = (PetscBool)(symmetric && !PetscDefined(USE_COMPLEX));
-  (*cycle)->unit      = MPIU_SCALAR;
-  if (width > 1) { /* PetscSF 3.18 cannot sum a contiguous type of length one */
-    PetscCallMPI(MPI_Type_contiguous((int)width, MPIU_SCALAR, &(*cycle)->unit));
-    PetscCallMPI(MPI_Type_commit(&(*cycle)->unit));
+  PetscCall(PetscCalloc1(rows + 2, &m->i));
+  PetscCall(SaddleMallocLarge(entries + 1, &m->j));
+  PetscCall(SaddleMallocLarge((size_t)(entries + 1) * bs * bs + 4, &m->a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A power of two that brings typical off-diagonal entries to about 1 */
+static PetscErrorCode ChooseScale(const SaddleOperator *A, PetscReal *scale)
+{
+  const SaddleRows *rows    = &A->rows;
+  PetscReal         sums[2] = {0, 0};
+
+  PetscFunctionBegin;
+  for (PetscInt row = 0; row < rows->m; row += sums[1] < 16 ? 1 : 61) {
+    PetscReal largest = 0;
+
+    SaddleForEntries(rows, row, s, k)
+      if (SaddleColumn(rows, s, k) != row) largest = PetscMax(largest, PetscAbsScalar(rows->part[s].a[(size_t)k * A->bs * A->bs]));
+    if (!(largest > 0 && largest < PETSC_MAX_REAL)) continue;
+    sums[0] += PetscLog2Real(largest);
+    sums[1]++;
   }
+  SaddleAllreduce(sums, 2, MPIU_REAL, MPIU_SUM, A->comm);
+  *scale = PetscPowRealInt(2, -(PetscInt)PetscFloorReal(sums[0] / PetscMax(sums[1], 1)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleSparseAllocate(PetscInt rows, PetscInt entries, SaddleSparse *m)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc3(rows + 2, &m->i, entries + 1, &m->j, entries + 1, &m->a));
-  m->i[0] = 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Leaves the diagonal in level->inverse. */
-static PetscErrorCode CopyLower(const SaddleRows *A, SaddleLevelData *level)
+/*
+  Rounds the lower triangle, and counts the upper one by columns. What rounding takes from a row goes to its diagonal block, which keeps
+  full precision: the row sums then stay, and with them the small eigenvalues, however large the jumps in the coefficient.
+*/
+SADDLE_INLINE void CopyLower(const int bs, const SaddleRows *A, PetscReal scale, SaddleSparse lower, PetscScalar diagonal[])
 {
   const PetscInt *i = A->part[0].i, *j = A->part[0].j;
-  SaddleSparse   *lower = &level->lower;
   PetscInt        count = 0;
 
-  PetscFunctionBegin;
-  for (PetscInt row = 0; row < A->m; row++)
-    for (PetscInt k = i[row]; k < i[row + 1]; k++) count += j[k] < row;
-  PetscCall(SaddleSparseAllocate(A->m, count, lower));
-  count = 0;
   for (PetscInt row = 0; row < A->m; row++) {
-    level->inverse[row] = 0;
+    PetscScalar sum[SADDLE_MAX_BLOCK] = {0};
+
     for (PetscInt k = i[row]; k < i[row + 1]; k++) {
-      lower->j[count] = j[k]; /* kept only if the count moves on, which spares a branch that cannot be predicted */
-      lower->a[count] = A->part[0].a[k];
+      const PetscReal off = j[k] != row;
+
+      lower.j[count] = (int)j[k]; /* kept only if the count moves on, which spares a branch that cannot be predicted */
+      for (int e = 0; e < bs * bs; e++) {
+        const PetscScalar value = scale * A->part[0].a[(size_t)k * bs * bs + e];
+        const SaddleEntry entry = (SaddleEntry)(off * value);
+
+        lower.a[(size_t)count * bs * bs + e] = entry;
+        sum[e] += value - entry;
+      }
       count += j[k] < row;
-      if (j[k] == row) level->inverse[row] = A->part[0].a[k];
     }
-    lower->i[row + 1] = count;
+    for (int e = 0; e < bs * bs; e++) diagonal[(size_t)row * bs * bs + e] = sum[e];
+    lower.i[row + 1] = count;
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  for (int e = 0; e < 4; e++) lower.a[(size_t)count * bs * bs + e] = 0;
 }
 
-static PetscErrorCode CopyUpperByColumns(const SaddleRows *A, SaddleLevelData *level)
+SADDLE_KERNEL static void CopyLowerBlocks(const SaddleOperator *A, PetscReal scale, SaddleSparse lower, PetscScalar diagonal[])
 {
-  const PetscInt *i = A->part[0].i, *j = A->part[0].j;
-  SaddleSparse   *upper = &level->upper;
+  if (A->bs == 1) CopyLower(1, &A->rows, scale, lower, diagonal);
+  else if (A->bs == 2) CopyLower(2, &A->rows, scale, lower, diagonal);
+  else CopyLower(3, &A->rows, scale, lower, diagonal);
+}
+
+static PetscErrorCode CopyUpper(const SaddleOperator *A, PetscReal scale, SaddleSparse *upper)
+{
+  const PetscInt *i = A->rows.part[0].i, *j = A->rows.part[0].j, n = A->rows.m, bs = A->bs;
 
   PetscFunctionBegin;
-  PetscCall(SaddleSparseAllocate(A->m, A->m ? i[A->m] - level->lower.i[A->m] : 0, upper));
+  PetscCall(Allocate(n, i[n], A->bs, upper));
   /* Counted two places ahead, the starts end up one place ahead, where filling advances them to their final values. */
-  PetscCall(PetscArrayzero(upper->i, A->m + 2));
-  for (PetscInt row = 0; row < A->m; row++)
-    for (PetscInt k = i[row]; k < i[row + 1]; k++) upper->i[j[k] + 2] += j[k] > row;
-  for (PetscInt row = 0; row < A->m; row++) upper->i[row + 2] += upper->i[row + 1];
-  for (PetscInt row = 0; row < A->m; row++)
+  for (PetscInt row = 0; row < n; row++)
     for (PetscInt k = i[row]; k < i[row + 1]; k++)
-      if (j[k] > row) {
-        const PetscInt place = upper->i[j[k] + 1]++;
+      if (j[k] < n) upper->i[j[k] + 2] += j[k] > row;
+  for (PetscInt row = 0; row < n; row++) upper->i[row + 2] += upper->i[row + 1];
+  for (PetscInt row = 0; row < n; row++)
+    for (PetscInt k = i[row]; k < i[row + 1]; k++)
+      if (j[k] > row && j[k] < n) {
+        const size_t place = (size_t)upper->i[j[k] + 1]++;
 
-        upper->j[place] = row;
-        upper->a[place] = A->part[0].a[k];
+        upper->j[place] = (int)row;
+        for (int r = 0; r < bs; r++)
+          for (int c = 0; c < bs; c++) upper->a[(place * bs + r) * bs + c] = (SaddleEntry)(scale * A->rows.part[0].a[((size_t)k * bs + c) * bs + r]);
       }
+  PetscCall(PetscArrayzero(upper->a + (size_t)upper->i[n] * bs * bs, 4));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -79,162 +98,207 @@ static PetscErrorCode CopyUpperByColumns(const SaddleRows *A, SaddleLevelData *l
   `size` is the finest diagonal summed over what a coarse unknown stands for. A pivot that is round-off beside it belongs to a null
   vector; putting `size` in its place gives a generalized inverse, so singular matrices need no further care.
 */
-static PetscScalar SafePivot(PetscScalar pivot, PetscScalar size)
+static inline PetscScalar SafePivot(PetscScalar pivot, PetscReal size)
 {
-  if (PetscAbsScalar(pivot) > 64 * PETSC_MACHINE_EPSILON * PetscAbsScalar(size)) return pivot;
-  return size != 0 ? PetscAbsScalar(size) : 1;
+  if (!(PetscAbsScalar(pivot) <= 64 * PETSC_MACHINE_EPSILON * size)) return pivot;
+  return size != 0 ? size : 1;
 }
 
-static PetscErrorCode InvertDiagonal(const SaddleRows *A, const PetscScalar size[], SaddleLevelData *level)
+/* By Gauss-Jordan elimination, in place */
+SADDLE_INLINE void Invert(const int bs, PetscScalar block[], const PetscReal size[])
 {
-  const PetscInt *i     = A->part[1].i;
-  PetscInt        count = 0;
+  for (int k = 0; k < bs; k++) {
+    const PetscScalar inverse = 1 / SafePivot(block[k * (bs + 1)], size[k]);
 
-  PetscFunctionBegin;
-  PetscCall(SaddleSparseAllocate(A->m, A->nghosts ? i[A->m] : 0, &level->outer));
-  PetscCall(PetscMalloc2(A->m, &level->edge, A->m, &level->excess));
+    block[k * (bs + 1)] = 1;
+    for (int c = 0; c < bs; c++) block[c * bs + k] *= inverse;
+    for (int r = 0; r < bs; r++) {
+      const PetscScalar factor = block[k * bs + r];
+
+      if (r == k) continue;
+      block[k * bs + r] = 0;
+      for (int c = 0; c < bs; c++) block[c * bs + r] -= factor * block[c * bs + k];
+    }
+  }
+}
+
+/*
+  The sweeps use a larger diagonal where they would else diverge. Half the weight of a row's ghost entries is added where that is large,
+  which keeps the cycle positive definite on any number of ranks (Baker, Falgout, Kolev and Yang, SIAM J. Sci. Comput. 33, 2011). Where
+  convection dominates, the diagonal grows to a share of the skew part, as upwinding would make it.
+*/
+SADDLE_INLINE void PrepareSweeps(const int bs, const SaddleCycle *cycle, const SaddleRows *A, const PetscScalar diagonal[], PetscReal *const skew[2],
+                                 const PetscReal size[], SaddleGrid *level)
+{
+  PetscInt count = 0;
+
   for (PetscInt row = 0; row < A->m; row++) {
-    const PetscScalar diagonal = level->inverse[row];
-    PetscScalar       pivot;
-    PetscReal         weight = 0;
+    PetscScalar block[SADDLE_MAX_BLOCK], *excess = level->excess + level->nedge * bs;
+    PetscReal   weight[SADDLE_MAX_DIRECTIONS] = {0};
+    PetscReal   least                         = 0;
+    PetscBool   changed                       = PETSC_FALSE;
 
-    for (PetscInt k = A->nghosts ? i[row] : 0; A->nghosts && k < i[row + 1]; k++, count++) {
-      level->outer.j[count] = A->part[1].j[k];
-      level->outer.a[count] = A->part[1].a[k];
-      weight += PetscAbsScalar(A->part[1].a[k]);
+    for (int e = 0; e < bs * bs; e++) block[e] = diagonal[(size_t)row * bs * bs + e];
+    if (skew[0])
+      SaddleForEntries(A, row, s, k) least += PetscAbsReal(skew[s][k]);
+    least *= saddleMultigridLimits.skewShare * cycle->scale / bs;
+    for (int s = A->nparts - 1, k = (int)A->part[s].i[row]; A->nghosts && k < A->part[s].i[row + 1]; k++) {
+      if (SaddleColumn(A, s, k) < A->n) continue;
+      for (int e = 0; e < bs * bs; e++) {
+        const PetscScalar value = cycle->scale * A->part[s].a[(size_t)k * bs * bs + e];
+        const SaddleEntry entry = level->outer.a[(size_t)count * bs * bs + e] = (SaddleEntry)value;
+
+        if (s) block[e] += value - entry;
+        weight[e % bs] += PetscAbsScalar(value);
+      }
+      level->outer.j[count++] = (int)(SaddleColumn(A, s, k) - A->n);
     }
-    pivot               = SafePivot(diagonal + (3 * weight > 2 * PetscAbsScalar(diagonal) ? weight / 2 : 0), size[row]);
-    level->inverse[row] = 1 / pivot;
-    if (pivot == diagonal && count == level->outer.i[level->nedge]) continue;
-    level->edge[level->nedge]      = row;
-    level->excess[level->nedge]    = pivot - diagonal;
-    level->outer.i[++level->nedge] = count;
+    for (int c = 0; c < bs; c++) {
+      const PetscReal own  = PetscAbsScalar(block[c * (bs + 1)]);
+      PetscReal       more = 3 * weight[c] > 2 * own ? weight[c] / 2 : 0;
+
+      more += PetscMax(least - own, 0);
+      excess[c] = PetscRealPart(block[c * (bs + 1)]) < 0 ? -more : more;
+      block[c * (bs + 1)] += excess[c];
+      if (more > 0) changed = PETSC_TRUE;
+    }
+    if (changed || count > level->outer.i[level->nedge]) {
+      level->edge[level->nedge]      = row;
+      level->outer.i[++level->nedge] = count;
+    }
+    for (int r = 0; r < bs && cycle->symmetric; r++)
+      for (int c = 0; c < r; c++) block[c * bs + r] = block[r * bs + c] = (block[c * bs + r] + block[r * bs + c]) / 2;
+    Invert(bs, block, size + row * bs);
+    for (int t = 0; t < (level->inverse[1] == level->inverse[0] ? 1 : 2); t++)
+      for (int c = 0; c < bs; c++)
+        for (int r = 0; r < SaddleStride(bs); r++)
+          level->inverse[t][((size_t)row * bs + c) * SaddleStride(bs) + r] = r == bs ? 0 : t ? block[r * bs + c] : block[c * bs + r];
   }
+  for (int e = 0; e < 4; e++) level->outer.a[(size_t)count * bs * bs + e] = 0;
+}
+
+static PetscErrorCode SetUpSmoother(const SaddleCycle *cycle, const SaddleOperator *A, const PetscScalar diagonal[], const PetscReal size[], SaddleGrid *level)
+{
+  const SaddleRows *rows = &A->rows;
+  const int         bs = A->bs, both = !cycle->symmetric && bs > 1;
+  const size_t      length = (size_t)level->n * bs * SaddleStride(bs);
+
+  PetscFunctionBegin;
+  level->triangle[1] = level->triangle[0];
+  if (!cycle->symmetric) PetscCall(CopyUpper(A, cycle->scale, &level->triangle[1]));
+  PetscCall(Allocate(level->n, rows->nghosts ? rows->part[rows->nparts - 1].i[level->n] : 0, bs, &level->outer));
+  PetscCall(PetscMalloc2(level->n, &level->edge, level->n * bs, &level->excess));
+  PetscCall(SaddleMallocLarge(length * (1 + both) + 1, &level->inverse[0]));
+  level->inverse[1] = level->inverse[0] + both * length;
+  if (bs == 1) PrepareSweeps(1, cycle, rows, diagonal, A->skew, size, level);
+  else PrepareSweeps(bs, cycle, rows, diagonal, A->skew, size, level);
+
+  PetscCall(PetscObjectReference((PetscObject)rows->sf));
+  level->halo = rows->sf;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FactorDense(SaddleCycle *cycle, const SaddleRows *A, const PetscScalar size[])
+/* The level is on one rank. */
+static PetscErrorCode Factor(const SaddleOperator *A, PetscReal scale, const PetscReal size[], SaddleGrid *level)
 {
-  const PetscInt n = cycle->ndense;
-  PetscScalar   *lu, *sizes;
+  const PetscInt bs = A->bs, n = level->n * bs;
+  PetscScalar   *lu;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc2(n * n + n, &cycle->dense, n * cycle->width, &cycle->denseWork));
-  cycle->denseStart = A->firstRow;
-  lu                = cycle->dense;
-  sizes             = lu + n * n;
-  for (PetscInt i = 0; i < A->m; i++) {
-    SaddleForEntries(A, i, s, k) lu[(A->firstRow + i) * n + SaddleGlobal(A, SaddleColumn(A, s, k))] = SaddleValue(A, s, k);
-    sizes[A->firstRow + i] = size[i];
-  }
-  SaddleAllreduce(lu, n * n + n, MPIU_SCALAR, MPIU_SUM, cycle->comm);
+  PetscCall(PetscCalloc1(n * n + 1, &level->dense));
+  lu = level->dense;
+  for (PetscInt i = 0; i < level->n; i++)
+    SaddleForEntries(&A->rows, i, s, k)
+      for (int e = 0; e < bs * bs; e++) lu[(i * bs + e % bs) * n + SaddleColumn(&A->rows, s, k) * bs + e / bs] = scale * A->rows.part[s].a[k * bs * bs + e];
   for (PetscInt k = 0; k < n; k++) {
-    lu[k * n + k] = SafePivot(lu[k * n + k], (PetscReal)n * sizes[k]);
+    lu[k * n + k] = SafePivot(lu[k * n + k], (PetscReal)n * size[k]);
     for (PetscInt i = k + 1; i < n; i++) {
-      lu[i * n + k] /= lu[k * n + k];
-      for (PetscInt j = k + 1; j < n; j++) lu[i * n + j] -= lu[i * n + k] * lu[k * n + j];
+      const PetscScalar factor = lu[i * n + k] /= lu[k * n + k];
+
+      for (PetscInt j = k + 1; j < n; j++) lu[i * n + j] -= factor * lu[k * n + j];
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscInt CountEntries(const SaddleRows *rows)
+/* The next level's `size`: P^T with its entries squared, so that it scales like the Galerkin product */
+static PetscErrorCode RestrictSize(const SaddleInterpolation *P, PetscSF halo, int bs, PetscReal **size)
 {
-  PetscInt count = 0;
-
-  for (int s = 0; s < rows->nparts && rows->m; s++) count += rows->part[s].i[rows->m];
-  return count;
-}
-
-/* Also leaves the next level's `size` in coarseB: P^T with its entries squared, so that it scales like the Galerkin product. */
-static PetscErrorCode CopyInterpolation(SaddleCycle *cycle, const SaddleRows *P, const PetscScalar size[], SaddleLevelData *level)
-{
-  PetscInt count = 0;
+  PetscReal   *all, *coarse;
+  MPI_Datatype unit;
 
   PetscFunctionBegin;
-  PetscCall(SaddleSparseAllocate(P->m, CountEntries(P), &level->P));
-  PetscCall(PetscCalloc2(SaddleWidth(P) * cycle->width + 1, &level->coarseB, SaddleWidth(P) * cycle->width + 1, &level->coarseX));
-  for (PetscInt row = 0; row < P->m; row++) {
-    SaddleForEntries(P, row, s, k) {
-      level->P.j[count]   = SaddleColumn(P, s, k);
-      level->P.a[count++] = SaddleValue(P, s, k);
-      level->coarseB[SaddleColumn(P, s, k)] += SaddleAbs2(SaddleValue(P, s, k)) * PetscAbsScalar(size[row]);
+  PetscCall(PetscCalloc1((P->columns.n + P->columns.nghosts + SADDLE_CHUNK) * bs, &all));
+  coarse = all + SADDLE_CHUNK * bs;
+  for (PetscInt row = 0; row < P->m; row++)
+    for (int c = 0; c < bs; c++)
+      for (const SaddleChunk *chunk = P->chunks + P->start[row]; chunk < P->chunks + P->start[row + 1]; chunk++)
+        for (int k = 0; k < SADDLE_CHUNK; k++) coarse[chunk->j[k] * bs + c] += chunk->w[k] * chunk->w[k] * (*size)[row * bs + c];
+  if (halo) {
+    PetscCall(SaddleCreateUnit(bs, MPIU_REAL, &unit));
+    PetscCall(PetscSFReduceBegin(halo, unit, coarse + P->columns.n * bs, coarse, MPIU_SUM));
+    PetscCall(PetscSFReduceEnd(halo, unit, coarse + P->columns.n * bs, coarse, MPIU_SUM));
+    PetscCall(SaddleDestroyUnit(bs, &unit));
+  }
+  PetscCall(PetscArraymove(all, coarse, P->columns.n * bs));
+  PetscCall(PetscFree(*size));
+  *size = all;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleCycleAddLevel(SaddleCycle *cycle, const SaddleOperator *A, PetscBool last, PetscBool exact)
+{
+  const SaddleInterpolation *P     = &cycle->P[cycle->nlevels];
+  SaddleGrid                *level = &cycle->levels[cycle->nlevels++];
+  const PetscInt n = A->rows.m, bs = A->bs, stride = SaddleStride(cycle->width), ncoarse = last ? 0 : P->columns.n + P->columns.nghosts + SADDLE_CHUNK;
+  PetscScalar   *diagonal;
+
+  PetscFunctionBegin;
+  *level = (SaddleGrid){.n = n, .nghosts = A->rows.nghosts, .size = {(PetscReal)n, (PetscReal)SaddleCountEntries(&A->rows), n > 0}};
+  if (level == cycle->levels) PetscCall(ChooseScale(A, &cycle->scale));
+  cycle->flops += 4 * (PetscReal)cycle->width * ((PetscReal)bs * level->size[1] + (last ? 0 : SADDLE_CHUNK * (PetscReal)P->start[n]));
+  SaddleAllreduce(level->size, 3, MPIU_REAL, MPIU_SUM, A->comm);
+  PetscCall(SaddleNodalAllocate(n + level->nghosts + 2 * ncoarse, cycle->width, &level->work, &level->r));
+  level->ghosts = level->r + n * stride;
+  PetscCall(SaddleMallocLarge((size_t)n * bs * bs, &diagonal));
+  PetscCall(Allocate(n, A->rows.part[0].i[n], A->bs, &level->triangle[0]));
+  CopyLowerBlocks(A, cycle->scale, level->triangle[0], diagonal);
+  if (level == cycle->levels) {
+    PetscCall(PetscMalloc1(n * bs, &cycle->size));
+    for (PetscInt i = 0; i < n; i++)
+      for (PetscInt c = 0; c < bs; c++) cycle->size[i * bs + c] = PetscAbsScalar(diagonal[((size_t)i * bs + c) * bs + c]);
+  }
+  PetscCall(exact ? Factor(A, cycle->scale, cycle->size, level) : SetUpSmoother(cycle, A, diagonal, cycle->size, level));
+  PetscCall(PetscFree(diagonal));
+  if (last) PetscCall(PetscFree(cycle->size));
+  else {
+    level->coarseB = level->ghosts + (level->nghosts + SADDLE_CHUNK) * stride;
+    level->coarseX = level->coarseB + ncoarse * stride;
+    PetscCall(SaddleNumberingCreateHalo(A->comm, &P->columns, &level->coarseHalo));
+    PetscCall(RestrictSize(P, level->coarseHalo, A->bs, &cycle->size));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleCycleRemoveLevels(SaddleCycle *cycle)
+{
+  PetscFunctionBegin;
+  for (SaddleGrid *level = cycle->levels; level < cycle->levels + cycle->nlevels; level++) {
+    SaddleSparse *const matrices[] = {&level->triangle[0], &level->outer, &level->triangle[1]};
+
+    for (int m = 0; m < (cycle->symmetric ? 2 : 3); m++) {
+      PetscCall(PetscFree(matrices[m]->i));
+      PetscCall(PetscFree(matrices[m]->j));
+      PetscCall(PetscFree(matrices[m]->a));
     }
-    level->P.i[row + 1] = count;
-  }
-  level->ncoarseGhosts = P->nghosts;
-  PetscCall(PetscMalloc1(P->nghosts, &level->coarseGhosts));
-  PetscCall(PetscArraycpy(level->coarseGhosts, P->ghosts, P->nghosts));
-  PetscCall(SaddleRowsCreateHalo(cycle->comm, P, &level->coarseHalo));
-  if (!level->coarseHalo) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscSFReduceBegin(level->coarseHalo, MPIU_SCALAR, level->coarseB + P->n, level->coarseB, MPIU_SUM));
-  PetscCall(PetscSFReduceEnd(level->coarseHalo, MPIU_SCALAR, level->coarseB + P->n, level->coarseB, MPIU_SUM));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SaddleCycleAddLevel(SaddleCycle *cycle, const SaddleRows *A, const SaddleRows *P)
-{
-  SaddleLevelData   *level = &cycle->levels[cycle->nlevels];
-  const PetscScalar *size;
-
-  PetscFunctionBegin;
-  PetscCheck(cycle->nlevels < SADDLE_MAX_LEVELS, cycle->comm, PETSC_ERR_SUP, "A multigrid hierarchy may have at most %d levels", SADDLE_MAX_LEVELS);
-  level->n        = A->m;
-  level->firstRow = A->firstRow;
-  level->nghosts  = A->nghosts;
-  level->size[0]  = (PetscReal)A->m;
-  level->size[1]  = (PetscReal)CountEntries(A);
-  cycle->flops += 4 * (PetscReal)cycle->width * (level->size[1] + (P ? (PetscReal)CountEntries(P) : 0));
-  SaddleAllreduce(level->size, 2, MPIU_REAL, MPIU_SUM, cycle->comm);
-  PetscCall(PetscMalloc3(A->m, &level->inverse, A->m * cycle->width + 1, &level->r, A->nghosts * cycle->width + 1, &level->ghosts));
-  PetscCall(CopyLower(A, level));
-  if (cycle->symmetric) level->upper = level->lower;
-  else PetscCall(CopyUpperByColumns(A, level));
-  if (!cycle->nlevels) PetscCall(PetscArraycpy(level->r, level->inverse, A->m));
-  size = cycle->nlevels++ ? level[-1].coarseB : level->r;
-  PetscCall(InvertDiagonal(A, size, level));
-  PetscCall(SaddleRowsCreateHalo(cycle->comm, A, &level->halo));
-  if (P) PetscCall(CopyInterpolation(cycle, P, size, level));
-  else if (level->size[0] <= MAX_DENSE_ROWS) {
-    cycle->ndense = (PetscInt)level->size[0];
-    PetscCall(FactorDense(cycle, A, size));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-SaddleRows SaddleCycleInterpolation(const SaddleCycle *cycle, PetscInt l)
-{
-  const SaddleLevelData *level = &cycle->levels[l];
-
-  return (SaddleRows){.m           = level->n,
-                      .n           = level[1].n,
-                      .nghosts     = level->ncoarseGhosts,
-                      .firstRow    = level->firstRow,
-                      .firstColumn = level[1].firstRow,
-                      .nparts      = 1,
-                      .part        = {{.i = level->P.i, .j = level->P.j, .a = level->P.a}},
-                      .ghosts      = level->coarseGhosts};
-}
-
-PetscErrorCode SaddleCycleDestroy(SaddleCycle **pointer)
-{
-  SaddleCycle *cycle = *pointer;
-
-  PetscFunctionBegin;
-  if (!cycle) PetscFunctionReturn(PETSC_SUCCESS);
-  for (SaddleLevelData *level = cycle->levels; level < cycle->levels + cycle->nlevels; level++) {
-    SaddleSparse *const matrices[] = {&level->lower, &level->outer, &level->P, &level->upper};
-
-    for (int m = 0; m < (cycle->symmetric ? 3 : 4); m++) PetscCall(PetscFree3(matrices[m]->i, matrices[m]->j, matrices[m]->a));
-    PetscCall(PetscFree3(level->inverse, level->r, level->ghosts));
+    PetscCall(PetscFree(level->inverse[0]));
     PetscCall(PetscFree2(level->edge, level->excess));
-    PetscCall(PetscFree2(level->coarseB, level->coarseX));
-    PetscCall(PetscFree(level->coarseGhosts));
+    PetscCall(PetscFree(level->work));
+    PetscCall(PetscFree(level->dense));
     PetscCall(PetscSFDestroy(&level->halo));
     PetscCall(PetscSFDestroy(&level->coarseHalo));
   }
-  if (cycle->width > 1) PetscCallMPI(MPI_Type_free(&cycle->unit));
-  PetscCall(PetscFree2(cycle->dense, cycle->denseWork));
-  PetscCall(PetscFree(*pointer));
+  cycle->nlevels = 0;
+  cycle->flops   = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,136 +1,99 @@
 /*
-  The default multigrid preconditioner. The hierarchy comes from BoomerAMG, or from GAMG where there is a near-null space or no HYPRE.
-  The cycle is that of cycle.c, because neither package can apply one hierarchy to several vectors in one pass.
+  Algebraic multigrid for one sparse block. It differs from BoomerAMG and GAMG in cost: the directions of a vector field share one
+  coarsening and are swept together, and a symmetric level is stored as one triangle in single precision.
 */
 #include <petsc/private/pcimpl.h>
-#include "compat/boomeramg.h"
-#include "compat/objects.h"
-#include "linalg/nodes.h"
-#include "pc/multigrid/cycle.h"
+#include "pc/multigrid/hierarchy.h"
 #include "pc/multigrid/multigrid.h"
 
 typedef struct {
   SaddleMultigridPlan plan;
-  PetscBool           planned;
-  SaddleNodes        *nodes;
-  PetscScalar        *b, *x; /* nodal arrays */
-  PetscObjectId       source;
-  PetscInt            width, bs;
-  const char         *package;
+  PetscBool           planned;    /* by the caller */
+  SaddleCoarsening    coarsening; /* that was used */
+  SaddleNodes        *nodes;      /* that the coarse grids were made for */
   SaddleCycle        *cycle;
-  SaddleGalerkin     *products[SADDLE_MAX_LEVELS];
+  PetscScalar        *work, *nodal; /* a right-hand side and a solution */
 } PC_Multigrid;
-
-static PetscErrorCode AddLevel(SaddleCycle *cycle, Mat A, Mat P)
-{
-  SaddleRows rows[2] = {{0}};
-  Mat        mats[2] = {A, P}, aij;
-  PetscBool  complete;
-
-  PetscFunctionBegin;
-  for (int i = 0; i < 2 && mats[i]; i++) {
-    PetscCall(SaddleAssemble(mats[i], &aij, &complete));
-    PetscCall(SaddleRowsGet(aij, &rows[i]));
-    PetscCall(MatDestroy(&aij));
-  }
-  PetscCall(SaddleCycleAddLevel(cycle, &rows[0], P ? &rows[1] : NULL));
-  for (int i = 0; i < 2; i++) PetscCall(SaddleRowsRestore(&rows[i]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode AddHypreLevel(void *cycle, const SaddleHypreMatrix *A, const SaddleHypreMatrix *P)
-{
-  const SaddleHypreMatrix *sources[2] = {A, P};
-  SaddleRows               rows[2];
-
-  for (int k = 0; k < 2 && sources[k]; k++) {
-    const SaddleHypreMatrix *h = sources[k];
-
-    rows[k] = (SaddleRows){.m = h->m, .n = h->n, .nghosts = h->nghosts, .firstRow = h->firstRow, .firstColumn = h->firstColumn, .ghosts = h->ghosts};
-    for (int s = 0; s < 2 && h->i[s]; s++, rows[k].nparts++) {
-      rows[k].part[s].i      = h->i[s];
-      rows[k].part[s].j      = h->j[s];
-      rows[k].part[s].a      = h->a[s];
-      rows[k].part[s].offset = s * h->n;
-    }
-  }
-  return SaddleCycleAddLevel((SaddleCycle *)cycle, &rows[0], P ? &rows[1] : NULL);
-}
-
-static PetscErrorCode CoarsenWithGAMG(PC parent, Mat aij, SaddleCycle *cycle)
-{
-  PetscInt nlevels;
-  PC       pc;
-
-  PetscFunctionBegin;
-  PetscCall(PCCreate(SaddleComm(aij), &pc));
-  PetscCall(PetscObjectSetOptions((PetscObject)pc, SaddleOptionsOf(parent)));
-  PetscCall(PCSetOptionsPrefix(pc, SaddlePrefixOf(parent)));
-  PetscCall(PCSetOperators(pc, aij, aij));
-  PetscCall(PCSetType(pc, PCGAMG));
-  /* GAMG restricts with the plain transpose, which keeps a matrix Hermitian only while the interpolation is real. */
-  if (PetscDefined(USE_COMPLEX)) PetscCall(PCGAMGSetNSmooths(pc, 0));
-  PetscCall(SaddlePCReadTypeOptions(pc));
-  PetscCall(PCSetUp(pc));
-  PetscCall(PCMGGetLevels(pc, &nlevels));
-  for (PetscInt l = PetscMax(nlevels, 1) - 1; l >= 0; l--) {
-    Mat A = aij, P = NULL;
-    KSP smoother;
-
-    if (l < nlevels - 1) {
-      PetscCall(PCMGGetSmoother(pc, l, &smoother));
-      PetscCall(KSPGetOperators(smoother, NULL, &A));
-    }
-    if (l) PetscCall(PCMGGetInterpolation(pc, l, &P));
-    PetscCall(AddLevel(cycle, A, P));
-  }
-  PetscCall(PCDestroy(&pc));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* New values keep the coarse grids and the interpolation. */
-static PetscErrorCode Refresh(PC_Multigrid *mg, Mat aij)
-{
-  SaddleCycle *old = mg->cycle;
-
-  PetscFunctionBegin;
-  PetscCall(SaddleCycleCreate(old->comm, mg->width, (PetscBool)mg->plan.symmetric, &mg->cycle));
-  for (PetscInt l = 0; l < old->nlevels - 1; l++) {
-    const SaddleRows P = SaddleCycleInterpolation(old, l);
-    SaddleRows       A;
-
-    PetscCall(SaddleRowsGet(aij, &A));
-    PetscCall(SaddleCycleAddLevel(mg->cycle, &A, &P));
-    PetscCall(SaddleGalerkinUpdate(&mg->products[l], &A, &P, &aij));
-    PetscCall(SaddleRowsRestore(&A));
-  }
-  PetscCall(AddLevel(mg->cycle, aij, NULL));
-  PetscCall(SaddleCycleDestroy(&old));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static PetscErrorCode PCReset_Multigrid(PC pc)
 {
   PC_Multigrid *mg = (PC_Multigrid *)pc->data;
 
   PetscFunctionBegin;
-  for (int l = 0; l < SADDLE_MAX_LEVELS; l++) PetscCall(SaddleGalerkinDestroy(&mg->products[l]));
-  PetscCall(SaddleCycleDestroy(&mg->cycle));
+  if (!mg->cycle) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SaddleCycleRemoveLevels(mg->cycle));
+  for (int l = 0; l < SADDLE_MAX_LEVELS; l++) PetscCall(SaddleInterpolationReset(&mg->cycle->P[l]));
+  PetscCall(SaddleDestroyUnit(SaddleStride(mg->cycle->width), &mg->cycle->unit));
+  PetscCall(PetscFree(mg->cycle));
+  PetscCall(PetscFree(mg->work));
   PetscCall(SaddleNodesKeep(&mg->nodes, NULL));
-  PetscCall(PetscFree2(mg->b, mg->x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Plan(PC pc, const SaddleNodes *nodes, SaddleMultigridPlan *plan)
 {
-  PetscBool symmetric;
-  PetscReal ratio;
+  PetscBool    symmetric;
+  PetscReal    ratio;
+  MatNullSpace near;
 
   PetscFunctionBegin;
-  PetscCall(SaddleMatIsHermitian(pc->pmat, &symmetric));
-  PetscCall(SaddleMatMassRatio(pc->pmat, &ratio));
-  *plan =
-      SaddlePlanMultigrid(&(SaddleMultigridTraits){.massRatio = ratio, .directions = (int)nodes->ndirections, .copies = nodes->copies, .symmetric = symmetric});
+  PetscCall(SaddleMatIsHermitian(nodes->copies ? nodes->scalar : pc->pmat, &symmetric));
+  PetscCall(SaddleMatMassRatio(nodes->copies ? nodes->scalar : pc->pmat, &ratio));
+  PetscCall(MatGetNearNullSpace(pc->pmat, &near));
+  *plan = SaddlePlanMultigrid(&(SaddleMultigridTraits){
+      .massRatio = ratio, .directions = (int)nodes->ndirections, .copies = nodes->copies, .symmetric = symmetric, .nearNullSpace = near != NULL});
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whoever sets a package's options wants that package. */
+static PetscErrorCode NoticePackageOptions(PC pc, SaddleCoarsening *coarsening)
+{
+  const char *const stems[] = {[SADDLE_COARSEN_BOOMERAMG] = "pc_hypre_boomeramg_", [SADDLE_COARSEN_GAMG] = "pc_gamg_"};
+  char             *all, start[256];
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsGetAll(SaddleOptionsOf(pc), &all));
+  for (int package = SADDLE_COARSEN_BOOMERAMG; package <= SADDLE_COARSEN_GAMG; package++) {
+    PetscCall(PetscSNPrintf(start, sizeof(start), "-%s%s", SaddlePrefixOf(pc) ? SaddlePrefixOf(pc) : "", stems[package]));
+    if (strstr(all, start)) *coarsening = (SaddleCoarsening)package;
+  }
+  PetscCall(PetscFree(all));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes the levels from the given number of interpolations, or if that is negative finds those too. */
+static PetscErrorCode BuildLevels(PC pc, int given)
+{
+  const PC_Multigrid        *mg    = (PC_Multigrid *)pc->data;
+  const SaddleMultigridPlan *plan  = &mg->plan;
+  SaddleCycle               *cycle = mg->cycle;
+  SaddleOperator             A     = {.comm = SaddleComm(pc), .bs = 1};
+  PetscBool                  last  = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleCycleRemoveLevels(cycle));
+  if (cycle->bs > 1) PetscCall(SaddleOperatorFromNodes(pc->pmat, mg->nodes, &A));
+  else {
+    PetscCall(SaddleRowsGet(mg->nodes->copies ? mg->nodes->scalar : pc->pmat, &A.rows));
+    PetscCall(SaddleRowsCreateHalo(A.comm, &A.rows, &A.rows.sf));
+  }
+  for (int l = 0; !last; l++) {
+    SaddleOperator coarse    = {0};
+    PetscInt       counts[2] = {A.rows.m, A.rows.m > 0}, unknowns;
+
+    SaddleAllreduce(counts, 2, MPIU_INT, MPI_SUM, A.comm);
+    unknowns = counts[1] > 1 ? PETSC_INT_MAX : counts[0] * A.bs; /* only a level on one rank can be factored */
+    last     = (PetscBool)(given >= 0 ? l == given : unknowns <= saddleMultigridLimits.coarsest || l == SADDLE_MAX_LEVELS - 1);
+    if (!plan->symmetric) PetscCall(SaddleOperatorFindSkew(&A));
+    if (given < 0 && !last) {
+      PetscCall(SaddleCoarsen(&A, l, &cycle->P[l]));
+      last = (PetscBool)(!cycle->P[l].ncoarse || (double)cycle->P[l].ncoarse > saddleMultigridLimits.slowest * (double)counts[0]);
+    }
+    if (!last) PetscCall(SaddleGalerkin(&A, &cycle->P[l], &coarse));
+    PetscCall(SaddleCycleAddLevel(cycle, &A, last, (PetscBool)(last && plan->coarsen && unknowns <= saddleMultigridLimits.largestDense)));
+    PetscCall(SaddleOperatorReset(&A));
+    A = coarse;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -138,34 +101,40 @@ static PetscErrorCode PCSetUp_Multigrid(PC pc)
 {
   PC_Multigrid *mg = (PC_Multigrid *)pc->data;
   SaddleNodes  *nodes;
-  MatNullSpace  near;
-  Mat           target;
-  char          settings[512];
+  SaddleCycle  *cycle;
+  PetscBool     blocks;
+  int           given = 0;
 
   PetscFunctionBegin;
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)pc->pmat, &blocks, MATSEQAIJ, MATMPIAIJ, ""));
+  PetscCheck(blocks, SaddleComm(pc), PETSC_ERR_SUP, "PC type %s needs an AIJ matrix", PCSADDLEMG);
   PetscCall(SaddleMatGetNodes(pc->pmat, &nodes));
-  if (!mg->planned) PetscCall(Plan(pc, nodes, &mg->plan));
-  target = nodes->copies ? nodes->scalar : pc->pmat;
-  if (mg->cycle && nodes == mg->nodes && mg->source == ((PetscObject)target)->id) PetscFunctionReturn(Refresh(mg, target));
+  if (!mg->planned) {
+    const SaddleMultigridPlan old = mg->plan;
+
+    PetscCall(Plan(pc, nodes, &mg->plan));
+    if (!SaddleMultigridPlansAgree(&old, &mg->plan)) PetscCall(PCReset_Multigrid(pc));
+  }
+  if (mg->cycle && nodes == mg->nodes) PetscFunctionReturn(BuildLevels(pc, mg->cycle->nlevels - 1));
   PetscCall(PCReset_Multigrid(pc));
   PetscCall(SaddleNodesKeep(&mg->nodes, nodes));
-  mg->source  = ((PetscObject)target)->id;
-  mg->width   = nodes->copies ? nodes->ndirections : 1;
-  mg->bs      = nodes->copies ? 1 : nodes->ndirections;
-  mg->package = NULL;
-  if (nodes->copies) PetscCall(PetscMalloc2(nodes->nnodes * mg->width, &mg->b, nodes->nnodes * mg->width, &mg->x));
-  PetscCall(SaddleCycleCreate(SaddleComm(pc), mg->width, (PetscBool)mg->plan.symmetric, &mg->cycle));
-  if (!mg->plan.coarsen) PetscFunctionReturn(AddLevel(mg->cycle, target, NULL));
+  mg->coarsening = mg->plan.coarsening;
+  if (mg->plan.coarsen) PetscCall(NoticePackageOptions(pc, &mg->coarsening));
+
+  blocks = (PetscBool)(!nodes->copies && mg->coarsening == SADDLE_COARSEN_CLASSICAL && nodes->ndirections <= SADDLE_MAX_DIRECTIONS);
+  PetscCall(PetscNew(&mg->cycle));
+  cycle            = mg->cycle;
+  cycle->width     = nodes->copies || blocks ? (int)nodes->ndirections : 1;
+  cycle->bs        = blocks ? cycle->width : 1;
+  cycle->symmetric = (PetscBool)(mg->plan.symmetric && !PetscDefined(USE_COMPLEX));
+  PetscCall(SaddleCreateUnit(SaddleStride(cycle->width), MPIU_SCALAR, &cycle->unit));
+  if (cycle->width > 1) PetscCall(SaddleNodalAllocate(2 * nodes->nnodes, cycle->width, &mg->work, &mg->nodal));
+  if (!mg->plan.coarsen) PetscFunctionReturn(BuildLevels(pc, 0));
   PetscCall(PetscLogEventBegin(SaddleEventCoarsen, pc, 0, 0, 0));
-  PetscCall(MatGetNearNullSpace(target, &near));
-  PetscCall(PetscSNPrintf(settings, sizeof(settings),
-                          "-pc_hypre_boomeramg_coarsen_type HMIS -pc_hypre_boomeramg_interp_type ext+i -pc_hypre_boomeramg_P_max 4 -pc_hypre_boomeramg_no_CF "
-                          "-pc_hypre_boomeramg_relax_type_all Jacobi -pc_hypre_boomeramg_relax_type_coarse Jacobi -pc_hypre_boomeramg_max_coarse_size 40 "
-                          "-pc_hypre_boomeramg_numfunctions %" PetscInt_FMT,
-                          mg->bs));
-  if (!near) PetscCall(SaddleBoomerAMGCoarsen(pc, target, settings, AddHypreLevel, mg->cycle));
-  mg->package = mg->cycle->nlevels ? "hypre BoomerAMG" : near ? "gamg, with the near-null space" : "gamg";
-  if (!mg->cycle->nlevels) PetscCall(CoarsenWithGAMG(pc, target, mg->cycle));
+  if (mg->coarsening == SADDLE_COARSEN_CLASSICAL) given = -1;
+  else
+    PetscCall(SaddleCoarsenByPackage(pc, nodes->copies ? nodes->scalar : pc->pmat, nodes->copies ? 1 : nodes->ndirections, &mg->coarsening, cycle->P, &given));
+  PetscCall(BuildLevels(pc, given));
   PetscCall(PetscLogEventEnd(SaddleEventCoarsen, pc, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -177,10 +146,11 @@ static PetscErrorCode ApplyToVec(PC pc, PetscBool transpose, Vec b, Vec x)
   PetscScalar        *out;
 
   PetscFunctionBegin;
-  if (mg->width > 1) {
-    PetscCall(SaddleNodesGather(mg->nodes, b, mg->b));
-    PetscCall(SaddleCycleApply(mg->cycle, transpose, mg->b, mg->x));
-    PetscFunctionReturn(SaddleNodesScatter(mg->nodes, mg->x, PETSC_TRUE, b, x));
+  if (mg->cycle->width > 1) {
+    out = mg->nodal + mg->nodes->nnodes * SaddleStride(mg->cycle->width);
+    PetscCall(SaddleNodesGather(mg->nodes, b, mg->nodal));
+    PetscCall(SaddleCycleApply(mg->cycle, transpose, mg->nodal, out));
+    PetscFunctionReturn(SaddleNodesScatter(mg->nodes, out, PETSC_TRUE, b, x));
   }
   PetscCall(VecGetArrayRead(b, &in));
   PetscCall(VecGetArrayWrite(x, &out));
@@ -202,19 +172,26 @@ static PetscErrorCode PCApplyTranspose_Multigrid(PC pc, Vec b, Vec x)
 
 static PetscErrorCode PCView_Multigrid(PC pc, PetscViewer viewer)
 {
-  const PC_Multigrid *mg = (PC_Multigrid *)pc->data;
+  const char *const   names[] = {"classical coarsening", "hypre BoomerAMG", "gamg"};
+  const PC_Multigrid *mg      = (PC_Multigrid *)pc->data;
+  const SaddleCycle  *cycle   = mg->cycle;
+  MatNullSpace        near    = NULL;
   PetscBool           ascii;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
-  if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
-  if (mg->width > 1)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "the matrix is %" PetscInt_FMT " copies of one scalar operator, which is set up once\n", mg->width));
-  if (!mg->package) PetscCall(PetscViewerASCIIPrintf(viewer, "one symmetric Gauss-Seidel sweep\n"));
-  else PetscCall(PetscViewerASCIIPrintf(viewer, "one V(1,1) cycle with Gauss-Seidel; hierarchy from %s, block size %" PetscInt_FMT "\n", mg->package, mg->bs));
-  for (PetscInt l = 0; mg->cycle && mg->package && l < mg->cycle->nlevels; l++)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  level %" PetscInt_FMT ": %.0f rows, %.0f entries\n", l, (double)mg->cycle->levels[l].size[0],
-                                     (double)mg->cycle->levels[l].size[1]));
+  if (!ascii || !cycle) PetscFunctionReturn(PETSC_SUCCESS);
+  if (mg->nodes->copies) PetscCall(PetscViewerASCIIPrintf(viewer, "the matrix is %d copies of one scalar operator, which is set up once\n", cycle->width));
+  else if (mg->coarsening == SADDLE_COARSEN_GAMG) PetscCall(MatGetNearNullSpace(pc->pmat, &near));
+  if (!mg->plan.coarsen) PetscFunctionReturn(PetscViewerASCIIPrintf(viewer, "one symmetric Gauss-Seidel sweep\n"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "one V(1,1) cycle with Gauss-Seidel; hierarchy from %s%s, block size %d\n", names[mg->coarsening],
+                                   near ? ", with the near-null space" : "", mg->nodes->copies ? 1 : (int)mg->nodes->ndirections));
+  for (int l = 0; l < cycle->nlevels; l++) {
+    const PetscReal *size = cycle->levels[l].size;
+
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  level %d: %.0f rows, %.0f entries, on %.0f ranks\n", l, (double)size[0] * cycle->bs,
+                                     (double)size[1] * cycle->bs * cycle->bs, (double)size[2]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,0 +1,112 @@
+/*
+  The values of one node in one vector register, and what else the kernels on nodes share. Three directions take the room of four.
+  The functions are inlined into kernels with a constant width, and those are compiled for two processors and chosen at run time.
+*/
+#ifndef SADDLE_LANES_H
+#define SADDLE_LANES_H
+
+#include <petscsys.h>
+
+#define SaddleStride(width) ((width) == 3 ? 4 : (width))
+#define SADDLE_INLINE       static inline __attribute__((always_inline))
+
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && !defined(__INTEL_COMPILER) && !defined(__AVX2__) && __GNUC__ >= 12
+  #define SADDLE_KERNEL __attribute__((target_clones("arch=x86-64-v3", "default")))
+#else
+  #define SADDLE_KERNEL
+#endif
+
+#if PetscDefined(USE_REAL_DOUBLE) && !PetscDefined(USE_COMPLEX)
+  #pragma GCC diagnostic ignored "-Wpsabi" /* no function that passes a vector is ever called */
+
+/* An off-diagonal entry of a preconditioner */
+typedef float  SaddleEntry;
+typedef double SaddleLanes __attribute__((vector_size(32)));
+typedef float  SaddleEntries __attribute__((vector_size(16)));
+
+  #define SaddleLane(v, c) ((v)[c])
+
+SADDLE_INLINE SaddleLanes SaddleLoad(const int width, const double *p)
+{
+  typedef double Pair __attribute__((vector_size(16)));
+  SaddleLanes    v;
+  Pair           pair;
+
+  if (width == 1) return (SaddleLanes){p[0], 0, 0, 0};
+  memcpy(width == 2 ? (void *)&pair : (void *)&v, p, sizeof(double) * SaddleStride(width));
+  return width == 2 ? (SaddleLanes){pair[0], pair[1], 0, 0} : v;
+}
+
+SADDLE_INLINE void SaddleStore(const int width, SaddleLanes v, double *p)
+{
+  typedef double Pair __attribute__((vector_size(16), aligned(8)));
+  typedef double Four __attribute__((vector_size(32), aligned(8)));
+
+  if (width == 1) *p = v[0];
+  else if (width == 2) *(Pair *)p = (Pair){v[0], v[1]};
+  else *(Four *)p = v;
+}
+
+/* y + a x */
+SADDLE_INLINE SaddleLanes SaddleFma(SaddleLanes y, double a, SaddleLanes x)
+{
+  return y + a * x;
+}
+
+/* Column c, or row c, of a block that is stored by columns. It may read four entries past the block, and spare lanes get any entries. */
+SADDLE_INLINE SaddleLanes SaddleLoadLine(const int bs, const int row, const float *block, int c)
+{
+  SaddleEntries u, v;
+
+  memcpy(&u, block + (row ? c : c * bs), sizeof(u));
+  if (row && bs == 3) memcpy(&v, block + c + 4, sizeof(v));
+  if (row) u = bs == 3 ? (SaddleEntries){u[0], u[3], v[2], v[2]} : (SaddleEntries){u[0], u[2], u[2], u[2]};
+  return (SaddleLanes){u[0], u[1], u[2], u[3]};
+}
+
+#else
+
+typedef PetscScalar SaddleEntry;
+typedef struct {
+  PetscScalar lanes[4];
+} SaddleLanes;
+
+  #define SaddleLane(v, c) ((v).lanes[c])
+
+SADDLE_INLINE SaddleLanes SaddleLoad(const int width, const PetscScalar *p)
+{
+  SaddleLanes v = {{0}};
+
+  for (int c = 0; c < SaddleStride(width); c++) v.lanes[c] = p[c];
+  return v;
+}
+
+SADDLE_INLINE void SaddleStore(const int width, SaddleLanes v, PetscScalar *p)
+{
+  for (int c = 0; c < SaddleStride(width); c++) p[c] = v.lanes[c];
+}
+
+SADDLE_INLINE SaddleLanes SaddleFma(SaddleLanes y, PetscScalar a, SaddleLanes x)
+{
+  for (int c = 0; c < 4; c++) y.lanes[c] += a * x.lanes[c];
+  return y;
+}
+
+SADDLE_INLINE SaddleLanes SaddleLoadLine(const int bs, const int row, const PetscScalar *block, int c)
+{
+  SaddleLanes v = {{0}};
+
+  for (int k = 0; k < bs; k++) v.lanes[k] = row ? block[k * bs + c] : block[c * bs + k];
+  return v;
+}
+
+#endif
+
+/* y += a x, for a constant n */
+SADDLE_INLINE void SaddleAddScaled(const int n, PetscScalar a, const PetscScalar x[], PetscScalar y[])
+{
+  for (int k = 0; k + 4 <= n; k += 4) SaddleStore(4, SaddleFma(SaddleLoad(4, y + k), a, SaddleLoad(4, x + k)), y + k);
+  for (int k = n - n % 4; k < n; k++) y[k] += a * x[k];
+}
+
+#endif

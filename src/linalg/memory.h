@@ -1,0 +1,42 @@
+/* Large arrays that are written once. Their first touch costs more than the writing, unless the kernel hands out huge pages. */
+#ifndef SADDLE_MEMORY_H
+#define SADDLE_MEMORY_H
+
+#include "linalg/lanes.h"
+#if defined(__linux__)
+  #include <sys/mman.h>
+#endif
+
+static inline void SaddleAdviseLarge(PETSC_UNUSED void *memory, PETSC_UNUSED size_t bytes)
+{
+#if defined(MADV_HUGEPAGE)
+  const size_t huge = (size_t)2 << 20, skipped = -(uintptr_t)memory % huge;
+
+  if (bytes >= skipped + huge) (void)madvise((char *)memory + skipped, (bytes - skipped) / huge * huge, MADV_HUGEPAGE);
+#endif
+}
+
+static inline PetscErrorCode SaddleMallocBytes(size_t bytes, void *array)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc(bytes + 1, array));
+  SaddleAdviseLarge(*(void **)array, bytes);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* As PetscMalloc1() */
+#define SaddleMallocLarge(count, array) SaddleMallocBytes((size_t)(count) * sizeof(**(array)), array)
+
+/* Zeros for that many nodes, none of which straddles a cache line; *memory is what to free */
+static inline PetscErrorCode SaddleNodalAllocate(PetscInt count, int width, PetscScalar **memory, PetscScalar **array)
+{
+  const size_t line = 64, length = (size_t)count * SaddleStride(width) + line;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleMallocLarge(length, memory));
+  PetscCall(PetscArrayzero(*memory, length));
+  *array = *memory + -(uintptr_t)*memory % line / sizeof(PetscScalar);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#endif
