@@ -6,6 +6,9 @@
 #define SADDLE_LANES_H
 
 #include <petscsys.h>
+#if defined(__SSE__)
+  #include <xmmintrin.h>
+#endif
 
 #define SaddleStride(width) ((width) == 3 ? 4 : (width))
 #define SADDLE_INLINE       static inline __attribute__((always_inline))
@@ -17,51 +20,56 @@
 #endif
 
 #if PetscDefined(USE_REAL_DOUBLE) && !PetscDefined(USE_COMPLEX)
-  #pragma GCC diagnostic ignored "-Wpsabi" /* no function that passes a vector is ever called */
 
 /* An off-diagonal entry of a preconditioner */
 typedef float  SaddleEntry;
-typedef double SaddleLanes __attribute__((vector_size(32)));
-typedef float  SaddleEntries __attribute__((vector_size(16)));
+typedef float  SaddleEntries __attribute__((vector_size(16), aligned(4), may_alias));
+typedef double SaddleTwoLanes __attribute__((vector_size(16), aligned(8)));
+typedef double SaddleFourLanes __attribute__((vector_size(32), aligned(8)));
 
-  #define SaddleLane(v, c) ((v)[c])
+/* Only the member for the kernel's width is ever stored, so the compiler drops the others. */
+typedef struct {
+  double          one;
+  SaddleTwoLanes  two;
+  SaddleFourLanes four;
+} SaddleLanes;
+
+  #define SaddleLane(width, v, c) ((width) == 1 ? (v).one : (width) == 2 ? (v).two[c] : (v).four[c])
 
 SADDLE_INLINE SaddleLanes SaddleLoad(const int width, const double *p)
 {
-  typedef double Pair __attribute__((vector_size(16)));
-  SaddleLanes    v;
-  Pair           pair;
+  SaddleLanes v = {0};
 
-  if (width == 1) return (SaddleLanes){p[0], 0, 0, 0};
-  memcpy(width == 2 ? (void *)&pair : (void *)&v, p, sizeof(double) * SaddleStride(width));
-  return width == 2 ? (SaddleLanes){pair[0], pair[1], 0, 0} : v;
+  if (width == 1) v.one = *p;
+  else if (width == 2) v.two = *(const SaddleTwoLanes *)p;
+  else v.four = *(const SaddleFourLanes *)p;
+  return v;
 }
 
 SADDLE_INLINE void SaddleStore(const int width, SaddleLanes v, double *p)
 {
-  typedef double Pair __attribute__((vector_size(16), aligned(8)));
-  typedef double Four __attribute__((vector_size(32), aligned(8)));
-
-  if (width == 1) *p = v[0];
-  else if (width == 2) *(Pair *)p = (Pair){v[0], v[1]};
-  else *(Four *)p = v;
+  if (width == 1) *p = v.one;
+  else if (width == 2) *(SaddleTwoLanes *)p = v.two;
+  else *(SaddleFourLanes *)p = v.four;
 }
 
 /* y + a x */
 SADDLE_INLINE SaddleLanes SaddleFma(SaddleLanes y, double a, SaddleLanes x)
 {
-  return y + a * x;
+  return (SaddleLanes){y.one + a * x.one, y.two + a * x.two, y.four + a * x.four};
 }
 
 /* Column c, or row c, of a block that is stored by columns. It may read four entries past the block, and spare lanes get any entries. */
 SADDLE_INLINE SaddleLanes SaddleLoadLine(const int bs, const int row, const float *block, int c)
 {
-  SaddleEntries u, v;
+  SaddleEntries u = *(const SaddleEntries *)(block + (row ? c : c * bs));
 
-  memcpy(&u, block + (row ? c : c * bs), sizeof(u));
-  if (row && bs == 3) memcpy(&v, block + c + 4, sizeof(v));
-  if (row) u = bs == 3 ? (SaddleEntries){u[0], u[3], v[2], v[2]} : (SaddleEntries){u[0], u[2], u[2], u[2]};
-  return (SaddleLanes){u[0], u[1], u[2], u[3]};
+  #if defined(__SSE__)
+  if (row) u = bs == 3 ? _mm_shuffle_ps(u, _mm_loadu_ps(block + c + 4), _MM_SHUFFLE(2, 2, 3, 0)) : _mm_shuffle_ps(u, u, _MM_SHUFFLE(2, 0, 2, 0));
+  #else
+  if (row) u = (SaddleEntries){u[0], u[bs], bs == 3 ? block[c + 6] : 0, 0};
+  #endif
+  return (SaddleLanes){0, {u[0], u[1]}, {u[0], u[1], u[2], u[3]}};
 }
 
 #else
@@ -71,7 +79,7 @@ typedef struct {
   PetscScalar lanes[4];
 } SaddleLanes;
 
-  #define SaddleLane(v, c) ((v).lanes[c])
+  #define SaddleLane(width, v, c) ((v).lanes[c])
 
 SADDLE_INLINE SaddleLanes SaddleLoad(const int width, const PetscScalar *p)
 {

@@ -8,19 +8,23 @@
 
 #define At(array, node) ((array) + (ptrdiff_t)(node)*SaddleStride(width))
 
-/* sum + row i times x */
-SADDLE_INLINE SaddleLanes Gather(const int width, const int bs, SaddleSparse m, PetscInt i, const PetscScalar *x)
+/* Rows that are each read forwards, but taken backwards, defeat the processor's own prefetching. */
+#define Prefetch(address, direction)                                                                                                                           \
+  __builtin_prefetch((const void *)((uintptr_t)(address) + (uintptr_t)((direction)*3072))) /* NOLINT(performance-no-int-to-ptr) */
+
+/* sum - row i times x */
+SADDLE_INLINE SaddleLanes Gather(const int width, const int bs, SaddleSparse m, PetscInt i, const PetscScalar *x, SaddleLanes sum, const int direction)
 {
-  SaddleLanes sum = {0};
-
   for (PetscInt k = m.i[i], end = m.i[i + 1]; k < end; k++) {
-    SaddleLanes term = {0};
+    const SaddleEntry *block = m.a + (size_t)k * bs * bs;
+    SaddleLanes        term  = {0};
 
-    if (bs == 1) sum = SaddleFma(sum, m.a[k], SaddleLoad(width, At(x, m.j[k])));
+    if (bs == 1) sum = SaddleFma(sum, -(PetscScalar)*block, SaddleLoad(width, At(x, m.j[k])));
     else {
-      for (int c = 0; c < bs; c++) term = SaddleFma(term, At(x, m.j[k])[c], SaddleLoadLine(bs, 0, m.a + (size_t)k * bs * bs, c));
-      sum = SaddleFma(sum, 1, term);
+      for (int c = 0; c < bs; c++) term = SaddleFma(term, At(x, m.j[k])[c], SaddleLoadLine(bs, 0, block, c));
+      sum = SaddleFma(sum, -1, term);
     }
+    if (bs > 1) Prefetch(block, direction);
   }
   return sum;
 }
@@ -33,7 +37,7 @@ SADDLE_INLINE void Scatter(const int width, const int bs, SaddleSparse m, PetscI
 
     if (bs == 1) target = SaddleFma(target, -(PetscScalar)m.a[k], value);
     else
-      for (int c = 0; c < bs; c++) target = SaddleFma(target, -SaddleLane(value, c), SaddleLoadLine(bs, 1, m.a + (size_t)k * bs * bs, c));
+      for (int c = 0; c < bs; c++) target = SaddleFma(target, -SaddleLane(width, value, c), SaddleLoadLine(bs, 1, m.a + (size_t)k * bs * bs, c));
     SaddleStore(width, target, At(y, m.j[k]));
   }
 }
@@ -43,7 +47,7 @@ SADDLE_INLINE SaddleLanes Divide(const int bs, const PetscScalar *inverse, Petsc
   SaddleLanes x = {0};
 
   if (bs == 1) return SaddleFma(x, inverse[i], v);
-  for (int c = 0; c < bs; c++) x = SaddleFma(x, SaddleLane(v, c), SaddleLoad(bs, inverse + ((size_t)i * bs + c) * SaddleStride(bs)));
+  for (int c = 0; c < bs; c++) x = SaddleFma(x, SaddleLane(bs, v, c), SaddleLoad(bs, inverse + ((size_t)i * bs + c) * SaddleStride(bs)));
   return x;
 }
 
@@ -63,8 +67,7 @@ SADDLE_INLINE void Forward(const int width, const int bs, const Task t)
   PetscScalar      *r    = t.level->r;
 
   for (PetscInt i = 0, n = t.level->n; i < n; i++) {
-    const SaddleLanes b = SaddleFma(zero, t.scale, SaddleLoad(width, At(t.b, i))),
-                      x = Divide(bs, t.inverse, i, SaddleFma(b, -1, Gather(width, bs, t.rows, i, t.x)));
+    const SaddleLanes b = SaddleFma(zero, t.scale, SaddleLoad(width, At(t.b, i))), x = Divide(bs, t.inverse, i, Gather(width, bs, t.rows, i, t.x, b, 1));
 
     SaddleStore(width, x, At(t.x, i));
     SaddleStore(width, zero, At(r, i));
@@ -78,11 +81,13 @@ SADDLE_INLINE void Backward(const int width, const int bs, const Task t)
   PetscScalar *r = t.level->r;
 
   for (PetscInt i = t.level->n - 1; i >= 0; i--) {
-    const SaddleLanes old = Gather(width, bs, t.rows, i, t.x), b = SaddleFma(SaddleLoad(width, At(r, i)), t.scale, SaddleLoad(width, At(t.b, i)));
-    const SaddleLanes x = Divide(bs, t.inverse, i, SaddleFma(b, -1, old));
+    const SaddleLanes rest = Gather(width, bs, t.rows, i, t.x, SaddleFma((SaddleLanes){0}, t.scale, SaddleLoad(width, At(t.b, i))), -1);
+    const SaddleLanes x    = Divide(bs, t.inverse, i, SaddleFma(rest, 1, SaddleLoad(width, At(r, i))));
 
     SaddleStore(width, x, At(t.x, i));
     Scatter(width, bs, t.columns, i, x, r);
+    Prefetch(t.rows.a + (size_t)t.rows.i[i] * bs * bs, -1);
+    Prefetch(t.rows.j + t.rows.i[i], -1);
   }
 }
 
@@ -122,13 +127,12 @@ SADDLE_INLINE void SubtractRest(const int width, const int bs, PetscBool transpo
   const SaddleGrid *level = t.level;
 
   for (PetscInt e = 0; e < level->nedge; e++) {
-    const SaddleLanes x = SaddleLoad(width, At(t.x, level->edge[e]));
-    SaddleLanes       r = SaddleLoad(width, At(level->r, level->edge[e]));
+    const PetscScalar *x = At(t.x, level->edge[e]);
+    PetscScalar       *r = At(level->r, level->edge[e]);
 
-    for (int c = 0; c < width; c++) SaddleLane(r, c) += level->excess[e * bs + c % bs] * SaddleLane(x, c);
-    if (transpose) Scatter(width, bs, level->outer, e, x, level->ghosts);
-    else r = SaddleFma(r, -1, Gather(width, bs, level->outer, e, level->ghosts));
-    SaddleStore(width, r, At(level->r, level->edge[e]));
+    if (transpose) Scatter(width, bs, level->outer, e, SaddleLoad(width, x), level->ghosts);
+    else SaddleStore(width, Gather(width, bs, level->outer, e, level->ghosts, SaddleLoad(width, r), 1), r);
+    for (int c = 0; c < width; c++) r[c] += level->excess[e * bs + c % bs] * x[c];
   }
 }
 
