@@ -18,6 +18,7 @@ static const struct {
     {"Neumann", {.cells = 64, .directions = 1, .floating = true}, 12},
     {"island", {.cells = 64, .directions = 1, .jump = 1e6}, 14},
     {"floating island", {.cells = 64, .directions = 1, .jump = 1e6, .floating = true}, 14},
+    {"floating strain", {.cells = 48, .directions = 2, .strain = true, .jump = 1e4, .floating = true}, 30},
     {"stretched", {.cells = 64, .directions = 1, .stretch = 1e4}, 14},
     {"mass", {.cells = 32, .directions = 2, .mass = 1e5}, 12},
     {"convection", {.cells = 64, .directions = 1, .wind = 1000}, 40},

@@ -198,8 +198,8 @@ static PetscErrorCode SetUpSmoother(const SaddleCycle *cycle, const SaddleOperat
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The level is on one rank. */
-static PetscErrorCode Factor(const SaddleOperator *A, PetscReal scale, const PetscReal size[], SaddleGrid *level)
+/* The level is on one rank. Elimination passes a row's round-off on to later ones, and its `size` with it. */
+static PetscErrorCode Factor(const SaddleOperator *A, PetscReal scale, PetscReal size[], SaddleGrid *level)
 {
   const PetscInt bs = A->bs, n = level->n * bs;
   PetscScalar   *lu;
@@ -211,10 +211,15 @@ static PetscErrorCode Factor(const SaddleOperator *A, PetscReal scale, const Pet
     SaddleForEntries(&A->rows, i, s, k)
       for (int e = 0; e < bs * bs; e++) lu[(i * bs + e % bs) * n + SaddleColumn(&A->rows, s, k) * bs + e / bs] = scale * A->rows.part[s].a[k * bs * bs + e];
   for (PetscInt k = 0; k < n; k++) {
-    lu[k * n + k] = SafePivot(lu[k * n + k], (PetscReal)n * size[k]);
+    PetscReal spread = 0; /* 1 for a Laplacian; dividing by more keeps the sizes from growing exponentially */
+
+    lu[k * n + k] = SafePivot(lu[k * n + k], size[k]);
+    for (PetscInt i = k + 1; i < n; i++) spread += PetscAbsScalar(lu[i * n + k] / lu[k * n + k]);
+    spread = PetscMax(spread, 1);
     for (PetscInt i = k + 1; i < n; i++) {
       const PetscScalar factor = lu[i * n + k] /= lu[k * n + k];
 
+      size[i] += PetscAbsScalar(factor) * size[k] / spread;
       for (PetscInt j = k + 1; j < n; j++) lu[i * n + j] -= factor * lu[k * n + j];
     }
   }
