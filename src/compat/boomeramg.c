@@ -1,5 +1,5 @@
 /*
-  Lets HYPRE's BoomerAMG build the multigrid hierarchy, and copies it out. PCGetInterpolations() would do that too, but in PETSc 3.18
+  Lets HYPRE's BoomerAMG build a multigrid hierarchy, and reads its interpolations. PCGetInterpolations() would do that too, but in PETSc 3.18
   it fails as soon as a rank owns no row of a coarse level.
 */
 #include <petsc/private/pcimpl.h>

@@ -1,3 +1,4 @@
+/* Solves for all directions of a vector field with one PC, such as a factorization, of their common scalar operator. */
 #include <petsc/private/pcimpl.h>
 #include "linalg/nodes.h"
 #include "pc/copies.h"

@@ -23,8 +23,7 @@ enum {
 typedef struct {
   PetscInt n, *start, *state;
   Link    *links;
-
-  float *total; /* of a node's weights: 1, or less beside a boundary */
+  float   *total; /* of a node's weights: 1, or less beside a boundary */
 } Graph;
 
 /*
@@ -190,7 +189,7 @@ static inline SaddleChunk Truncate(PetscInt count, const PetscInt list[], float 
   return chunk;
 }
 
-/* Gives each node in the given state the mean of the rows that its neighbours have; with `direct`, of its coarse neighbours only. */
+/* Gives each node in the given state the mean of its neighbours' rows. With `direct`, only coarse neighbours count, and edges take part. */
 static PetscErrorCode Average(const SaddleOperator *A, const Graph *graph, PetscInt state, PetscBool direct, SaddleInterpolation *P)
 {
   const float smallest = (float)saddleMultigridLimits.truncation;

@@ -33,7 +33,7 @@ static PetscErrorCode ChooseScale(const SaddleOperator *A, PetscReal *scale)
 }
 
 /*
-  Rounds the lower triangle, and counts the upper one by columns. What rounding takes from a row goes to its diagonal block, which keeps
+  Copies the lower triangle. What rounding takes from a whole row goes to its diagonal block, which keeps
   full precision: the row sums then stay, and with them the small eigenvalues, however large the jumps in the coefficient.
 */
 SADDLE_INLINE void CopyLower(const int bs, const SaddleRows *A, PetscReal scale, SaddleSparse lower, PetscScalar diagonal[])
