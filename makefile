@@ -51,7 +51,7 @@ PETSC_LIBS   := $(call petsc_pc,--variable=ldflag_rpath)$(PETSC_LIBDIR) $(call p
 
 # PETSc's headers are system headers here because they do not pass -Wextra.
 SANITIZERS := $(if $(filter 1,$(SANITIZE)),-fsanitize=address -fsanitize=undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
-LANGUAGE   := -std=gnu11 -Wall -Wextra -Iinclude -Isrc -Iexamples -Itests/support $(patsubst -I%,-isystem %,$(PETSC_CFLAGS)) $(CPPFLAGS)
+LANGUAGE   := -std=gnu11 -fopenmp-simd -Wall -Wextra -Iinclude -Isrc -Iexamples -Itests/support $(patsubst -I%,-isystem %,$(PETSC_CFLAGS)) $(CPPFLAGS)
 COMPILE    := $(CC) $(LANGUAGE) $(if $(filter 1,$(WERROR)),-Werror) -fPIC -fvisibility=hidden $(SANITIZERS) $(CFLAGS)
 LINK       := $(CC) $(SANITIZERS) $(CFLAGS) $(LDFLAGS)
 

@@ -69,7 +69,8 @@ PETSCSADDLE_EXTERN PetscErrorCode KSPSaddleGetPlan(KSP ksp, const char *plan[]);
   Options Database Key:
 . -ksp_<type>_monitor_fields [viewer] - prints them at each iteration, which costs a product with K
 @*/
-PETSCSADDLE_EXTERN PetscErrorCode KSPSaddleGetFieldResiduals(KSP ksp, PetscInt *nfields, const char *const *names[], const PetscReal *norms[], const PetscReal *relative[]);
+PETSCSADDLE_EXTERN PetscErrorCode KSPSaddleGetFieldResiduals(KSP ksp, PetscInt *nfields, const char *const *names[], const PetscReal *norms[],
+                                                             const PetscReal *relative[]);
 
 /*@C
   KSPSaddleSetCheckFields - Sets whether success also needs a residual that is small in a norm independent of every field's units

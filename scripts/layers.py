@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 SOURCE = Path("src")
-# Lowest first. A file may use its own layer and those before it, except that policy uses no other.
-LAYERS = ["compat", "common.h", "linalg", "policy", "split", "system", "pc", "ksp", "plugin.c"]
+# Lowest first. A file may use its own layer and those before it.
+LAYERS = ["policy", "compat", "common.h", "common.c", "linalg", "split", "system", "pc", "ksp", "plugin.c"]
 INCLUDE = re.compile(r'^\s*#\s*include\s*["<](.+?)[">]', re.MULTILINE)
 VERSION_TEST = re.compile(r"\bPETSC_VERSION_(?:LT|LE|GT|GE|EQ|MAJOR|MINOR|SUBMINOR|)\b")
 # PETSc's and MPI's headers, our public one, and the packages that come with them.
@@ -28,9 +28,7 @@ def layer(file: Path) -> str:
 
 def may_use(file: Path, used: Path) -> bool:
     own, other = layer(file), layer(used)
-    if own == "policy":
-        return other == own
-    return other == "common.h" or LAYERS.index(other) <= LAYERS.index(own)
+    return (own, other) == ("compat", "common.h") or LAYERS.index(other) <= LAYERS.index(own)
 
 
 def includes(file: Path) -> dict[str, Path | None]:

@@ -26,7 +26,7 @@ extern PetscLogEvent SaddleEventSystemSetUp, SaddleEventInnerSetUp, SaddleEventP
     SaddleCheckRange(object, valid, value, range);                                                                                                             \
     if (lookup(object) && lookup(object)->member != value) {                                                                                                   \
       lookup(object)->member = value;                                                                                                                          \
-      PetscCall(changed(object));                                                                                                                                       \
+      PetscCall(changed(object));                                                                                                                              \
     }                                                                                                                                                          \
     PetscFunctionReturn(PETSC_SUCCESS);                                                                                                                        \
   }                                                                                                                                                            \
@@ -42,11 +42,11 @@ extern PetscLogEvent SaddleEventSystemSetUp, SaddleEventInnerSetUp, SaddleEventP
   }
 
 /* PetscCheck() for a set-up, which also says it on standard error, since some frameworks swallow the text of an error */
-#define SaddleRefuseUnless(condition, comm, code, format, ...) \
-  do { \
-    if (condition) break; \
-    PetscCall(PetscFPrintf(comm, PETSC_STDERR, "petscsaddle: " format "\n", ##__VA_ARGS__)); \
-    SETERRQ(comm, code, format, ##__VA_ARGS__); \
+#define SaddleRefuseUnless(condition, comm, code, format, ...)                                                                                                 \
+  do {                                                                                                                                                         \
+    if (condition) break;                                                                                                                                      \
+    PetscCall(PetscFPrintf(comm, PETSC_STDERR, "petscsaddle: " format "\n", ##__VA_ARGS__));                                                                   \
+    SETERRQ(comm, code, format, ##__VA_ARGS__);                                                                                                                \
   } while (0)
 
 #define SaddleCheckRange(object, valid, value, range)                                                                                                          \
@@ -58,11 +58,11 @@ extern PetscLogEvent SaddleEventSystemSetUp, SaddleEventInnerSetUp, SaddleEventP
              ((PetscObject)(object))->type_name ? ((PetscObject)(object))->type_name : "(none)")
 
 /* Returns from a view function unless the viewer prints text */
-#define SaddleViewOnlyASCII(viewer) \
-  do { \
-    PetscBool ascii_; \
-    PetscCall(PetscObjectTypeCompare((PetscObject)(viewer), PETSCVIEWERASCII, &ascii_)); \
-    if (!ascii_) PetscFunctionReturn(PETSC_SUCCESS); \
+#define SaddleViewOnlyASCII(viewer)                                                                                                                            \
+  do {                                                                                                                                                         \
+    PetscBool ascii_;                                                                                                                                          \
+    PetscCall(PetscObjectTypeCompare((PetscObject)(viewer), PETSCVIEWERASCII, &ascii_));                                                                       \
+    if (!ascii_) PetscFunctionReturn(PETSC_SUCCESS);                                                                                                           \
   } while (0)
 
 #define SaddleNoEffect(object) PETSC_SUCCESS

@@ -3,11 +3,13 @@
 #include <dlfcn.h>
 #include "ksp/method.h"
 #include "pc/block/block.h"
+#include "pc/copies.h"
+#include "pc/curl.h"
 #include "pc/factor.h"
+#include "pc/monolithic.h"
+#include "pc/multigrid/multigrid.h"
 #include "pc/projection.h"
 #include "pc/whole.h"
-
-PetscLogEvent SaddleEventSystemSetUp, SaddleEventInnerSetUp, SaddleEventProject, SaddleEventCoarsen, SaddleEventCycle;
 
 static PetscBool registered;
 
@@ -39,6 +41,8 @@ PetscErrorCode PetscSaddleRegisterAll(void)
   PetscCall(PCRegister(PCSADDLEWHOLE, PCCreate_SaddleWhole));
   PetscCall(PCRegister(PCSADDLEFOURTH, PCCreate_SaddleFourth));
   PetscCall(PCRegister(PCSADDLEEXACT, PCCreate_SaddleExact));
+  PetscCall(PCRegister(PCSADDLEMONOLITHIC, PCCreate_SaddleMonolithic));
+  PetscCall(PCRegister(PCSADDLECURL, PCCreate_SaddleCurl));
   PetscCall(PetscLogEventRegister("SaddleSystemSetUp", PC_CLASSID, &SaddleEventSystemSetUp));
   PetscCall(PetscLogEventRegister("SaddleInnerSetUp", PC_CLASSID, &SaddleEventInnerSetUp));
   PetscCall(PetscLogEventRegister("SaddleProject", PC_CLASSID, &SaddleEventProject));

@@ -112,8 +112,8 @@ static PetscErrorCode RetryMUMPS(PC pc, PCFailedReason *reason, PetscBool *retri
   if (mumps) PetscCall(PCFactorGetMatSolverType(pc, &package));
   if (mumps) PetscCall(PetscStrcmp(package, MATSOLVERMUMPS, &mumps));
   for (int attempt = 0; mumps && *reason; attempt++) {
-    PetscInt status;
-    Mat      factor;
+    PetscInt  status;
+    Mat       factor;
     PetscBool workspace;
 
     PetscCall(PCFactorGetMatrix(pc, &factor));

@@ -19,14 +19,14 @@ PetscErrorCode SaddlePCReadTypeOptions(PC pc);
 /* For a PC's create function: its operations, and a zeroed context that is reset and freed with it */
 PetscErrorCode SaddlePCInitialize(PC pc, const struct _PCOps *ops, size_t contextSize);
 /* Defines PCApply_Name() and PCApplyTranspose_Name() by one function with a flag */
-#define SADDLE_DEFINE_APPLY(Name, Apply) \
-  static PetscErrorCode PCApply_##Name(PC pc, Vec b, Vec x) \
-  { \
-    return Apply(pc, PETSC_FALSE, b, x); \
-  } \
-  static PetscErrorCode PCApplyTranspose_##Name(PC pc, Vec b, Vec x) \
-  { \
-    return Apply(pc, PETSC_TRUE, b, x); \
+#define SADDLE_DEFINE_APPLY(Name, Apply)                                                                                                                       \
+  static PetscErrorCode PCApply_##Name(PC pc, Vec b, Vec x)                                                                                                    \
+  {                                                                                                                                                            \
+    return Apply(pc, PETSC_FALSE, b, x);                                                                                                                       \
+  }                                                                                                                                                            \
+  static PetscErrorCode PCApplyTranspose_##Name(PC pc, Vec b, Vec x)                                                                                           \
+  {                                                                                                                                                            \
+    return Apply(pc, PETSC_TRUE, b, x);                                                                                                                        \
   }
 /* A PC of this type with its parent's options and prefix, unless *child is that already */
 PetscErrorCode SaddlePCCreateChild(PC parent, PCType type, PC *child);

@@ -8,14 +8,14 @@
 
 PetscErrorCode SaddleCraigBegin(SaddleDriver *d)
 {
-  SaddleCraig  *craig = SaddleCraigOf(d);
+  SaddleCraig *craig = SaddleCraigOf(d);
 
   PetscFunctionBegin;
   craig->innerIterations = craig->alpha.n = craig->beta.n = 0;
   craig->lower = craig->reference = craig->tolerance = 0;
   craig->upper                                       = PETSC_MAX_REAL;
   if (craig->test == KSP_CRAIG_STOP_RESIDUAL) PetscFunctionReturn(PETSC_SUCCESS);
-  d->solve.measure = SADDLE_MEASURE_OWN;
+  d->solve.measure   = SADDLE_MEASURE_OWN;
   d->solve.criterion = 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -34,10 +34,10 @@ PetscErrorCode SaddleCraigCheck(SaddleDriver *d)
     fits[1] = n == sys->block[SADDLE_CONSTRAINT].n;
     SaddleAllreduce(fits, 2, MPIU_INT, MPI_MIN, sys->comm);
     SaddleRefuseUnless(fits[0] || fits[1], sys->comm, PETSC_ERR_ARG_SIZ,
-               "Deflation vector %" PetscInt_FMT " has the wrong layout; give it that of the solution or of the constraint block", i);
+                       "Deflation vector %" PetscInt_FMT " has the wrong layout; give it that of the solution or of the constraint block", i);
   }
   SaddleRefuseUnless(craig->test != KSP_CRAIG_STOP_UPPER_BOUND || craig->spectrumBound > 0, SaddleComm(d->ksp), PETSC_ERR_ARG_WRONGSTATE,
-             "The stopping test upper_bound needs -ksp_type gkbcraig and a lower bound on the spectrum, -ksp_gkbcraig_spectrum_bound");
+                     "The stopping test upper_bound needs -ksp_type gkbcraig and a lower bound on the spectrum, -ksp_gkbcraig_spectrum_bound");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -140,7 +140,8 @@ PetscErrorCode SaddleCraigMultSchur(SaddleDriver *d, Vec r, PetscReal expected, 
   if (!craig->zeta.n && !SaddleInnerIsLinear(craig->primal->pieces->inner) && !d->spc->request.usersSchur) PetscCall(TightenForForce(d, expected, Btr, &norm));
   craig->tolerance = RelaxedTolerance(craig);
   /* Outlying eigenvalues make the first steps so long that the later ones look short while the residual is still large. */
-  if (d->solve.measure == SADDLE_MEASURE_RESIDUAL && UsersTolerance(d) == 0) craig->tolerance = PetscMin(craig->tolerance, PetscMax(craig->tau, Needed(d, d->pass.estimate)));
+  if (d->solve.measure == SADDLE_MEASURE_RESIDUAL && UsersTolerance(d) == 0)
+    craig->tolerance = PetscMin(craig->tolerance, PetscMax(craig->tau, Needed(d, d->pass.estimate)));
   PetscCall(SaddleCraigSolve(d, craig->tolerance, Btr, w));
   PetscCall(SaddleMultB(d->sys, w, Sr));
   PetscCall(SaddleMultAddC(d->sys, 1, r, Sr));
@@ -149,8 +150,8 @@ PetscErrorCode SaddleCraigMultSchur(SaddleDriver *d, Vec r, PetscReal expected, 
 
 PetscErrorCode SaddleCraigRecordStep(SaddleDriver *d, PetscReal zeta, PetscReal upper, PetscReal natural)
 {
-  SaddleCraig  *craig = SaddleCraigOf(d);
-  PetscInt      k;
+  SaddleCraig *craig = SaddleCraigOf(d);
+  PetscInt     k;
 
   PetscFunctionBegin;
   PetscCall(SaddleSeriesAppend(&craig->zeta, zeta));

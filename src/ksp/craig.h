@@ -34,10 +34,10 @@ typedef struct {
   PetscReal    lower, upper;
   SaddleSeries alpha, beta; /* of the first pass, for the eigenvalues */
 
-  SaddleDeflation  deflation;
+  SaddleDeflation     deflation;
   const SaddlePrimal *primal; /* the solver for A, and N, in this pass */
-  const SaddleSchur *schur;
-  struct Basis    *basis; /* nscraig's */
+  const SaddleSchur  *schur;
+  struct Basis       *basis; /* nscraig's */
 } SaddleCraig;
 
 #define SaddleCraigOf(d) ((SaddleCraig *)d->data)

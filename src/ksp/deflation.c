@@ -171,7 +171,7 @@ static void DropBulk(SaddleDeflation *space, PetscInt k, PetscInt count, PetscSc
 static PetscErrorCode Absorb(SaddleDriver *d)
 {
   SaddleDeflation *space = Deflation(d);
-  const PetscInt   k = space->n + space->npending;
+  const PetscInt   k     = space->n + space->npending;
   PetscScalar     *F, *G;
   PetscInt         count;
 
@@ -213,7 +213,7 @@ static PetscErrorCode MultAccurately(SaddleDriver *d, Vec w, Vec y)
 
 static PetscErrorCode TakeSupplied(SaddleDriver *d)
 {
-  const SaddleSystem *sys = d->sys;
+  const SaddleSystem *sys   = d->sys;
   SaddleDeflation    *space = Deflation(d);
   Vec                 w, y, t;
   PetscScalar         forms[2];
@@ -253,7 +253,8 @@ static PetscInt AffordableSize(SaddleDriver *d)
 {
   const SaddleDeflation *space = Deflation(d);
 
-  return space->sizeSet ? space->size : PetscMin(space->size, SaddleAffordableDeflation(&d->sys->traits, SaddleInnerIsDirect(SaddleCraigOf(d)->primal->pieces->inner)));
+  return space->sizeSet ? space->size
+                        : PetscMin(space->size, SaddleAffordableDeflation(&d->sys->traits, SaddleInnerIsDirect(SaddleCraigOf(d)->primal->pieces->inner)));
 }
 
 /* Starts an empty space with room for `size` vectors and a harvest, or else takes the user's vectors. */
@@ -269,7 +270,8 @@ static PetscErrorCode Begin(SaddleDriver *d, PetscInt size)
   space->symmetric  = (PetscBool)(d->method->needsSymmetry || (SaddleIsSymmetric(&d->sys->traits) && SaddleCraigOf(d)->schur->symmetric));
   space->room       = space->nsupplied ? space->nsupplied : size;
   space->capacity   = space->room + (size && !space->nsupplied ? SADDLE_MOST_HARVESTED : 0);
-  PetscCall(PetscCalloc5(space->capacity, &space->W, space->capacity, &space->Y, space->capacity, &space->Z, space->capacity, &space->lambda, 2 * space->capacity + 3, &space->coefficients));
+  PetscCall(PetscCalloc5(space->capacity, &space->W, space->capacity, &space->Y, space->capacity, &space->Z, space->capacity, &space->lambda,
+                         2 * space->capacity + 3, &space->coefficients));
   if (space->nsupplied) PetscCall(TakeSupplied(d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -282,7 +284,8 @@ PetscErrorCode SaddleDeflationUpdate(SaddleDriver *d)
   const PetscBool wanted = (PetscBool)(space->size > 0 && !d->ksp->calc_sings && SaddleCraigOf(d)->spectrumBound == 0);
 
   PetscFunctionBegin;
-  if (space->version != d->spc->version || space->transposed != d->sys->transposed || (!space->nsupplied && wanted != (space->capacity > 0))) PetscCall(Begin(d, wanted ? AffordableSize(d) : 0));
+  if (space->version != d->spc->version || space->transposed != d->sys->transposed || (!space->nsupplied && wanted != (space->capacity > 0)))
+    PetscCall(Begin(d, wanted ? AffordableSize(d) : 0));
   if (space->npending && first) {
     /* The default N has the size of S, whereas the mean of the steps' quotients may be that of huge outliers. */
     if (!space->n && d->spc->task.plan.schur == SADDLE_SCHUR_TWOTERM && !d->spc->request.usersSchur) space->theta = 1;
@@ -306,7 +309,7 @@ PetscErrorCode SaddleDeflationForget(SaddleDriver *d)
 static PetscErrorCode ApplyNonsymmetric(SaddleDriver *d, Vec t, Vec q)
 {
   SaddleDeflation *space = Deflation(d);
-  PetscScalar     *a = space->coefficients;
+  PetscScalar     *a     = space->coefficients;
   Vec              rest;
 
   PetscFunctionBegin;
@@ -326,7 +329,7 @@ static PetscErrorCode ApplyNonsymmetric(SaddleDriver *d, Vec t, Vec q)
 PetscErrorCode SaddleDeflationApply(SaddleDriver *d, Vec t, Vec q, SaddleNorms *norms, PetscReal *form)
 {
   SaddleDeflation *space = Deflation(d);
-  const PetscInt   n = space->symmetric ? space->n : 0;
+  const PetscInt   n     = space->symmetric ? space->n : 0;
   PetscScalar     *a = space->coefficients, *b = a + n, *dots = b + n;
 
   PetscFunctionBegin;

@@ -21,7 +21,8 @@ static PetscErrorCode Fail(SaddleDriver *d, KSPConvergedReason reason, const cha
   PetscCall(PetscInfo(ksp, "%s\n", d->diagnosis));
   if (!d->settings.explain || reason == KSP_DIVERGED_ITS || format == d->explained) PetscFunctionReturn(PETSC_SUCCESS);
   d->explained = format;
-  PetscCall(PetscFPrintf(SaddleComm(ksp), PETSC_STDERR, "%s%s%s%s: %s\n", d->method->name, prefix ? " (" : "", prefix ? prefix : "", prefix ? ")" : "", d->diagnosis));
+  PetscCall(PetscFPrintf(SaddleComm(ksp), PETSC_STDERR, "%s%s%s%s: %s\n", d->method->name, prefix ? " (" : "", prefix ? prefix : "", prefix ? ")" : "",
+                         d->diagnosis));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -50,10 +51,12 @@ PetscErrorCode SaddleFailSetUp(SaddleDriver *d)
   if (d->spc->mechanism && d->spc->mechanism->failedreason == PC_FACTOR_OUTMEMORY)
     return Fail(d, KSP_DIVERGED_PC_FAILED,
                 "An inner solver (-%s*) ran out of memory, and no plan that takes less suits the method and its options. "
-                "Use -ksp_type saddle without options for the inner solvers, or more ranks.", Culprit(d));
+                "Use -ksp_type saddle without options for the inner solvers, or more ranks.",
+                Culprit(d));
   return Fail(d, KSP_DIVERGED_PC_FAILED,
               "An inner solver (-%s*) failed in its set-up, or returned NaN or Inf; its matrix may be singular. "
-              "Choose another, or remove its options to get the default.", Culprit(d));
+              "Choose another, or remove its options to get the default.",
+              Culprit(d));
 }
 
 typedef struct {
@@ -107,9 +110,9 @@ static PetscErrorCode FindRows(Vec shares, Blame *blame)
 
 PetscErrorCode SaddleFailInconsistent(SaddleDriver *d, Vec shares)
 {
-  const SaddleSystem *sys                      = d->sys;
+  const SaddleSystem *sys                          = d->sys;
   char                rows[SADDLE_NAME_LENGTH * 2] = "";
-  Blame               blame                    = {0};
+  Blame               blame                        = {0};
   const char         *name;
 
   PetscFunctionBegin;
@@ -117,15 +120,30 @@ PetscErrorCode SaddleFailInconsistent(SaddleDriver *d, Vec shares)
   PetscCall(FindRows(shares, &blame));
   name = sys->fields[blame.field].name;
   for (PetscInt i = 0; i < blame.nrows; i++)
-    PetscCall(PetscSNPrintf(rows + strlen(rows), sizeof(rows) - strlen(rows), "%s%" PetscInt_FMT, i ? ", " : blame.nrows > 1 ? "rows " : "row ", blame.rows[i]));
+    PetscCall(PetscSNPrintf(rows + strlen(rows), sizeof(rows) - strlen(rows), "%s%" PetscInt_FMT,
+                            i                 ? ", "
+                            : blame.nrows > 1 ? "rows "
+                                              : "row ",
+                            blame.rows[i]));
   if (blame.empty)
-    PetscCall(Fail(d, KSP_DIVERGED_BREAKDOWN, "The right-hand side is inconsistent in field \"%s\": it is not zero in %s, where the matrix is empty. Remove or correct such rows.", name, rows));
+    PetscCall(Fail(d, KSP_DIVERGED_BREAKDOWN,
+                   "The right-hand side is inconsistent in field \"%s\": it is not zero in %s, where the matrix is empty. Remove or correct such rows.", name,
+                   rows));
   else if (blame.nrows)
-    PetscCall(Fail(d, KSP_DIVERGED_BREAKDOWN, "The right-hand side is inconsistent in field \"%s\": the equations in %s depend on each other, as where a constraint is repeated, and contradict each other. Remove one, or correct its value.", name, rows));
+    PetscCall(Fail(
+        d, KSP_DIVERGED_BREAKDOWN,
+        "The right-hand side is inconsistent in field \"%s\": the equations in %s depend on each other, as where a constraint is repeated, and contradict each other. Remove one, or correct its value.",
+        name, rows));
   else if (sys->home[blame.field] == SADDLE_CONSTRAINT)
-    PetscCall(Fail(d, KSP_DIVERGED_BREAKDOWN, "The right-hand side is inconsistent in field \"%s\": the constraints depend on each other and their values do not add up, as with a net inflow into a closed domain. Correct the data, or have that part removed with MatSetTransposeNullSpace().", name));
+    PetscCall(Fail(
+        d, KSP_DIVERGED_BREAKDOWN,
+        "The right-hand side is inconsistent in field \"%s\": the constraints depend on each other and their values do not add up, as with a net inflow into a closed domain. Correct the data, or have that part removed with MatSetTransposeNullSpace().",
+        name));
   else
-    PetscCall(Fail(d, KSP_DIVERGED_BREAKDOWN, "The right-hand side is inconsistent in field \"%s\": it drives a motion that nothing resists, as does a net force or torque on a body that nothing holds. Balance the load, or add boundary conditions.", name));
+    PetscCall(Fail(
+        d, KSP_DIVERGED_BREAKDOWN,
+        "The right-hand side is inconsistent in field \"%s\": it drives a motion that nothing resists, as does a net force or torque on a body that nothing holds. Balance the load, or add boundary conditions.",
+        name));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -137,20 +155,23 @@ static PetscErrorCode FailStuck(SaddleDriver *d)
   if (d->solve.culprit || d->pass.end == SADDLE_PASS_INNER_FAILED)
     return Fail(d, KSP_DIVERGED_PC_FAILED,
                 "An inner solver (-%s*) failed, stalled or stopped at its iteration limit, and has spoilt the result. "
-                "Raise its -ksp_max_it, give it a better preconditioner, or remove its options to get the default.", Culprit(d));
+                "Raise its -ksp_max_it, give it a better preconditioner, or remove its options to get the default.",
+                Culprit(d));
   if (d->pass.end == SADDLE_PASS_INDEFINITE_PC)
     return Fail(d, KSP_DIVERGED_INDEFINITE_PC,
                 "The preconditioner is not symmetric positive definite (SPD), which this method needs. "
                 "Give each block an SPD one, remove the PC's options to get the default, or use -ksp_type saddle.");
   if (d->pass.end == SADDLE_PASS_INDEFINITE_MAT)
     return Fail(d, KSP_DIVERGED_INDEFINITE_MAT,
-                "A is not positive definite on the null space of B, or C is not positive semidefinite. Check the signs and the splits, or use -ksp_type " ANY_A ".");
+                "A is not positive definite on the null space of B, or C is not positive semidefinite. Check the signs and the splits, or use -ksp_type " ANY_A
+                ".");
   for (PetscInt f = 0; f < d->fields.n; f++)
     if (d->fields.relative[f] > d->fields.relative[worst]) worst = f;
-  return Fail(d, KSP_DIVERGED_BREAKDOWN,
-              "The residual has stalled at %.3g, against a tolerance of %.3g; field \"%s\" is the farthest from solved, at a relative %.2g. No null vector explains that, "
-              "so the preconditioner is too weak for this matrix. Use -ksp_type saddle, and remove or tighten the options of the inner solvers.",
-              record->best.euclidean, record->target.euclidean, d->sys->fields[worst].name, (double)d->fields.relative[worst]);
+  return Fail(
+      d, KSP_DIVERGED_BREAKDOWN,
+      "The residual has stalled at %.3g, against a tolerance of %.3g; field \"%s\" is the farthest from solved, at a relative %.2g. No null vector explains that, "
+      "so the preconditioner is too weak for this matrix. Use -ksp_type saddle, and remove or tighten the options of the inner solvers.",
+      record->best.euclidean, record->target.euclidean, d->sys->fields[worst].name, (double)d->fields.relative[worst]);
 }
 
 PetscErrorCode SaddleFail(SaddleDriver *d, SaddleOutcome outcome)
@@ -159,9 +180,13 @@ PetscErrorCode SaddleFail(SaddleDriver *d, SaddleOutcome outcome)
 
   if (outcome == SADDLE_OUTCOME_STUCK) return FailStuck(d);
   if (outcome == SADDLE_OUTCOME_UNATTAINABLE)
-    return Fail(d, KSP_DIVERGED_BREAKDOWN, "The tolerance is unattainable: the residual, of norm %.3g against %.3g, is the rounding error in K x. Loosen -ksp_rtol or -ksp_atol.",
+    return Fail(d, KSP_DIVERGED_BREAKDOWN,
+                "The tolerance is unattainable: the residual, of norm %.3g against %.3g, is the rounding error in K x. Loosen -ksp_rtol or -ksp_atol.",
                 record->best.euclidean, record->target.euclidean);
   if (d->solve.culprit)
-    return Fail(d, KSP_DIVERGED_ITS, "The iteration limit was reached, and an inner solver (-%s*) stopped at its own. Raise its -ksp_max_it, or remove its options to get the default.", Culprit(d));
+    return Fail(
+        d, KSP_DIVERGED_ITS,
+        "The iteration limit was reached, and an inner solver (-%s*) stopped at its own. Raise its -ksp_max_it, or remove its options to get the default.",
+        Culprit(d));
   return Fail(d, KSP_DIVERGED_ITS, "The iteration limit was reached. Raise -ksp_max_it, or choose a method that suits the system better.");
 }

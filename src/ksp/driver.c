@@ -9,7 +9,8 @@
 /* MINRES keeps decoupled rows in its Krylov space, as PETSc's own does, unless the fields' test needs them exact. */
 static SaddleTransfer Transfer(const SaddleDriver *d)
 {
-  return d->method->kind == SADDLE_METHOD_SUBMINRES && (d->splitter || isinf(d->solve.record.target.weighted)) ? SADDLE_TRANSFER_KEEP : SADDLE_TRANSFER_ELIMINATE;
+  return d->method->kind == SADDLE_METHOD_SUBMINRES && (d->splitter || isinf(d->solve.record.target.weighted)) ? SADDLE_TRANSFER_KEEP
+                                                                                                               : SADDLE_TRANSFER_ELIMINATE;
 }
 
 /* out = x + the correction that y stands for; y is overwritten */
@@ -156,14 +157,22 @@ static PetscErrorCode Judge(SaddleDriver *d)
 {
   KSP                    ksp     = d->ksp;
   SaddleRecord          *record  = &d->solve.record;
-  const SaddlePassReport report  = {.end = d->pass.end, .start = d->pass.start, .its = (int)ksp->its, .window = d->pass.pace.window, .patience = d->pass.pace.patience,
-                                    .innerFailed = d->solve.culprit != NULL, .atLimit = ksp->its >= ksp->max_it, .learnt = d->pass.learnt, .repaired = d->spc->history.changes > 0};
+  const SaddlePassReport report  = {.end         = d->pass.end,
+                                    .start       = d->pass.start,
+                                    .its         = (int)ksp->its,
+                                    .window      = d->pass.pace.window,
+                                    .patience    = d->pass.pace.patience,
+                                    .innerFailed = d->solve.culprit != NULL,
+                                    .atLimit     = ksp->its >= ksp->max_it,
+                                    .learnt      = d->pass.learnt,
+                                    .repaired    = d->spc->history.changes > 0};
   const SaddleVerdict    verdict = SaddleJudgePass(&report, record);
   PetscBool              changed = (PetscBool)verdict.forget;
 
   PetscFunctionBegin;
-  PetscCall(PetscInfo(ksp, "Pass ended (%d) at step %d with residuals %g and %g; targets %g and %g, rounding %g and %g\n", (int)report.end, report.its, record->residual.euclidean,
-                      record->residual.weighted, record->target.euclidean, record->target.weighted, record->floor.euclidean, record->floor.weighted));
+  PetscCall(PetscInfo(ksp, "Pass ended (%d) at step %d with residuals %g and %g; targets %g and %g, rounding %g and %g\n", (int)report.end, report.its,
+                      record->residual.euclidean, record->residual.weighted, record->target.euclidean, record->target.weighted, record->floor.euclidean,
+                      record->floor.weighted));
   if (verdict.suspect && d->solve.suspected != d->spc->version && !d->splitter) {
     d->solve.suspected = d->spc->version;
     PetscCall(SaddleLookForNullVector(d));
@@ -235,14 +244,16 @@ static PetscErrorCode Iterate(SaddleDriver *d)
 /* The fields are checked only beside PETSc's default test of a relative tolerance. That refers to b, or if b is 0 to the guess's residual. */
 static void SetTargets(SaddleDriver *d, PetscBool relativeToGuess)
 {
-  KSP           ksp    = d->ksp;
-  SaddleRecord *record = &d->solve.record;
+  KSP           ksp       = d->ksp;
+  SaddleRecord *record    = &d->solve.record;
   SaddleNorms  *reference = &d->solve.reference;
 
   if (reference->euclidean == 0 || relativeToGuess) reference->euclidean = record->residual.euclidean;
   if (reference->weighted == 0 || relativeToGuess) reference->weighted = record->residual.weighted;
   record->target.euclidean = PetscMax(ksp->rtol * reference->euclidean, ksp->abstol);
-  SaddleSetFieldTarget(record, d->settings.checkFields && d->solve.measure == SADDLE_MEASURE_RESIDUAL && ksp->converged == KSPConvergedDefault && ksp->rtol * reference->euclidean > ksp->abstol,
+  SaddleSetFieldTarget(record,
+                       d->settings.checkFields && d->solve.measure == SADDLE_MEASURE_RESIDUAL && ksp->converged == KSPConvergedDefault &&
+                           ksp->rtol * reference->euclidean > ksp->abstol,
                        ksp->rtol, reference->weighted);
 }
 
@@ -280,7 +291,7 @@ PetscErrorCode SaddleDriverBegin(SaddleDriver *d)
   }
   PetscCall(VecCopy(d->v.x, d->v.best));
   d->solve.initial = record->best = record->landmark = record->residual;
-  d->solve.measure = ksp->normtype == KSP_NORM_UNPRECONDITIONED ? SADDLE_MEASURE_RESIDUAL : SADDLE_MEASURE_OWN;
+  d->solve.measure                                   = ksp->normtype == KSP_NORM_UNPRECONDITIONED ? SADDLE_MEASURE_RESIDUAL : SADDLE_MEASURE_OWN;
   if (d->method->begin) PetscCall(d->method->begin(d));
   if (ksp->normtype == KSP_NORM_NONE) d->solve.measure = SADDLE_MEASURE_NOTHING;
   SetTargets(d, SaddleKSPIsRelativeToGuess(ksp, (PetscBool)(record->residual.euclidean < d->solve.reference.euclidean)));

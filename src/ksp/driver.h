@@ -24,13 +24,13 @@ typedef struct {
   PetscErrorCode (*iterate)(SaddleDriver *d, SaddleVec rhs, SaddleVec y);
 
   /* The rest are optional. */
-  PetscErrorCode (*check)(SaddleDriver *d);                 /* at set-up, that the options fit together */
-  PetscErrorCode (*begin)(SaddleDriver *d);                 /* before each solve */
-  PetscErrorCode (*complete)(SaddleDriver *d, SaddleVec y); /* turns a copy of y into the current correction */
-  PetscErrorCode (*finish)(SaddleDriver *d, SaddleVec y);   /* and then, at the end of a pass, into the one to keep */
+  PetscErrorCode (*check)(SaddleDriver *d);                                          /* at set-up, that the options fit together */
+  PetscErrorCode (*begin)(SaddleDriver *d);                                          /* before each solve */
+  PetscErrorCode (*complete)(SaddleDriver *d, SaddleVec y);                          /* turns a copy of y into the current correction */
+  PetscErrorCode (*finish)(SaddleDriver *d, SaddleVec y);                            /* and then, at the end of a pass, into the one to keep */
   PetscErrorCode (*accept)(SaddleDriver *d, PetscBool trueResidual, PetscBool *yes); /* a further condition for success */
-  PetscErrorCode (*forget)(SaddleDriver *d);                /* what earlier solves have taught */
-  PetscErrorCode (*record)(SaddleDriver *d);                /* before the monitors see an iteration */
+  PetscErrorCode (*forget)(SaddleDriver *d);                                         /* what earlier solves have taught */
+  PetscErrorCode (*record)(SaddleDriver *d);                                         /* before the monitors see an iteration */
   PetscErrorCode (*setFromOptions)(SaddleDriver *d, const char stem[], SaddleOptionItems PetscOptionsObject);
   PetscErrorCode (*view)(SaddleDriver *d, PetscViewer viewer);
   PetscErrorCode (*reset)(SaddleDriver *d); /* frees what depends on the blocks' layout */
@@ -46,16 +46,16 @@ typedef enum {
 
 /* One solve */
 typedef struct {
-  SaddleMeasure  measure;
-  PetscReal      criterion; /* if not negative, the method's own measure in place of its natural norm */
-  SaddleRecord   record;
-  SaddleNorms    reference; /* what the relative tolerance refers to */
-  SaddleNorms    initial;   /* of the guess */
-  PetscReal      fixedError;
-  PetscInt       restarts;
-  PetscInt       suspected;  /* the version of the preconditioner with which a null vector was last looked for */
-  PetscBool      unreported; /* the monitors have yet to see the present iteration */
-  const char    *culprit;    /* the options prefix of an inner solver that has failed */
+  SaddleMeasure measure;
+  PetscReal     criterion; /* if not negative, the method's own measure in place of its natural norm */
+  SaddleRecord  record;
+  SaddleNorms   reference; /* what the relative tolerance refers to */
+  SaddleNorms   initial;   /* of the guess */
+  PetscReal     fixedError;
+  PetscInt      restarts;
+  PetscInt      suspected;  /* the version of the preconditioner with which a null vector was last looked for */
+  PetscBool     unreported; /* the monitors have yet to see the present iteration */
+  const char   *culprit;    /* the options prefix of an inner solver that has failed */
 } SaddleSolve;
 
 /* One pass */

@@ -35,7 +35,7 @@ static PetscErrorCode Normalize(SaddleDriver *d, Vec t, Vec q, PetscReal *beta, 
   PetscFunctionBegin;
   PetscCall(SaddleDeflationApply(d, t, q, norms, &form));
   if (form < 0 || (form == 0 && norms->weighted > 0)) SaddleEndPass(d, SADDLE_PASS_INDEFINITE_PC);
-  *beta      = PetscSqrtReal(PetscAbsReal(form));
+  *beta = PetscSqrtReal(PetscAbsReal(form));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -43,8 +43,8 @@ static PetscErrorCode Iterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y)
 {
   SaddleCraig    *craig = SaddleCraigOf(d);
   const PetscReal mu    = craig->spectrumBound;
-  PetscReal       alpha, beta, zeta = -1, radau = mu > 0 ? 1 / mu : 0;
-  SaddleNorms tnorm;
+  PetscReal       alpha, beta = 0, zeta = -1, radau = mu > 0 ? 1 / mu : 0;
+  SaddleNorms     tnorm;
   Vec             Btr, w, t, q, s, Ss;
 
   PetscFunctionBegin;
@@ -143,14 +143,14 @@ PetscErrorCode KSPCreate_GKBCraig(KSP ksp)
       .name           = KSPGKBCRAIG,
       .citation       = citation,
       .cited          = &cited,
-      .kind = SADDLE_METHOD_GKBCRAIG,
-      .form = SADDLE_FORM_DIAG,
+      .kind           = SADDLE_METHOD_GKBCRAIG,
+      .form           = SADDLE_FORM_DIAG,
       .needsSymmetry  = PETSC_TRUE,
       .window         = SADDLE_WINDOW_GKBCRAIG,
       .iterate        = Iterate,
       .check          = SaddleCraigCheck,
       .begin          = SaddleCraigBegin,
-      .forget = SaddleDeflationForget,
+      .forget         = SaddleDeflationForget,
       .complete       = SaddleCraigUnaugment,
       .setFromOptions = SaddleCraigSetFromOptions,
       .view           = SaddleCraigView,

@@ -122,7 +122,8 @@ static PetscErrorCode MonitorFields(KSP ksp, PetscInt its, PETSC_UNUSED PetscRea
   PetscCall(SaddleTrueResidual(d, d->v.trial, r, d->v.scratch, &residual));
   PetscCall(VecDestroy(&r));
   for (PetscInt f = 0; f < d->fields.n; f++)
-    PetscCall(PetscSNPrintf(line + strlen(line), sizeof(line) - strlen(line), "  %s %.6e (relative %.2e)", d->sys->fields[f].name, (double)d->fields.euclidean[f], (double)d->fields.relative[f]));
+    PetscCall(PetscSNPrintf(line + strlen(line), sizeof(line) - strlen(line), "  %s %.6e (relative %.2e)", d->sys->fields[f].name,
+                            (double)d->fields.euclidean[f], (double)d->fields.relative[f]));
   PetscCall(SaddleMonitorPrint(ksp, context, "%3" PetscInt_FMT " KSP field residuals%s\n", its, line));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -138,7 +139,8 @@ static PetscErrorCode KSPSetFromOptions_Saddle(KSP ksp, SaddleOptionItems PetscO
   SaddleOption(Bool, ksp, stem, "explain", "Print the cause of a failed solve and its remedy", KSPSaddleSetExplain, d->settings.explain);
   SaddleOption(Bool, ksp, stem, "check_fields", "Success needs every field to be solved, whatever its units", KSPSaddleSetCheckFields, d->settings.checkFields);
   SaddleOption(Int, ksp, stem, "stagnation_window", "Iterations without progress before a restart", KSPSaddleSetStagnationWindow, d->settings.window);
-  PetscCall(SaddleMonitorFromOptions(ksp, stem, "monitor_fields", "Print each field's true residual", "KSPSaddleGetFieldResiduals", MonitorFields, PetscOptionsObject));
+  PetscCall(SaddleMonitorFromOptions(ksp, stem, "monitor_fields", "Print each field's true residual", "KSPSaddleGetFieldResiduals", MonitorFields,
+                                     PetscOptionsObject));
   if (d->method->setFromOptions) PetscCall(d->method->setFromOptions(d, stem, PetscOptionsObject));
   PetscOptionsHeadEnd();
   PetscCall(SaddleSelectPC(d, PETSC_TRUE));
@@ -158,7 +160,8 @@ static PetscErrorCode KSPView_Saddle(KSP ksp, PetscViewer viewer)
   SaddleViewOnlyASCII(viewer);
   if (d->method->view) PetscCall(d->method->view(d, viewer));
   PetscCall(PetscViewerASCIIPrintf(viewer, "check of the fields: %s\n", d->settings.checkFields ? "true" : "false"));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "stagnation window %" PetscInt_FMT ", explain %s; the last solve had %" PetscInt_FMT " restart(s) on the true residual\n",
+  PetscCall(PetscViewerASCIIPrintf(viewer,
+                                   "stagnation window %" PetscInt_FMT ", explain %s; the last solve had %" PetscInt_FMT " restart(s) on the true residual\n",
                                    d->settings.window, d->settings.explain ? "true" : "false", d->solve.restarts));
   if (d->diagnosis[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "diagnosis: %s\n", d->diagnosis));
   if (d->splitter) {
@@ -200,7 +203,7 @@ PetscErrorCode SaddleMethodCreate(KSP ksp, const SaddleMethod *method, void *dat
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&d));
-  *d        = (SaddleDriver){.ksp = ksp, .method = method, .data = data, .settings = {.explain = PETSC_TRUE, .checkFields = PETSC_TRUE, .window = method->window}};
+  *d = (SaddleDriver){.ksp = ksp, .method = method, .data = data, .settings = {.explain = PETSC_TRUE, .checkFields = PETSC_TRUE, .window = method->window}};
   ksp->data = d;
   PetscCall(SaddleComposePointer((PetscObject)ksp, SADDLE_DRIVER_KEY, d, PETSC_FALSE));
   /* The methods have no side, so whichever an application has chosen is accepted. */

@@ -22,8 +22,8 @@ typedef struct {
   PetscScalar  above;
   PetscScalar *h;
   PetscScalar  cosine; /* of the rotation that removes this column's subdiagonal */
-  PetscReal sine;
-  PetscScalar  pivot, rhs;   /* the diagonal entry and right-hand side before that rotation */
+  PetscReal    sine;
+  PetscScalar  pivot, rhs; /* the diagonal entry and right-hand side before that rotation */
 } Column;
 
 typedef struct Basis {
@@ -97,8 +97,8 @@ static PetscErrorCode Normalize(SaddleDriver *d, PetscBool symmetric, PetscInt i
 /* Classical Gram-Schmidt on t against the first n vectors, adding to h; its reduction also gives r^H t if r is there. */
 static PetscErrorCode Orthogonalize(SaddleDriver *d, PetscBool symmetric, PetscInt n, Vec r, Vec t, PetscScalar h[], PetscScalar *form)
 {
-  Basis *basis = SaddleCraigOf(d)->basis;
-  PetscScalar *dots = basis->work;
+  Basis       *basis = SaddleCraigOf(d)->basis;
+  PetscScalar *dots  = basis->work;
 
   PetscFunctionBegin;
   if (!symmetric) PetscCall(VecPointwiseMult(d->sys->work, d->sys->weights.p, t));
@@ -136,7 +136,7 @@ static PetscErrorCode Iterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y)
 {
   SaddleCraig *craig = SaddleCraigOf(d);
   PetscReal    beta, natural;
-  SaddleNorms norms;
+  SaddleNorms  norms;
   PetscScalar  g, form = 0, phase = 1;
   PetscBool    symmetric;
   Basis       *basis;
@@ -193,7 +193,7 @@ static PetscErrorCode Iterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y)
     g        = Rotate(basis->columns, k, beta, g);
     zeta     = column->rhs / column->pivot;
     basis->k = k + 1;
-    norms = SaddleScaleNorms(norms, PetscAbsScalar(zeta) / column->alpha);
+    norms    = SaddleScaleNorms(norms, PetscAbsScalar(zeta) / column->alpha);
     natural *= PetscAbsScalar(zeta) / column->alpha;
     PetscCall(SaddleCraigRecordStep(d, PetscAbsScalar(zeta), PETSC_MAX_REAL, natural));
     if (k + 2 == basis->capacity && natural > SADDLE_DEEPEST * d->pass.watch.start) SaddleEndPass(d, SADDLE_PASS_CYCLE);
@@ -224,7 +224,8 @@ static PetscErrorCode Complete(SaddleDriver *d, SaddleVec y)
     PetscCall(VecMAXPY(y.p, k, c, basis->Q));
     PetscCall(SaddleMultBt(d->sys, y.p, PETSC_FALSE, Btp));
     /* What a monitor asks for must not count as work. */
-    PetscCall(y.all == d->v.y.all ? SaddleCraigSolve(d, craig->tau, Btp, w) : SaddleInnerSolve(craig->primal->pieces->inner, d->sys->transposed, craig->tau, Btp, w));
+    PetscCall(y.all == d->v.y.all ? SaddleCraigSolve(d, craig->tau, Btp, w)
+                                  : SaddleInnerSolve(craig->primal->pieces->inner, d->sys->transposed, craig->tau, Btp, w));
     PetscCall(VecAXPY(y.u, -1, w));
   }
   PetscCall(SaddleCraigUnaugment(d, y));
@@ -245,13 +246,13 @@ PetscErrorCode KSPCreate_NSCraig(KSP ksp)
       .name           = KSPNSCRAIG,
       .citation       = citation,
       .cited          = &cited,
-      .kind = SADDLE_METHOD_NSCRAIG,
-      .form = SADDLE_FORM_DIAG,
+      .kind           = SADDLE_METHOD_NSCRAIG,
+      .form           = SADDLE_FORM_DIAG,
       .window         = SADDLE_WINDOW_MINIMIZING,
       .iterate        = Iterate,
       .check          = SaddleCraigCheck,
       .begin          = SaddleCraigBegin,
-      .forget = SaddleDeflationForget,
+      .forget         = SaddleDeflationForget,
       .complete       = Complete,
       .setFromOptions = SaddleCraigSetFromOptions,
       .view           = SaddleCraigView,

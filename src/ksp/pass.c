@@ -16,7 +16,10 @@ PetscErrorCode SaddleBeginPass(SaddleDriver *d)
   const PetscBool      normed  = (PetscBool)(d->solve.measure != SADDLE_MEASURE_NOTHING);
 
   PetscFunctionBegin;
-  d->pass = (SaddlePass){.start = d->solve.record.residual, .estimate = d->solve.record.residual, .aim = SaddleAim(&d->solve.record, d->solve.restarts > 0), .failures = CountFailures(d)};
+  d->pass = (SaddlePass){.start    = d->solve.record.residual,
+                         .estimate = d->solve.record.residual,
+                         .aim      = SaddleAim(&d->solve.record, d->solve.restarts > 0),
+                         .failures = CountFailures(d)};
   /* Nothing checks a result that has no norm, so that stops well before round-off can spoil it. */
   d->pass.pace = (SaddlePace){.window    = normed ? (int)PetscMin(d->settings.window, INT_MAX) : INT_MAX,
                               .patience  = d->spc->task.plan.patience,
@@ -41,7 +44,7 @@ void SaddleWatchInner(SaddleDriver *d)
   d->pass.failures = failures;
   for (PetscInt i = 0; (inner = SaddleSolversGet(&d->spc->solvers, i)); i++) {
     if (inner->ksp->reason >= 0 || !inner->failures) continue;
-    d->solve.culprit  = SaddlePrefixOf(inner->ksp);
+    d->solve.culprit     = SaddlePrefixOf(inner->ksp);
     d->pass.pace.hasNext = d->solve.measure != SADDLE_MEASURE_NOTHING; /* slowness now has a cause to name */
     if (!inner->user.ksp && (SaddleInnerIsUsers(inner) || SaddlePCHasNextPlan(d->spc, SADDLE_TROUBLE_INNER))) SaddleEndPass(d, SADDLE_PASS_INNER_FAILED);
   }
@@ -138,7 +141,11 @@ PetscErrorCode SaddleStep(SaddleDriver *d, SaddleNorms estimate, PetscReal natur
     d->pass.end = SADDLE_PASS_INNER_FAILED;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(SaddleTest(d, !SaddleOwnNorm(d) ? PetscHypotReal(estimate.euclidean, record->lost.euclidean) : d->solve.criterion >= 0 ? d->solve.criterion : natural, PETSC_FALSE));
+  PetscCall(SaddleTest(d,
+                       !SaddleOwnNorm(d)         ? PetscHypotReal(estimate.euclidean, record->lost.euclidean)
+                       : d->solve.criterion >= 0 ? d->solve.criterion
+                                                 : natural,
+                       PETSC_FALSE));
   if (HasAim(d) && ksp->reason == KSP_CONVERGED_RTOL && !reached) ksp->reason = KSP_CONVERGED_ITERATING;
   if (ksp->reason || ksp->its >= ksp->max_it) SaddleEndPass(d, SADDLE_PASS_DONE);
   if (d->solve.measure == SADDLE_MEASURE_RESIDUAL && SaddlePassIsOver(record, d->pass.start, d->pass.aim, estimate)) SaddleEndPass(d, SADDLE_PASS_DONE);

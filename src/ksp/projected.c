@@ -146,9 +146,9 @@ static PetscBool Recovers(const SaddleDriver *d)
 
 PetscErrorCode SaddleResidualSquares(SaddleDriver *d, SaddlePair residual, PetscScalar squares[2])
 {
-  const SaddleProjected *projected  = SaddleProjectedOf(d);
-  const SaddleSystem    *sys        = d->sys;
-  SaddleVec              r          = residual.r;
+  const SaddleProjected *projected = SaddleProjectedOf(d);
+  const SaddleSystem    *sys       = d->sys;
+  SaddleVec              r         = residual.r;
 
   PetscFunctionBegin;
   if (Recovers(d)) {
@@ -266,7 +266,8 @@ static PetscErrorCode FindLaplacian(SaddleDriver *d, const SaddleLaplacian **lap
   if (projected->spare.inner && projected->spareVersion == d->spc->version) PetscFunctionReturn(PETSC_SUCCESS);
   projected->spareVersion = d->spc->version;
   PetscCall(SaddleInnerInit(&projected->spareSolver, d->ksp->pc, NULL, "feasibility_"));
-  PetscCall(SaddleLaplacianSetUp(&projected->spare, &projected->spareSolver, sys->B, sys->weights.u, sys->Bt, sys->C, (SaddleInnerProblem){.pins = sys->null.pins, .need.machine = sys->traits.machine}));
+  PetscCall(SaddleLaplacianSetUp(&projected->spare, &projected->spareSolver, sys->B, sys->weights.u, sys->Bt, sys->C,
+                                 (SaddleInnerProblem){.pins = sys->null.pins, .need.machine = sys->traits.machine}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

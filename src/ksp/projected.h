@@ -16,7 +16,7 @@ typedef struct {
   PetscBool update, recover; /* as asked for */
 
   /* In this pass */
-  SaddleProjectionFacts facts; /* where the iterates are feasible every r.p is 0; inner products are r^H P^-1 r' if that is one, and else weighted */
+  SaddleProjectionFacts facts;    /* where the iterates are feasible every r.p is 0; inner products are r^H P^-1 r' if that is one, and else weighted */
   PetscBool             updating; /* multipliers move into the iterates at once, so every z.p is 0 too */
   PetscBool             brokeDown;
   SaddleVec             weighted;
@@ -59,8 +59,9 @@ extern const char SaddleProjectedCitation[];
 extern PetscBool  SaddleProjectedCited;
 
 /* Everything in SaddleMethod but the name, the kind and the recurrence */
-#define SADDLE_PROJECTED_OPS \
-  .citation = SaddleProjectedCitation, .cited = &SaddleProjectedCited, .pc = SADDLE_KIND_PROJECTION, .form = SADDLE_FORM_UPPER, .window = SADDLE_WINDOW_PROJECTED, \
-  .complete = SaddleProjectedComplete, .finish = SaddleProjectedRestore, .setFromOptions = SaddleProjectedSetFromOptions, .view = SaddleProjectedView, .reset = SaddleProjectedReset
+#define SADDLE_PROJECTED_OPS                                                                                                                                   \
+  .citation = SaddleProjectedCitation, .cited = &SaddleProjectedCited, .pc = SADDLE_KIND_PROJECTION, .form = SADDLE_FORM_UPPER,                                \
+  .window = SADDLE_WINDOW_PROJECTED, .complete = SaddleProjectedComplete, .finish = SaddleProjectedRestore, .setFromOptions = SaddleProjectedSetFromOptions,   \
+  .view = SaddleProjectedView, .reset = SaddleProjectedReset
 
 #endif

@@ -61,7 +61,8 @@ static PetscErrorCode KSPMatSolve_Saddle(KSP ksp, Mat B, Mat X)
 
 PetscErrorCode KSPCreate_Saddle(KSP ksp)
 {
-  static const SaddleMethod method = {.name = KSPSADDLE, .kind = SADDLE_METHOD_ANY, .form = SADDLE_FORM_UPPER, .window = SADDLE_WINDOW_MINIMIZING, .iterate = Iterate, .complete = Complete};
+  static const SaddleMethod method = {
+      .name = KSPSADDLE, .kind = SADDLE_METHOD_ANY, .form = SADDLE_FORM_UPPER, .window = SADDLE_WINDOW_MINIMIZING, .iterate = Iterate, .complete = Complete};
 
   PetscFunctionBegin;
   PetscCall(SaddleProjectedCreate(ksp, &method));

@@ -42,17 +42,18 @@ static PetscErrorCode TellUse(const SaddleDriver *d, PC pc)
 
 PetscErrorCode SaddleSelectPC(SaddleDriver *d, PetscBool readOptions)
 {
-  KSP ksp = d->ksp;
-  SaddleKind kind = d->method->pc;
-  char          asked[64] = "";
-  PetscBool     fallback;
-  PC            pc;
+  KSP        ksp       = d->ksp;
+  SaddleKind kind      = d->method->pc;
+  char       asked[64] = "";
+  PetscBool  fallback;
+  PC         pc;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &pc));
   if (readOptions) PetscCall(PetscOptionsGetString(SaddleOptionsOf(pc), SaddlePrefixOf(pc), "-pc_type", asked, sizeof(asked), NULL));
   /* KSPSADDLE works with either of our PCs, so it keeps a projection that the user has chosen. */
-  if (d->method->kind == SADDLE_METHOD_ANY && (!strcmp(asked, PCPROJECTION) || (!asked[0] && SaddlePCGet(pc) && SaddlePCGet(pc)->settings.origin == SADDLE_ORIGIN_USER))) {
+  if (d->method->kind == SADDLE_METHOD_ANY &&
+      (!strcmp(asked, PCPROJECTION) || (!asked[0] && SaddlePCGet(pc) && SaddlePCGet(pc)->settings.origin == SADDLE_ORIGIN_USER))) {
     kind = asked[0] ? SADDLE_KIND_PROJECTION : SaddlePCGet(pc)->settings.kind;
     PetscCall(SaddlePCConvert(pc, kind));
     if (SaddlePCGet(pc)->settings.origin == SADDLE_ORIGIN_METHOD) SaddlePCGet(pc)->settings.origin = SADDLE_ORIGIN_USER;

@@ -30,7 +30,8 @@ PetscErrorCode SaddleBlameKnownNullSpace(SaddleDriver *d)
   for (PetscInt i = 0; i < sys->n; i++) shares[i] = sys->special.flags[i] == SADDLE_ROW_EMPTY ? SaddleAbs2(shares[i]) : 0;
   PetscCall(VecRestoreArray(d->v.trial, &shares));
   PetscCall(VecNorm(d->v.trial, NORM_1, &empty));
-  if (PetscSqrtReal(empty) > PetscMax(d->solve.record.target.euclidean, d->solve.record.lost.euclidean / 2)) PetscFunctionReturn(SaddleFailInconsistent(d, d->v.trial));
+  if (PetscSqrtReal(empty) > PetscMax(d->solve.record.target.euclidean, d->solve.record.lost.euclidean / 2))
+    PetscFunctionReturn(SaddleFailInconsistent(d, d->v.trial));
   PetscCall(SaddleVecCopy(d->v.y, d->v.rhs));
   PetscCall(SaddleSystemRemoveNullSpace(sys, d->v.rhs));
   PetscCall(SaddleVecAXPY(d->v.y, -1, d->v.rhs));
@@ -73,7 +74,8 @@ static PetscErrorCode Purify(SaddleDriver *d, const SaddleSystem *sys, Vec y, co
     before = norm / terms;
     PetscCall(SaddleGMRESStart(gmres, sys, d->spc->mechanism, PETSC_TRUE, d->spc->task.plan.basis, work[0], &norms));
     watch = SaddleStartWatch(norms.weighted);
-    while (!end && norms.weighted > SADDLE_BELOW_LIMIT * SADDLE_NULL_VECTOR * terms && gmres->k < gmres->capacity && gmres->length < SADDLE_LOST_ORTHOGONALITY) {
+    while (!end && norms.weighted > SADDLE_BELOW_LIMIT * SADDLE_NULL_VECTOR * terms && gmres->k < gmres->capacity &&
+           gmres->length < SADDLE_LOST_ORTHOGONALITY) {
       PetscCall(SaddleGMRESStep(gmres, &norms));
       end = SaddleJudgeStep(&pace, &watch, norms.weighted);
     }

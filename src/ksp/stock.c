@@ -15,7 +15,8 @@ static PetscErrorCode TestAndWatch(KSP ksp, PetscInt its, PetscReal norm, KSPCon
   PetscFunctionBegin;
   PetscCall(KSPConvergedDefault(ksp, its, norm, reason, context));
   /* Some methods test twice in a step, and some report a norm of 0 or less where they have none. */
-  if (*reason || norm <= 0 || (its && its == d->pass.steps) || (its && its <= PetscMax(ksp->chknorm, SaddleKSPMinimumSteps(ksp)))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (*reason || norm <= 0 || (its && its == d->pass.steps) || (its && its <= PetscMax(ksp->chknorm, SaddleKSPMinimumSteps(ksp))))
+    PetscFunctionReturn(PETSC_SUCCESS);
   d->pass.steps = its;
   if (d->pass.watch.start == 0) d->pass.watch = SaddleStartWatch(norm);
   else SaddleEndPass(d, SaddleJudgeStep(&d->pass.pace, &d->pass.watch, norm));
@@ -36,7 +37,8 @@ static PetscErrorCode TakeOver(SaddleDriver *d)
   error                   = SaddleDriverTakeOver(d, SaddleRunning(d) ? SADDLE_PASS_DONE : d->pass.end);
   *ksp->ops               = own;
   PetscCall(error);
-  if (ksp->its > its) PetscCall(SaddlePCNote(d->spc, "a solve was finished by weighted GMRES", "the Krylov method had left a field or the true residual unsolved"));
+  if (ksp->its > its)
+    PetscCall(SaddlePCNote(d->spc, "a solve was finished by weighted GMRES", "the Krylov method had left a field or the true residual unsolved"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -53,7 +55,8 @@ static PetscErrorCode Drive(SaddleDriver *d, PetscErrorCode (*solve)(KSP))
   error          = solve(ksp);
   ksp->converged = KSPConvergedDefault;
   PetscCall(error);
-  if (ksp->reason > 0 || ksp->reason == KSP_DIVERGED_BREAKDOWN || ksp->reason == KSP_DIVERGED_BREAKDOWN_BICG || ksp->reason == KSP_DIVERGED_DTOL) PetscCall(TakeOver(d));
+  if (ksp->reason > 0 || ksp->reason == KSP_DIVERGED_BREAKDOWN || ksp->reason == KSP_DIVERGED_BREAKDOWN_BICG || ksp->reason == KSP_DIVERGED_DTOL)
+    PetscCall(TakeOver(d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -106,7 +109,8 @@ static PetscErrorCode SuitForm(const SaddlePC *spc, KSP ksp, SaddleForm *form)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &symmetric, KSPMINRES, KSPSYMMLQ, KSPCG, KSPCR, KSPPIPECG, KSPPIPECR, KSPFCG, ""));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &once, KSPPREONLY, KSPRICHARDSON, ""));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &twoSided, KSPBCGS, KSPIBCGS, KSPFBCGS, KSPFBCGSR, KSPPIPEBCGS, KSPBCGSL, KSPQMRCGS, KSPCGS, KSPTFQMR, KSPTCQMR, KSPBICG, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &twoSided, KSPBCGS, KSPIBCGS, KSPFBCGS, KSPFBCGSR, KSPPIPEBCGS, KSPBCGSL, KSPQMRCGS, KSPCGS, KSPTFQMR,
+                                      KSPTCQMR, KSPBICG, ""));
   *form = once ? SADDLE_FORM_FULL : symmetric ? SADDLE_FORM_DIAG : ksp->pc_side == PC_RIGHT ? SADDLE_FORM_UPPER : SADDLE_FORM_LOWER;
   if (twoSided && *form == SADDLE_FORM_UPPER && spc->sys.finite) PetscCall(AvoidBreakdown(spc, ksp, form));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -139,7 +143,8 @@ static PetscErrorCode PreSolve(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED 
   PetscCall(SaddlePCPrepare(spc));
   if (spc->stage == SADDLE_STAGE_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddlePCClearFailure(pc)); /* that of an earlier solve, which PETSc would keep for ever */
-  if (ksp->converged != KSPConvergedDefault || ksp->pc != pc || ksp->normtype == KSP_NORM_NONE || ksp->ops->solve == KSPSolve_Watched) PetscFunctionReturn(PETSC_SUCCESS);
+  if (ksp->converged != KSPConvergedDefault || ksp->pc != pc || ksp->normtype == KSP_NORM_NONE || ksp->ops->solve == KSPSolve_Watched)
+    PetscFunctionReturn(PETSC_SUCCESS);
   if (ksp->normtype != KSP_NORM_UNPRECONDITIONED) PetscFunctionReturn(spc->settings.checkFields && ksp->rtol > 0 ? WarnOnce(pc, ksp) : PETSC_SUCCESS);
   PetscCall(PetscObjectComposeFunction((PetscObject)ksp, STOCK_SOLVE, ksp->ops->solve));
   ksp->ops->solve = KSPSolve_Watched;

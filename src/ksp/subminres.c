@@ -19,8 +19,8 @@ static PetscBool  cited;
 
 static PetscErrorCode Precondition(SaddleDriver *d, SaddleVec v, SaddleVec z)
 {
-  const SaddleSystem *sys    = d->sys;
-  Vec                *own    = SaddleMINRESOf(d)->application;
+  const SaddleSystem *sys = d->sys;
+  Vec                *own = SaddleMINRESOf(d)->application;
 
   PetscFunctionBegin;
   if (!d->splitter) PetscFunctionReturn(SaddlePrecondition(d, v, z));
@@ -59,9 +59,9 @@ static PetscErrorCode Measure(SaddleDriver *d, SaddleVec v, SaddleVec z, SaddleV
 /* The norms of eta (a m + b v), from the sums of the last Measure(). Returns those of the whole. */
 static SaddleNorms UpdateNorms(SaddleMINRES *minres, PetscReal eta, PetscReal a, PetscReal b)
 {
-  const PetscInt n     = minres->nblocks;
+  const PetscInt     n        = minres->nblocks;
   const PetscScalar *weighted = minres->sums + SADDLE_MINRES_SUMS * n;
-  PetscReal      total = 0;
+  PetscReal          total    = 0;
 
   for (PetscInt i = 0; i < n; i++) {
     const PetscScalar *sum    = minres->sums + i;
@@ -72,7 +72,8 @@ static SaddleNorms UpdateNorms(SaddleMINRES *minres, PetscReal eta, PetscReal a,
     minres->euclidean[i]      = PetscAbsReal(eta) * PetscSqrtReal(square < 0 ? 0 : square);
     total                     = PetscHypotReal(total, minres->euclidean[i]);
   }
-  return (SaddleNorms){total, PetscAbsReal(eta) * PetscSqrtReal(PetscAbsReal(PetscRealPart(a * a * weighted[0] + 2 * a * b * weighted[1] + b * b * weighted[2])))};
+  return (SaddleNorms){total,
+                       PetscAbsReal(eta) * PetscSqrtReal(PetscAbsReal(PetscRealPart(a * a * weighted[0] + 2 * a * b * weighted[1] + b * b * weighted[2])))};
 }
 
 #define Swap(a, b)                                                                                                                                             \
@@ -157,8 +158,8 @@ PetscErrorCode KSPCreate_SubMINRES(KSP ksp)
       .name           = KSPSUBMINRES,
       .citation       = citation,
       .cited          = &cited,
-      .kind = SADDLE_METHOD_SUBMINRES,
-      .form = SADDLE_FORM_DIAG,
+      .kind           = SADDLE_METHOD_SUBMINRES,
+      .form           = SADDLE_FORM_DIAG,
       .needsSymmetry  = PETSC_TRUE,
       .window         = SADDLE_WINDOW_MINIMIZING,
       .iterate        = Iterate,

@@ -94,7 +94,7 @@ static PetscErrorCode LocateRows(Mat nest, PetscInt nr, const IS isRow[], PetscI
   }
   SaddleAllreduce(&foreign, 1, MPIU_INT, MPI_MAX, SaddleComm(nest));
   SaddleRefuseUnless(!foreign, SaddleComm(nest), PETSC_ERR_SUP,
-             "The index sets of the MATNEST name rows that other ranks own; give each rank its own rows, or convert the matrix to MATAIJ");
+                     "The index sets of the MATNEST name rows that other ranks own; give each rank its own rows, or convert the matrix to MATAIJ");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -5,16 +5,6 @@
 #include "linalg/aggregate.h"
 #include "linalg/ilu.h"
 
-typedef struct {
-  PetscInt            levels;    /* at most; 1 leaves the smoother alone */
-  PetscInt            coarsest;  /* a level with no more rows is factored */
-  PetscReal           strength;  /* for SaddleAggregate() */
-  PetscReal           weight;    /* of the coarse correction */
-  PetscReal           revisit;   /* a level with this many times fewer entries than the one above is visited twice */
-  PetscBool           presmooth; /* smooth before the correction as well as after it */
-  SaddleILUParameters smoother;
-} SaddleHierarchyParameters;
-
 typedef struct SaddleHierarchy SaddleHierarchy;
 /* Called for each level in turn, finest first */
 typedef PetscErrorCode SaddleCoarsener(Mat aij, PetscReal strength, void *context, SaddleAggregates *aggregates);

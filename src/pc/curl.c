@@ -17,6 +17,7 @@ typedef struct {
   PetscScalar               ratio; /* B^T = ratio Bt */
   SaddleHierarchy          *cycle;
   Vec                       f, u, g, p, r;
+  Vec                       fixed; /* 1 on the empty rows of B */
 } Curl;
 
 /* G^T diag(A) G, in which a node is tied most strongly across its stiffest edges */
@@ -97,6 +98,22 @@ static PetscErrorCode PCReset_Curl(PC pc)
   PetscCall(VecDestroy(&curl->g));
   PetscCall(VecDestroy(&curl->p));
   PetscCall(VecDestroy(&curl->r));
+  PetscCall(VecDestroy(&curl->fixed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MarkEmptyRows(Mat B, Vec *marks)
+{
+  SaddleRows   rows;
+  PetscScalar *a;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(B, NULL, marks));
+  PetscCall(SaddleRowsGet(B, &rows));
+  PetscCall(VecGetArrayWrite(*marks, &a));
+  for (PetscInt i = 0; i < rows.m; i++) a[i] = !SaddleRowLength(&rows, i);
+  PetscCall(VecRestoreArrayWrite(*marks, &a));
+  PetscCall(SaddleRowsRestore(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -114,6 +131,7 @@ static PetscErrorCode PCSetUp_Curl(PC pc)
   PetscCall(MatCreateVecs(curl->G, &curl->p, NULL));
   PetscCall(VecDuplicate(curl->p, &curl->g));
   PetscCall(VecDuplicate(curl->p, &curl->r));
+  PetscCall(MarkEmptyRows(curl->B, &curl->fixed));
   PetscCall(SaddleVecSetNoise(curl->p, 0));
   PetscCall(MatMult(curl->G, curl->p, curl->u));
   for (int i = 0; i < 2; i++) {
@@ -164,6 +182,8 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
   if (transpose) PetscCall(VecScale(curl->r, curl->ratio));
   PetscCall(PCApply(curl->laplacian, curl->r, curl->g));
   PetscCall(MatMultAdd(curl->G, curl->g, curl->u, curl->u));
+  PetscCall(VecPointwiseMult(curl->g, curl->g, curl->fixed));
+  PetscCall(VecAXPY(curl->p, -1, curl->g));
   PetscCall(Split(x, curl->u, curl->p, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -107,9 +107,7 @@ static PetscErrorCode ConfigureFactor(const SaddleInner *inner, PC *target)
 
 static PetscErrorCode ConfigureMultigrid(const SaddleInner *inner)
 {
-  const SaddleBlockTraits    *t      = &inner->problem.traits;
-  const SaddleMultigridTraits traits = {t->rows, t->entries, t->massRatio, t->convection, t->directions, t->copies, t->symmetric, t->nearNullSpace};
-  SaddleMultigridPlan         plan   = SaddlePlanMultigrid(&traits);
+  SaddleMultigridPlan plan = SaddlePlanMultigrid(&inner->problem.traits);
 
   PetscFunctionBegin;
   plan.coarsen = inner->plan.kind == SADDLE_SOLVER_MULTIGRID;

@@ -76,7 +76,8 @@ static PetscErrorCode Configure(PC pc)
   PC_Factor      *factor   = (PC_Factor *)pc->data;
   const PetscBool pivoting = (PetscBool)(factor->kind <= SADDLE_FACTOR_PIVOTED_LDL);
   /* MUMPS has no Hermitian factorization. */
-  PetscBool   cholesky = (PetscBool)((factor->kind == SADDLE_FACTOR_CHOLESKY || factor->kind == SADDLE_FACTOR_PIVOTED_LDL) && !PetscDefined(USE_COMPLEX)), own, cholmod;
+  PetscBool cholesky = (PetscBool)((factor->kind == SADDLE_FACTOR_CHOLESKY || factor->kind == SADDLE_FACTOR_PIVOTED_LDL) && !PetscDefined(USE_COMPLEX)), own,
+            cholmod;
   PetscMPIInt size;
   char        package[64];
 
@@ -206,7 +207,12 @@ PetscErrorCode PCSaddleFactorSetKind(PC pc, SaddleFactorKind kind, PetscBool reg
 
 PetscErrorCode PCCreate_SaddleFactor(PC pc)
 {
-  static const struct _PCOps ops = {.setup = PCSetUp_Factor, .apply = PCApply_Factor, .applytranspose = PCApplyTranspose_Factor, .matapply = PCMatApply_Factor, .view = PCView_Factor, .reset = PCReset_Factor};
+  static const struct _PCOps ops = {.setup          = PCSetUp_Factor,
+                                    .apply          = PCApply_Factor,
+                                    .applytranspose = PCApplyTranspose_Factor,
+                                    .matapply       = PCMatApply_Factor,
+                                    .view           = PCView_Factor,
+                                    .reset          = PCReset_Factor};
 
   return SaddlePCInitialize(pc, &ops, sizeof(PC_Factor));
 }

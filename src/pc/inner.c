@@ -41,12 +41,12 @@ static PetscErrorCode SetByUser(PetscObject object, const char option[], const c
 
 PetscErrorCode SaddleInnerNoticeUser(SaddleInner *inner, PetscBool *changed)
 {
-  SaddleUsersChoice *user = &inner->user;
-  KSP                ksp  = inner->ksp;
-  PC                 pc   = ksp->pc;
-  const PetscBool    had  = user->pc;
-  const PetscBool    operators =
-      (PetscBool)(pc->mat && pc->pmat && ((PetscObject)pc->pmat)->type_name && (((PetscObject)pc->mat)->id != user->ownOperators[0] || ((PetscObject)pc->pmat)->id != user->ownOperators[1]));
+  SaddleUsersChoice *user      = &inner->user;
+  KSP                ksp       = inner->ksp;
+  PC                 pc        = ksp->pc;
+  const PetscBool    had       = user->pc;
+  const PetscBool    operators = (PetscBool)(pc->mat && pc->pmat && ((PetscObject)pc->pmat)->type_name &&
+                                          (((PetscObject)pc->mat)->id != user->ownOperators[0] || ((PetscObject)pc->pmat)->id != user->ownOperators[1]));
 
   PetscFunctionBegin;
   PetscCall(SetByUser((PetscObject)pc, "-pc_type", user->ownPC, &user->pc));
@@ -140,7 +140,8 @@ static PetscErrorCode TakeUsersOperators(const SaddleInner *inner, SaddleInnerPr
   PetscFunctionBegin;
   PetscCall(SaddleAssemble(inner->user.matrix, copy, &complete));
   SaddleRefuseUnless(complete || inner->user.pc, SaddleComm(inner->ksp), PETSC_ERR_SUP,
-             "The Pmat given to the inner solver -%s* has no entries to build a default from; assemble it, or set a PC type too", SaddlePrefixOf(inner->ksp));
+                     "The Pmat given to the inner solver -%s* has no entries to build a default from; assemble it, or set a PC type too",
+                     SaddlePrefixOf(inner->ksp));
   if (inner->user.op || !problem->op) problem->op = inner->user.op ? inner->user.op : problem->matrix;
   if (problem->op == inner->user.matrix) problem->op = NULL;
   *problem = (SaddleInnerProblem){.matrix = complete ? *copy : inner->user.matrix, .op = problem->op, .need = problem->need, .nullSpace = problem->nullSpace};
@@ -209,7 +210,7 @@ PetscErrorCode SaddleInnerFollow(SaddleInner *inner, Mat op, PetscBool symmetric
   PetscFunctionBegin;
   if (inner->user.op) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleMatKeep(&inner->problem.op, op));
-  inner->problem.symmetricOp   = symmetric;
+  inner->problem.symmetricOp = symmetric;
   PetscCall(SaddleInnerSetOperators(inner));
   PetscCall(ChooseKrylov(inner));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -218,9 +219,10 @@ PetscErrorCode SaddleInnerFollow(SaddleInner *inner, Mat op, PetscBool symmetric
 /* PETSc's default test, with an end to a method that gets nowhere. */
 static PetscErrorCode TestAndWatch(KSP ksp, PetscInt its, PetscReal norm, KSPConvergedReason *reason, void *context)
 {
-  SaddleInner *inner = SaddleQueryPointer((PetscObject)ksp, OWNER);
-  SaddleWatch *watch = &inner->watch;
-  const SaddlePace   pace  = {.window = SADDLE_INNER_STEPS + (int)(SADDLE_INNER_STEPS_PER_CELL * inner->problem.traits.fill.width), .blowUp = INFINITY, .mayBeSlow = true};
+  SaddleInner     *inner = SaddleQueryPointer((PetscObject)ksp, OWNER);
+  SaddleWatch     *watch = &inner->watch;
+  const SaddlePace pace  = {
+       .window = SADDLE_INNER_STEPS + (int)(SADDLE_INNER_STEPS_PER_CELL * inner->problem.traits.fill.width), .blowUp = INFINITY, .mayBeSlow = true};
 
   PetscFunctionBegin;
   PetscCall(KSPConvergedDefault(ksp, its, norm, reason, context));
@@ -253,7 +255,7 @@ PetscErrorCode SaddleInnerSolve(SaddleInner *inner, PetscBool transpose, PetscRe
 {
   /* The transpose of a Hermitian matrix is its conjugate, which spares the solver a transposed solve that it may not have. */
   const PetscBool conjugate = (PetscBool)(transpose && IsSymmetric(inner)), linear = SaddleInnerIsLinear(inner);
-  KSP             ksp       = inner->ksp;
+  KSP             ksp = inner->ksp;
 
   PetscFunctionBegin;
   if (conjugate) {
@@ -318,7 +320,7 @@ PetscErrorCode SaddleInnerRest(SaddleInner *inner)
   PetscCall(KSPReset(inner->ksp));
   PetscCall(PetscStrncpy(user->ownKSP, KSPPREONLY, sizeof(user->ownKSP)));
   user->ownPC[0] = '\0';
-  user->read = PETSC_FALSE;
+  user->read     = PETSC_FALSE;
   PetscCall(KeepProblem(inner, &(SaddleInnerProblem){0}));
   PetscCall(MatDestroy(&inner->solved));
   PetscCall(VecDestroy(&inner->added));

@@ -50,7 +50,7 @@ typedef struct {
   PetscInt64         iterations, failures;
 } SaddleInner;
 
-#define SaddleInnerIsUsers(inner)  ((inner)->user.pc || (inner)->user.matrix)
+#define SaddleInnerIsUsers(inner)   ((inner)->user.pc || (inner)->user.matrix)
 #define SaddleInnerHasFailed(inner) ((inner)->state >= SADDLE_INNER_FAILED)
 
 /* ---- inner.c ---- */

@@ -1,17 +1,64 @@
-/* Which PC carries out which strategy. */
+/* Which PC carries out which strategy, and what those that take no task are given. */
+#include <petsc/private/kspimpl.h>
 #include "pc/block/block.h"
+#include "pc/curl.h"
+#include "pc/monolithic.h"
 #include "pc/projection.h"
 #include "pc/saddle.h"
 #include "pc/whole.h"
 
-PetscErrorCode SaddleMechanismSetUp(PC parent, const SaddleTask *task, PC *mechanism, PCFailedReason *failure)
+static PetscErrorCode GiveMonolithic(PC pc, const SaddleTask *task)
 {
-  static const PCType types[] = {[SADDLE_STRATEGY_BLOCK] = PCSADDLEBLOCK, [SADDLE_STRATEGY_PROJECTION] = PCSADDLEPROJECT, [SADDLE_STRATEGY_WHOLE] = PCSADDLEWHOLE,
-  [SADDLE_STRATEGY_MONOLITHIC] = PCSADDLEWHOLE, [SADDLE_STRATEGY_GENERAL] = PCSADDLEWHOLE};
+  const SaddleSystem *sys = task->sys;
+  PetscInt           *label, n = 0;
+  Mat                 whole;
 
   PetscFunctionBegin;
-  PetscCall(SaddlePCCreateChild(parent, types[task->plan.strategy], mechanism));
+  PetscCall(PetscMalloc1(sys->n, &label));
+  for (int role = 0; role < 2; role++)
+    for (PetscInt r = 0; r < sys->block[role].n; r++) label[n++] = 2 * (sys->block[role].nparts ? sys->block[role].part[r] : 0) + role;
+  PetscCall(SaddleSystemAssemble(sys, sys->traits.assembledA ? sys->A : sys->Ap, &whole));
+  PetscCall(PCSetOperators(pc, whole, whole));
+  PetscCall(SaddleMonolithicSet(pc, task->plan.hierarchy, n, label));
+  PetscCall(MatDestroy(&whole));
+  PetscCall(PetscFree(label));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GiveCurl(PC pc, const SaddleTask *task)
+{
+  const SaddleSystem *sys     = task->sys;
+  SaddleInner        *inner   = &task->solvers->block[SADDLE_CONSTRAINT];
+  SaddleInnerProblem  problem = {.need = task->plan.need, .pins = sys->null.pins};
+
+  PetscFunctionBegin;
+  PetscCall(MatMatMult(sys->B, sys->structure.gradients, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &problem.matrix));
+  if (sys->C) PetscCall(MatAXPY(problem.matrix, 1, sys->C, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(SaddleInnerSetUp(inner, &problem));
+  PetscCall(MatDestroy(&problem.matrix));
+  PetscCall(SaddleCurlSet(pc, task->plan.hierarchy, sys->A, sys->B, sys->Bt, sys->structure.gradients, inner->ksp->pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleMechanismSetUp(PC parent, const SaddleTask *task, PC *mechanism, PCFailedReason *failure)
+{
+  static const struct {
+    PCType type;
+    PetscErrorCode (*give)(PC, const SaddleTask *);
+  } mechanisms[] = {
+      [SADDLE_STRATEGY_BLOCK]      = {PCSADDLEBLOCK, NULL},
+      [SADDLE_STRATEGY_PROJECTION] = {PCSADDLEPROJECT, NULL},
+      [SADDLE_STRATEGY_WHOLE]      = {PCSADDLEWHOLE, NULL},
+      [SADDLE_STRATEGY_MONOLITHIC] = {PCSADDLEMONOLITHIC, GiveMonolithic},
+      [SADDLE_STRATEGY_GENERAL]    = {PCSADDLEMONOLITHIC, GiveMonolithic},
+      [SADDLE_STRATEGY_CURL]       = {PCSADDLECURL, GiveCurl},
+  };
+  const SaddleStrategy strategy = task->plan.strategy;
+
+  PetscFunctionBegin;
+  PetscCall(SaddlePCCreateChild(parent, mechanisms[strategy].type, mechanism));
   PetscCall(SaddlePCSetTask(*mechanism, task));
+  if (mechanisms[strategy].give) PetscCall(mechanisms[strategy].give(*mechanism, task));
   PetscCall(PCSetUp(*mechanism));
   PetscCall(SaddlePCGetFailure(*mechanism, failure));
   PetscFunctionReturn(PETSC_SUCCESS);

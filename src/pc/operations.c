@@ -127,7 +127,15 @@ static PetscErrorCode PCDestroy_Saddle(PC pc)
 static PetscErrorCode Attach(PC pc, SaddleKind kind, SaddleOrigin origin, PetscErrorCode (*presolve)(PC, KSP, Vec, Vec))
 {
   const SaddleOverlay overlay = {
-      .ops            = {.setup = PCSetUp_Saddle, .presolve = presolve, .apply = PCApply_Saddle, .applytranspose = PCApplyTranspose_Saddle, .matapply = PCMatApply_Saddle, .setfromoptions = SaddlePCSetFromOptions, .view = SaddlePCView, .reset = PCReset_Saddle, .destroy = PCDestroy_Saddle},
+      .ops            = {.setup          = PCSetUp_Saddle,
+                         .presolve       = presolve,
+                         .apply          = PCApply_Saddle,
+                         .applytranspose = PCApplyTranspose_Saddle,
+                         .matapply       = PCMatApply_Saddle,
+                         .setfromoptions = SaddlePCSetFromOptions,
+                         .view           = SaddlePCView,
+                         .reset          = PCReset_Saddle,
+                         .destroy        = PCDestroy_Saddle},
       .getSubKSP      = GetSubKSP,
       .noticeFactType = SaddlePCNoticeFactType,
   };

@@ -6,7 +6,9 @@ const char *const SaddleInnerTypeNames[] = {"auto", "factor", "multigrid", "PCSa
 const char *const SaddleGTypeNames[]     = {"auto", "identity", "diagonal", "symmetric", "full", "user", "PCProjectionGType", "PC_PROJECTION_G_", NULL};
 const char *const SaddleRouteNames[]     = {"auto", "schur", "augmented", "PCProjectionRoute", "PC_PROJECTION_ROUTE_", NULL};
 
-_Static_assert((int)PC_SADDLE_FULL == (int)SADDLE_FORM_FULL && (int)PC_SADDLE_INNER_MULTIGRID == (int)SADDLE_CHOICE_MULTIGRID && (int)PC_PROJECTION_G_USER == (int)SADDLE_G_USER && (int)PC_PROJECTION_ROUTE_AUGMENTED == (int)SADDLE_ROUTE_AUGMENTED, "policy's enums mirror the public ones");
+_Static_assert((int)PC_SADDLE_FULL == (int)SADDLE_FORM_FULL && (int)PC_SADDLE_INNER_MULTIGRID == (int)SADDLE_CHOICE_MULTIGRID &&
+                   (int)PC_PROJECTION_G_USER == (int)SADDLE_G_USER && (int)PC_PROJECTION_ROUTE_AUGMENTED == (int)SADDLE_ROUTE_AUGMENTED,
+               "policy's enums mirror the public ones");
 
 #define MAX_NAMES 64
 
@@ -76,7 +78,7 @@ PetscErrorCode PCSaddleSetConstraintFields(PC pc, PetscInt n, const char *const 
   PetscCall(PetscStrNArrayDestroy(spc->settings.nconstraints, &spc->settings.constraints));
   spc->settings.nconstraints = n;
   spc->settings.constraints  = kept;
-  spc->stage = SADDLE_STAGE_NEW;
+  spc->stage                 = SADDLE_STAGE_NEW;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -93,7 +95,10 @@ PetscErrorCode PCSaddleGetConstraintFields(PC pc, PetscInt *n, const char *const
 
 PetscErrorCode SaddlePCNoticeFactType(PC pc, PCFieldSplitSchurFactType type)
 {
-  static const PCSaddleType forms[] = {[PC_FIELDSPLIT_SCHUR_FACT_DIAG] = PC_SADDLE_DIAG, [PC_FIELDSPLIT_SCHUR_FACT_LOWER] = PC_SADDLE_LOWER, [PC_FIELDSPLIT_SCHUR_FACT_UPPER] = PC_SADDLE_UPPER, [PC_FIELDSPLIT_SCHUR_FACT_FULL] = PC_SADDLE_FULL};
+  static const PCSaddleType forms[] = {[PC_FIELDSPLIT_SCHUR_FACT_DIAG]  = PC_SADDLE_DIAG,
+                                       [PC_FIELDSPLIT_SCHUR_FACT_LOWER] = PC_SADDLE_LOWER,
+                                       [PC_FIELDSPLIT_SCHUR_FACT_UPPER] = PC_SADDLE_UPPER,
+                                       [PC_FIELDSPLIT_SCHUR_FACT_FULL]  = PC_SADDLE_FULL};
 
   return PCSaddleSetType(pc, forms[type]);
 }
@@ -104,8 +109,8 @@ static PetscErrorCode ReadSaddleOptions(SaddlePC *spc, SaddleOptionItems PetscOp
   PetscBool set;
 
   PetscFunctionBegin;
-  PetscCall(
-      PetscOptionsGetEnum(SaddleOptionsOf(spc->base.pc), SaddlePrefixOf(spc->base.pc), "-pc_fieldsplit_schur_fact_type", PCFieldSplitSchurFactTypes, &factType, &set));
+  PetscCall(PetscOptionsGetEnum(SaddleOptionsOf(spc->base.pc), SaddlePrefixOf(spc->base.pc), "-pc_fieldsplit_schur_fact_type", PCFieldSplitSchurFactTypes,
+                                &factType, &set));
   if (set) PetscCall(SaddlePCNoticeFactType(spc->base.pc, (PCFieldSplitSchurFactType)factType));
   SaddleOptionEnum(SaddleFormNames, spc->base.pc, "pc_saddle_", "type", "Factors of the block LDU factorization to apply", PCSaddleSetType, spc->settings.form);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -114,7 +119,7 @@ static PetscErrorCode ReadSaddleOptions(SaddlePC *spc, SaddleOptionItems PetscOp
 static PetscErrorCode ReadProjectionOptions(SaddlePC *spc, SaddleOptionItems PetscOptionsObject)
 {
   const SaddleSettings *projection = &spc->settings;
-  const char             *stem       = "pc_projection_";
+  const char           *stem       = "pc_projection_";
 
   PetscFunctionBegin;
   SaddleOptionEnum(SaddleGTypeNames, spc->base.pc, stem, "g_type", "How G is made", PCProjectionSetGType, projection->g);
@@ -144,7 +149,8 @@ PetscErrorCode SaddlePCSetFromOptions(PC pc, SaddleOptionItems PetscOptionsObjec
   for (PetscInt i = 0; set && i < n; i++) PetscCall(PetscFree(names[i]));
   SaddleOptionEnum(SaddleInnerTypeNames, pc, stem, "inner_type", "What the default inner solvers are built on", PCSaddleSetInnerType, spc->settings.innerType);
   PetscCall(PetscSNPrintf(option, sizeof(option), "-%splan", stem));
-  PetscCall(PetscOptionsString(option, "The one plan to use", "PCSaddleSetPinnedPlan", spc->settings.pinned[0] ? spc->settings.pinned : "auto", plan, sizeof(plan), &set));
+  PetscCall(PetscOptionsString(option, "The one plan to use", "PCSaddleSetPinnedPlan", spc->settings.pinned[0] ? spc->settings.pinned : "auto", plan,
+                               sizeof(plan), &set));
   if (set) PetscCall(PCSaddleSetPinnedPlan(pc, plan));
   SaddleOption(Bool, pc, stem, "check_fields", "Under a stock KSP, success needs every field to be solved", PCSaddleSetCheckFields, spc->settings.checkFields);
   PetscCall(saddle ? ReadSaddleOptions(spc, PetscOptionsObject) : ReadProjectionOptions(spc, PetscOptionsObject));

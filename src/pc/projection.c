@@ -34,8 +34,9 @@ static PetscErrorCode FindG(PC_Project *project)
   Mat                 A    = sys->traits.assembledA ? sys->A : sys->Ap, G, transpose;
 
   PetscFunctionBegin;
-  SaddleRefuseUnless(kind != SADDLE_G_USER || sys->G, sys->comm, PETSC_ERR_ARG_WRONG,
-             "-pc_projection_g_type user needs PCProjectionSetG() with an assembled, nonzero matrix, laid out as the primal block or as the whole matrix");
+  SaddleRefuseUnless(
+      kind != SADDLE_G_USER || sys->G, sys->comm, PETSC_ERR_ARG_WRONG,
+      "-pc_projection_g_type user needs PCProjectionSetG() with an assembled, nonzero matrix, laid out as the primal block or as the whole matrix");
   if (kind == SADDLE_G_USER || kind == SADDLE_G_FULL) PetscCall(SaddleMatAddDiagonal(kind == SADDLE_G_USER ? sys->G : A, NULL, &G));
   else if (kind == SADDLE_G_SYMMETRIC) {
     PetscCall(MatHermitianTranspose(A, MAT_INITIAL_MATRIX, &transpose));
@@ -85,7 +86,7 @@ static PetscErrorCode SetUpSchurRoute(PC pc)
   PetscFunctionBegin;
   PetscCall(SaddleMatGetTraits(project->G, PETSC_FALSE, &traits));
   SaddleRefuseUnless(traits->entries == traits->rows, sys->comm, PETSC_ERR_ARG_INCOMP,
-             "The Schur route needs a diagonal G; use -pc_projection_route augmented, or -pc_projection_g_type diagonal");
+                     "The Schur route needs a diagonal G; use -pc_projection_route augmented, or -pc_projection_g_type diagonal");
   PetscCall(MatGetDiagonal(project->G, project->inverse));
   PetscCall(VecReciprocal(project->inverse));
   PetscCall(PCDestroy(&project->whole));
@@ -102,8 +103,9 @@ static PetscErrorCode SetUpAugmentedRoute(PC pc)
   const PetscBool   ofA     = (PetscBool)(task->plan.g == SADDLE_G_FULL || task->plan.g == SADDLE_G_SYMMETRIC);
 
   PetscFunctionBegin;
-  SaddleRefuseUnless(task->sys->traits.assembledB, SaddleComm(pc), PETSC_ERR_SUP,
-             "The augmented route needs the entries of B; assemble it in Amat or Pmat, or use -pc_projection_g_type diagonal with -pc_projection_route schur");
+  SaddleRefuseUnless(
+      task->sys->traits.assembledB, SaddleComm(pc), PETSC_ERR_SUP,
+      "The augmented route needs the entries of B; assemble it in Amat or Pmat, or use -pc_projection_g_type diagonal with -pc_projection_route schur");
   /* A scale from G alone leaves the matrix, and so its factors, as they are when only A changes. */
   PetscCall(ofA ? VecCopy(task->sys->D, project->inverse) : MatGetDiagonal(project->G, project->inverse));
   PetscCall(VecAbs(project->inverse));
@@ -249,7 +251,8 @@ static PetscErrorCode PCReset_Project(PC pc)
 
 PetscErrorCode PCCreate_SaddleProject(PC pc)
 {
-  static const struct _PCOps ops = {.setup = PCSetUp_Project, .apply = PCApply_Project, .applytranspose = PCApplyTranspose_Project, .view = PCView_Project, .reset = PCReset_Project};
+  static const struct _PCOps ops = {
+      .setup = PCSetUp_Project, .apply = PCApply_Project, .applytranspose = PCApplyTranspose_Project, .view = PCView_Project, .reset = PCReset_Project};
 
   return SaddlePCInitialize(pc, &ops, sizeof(PC_Project));
 }

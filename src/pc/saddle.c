@@ -68,12 +68,13 @@ static PetscErrorCode NoticeMatrices(SaddlePC *spc, const SaddleInput *input, Pe
 
 PetscErrorCode SaddlePCAnalyse(SaddlePC *spc)
 {
-  PC                       pc       = spc->base.pc;
-  const SaddleSettings    *settings = &spc->settings;
-  const SaddlePlan        *plan     = &spc->task.plan;
-  const PetscObjectId      layoutId = spc->sys.layoutId;
-  const bool               reusable = spc->mechanism && !spc->mechanism->failedreason && plan->augmentation == 0 && !plan->repairs.augmentations && !plan->removesAugment;
-  SaddleInput              input    = {.Amat = pc->mat, .Pmat = pc->pmat, .G = settings->G, .split = &spc->split, .nconstraints = settings->nconstraints, .constraints = settings->constraints};
+  PC                    pc       = spc->base.pc;
+  const SaddleSettings *settings = &spc->settings;
+  const SaddlePlan     *plan     = &spc->task.plan;
+  const PetscObjectId   layoutId = spc->sys.layoutId;
+  const bool  reusable = spc->mechanism && !spc->mechanism->failedreason && plan->augmentation == 0 && !plan->repairs.augmentations && !plan->removesAugment;
+  SaddleInput input    = {
+         .Amat = pc->mat, .Pmat = pc->pmat, .G = settings->G, .split = &spc->split, .nconstraints = settings->nconstraints, .constraints = settings->constraints};
   PCFieldSplitSchurPreType schurPre;
   PetscBool                changed = PETSC_FALSE;
 
@@ -94,10 +95,11 @@ PetscErrorCode SaddlePCAnalyse(SaddlePC *spc)
     spc->stage = SADDLE_STAGE_ANALYSED;
     if (spc->sys.layoutId != layoutId) PetscCall(SaddlePCForgetSolvers(spc));
   }
-  SaddleRefuseUnless(!spc->sys.finite || spc->sys.traits.constraints > 0 || spc->use.method == SADDLE_METHOD_ANY, SaddleComm(pc), PETSC_ERR_ARG_WRONG,
-                     "No split into primal and constraint rows was found: %s. Define the fields with PCFieldSplitSetIS(), a DM or -pc_fieldsplit_block_size, and "
-                     "name the constraints with -pc_%s_constraint_fields; or use -ksp_type saddle, which needs no split",
-                     strchr(spc->sys.origin, ':') + 2, settings->kind == SADDLE_KIND_SADDLE ? PCSADDLE : PCPROJECTION);
+  SaddleRefuseUnless(
+      !spc->sys.finite || spc->sys.traits.constraints > 0 || spc->use.method == SADDLE_METHOD_ANY, SaddleComm(pc), PETSC_ERR_ARG_WRONG,
+      "No split into primal and constraint rows was found: %s. Define the fields with PCFieldSplitSetIS(), a DM or -pc_fieldsplit_block_size, and "
+      "name the constraints with -pc_%s_constraint_fields; or use -ksp_type saddle, which needs no split",
+      strchr(spc->sys.origin, ':') + 2, settings->kind == SADDLE_KIND_SADDLE ? PCSADDLE : PCPROJECTION);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -128,9 +130,13 @@ static PetscErrorCode MakeRequest(SaddlePC *spc)
       .augmentation = spc->use.augmentation,
       .pinned       = settings->pinned[0] ? settings->pinned : NULL,
       .form         = project ? SADDLE_FORM_AUTO : (SaddleForm)settings->form,
-      .schur  = schurPre == PC_FIELDSPLIT_SCHUR_PRE_SELFP ? SADDLE_SCHUR_SELFP : schurPre == PC_FIELDSPLIT_SCHUR_PRE_FULL ? SADDLE_SCHUR_EXACT : SADDLE_SCHUR_AUTO,
-      .choice = (SaddleSolverChoice)settings->innerType,
-      .usersPrimal = SaddleInnerIsUsers(&block[SADDLE_PRIMAL]) ? SADDLE_USERS_BLOCK : AnyIsUsers(&spc->solvers, SADDLE_PRIMAL) ? SADDLE_USERS_FIELDS : SADDLE_USERS_NONE,
+      .schur        = schurPre == PC_FIELDSPLIT_SCHUR_PRE_SELFP  ? SADDLE_SCHUR_SELFP
+                      : schurPre == PC_FIELDSPLIT_SCHUR_PRE_FULL ? SADDLE_SCHUR_EXACT
+                                                                 : SADDLE_SCHUR_AUTO,
+      .choice       = (SaddleSolverChoice)settings->innerType,
+      .usersPrimal  = SaddleInnerIsUsers(&block[SADDLE_PRIMAL])  ? SADDLE_USERS_BLOCK
+                      : AnyIsUsers(&spc->solvers, SADDLE_PRIMAL) ? SADDLE_USERS_FIELDS
+                                                                 : SADDLE_USERS_NONE,
       .usersSchur   = SaddleInnerIsUsers(&block[SADDLE_CONSTRAINT]),
       .usersKrylov  = block[SADDLE_PRIMAL].user.ksp || block[SADDLE_CONSTRAINT].user.ksp,
       .projection   = project,
@@ -168,7 +174,8 @@ static PetscErrorCode SetUpPlan(SaddlePC *spc, const SaddlePlan *plan, PCFailedR
     for (PetscInt i = 0; SaddleSolversGet(&spc->solvers, i); i++) PetscCall(SaddleInnerRest(SaddleSolversGet(&spc->solvers, i)));
   }
   PetscCall(PCFieldSplitGetType(spc->base.pc, &composition));
-  spc->task = (SaddleTask){&spc->sys, *plan, &spc->solvers, settings->floor, settings->regularization, settings->refinement, (PetscBool)(composition != PC_COMPOSITE_SCHUR)};
+  spc->task = (SaddleTask){
+      &spc->sys, *plan, &spc->solvers, settings->floor, settings->regularization, settings->refinement, (PetscBool)(composition != PC_COMPOSITE_SCHUR)};
   spc->version++;
   PetscCall(SaddleMechanismSetUp(spc->base.pc, &spc->task, &spc->mechanism, failure));
   spc->stage = *failure ? SADDLE_STAGE_FAILED : SADDLE_STAGE_PREPARED;

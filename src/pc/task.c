@@ -15,7 +15,8 @@ PetscErrorCode SaddlePCGetTask(PC pc, const SaddleTask **task)
 {
   PetscFunctionBegin;
   *task = SaddleQueryPointer((PetscObject)pc, TASK);
-  PetscCheck(*task, SaddleComm(pc), PETSC_ERR_ARG_WRONG, "PC type %s is a part of -pc_type saddle; select that, and a plan with -pc_saddle_plan", ((PetscObject)pc)->type_name);
+  PetscCheck(*task, SaddleComm(pc), PETSC_ERR_ARG_WRONG, "PC type %s is a part of -pc_type saddle; select that, and a plan with -pc_saddle_plan",
+             ((PetscObject)pc)->type_name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,8 +4,19 @@
 
 PetscErrorCode SaddlePCDescribePlan(const SaddlePC *spc, char text[], size_t size)
 {
-  static const char *const schur[]    = {"", "twoterm", "the application's approximation", "B diag(A)^-1 B^T + C", "a term from each field", "a product of two Laplacians", "a factorization of the whole matrix"};
-  static const char *const strategy[] = {"a block preconditioner", "a constraint preconditioner", "a factorization of the whole matrix", "multigrid on the whole matrix", "an incomplete factorization of the whole matrix", "multigrid for edge elements and a nodal Laplacian"};
+  static const char *const schur[]    = {"",
+                                         "twoterm",
+                                         "the application's approximation",
+                                         "B diag(A)^-1 B^T + C",
+                                         "a term from each field",
+                                         "a product of two Laplacians",
+                                         "a factorization of the whole matrix"};
+  static const char *const strategy[] = {"a block preconditioner",
+                                         "a constraint preconditioner",
+                                         "a factorization of the whole matrix",
+                                         "multigrid on the whole matrix",
+                                         "an incomplete factorization of the whole matrix",
+                                         "multigrid for edge elements and a nodal Laplacian"};
   const SaddlePlan        *plan       = &spc->task.plan;
   const char              *method     = spc->use.method != SADDLE_METHOD_ANY ? "" : plan->method == SADDLE_METHOD_GMRES ? "GMRES with " : "Bi-CGSTAB with ";
   const PetscBool          blocks     = (PetscBool)(plan->strategy == SADDLE_STRATEGY_BLOCK && spc->sys.traits.constraints > 0);
@@ -13,10 +24,15 @@ PetscErrorCode SaddlePCDescribePlan(const SaddlePC *spc, char text[], size_t siz
   PetscFunctionBegin;
   text[0] = '\0';
   if (!spc->mechanism) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscSNPrintf(text, size, "%splan \"%s\": %s%s%s%s\nbecause %s\n%sto pin it: -%spc_%s_plan %s\n", spc->sys.traits.constraints > 0 ? "" : "no saddle-point structure was found\n",
-                          plan->name, method, plan->strategy == SADDLE_STRATEGY_BLOCK && !blocks ? "one solver for the whole matrix" : strategy[plan->strategy], blocks ? "; for the Schur complement, " : "",
-                          !blocks ? "" : spc->request.usersSchur ? "the user's solver" : schur[plan->schur], spc->request.pinned ? "it was asked for" : plan->reason, spc->notes,
-                          SaddlePrefixOf(spc->base.pc) ? SaddlePrefixOf(spc->base.pc) : "", spc->request.projection ? PCPROJECTION : PCSADDLE, plan->name));
+  PetscCall(PetscSNPrintf(text, size, "%splan \"%s\": %s%s%s%s\nbecause %s\n%sto pin it: -%spc_%s_plan %s\n",
+                          spc->sys.traits.constraints > 0 ? "" : "no saddle-point structure was found\n", plan->name, method,
+                          plan->strategy == SADDLE_STRATEGY_BLOCK && !blocks ? "one solver for the whole matrix" : strategy[plan->strategy],
+                          blocks ? "; for the Schur complement, " : "",
+                          !blocks                   ? ""
+                          : spc->request.usersSchur ? "the user's solver"
+                                                    : schur[plan->schur],
+                          spc->request.pinned ? "it was asked for" : plan->reason, spc->notes, SaddlePrefixOf(spc->base.pc) ? SaddlePrefixOf(spc->base.pc) : "",
+                          spc->request.projection ? PCPROJECTION : PCSADDLE, plan->name));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -28,7 +44,8 @@ static PetscErrorCode ViewProjection(const SaddlePC *spc, PetscViewer viewer)
 
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(viewer, "G type: %s%s, floor %g\n", SaddleGTypeNames[planned ? (int)spc->task.plan.g : (int)settings->g],
-                                   planned && spc->sys.traits.guessedAp ? " (a multiple of the identity, since A has no entries)" : "", (double)settings->floor));
+                                   planned && spc->sys.traits.guessedAp ? " (a multiple of the identity, since A has no entries)" : "",
+                                   (double)settings->floor));
   PetscCall(PetscViewerASCIIPrintf(viewer, "regularization %g, refinement steps %" PetscInt_FMT "\n", (double)settings->regularization, settings->refinement));
   PetscCall(PetscViewerASCIIPrintf(viewer, "route: %s\n", SaddleRouteNames[planned ? (int)spc->task.plan.route : (int)settings->route]));
   if (planned) PetscCall(PCSaddleProjectGetFacts(spc->mechanism, &facts));
@@ -46,7 +63,8 @@ PetscErrorCode SaddlePCView(PC pc, PetscViewer viewer)
   PetscFunctionBegin;
   SaddleViewOnlyASCII(viewer);
   if (settings->origin == SADDLE_ORIGIN_FIELDSPLIT)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "supplies the splits and inner solvers, and acts as %s\n", settings->kind == SADDLE_KIND_SADDLE ? PCSADDLE : PCPROJECTION));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "supplies the splits and inner solvers, and acts as %s\n",
+                                     settings->kind == SADDLE_KIND_SADDLE ? PCSADDLE : PCPROJECTION));
   if (settings->replaced[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "in place of %s, which the Krylov method cannot use\n", settings->replaced));
   PetscCall(SaddlePCDescribePlan(spc, text, sizeof(text)));
   for (char *line = text, *end; (end = strchr(line, '\n')); line = end + 1) {
@@ -59,7 +77,8 @@ PetscErrorCode SaddlePCView(PC pc, PetscViewer viewer)
   if (spc->history.frozen) PetscCall(PetscViewerASCIIPrintf(viewer, "the solvers are reused from an earlier matrix\n"));
   if (settings->kind == SADDLE_KIND_PROJECTION) PetscCall(ViewProjection(spc, viewer));
   else if (form && spc->task.plan.need.accuracy != SADDLE_ACCURACY_TOLERANCE)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "form: %s, %s\n", SaddleFormNames[form], form == (SaddleForm)settings->form ? "as asked for" : "to suit the Krylov method"));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "form: %s, %s\n", SaddleFormNames[form],
+                                     form == (SaddleForm)settings->form ? "as asked for" : "to suit the Krylov method"));
   if (spc->mechanism && spc->stage != SADDLE_STAGE_NEW) PetscTryTypeMethod(spc->mechanism, view, viewer);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -55,7 +55,8 @@ static PetscErrorCode PCSetUp_Whole(PC pc)
   problem.scale  = signs.all;
   problem.pins   = pins.all;
   problem.traits = (SaddleBlockTraits){.rows = sys->traits.rows, .symmetric = own->symmetric && sys->traits.related && sys->traits.symmetricC};
-  problem.need   = (SaddleBlockNeed){.role = SADDLE_BLOCK_WHOLE, .shifted = task->plan.need.shifted && task->plan.strategy != SADDLE_STRATEGY_BLOCK, .machine = sys->traits.machine};
+  problem.need   = (SaddleBlockNeed){
+        .role = SADDLE_BLOCK_WHOLE, .shifted = task->plan.need.shifted && task->plan.strategy != SADDLE_STRATEGY_BLOCK, .machine = sys->traits.machine};
   /* Without pivoting, a factorization exists and is accurate enough only for a matrix that is quasi-definite by this much. */
   problem.shift = PetscDefined(HAVE_MUMPS) ? 0 : SADDLE_PRIMAL_SHIFT;
   PetscCall(SaddleInnerSetUp(whole->inner, &problem));
@@ -130,7 +131,8 @@ PetscErrorCode PCSaddleWholeSetG(PC pc, Mat G, Vec diagonal, PetscReal regulariz
 
 PetscErrorCode PCCreate_SaddleWhole(PC pc)
 {
-  static const struct _PCOps ops = {.setup = PCSetUp_Whole, .apply = PCApply_Whole, .applytranspose = PCApplyTranspose_Whole, .view = PCView_Whole, .reset = PCReset_Whole};
+  static const struct _PCOps ops = {
+      .setup = PCSetUp_Whole, .apply = PCApply_Whole, .applytranspose = PCApplyTranspose_Whole, .view = PCView_Whole, .reset = PCReset_Whole};
 
   return SaddlePCInitialize(pc, &ops, sizeof(PC_Whole));
 }

@@ -24,8 +24,9 @@ static SaddleBlockPlan FirstPlan(const SaddleBlockTraits *traits, const SaddleBl
     bool             applies;
     SaddleSolverKind kind;
     const char      *reason;
-  } rows[] = {
-      // clang-format off
+  } rows[] =
+      {
+          // clang-format off
       {need->role == SADDLE_BLOCK_WHOLE, SADDLE_SOLVER_FACTOR, "a factorization, because the matrix is indefinite"},
       {need->choice == SADDLE_CHOICE_FACTOR, SADDLE_SOLVER_FACTOR, "a factorization, as asked for"},
       {need->choice == SADDLE_CHOICE_MULTIGRID, SADDLE_SOLVER_MULTIGRID, "multigrid, as asked for"},
@@ -34,8 +35,9 @@ static SaddleBlockPlan FirstPlan(const SaddleBlockTraits *traits, const SaddleBl
       {need->machine.ranks > 1 && need->role == SADDLE_BLOCK_PRIMAL, SADDLE_SOLVER_MULTIGRID, "multigrid, because a solve with distributed factors costs tens of cycles"},
       {fits && traits->fill.flops <= SADDLE_CHEAP_FLOPS * bonus * traits->entries, SADDLE_SOLVER_FACTOR, "a factorization, because the matrix's graph has small separators"},
       {true, SADDLE_SOLVER_MULTIGRID, "multigrid, because the matrix's graph has large separators"},
-      // clang-format on
-  }, *row = rows;
+          // clang-format on
+      },
+    *row = rows;
 
   while (!row->applies) row++;
   return (SaddleBlockPlan){.kind = row->kind, .pivoting = need->role == SADDLE_BLOCK_WHOLE, .reason = row->reason};
@@ -49,9 +51,9 @@ SaddleSolverKind SaddleSturdierSolver(const SaddleBlockTraits *traits, const Sad
 
 static SaddleBlockVerdict Replace(SaddleBlockPlan *plan, SaddleSolverKind kind, const char reason[])
 {
-  plan->kind   = kind;
+  plan->kind      = kind;
   plan->freshRate = 0;
-  plan->reason = reason;
+  plan->reason    = reason;
   return SADDLE_BLOCK_REPLACE;
 }
 
@@ -88,7 +90,7 @@ static SaddleBlockVerdict JudgeFactors(const SaddleBlockTraits *traits, const Sa
 static SaddleBlockVerdict JudgeIteration(const SaddleBlockTraits *traits, const SaddleBlockNeed *need, const SaddleTrial *trial, SaddleBlockPlan *plan)
 {
   const bool failed = trial->end != SADDLE_TRIAL_RAN, telling = need->role == SADDLE_BLOCK_PRIMAL || plan->kind == SADDLE_SOLVER_SMOOTHER;
-  const bool slow = failed || (telling && !(trial->rate < (plan->kind == SADDLE_SOLVER_SMOOTHER ? SADDLE_SLOWEST_SWEEP : SADDLE_SLOWEST_CYCLE)));
+  const bool slow     = failed || (telling && !(trial->rate < (plan->kind == SADDLE_SOLVER_SMOOTHER ? SADDLE_SLOWEST_SWEEP : SADDLE_SLOWEST_CYCLE)));
   const bool diverges = failed || (telling && !(trial->rate < 1));
   const bool cheap    = need->accuracy == SADDLE_ACCURACY_TOLERANCE || traits->fill.flops <= SADDLE_RESCUE_FLOPS * traits->entries;
 

@@ -28,7 +28,7 @@ SaddlePassEnd SaddleJudgeStep(const SaddlePace *pace, SaddleWatch *watch, double
 void SaddleSetFieldTarget(SaddleRecord *record, bool checked, double rtol, double reference)
 {
   record->target.weighted = checked ? pow(rtol, SADDLE_FIELD_DIGITS) * reference : INFINITY;
-  record->fixedTolerance = checked ? pow(rtol, SADDLE_FIELD_DIGITS) : INFINITY;
+  record->fixedTolerance  = checked ? pow(rtol, SADDLE_FIELD_DIGITS) : INFINITY;
   record->loosest         = checked ? pow(rtol, SADDLE_LEAST_FIELD_DIGITS) * reference : INFINITY;
 }
 
@@ -72,8 +72,11 @@ double SaddleShortfall(SaddleNorms aim, SaddleNorms residual)
 /* Where units put the 2-norm's target far off, only a true residual shows how much of the way rounding allows. */
 bool SaddlePassIsOver(const SaddleRecord *r, SaddleNorms start, SaddleNorms aim, SaddleNorms estimate)
 {
-  if ((aim.euclidean > r->target.euclidean || aim.weighted > r->target.weighted || r->lost.euclidean > r->target.euclidean) && SaddleShortfall(aim, estimate) >= 1) return true;
-  return isfinite(aim.weighted) && estimate.weighted <= fmin(aim.weighted, SADDLE_ONE_PASS * start.weighted) && estimate.euclidean > aim.euclidean / SADDLE_BELOW_LIMIT;
+  if ((aim.euclidean > r->target.euclidean || aim.weighted > r->target.weighted || r->lost.euclidean > r->target.euclidean) &&
+      SaddleShortfall(aim, estimate) >= 1)
+    return true;
+  return isfinite(aim.weighted) && estimate.weighted <= fmin(aim.weighted, SADDLE_ONE_PASS * start.weighted) &&
+         estimate.euclidean > aim.euclidean / SADDLE_BELOW_LIMIT;
 }
 
 void SaddleRecordFreshStart(SaddleRecord *record, int its)
@@ -121,15 +124,16 @@ static SaddleVerdict JudgeAtFloor(const SaddlePassReport *pass, const SaddleReco
 
   if (solved && (beyond || r->fruitless)) return (SaddleVerdict){.outcome = SADDLE_OUTCOME_AT_FLOOR};
   if (r->fruitless < (pass->end == SADDLE_PASS_DONE ? 2 : 1)) return (SaddleVerdict){0};
-  return (SaddleVerdict){.suspect = true, .trouble = pass->repaired ? SADDLE_TROUBLE_STUCK : SADDLE_TROUBLE_NONE, .outcome = SADDLE_OUTCOME_UNATTAINABLE, .startsOver = true};
+  return (SaddleVerdict){
+      .suspect = true, .trouble = pass->repaired ? SADDLE_TROUBLE_STUCK : SADDLE_TROUBLE_NONE, .outcome = SADDLE_OUTCOME_UNATTAINABLE, .startsOver = true};
 }
 
 SaddleVerdict SaddleJudgePass(const SaddlePassReport *pass, SaddleRecord *r)
 {
   const bool   cycle = pass->end == SADDLE_PASS_CYCLE, solved = SaddleFieldsAreSolved(r, r->residual);
   const double gain = SaddleCompare(r, r->residual, r->landmark);
-  const bool   far  = solved ? r->residual.euclidean > SADDLE_NEAR_TARGET * r->target.euclidean : r->residual.weighted > SADDLE_NEAR_TARGET * r->target.weighted;
-  const bool   atFloor = SaddleFieldsAreSolved(r, r->best) ? r->best.euclidean <= r->floor.euclidean : r->best.weighted <= r->floor.weighted;
+  const bool   far = solved ? r->residual.euclidean > SADDLE_NEAR_TARGET * r->target.euclidean : r->residual.weighted > SADDLE_NEAR_TARGET * r->target.weighted;
+  const bool   atFloor  = SaddleFieldsAreSolved(r, r->best) ? r->best.euclidean <= r->floor.euclidean : r->best.weighted <= r->floor.weighted;
   SaddleVerdict verdict = {0};
 
   r->weak = fmax(gain, SaddleCompare(r, r->residual, pass->start)) > SADDLE_WEAK_PASS ? r->weak + 1 : 0;

@@ -45,12 +45,12 @@ SaddlePassEnd SaddleJudgeStep(const SaddlePace *pace, SaddleWatch *watch, double
 
 /* What a solve has reached so far */
 typedef struct {
-  SaddleNorms target;           /* `weighted` is infinite if it is not checked */
-  double      loosest;          /* what `weighted` may be where rounding forbids the target */
-  double      fixedTolerance;   /* for the relative error in the fixed unknowns */
-  SaddleNorms residual;         /* the true one of the present iterate */
-  SaddleNorms lost, floor;      /* its part that no solution can match, and the rounding error in it */
-  SaddleNorms best, landmark;   /* the least so far, and when it last counted as progress */
+  SaddleNorms target;         /* `weighted` is infinite if it is not checked */
+  double      loosest;        /* what `weighted` may be where rounding forbids the target */
+  double      fixedTolerance; /* for the relative error in the fixed unknowns */
+  SaddleNorms residual;       /* the true one of the present iterate */
+  SaddleNorms lost, floor;    /* its part that no solution can match, and the rounding error in it */
+  SaddleNorms best, landmark; /* the least so far, and when it last counted as progress */
   int         landmarkIts, weak, fruitless;
 } SaddleRecord;
 
@@ -87,7 +87,7 @@ bool SaddleFieldsAreSolved(const SaddleRecord *record, SaddleNorms residual);
 /* Below 1 if a is the better residual: by its fields until they are solved, and then by its 2-norm */
 double SaddleCompare(const SaddleRecord *record, SaddleNorms a, SaddleNorms b);
 /* What the estimates of the next pass must reach */
-SaddleNorms   SaddleAim(const SaddleRecord *record, bool restarted);
+SaddleNorms SaddleAim(const SaddleRecord *record, bool restarted);
 /* The factor by which a residual must still fall to reach the aim; 1 or more once it has */
 double SaddleShortfall(SaddleNorms aim, SaddleNorms residual);
 /* Whether an estimate has gone as far as is of use before the next true residual, though the KSP's test has not passed */
@@ -95,7 +95,7 @@ bool SaddlePassIsOver(const SaddleRecord *record, SaddleNorms start, SaddleNorms
 /* After a change of plan */
 void SaddleRecordFreshStart(SaddleRecord *record, int its);
 /* Whether b's part along a null vector, in the weighted norm, explains the failure */
-bool SaddleProvesInconsistent(const SaddleRecord *record, double tolerance, double part);
+bool          SaddleProvesInconsistent(const SaddleRecord *record, double tolerance, double part);
 SaddleVerdict SaddleJudgePass(const SaddlePassReport *pass, SaddleRecord *record);
 
 #endif

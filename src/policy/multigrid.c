@@ -3,8 +3,6 @@
 
 /* Steps are those of CG or GMRES with one cycle, for eight digits, on Lagrange elements of degree 1 to 3 in two and three dimensions. */
 const SaddleMultigridLimits saddleMultigridLimits = {
-    /* The ratio is near 0 for a Laplacian and 1 or more for a Lagrange mass matrix. From here on, the steps of a sweep alone do not grow with the size. */
-    .massLike   = 0.15,
     .directions = 3, /* a node's values must fit one vector register */
     /* On stretched quadrilaterals the false couplings are a quarter of the true ones: 77 steps at 0.25, and 12 at 0.3. At 0.45, Q2 on
        cubes takes 14 steps for 10. Not a round number, so that round-off decides no tie on a regular mesh. */
@@ -31,9 +29,9 @@ const SaddleMultigridLimits saddleMultigridLimits = {
                  "-pc_hypre_boomeramg_relax_type_all Jacobi -pc_hypre_boomeramg_relax_type_coarse Jacobi -pc_hypre_boomeramg_max_coarse_size 40",
 };
 
-SaddleMultigridPlan SaddlePlanMultigrid(const SaddleMultigridTraits *traits)
+SaddleMultigridPlan SaddlePlanMultigrid(const SaddleBlockTraits *traits)
 {
-  SaddleMultigridPlan plan = {.coarsen = traits->massRatio < saddleMultigridLimits.massLike, .symmetric = traits->symmetric};
+  SaddleMultigridPlan plan = {.coarsen = traits->massRatio < SADDLE_MASS_LIKE, .symmetric = traits->symmetric};
 
   if (traits->directions > saddleMultigridLimits.directions) plan.coarsening = SADDLE_COARSEN_BOOMERAMG;
   /* Only aggregation can use a near-null space. That of copies is the constants, which every coarsening keeps. */

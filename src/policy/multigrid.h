@@ -2,16 +2,7 @@
 #ifndef SADDLE_POLICY_MULTIGRID_H
 #define SADDLE_POLICY_MULTIGRID_H
 
-#include <stdbool.h>
-
-typedef struct {
-  double rows, entries;
-  double massRatio;  /* 1^T A 1 over the trace */
-  double convection; /* the sum of |a_ij - a_ji| / 2 over the trace */
-  int    directions; /* of a vector field, or 1 */
-  bool   copies;     /* the directions are copies of one scalar operator */
-  bool   symmetric, nearNullSpace;
-} SaddleMultigridTraits;
+#include "policy/traits.h"
 
 typedef enum {
   SADDLE_COARSEN_CLASSICAL, /* the PC's own */
@@ -26,7 +17,6 @@ typedef struct {
 } SaddleMultigridPlan;
 
 typedef struct {
-  double      massLike;       /* from this mass ratio on, a matrix gets no coarse grids */
   int         directions;     /* the most that the classical coarsening takes */
   double      strength;       /* a coupling is strong above this share of the row's largest */
   double      symmetrization; /* the share of the skew part that the coarsening disregards */
@@ -44,7 +34,7 @@ typedef struct {
 
 extern const SaddleMultigridLimits saddleMultigridLimits;
 
-SaddleMultigridPlan SaddlePlanMultigrid(const SaddleMultigridTraits *traits);
+SaddleMultigridPlan SaddlePlanMultigrid(const SaddleBlockTraits *traits);
 bool                SaddleMultigridPlansAgree(const SaddleMultigridPlan *a, const SaddleMultigridPlan *b);
 
 #endif

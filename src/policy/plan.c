@@ -107,7 +107,8 @@ static bool IsCurlCurl(Case c)
 
 static bool IsStabilisedFlow(Case c)
 {
-  return AllowsWhole(c) && c.traits->stabilised && !c.traits->related && (c.traits->rows > SADDLE_SMALL_ROWS || c.request->pinned) && c.request->choice != SADDLE_CHOICE_FACTOR;
+  return AllowsWhole(c) && c.traits->stabilised && !c.traits->related && (c.traits->rows > SADDLE_SMALL_ROWS || c.request->pinned) &&
+         c.request->choice != SADDLE_CHOICE_FACTOR;
 }
 
 static bool IsFourthOrder(Case c)
@@ -226,7 +227,7 @@ static void PlanProjection(Case c, SaddlePlan *plan)
   diagonal = plan->g == SADDLE_G_USER ? t->diagonalG : plan->g <= SADDLE_G_DIAGONAL || t->primal.entries == t->primal.rows;
   if (!plan->route) plan->route = r->route ? r->route : diagonal && (r->usersSchur || !t->denseColumns) ? SADDLE_ROUTE_SCHUR : SADDLE_ROUTE_AUGMENTED;
   /* With a mass-like A there are few steps, and one multigrid cycle for each projection is cheapest. */
-  accurate = IsProjected(r) ? gains || r->usersSchur : r->suitedForm == SADDLE_FORM_DIAG || r->suitedForm == SADDLE_FORM_FULL;
+  accurate            = IsProjected(r) ? gains || r->usersSchur : r->suitedForm == SADDLE_FORM_DIAG || r->suitedForm == SADDLE_FORM_FULL;
   plan->need.role     = SADDLE_BLOCK_SCHUR;
   plan->need.accuracy = accurate || !t->assembledB ? SADDLE_ACCURACY_TOLERANCE : gains ? SADDLE_ACCURACY_GAINS : SADDLE_ACCURACY_CYCLE;
 }
@@ -247,13 +248,13 @@ static void PlanBlocks(Case c, SaddlePlan *plan)
   const bool           helped = FieldsDiffer(c.traits, false) || plan->schur == SADDLE_SCHUR_FACTORED || r->usersPrimal == SADDLE_USERS_FIELDS;
 
   if (!plan->schur) plan->schur = DefaultSchur(c);
-  plan->form           = r->form && r->method <= SADDLE_METHOD_ANY ? r->form : r->suitedForm;
-  plan->byField        = !IsCraig(r) && ((plan->form == SADDLE_FORM_DIAG && c.traits->severalFields) || (helped && r->usersPrimal != SADDLE_USERS_BLOCK));
+  plan->form               = r->form && r->method <= SADDLE_METHOD_ANY ? r->form : r->suitedForm;
+  plan->byField            = !IsCraig(r) && ((plan->form == SADDLE_FORM_DIAG && c.traits->severalFields) || (helped && r->usersPrimal != SADDLE_USERS_BLOCK));
   plan->constraintsByField = plan->byField && plan->form == SADDLE_FORM_DIAG && plan->schur != SADDLE_SCHUR_EXACT && plan->schur != SADDLE_SCHUR_FACTORED;
-  plan->removesAugment = table[plan->row].applies == IsAugmented;
-  plan->augmentation   = r->augmentation;
-  plan->need.role      = SADDLE_BLOCK_PRIMAL;
-  plan->need.accuracy  = IsCraig(r) ? SADDLE_ACCURACY_TOLERANCE : SADDLE_ACCURACY_CYCLE;
+  plan->removesAugment     = table[plan->row].applies == IsAugmented;
+  plan->augmentation       = r->augmentation;
+  plan->need.role          = SADDLE_BLOCK_PRIMAL;
+  plan->need.accuracy      = IsCraig(r) ? SADDLE_ACCURACY_TOLERANCE : SADDLE_ACCURACY_CYCLE;
 }
 
 static SaddleMethodKind ChooseMethod(Case c, const SaddlePlan *plan)
@@ -273,13 +274,12 @@ static int BasisLength(const SaddleTraits *t)
 
 bool SaddleMakePlan(const SaddleTraits *traits, const SaddleRequest *request, const SaddleHistory *history, SaddlePlan *plan)
 {
-  static const int patience[] = {
-      [SADDLE_METHOD_STOCK] = SADDLE_PATIENCE_GMRES,       [SADDLE_METHOD_GMRES] = SADDLE_PATIENCE_GMRES,
-      [SADDLE_METHOD_SUBMINRES] = SADDLE_PATIENCE_SUBMINRES, [SADDLE_METHOD_GKBCRAIG] = SADDLE_PATIENCE_GKBCRAIG,
-      [SADDLE_METHOD_NSCRAIG] = SADDLE_PATIENCE_NSCRAIG,   [SADDLE_METHOD_PBCGSTAB] = SADDLE_PATIENCE_PROJECTED,
-      [SADDLE_METHOD_PTFQMR] = SADDLE_PATIENCE_PROJECTED};
-  const Case c   = {traits, request, history};
-  int        row = FindRow(c, history->abandoned);
+  static const int patience[] = {[SADDLE_METHOD_STOCK] = SADDLE_PATIENCE_GMRES,         [SADDLE_METHOD_GMRES] = SADDLE_PATIENCE_GMRES,
+                                 [SADDLE_METHOD_SUBMINRES] = SADDLE_PATIENCE_SUBMINRES, [SADDLE_METHOD_GKBCRAIG] = SADDLE_PATIENCE_GKBCRAIG,
+                                 [SADDLE_METHOD_NSCRAIG] = SADDLE_PATIENCE_NSCRAIG,     [SADDLE_METHOD_PBCGSTAB] = SADDLE_PATIENCE_PROJECTED,
+                                 [SADDLE_METHOD_PTFQMR] = SADDLE_PATIENCE_PROJECTED};
+  const Case       c          = {traits, request, history};
+  int              row        = FindRow(c, history->abandoned);
 
   if (row == NROWS) row = FindRow(c, 0); /* the history was made under other traits */
   if (row == NROWS) return false;
@@ -293,7 +293,10 @@ bool SaddleMakePlan(const SaddleTraits *traits, const SaddleRequest *request, co
   if (plan->strategy == SADDLE_STRATEGY_WHOLE) FitWholeToRequest(c, plan);
   if (plan->strategy == SADDLE_STRATEGY_PROJECTION) PlanProjection(c, plan);
   if (plan->strategy == SADDLE_STRATEGY_BLOCK) PlanBlocks(c, plan);
-  plan->method = ChooseMethod(c, plan);
+  plan->hierarchy = plan->strategy == SADDLE_STRATEGY_CURL         ? &saddleCurlHierarchy
+                    : plan->strategy == SADDLE_STRATEGY_MONOLITHIC ? &saddleFlowHierarchy
+                                                                   : &saddleGeneralHierarchy;
+  plan->method    = ChooseMethod(c, plan);
   /* Applying an ill-conditioned preconditioner once more, to a sum, loses the digits that its steps had gained. */
   plan->flexible = plan->lastResort || history->changes || traits->rows <= SADDLE_SMALL_ROWS;
   if (!plan->patience) plan->patience = patience[plan->method];
@@ -377,8 +380,8 @@ int SaddleAffordableDeflation(const SaddleTraits *t, bool factored)
 
 const char *SaddleTroubleInWords(SaddleTrouble trouble)
 {
-  static const char *const words[] = {"", "the iteration converged too slowly", "the iteration stalled", "an inner solver failed", "it was not positive definite",
-                                      "memory ran out"};
+  static const char *const words[] = {
+      "", "the iteration converged too slowly", "the iteration stalled", "an inner solver failed", "it was not positive definite", "memory ran out"};
 
   return words[trouble];
 }

@@ -3,6 +3,7 @@
 #define SADDLE_POLICY_PLAN_H
 
 #include "policy/block.h"
+#include "policy/hierarchy.h"
 
 typedef enum {
   SADDLE_METHOD_STOCK, /* one of PETSc's own */
@@ -127,11 +128,13 @@ typedef struct {
   SaddleForm      form;
   SaddleSchurKind schur;
   bool            byField, constraintsByField; /* each primal or constraint field has a solver of its own */
-  bool            removesAugment; /* the solvers are built on A - B^H W B */
+  bool            removesAugment;              /* the solvers are built on A - B^H W B */
   double          augmentation;
 
   SaddleGKind g;
   SaddleRoute route;
+
+  const SaddleHierarchyParameters *hierarchy;
 
   SaddleBlockNeed need; /* of the solver for A, or of the projection's */
   SaddleRepairs   repairs;
@@ -155,7 +158,7 @@ bool SaddleSameSetUp(const SaddlePlan *a, const SaddlePlan *b);
 /* The one way to change plan: amends the history so that SaddleMakePlan() gives a sturdier one. Says how, or returns NULL if there is none. */
 const char *SaddleChangePlan(const SaddleTraits *traits, const SaddleRequest *request, SaddleTrouble trouble, SaddleHistory *history);
 /* How many vectors may be deflated at a fraction of a step's cost */
-int SaddleAffordableDeflation(const SaddleTraits *traits, bool factored);
+int         SaddleAffordableDeflation(const SaddleTraits *traits, bool factored);
 const char *SaddleTroubleInWords(SaddleTrouble trouble);
 
 #endif

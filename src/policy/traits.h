@@ -51,7 +51,7 @@ typedef struct {
   bool denseColumns; /* of B */
   bool diagonalG;    /* the user's G is */
 
-  SaddleBlockTraits primal; /* of Ap; massRatio is the least of its fields' */
+  SaddleBlockTraits primal;        /* of Ap; massRatio is the least of its fields' */
   bool              severalFields; /* the application has named more than two */
   int               nprimal;
   SaddleFieldTraits fields[SADDLE_MOST_PARTS];

@@ -66,7 +66,7 @@ static PetscErrorCode NeedsDefining(const SaddleFieldSplit *base, SaddleSplit *s
   PetscCall(PetscOptionsHasName(SaddleOptionsOf(pc), SaddlePrefixOf(pc), "-pc_fieldsplit_block_size", &blockSize));
   PetscCall(DMHasFields(pc, needs));
   split->origin = fields || blockSize ? "the -pc_fieldsplit options" : *needs ? "the DM" : NULL;
-  *needs      = (PetscBool)(split->origin != NULL);
+  *needs        = (PetscBool)(split->origin != NULL);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

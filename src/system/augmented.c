@@ -90,6 +90,7 @@ PetscErrorCode SaddleFindAugmented(const SaddleSystem *sys, Vec *W)
   PetscCall(VecPointwiseMult(share, share, sys->weights.u));
   PetscCall(VecSum(share, &total));
   PetscCall(VecMax(share, NULL, &largest));
-  if (!(largest < 1 && PetscRealPart(total) > (1 - SADDLE_AUGMENTED_REST) * (PetscReal)(sys->block[SADDLE_PRIMAL].N - sys->special.N))) PetscCall(VecDestroy(W));
+  if (!(largest < 1 && PetscRealPart(total) > (1 - SADDLE_AUGMENTED_REST) * (PetscReal)(sys->block[SADDLE_PRIMAL].N - sys->special.N)))
+    PetscCall(VecDestroy(W));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -128,8 +128,8 @@ PetscErrorCode SaddleUpdateCoupling(SaddleSystem *sys, SaddleAnalysis *analysis,
 PetscErrorCode SaddleExtractBlocks(SaddleSystem *sys, SaddleAnalysis *analysis)
 {
   const SaddleBlockTraits *traits;
-  PetscBool zero;
-  Mat fresh;
+  PetscBool                zero;
+  Mat                      fresh;
 
   PetscFunctionBegin;
   PetscCall(SaddleExtractOwnBlock(sys, &analysis->rows, SADDLE_PRIMAL, PETSC_FALSE, &fresh, NULL));

@@ -12,7 +12,7 @@ static PetscErrorCode CheckRange(const SaddleSystem *sys, const SaddleField *fie
   outside = least <= most && (least < 0 || most >= N);
   SaddleAllreduce(&outside, 1, MPIU_INT, MPI_MAX, sys->comm);
   SaddleRefuseUnless(!outside, sys->comm, PETSC_ERR_ARG_OUTOFRANGE,
-             "Split \"%s\" has indices outside the matrix's %" PetscInt_FMT " rows; give PCFieldSplitSetIS() global row numbers", field->name, N);
+                     "Split \"%s\" has indices outside the matrix's %" PetscInt_FMT " rows; give PCFieldSplitSetIS() global row numbers", field->name, N);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -78,9 +78,9 @@ PetscErrorCode SaddleLocateFields(SaddleSystem *sys, SaddleAnalysis *analysis)
   }
   SaddleAllreduce(faults, 2, MPIU_INT, MPI_SUM, sys->comm);
   SaddleRefuseUnless(!faults[0], sys->comm, PETSC_ERR_ARG_WRONG,
-             "The splits overlap: %" PetscInt_FMT " rows are listed more than once. List each row in exactly one split", faults[0]);
+                     "The splits overlap: %" PetscInt_FMT " rows are listed more than once. List each row in exactly one split", faults[0]);
   SaddleRefuseUnless(!faults[1], sys->comm, PETSC_ERR_ARG_WRONG,
-             "The splits are incomplete: %" PetscInt_FMT " rows are in none of them. List each row in exactly one split", faults[1]);
+                     "The splits are incomplete: %" PetscInt_FMT " rows are in none of them. List each row in exactly one split", faults[1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -27,7 +27,7 @@ static PetscErrorCode ScaleBlock(const SaddleSystem *sys, SaddleRole role, Petsc
 PetscErrorCode SaddleShellMult(const SaddleSystem *sys, SaddleVec x, SaddleVec y)
 {
   const PetscBool transpose = sys->transposed;
-  SaddleVec masked = {0};
+  SaddleVec       masked    = {0};
 
   PetscFunctionBegin;
   for (int role = 0; role < 2; role++) {

@@ -72,7 +72,7 @@ static PetscErrorCode TryConstant(SaddleSystem *sys)
   PetscCall(VecGetArrayWrite(sys->work, &a));
   for (PetscInt r = 0; r < block->n; r++) {
     sys->null.floating[r] = sys->special.flags[block->rows[r]] ? -1 : 0;
-    a[r]             = sys->null.floating[r] + 1;
+    a[r]                  = sys->null.floating[r] + 1;
   }
   PetscCall(VecRestoreArrayWrite(sys->work, &a));
   PetscCall(VecNorm(sys->work, NORM_1, &norm));
@@ -90,7 +90,8 @@ static PetscErrorCode FindFloating(SaddleSystem *sys)
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(block->n, &sys->null.floating));
-  if (sys->traits.assembledB) PetscCall(SaddleComponents(sys->C ? 2 : 1, (Mat[]){sys->Bt, sys->C}, SADDLE_COMPONENTS_FLOATING, sys->null.floating, &sys->null.nfloating));
+  if (sys->traits.assembledB)
+    PetscCall(SaddleComponents(sys->C ? 2 : 1, (Mat[]){sys->Bt, sys->C}, SADDLE_COMPONENTS_FLOATING, sys->null.floating, &sys->null.nfloating));
   else PetscCall(TryConstant(sys));
   if (sys->null.nfloating > SADDLE_MOST_FLOATING) sys->null.nfloating = 0;
   if (!sys->null.nfloating) PetscFunctionReturn(PETSC_SUCCESS);
@@ -158,7 +159,7 @@ PetscErrorCode SaddleResetNullSpace(SaddleSystem *sys)
   PetscCall(PetscFree(sys->null.floating));
   PetscCall(PetscFree(sys->null.floatingSize));
   PetscCall(VecDestroy(&sys->null.pins));
-  sys->null.nfloating = 0;
+  sys->null.nfloating   = 0;
   sys->traits.singularA = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -65,7 +65,9 @@ static PetscErrorCode TryCoupling(const SaddleSystem *sys, Mat B, PetscInt part,
   PetscCall(PetscCalloc4(SaddleWidth(&rows), &columns, rows.m, &identity, rows.m, &signs, rows.m, &zeros));
   PetscCall(Pair(sys, &rows, part, columns, signs, &pairs));
   for (PetscInt i = 0; i < rows.m; i++) identity[i] = i;
-  if (pairs) PetscCall(SaddleExtract(&rows, &(SaddleSelection){.m = rows.m, .n = rows.m, .rows = identity, .columns = columns, .scale = signs, .diagonal = zeros}, &square));
+  if (pairs)
+    PetscCall(
+        SaddleExtract(&rows, &(SaddleSelection){.m = rows.m, .n = rows.m, .rows = identity, .columns = columns, .scale = signs, .diagonal = zeros}, &square));
   if (pairs) PetscCall(SaddleMatGetTraits(square, PETSC_FALSE, &traits));
   if (pairs && PetscAbsReal(traits->massRatio) < *ratio) {
     *ratio = PetscAbsReal(traits->massRatio);

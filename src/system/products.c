@@ -90,8 +90,8 @@ PetscErrorCode SaddleCreateNormalShell(SaddleSystem *sys)
 /* The diagonal is stored since parallel MUMPS in PETSc 3.18 silently gives wrong answers otherwise. */
 PetscErrorCode SaddleSystemAssemble(const SaddleSystem *sys, Mat G, Mat *matrix)
 {
-  const Mat     blocks[2][2] = {{G, sys->Bt}, {sys->B, sys->C}};
-  SaddleRows    rows[2][2]   = {0};
+  const Mat     blocks[2][2]  = {{G, sys->Bt}, {sys->B, sys->C}};
+  SaddleRows    rows[2][2]    = {0};
   PetscInt     *columns[2][2] = {0}, capacity[2] = {sys->n, 0}, first[2];
   SaddleBuilder builder;
 

@@ -13,7 +13,7 @@ enum {
 /* A fixed row is in the units of its unknown, not of an equation, so it has no place in the weighted norm. An empty row has no units at all. */
 static PetscErrorCode SumFields(const SaddleSystem *sys, Vec r, Vec x, SaddleVec rhs, PetscReal sums[], PetscReal *empty)
 {
-  Vec rest;
+  Vec                rest;
   const PetscScalar *residual, *lifted, *solution = NULL, *restricted, *weights;
 
   PetscFunctionBegin;

@@ -1,5 +1,6 @@
 /* Decides which rows are constraints: field by field if there are fields, and from the diagonal if there are none. */
 #include "system/analysis.h"
+#include "system/discover.h"
 
 /* Provisional roles, beside SADDLE_PRIMAL and SADDLE_CONSTRAINT */
 enum {
@@ -119,8 +120,9 @@ static PetscErrorCode NamedFields(const SaddleSystem *sys, const SaddleInput *in
     PetscInt f = 0;
 
     while (f < sys->nfields && strcmp(sys->fields[f].name, input->constraints[c]) != 0) f++;
-    SaddleRefuseUnless(f < sys->nfields, sys->comm, PETSC_ERR_ARG_WRONG, "The constraint field \"%s\" is not the name of a split; the first two are \"%s\" and \"%s\"",
-               input->constraints[c], sys->fields[0].name, sys->fields[1].name);
+    SaddleRefuseUnless(f < sys->nfields, sys->comm, PETSC_ERR_ARG_WRONG,
+                       "The constraint field \"%s\" is not the name of a split; the first two are \"%s\" and \"%s\"", input->constraints[c],
+                       sys->fields[0].name, sys->fields[1].name);
     role[f] = SADDLE_CONSTRAINT;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -236,6 +238,21 @@ static PetscErrorCode BothRolesOccur(const SaddleSystem *sys, const SaddleAnalys
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Stabilised flow is often stored with a diagonal of one sign. Then only the shape of the coupling shows the constraints. */
+static PetscErrorCode RolesFromCoupling(SaddleSystem *sys, SaddleAnalysis *analysis)
+{
+  const SaddleSplit *split      = analysis->input->split;
+  PetscInt           constraint = 1, nfields;
+
+  PetscFunctionBegin;
+  if (split->nfields) PetscCall(SaddleFindStabilisedField(analysis->entries, sys->special.flags, analysis->field, sys->nfields, &constraint));
+  else PetscCall(SaddleDiscoverFields(analysis->entries, sys->special.flags, analysis->field, &nfields));
+  if (!split->nfields && !nfields) constraint = -1;
+  for (PetscInt i = 0; i < sys->n; i++) analysis->role[i] = analysis->field[i] == constraint ? SADDLE_CONSTRAINT : SADDLE_PRIMAL;
+  if (!split->nfields) PetscCall(PetscStrncpy(sys->origin, "from the matrix, by the shape of its coupling", sizeof(sys->origin)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode FindNoConstraints(SaddleSystem *sys, SaddleAnalysis *analysis)
 {
   const SaddleSplit *split = analysis->input->split;
@@ -245,8 +262,12 @@ static PetscErrorCode FindNoConstraints(SaddleSystem *sys, SaddleAnalysis *analy
     analysis->role[i] = SADDLE_PRIMAL;
     if (!split->nfields) analysis->field[i] = 0;
   }
-  if (split->nfields) PetscCall(PetscSNPrintf(sys->origin, sizeof(sys->origin), "none was found: all %" PetscInt_FMT " fields from %s have the same role", sys->nfields, split->origin));
-  else PetscCall(PetscSNPrintf(sys->origin, sizeof(sys->origin), "none was found: %s", analysis->entries ? "the matrix shows no saddle-point structure" : "the matrix has no entries to look at"));
+  if (split->nfields)
+    PetscCall(PetscSNPrintf(sys->origin, sizeof(sys->origin), "none was found: all %" PetscInt_FMT " fields from %s have the same role", sys->nfields,
+                            split->origin));
+  else
+    PetscCall(PetscSNPrintf(sys->origin, sizeof(sys->origin), "none was found: %s",
+                            analysis->entries ? "the matrix shows no saddle-point structure" : "the matrix has no entries to look at"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -259,6 +280,10 @@ PetscErrorCode SaddleFindRoles(SaddleSystem *sys, SaddleAnalysis *analysis)
   if (input->split->nfields || analysis->entries) {
     if (!input->split->nfields) PetscCall(RolesFromDiagonal(sys, analysis));
     if (input->split->nfields || input->nconstraints) PetscCall(RolesFromFields(sys, analysis));
+    PetscCall(BothRolesOccur(sys, analysis, &both));
+  }
+  if (!both && analysis->exact && !input->nconstraints) {
+    PetscCall(RolesFromCoupling(sys, analysis));
     PetscCall(BothRolesOccur(sys, analysis, &both));
   }
   if (!both) PetscCall(FindNoConstraints(sys, analysis));

@@ -256,7 +256,8 @@ PetscErrorCode SaddleFindScaling(SaddleSystem *sys, SaddleAnalysis *analysis)
   PetscCall(FindPrimalSign(sys, analysis));
   SetFactors(&sys->block[SADDLE_PRIMAL], 1);
   PetscCall(analysis->exact ? RelateEntries(sys, analysis) : RelateProducts(sys, analysis));
-  for (PetscInt r = 0; r < sys->block[SADDLE_CONSTRAINT].n; r++) flipped |= PetscRealPart(sys->block[SADDLE_CONSTRAINT].scale[r]) < 0 && !sys->special.flags[sys->block[SADDLE_CONSTRAINT].rows[r]];
+  for (PetscInt r = 0; r < sys->block[SADDLE_CONSTRAINT].n; r++)
+    flipped |= PetscRealPart(sys->block[SADDLE_CONSTRAINT].scale[r]) < 0 && !sys->special.flags[sys->block[SADDLE_CONSTRAINT].rows[r]];
   SaddleAllreduce(&flipped, 1, MPIU_INT, MPI_MAX, sys->comm);
   sys->relation = !sys->traits.related ? "unrelated" : flipped ? "transposes of opposite sign" : "transposes";
   for (int role = 0; role < 2; role++) {

@@ -64,8 +64,8 @@ static PetscErrorCode ScanProducts(SaddleSystem *sys, PetscInt *nonfinite)
 
       if (PetscIsInfOrNanScalar(ratio)) *nonfinite = 1;
       if (!probe) {
-        sys->diagonal[i] = ratio;
-        sys->special.flags[i]    = ratio != 0 ? SADDLE_ROW_DIAGONAL : SADDLE_ROW_EMPTY;
+        sys->diagonal[i]      = ratio;
+        sys->special.flags[i] = ratio != 0 ? SADDLE_ROW_DIAGONAL : SADDLE_ROW_EMPTY;
       } else if (PetscAbsScalar(ratio - sys->diagonal[i]) > SADDLE_AGREEMENT * PetscAbsScalar(ratio)) sys->special.flags[i] = 0;
     }
     PetscCall(VecRestoreArrayRead(sys->flat[0], &x));
@@ -120,8 +120,8 @@ PetscErrorCode SaddleScanRows(SaddleSystem *sys, SaddleAnalysis *analysis)
   }
   counts[SPECIAL] = sys->special.n;
   SaddleAllreduce(counts, NCOUNTS, MPIU_INT, MPI_SUM, sys->comm);
-  sys->finite       = (PetscBool)!counts[NONFINITE];
-  sys->special.N = counts[SPECIAL];
-  sys->special.coupled      = (counts[ROW_ONLY] ? SADDLE_ROW_DIAGONAL : 0) | (counts[COLUMN_ONLY] ? SADDLE_COLUMN_DIAGONAL : 0);
+  sys->finite          = (PetscBool)!counts[NONFINITE];
+  sys->special.N       = counts[SPECIAL];
+  sys->special.coupled = (counts[ROW_ONLY] ? SADDLE_ROW_DIAGONAL : 0) | (counts[COLUMN_ONLY] ? SADDLE_COLUMN_DIAGONAL : 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -27,7 +27,8 @@ static PetscErrorCode SetOperator(SaddleSystem *sys, Mat K)
   PetscCall(MatGetLocalSize(K, &sys->n, &n));
   n = n != sys->n;
   SaddleAllreduce(&n, 1, MPIU_INT, MPI_MAX, sys->comm);
-  SaddleRefuseUnless(!n, sys->comm, PETSC_ERR_ARG_SIZ, "The rows and the columns of the matrix are distributed differently; give MatSetSizes() equal local sizes");
+  SaddleRefuseUnless(!n, sys->comm, PETSC_ERR_ARG_SIZ,
+                     "The rows and the columns of the matrix are distributed differently; give MatSetSizes() equal local sizes");
   PetscCall(MatCreateVecs(K, &sys->native[0], &sys->native[1]));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)sys->native[0], &plain, VECSEQ, VECMPI, ""));
   for (int i = 0; i < 2; i++) {
@@ -214,8 +215,8 @@ PetscErrorCode SaddleSystemView(const SaddleSystem *sys, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "off-diagonal blocks: %s\n", sys->relation));
   PetscCall(
       PetscViewerASCIIPrintf(viewer, "fixed or empty rows: %" PetscInt_FMT "%s\n", sys->special.N, sys->special.coupled ? ", eliminated from the others" : ""));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "null space: %" PetscInt_FMT " constant(s) on the constraints, %" PetscInt_FMT " more attached\n", sys->null.nfloating,
-                                   sys->null.nattached[0] + sys->null.nattached[1]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "null space: %" PetscInt_FMT " constant(s) on the constraints, %" PetscInt_FMT " more attached\n",
+                                   sys->null.nfloating, sys->null.nattached[0] + sys->null.nattached[1]));
   if (sys->schurOrigin) PetscCall(PetscViewerASCIIPrintf(viewer, "the application's Schur approximation: %s\n", sys->schurOrigin));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

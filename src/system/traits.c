@@ -1,5 +1,6 @@
 /* Measures the traits that making the normal form has not shown. A new trait is a member of SaddleTraits and a few lines here. */
 #include "system/analysis.h"
+#include "system/gradient.h"
 
 static PetscErrorCode MeasureWhole(SaddleSystem *sys, const SaddleAnalysis *analysis)
 {
@@ -72,6 +73,8 @@ static PetscErrorCode FindStructure(SaddleSystem *sys)
   if (!traits->zeroC) PetscCall(SaddleMatGetTraits(sys->C, PETSC_FALSE, &C));
   traits->stabilised = C && C->massRatio < SADDLE_LAPLACIAN_LIKE;
   if (!traits->assembledA || traits->separateAp || dense) PetscFunctionReturn(PETSC_SUCCESS);
+  if (traits->zeroC && SaddleIsSymmetric(traits) && !traits->nprimal) PetscCall(SaddleFindGradient(sys->A, sys->B, sys->Bt, &found->gradients));
+  if (found->gradients) PetscFunctionReturn(PETSC_SUCCESS);
   if (mass && traits->zeroC && SaddleIsSymmetric(traits) && !traits->nprimal) PetscCall(SaddleFindAugmented(sys, &found->augmented));
   for (int f = 0; f < PetscMax(traits->nprimal, 1) && mass && !traits->stabilised && !found->fourthOrder.pairing; f++)
     PetscCall(SaddleFindPairing(sys, f, &found->fourthOrder.pairing, &found->fourthOrder.laplacian));

@@ -5,7 +5,7 @@
 #include <petscsaddle.h>
 #include <stdarg.h>
 #include <stdbool.h>
-#include "../../src/compat.h"
+#include "../../src/compat/versions.h"
 
 #define LENGTH_OF(array) ((PetscInt)PETSC_STATIC_ARRAY_LENGTH(array))
 

@@ -116,7 +116,8 @@ static PetscErrorCode PCView_Block(PC pc, PetscViewer viewer)
   for (PetscInt i = 0; i < block->primal.n; i++)
     PetscCall(SaddleInnerView(block->primal.pieces[i].inner, block->primal.n > 1 ? "solver for one field of A" : "solver for A", viewer));
   for (PetscInt i = 0; i < block->nschur && block->schur[i].piece.inner; i++)
-    PetscCall(SaddleInnerView(block->schur[i].piece.inner, block->nschur > 1 ? "solver for one field of the Schur complement" : "solver for the Schur complement", viewer));
+    PetscCall(SaddleInnerView(block->schur[i].piece.inner,
+                              block->nschur > 1 ? "solver for one field of the Schur complement" : "solver for the Schur complement", viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -142,7 +143,8 @@ PetscErrorCode PCSaddleBlockGetPieces(PC pc, const SaddlePrimal **primal, const 
 
 PetscErrorCode PCCreate_SaddleBlock(PC pc)
 {
-  static const struct _PCOps ops = {.setup = PCSetUp_Block, .apply = PCApply_Block, .applytranspose = PCApplyTranspose_Block, .view = PCView_Block, .reset = PCReset_Block};
+  static const struct _PCOps ops = {
+      .setup = PCSetUp_Block, .apply = PCApply_Block, .applytranspose = PCApplyTranspose_Block, .view = PCView_Block, .reset = PCReset_Block};
 
   return SaddlePCInitialize(pc, &ops, sizeof(PC_Block));
 }

@@ -16,7 +16,7 @@ static PetscErrorCode FindAugmentation(const SaddleTask *task, Vec *W)
   PetscCall(VecDestroy(W));
   if (plan->augmentation == 0 && !plan->repairs.augmentations && !plan->removesAugment) PetscFunctionReturn(PETSC_SUCCESS);
   SaddleRefuseUnless(sys->traits.assembledB, sys->comm, PETSC_ERR_SUP,
-             "The augmented Lagrangian needs the entries of B; assemble it in Amat or Pmat, or set the augmentation to 0");
+                     "The augmented Lagrangian needs the entries of B; assemble it in Amat or Pmat, or set the augmentation to 0");
   PetscCall(VecDuplicate(sys->work, W));
   PetscCall(VecSet(*W, plan->augmentation));
   if (plan->repairs.augmentations) PetscCall(VecAXPY(*W, PetscPowRealInt(SADDLE_AUGMENTATION_GROWTH, plan->repairs.augmentations), sys->weights.p));
@@ -113,9 +113,10 @@ PetscErrorCode SaddlePrimalSetUp(SaddlePrimal *primal, const SaddleTask *task)
   const SaddlePlan   *plan    = &task->plan;
   const PetscInt      nparts  = sys->block[SADDLE_PRIMAL].nparts;
   const PetscBool     own     = (PetscBool)(sys->Ap == sys->A || plan->repairs.ignoresPmat);
-  SaddleInnerProblem  problem = {.matrix = own ? sys->A : sys->Ap, .op = own ? NULL : sys->A, .symmetricOp = (PetscBool)sys->traits.symmetricA, .need = plan->need, .scale = sys->D};
-  Vec                 floored = NULL;
-  Mat                 sum     = NULL;
+  SaddleInnerProblem  problem = {
+       .matrix = own ? sys->A : sys->Ap, .op = own ? NULL : sys->A, .symmetricOp = (PetscBool)sys->traits.symmetricA, .need = plan->need, .scale = sys->D};
+  Vec floored = NULL;
+  Mat sum     = NULL;
 
   PetscFunctionBegin;
   PetscCall(FindAugmentation(task, &primal->W));

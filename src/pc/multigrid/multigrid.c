@@ -5,6 +5,7 @@
 #include <petsc/private/pcimpl.h>
 #include "pc/multigrid/hierarchy.h"
 #include "pc/multigrid/multigrid.h"
+#include "system/system.h"
 
 typedef struct {
   SaddleMultigridPlan plan;
@@ -27,21 +28,6 @@ static PetscErrorCode PCReset_Multigrid(PC pc)
   PetscCall(PetscFree(mg->cycle));
   PetscCall(PetscFree(mg->work));
   PetscCall(SaddleNodesKeep(&mg->nodes, NULL));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Plan(PC pc, const SaddleNodes *nodes, SaddleMultigridPlan *plan)
-{
-  PetscBool    symmetric;
-  PetscReal    ratio;
-  MatNullSpace near;
-
-  PetscFunctionBegin;
-  PetscCall(SaddleMatIsHermitian(nodes->copies ? nodes->scalar : pc->pmat, &symmetric));
-  PetscCall(SaddleMatMassRatio(nodes->copies ? nodes->scalar : pc->pmat, &ratio));
-  PetscCall(MatGetNearNullSpace(pc->pmat, &near));
-  *plan = SaddlePlanMultigrid(&(SaddleMultigridTraits){
-      .massRatio = ratio, .directions = (int)nodes->ndirections, .copies = nodes->copies, .symmetric = symmetric, .nearNullSpace = near != NULL});
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -111,8 +97,10 @@ static PetscErrorCode PCSetUp_Multigrid(PC pc)
   PetscCall(SaddleMatGetNodes(pc->pmat, &nodes));
   if (!mg->planned) {
     const SaddleMultigridPlan old = mg->plan;
+    const SaddleBlockTraits  *traits;
 
-    PetscCall(Plan(pc, nodes, &mg->plan));
+    PetscCall(SaddleMatGetTraits(pc->pmat, PETSC_TRUE, &traits));
+    mg->plan = SaddlePlanMultigrid(traits);
     if (!SaddleMultigridPlansAgree(&old, &mg->plan)) PetscCall(PCReset_Multigrid(pc));
   }
   if (mg->cycle && nodes == mg->nodes) PetscFunctionReturn(BuildLevels(pc, mg->cycle->nlevels - 1));

@@ -88,7 +88,7 @@ static PetscErrorCode MatchCoupling(SaddleSchurBlocks *blocks)
 /* Pmat counts as a mass matrix if it is one, and is not just A11. */
 static PetscErrorCode FindMass(PC pc, Mat A11, SaddleSchurBlocks *blocks)
 {
-  PetscScalar trace = 0;
+  PetscScalar              trace  = 0;
   const SaddleBlockTraits *traits = NULL;
 
   PetscFunctionBegin;
@@ -112,7 +112,7 @@ PetscErrorCode SaddleSchurBlocksFromMatrix(PC pc, SaddleSchurBlocks *blocks, Pet
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)pc->mat, MATSCHURCOMPLEMENT, &isSchur));
   SaddleRefuseUnless(isSchur, SaddleComm(pc), PETSC_ERR_ARG_WRONG,
-             "PCTWOTERM preconditions a Schur complement; use it on the second split of -pc_fieldsplit_type schur, or use -pc_type saddle");
+                     "PCTWOTERM preconditions a Schur complement; use it on the second split of -pc_fieldsplit_type schur, or use -pc_type saddle");
   PetscCall(MatSchurComplementGetSubMatrices(pc->mat, NULL, &Ap, &A01, &A10, &A11));
   PetscCall(MatSchurComplementGetKSP(pc->mat, &ksp));
   if (!blocks->diagonal) PetscCall(MatCreateVecs(Ap, &blocks->response, &blocks->diagonal));
@@ -130,7 +130,7 @@ PetscErrorCode SaddleSchurBlocksFromMatrix(PC pc, SaddleSchurBlocks *blocks, Pet
   PetscCall(CopyScaled(A10, sign, NULL, &blocks->B));
   PetscCall(CopyScaled(A11, -sign, NULL, &blocks->C));
   SaddleRefuseUnless(blocks->B && blocks->Bt, SaddleComm(pc), PETSC_ERR_SUP,
-             "PCTWOTERM needs the entries of the off-diagonal blocks; assemble them, or choose another PC for this split");
+                     "PCTWOTERM needs the entries of the off-diagonal blocks; assemble them, or choose another PC for this split");
   PetscCall(VecDestroy(&signs));
   PetscCall(MatchCoupling(blocks));
   PetscCall(FindMass(pc, A11, blocks));

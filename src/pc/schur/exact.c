@@ -59,7 +59,8 @@ static PetscErrorCode PCReset_Exact(PC pc)
 
 PetscErrorCode PCCreate_SaddleExact(PC pc)
 {
-  static const struct _PCOps ops = {.setup = PCSetUp_Exact, .apply = PCApply_Exact, .applytranspose = PCApplyTranspose_Exact, .view = PCView_Exact, .reset = PCReset_Exact};
+  static const struct _PCOps ops = {
+      .setup = PCSetUp_Exact, .apply = PCApply_Exact, .applytranspose = PCApplyTranspose_Exact, .view = PCView_Exact, .reset = PCReset_Exact};
 
   return SaddlePCInitialize(pc, &ops, sizeof(PC_Exact));
 }

@@ -67,7 +67,8 @@ static PetscErrorCode PCSetUp_Fourth(PC pc)
   PetscFunctionBegin;
   PetscCall(SaddleSchurBlocksGet(pc, &blocks));
   found = &blocks->task->sys->structure;
-  PetscCheck(found->fourthOrder.pairing, SaddleComm(pc), PETSC_ERR_ARG_WRONG, "PC type %s needs a B that is square and like a Laplacian on one field", PCSADDLEFOURTH);
+  PetscCheck(found->fourthOrder.pairing, SaddleComm(pc), PETSC_ERR_ARG_WRONG, "PC type %s needs a B that is square and like a Laplacian on one field",
+             PCSADDLEFOURTH);
   if (!fourth->work) PetscCall(MatCreateVecs(blocks->B, NULL, &fourth->work));
   PetscCall(VecDuplicate(fourth->work, &root));
   PetscCall(FindRest(blocks, found->fourthOrder.pairing, root));
@@ -127,7 +128,8 @@ static PetscErrorCode PCReset_Fourth(PC pc)
 
 PetscErrorCode PCCreate_SaddleFourth(PC pc)
 {
-  static const struct _PCOps ops = {.setup = PCSetUp_Fourth, .apply = PCApply_Fourth, .applytranspose = PCApplyTranspose_Fourth, .view = PCView_Fourth, .reset = PCReset_Fourth};
+  static const struct _PCOps ops = {
+      .setup = PCSetUp_Fourth, .apply = PCApply_Fourth, .applytranspose = PCApplyTranspose_Fourth, .view = PCView_Fourth, .reset = PCReset_Fourth};
 
   return SaddlePCInitialize(pc, &ops, sizeof(PC_Fourth));
 }

@@ -186,7 +186,7 @@ static PetscErrorCode SetUpFromBlocks(PC pc, const SaddleSchurBlocks *blocks)
     if (blocks->response) PetscCall(VecPointwiseMaxAbs(weights, weights, blocks->response));
     PetscCall(VecPointwiseMult(masked, mask, weights));
     PetscCall(VecGetSize(tt->first, &m));
-    problem.shift  = dense ? SADDLE_DENSE_SHIFT / (PetscReal)m : 0; /* a dense column may be all that held the constant */
+    problem.shift = dense ? SADDLE_DENSE_SHIFT / (PetscReal)m : 0; /* a dense column may be all that held the constant */
     PetscCall(SaddleInnerInit(&tt->laplace, pc, NULL, "twoterm_"));
     PetscCall(SaddleLaplacianSetUp(&tt->laplacian, &tt->laplace, blocks->B, masked, blocks->Bt, blocks->C, problem));
   }
@@ -219,7 +219,7 @@ static PetscErrorCode PCSetUp_TwoTerm(PC pc)
   if (!blocks) blocks = &tt->own;
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)blocks->B, &assembled, MATSEQAIJ, MATMPIAIJ, ""));
   SaddleRefuseUnless(assembled, SaddleComm(pc), PETSC_ERR_SUP,
-             "PCTWOTERM needs the entries of the off-diagonal blocks; assemble them, or choose another PC for this split");
+                     "PCTWOTERM needs the entries of the off-diagonal blocks; assemble them, or choose another PC for this split");
   PetscCall(SetUpFromBlocks(pc, blocks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -244,8 +244,7 @@ static PetscErrorCode PCView_TwoTerm(PC pc, PetscViewer viewer)
 
   PetscFunctionBegin;
   SaddleViewOnlyASCII(viewer);
-  PetscCall(PetscViewerASCIIPrintf(viewer, "first term: %s, weight %g\n",
-                                   tt->hasMass ? "the application's mass matrix" : "diagonal", (double)tt->weight));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "first term: %s, weight %g\n", tt->hasMass ? "the application's mass matrix" : "diagonal", (double)tt->weight));
   if (tt->hasMass) PetscCall(SaddleInnerView(&tt->mass, "solver for the mass matrix", viewer));
   PetscCall(PetscViewerASCIIPrintf(viewer, "second term: %s\n", tt->second ? "B W B^H + C" : "off"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "convection weight %g%s\n", (double)tt->convectionWeight, tt->convection.weights ? "" : ", not in use"));
@@ -272,7 +271,12 @@ static PetscErrorCode PCReset_TwoTerm(PC pc)
 
 PetscErrorCode PCCreate_TwoTerm(PC pc)
 {
-  static const struct _PCOps ops = {.setup = PCSetUp_TwoTerm, .apply = PCApply_TwoTerm, .applytranspose = PCApplyTranspose_TwoTerm, .setfromoptions = PCSetFromOptions_TwoTerm, .view = PCView_TwoTerm, .reset = PCReset_TwoTerm};
+  static const struct _PCOps ops = {.setup          = PCSetUp_TwoTerm,
+                                    .apply          = PCApply_TwoTerm,
+                                    .applytranspose = PCApplyTranspose_TwoTerm,
+                                    .setfromoptions = PCSetFromOptions_TwoTerm,
+                                    .view           = PCView_TwoTerm,
+                                    .reset          = PCReset_TwoTerm};
 
   PetscFunctionBegin;
   PetscCall(SaddlePCInitialize(pc, &ops, sizeof(PC_TwoTerm)));

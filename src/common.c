@@ -1,0 +1,3 @@
+#include "common.h"
+
+PetscLogEvent SaddleEventSystemSetUp, SaddleEventInnerSetUp, SaddleEventProject, SaddleEventCoarsen, SaddleEventCycle;
