@@ -10,10 +10,10 @@
 
 #if PETSC_VERSION_LT(3, 19, 0)
   #define PETSC_SUCCESS 0
+  #define PETSC_INT_MAX PETSC_MAX_INT
 #endif
 
 #if PETSC_VERSION_LT(3, 22, 0)
-  #define PETSC_INT_MAX PETSC_MAX_INT
   /* Counted by PETSc's logging, and checked for being collective in its debug builds. */
   #define SaddleAllreduce(buffer, count, type, op, comm) PetscCall(MPIU_Allreduce(MPI_IN_PLACE, buffer, (PetscMPIInt)(count), type, op, comm))
   #define VecFlag(v, flag)                               ((flag) ? VecSetInf(v) : PETSC_SUCCESS)
