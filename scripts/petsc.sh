@@ -1,0 +1,61 @@
+# shellcheck shell=bash
+# What the scripts that build PETSc share. They source it after common.sh.
+
+# usage: build_once PREFIX FILE COMMAND...
+# Unless PREFIX holds FILE, runs the command in a scratch directory, with $prefix set and its output in PREFIX.log.
+build_once() (
+  prefix=$1
+  [[ ! -e $prefix/$2 ]] || exit 0
+  shift 2
+  echo "Building ${prefix##*/}; the log is $prefix.log" >&2
+  mkdir -p "$CACHE"
+  work=$(mktemp -d)
+  # A half-installed prefix would pass for a cached one.
+  trap 'rm -rf "$work" "$prefix"' EXIT
+  unset MAKEFLAGS PETSC_DIR PETSC_ARCH PETSC_OPTIONS
+  cd "$work" || exit
+  { time "$@"; } >"$prefix.log" 2>&1 || die "$(tail -n 40 "$prefix.log")" "${prefix##*/} did not build; see $prefix.log"
+  trap 'rm -rf "$work"' EXIT
+)
+
+# Unpacks that release of PETSc from PyPI's source package, and enters it.
+enter_petsc_source() {
+  local pip=$CACHE/pip/bin/pip
+  { [[ -x $pip ]] || create_python_environment "$CACHE/pip"; } &&
+    "$pip" download --no-deps --no-binary petsc "petsc==$1" &&
+    tar -xzf "petsc-$1.tar.gz" && cd "petsc-$1" &&
+    export PETSC_DIR=$PWD PETSC_ARCH=arch
+}
+
+# Configures for Debian's MPICH, with C alone unless the arguments say otherwise.
+configure_petsc() {
+  python3 ./configure --prefix="$prefix" --with-cc=mpicc.mpich --with-cxx=0 --with-fc=0 --with-cudac=0 --with-mpiexec=mpiexec.mpich --with-x=0 "$@"
+}
+
+# Takes variables for make. Without MAKE_LOAD, PETSc compiles one file at a time on a busy machine.
+make_petsc() {
+  make MAKE_NP="$(nproc)" MAKE_LOAD=1000 "$@" all && make install
+}
+
+# usage: compile_petsc VERSION CONFIGURE_OPTION...
+compile_petsc() {
+  enter_petsc_source "$1" && configure_petsc "${@:2}" && make_petsc
+}
+
+# Installs what every build needs, cached or not, and the named packages.
+# Debian ranks Open MPI above MPICH, so where both are installed mpicc and mpiexec stay Open MPI's.
+install_mpich() {
+  install_packages gcc make pkg-config python3 mpich libmpich-dev libblas-dev liblapack-dev "$@"
+}
+
+# Without a working mpicc, PETSc can end up with no MPI at all; with the wrong ScaLAPACK, with two.
+require_mpich_alone() {
+  local libraries
+  libraries=$(ldd "$1/lib/libpetsc.so")
+  [[ $libraries == *libmpich.so* && $libraries != *libopen-pal* ]] || die "$1 is not linked to MPICH alone; delete it and run this again."
+}
+
+# usage: require_feature PETSC_DIR MACRO
+require_feature() {
+  grep -q "define $2 1" "$1/include/petscconf.h" || die "$1 was built without $2; delete it and run this again."
+}
