@@ -1,22 +1,27 @@
 # shellcheck shell=bash
 # What the scripts that build PETSc share. They source it after common.sh.
 
+# What every build needs, cached or not.
+# Debian ranks Open MPI above MPICH, so where both are installed mpicc and mpiexec stay Open MPI's.
+# shellcheck disable=SC2034 # for the scripts that source this file
+MPICH_PACKAGES=(gcc make pkg-config python3 mpich libmpich-dev libblas-dev liblapack-dev)
+
 # usage: build_once PREFIX FILE COMMAND...
 # Unless PREFIX holds FILE, runs the command in a scratch directory, with $prefix set and its output in PREFIX.log.
-build_once() (
-  prefix=$1
-  [[ ! -e $prefix/$2 ]] || exit 0
-  shift 2
+build_once() {
+  local prefix=$1 work
+  [[ ! -e $prefix/$2 ]] || return 0
   echo "Building ${prefix##*/}; the log is $prefix.log" >&2
-  mkdir -p "$CACHE"
-  work=$(mktemp -d)
-  # A half-installed prefix would pass for a cached one.
-  trap 'rm -rf "$work" "$prefix"' EXIT
-  unset MAKEFLAGS PETSC_DIR PETSC_ARCH PETSC_OPTIONS
-  cd "$work" || exit
-  { time "$@"; } >"$prefix.log" 2>&1 || die "$(tail -n 40 "$prefix.log")" "${prefix##*/} did not build; see $prefix.log"
-  trap 'rm -rf "$work"' EXIT
-)
+  mkdir -p "$CACHE" && work=$(mktemp -d) || return
+  (
+    # A half-installed prefix would pass for a cached one.
+    trap 'rm -rf "$work" "$prefix"' EXIT
+    unset MAKEFLAGS PETSC_DIR PETSC_ARCH PETSC_OPTIONS
+    cd "$work" || exit
+    { time "${@:3}"; } >"$prefix.log" 2>&1 || die "$(tail -n 40 "$prefix.log")" "${prefix##*/} did not build; see $prefix.log"
+    trap 'rm -rf "$work"' EXIT
+  )
+}
 
 # Unpacks that release of PETSc from PyPI's source package, and enters it.
 enter_petsc_source() {
@@ -33,6 +38,7 @@ configure_petsc() {
 }
 
 # Takes variables for make. Without MAKE_LOAD, PETSc compiles one file at a time on a busy machine.
+# shellcheck disable=SC2120 # test-petsc-releases passes some
 make_petsc() {
   make MAKE_NP="$(nproc)" MAKE_LOAD=1000 "$@" all && make install
 }
@@ -40,12 +46,6 @@ make_petsc() {
 # usage: compile_petsc VERSION CONFIGURE_OPTION...
 compile_petsc() {
   enter_petsc_source "$1" && configure_petsc "${@:2}" && make_petsc
-}
-
-# Installs what every build needs, cached or not, and the named packages.
-# Debian ranks Open MPI above MPICH, so where both are installed mpicc and mpiexec stay Open MPI's.
-install_mpich() {
-  install_packages gcc make pkg-config python3 mpich libmpich-dev libblas-dev liblapack-dev "$@"
 }
 
 # Without a working mpicc, PETSc can end up with no MPI at all; with the wrong ScaLAPACK, with two.
