@@ -156,8 +156,8 @@ uninstall:
 	rm -f $(DESTDIR)$(prefix)/include/petscsaddle.h $(DESTDIR)$(SHAREDIR)/petsc-plugin.conf
 	if [ -d $(DESTDIR)$(SHAREDIR) ]; then rmdir $(DESTDIR)$(SHAREDIR); fi
 
-DISTRIBUTED := $(wildcard .ci .clang-format .clang-tidy .gitignore LICENSE README.md makefile petsc-plugin.conf ruff.toml \
-  benchmarks docs examples include packaging scripts src tests)
+DISTRIBUTED := $(wildcard .ci .clang-format .clang-tidy .gitignore LICENSE README.md makefile petsc-plugin.conf pyproject.toml ruff.toml \
+  benchmarks docs examples include packaging python scripts src tests)
 
 dist:
 	@mkdir -p $(BUILD)
