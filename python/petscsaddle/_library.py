@@ -21,6 +21,12 @@ def _load() -> ctypes.CDLL:
 
     # PETSc starts only once. With the command line, a later petsc4py.init(sys.argv) loses nothing.
     petsc4py.init(sys.argv)
+    # PETSc's options may have loaded a copy already. A second could not read the objects of the first.
+    process = ctypes.CDLL(None)
+    if hasattr(process, "PetscSaddleRegisterAll"):
+        process.PetscSaddleRegisterAll()
+        return process
+
     changed = f"petscsaddle was built for a PETSc in {built_for} that has changed since. {remedy}"
     try:
         loaded = ctypes.CDLL(str(folder / "libpetscsaddle.so"))

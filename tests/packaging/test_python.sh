@@ -31,11 +31,14 @@ check "imported last" prints "registered 7" on_ranks 2 "$python" -c \
 check "the version is the header's" prints "[$version]" on_ranks 1 "$python" -c 'import petscsaddle; print(f"[{petscsaddle.__version__}]")'
 check "solve() and the results" on_ranks 1 "$python" tests/packaging/python_package.py
 check "solve() on each of two ranks" on_ranks 2 "$python" tests/packaging/python_package.py Solve.test_fields
+library=$(find "$SCRATCH/with" -name libpetscsaddle.so)
+cp "$library" "$SCRATCH"
+check "with a copy that PETSc has loaded" on_ranks 1 env PETSC_OPTIONS="-dll_append $SCRATCH/libpetscsaddle.so" "$python" tests/packaging/python_package.py Results
 
 if [[ $other_petsc ]]; then
   check "another PETSc is refused" refuses_with "was built for the PETSc in" env PETSC_DIR="$other_petsc" "$python" -c "import petscsaddle"
 fi
 # What an upgrade of PETSc in place does: the library no longer loads.
-: >"$(find "$SCRATCH/with" -name libpetscsaddle.so)"
+: >"$library"
 check "a library that does not load is explained" refuses_with "has changed since" on_ranks 1 "$python" -c "import petscsaddle"
 report
