@@ -82,6 +82,28 @@ PetscErrorCode SaddleBlockNormsAccept(SaddleDriver *d, PetscBool trueResidual, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Decoupled rows that are solved for beforehand are still part of the first residual. */
+PetscErrorCode SaddleBlockNormsAddDecoupled(SaddleDriver *d)
+{
+  const SaddleSystem *sys    = d->sys;
+  SaddleMINRES       *minres = SaddleMINRESOf(d);
+  const PetscScalar  *r;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(minres->sums, minres->nblocks));
+  PetscCall(VecGetArrayRead(d->v.r, &r));
+  for (const SaddleBlock *block = sys->block; block < sys->block + 2; block++)
+    for (PetscInt k = 0; k < block->n; k++) {
+      const PetscInt i = block->rows[k];
+
+      if (sys->special.flags[i] == (SADDLE_ROW_DIAGONAL | SADDLE_COLUMN_DIAGONAL)) minres->sums[block->field[k]] += SaddleAbs2(r[i]) / PetscAbsScalar(sys->diagonal[i]);
+    }
+  PetscCall(VecRestoreArrayRead(d->v.r, &r));
+  SaddleAllreduce(minres->sums, minres->nblocks, MPIU_SCALAR, MPIU_SUM, sys->comm);
+  for (PetscInt b = 0; b < minres->nblocks; b++) minres->preconditioned[b] = PetscHypotReal(minres->preconditioned[b], PetscSqrtReal(PetscRealPart(minres->sums[b])));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddleBlockNormsRecord(SaddleDriver *d)
 {
   SaddleMINRES *minres = SaddleMINRESOf(d);

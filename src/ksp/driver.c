@@ -7,7 +7,7 @@
 /* ---- The iterate ---- */
 
 /* MINRES keeps decoupled rows in its Krylov space, as PETSc's own does, unless the fields' test needs them exact. */
-static SaddleTransfer Transfer(const SaddleDriver *d)
+SaddleTransfer SaddleTransferOf(const SaddleDriver *d)
 {
   return d->method->kind == SADDLE_METHOD_SUBMINRES && (d->splitter || isinf(d->solve.record.target.weighted)) ? SADDLE_TRANSFER_KEEP
                                                                                                                : SADDLE_TRANSFER_ELIMINATE;
@@ -17,7 +17,7 @@ static SaddleTransfer Transfer(const SaddleDriver *d)
 static PetscErrorCode Advance(SaddleDriver *d, SaddleVec y, Vec out)
 {
   PetscFunctionBegin;
-  PetscCall(SaddleSystemProlong(d->sys, Transfer(d), d->v.r, y, out));
+  PetscCall(SaddleSystemProlong(d->sys, SaddleTransferOf(d), d->v.r, y, out));
   PetscCall(VecAXPY(out, 1, d->v.x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -51,7 +51,9 @@ static PetscErrorCode Commit(SaddleDriver *d, PetscBool zero)
   PetscFunctionBegin;
   PetscCall(SaddleTrueResidual(d, zero ? NULL : d->v.x, d->v.r, d->v.rhs, &residual));
   d->solve.record.residual = residual.whole;
-  d->solve.record.lost     = residual.lost;
+  /* What no x can match belongs to b. In a residual it has the rounding errors of K x on top. */
+  if (zero) d->solve.record.lost = residual.lost;
+  else d->solve.record.lost = (SaddleNorms){PetscMin(d->solve.lostOfB.euclidean, residual.lost.euclidean), PetscMin(d->solve.lostOfB.weighted, residual.lost.weighted)};
   d->solve.fixedError      = residual.fixed;
   PetscCall(SaddleSystemToApplication(d->sys, d->v.x, d->ksp->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -101,8 +103,8 @@ static PetscErrorCode Review(SaddleDriver *d)
     ksp->reason = KSP_CONVERGED_ITERATING;
     PetscCall(ReturnTo(d, d->v.best));
   }
-  /* What rounding allows matters only where a target has been missed. */
-  if (record->residual.weighted > record->target.weighted || record->residual.euclidean > record->target.euclidean)
+  /* What rounding allows matters only where a target has been missed, or the test has yet to start. */
+  if (SaddleShortfall(record->target, record->residual) < 1 || ksp->its <= PetscMax(ksp->chknorm, SaddleKSPMinimumSteps(ksp)))
     PetscCall(SaddleSystemMeasureRounding(d->sys, SaddleCompare(record, record->residual, record->best) <= 1 ? d->v.x : d->v.best, d->v.y, &record->floor));
   if (SaddleCompare(record, record->residual, record->best) < 1) {
     record->best = record->residual;
@@ -119,7 +121,7 @@ static PetscErrorCode RunPass(SaddleDriver *d)
 
   PetscFunctionBegin;
   PetscCall(SaddleBeginPass(d));
-  PetscCall(SaddleSystemRestrict(d->sys, Transfer(d), v->r, v->rhs, NULL));
+  PetscCall(SaddleSystemRestrict(d->sys, SaddleTransferOf(d), v->r, v->rhs, NULL));
   PetscCall(SaddleSystemRemoveNullSpace(d->sys, v->rhs));
   PetscCall(SaddleVecZero(v->y));
   PetscCall(d->method->iterate(d, v->rhs, v->y));
@@ -165,7 +167,8 @@ static PetscErrorCode Judge(SaddleDriver *d)
                                     .innerFailed = d->solve.culprit != NULL,
                                     .atLimit     = ksp->its >= ksp->max_it,
                                     .learnt      = d->pass.learnt,
-                                    .repaired    = d->spc->history.changes > 0};
+                                    .repaired    = d->spc->history.changes > 0,
+.reference = d->solve.reference.weighted};
   const SaddleVerdict    verdict = SaddleJudgePass(&report, record);
   PetscBool              changed = (PetscBool)verdict.forget;
 
@@ -283,6 +286,7 @@ PetscErrorCode SaddleDriverBegin(SaddleDriver *d)
   PetscCall(Commit(d, PETSC_TRUE));
   if (PetscIsInfOrNanReal(record->residual.euclidean)) PetscFunctionReturn(SaddleFailNotFinite(d, "right-hand side"));
   d->solve.reference = record->residual;
+  d->solve.lostOfB = record->lost;
   PetscCall(VecDestroy(&d->v.guess));
   if (xnorm > 0) {
     PetscCall(VecDuplicate(d->v.x, &d->v.guess));

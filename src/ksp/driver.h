@@ -50,6 +50,7 @@ typedef struct {
   PetscReal     criterion; /* if not negative, the method's own measure in place of its natural norm */
   SaddleRecord  record;
   SaddleNorms   reference; /* what the relative tolerance refers to */
+  SaddleNorms lostOfB;
   SaddleNorms   initial;   /* of the guess */
   PetscReal     fixedError;
   PetscInt      restarts;
@@ -125,6 +126,7 @@ PetscErrorCode SaddleDriverBegin(SaddleDriver *d);
 PetscErrorCode SaddleDriverSolve(SaddleDriver *d);
 /* The same, where another method has left its result in the KSP, after a pass with this end */
 PetscErrorCode SaddleDriverTakeOver(SaddleDriver *d, SaddlePassEnd end);
+SaddleTransfer SaddleTransferOf(const SaddleDriver *d);
 PetscErrorCode SaddleDriverBuildSolution(KSP ksp, Vec v, Vec *V);
 
 /* ---- iterate.c ---- */

@@ -53,18 +53,20 @@ static PetscErrorCode MeasureProduct(const SaddleSystem *sys, Vec y, Vec product
 }
 
 /* Takes from y what is not in the null space, for as long as that goes well and leaves something. `work` is two vectors. */
-static PetscErrorCode Purify(SaddleDriver *d, const SaddleSystem *sys, Vec y, const Vec work[2], PetscBool *found)
+static PetscErrorCode Purify(SaddleDriver *d, const SaddleSystem *sys, SaddleVec vector, const Vec work[2], PetscBool *found)
 {
   const SaddlePace pace   = {.window = INT_MAX, .patience = PetscMax(d->pass.pace.patience / 3, 2), .blowUp = INFINITY, .hasNext = true};
   SaddleGMRES     *gmres  = &d->v.gmres;
   PetscReal        before = PETSC_MAX_REAL, terms, norm;
   SaddlePassEnd    end    = SADDLE_PASS_RUNNING;
+  Vec y = vector.all;
 
   PetscFunctionBegin;
   while (PETSC_TRUE) {
     SaddleNorms norms;
     SaddleWatch watch;
 
+    PetscCall(SaddleSystemRemoveNullSpace(sys, vector)); /* or what is known would pass for a discovery */
     PetscCall(SaddleVecSetNoise(work[1], 0));
     PetscCall(VecPointwiseMult(work[1], work[1], y));
     PetscCall(MeasureProduct(sys, work[1], work[0], &terms));
@@ -101,9 +103,8 @@ PetscErrorCode SaddleLookForNullVector(SaddleDriver *d)
   PetscCall(SaddleSystemRemoveNullSpace(d->sys, d->v.rhs));
   if (!symmetric) PetscCall(VecConjugate(d->v.rhs.all));
   PetscCall(SaddleVecPrecondition(sys, d->spc->mechanism, d->v.rhs, d->v.y));
-  PetscCall(Purify(d, sys, d->v.y.all, (Vec[]){d->v.rhs.all, d->v.trial}, &found));
+  PetscCall(Purify(d, sys, d->v.y, (Vec[]){d->v.rhs.all, d->v.trial}, &found));
   if (!found) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SaddleSystemRemoveNullSpace(sys, d->v.y));
   if (!symmetric) PetscCall(VecConjugate(d->v.y.all));
 
   /* No x can bring the weighted residual below |n^H b| over the dual norm of n. */

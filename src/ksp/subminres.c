@@ -89,6 +89,7 @@ static PetscErrorCode Iterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y)
   SaddleMINRES       *minres = SaddleMINRESOf(d);
   SaddleVec           v      = rhs, vOld, z, Kz, w, wOld, m;
   PetscReal           gamma, gammaOld = 1, eta, c = 1, cOld = 1, s = 0, sOld = 0;
+  SaddleNorms first;
 
   PetscFunctionBegin;
   PetscCall(SaddleGetWorkPairs(d, 6, (SaddleVec *[]){&vOld, &z, &Kz, &w, &wOld, &m}));
@@ -101,7 +102,10 @@ static PetscErrorCode Iterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y)
   eta = gamma;
   PetscCall(PetscArrayzero(minres->mu, minres->nblocks));
   if (gamma > 0) PetscCall(SaddleVecCombine(m, 1, (PetscScalar[]){1 / gamma}, &v));
-  PetscCall(SaddleStart(d, UpdateNorms(minres, eta, 0, gamma > 0 ? 1 / gamma : 0), gamma));
+  first = UpdateNorms(minres, eta, 0, gamma > 0 ? 1 / gamma : 0);
+  if (!d->ksp->its && SaddleTransferOf(d) == SADDLE_TRANSFER_ELIMINATE) PetscCall(SaddleBlockNormsAddDecoupled(d));
+  if (!d->ksp->its && !SaddleOwnNorm(d)) PetscCall(PetscArraycpy(minres->euclidean, d->fields.euclidean, minres->nblocks));
+  PetscCall(SaddleStart(d, first, gamma));
   while (SaddleRunning(d)) {
     const PetscReal coupling = d->pass.steps ? gamma : 0;
     PetscScalar     dots[2];

@@ -37,6 +37,7 @@ PetscErrorCode SaddleBlockSums(const SaddleSystem *sys, SaddleVec v, SaddleVec z
 PetscErrorCode SaddleBlockNormsCheck(SaddleDriver *d);
 PetscErrorCode SaddleBlockNormsBegin(SaddleDriver *d);
 PetscErrorCode SaddleBlockNormsAccept(SaddleDriver *d, PetscBool trueResidual, PetscBool *accepted);
+PetscErrorCode SaddleBlockNormsAddDecoupled(SaddleDriver *d);
 PetscErrorCode SaddleBlockNormsRecord(SaddleDriver *d);
 PetscErrorCode SaddleBlockNormsSetFromOptions(SaddleDriver *d, const char stem[], SaddleOptionItems PetscOptionsObject);
 PetscErrorCode SaddleBlockNormsView(SaddleDriver *d, PetscViewer viewer);

@@ -114,18 +114,18 @@ static SaddleTrouble FindTrouble(const SaddlePassReport *pass, const SaddleRecor
 }
 
 /*
-  Further passes only draw other rounding errors, so a few are allowed. But where the plan has needed repairs, x may have raised the
-  level itself; then a sturdier one starts over.
+  Further passes only draw other rounding errors, so a few are allowed. But where the plan has needed repairs or the level is
+  high, x may have raised that itself, by growing along a null vector; then a sturdier one starts over.
 */
 static SaddleVerdict JudgeAtFloor(const SaddlePassReport *pass, const SaddleRecord *r)
 {
   const bool solved = r->best.weighted <= r->target.weighted && isfinite(r->target.weighted);
   const bool beyond = r->target.euclidean < SADDLE_BELOW_LIMIT * SADDLE_BELOW_LIMIT * r->best.euclidean;
 
-  if (solved && (beyond || r->fruitless)) return (SaddleVerdict){.outcome = SADDLE_OUTCOME_AT_FLOOR};
+  if (solved && (beyond || r->fruitless || r->best.euclidean <= r->target.euclidean)) return (SaddleVerdict){.outcome = SADDLE_OUTCOME_AT_FLOOR};
   if (r->fruitless < (pass->end == SADDLE_PASS_DONE ? 2 : 1)) return (SaddleVerdict){0};
   return (SaddleVerdict){
-      .suspect = true, .trouble = pass->repaired ? SADDLE_TROUBLE_STUCK : SADDLE_TROUBLE_NONE, .outcome = SADDLE_OUTCOME_UNATTAINABLE, .startsOver = true};
+      .suspect = true, .trouble = pass->repaired || r->floor.weighted > SADDLE_SWOLLEN * pass->reference ? SADDLE_TROUBLE_STUCK : SADDLE_TROUBLE_NONE, .outcome = SADDLE_OUTCOME_UNATTAINABLE, .startsOver = true};
 }
 
 SaddleVerdict SaddleJudgePass(const SaddlePassReport *pass, SaddleRecord *r)

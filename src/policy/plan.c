@@ -64,7 +64,7 @@ static bool AllowsWhole(Case c)
 
 static double FactorProducts(const SaddleTraits *t)
 {
-  return SADDLE_ANALYSIS_PRODUCTS + t->fill.flops / (SADDLE_FLOPS_PER_PRODUCT * t->entries);
+  return (SADDLE_ANALYSIS_PRODUCTS * t->rows + t->fill.flops / SADDLE_FLOPS_PER_PRODUCT) / t->entries;
 }
 
 static bool MayFactorWhole(Case c)
@@ -175,9 +175,9 @@ static const struct {
     {"porous",       IsPorous,             SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_SELFP,    "A is like a mass matrix, as in Darcy flow and short time steps"},
     {"blocks",       IsAnyBlocks,          SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_AUTO,     "a solver for A and an approximation of the Schur complement suit most systems"},
     {"projection",   IsProjection,         SADDLE_STRATEGY_PROJECTION, SADDLE_SCHUR_AUTO,     "the method or the user asks for a constraint preconditioner"},
-    {"fallback",     FactoringIsModerate,  SADDLE_STRATEGY_WHOLE,      SADDLE_SCHUR_AUTO,     "iterating has failed, and a factorization of the whole matrix is moderate"},
+    {"fallback",     FactoringIsModerate,  SADDLE_STRATEGY_WHOLE,      SADDLE_SCHUR_AUTO,     "iterating is too slow, and factoring the whole matrix costs a moderate amount"},
     {"general",      IsAnything,           SADDLE_STRATEGY_GENERAL,    SADDLE_SCHUR_AUTO,     "the system fits no kind, and an incomplete factorization takes little memory"},
-    {"last_resort",  MayFallBackOnFactors, SADDLE_STRATEGY_WHOLE,      SADDLE_SCHUR_AUTO,     "all else has failed, and a factorization of the whole matrix fits in memory"},
+    {"last_resort",  MayFallBackOnFactors, SADDLE_STRATEGY_WHOLE,      SADDLE_SCHUR_AUTO,     "nothing cheaper is left, and the factors of the whole matrix fit in memory"},
     // clang-format on
 };
 
@@ -375,6 +375,7 @@ int SaddleAffordableDeflation(const SaddleTraits *t, bool factored)
 {
   const double read = (t->primal.copies ? t->primal.directions : 1) * (factored ? fmax(t->primal.fill.entries, t->primal.entries) : t->primal.entries);
 
+  if (IsMassLike(t->primal.massRatio)) return 0; /* the spectrum then has no outliers */
   return (int)fmin(SADDLE_LONGEST_BASIS, 1 + fmax(read / 2, (double)t->machine.ranks * SADDLE_CACHED_ENTRIES) / fmax(t->constraints, 1));
 }
 

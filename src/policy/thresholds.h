@@ -74,11 +74,12 @@
 #define SADDLE_CHEAP_FLOPS 100
 /* Exact solves save a Golub-Kahan method that factor, and as much again without symmetry, which takes several times the steps */
 #define SADDLE_EXACTNESS_BONUS 4
-/* It beats a multigrid that has proved slow at this many, which is about 300 products */
-#define SADDLE_RESCUE_FLOPS 1e4
-/* Ordering and analysis cost this many products, and the arithmetic one for every so many estimated flops an entry */
-#define SADDLE_ANALYSIS_PRODUCTS 150
-#define SADDLE_FLOPS_PER_PRODUCT 60
+/* It beats a multigrid that has proved slow at this many; beam-10 has 2,500, and takes 350 products with multigrid and 700 without */
+#define SADDLE_RESCUE_FLOPS 1000
+/* MUMPS costs this many products for each row over entry of K, and one for every so many estimated flops an entry. In all, channel-32
+   takes 580, oseen-128 900, newton-128 600 and darcy-256 2,200 */
+#define SADDLE_ANALYSIS_PRODUCTS 10000
+#define SADDLE_FLOPS_PER_PRODUCT 6
 /* A solve with the factors costs this many products for each of their entries over K's */
 #define SADDLE_FACTOR_SOLVE_PRODUCTS 1.5
 /* A failed iteration gives way to a factorization of up to this many products before the general rung is tried */
@@ -95,8 +96,8 @@
 /* A solve costs this many products after its set-up, and the set-up this many: 80 to 120 and 50 to 70 on the Stokes and Darcy systems */
 #define SADDLE_SOLVE_PRODUCTS 100
 #define SADDLE_SETUP_PRODUCTS 50
-/* The solve grows by this multiple of the convection: oseen-128 has 0.05 and takes 110, newton-128 has 1 and takes over 2,000 */
-#define SADDLE_CONVECTION_COST 8
+/* The solve grows by this multiple of the convection: oseen-128 has 0.12 and takes 130, oseen3d-16 0.8 and 450, newton-128 2.4 and over 2,000 */
+#define SADDLE_CONVECTION_COST 4
 /* With a diagonal G the steps grow as the cells across the domain. Exact projections are kept up to this many cells times K's entries */
 #define SADDLE_EXACT_PROJECTION_WORK 3e7
 /* A basis of GMRES may take this multiple of K's storage, or this many bytes, but has between these numbers of vectors */
@@ -160,6 +161,8 @@
 #define SADDLE_REORTHOGONALIZE 1e-3
 /* What pbcgstab and ptfqmr return satisfies the constraints to this share of b, as after an exact projection */
 #define SADDLE_FEASIBLE 2e-11
+/* Rounding errors of this share of b need a condition number of 10^8, which more likely comes from an x that has grown along a null vector */
+#define SADDLE_SWOLLEN 1e-7
 /* An inconsistency is the cause of a failure if it is this share of the best residual; the null vector's errors make smaller ones */
 #define SADDLE_EXPLAINED 1e-3
 /* A vector that K shrinks by this factor, beside random signs on it, is a null vector; the smoothest mode of 10^4 cells across has 1e-8 */

@@ -13,7 +13,31 @@ PetscErrorCode SaddleResetParts(SaddleBlock *block)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Rows whose field is at home in the other block, and decoupled ones, join the first part. */
+/* Decoupled rows are of no known field, and would break the nodes of a vector field. They do least harm where rows are shortest. */
+static PetscErrorCode PlaceDecoupledRows(const SaddleSystem *sys, PetscInt count)
+{
+  PetscInt *const part                       = sys->block[SADDLE_PRIMAL].part;
+  PetscReal       sums[SADDLE_MOST_PARTS][2] = {{0}}; /* entries and rows */
+  PetscInt        shortest                   = 0;
+  SaddleRows      rows;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleRowsGet(sys->Ap, &rows));
+  for (PetscInt r = 0; r < rows.m; r++) {
+    if (part[r] < 0) continue;
+    sums[part[r]][0] += (PetscReal)SaddleRowLength(&rows, r);
+    sums[part[r]][1]++;
+  }
+  SaddleAllreduce((PetscReal *)sums, 2 * count, MPIU_REAL, MPIU_SUM, sys->comm);
+  for (PetscInt i = 1; i < count; i++)
+    if (sums[i][0] * sums[shortest][1] < sums[shortest][0] * sums[i][1]) shortest = i;
+  for (PetscInt r = 0; r < rows.m; r++)
+    if (part[r] < 0) part[r] = shortest;
+  PetscCall(SaddleRowsRestore(&rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Rows whose field is at home in the other block join the first part. */
 static PetscErrorCode LabelRows(const SaddleSystem *sys, SaddleRole role, PetscInt partOfField[], PetscInt *count, PetscBool *named)
 {
   const SaddleBlock       *block = &sys->block[role];
@@ -29,7 +53,7 @@ static PetscErrorCode LabelRows(const SaddleSystem *sys, SaddleRole role, PetscI
   if (role == SADDLE_PRIMAL) PetscCall(SaddleMatGetTraits(sys->Ap, PETSC_TRUE, &traits));
   if (role == SADDLE_PRIMAL && !traits->copies) PetscCall(SaddleComponents(1, &sys->Ap, SADDLE_COMPONENTS_COUPLED, block->part, count));
   if (*count < 2 || *count > SADDLE_MOST_PARTS) *count = 0;
-  for (PetscInt r = 0; r < block->n; r++) block->part[r] = *count ? PetscMax(block->part[r], 0) : 0;
+  PetscCall(*count ? PlaceDecoupledRows(sys, *count) : PetscArrayzero(block->part, block->n));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

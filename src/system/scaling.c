@@ -153,23 +153,35 @@ static PetscErrorCode RelateConstraints(SaddleSystem *sys, Mat entries, const Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A multiplier that has joined the primal block was a constraint to the application, and may have been scaled or negated as one. */
-static PetscErrorCode RelateRows(SaddleSystem *sys, const SaddleAnalysis *analysis)
+static PetscErrorCode RelateMultipliers(SaddleSystem *sys, const SaddleAnalysis *analysis)
 {
-  const SaddleBlock *primal = &sys->block[SADDLE_PRIMAL];
-  PetscInt          *stiff;
-  Moments           *moments;
+  Moments *moments;
 
   PetscFunctionBegin;
-  PetscCall(RelateConstraints(sys, analysis->entries, analysis->role));
-  if (sys->traits.related) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscCalloc2(sys->n, &stiff, primal->n, &moments));
-  for (PetscInt i = 0; i < sys->n; i++) stiff[i] = sys->diagonal[i] != 0 ? analysis->role[i] : SADDLE_CONSTRAINT;
-  PetscCall(RelateConstraints(sys, analysis->entries, stiff));
-  for (PetscInt probe = 0; probe < NPROBES && sys->traits.related; probe++)
+  PetscCall(PetscCalloc1(sys->block[SADDLE_PRIMAL].n, &moments));
+  for (PetscInt probe = 0; probe < NPROBES; probe++)
     PetscCall(AddProbe(sys, analysis->entries, analysis->role, sys->block[SADDLE_CONSTRAINT].scale, SADDLE_PRIMAL, probe, moments));
-  if (sys->traits.related) PetscCall(FitRows(sys, SADDLE_PRIMAL, moments, &sys->traits.related));
-  PetscCall(PetscFree2(stiff, moments));
+  PetscCall(FitRows(sys, SADDLE_PRIMAL, moments, &sys->traits.related));
+  PetscCall(PetscFree(moments));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* In some units the constraints' rows hardly show a multiplier, so its own row is always checked. */
+static PetscErrorCode RelateRows(SaddleSystem *sys, const SaddleAnalysis *analysis)
+{
+  PetscInt *stiff, multipliers = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(sys->n, &stiff));
+  for (PetscInt i = 0; i < sys->n; i++) {
+    stiff[i] = sys->diagonal[i] != 0 ? analysis->role[i] : SADDLE_CONSTRAINT;
+    multipliers |= stiff[i] != analysis->role[i] && !sys->special.flags[i];
+  }
+  SaddleAllreduce(&multipliers, 1, MPIU_INT, MPI_MAX, sys->comm);
+  PetscCall(RelateConstraints(sys, analysis->entries, analysis->role));
+  if (multipliers && !sys->traits.related) PetscCall(RelateConstraints(sys, analysis->entries, stiff));
+  if (multipliers && sys->traits.related) PetscCall(RelateMultipliers(sys, analysis));
+  PetscCall(PetscFree(stiff));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -75,7 +75,7 @@ static PetscErrorCode FindStructure(SaddleSystem *sys)
   if (!traits->assembledA || traits->separateAp || dense) PetscFunctionReturn(PETSC_SUCCESS);
   if (traits->zeroC && SaddleIsSymmetric(traits) && !traits->nprimal) PetscCall(SaddleFindGradient(sys->A, sys->B, sys->Bt, &found->gradients));
   if (found->gradients) PetscFunctionReturn(PETSC_SUCCESS);
-  if (mass && traits->zeroC && SaddleIsSymmetric(traits) && !traits->nprimal) PetscCall(SaddleFindAugmented(sys, &found->augmented));
+  if (traits->zeroC && SaddleIsSymmetric(traits) && !traits->nprimal) PetscCall(SaddleFindAugmented(sys, &found->augmented));
   for (int f = 0; f < PetscMax(traits->nprimal, 1) && mass && !traits->stabilised && !found->fourthOrder.pairing; f++)
     PetscCall(SaddleFindPairing(sys, f, &found->fourthOrder.pairing, &found->fourthOrder.laplacian));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -105,5 +105,7 @@ PetscErrorCode SaddleFindTraits(SaddleSystem *sys, const SaddleAnalysis *analysi
   traits->augmented   = sys->structure.augmented != NULL;
   traits->gradients   = sys->structure.gradients != NULL;
   traits->fourthOrder = sys->structure.fourthOrder.pairing != NULL;
+  PetscCall(PetscInfo(sys->K, "Traits: %g entries; A has mass ratio %g and convection %g; factoring K takes about %g flops and %g entries, and A %g flops\n", traits->entries,
+                      traits->primal.massRatio, traits->primal.convection, traits->fill.flops, traits->fill.entries, traits->primal.fill.flops));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -37,7 +37,7 @@ static PetscErrorCode HasPCType(Run *run, const Case *item)
 
 static const Case cases[] = {
     /* Kinds of system */
-    {"no split to be found", Solves, .form = "penalized,flipped", .methods = AUTOMATIC},
+    {"a diagonal of one sign", Solves, .form = "penalized,flipped", .methods = AUTOMATIC},
     {"Stokes flow", Solves, .form = ""},
     {"mass-like A", Solves, .form = "mass_like,forced"},
     {"viscosity contrast", Solves, .form = "contrast"},

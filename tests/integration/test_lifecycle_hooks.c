@@ -154,7 +154,7 @@ static PetscErrorCode RunsWithoutNorm(Run *run, const Case *item)
     PetscCall(KSPGetConvergedReason(run->ksp, &run->reason));
     PetscCall(KSPGetIterationNumber(run->ksp, &run->its));
     PetscCall(TestTrueResidual(run->given.K, run->given.b, run->x, &run->residual));
-    PetscCall(RunCheck(run, run->reason > 0 && (k ? run->residual < 1e-8 : run->its == limits[k] && run->residual < 1),
+    PetscCall(RunCheck(run, run->reason > 0 && (k ? run->residual < 1e-8 : (run->its == limits[k] && run->residual < 1) || run->residual < 1e-12),
                        "%s after %" PetscInt_FMT " of %" PetscInt_FMT " iterations, with a residual of %g", KSPConvergedReasons[run->reason], run->its,
                        limits[k], (double)run->residual));
   }

@@ -105,6 +105,28 @@ static PetscErrorCode CheckError(Run *run, const Case *item, PetscErrorCode erro
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode FailsOnLaplacian(Run *run, const Case *item)
+{
+  Mat            laplacian;
+  PetscInt       n, first, end, size;
+  PetscErrorCode error;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatGetLocalSize(run->given.K, &n, NULL));
+  PetscCall(MatGetSize(run->given.K, &size, NULL));
+  PetscCall(MatCreateAIJ(run->comm, n, n, size, size, 3, NULL, 2, NULL, &laplacian));
+  PetscCall(MatGetOwnershipRange(laplacian, &first, &end));
+  for (PetscInt i = first; i < end; i++)
+    PetscCall(MatSetValues(laplacian, 1, &i, 3, (PetscInt[]){i - 1, i, i + 1 < size ? i + 1 : -1}, (PetscScalar[]){-1, 2, -1}, INSERT_VALUES));
+  PetscCall(MatAssemblyBegin(laplacian, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(laplacian, MAT_FINAL_ASSEMBLY));
+  error = RunConfigure(run);
+  if (!error) error = KSPSetOperators(run->ksp, laplacian, laplacian);
+  PetscCall(CheckError(run, item, error));
+  PetscCall(MatDestroy(&laplacian));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Fails(Run *run, const Case *item)
 {
   return CheckError(run, item, RunConfigure(run));
@@ -171,8 +193,9 @@ static const Case cases[] = {
     {"unattainable tolerance", BREAKDOWN("unattainable", "unattainable")},
     {"unattainable tolerance in a closed domain", BREAKDOWN("enclosed,guess,unattainable", "unattainable")},
     {"unattainable tolerance with multigrid", BREAKDOWN("large,multigrid,unattainable", "unattainable")},
-    {"iteration limit", Diverges, .form = "two_iterations", .reason = KSP_DIVERGED_ITS},
-    {"iteration limit with a guess", Diverges, .form = "large,guess,two_iterations", .reason = KSP_DIVERGED_ITS},
+    {"iteration limit", Diverges, .form = "two_iterations", .methods = ON_SADDLE | ON_PROJECTION, .reason = KSP_DIVERGED_ITS},
+    {"iteration limit with a guess", Diverges, .form = "large,guess,two_iterations", .methods = ON_SADDLE | ON_PROJECTION, .reason = KSP_DIVERGED_ITS},
+{"iteration limit of a chosen plan", Diverges, .form = "two_iterations", .options = "-pc_saddle_plan blocks", .methods = AUTOMATIC, .reason = KSP_DIVERGED_ITS},
 
     {"NaN in A", NAN_OR_INF("nan_in_a")},
     {"NaN in A with a guess", NAN_OR_INF("guess,nest,nan_in_a")},
@@ -190,7 +213,7 @@ static const Case cases[] = {
     {"indefinite preconditioner", Diverges, .form = "penalized,set_is,pmat_copy", .options = "-pc_type mat", .methods = MINRES_LIKE,
      .reason = KSP_DIVERGED_INDEFINITE_PC, .words = {"definite"}},
 
-    {"no split", Fails, .form = "penalized,flipped", .methods = ON_SADDLE | ON_PROJECTION, .words = {"split", "PCFieldSplitSetIS"}},
+    {"no split", FailsOnLaplacian, .form = "", .methods = ON_SADDLE | ON_PROJECTION, .words = {"split", "PCFieldSplitSetIS"}},
     {"overlapping splits", FailsIfOverlapping, .form = "set_is", .words = {"overlap"}},
     {"overlapping splits on PCFIELDSPLIT", FailsIfOverlapping, .form = "set_is,early_split", .words = {"overlap"}},
     {"incomplete splits", FailsIfIncomplete, .form = "set_is", .words = {"split", "row"}},

@@ -100,7 +100,7 @@ static PetscErrorCode CopyUpper(const SaddleOperator *A, PetscReal scale, Saddle
 */
 static inline PetscScalar SafePivot(PetscScalar pivot, PetscReal size)
 {
-  if (!(PetscAbsScalar(pivot) <= 64 * PETSC_MACHINE_EPSILON * size)) return pivot;
+  if (!(PetscAbsScalar(pivot) <= SADDLE_NEGLIGIBLE * size)) return pivot;
   return size != 0 ? size : 1;
 }
 
