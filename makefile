@@ -14,9 +14,9 @@ PKG_CONFIG ?= pkg-config
 PYTHON     ?= python3
 
 version_part = $(shell awk '$$2 == "PETSCSADDLE_VERSION_$(1)" { print $$3 }' include/petscsaddle.h)
-# Before 1.0 a minor release may change the interface, so the soname carries both numbers.
-ABI     := $(call version_part,MAJOR).$(call version_part,MINOR)
-VERSION := $(ABI).$(call version_part,SUBMINOR)
+VERSION := $(call version_part,MAJOR).$(call version_part,MINOR).$(call version_part,SUBMINOR)
+# The soname's number. It changes only with a release that breaks programs linked against an earlier one.
+ABI := 0.1
 
 .DELETE_ON_ERROR:
 .PHONY: all tests test bench lint install uninstall dist clean print-% FORCE
@@ -166,7 +166,7 @@ uninstall:
 	rm -f $(DESTDIR)$(prefix)/include/petscsaddle.h $(DESTDIR)$(SHAREDIR)/petsc-plugin.conf
 	if [ -d $(DESTDIR)$(SHAREDIR) ]; then rmdir $(DESTDIR)$(SHAREDIR); fi
 
-DISTRIBUTED := $(wildcard .ci .clang-format .clang-tidy .gitignore LICENSE README.md makefile petsc-plugin.conf pyproject.toml ruff.toml \
+DISTRIBUTED := $(wildcard .ci .clang-format .clang-tidy .gitignore CONTRIBUTING.md LICENSE README.md makefile petsc-plugin.conf pyproject.toml ruff.toml \
   benchmarks docs examples include packaging python scripts src tests)
 
 dist:

@@ -5,8 +5,11 @@ source "$(dirname "$0")/support.sh"
 
 build all dist || exit
 version=$(make_variable VERSION)
-abi=$(make_variable ABI)
+# Programs linked against version 0.1 ask for this name.
+soname=libpetscsaddle.so.0.1
 application=$BUILD/examples/saddle
+# The other trees are built only to be installed.
+export CFLAGS=-O0
 
 # Inside another source tree, the default build directory applies.
 make_in() {
@@ -50,7 +53,7 @@ check "the staged files" diff <(files_under "$stage$SCRATCH/final") - <<END
 include/petscsaddle.h
 lib/libpetscsaddle.a
 lib/libpetscsaddle.so
-lib/libpetscsaddle.so.$abi
+lib/$soname
 lib/libpetscsaddle.so.$version
 lib/pkgconfig/petscsaddle.pc
 share/petscsaddle/petsc-plugin.conf
@@ -67,7 +70,7 @@ rm -rf "$tree"
 for installed in "$prefix" "$SCRATCH/final"; do
   check "the main job from $installed" in_directory / runs_main_job "$application" -options_file "$installed/share/petscsaddle/petsc-plugin.conf"
 done
-check "the soname" prints "[libpetscsaddle.so.$abi]" readelf --dynamic "$prefix/lib/libpetscsaddle.so"
+check "the soname" prints "[$soname]" readelf --dynamic "$prefix/lib/libpetscsaddle.so"
 check "pkg-config's version" prints "$version" env PKG_CONFIG_PATH="$prefix/lib/pkgconfig" pkg-config --modversion petscsaddle
 check "linking the shared library" links_through_pkg_config -lpetscsaddle -Wl,-rpath,"$prefix/lib"
 check "linking the static library" links_through_pkg_config "$prefix/lib/libpetscsaddle.a"
