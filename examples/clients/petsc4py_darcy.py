@@ -1,15 +1,15 @@
 """Solves Darcy flow with petsc4py and, under subminres, reads the residual norm of each field.
 
-    PETSC_OPTIONS="-options_file build/petsc-plugin.conf -ksp_type subminres" mpiexec -n 2 python3 petsc4py_darcy.py
+    PETSC_OPTIONS="-ksp_type subminres" mpiexec -n 2 python3 petsc4py_darcy.py
 
 The exit status is 0 only if the recomputed residuals agree with what the solver reports.
 """
 
-import ctypes
 import math
 import sys
 
 import numpy as np
+import petscsaddle
 from petsc4py import PETSc
 
 CELLS_PER_SIDE = 32
@@ -49,19 +49,6 @@ def split(matrix: PETSc.Mat) -> dict[str, PETSc.IS]:
     return {"flux": PETSc.IS().createGeneral(rows[~is_pressure]), "head": PETSc.IS().createGeneral(rows[is_pressure])}
 
 
-def block_norms(ksp: PETSc.KSP) -> list[float]:
-    """Returns the Euclidean residual norm of each field, in a monitor or after a solve."""
-    plugin = ctypes.CDLL(None)  # PETSc has loaded the plugin into this process already
-    count = np.ctypeslib.as_ctypes_type(PETSc.IntType)()
-    norms = ctypes.POINTER(np.ctypeslib.as_ctypes_type(PETSc.RealType))()
-    error = plugin.KSPSubMINRESGetBlockNorms(
-        ctypes.c_void_p(ksp.handle), ctypes.byref(count), None, ctypes.byref(norms)
-    )
-    if error:
-        raise PETSc.Error(error)
-    return list(norms[: count.value])
-
-
 def main() -> int:
     matrix, rhs = assemble(CELLS_PER_SIDE)
     fields = split(matrix)
@@ -81,7 +68,7 @@ def main() -> int:
 
     def compare_block_norms(ksp: PETSc.KSP, step: int, _: float) -> None:
         residual = true_residual(ksp.buildSolution())
-        reported = dict(zip(fields, block_norms(ksp)))
+        reported = {name: norm.euclidean for name, norm in petscsaddle.block_norms(ksp).items()}
         PETSc.Sys.Print(f"{step:3}", *(f"{name} {norm:.3e}" for name, norm in reported.items()))
         for name, rows in fields.items():
             part = residual.getSubVector(rows)

@@ -4,7 +4,9 @@
 source "$(dirname "$0")/support.sh"
 
 # Debian installs petsc4py and DOLFINx for its own Python alone.
-python=${CLIENT_PYTHON:-/usr/bin/python3}
+"${CLIENT_PYTHON:-/usr/bin/python3}" -m venv --without-pip --system-site-packages "$SCRATCH/python" || exit
+python=$SCRATCH/python/bin/python
+CFLAGS=-O0 "$python" -m pip install --quiet . || exit
 
 build all || exit
 read -ra petsc_flags <<<"$(make_variable PETSC_CFLAGS) $(make_variable PETSC_LIBS)"

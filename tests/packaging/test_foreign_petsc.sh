@@ -1,14 +1,12 @@
 #!/usr/bin/env bash
 # usage: test_foreign_petsc.sh PETSC_DIR:BUILD...
 # The plugin built for each PETSc runs in that one, and is refused by each of the others with a message.
+# Each BUILD is one that `make all` has filled.
 # shellcheck source=tests/packaging/support.sh
 source "$(dirname "$0")/support.sh"
 
 (($# >= 2)) || die "usage: $0 PETSC_DIR:BUILD PETSC_DIR:BUILD..."
 export PETSC_DIR PETSC_ARCH=
-for configuration; do
-  PETSC_DIR=${configuration%%:*} BUILD=${configuration#*:} build all WERROR=1 || exit
-done
 
 for host; do
   PETSC_DIR=${host%%:*}
