@@ -15,7 +15,8 @@ SOURCE = Path("src")
 # Lowest first. A file may use its own layer and those before it.
 LAYERS = ["policy", "compat", "common.h", "common.c", "linalg", "split", "system", "pc", "ksp", "plugin.c"]
 INCLUDE = re.compile(r'^\s*#\s*include\s*["<](.+?)[">]', re.MULTILINE)
-VERSION_TEST = re.compile(r"\bPETSC_VERSION_(?:LT|LE|GT|GE|EQ|MAJOR|MINOR|SUBMINOR|)\b")
+# Printing the version's numbers is no test of it.
+VERSION_TEST = re.compile(r"\bPETSC_VERSION_(?:(?:LT|LE|GT|GE|EQ|)\b|(?:MAJOR|MINOR|SUBMINOR)\s*[<>=!])")
 # PETSc's and MPI's headers, our public one, and the packages that come with them.
 NUMERICAL_HEADER = re.compile(r"petsc|mpi|hypre|mumps", re.IGNORECASE)
 
