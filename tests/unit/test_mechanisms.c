@@ -6,7 +6,8 @@
       A = diag(M, COST M),  B = [L  -M],  C = penalty I.
 */
 // run: ranks=1 quick
-// run: ranks=3 quick
+// run: ranks=2 quick
+// run: ranks=3
 #include "dense.h"
 #include "operators.h"
 #include "pc/factor.h"
