@@ -7,6 +7,8 @@
   An application that selects them with options needs neither this header nor the library at link time.
   As elsewhere in PETSc, a setter is ignored by an object of another type and a getter is an error there.
   In option names, <type> stands for the object's own type.
+
+  scripts/reference.py makes docs/reference.md from the comments below.
 */
 #ifndef PETSCSADDLE_H
 #define PETSCSADDLE_H
@@ -33,6 +35,8 @@
 #define PCPROJECTION "projection"
 #define PCTWOTERM    "twoterm"
 
+/* ---- Registration ---- */
+
 /*@C
   PetscSaddleRegisterAll - Registers the `KSP` and `PC` types, for a program that links the library
 
@@ -51,7 +55,7 @@ PETSCSADDLE_EXTERN PetscErrorCode PetscSaddleRegisterAll(void);
   Not Collective
 
   Output Parameter:
-. plan - a few lines of text, as `KSPView()` prints them; owned by `ksp`, and empty before the first solve
+. plan - a few lines of text, as `KSPView()` prints them; owned by `ksp`, and empty until a preconditioner has been set up
 @*/
 PETSCSADDLE_EXTERN PetscErrorCode KSPSaddleGetPlan(KSP ksp, const char *plan[]);
 
@@ -328,7 +332,7 @@ PETSCSADDLE_EXTERN PetscErrorCode KSPCraigGetErrorBounds(KSP ksp, PetscReal *low
   Logically Collective
 
   Options Database Key:
-. -ksp_<type>_deflation_size <n> - 0 reuses nothing; the default is lowered where the vectors would cost more than a fraction of a step
+. -ksp_<type>_deflation_size <n> - 0 turns deflation off; the default is lowered where the vectors would cost more than a fraction of a step
 @*/
 PETSCSADDLE_EXTERN PetscErrorCode KSPCraigSetDeflationSize(KSP ksp, PetscInt size);
 PETSCSADDLE_EXTERN PetscErrorCode KSPCraigGetDeflationSize(KSP ksp, PetscInt *size);
@@ -432,7 +436,7 @@ PETSCSADDLE_EXTERN PetscErrorCode PCSaddleGetConstraintFields(PC pc, PetscInt *n
   Logically Collective
 
   Options Database Key:
-. -pc_<type>_plan <auto> - a name that `KSPView()` has shown; a plan that does not suit the system is an error at set-up
+. -pc_<type>_plan <auto> - a name that `KSPView()` has shown, such as blocks or direct; a plan that does not suit the system is an error at set-up
 
   Note:
   `NULL` or "auto" unpins it, and the getter then gives an empty string.
@@ -446,7 +450,7 @@ PETSCSADDLE_EXTERN PetscErrorCode PCSaddleGetPinnedPlan(PC pc, const char *name[
   Logically Collective
 
   Options Database Key:
-. -pc_<type>_check_fields <true> - where the method's norm is not that of b - K x, the check is replaced by one warning
+. -pc_<type>_check_fields <true> - where the method stops on a preconditioned norm, one warning takes the place of the check
 @*/
 PETSCSADDLE_EXTERN PetscErrorCode PCSaddleSetCheckFields(PC pc, PetscBool check);
 PETSCSADDLE_EXTERN PetscErrorCode PCSaddleGetCheckFields(PC pc, PetscBool *check);
@@ -493,7 +497,7 @@ typedef enum {
 } PCSaddleType;
 
 /*@C
-  PCSaddleSetType - Sets the form of `PCSADDLE` under one of PETSc's own Krylov methods
+  PCSaddleSetType - Sets the form of `PCSADDLE` under `KSPSADDLE` or one of PETSc's own Krylov methods
 
   Logically Collective
 

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""docs/options.md against -help, in both directions, and the manual against the header's functions."""
+"""docs/options.md against -help, in both directions, and against the inner prefixes and the header's functions."""
 
 from __future__ import annotations
 
@@ -57,6 +57,12 @@ def main() -> int:
                 not expected.default or same_value(expected.default, actual.default)
             )
             script.check(agree, f"-{name} is documented as {expected}, and -help has {actual}")
+
+    sources = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "src").rglob("*.c"))
+    prefixes = re.findall(r'SaddleInnerInit\(.*"(\w+_)"\)', sources)
+    script.check(bool(prefixes), "no inner solver's prefix was found in src")
+    for prefix in prefixes:
+        script.check(re.search(rf"`-(\w+_)?{prefix}`", manual) is not None, f"docs/options.md lacks the prefix {prefix}")
 
     header = (ROOT / "include" / "petscsaddle.h").read_text(encoding="utf-8")
     declared = set(re.findall(r"^PETSCSADDLE_EXTERN PetscErrorCode (\w+)", header, re.MULTILINE))
