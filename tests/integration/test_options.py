@@ -62,7 +62,9 @@ def main() -> int:
     prefixes = re.findall(r'SaddleInnerInit\(.*"(\w+_)"\)', sources)
     script.check(bool(prefixes), "no inner solver's prefix was found in src")
     for prefix in prefixes:
-        script.check(re.search(rf"`-(\w+_)?{prefix}`", manual) is not None, f"docs/options.md lacks the prefix {prefix}")
+        script.check(
+            re.search(rf"`-(\w+_)?{prefix}`", manual) is not None, f"docs/options.md lacks the prefix {prefix}"
+        )
 
     header = (ROOT / "include" / "petscsaddle.h").read_text(encoding="utf-8")
     declared = set(re.findall(r"^PETSCSADDLE_EXTERN PetscErrorCode (\w+)", header, re.MULTILINE))
