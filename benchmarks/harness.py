@@ -25,6 +25,11 @@ ENVIRONMENT = {
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
 
+# The one kind that has its own program. The others are those of examples/problems.h.
+SEQUENCE = "navierstokes"
+NONSYMMETRIC = ("oseen", "unsteady", "supg", "oseen3d", "newton", "cahn", SEQUENCE)
+PLANAR = ("channel", "cavity2d", "sinker", "darcy", "oseen", "unsteady", "newton", "stretched", "cahn")
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -36,11 +41,15 @@ class Problem:
 
     @property
     def symmetric(self) -> bool:
-        return self.kind not in ("oseen", "unsteady")
+        return self.kind not in NONSYMMETRIC
 
     @property
     def options(self) -> str:
         return f"-problem {self.kind} -n {self.n}"
+
+    def tenfold(self) -> Problem:
+        """With about ten times the unknowns; a Q2 grid has 2 (n + 1/2) nodes along an edge."""
+        return Problem(self.kind, round((self.n + 0.5) * 10 ** (1 / (2 if self.kind in PLANAR else 3)) - 0.5))
 
 
 @dataclass
@@ -59,6 +68,10 @@ class Run:
 
     def __getitem__(self, name: str) -> float:
         return float(self.result.get(name, "nan"))
+
+    @property
+    def stopped(self) -> bool:
+        return self.failure.startswith("over ")
 
     @property
     def seconds(self) -> float:
@@ -81,8 +94,8 @@ def make_parser(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
-def add_problems(parser: argparse.ArgumentParser, sizes: dict[str, int]) -> None:
-    """Adds --problems, and the problems with the given sizes as its default."""
+def add_problems(parser: argparse.ArgumentParser, sizes: dict[str, int], kinds: list[str] | None = None) -> None:
+    """Adds --problems, whose default is the given kinds or else all, and --publish."""
 
     def problem(text: str) -> Problem:
         kind, dash, n = text.partition("-")
@@ -90,9 +103,10 @@ def add_problems(parser: argparse.ArgumentParser, sizes: dict[str, int]) -> None
             raise argparse.ArgumentTypeError(f"{kind} is not one of {', '.join(sizes)}")
         return Problem(kind, positive(n) if dash else sizes[kind])
 
-    defaults = [Problem(kind, n) for kind, n in sizes.items()]
+    defaults = [Problem(kind, sizes[kind]) for kind in kinds or sizes]
     listing = " ".join(map(str, defaults))
     parser.add_argument("--problems", nargs="+", type=problem, default=defaults, metavar="KIND[-N]", help=listing)
+    parser.add_argument("--publish", action="store_true", help="also write the results into docs/performance.md")
 
 
 class Harness:
@@ -103,7 +117,7 @@ class Harness:
         self.limit: float = options.limit
         self.problems: list[Problem] = getattr(options, "problems", [])
         if options.small:
-            self.problems = [Problem(p.kind, {"channel": 2, "cavity3d": 3}.get(p.kind, 8)) for p in self.problems]
+            self.problems = [Problem(p.kind, 8 if p.kind in PLANAR else 3) for p in self.problems]
 
     def built(self, name: str) -> str:
         path = self.build / name
@@ -130,7 +144,7 @@ class Harness:
         except subprocess.TimeoutExpired:
             process.terminate()  # unlike kill(), this lets the launcher end its ranks
             process.communicate()
-            return Run(failure=f"stopped after {limit:.0f} s")
+            return Run(failure=f"over {limit:.0f} s", wall_seconds=limit)
         if process.returncode or not run.records("RESULT"):
             run.failure = "error"
             return run
@@ -140,9 +154,10 @@ class Harness:
         return run
 
     def solve(self, problem: Problem, recipe: str, *, plugin: bool, ranks: int = 1, limit: float = math.inf) -> Run:
-        """Runs the example program. The run counts only if its true residual is small."""
+        """Runs the problem's program. The run counts only if its true residual is small."""
         load = ["-options_file", self.built("petsc-plugin.conf")] if plugin else []
-        run = self.launch("examples/saddle", [*load, *f"{problem.options} {recipe}".split()], ranks, limit)
+        program = f"benchmarks/{SEQUENCE}" if problem.kind == SEQUENCE else "examples/saddle"
+        run = self.launch(program, [*load, *f"{problem.options} {recipe}".split()], ranks, limit)
         if not run.failure and not run["residual"] <= ACCEPTED_RESIDUAL:
             run.failure = "residual too large"
         return run

@@ -13,24 +13,19 @@ COLOURS = ["#0072B2", "#E69F00", "#999999", "#009E73", "#CC79A7"]
 MARKERS = "osD^v"
 
 
-def bars(title: str, groups: dict[str, dict[str, tuple[float, str]]]) -> Figure:
-    """For each group and series a length and a caption; a length that is not finite leaves only the caption."""
-    figure = Figure(figsize=(8, 1.3 + 0.7 * len(groups)), layout="constrained")
+def bars(title: str, ratios: dict[str, tuple[float, str]]) -> Figure:
+    """For each name a ratio, drawn from 1 on a logarithmic axis, and a caption, which alone is left of 0 or NaN."""
+    figure = Figure(figsize=(8, 0.9 + 0.25 * len(ratios)), layout="constrained")
     axes = figure.subplots()
-    series = list(next(iter(groups.values())))
-    height = 0.84 / len(series)
-    for k, name in enumerate(series):
-        entries = [group[name] for group in groups.values()]
-        places = [row + (k - (len(series) - 1) / 2) * height for row in range(len(groups))]
-        lengths = [length if math.isfinite(length) else 0 for length, _ in entries]
-        drawn = axes.barh(places, lengths, 0.9 * height, color=COLOURS[k], label=name)
-        axes.bar_label(drawn, [caption for _, caption in entries], padding=3, fontsize=8)
-    axes.set_yticks(range(len(groups)), list(groups))
-    axes.margins(x=0.3, y=0.02)
-    axes.invert_yaxis()
-    axes.set_xlabel(title)
+    lengths = [math.log2(ratio) if ratio > 0 else 0 for ratio, _ in ratios.values()]
+    drawn = axes.barh(list(ratios), lengths, color=[COLOURS[length < 0] for length in lengths])
+    axes.bar_label(drawn, [caption for _, caption in ratios.values()], padding=3, fontsize=8)
+    low, high = min(0, *lengths) - 0.7, max(1, *lengths) + 0.7
+    powers = range(math.ceil(low), math.floor(high) + 1)
+    axes.set_xticks(powers, [f"{2.0**power:g}" for power in powers])
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.set(xlabel=title, xlim=(low, high), ylim=(len(ratios) - 0.4, -0.6))
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=len(series), frameon=False)
     return figure
 
 

@@ -1,16 +1,45 @@
 """The options that each contender gets.
 
-The plugin gets a type name. Stock PETSc gets tuned options, and from the application the fields (-splits),
+The plugin gets one option and the matrix. Stock PETSc gets tuned options, and from the application the fields (-splits),
 the pressure mass matrix (-mass) and the null space (-nullspace).
 """
 
 from __future__ import annotations
 
-from harness import Harness, Problem
+from harness import SEQUENCE, Harness, Problem
 
-# Flexible GMRES without restarts, around one application of each block's preconditioner.
-FIELDSPLIT = (
-    "-splits -nullspace -ksp_type fgmres -ksp_gmres_restart 300 -pc_type fieldsplit -pc_fieldsplit_type schur"
+PLUGIN = "-ksp_type saddle"
+
+# For each kind, the likely winner comes first.
+CANDIDATES = {
+    "channel": ["mass + AMG", "mass + aggressive AMG", "mass + factor", "MUMPS"],
+    "cavity2d": ["mass + AMG", "mass + aggressive AMG", "mass + factor", "MUMPS"],
+    "cavity3d": ["mass + aggressive AMG", "mass + AMG"],
+    "sinker": ["mass + factor", "MUMPS", "mass + strict AMG"],
+    "darcy": ["selfp + Jacobi", "selfp + ILU", "MUMPS"],
+    "oseen": ["mass + AMG", "mass + factor", "MUMPS"],
+    "unsteady": ["selfp + ILU", "selfp + Jacobi"],
+    "stabilised": ["mass + aggressive AMG", "mass + AMG", "ILU"],
+    "supg": ["ILU", "selfp + ILU", "MUMPS"],
+    "oseen3d": ["selfp + ILU", "mass + ILU", "mass + AMG"],
+    "newton": ["MUMPS", "selfp + factor"],
+    "stretched": ["mass + factor", "mass + strict AMG", "MUMPS"],
+    "graddiv": ["mass + factor", "mass + aggressive AMG", "MUMPS"],
+    "cantilever": ["mass + factor", "mass + strict AMG", "MUMPS"],
+    "divdiv": ["mass + factor", "MUMPS"],
+    "biot": ["mass + factor", "selfp + ILU", "MUMPS"],
+    "control": ["selfp + ILU", "selfp + Jacobi", "MUMPS"],
+    "cahn": ["selfp + AMG", "MUMPS"],
+    "maxwell": ["MUMPS", "selfp + ILU"],
+    SEQUENCE: ["selfp + ILU", "selfp + Jacobi", "selfp + AMG", "FGMRES + MUMPS"],
+}
+
+# Steps from one set-up of the preconditioner to the next, in the sequence of 20.
+LAGS = (20, 5, 1)
+
+KRYLOV = "-nullspace -ksp_type fgmres -ksp_gmres_restart 300"
+SCHUR = (
+    f"{KRYLOV} -splits -two_fields -pc_type fieldsplit -pc_fieldsplit_type schur"
     " -fieldsplit_u_ksp_type preonly -fieldsplit_p_ksp_type preonly"
 )
 
@@ -23,19 +52,6 @@ BOOMERAMG = {
     "relax_type_down": "SOR/Jacobi",
     "relax_type_up": "backward-SOR/Jacobi",
 }
-
-
-def plugin_recipes(problem: Problem) -> dict[str, str]:
-    methods = ["gkbcraig", "subminres"] if problem.symmetric else ["nscraig"]
-    recipes = {method: f"-ksp_type {method}" for method in [*methods, "pbcgstab", "ptfqmr"]}
-    return {"fgmres + saddle": "-ksp_type fgmres -pc_type saddle", **recipes}
-
-
-def multigrid_recipes(problem: Problem) -> dict[str, str]:
-    """The plugin's block methods, kept from choosing a factorization."""
-    recipes = plugin_recipes(problem).items()
-    projected = ("pbcgstab", "ptfqmr")
-    return {name: f"{options} -pc_saddle_inner_type multigrid" for name, options in recipes if name not in projected}
 
 
 class Stock:
@@ -70,25 +86,36 @@ class Stock:
             kind, package = "lu", "petsc" if self.ranks == 1 else "mumps"
         return f"-fieldsplit_u_pc_type {kind} -fieldsplit_u_pc_factor_mat_solver_type {package}"
 
-    def iterative(self, problem: Problem) -> dict[str, str]:
-        if problem.kind in ("darcy", "unsteady"):
-            # A is close to a mass matrix, so B diag(A)^-1 B^T is close to the Schur complement.
-            selfp = f"{FIELDSPLIT} -pc_fieldsplit_schur_precondition selfp {self.multigrid('p')}"
-            return {
-                "selfp + Jacobi": f"{selfp} -pc_fieldsplit_schur_fact_type full -fieldsplit_u_pc_type jacobi",
-                "selfp + ILU": f"{selfp} -pc_fieldsplit_schur_fact_type upper -fieldsplit_u_pc_type bjacobi",
-            }
-        mass = f"{FIELDSPLIT} -pc_fieldsplit_schur_fact_type upper -mass -fieldsplit_p_pc_type bjacobi"
+    def pool(self, problem: Problem) -> dict[str, str]:
+        """A block recipe is named for its Schur approximation and its preconditioner for A."""
+        primal = {
+            "Jacobi": "-fieldsplit_u_pc_type jacobi",
+            "ILU": "-fieldsplit_u_pc_type bjacobi",
+            "AMG": self.multigrid("u"),
+            "aggressive AMG": self.multigrid("u", agg_nl="1", strong_threshold="0.5"),
+            "strict AMG": self.multigrid("u", strong_threshold="0.7"),
+            "factor": self.factorization(problem),
+        }
+        mass = f"{SCHUR} -pc_fieldsplit_schur_fact_type upper -mass -fieldsplit_p_pc_type bjacobi"
         if problem.kind == "sinker":
             mass += " -ksp_gmres_restart 50"  # in a longer cycle the estimated residual leaves the true one behind
-        recipes = {"mass + AMG": f"{mass} {self.multigrid('u')}"}
-        if self.hypre:
-            recipes["mass + aggressive AMG"] = f"{mass} {self.multigrid('u', agg_nl='1', strong_threshold='0.5')}"
-        recipes["mass + factorization"] = f"{mass} {self.factorization(problem)}"
-        return recipes
+        selfp = f"{SCHUR} -pc_fieldsplit_schur_precondition selfp {self.multigrid('p')}"
+        pool = {"ILU": f"{KRYLOV} -pc_type bjacobi"}
+        for name, inner in primal.items():
+            form = "upper" if name == "ILU" and problem.kind in ("unsteady", SEQUENCE) else "full"
+            pool[f"mass + {name}"] = f"{mass} {inner}"
+            pool[f"selfp + {name}"] = f"{selfp} -pc_fieldsplit_schur_fact_type {form} {inner}"
+        if self.mumps:
+            # With room for pivoting, and with null pivots detected.
+            kind = "cholesky" if problem.symmetric else "lu"
+            direct = f"-pc_type {kind} -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 100 -mat_mumps_icntl_24 1"
+            pool["MUMPS"] = f"-ksp_type preonly {direct}"
+            pool["FGMRES + MUMPS"] = f"{KRYLOV} {direct}"
+        return pool
 
-    def direct(self, problem: Problem) -> dict[str, str]:
-        """MUMPS on the whole system, with room for pivoting and with null pivots detected."""
-        kind = "cholesky" if problem.symmetric else "lu"
-        options = f"-ksp_type preonly -pc_type {kind} -pc_factor_mat_solver_type mumps"
-        return {"MUMPS": f"{options} -mat_mumps_icntl_14 100 -mat_mumps_icntl_24 1"} if self.mumps else {}
+    def recipes(self, problem: Problem, *, quick: bool) -> dict[str, str]:
+        pool = self.pool(problem)
+        names = [name for name in CANDIDATES[problem.kind] if name in pool][: 1 if quick else None]
+        if problem.kind == SEQUENCE:
+            return {f"{name}, lag {lag}": f"{pool[name]} -lag {lag}" for name in names for lag in LAGS}
+        return {name: pool[name] for name in names}

@@ -4,9 +4,21 @@ from __future__ import annotations
 
 import json
 import math
+import platform
+import re
+import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
+
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "performance.md"
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.+)", info.read_text(encoding="utf-8")) if info.exists() else None
+    return found[1] if found else platform.machine()
 
 
 def number(value: float, form: str) -> str:
@@ -48,6 +60,20 @@ class Report:
                 print(f"\nPlot: {path}")
                 return
         print(f"\n{name} is not drawn: matplotlib is not installed.")
+
+    def publish(self, name: str, picture: Path | None = None) -> None:
+        """Replaces the part of the page that is marked with this name, and the page's picture if one was drawn."""
+        begin, end = f"<!-- begin {name} -->", f"<!-- end {name} -->"
+        before, _, rest = PAGE.read_text(encoding="utf-8").partition(begin)
+        if end not in rest:
+            sys.exit(f"{PAGE} has no part between {begin} and {end}")
+        command = shlex.join([f"benchmarks/{Path(sys.argv[0]).name}", *sys.argv[1:]])
+        command = re.sub(r" --(build|output|mpiexec) ('[^']*'|\S+)", "", command)
+        parts = [before + begin, *self.parts, f"Measured on {processor()} by `{command}`.", rest[rest.index(end) :]]
+        PAGE.write_text("\n\n".join(parts), encoding="utf-8")
+        if picture and picture.exists():
+            shutil.copyfile(picture, PAGE.with_suffix(".png"))
+        print(f"\nUpdated: {PAGE}")
 
     def finish(self, failures: int) -> int:
         """Returns the exit status."""

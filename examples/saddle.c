@@ -1,10 +1,11 @@
 static const char help[] = "Solves a saddle-point system with the KSP that the options select, and judges it by its true residual.\n"
                            "This is an ordinary PETSc application: it is not linked to the plugin.\n\n"
-                           "  saddle -options_file petsc-plugin.conf -ksp_type gkbcraig -problem channel -n 16\n\n"
+                           "  saddle -options_file petsc-plugin.conf -ksp_type saddle -problem channel -n 16\n\n"
                            "To try your own system, run your application with -ksp_view_mat binary -ksp_view_rhs binary, then\n\n"
-                           "  saddle -options_file petsc-plugin.conf -ksp_type nscraig -matrix binaryoutput\n\n"
+                           "  saddle -options_file petsc-plugin.conf -ksp_type saddle -matrix binaryoutput\n\n"
                            "The last line has the total iterations and seconds (set-up included), the worst relative residual,\n"
-                           "the peak resident memory summed over the ranks, and the time in units of one product with the matrix.\n\n";
+                           "the peak resident memory summed over the ranks, the time in units of one product with the matrix,\n"
+                           "and the memory that the solver added at its peak, in units of the matrix's storage.\n\n";
 
 #include "dump.h"
 #include "problems.h"
@@ -14,7 +15,7 @@ static const char help[] = "Solves a saddle-point system with the KSP that the o
 typedef struct {
   char      kind[64], matrix[PETSC_MAX_PATH_LEN], rhs[PETSC_MAX_PATH_LEN];
   PetscInt  n, solves;
-  PetscBool splits, mass, nullspace;
+  PetscBool splits, two, mass, nullspace;
 } Settings;
 
 typedef struct {
@@ -37,6 +38,7 @@ static PetscErrorCode ReadSettings(MPI_Comm comm, Settings *settings)
   PetscCall(PetscOptionsString("-rhs", "The file with its right-hand side, if that is another", NULL, "", settings->rhs, sizeof(settings->rhs), &rhs));
   PetscCall(PetscOptionsInt("-solves", "Right-hand sides; all but the first are random", NULL, settings->solves, &settings->solves, NULL));
   PetscCall(PetscOptionsBool("-splits", "Hand the named fields to the PC", NULL, PETSC_FALSE, &settings->splits, NULL));
+  PetscCall(PetscOptionsBool("-two_fields", "With -splits, join all fields but the last as u, and call that p", NULL, PETSC_FALSE, &settings->two, NULL));
   PetscCall(PetscOptionsBool("-mass", "Hand the pressure mass matrix to the PC, as a Schur approximation", NULL, PETSC_FALSE, &settings->mass, NULL));
   PetscCall(PetscOptionsBool("-nullspace", "Attach the constant pressure as the null space, if it is one", NULL, PETSC_FALSE, &settings->nullspace, NULL));
   PetscOptionsEnd();
@@ -60,7 +62,11 @@ static PetscErrorCode CreateSolver(MPI_Comm comm, const Settings *settings, Prob
   PetscCall(KSPSetTolerances(*ksp, 1e-8, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
   PetscCall(KSPSetFromOptions(*ksp));
   PetscCall(KSPGetPC(*ksp, &pc));
-  for (PetscInt f = 0; settings->splits && f < problem->nfields; f++) PetscCall(PCFieldSplitSetIS(pc, problem->names[f], problem->fields[f]));
+  if (settings->splits && settings->two) {
+    PetscCall(PCFieldSplitSetIS(pc, "u", problem->u));
+    PetscCall(PCFieldSplitSetIS(pc, "p", problem->p));
+  }
+  for (PetscInt f = 0; settings->splits && !settings->two && f < problem->nfields; f++) PetscCall(PCFieldSplitSetIS(pc, problem->names[f], problem->fields[f]));
   if (settings->mass) {
     PetscCall(MatScale(problem->mass, -1)); /* PCFIELDSPLIT's Schur complement is negative */
     PetscCall(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_USER, problem->mass));
@@ -148,6 +154,28 @@ static PetscErrorCode PeakMebibytes(MPI_Comm comm, double *total)
   PetscFunctionReturn(0);
 }
 
+/* Of a value and a column for each entry, and a pointer for each row. */
+static PetscErrorCode StorageMebibytes(Mat K, double *total)
+{
+  MatInfo  info;
+  PetscInt rows;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatGetInfo(K, MAT_GLOBAL_SUM, &info));
+  PetscCall(MatGetSize(K, &rows, NULL));
+  *total = (info.nz_used * (sizeof(PetscScalar) + sizeof(PetscInt)) + (double)rows * sizeof(PetscInt)) / (1024. * 1024);
+  PetscFunctionReturn(0);
+}
+
+static PetscErrorCode ResidentMebibytes(MPI_Comm comm, double *total)
+{
+  PetscFunctionBeginUser;
+  PetscCall(PetscMemoryGetCurrentUsage(total));
+  *total /= 1024. * 1024;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, total, 1, MPI_DOUBLE, MPI_SUM, comm));
+  PetscFunctionReturn(0);
+}
+
 static PetscErrorCode PrintOutcome(MPI_Comm comm, Outcome outcome)
 {
   PetscFunctionBeginUser;
@@ -191,7 +219,7 @@ int main(int argc, char **argv)
   KSP      ksp;
   Vec      work;
   PetscInt unknowns;
-  double   product = 0, peak = 0;
+  double   product = 0, before = 0, peak = 0, storage = 1;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   comm = PETSC_COMM_WORLD;
@@ -200,6 +228,8 @@ int main(int argc, char **argv)
   else PetscCall(ProblemCreate(comm, settings.kind, settings.n, &problem));
   PetscCall(VecDuplicate(problem.b, &work));
   PetscCall(VecGetSize(work, &unknowns));
+  PetscCall(StorageMebibytes(problem.K, &storage));
+  PetscCall(ResidentMebibytes(comm, &before));
 
   PetscCall(CreateSolver(comm, &settings, &problem, &ksp));
   PetscCall(SolveAll(comm, ksp, &problem, settings.solves, work, &total));
@@ -207,7 +237,7 @@ int main(int argc, char **argv)
   PetscCall(TimeProduct(comm, &problem, work, &product));
   PetscCall(PetscPrintf(comm, "RESULT problem %s unknowns %" PetscInt_FMT, settings.kind, unknowns));
   PetscCall(PrintOutcome(comm, total));
-  PetscCall(PetscPrintf(comm, " peak_mib %.1f products %.0f\n", peak, product > 0 ? total.seconds / product : 0));
+  PetscCall(PetscPrintf(comm, " peak_mib %.1f products %.0f memory %.1f\n", peak, product > 0 ? total.seconds / product : 0, (peak - before) / storage));
 
   PetscCall(KSPDestroy(&ksp));
   PetscCall(VecDestroy(&work));
