@@ -163,9 +163,9 @@ static PetscErrorCode CreateSolver(Problem *problem, KSP *ksp)
 /* Stops at the first solve that fails. */
 static PetscErrorCode March(const Mesh *mesh, PetscInt steps, PetscInt lag, Problem *problem)
 {
-  KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
-  PetscInt           total = 0, its, unknowns;
-  PetscReal          worst = 0, residual, norm;
+  KSPConvergedReason reason  = KSP_CONVERGED_ITERATING;
+  PetscInt           total   = 0, its, unknowns;
+  PetscReal          worst   = 0, residual, norm;
   double             seconds = 0;
   Mat                stokes;
   Vec                x, r;

@@ -35,7 +35,7 @@ CANDIDATES = {
 }
 
 # Steps from one set-up of the preconditioner to the next, in the sequence of 20.
-LAGS = (20, 5, 1)
+LAGS = (5, 20, 1)
 
 KRYLOV = "-nullspace -ksp_type fgmres -ksp_gmres_restart 300"
 SCHUR = (
@@ -97,7 +97,7 @@ class Stock:
             "factor": self.factorization(problem),
         }
         mass = f"{SCHUR} -pc_fieldsplit_schur_fact_type upper -mass -fieldsplit_p_pc_type bjacobi"
-        if problem.kind == "sinker":
+        if problem.kind in ("sinker", "graddiv"):
             mass += " -ksp_gmres_restart 50"  # in a longer cycle the estimated residual leaves the true one behind
         selfp = f"{SCHUR} -pc_fieldsplit_schur_precondition selfp {self.multigrid('p')}"
         pool = {"ILU": f"{KRYLOV} -pc_type bjacobi"}
