@@ -1,7 +1,7 @@
 """The options that each contender gets.
 
-The plugin gets one option and the matrix. Stock PETSc gets tuned options, and from the application the fields (-splits),
-the pressure mass matrix (-mass) and the null space (-nullspace).
+The plugin gets one option and the matrix. Stock PETSc gets tuned options, and from the application the fields
+(-splits), the pressure mass matrix (-mass) and the null space (-nullspace).
 """
 
 from __future__ import annotations
