@@ -17,4 +17,4 @@ shift
 # module load petsc
 
 export OMP_NUM_THREADS=1
-srun "$@" -options_file "$prefix/share/petscsaddle/petsc-plugin.conf" -ksp_type gkbcraig -ksp_converged_reason -log_view
+srun "$@" -options_file "$prefix/share/petscsaddle/petsc-plugin.conf" -ksp_type saddle -ksp_converged_reason -log_view

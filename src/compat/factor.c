@@ -77,7 +77,8 @@ static PetscErrorCode RefactorWithMoreWorkspace(PC pc, Mat factor)
   PetscInt              values[PETSC_STATIC_ARRAY_LENGTH(kept)], percent;
   PetscReal             reals[PETSC_STATIC_ARRAY_LENGTH(keptReal)];
   Mat                   op = pc->mat, pmat = pc->pmat;
-  LentOption            workspace;
+  LentOption            lent[PETSC_STATIC_ARRAY_LENGTH(kept)], workspace;
+  char name[32];
 
   PetscFunctionBegin;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(kept); i++) PetscCall(MatMumpsGetIcntl(factor, kept[i], &values[i]));
@@ -92,11 +93,15 @@ static PetscErrorCode RefactorWithMoreWorkspace(PC pc, Mat factor)
   PetscCall(MatDestroy(&pmat));
   PetscCall(PCFactorSetUpMatSolverType(pc));
   PetscCall(PCFactorGetMatrix(pc, &factor));
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(kept); i++) PetscCall(MatMumpsSetIcntl(factor, kept[i], values[i]));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(kept); i++) {
+    PetscCall(PetscSNPrintf(name, sizeof(name), "mat_mumps_icntl_%" PetscInt_FMT, kept[i]));
+    PetscCall(LendOption(SaddlePrefixOf(pc), name, values[i], &lent[i]));
+  }
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(keptReal); i++) PetscCall(MatMumpsSetCntl(factor, keptReal[i], reals[i]));
   PetscCall(LendOption(SaddlePrefixOf(pc), "mat_mumps_icntl_14", 4 * PetscMax(percent, 25), &workspace));
   PetscCall(PCSetUp(pc));
   PetscCall(RestoreOption(&workspace));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(kept); i++) PetscCall(RestoreOption(&lent[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -128,3 +128,21 @@ PetscErrorCode SaddleTryEnd(PETSC_UNUSED int depth)
 #endif
   return PetscPopErrorHandler();
 }
+
+PetscErrorCode SaddleMatKeep(Mat *kept, Mat mat)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectReference((PetscObject)mat));
+  PetscCall(MatDestroy(kept));
+  *kept = mat;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleVecKeep(Vec *kept, Vec vec)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectReference((PetscObject)vec));
+  PetscCall(VecDestroy(kept));
+  *kept = vec;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -42,4 +42,8 @@ void          *SaddleQueryPointer(PetscObject object, const char name[]);
 PetscErrorCode SaddleTryBegin(int *depth);
 PetscErrorCode SaddleTryEnd(int depth);
 
+/* Makes *kept a reference to mat, which may be NULL */
+PetscErrorCode SaddleMatKeep(Mat *kept, Mat mat);
+PetscErrorCode SaddleVecKeep(Vec *kept, Vec vec);
+
 #endif

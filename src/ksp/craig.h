@@ -73,7 +73,7 @@ PetscErrorCode SaddleDeflationUpdate(SaddleDriver *d);
 /* Offers s and S s, scaled to s^H S s = 1 or so, for later solves; `bulk` is a Rayleigh quotient of N^-1 S */
 PetscErrorCode SaddleDeflationHarvest(SaddleDriver *d, Vec s, Vec Ss, PetscReal bulk);
 /* q = N^-1 t with the deflated N, and in the same reduction the norms of t and the real part of t^H q */
-PetscErrorCode SaddleDeflationApply(SaddleDriver *d, Vec t, Vec q, SaddleNorms *norms, PetscReal *form);
+PetscErrorCode SaddleCraigSolveN(SaddleDriver *d, Vec t, Vec q, SaddleNorms *norms, PetscReal *form);
 /* Whether the deflated N is a fixed Hermitian operator */
 PetscBool SaddleDeflationIsSymmetric(SaddleDriver *d);
 /* Drops the harvested pairs, and takes no more from this matrix */

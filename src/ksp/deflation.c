@@ -326,7 +326,7 @@ static PetscErrorCode ApplyNonsymmetric(SaddleDriver *d, Vec t, Vec q)
 }
 
 /* With a = W^H t and b = Z^H t, the symmetric form is N^-1 t - Z a - W (b - (lambda + theta) a). */
-PetscErrorCode SaddleDeflationApply(SaddleDriver *d, Vec t, Vec q, SaddleNorms *norms, PetscReal *form)
+PetscErrorCode SaddleCraigSolveN(SaddleDriver *d, Vec t, Vec q, SaddleNorms *norms, PetscReal *form)
 {
   SaddleDeflation *space = Deflation(d);
   const PetscInt   n     = space->symmetric ? space->n : 0;

@@ -33,7 +33,7 @@ static PetscErrorCode Normalize(SaddleDriver *d, Vec t, Vec q, PetscReal *beta, 
   PetscReal form;
 
   PetscFunctionBegin;
-  PetscCall(SaddleDeflationApply(d, t, q, norms, &form));
+  PetscCall(SaddleCraigSolveN(d, t, q, norms, &form));
   if (form < 0 || (form == 0 && norms->weighted > 0)) SaddleEndPass(d, SADDLE_PASS_INDEFINITE_PC);
   *beta = PetscSqrtReal(PetscAbsReal(form));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -80,7 +80,7 @@ static PetscErrorCode Normalize(SaddleDriver *d, PetscBool symmetric, PetscInt i
   PetscReal form;
 
   PetscFunctionBegin;
-  PetscCall(SaddleDeflationApply(d, basis->NQ[i], basis->Q[i], norms, &form));
+  PetscCall(SaddleCraigSolveN(d, basis->NQ[i], basis->Q[i], norms, &form));
   if (symmetric && form <= 0 && norms->weighted > 0) {
     basis->indefinite = PETSC_TRUE;
     SaddleEndPass(d, SADDLE_PASS_CYCLE);

@@ -39,6 +39,7 @@ static PetscErrorCode KSPMatSolve_Saddle(KSP ksp, Mat B, Mat X)
 {
   SaddleDriver      *d     = SaddleDriverGet(ksp);
   KSPConvergedReason worst = KSP_CONVERGED_ITERATING;
+  const PetscBool transpose = ksp->transpose_solve;
   PetscInt           n;
   Vec                b, x;
 
@@ -49,7 +50,7 @@ static PetscErrorCode KSPMatSolve_Saddle(KSP ksp, Mat B, Mat X)
     d->spc->history.announced = (int)(n - j);
     PetscCall(MatDenseGetColumnVecRead(B, j, &b));
     PetscCall(MatDenseGetColumnVec(X, j, &x));
-    PetscCall(KSPSolve(ksp, b, x));
+    PetscCall(transpose ? KSPSolveTranspose(ksp, b, x) : KSPSolve(ksp, b, x));
     PetscCall(MatDenseRestoreColumnVec(X, j, &x));
     PetscCall(MatDenseRestoreColumnVecRead(B, j, &b));
     if (worst >= 0) worst = ksp->reason;

@@ -129,9 +129,6 @@ PetscErrorCode SaddleMatFingerprint(Mat mat, PetscBool multiply, uint64_t *hash)
   its state too if the values are. With grow, a new pattern also keeps the entries of the old.
 */
 PetscErrorCode SaddleMatUpdate(Mat *kept, Mat *fresh, PetscBool grow);
-/* Makes *kept a reference to mat, which may be NULL */
-PetscErrorCode SaddleMatKeep(Mat *kept, Mat mat);
-PetscErrorCode SaddleVecKeep(Vec *kept, Vec vec);
 /* y = op(mat) x + beta y with beta 0 or 1, where op is the plain transpose or nothing */
 PetscErrorCode SaddleMatMult(Mat mat, PetscBool transpose, Vec x, PetscBool add, Vec y);
 /* By one product with the matrix and one with its transpose. *skew, if wanted, estimates the mean of sum_j |m_ij - m_ji| / 2 m_ii. */

@@ -1,24 +1,6 @@
 /* Operations on whole AIJ matrices. */
 #include "linalg/linalg.h"
 
-PetscErrorCode SaddleMatKeep(Mat *kept, Mat mat)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscObjectReference((PetscObject)mat));
-  PetscCall(MatDestroy(kept));
-  *kept = mat;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SaddleVecKeep(Vec *kept, Vec vec)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscObjectReference((PetscObject)vec));
-  PetscCall(VecDestroy(kept));
-  *kept = vec;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 typedef enum {
   OTHER_LAYOUT,
   OTHER_PATTERN,

@@ -60,6 +60,7 @@ PetscErrorCode SaddleMechanismSetUp(PC parent, const SaddleTask *task, PC *mecha
   PetscCall(SaddlePCSetTask(*mechanism, task));
   if (mechanisms[strategy].give) PetscCall(mechanisms[strategy].give(*mechanism, task));
   PetscCall(PCSetUp(*mechanism));
+  if (strategy == SADDLE_STRATEGY_CURL) PetscCall(SaddlePCNoteInner(*mechanism, &task->solvers->block[SADDLE_CONSTRAINT]));
   PetscCall(SaddlePCGetFailure(*mechanism, failure));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -73,6 +73,7 @@ typedef struct {
   PC            mechanism;
   PetscInt      version; /* grows with every set-up of that */
 
+  const char *explained; /* the last diagnosis that was printed under a stock KSP */
   SaddleVec in, out; /* for PCApply() */
 } SaddlePC;
 

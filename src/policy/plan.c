@@ -38,6 +38,7 @@ static bool OutgrowsProjection(Case c)
   const bool          unsuits = t->primal.massRatio < SADDLE_LAPLACIAN_LIKE || HasSpecialStructure(t);
 
   if (!IsProjected(c.request) || c.request->g || c.request->route || c.request->refinement || c.request->usersSchur) return false;
+  if (t->denseColumns && !SaddleFactorFits(&t->fill, &t->machine)) return true;
   return c.request->choice != SADDLE_CHOICE_FACTOR && t->assembledB && unsuits && t->fill.width * t->entries > SADDLE_EXACT_PROJECTION_WORK;
 }
 
@@ -80,7 +81,7 @@ static bool FactoringIsCheapest(Case c)
   const SaddleTraits *t       = c.traits;
   const double        solves  = fmax(1, fmax(c.history->announced, c.history->solves));
   const double        solve   = SADDLE_SOLVE_PRODUCTS * (1 + (IsMassLike(t->primal.massRatio) ? 0 : SADDLE_CONVECTION_COST * t->primal.convection));
-  const double        iterate = (c.history->solves ? 0 : SADDLE_SETUP_PRODUCTS) + solves * solve;
+  const double        iterate = SADDLE_SETUP_PRODUCTS + solves * solve;
 
   return t->rows <= SADDLE_SMALL_ROWS || FactorProducts(t) + solves * SADDLE_FACTOR_SOLVE_PRODUCTS * t->fill.entries / t->entries < iterate;
 }
@@ -107,7 +108,7 @@ static bool IsCurlCurl(Case c)
 
 static bool IsStabilisedFlow(Case c)
 {
-  return AllowsWhole(c) && c.traits->stabilised && !c.traits->related && (c.traits->rows > SADDLE_SMALL_ROWS || c.request->pinned) &&
+  return AllowsWhole(c) && c.traits->stabilised && (!c.traits->related || c.request->pinned) && (c.traits->rows > SADDLE_SMALL_ROWS || c.request->pinned) &&
          c.request->choice != SADDLE_CHOICE_FACTOR;
 }
 
@@ -182,6 +183,7 @@ static const struct {
 };
 
 #define NROWS ((int)(sizeof(table) / sizeof(*table)))
+_Static_assert(NROWS <= 32, "SaddleHistory has one bit for each row");
 
 const char *SaddlePlanName(int i)
 {

@@ -47,7 +47,8 @@ typedef enum {
   SADDLE_STRATEGY_WHOLE,
   SADDLE_STRATEGY_MONOLITHIC,
   SADDLE_STRATEGY_GENERAL,
-  SADDLE_STRATEGY_CURL
+  SADDLE_STRATEGY_CURL,
+  SADDLE_STRATEGIES
 } SaddleStrategy;
 
 /* What stands in for the Schur complement under SADDLE_STRATEGY_BLOCK */
@@ -58,7 +59,8 @@ typedef enum {
   SADDLE_SCHUR_SELFP,    /* B diag(A)^-1 Bt + C */
   SADDLE_SCHUR_BY_FIELD, /* the same, but only the diagonal of the terms of fields that are not mass-like */
   SADDLE_SCHUR_FACTORED,
-  SADDLE_SCHUR_EXACT
+  SADDLE_SCHUR_EXACT,
+  SADDLE_SCHUR_KINDS
 } SaddleSchurKind;
 
 /* Whose options or calls have chosen a solver for the primal block */

@@ -40,8 +40,6 @@ PetscErrorCode SaddleCreateShellBlocks(SaddleSystem *sys, SaddleAnalysis *analys
 PetscErrorCode SaddleShellMult(const SaddleSystem *sys, SaddleVec x, SaddleVec y);
 /* supplied.c: Ap, Sp, G and the near-null space */
 PetscErrorCode SaddleFindSupplied(SaddleSystem *sys, SaddleAnalysis *analysis);
-/* Gives a primal matrix the block size and the near-null space, for multigrid */
-PetscErrorCode SaddlePassOnHints(const SaddleSystem *sys, const SaddleInput *input, Mat primal);
 /* New vectors on the block, from the null or near-null space on its index set, its block of a nest, Amat or Pmat */
 PetscErrorCode SaddleGetAttached(const SaddleSystem *sys, const SaddleInput *input, SaddleRole role, PetscBool near, PetscInt *count, Vec *vectors[]);
 /* nullspace.c */

@@ -134,7 +134,6 @@ PetscErrorCode SaddleExtractBlocks(SaddleSystem *sys, SaddleAnalysis *analysis)
   PetscFunctionBegin;
   PetscCall(SaddleExtractOwnBlock(sys, &analysis->rows, SADDLE_PRIMAL, PETSC_FALSE, &fresh, NULL));
   PetscCall(SaddleMatUpdate(&sys->A, &fresh, analysis->grow));
-  PetscCall(SaddlePassOnHints(sys, analysis->input, sys->A));
   PetscCall(SaddleMatGetTraits(sys->A, PETSC_TRUE, &traits));
   sys->traits.symmetricA = traits->symmetric;
   sys->traits.assembledA = PETSC_TRUE;

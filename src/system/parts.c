@@ -37,6 +37,25 @@ static PetscErrorCode PlaceDecoupledRows(const SaddleSystem *sys, PetscInt count
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A mass matrix on boxes falls apart into lines or cells. Such small components together make one part. */
+static PetscErrorCode MergeSmallComponents(const SaddleSystem *sys, PetscInt *count)
+{
+  const SaddleBlock *block = &sys->block[SADDLE_PRIMAL];
+  PetscInt          *sizes, large = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(*count, &sizes));
+  for (PetscInt r = 0; r < block->n; r++)
+    if (block->part[r] >= 0) sizes[block->part[r]]++;
+  SaddleAllreduce(sizes, *count, MPIU_INT, MPI_SUM, sys->comm);
+  for (PetscInt c = 0; c < *count; c++) sizes[c] = sizes[c] > block->N / SADDLE_MOST_PARTS ? ++large : 0;
+  for (PetscInt r = 0; r < block->n; r++)
+    if (block->part[r] >= 0) block->part[r] = sizes[block->part[r]];
+  *count = large + 1;
+  PetscCall(PetscFree(sizes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Rows whose field is at home in the other block join the first part. */
 static PetscErrorCode LabelRows(const SaddleSystem *sys, SaddleRole role, PetscInt partOfField[], PetscInt *count, PetscBool *named)
 {
@@ -52,6 +71,7 @@ static PetscErrorCode LabelRows(const SaddleSystem *sys, SaddleRole role, PetscI
   *count = 0;
   if (role == SADDLE_PRIMAL) PetscCall(SaddleMatGetTraits(sys->Ap, PETSC_TRUE, &traits));
   if (role == SADDLE_PRIMAL && !traits->copies) PetscCall(SaddleComponents(1, &sys->Ap, SADDLE_COMPONENTS_COUPLED, block->part, count));
+  if (*count > SADDLE_MOST_PARTS && *count <= block->N / SADDLE_MOST_PARTS) PetscCall(MergeSmallComponents(sys, count));
   if (*count < 2 || *count > SADDLE_MOST_PARTS) *count = 0;
   PetscCall(*count ? PlaceDecoupledRows(sys, *count) : PetscArrayzero(block->part, block->n));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -144,7 +144,7 @@ static PetscErrorCode RelateConstraints(SaddleSystem *sys, Mat entries, const Pe
   sys->traits.related = PETSC_FALSE;
   for (PetscInt probe = 0; probe < NPROBES && !sys->traits.related; probe++) {
     PetscCall(AddProbe(sys, entries, probed, sys->block[SADDLE_PRIMAL].scale, SADDLE_CONSTRAINT, probe, moments));
-    if (probe || block->N > 1) PetscCall(FitUniform(sys, moments, &uniform, &sys->traits.related));
+    if (probe || block->N > sys->special.N + 1) PetscCall(FitUniform(sys, moments, &uniform, &sys->traits.related));
   }
   if (!sys->traits.related) PetscCall(FitRows(sys, SADDLE_CONSTRAINT, moments, &byRow));
   if (byRow) sys->traits.related = PETSC_TRUE;

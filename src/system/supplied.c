@@ -169,7 +169,6 @@ static PetscErrorCode FindPrimal(SaddleSystem *sys, const SaddleAnalysis *analys
   if (fresh) {
     if (sys->Ap == sys->A) PetscCall(MatDestroy(&sys->Ap));
     PetscCall(SaddleMatUpdate(&sys->Ap, &fresh, analysis->grow));
-    PetscCall(SaddlePassOnHints(sys, analysis->input, sys->Ap));
   } else PetscCall(SaddleMatKeep(&sys->Ap, sys->A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -242,7 +241,8 @@ PetscErrorCode SaddleGetAttached(const SaddleSystem *sys, const SaddleInput *inp
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddlePassOnHints(const SaddleSystem *sys, const SaddleInput *input, Mat primal)
+/* Gives a primal matrix the block size and the near-null space, for multigrid. */
+static PetscErrorCode PassOnHints(const SaddleSystem *sys, const SaddleInput *input, Mat primal)
 {
   const SaddleBlock *block = &sys->block[SADDLE_PRIMAL];
   MatNullSpace       space = NULL;
@@ -277,6 +277,8 @@ PetscErrorCode SaddleFindSupplied(SaddleSystem *sys, SaddleAnalysis *analysis)
 
   PetscFunctionBegin;
   PetscCall(FindPrimal(sys, analysis));
+  if (sys->traits.assembledA) PetscCall(PassOnHints(sys, analysis->input, sys->A));
+  if (sys->Ap != sys->A) PetscCall(PassOnHints(sys, analysis->input, sys->Ap));
   PetscCall(FindSchur(sys, analysis));
   PetscCall(Adopt(sys, SADDLE_PRIMAL, analysis->input->G, &fresh));
   PetscCall(SaddleMatUpdate(&sys->G, &fresh, PETSC_FALSE));

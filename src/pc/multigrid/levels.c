@@ -211,15 +211,11 @@ static PetscErrorCode Factor(const SaddleOperator *A, PetscReal scale, PetscReal
     SaddleForEntries(&A->rows, i, s, k)
       for (int e = 0; e < bs * bs; e++) lu[(i * bs + e % bs) * n + SaddleColumn(&A->rows, s, k) * bs + e / bs] = scale * A->rows.part[s].a[k * bs * bs + e];
   for (PetscInt k = 0; k < n; k++) {
-    PetscReal spread = 0; /* 1 for a Laplacian; dividing by more keeps the sizes from growing exponentially */
-
     lu[k * n + k] = SafePivot(lu[k * n + k], size[k]);
-    for (PetscInt i = k + 1; i < n; i++) spread += PetscAbsScalar(lu[i * n + k] / lu[k * n + k]);
-    spread = PetscMax(spread, 1);
     for (PetscInt i = k + 1; i < n; i++) {
       const PetscScalar factor = lu[i * n + k] /= lu[k * n + k];
 
-      size[i] += PetscAbsScalar(factor) * size[k] / spread;
+      size[i] += SaddleAbs2(factor) * size[k];
       for (PetscInt j = k + 1; j < n; j++) lu[i * n + j] -= factor * lu[k * n + j];
     }
   }
