@@ -78,7 +78,7 @@ static PetscErrorCode RefactorWithMoreWorkspace(PC pc, Mat factor)
   PetscReal             reals[PETSC_STATIC_ARRAY_LENGTH(keptReal)];
   Mat                   op = pc->mat, pmat = pc->pmat;
   LentOption            lent[PETSC_STATIC_ARRAY_LENGTH(kept)], workspace;
-  char name[32];
+  char                  name[32];
 
   PetscFunctionBegin;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(kept); i++) PetscCall(MatMumpsGetIcntl(factor, kept[i], &values[i]));

@@ -96,11 +96,13 @@ PetscErrorCode SaddleBlockNormsAddDecoupled(SaddleDriver *d)
     for (PetscInt k = 0; k < block->n; k++) {
       const PetscInt i = block->rows[k];
 
-      if (sys->special.flags[i] == (SADDLE_ROW_DIAGONAL | SADDLE_COLUMN_DIAGONAL)) minres->sums[block->field[k]] += SaddleAbs2(r[i]) / PetscAbsScalar(sys->diagonal[i]);
+      if (sys->special.flags[i] == (SADDLE_ROW_DIAGONAL | SADDLE_COLUMN_DIAGONAL))
+        minres->sums[block->field[k]] += SaddleAbs2(r[i]) / PetscAbsScalar(sys->diagonal[i]);
     }
   PetscCall(VecRestoreArrayRead(d->v.r, &r));
   SaddleAllreduce(minres->sums, minres->nblocks, MPIU_SCALAR, MPIU_SUM, sys->comm);
-  for (PetscInt b = 0; b < minres->nblocks; b++) minres->preconditioned[b] = PetscHypotReal(minres->preconditioned[b], PetscSqrtReal(PetscRealPart(minres->sums[b])));
+  for (PetscInt b = 0; b < minres->nblocks; b++)
+    minres->preconditioned[b] = PetscHypotReal(minres->preconditioned[b], PetscSqrtReal(PetscRealPart(minres->sums[b])));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -53,8 +53,10 @@ static PetscErrorCode Commit(SaddleDriver *d, PetscBool zero)
   d->solve.record.residual = residual.whole;
   /* What no x can match belongs to b. In a residual it has the rounding errors of K x on top. */
   if (zero) d->solve.record.lost = residual.lost;
-  else d->solve.record.lost = (SaddleNorms){PetscMin(d->solve.lostOfB.euclidean, residual.lost.euclidean), PetscMin(d->solve.lostOfB.weighted, residual.lost.weighted)};
-  d->solve.fixedError      = residual.fixed;
+  else
+    d->solve.record.lost =
+        (SaddleNorms){PetscMin(d->solve.lostOfB.euclidean, residual.lost.euclidean), PetscMin(d->solve.lostOfB.weighted, residual.lost.weighted)};
+  d->solve.fixedError = residual.fixed;
   PetscCall(SaddleSystemToApplication(d->sys, d->v.x, d->ksp->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -168,7 +170,7 @@ static PetscErrorCode Judge(SaddleDriver *d)
                                     .atLimit     = ksp->its >= ksp->max_it,
                                     .learnt      = d->pass.learnt,
                                     .repaired    = d->spc->history.changes > 0,
-.reference = d->solve.reference.weighted};
+                                    .reference   = d->solve.reference.weighted};
   const SaddleVerdict    verdict = SaddleJudgePass(&report, record);
   PetscBool              changed = (PetscBool)verdict.forget;
 
@@ -286,7 +288,7 @@ PetscErrorCode SaddleDriverBegin(SaddleDriver *d)
   PetscCall(Commit(d, PETSC_TRUE));
   if (PetscIsInfOrNanReal(record->residual.euclidean)) PetscFunctionReturn(SaddleFailNotFinite(d, "right-hand side"));
   d->solve.reference = record->residual;
-  d->solve.lostOfB = record->lost;
+  d->solve.lostOfB   = record->lost;
   PetscCall(VecDestroy(&d->v.guess));
   if (xnorm > 0) {
     PetscCall(VecDuplicate(d->v.x, &d->v.guess));

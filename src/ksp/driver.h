@@ -50,8 +50,8 @@ typedef struct {
   PetscReal     criterion; /* if not negative, the method's own measure in place of its natural norm */
   SaddleRecord  record;
   SaddleNorms   reference; /* what the relative tolerance refers to */
-  SaddleNorms lostOfB;
-  SaddleNorms   initial;   /* of the guess */
+  SaddleNorms   lostOfB;
+  SaddleNorms   initial; /* of the guess */
   PetscReal     fixedError;
   PetscInt      restarts;
   PetscInt      suspected;  /* the version of the preconditioner with which a null vector was last looked for */

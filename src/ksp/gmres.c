@@ -5,6 +5,7 @@
   where the basis has lost its orthogonality. A step has two reductions.
 */
 #include "ksp/gmres.h"
+#include "linalg/memory.h"
 
 /* The sums of SaddleAddLocalGram() over m and the new vector v */
 enum {
@@ -22,9 +23,27 @@ PetscErrorCode SaddleGMRESReset(SaddleGMRES *gmres)
     PetscCall(PetscFree(gmres->H[i]));
   }
   PetscCall(PetscFree7(gmres->V, gmres->Z, gmres->H, gmres->cosines, gmres->sines, gmres->g, gmres->dots));
+  PetscCall(PetscFree(gmres->storage));
   PetscCall(VecDestroy(&gmres->m));
   PetscCall(VecDestroy(&gmres->work));
   *gmres = (SaddleGMRES){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The basis is one allocation, whose pages are large and are touched only when a step reaches them. */
+static PetscErrorCode CreateBasisVector(SaddleGMRES *gmres, Vec like, PetscInt i)
+{
+  PetscInt  n, N;
+  PetscBool serial;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(like, &n));
+  PetscCall(VecGetSize(like, &N));
+  PetscCall(PetscObjectTypeCompare((PetscObject)like, VECSEQ, &serial));
+  PetscScalar *const array = gmres->storage + (size_t)i * (size_t)n;
+  PetscCall(serial ? VecCreateSeqWithArray(SaddleComm(like), 1, n, array, &gmres->V[i])
+                   : VecCreateMPIWithArray(SaddleComm(like), 1, n, N, array, &gmres->V[i]));
+  PetscCall(VecZeroEntries(gmres->V[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -48,7 +67,8 @@ PetscErrorCode SaddleGMRESStart(SaddleGMRES *gmres, const SaddleSystem *sys, PC 
   if (gmres->capacity != capacity) {
     PetscCall(SaddleGMRESReset(gmres));
     PetscCall(PetscCalloc7(n, &gmres->V, n, &gmres->Z, n, &gmres->H, n, &gmres->cosines, n, &gmres->sines, n, &gmres->g, n, &gmres->dots));
-    PetscCall(VecDuplicate(rhs, &gmres->V[0]));
+    PetscCall(SaddleMallocLarge((size_t)n * (size_t)sys->n, &gmres->storage));
+    PetscCall(CreateBasisVector(gmres, rhs, 0));
     PetscCall(VecDuplicate(rhs, &gmres->m));
     PetscCall(VecDuplicate(rhs, &gmres->work));
   }
@@ -99,7 +119,7 @@ PetscErrorCode SaddleGMRESStep(SaddleGMRES *gmres, SaddleNorms *norms)
   Vec            v, z = gmres->work;
 
   PetscFunctionBegin;
-  if (!gmres->V[k + 1]) PetscCall(VecDuplicate(gmres->m, &gmres->V[k + 1]));
+  if (!gmres->V[k + 1]) PetscCall(CreateBasisVector(gmres, gmres->m, k + 1));
   if (!gmres->Z[k] && gmres->flexible) PetscCall(VecDuplicate(gmres->m, &gmres->Z[k]));
   if (!gmres->H[k]) PetscCall(PetscMalloc1(k + 1, &gmres->H[k]));
   if (gmres->flexible) z = gmres->Z[k];

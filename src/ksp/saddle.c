@@ -37,9 +37,9 @@ static PetscErrorCode Complete(SaddleDriver *d, SaddleVec y)
 /* Tells policy how many right-hand sides are to come, and solves for each. */
 static PetscErrorCode KSPMatSolve_Saddle(KSP ksp, Mat B, Mat X)
 {
-  SaddleDriver      *d     = SaddleDriverGet(ksp);
-  KSPConvergedReason worst = KSP_CONVERGED_ITERATING;
-  const PetscBool transpose = ksp->transpose_solve;
+  SaddleDriver      *d         = SaddleDriverGet(ksp);
+  KSPConvergedReason worst     = KSP_CONVERGED_ITERATING;
+  const PetscBool    transpose = ksp->transpose_solve;
   PetscInt           n;
   Vec                b, x;
 

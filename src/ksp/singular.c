@@ -59,7 +59,7 @@ static PetscErrorCode Purify(SaddleDriver *d, const SaddleSystem *sys, SaddleVec
   SaddleGMRES     *gmres  = &d->v.gmres;
   PetscReal        before = PETSC_MAX_REAL, terms, norm;
   SaddlePassEnd    end    = SADDLE_PASS_RUNNING;
-  Vec y = vector.all;
+  Vec              y      = vector.all;
 
   PetscFunctionBegin;
   while (PETSC_TRUE) {

@@ -72,10 +72,10 @@ static PetscErrorCode KSPSolve_Watched(KSP ksp)
   PetscCall(PetscObjectComposeFunction((PetscObject)ksp, STOCK_SOLVE, NULL));
   PetscCall(PetscNew(&d));
   *d = (SaddleDriver){.ksp = ksp, .method = &gmres, .spc = SaddlePCGet(ksp->pc), .settings = {.explain = PETSC_TRUE, .window = SADDLE_WINDOW_MINIMIZING}};
-  d->explained = d->spc->explained;
+  d->explained            = d->spc->explained;
   d->settings.checkFields = d->spc->settings.checkFields;
   PetscCall(SaddleComposePointer((PetscObject)ksp, SADDLE_DRIVER_KEY, d, PETSC_TRUE));
-  error = Drive(d, ksp->ops->solve);
+  error             = Drive(d, ksp->ops->solve);
   d->spc->explained = d->explained;
   PetscCall(SaddleFreeVectors(d));
   PetscCall(SaddleComposePointer((PetscObject)ksp, SADDLE_DRIVER_KEY, NULL, PETSC_FALSE));

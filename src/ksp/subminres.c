@@ -89,7 +89,7 @@ static PetscErrorCode Iterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y)
   SaddleMINRES       *minres = SaddleMINRESOf(d);
   SaddleVec           v      = rhs, vOld, z, Kz, w, wOld, m;
   PetscReal           gamma, gammaOld = 1, eta, c = 1, cOld = 1, s = 0, sOld = 0;
-  SaddleNorms first;
+  SaddleNorms         first;
 
   PetscFunctionBegin;
   PetscCall(SaddleGetWorkPairs(d, 6, (SaddleVec *[]){&vOld, &z, &Kz, &w, &wOld, &m}));

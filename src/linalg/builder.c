@@ -1,5 +1,6 @@
 /* Builds AIJ matrices straight into their final arrays, and with that extracts a block in one pass over its rows. */
 #include "linalg/linalg.h"
+#include "linalg/memory.h"
 
 PetscErrorCode SaddleBuilderBegin(MPI_Comm comm, PetscInt m, PetscInt n, const PetscInt capacity[2], SaddleBuilder *builder)
 {
@@ -12,8 +13,8 @@ PetscErrorCode SaddleBuilderBegin(MPI_Comm comm, PetscInt m, PetscInt n, const P
   builder->firstColumn -= n;
   for (int s = 0; s < 2; s++) {
     PetscCall(PetscMalloc1(m + 1, &builder->part[s].i));
-    PetscCall(PetscMalloc1(capacity[s] + 1, &builder->part[s].j));
-    PetscCall(PetscMalloc1(capacity[s] + 1, &builder->part[s].a));
+    PetscCall(SaddleMallocLarge(capacity[s] + 1, &builder->part[s].j));
+    PetscCall(SaddleMallocLarge(capacity[s] + 1, &builder->part[s].a));
     builder->part[s].i[0] = 0;
   }
   PetscFunctionReturn(PETSC_SUCCESS);

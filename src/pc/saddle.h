@@ -74,7 +74,7 @@ typedef struct {
   PetscInt      version; /* grows with every set-up of that */
 
   const char *explained; /* the last diagnosis that was printed under a stock KSP */
-  SaddleVec in, out; /* for PCApply() */
+  SaddleVec   in, out;   /* for PCApply() */
 } SaddlePC;
 
 /* ---- saddle.c ---- */

@@ -5,16 +5,24 @@
 PetscErrorCode SaddlePCDescribePlan(const SaddlePC *spc, char text[], size_t size)
 {
   static const char *const schur[SADDLE_SCHUR_KINDS] = {
-      [SADDLE_SCHUR_TWOTERM] = "twoterm", [SADDLE_SCHUR_SUPPLIED] = "the application's approximation", [SADDLE_SCHUR_SELFP] = "B diag(A)^-1 B^T + C",
-      [SADDLE_SCHUR_BY_FIELD] = "a term from each field", [SADDLE_SCHUR_FACTORED] = "a product of two Laplacians", [SADDLE_SCHUR_EXACT] = "a factorization of the whole matrix",
+      [SADDLE_SCHUR_TWOTERM]  = "twoterm",
+      [SADDLE_SCHUR_SUPPLIED] = "the application's approximation",
+      [SADDLE_SCHUR_SELFP]    = "B diag(A)^-1 B^T + C",
+      [SADDLE_SCHUR_BY_FIELD] = "a term from each field",
+      [SADDLE_SCHUR_FACTORED] = "a product of two Laplacians",
+      [SADDLE_SCHUR_EXACT]    = "a factorization of the whole matrix",
   };
   static const char *const strategy[SADDLE_STRATEGIES] = {
-      [SADDLE_STRATEGY_BLOCK] = "a block preconditioner", [SADDLE_STRATEGY_PROJECTION] = "a constraint preconditioner", [SADDLE_STRATEGY_WHOLE] = "a factorization of the whole matrix",
-      [SADDLE_STRATEGY_MONOLITHIC] = "multigrid on the whole matrix", [SADDLE_STRATEGY_GENERAL] = "an incomplete factorization of the whole matrix, with coarse levels", [SADDLE_STRATEGY_CURL] = "multigrid for edge elements and a nodal Laplacian",
+      [SADDLE_STRATEGY_BLOCK]      = "a block preconditioner",
+      [SADDLE_STRATEGY_PROJECTION] = "a constraint preconditioner",
+      [SADDLE_STRATEGY_WHOLE]      = "a factorization of the whole matrix",
+      [SADDLE_STRATEGY_MONOLITHIC] = "multigrid on the whole matrix",
+      [SADDLE_STRATEGY_GENERAL]    = "an incomplete factorization of the whole matrix, with coarse levels",
+      [SADDLE_STRATEGY_CURL]       = "multigrid for edge elements and a nodal Laplacian",
   };
-  const SaddlePlan        *plan       = &spc->task.plan;
-  const char              *method     = spc->use.method != SADDLE_METHOD_ANY ? "" : plan->method == SADDLE_METHOD_GMRES ? "GMRES with " : "Bi-CGSTAB with ";
-  const PetscBool          blocks     = (PetscBool)(plan->strategy == SADDLE_STRATEGY_BLOCK && spc->sys.traits.constraints > 0);
+  const SaddlePlan *plan   = &spc->task.plan;
+  const char       *method = spc->use.method != SADDLE_METHOD_ANY ? "" : plan->method == SADDLE_METHOD_GMRES ? "GMRES with " : "Bi-CGSTAB with ";
+  const PetscBool   blocks = (PetscBool)(plan->strategy == SADDLE_STRATEGY_BLOCK && spc->sys.traits.constraints > 0);
 
   PetscFunctionBegin;
   text[0] = '\0';

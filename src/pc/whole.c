@@ -11,6 +11,8 @@ typedef struct {
 
 static PetscErrorCode ScaleMatrix(PC_Whole *whole, const SaddleSystem *sys, Mat matrix)
 {
+  PetscScalar *d;
+
   PetscFunctionBegin;
   PetscCall(VecCopy(whole->G ? whole->diagonal : sys->D, whole->scale.u));
   PetscCall(VecReciprocal(whole->scale.u));
@@ -18,6 +20,13 @@ static PetscErrorCode ScaleMatrix(PC_Whole *whole, const SaddleSystem *sys, Mat 
   PetscCall(VecReciprocal(whole->scale.p));
   PetscCall(VecSqrtAbs(whole->scale.all));
   PetscCall(MatDiagonalScale(matrix, whole->scale.all, whole->scale.all));
+  /* A diagonal that is 1 to the last digit lets a matrix whose fixed rows alone have changed keep its factors. */
+  PetscCall(MatGetDiagonal(matrix, whole->b.all));
+  PetscCall(VecGetArray(whole->b.all, &d));
+  for (PetscInt i = 0; i < sys->n; i++)
+    if (PetscAbsScalar(d[i] - 1) < SADDLE_DEEPEST) d[i] = 1;
+  PetscCall(VecRestoreArray(whole->b.all, &d));
+  PetscCall(MatDiagonalSet(matrix, whole->b.all, INSERT_VALUES));
   PetscCall(VecZeroEntries(whole->b.u));
   PetscCall(VecSet(whole->b.p, -whole->regularization));
   if (whole->regularization > 0) PetscCall(MatDiagonalSet(matrix, whole->b.all, ADD_VALUES));

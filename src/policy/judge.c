@@ -124,8 +124,10 @@ static SaddleVerdict JudgeAtFloor(const SaddlePassReport *pass, const SaddleReco
 
   if (solved && (beyond || r->fruitless || r->best.euclidean <= r->target.euclidean)) return (SaddleVerdict){.outcome = SADDLE_OUTCOME_AT_FLOOR};
   if (r->fruitless < (pass->end == SADDLE_PASS_DONE ? 2 : 1)) return (SaddleVerdict){0};
-  return (SaddleVerdict){
-      .suspect = true, .trouble = pass->repaired || r->floor.weighted > SADDLE_SWOLLEN * pass->reference ? SADDLE_TROUBLE_STUCK : SADDLE_TROUBLE_NONE, .outcome = SADDLE_OUTCOME_UNATTAINABLE, .startsOver = true};
+  return (SaddleVerdict){.suspect    = true,
+                         .trouble    = pass->repaired || r->floor.weighted > SADDLE_SWOLLEN * pass->reference ? SADDLE_TROUBLE_STUCK : SADDLE_TROUBLE_NONE,
+                         .outcome    = SADDLE_OUTCOME_UNATTAINABLE,
+                         .startsOver = true};
 }
 
 SaddleVerdict SaddleJudgePass(const SaddlePassReport *pass, SaddleRecord *r)

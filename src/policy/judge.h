@@ -57,7 +57,7 @@ typedef struct {
 typedef struct {
   SaddlePassEnd end;
   SaddleNorms   start;
-  double reference; /* the weighted norm of b */
+  double        reference; /* the weighted norm of b */
   int           its, window, patience;
   bool          innerFailed, atLimit;
   bool          learnt;   /* earlier solves have changed the preconditioner */

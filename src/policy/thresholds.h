@@ -1,5 +1,5 @@
 /*
-  Every threshold of the plugin, each with the evidence for its value. Work is counted in products with K, and a system named here is
+  The thresholds of the plugin, each with the reason for its value; multigrid.c and hierarchy.c hold the tables of the two multigrids. Work is counted in products with K, and a system named here is
   that of examples/problems.h or its like on simplices.
 */
 #ifndef SADDLE_THRESHOLDS_H
@@ -47,7 +47,7 @@
 /* A mass matrix is in the right units where diag(B D^-1 B^H + C) is this share of its diagonal; Stokes elements have 0.1 to 0.5 */
 #define SADDLE_LEAST_MASS_SHARE 0.03
 #define SADDLE_MOST_MASS_SHARE  1.0
-/* That share for a field beside a mass-like one, which is not supplied; Biot's steps vary by a fifth from 0.15 to 0.6 */
+/* That share for a field beside a mass-like one, which is not supplied; biot-14 takes 44 steps at 0.15, 47 at 0.3 and 51 at 0.6 */
 #define SADDLE_FIELD_MASS_WEIGHT 0.3
 /* A row is dense if it is this many times the mean and has this share of all columns, or if its length squared is 400 for each column */
 #define SADDLE_DENSE_LENGTHS 4
@@ -55,9 +55,9 @@
 #define SADDLE_DENSE_ROOTS   20
 /* Where a probe happens to cancel in a row, its square is taken to be at least this share of its field's mean */
 #define SADDLE_CANCELLING_PROBE (1.0 / 64)
-/* Equations that are not transposes of each other are left unscaled within this factor; SUPG's directions differ by 1.2 */
+/* Equations that are not transposes of each other are left unscaled within this factor, so that a system in sound units stays as it is */
 #define SADDLE_SAME_UNITS 4
-/* A is augmented if taking B^H W B out leaves no more than this share of its trace; a Raviart-Thomas mass matrix keeps over 0.7 */
+/* A is augmented if taking B^H W B out leaves no more than this share of its trace */
 #define SADDLE_AUGMENTED_REST 0.3
 /* Each floating set of constraints costs an entry in a reduction; beyond this many, a shift deals with them */
 #define SADDLE_MOST_FLOATING 4096
@@ -70,14 +70,14 @@
 #define SADDLE_SMALL_ROWS 4000
 /* Unless it is that of a Laplacian that fills in to this many flops, as in three dimensions */
 #define SADDLE_FILLING_FLOPS 1e8
-/* For one block it beats multigrid at this many estimated flops for each entry: channel-32 has 90, cavity2d-160 has 1,000 */
+/* For one block it beats multigrid up to this many estimated flops for each entry; on the A of channel-32, just above it, the two are level */
 #define SADDLE_CHEAP_FLOPS 100
 /* Exact solves save a Golub-Kahan method that factor, and as much again without symmetry, which takes several times the steps */
 #define SADDLE_EXACTNESS_BONUS 4
-/* It beats a multigrid that has proved slow at this many; beam-10 has 2,500, and takes 350 products with multigrid and 700 without */
+/* It beats a multigrid that has proved slow at this many; beam-10 has 2,500, and takes 330 products with multigrid and several times that with factors */
 #define SADDLE_RESCUE_FLOPS 1000
 /* MUMPS costs this many products for each row over entry of K, and one for every so many estimated flops an entry. In all, channel-32
-   takes 580, oseen-128 900, newton-128 600 and darcy-256 2,200 */
+   takes 580, oseen-128 1,200, newton-128 850 and darcy-256 2,200 */
 #define SADDLE_ANALYSIS_PRODUCTS 10000
 #define SADDLE_FLOPS_PER_PRODUCT 6
 /* A solve with the factors costs this many products for each of their entries over K's */
@@ -93,10 +93,10 @@
 
 /* ---- What an iteration costs ---- */
 
-/* A solve costs this many products after its set-up, and the set-up this many: 80 to 120 and 50 to 70 on the Stokes and Darcy systems */
+/* A solve costs about this many products after its set-up, and the set-up this many beyond what any plan needs, on the Stokes and Darcy systems */
 #define SADDLE_SOLVE_PRODUCTS 100
 #define SADDLE_SETUP_PRODUCTS 50
-/* The solve grows by this multiple of the convection: oseen-128 has 0.12 and takes 130, oseen3d-16 0.8 and 450, newton-128 2.4 and over 2,000 */
+/* The solve grows by this multiple of the convection: oseen-128 has 0.12 and takes 30 steps, oseen3d-16 0.8 and 68, newton-128 2.4 and hundreds */
 #define SADDLE_CONVECTION_COST 4
 /* With a diagonal G the steps grow as the cells across the domain. Exact projections are kept up to this many cells times K's entries */
 #define SADDLE_EXACT_PROJECTION_WORK 3e7
@@ -126,7 +126,8 @@
 
 /* ---- Progress ---- */
 
-/* The residual that is independent of units must gain this share of the tolerance's digits, so that it costs a tenth more steps at most */
+/* The residual that is independent of units must gain this share of the tolerance's digits. That costs no step on channel-32 or sinker-128,
+   and a quarter more where Dirichlet values fill b, as on the cavities */
 #define SADDLE_FIELD_DIGITS 0.9
 /* Where rounding forbids that, this share */
 #define SADDLE_LEAST_FIELD_DIGITS 0.5
@@ -144,7 +145,7 @@
 #define SADDLE_DRIFT_DEPTH 1e-6
 /* GMRES restarts once its residual's direction, a unit vector in exact arithmetic, has grown to this length */
 #define SADDLE_LOST_ORTHOGONALITY 1.2
-/* Steps without a gain of ten after which a plan is too slow: twice the most that it takes on the systems that it suits */
+/* Steps without a gain of ten after which a plan is too slow: several times what it takes on the systems that it suits */
 #define SADDLE_PATIENCE_DIRECT    8
 #define SADDLE_PATIENCE_GKBCRAIG  50
 #define SADDLE_PATIENCE_NSCRAIG   80
@@ -175,7 +176,7 @@
 
 /* ---- twoterm ---- */
 
-/* The weight of its first term: from 0.1 to 0.3 the steps on the Stokes systems differ by less than a tenth */
+/* The weight of its first term: the middle of the shares that Stokes elements have */
 #define SADDLE_TWOTERM_WEIGHT 0.2
 /* That of its convective part is below 1, because a strong wind on a coarse mesh does better so */
 #define SADDLE_CONVECTION_WEIGHT 0.6

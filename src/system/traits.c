@@ -105,7 +105,8 @@ PetscErrorCode SaddleFindTraits(SaddleSystem *sys, const SaddleAnalysis *analysi
   traits->augmented   = sys->structure.augmented != NULL;
   traits->gradients   = sys->structure.gradients != NULL;
   traits->fourthOrder = sys->structure.fourthOrder.pairing != NULL;
-  PetscCall(PetscInfo(sys->K, "Traits: %g entries; A has mass ratio %g and convection %g; factoring K takes about %g flops and %g entries, and A %g flops\n", traits->entries,
-                      traits->primal.massRatio, traits->primal.convection, traits->fill.flops, traits->fill.entries, traits->primal.fill.flops));
+  PetscCall(PetscInfo(sys->K, "Traits: %g entries; A has mass ratio %g and convection %g; factoring K takes about %g flops and %g entries, and A %g flops\n",
+                      traits->entries, traits->primal.massRatio, traits->primal.convection, traits->fill.flops, traits->fill.entries,
+                      traits->primal.fill.flops));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

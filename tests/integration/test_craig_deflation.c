@@ -126,8 +126,8 @@ static PetscErrorCode CheckHarvest(const char kind[], PetscInt n, const char met
   PetscCall(RunClose(&run));
   PetscCall(RunOpen(&problem, &run, "-ksp_type %s %s", method, options));
   PetscCall(SolveSeveral(&run, SOLVES, &recycled));
-  PetscCall(RunCheck(&run, 10 * recycled.steps <= (strcmp(method, KSPGKBCRAIG) ? 7 : 9) * plain.steps, "the later solves on %s take %d steps, and %d without reuse", kind, (int)recycled.steps,
-                     (int)plain.steps));
+  PetscCall(RunCheck(&run, 10 * recycled.steps <= (strcmp(method, KSPGKBCRAIG) ? 7 : 9) * plain.steps,
+                     "the later solves on %s take %d steps, and %d without reuse", kind, (int)recycled.steps, (int)plain.steps));
   /* The steps must be saved, not moved into the preconditioner. */
   PetscCall(RunCheck(&run, recycled.inner < plain.inner, "the later solves on %s take %d inner steps, and %d without reuse", kind, (int)recycled.inner,
                      (int)plain.inner));

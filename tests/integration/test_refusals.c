@@ -195,7 +195,8 @@ static const Case cases[] = {
     {"unattainable tolerance with multigrid", BREAKDOWN("large,multigrid,unattainable", "unattainable")},
     {"iteration limit", Diverges, .form = "two_iterations", .methods = ON_SADDLE | ON_PROJECTION, .reason = KSP_DIVERGED_ITS},
     {"iteration limit with a guess", Diverges, .form = "large,guess,two_iterations", .methods = ON_SADDLE | ON_PROJECTION, .reason = KSP_DIVERGED_ITS},
-{"iteration limit of a chosen plan", Diverges, .form = "two_iterations", .options = "-pc_saddle_plan blocks", .methods = AUTOMATIC, .reason = KSP_DIVERGED_ITS},
+    {"iteration limit of a chosen plan", Diverges, .form = "two_iterations", .options = "-pc_saddle_plan blocks", .methods = AUTOMATIC,
+     .reason = KSP_DIVERGED_ITS},
 
     {"NaN in A", NAN_OR_INF("nan_in_a")},
     {"NaN in A with a guess", NAN_OR_INF("guess,nest,nan_in_a")},

@@ -99,9 +99,7 @@ static PetscErrorCode CheckOutcome(const Run *run, bool own, bool untouched)
   if (!own) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecNorm(run->x, NORM_1, &xnorm));
   PetscCall(RunCheck(run, !PetscIsInfOrNanReal(xnorm), "x is not finite after %s", reason));
-  PetscCall(RunCheck(run,
-                     run->residual <= 1.001 * run->initial || run->reason > 0 || PetscIsInfOrNanReal(run->initial) ||
-                         (run->form->facts & NOT_FINITE),
+  PetscCall(RunCheck(run, run->residual <= 1.001 * run->initial || run->reason > 0 || PetscIsInfOrNanReal(run->initial) || (run->form->facts & NOT_FINITE),
                      "%s leaves a residual of %g, where the guess had %g", reason, (double)run->residual, (double)run->initial));
   PetscCall(RunCheck(run, run->reason > 0 || run->its < (FormForbidsNeededFactor(run->form) ? 10000 : PATIENCE), "%s took %" PetscInt_FMT " iterations", reason,
                      run->its));

@@ -243,7 +243,8 @@ static PetscErrorCode IsTwoTerm(const SaddleInner *inner, PetscBool *twoterm)
 
 PetscErrorCode SaddleSchurSetUp(SaddleSchur *schur, const SaddleTask *task, SaddlePrimal *primal, PetscInt i)
 {
-  static const PCType types[SADDLE_SCHUR_KINDS] = {[SADDLE_SCHUR_TWOTERM] = PCTWOTERM, [SADDLE_SCHUR_FACTORED] = PCSADDLEFOURTH, [SADDLE_SCHUR_EXACT] = PCSADDLEEXACT};
+  static const PCType types[SADDLE_SCHUR_KINDS] = {
+      [SADDLE_SCHUR_TWOTERM] = PCTWOTERM, [SADDLE_SCHUR_FACTORED] = PCSADDLEFOURTH, [SADDLE_SCHUR_EXACT] = PCSADDLEEXACT};
   const SaddleSystem *sys     = task->sys;
   const SaddlePart   *part    = i < 0 ? NULL : &sys->block[SADDLE_CONSTRAINT].parts[i];
   SaddleInner        *inner   = part ? task->solvers->parts[SADDLE_CONSTRAINT][i] : &task->solvers->block[SADDLE_CONSTRAINT];
