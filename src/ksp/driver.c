@@ -180,6 +180,7 @@ static PetscErrorCode Judge(SaddleDriver *d)
                       record->floor.weighted));
   if (verdict.suspect && d->solve.suspected != d->spc->version && !d->splitter) {
     d->solve.suspected = d->spc->version;
+    PetscCall(ReturnToBest(d));
     PetscCall(SaddleLookForNullVector(d));
     if (ksp->reason) PetscFunctionReturn(PETSC_SUCCESS);
   }

@@ -10,6 +10,7 @@
 #include "pc/copies.h"
 #include "pc/factor.h"
 #include "pc/inner.h"
+#include "pc/monolithic.h"
 #include "pc/multigrid/multigrid.h"
 
 PetscReal SaddleInnerShift(const SaddleInner *inner)
@@ -116,6 +117,15 @@ static PetscErrorCode ConfigureMultigrid(const SaddleInner *inner)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PETSc's own ILU has an absolute tolerance for its pivots, and so fails in small units. */
+static PetscErrorCode ConfigureIncomplete(PC pc)
+{
+  PetscFunctionBegin;
+  PetscCall(PCSetType(pc, PCSADDLEMONOLITHIC));
+  PetscCall(SaddleMonolithicSet(pc, &saddleBlockIncomplete, 0, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Stands in for the vector of ones where that is a null vector. */
 static PetscErrorCode SetRamp(Vec v)
 {
@@ -180,7 +190,7 @@ static PetscErrorCode BuildAndTry(SaddleInner *inner, SaddleTrial *trial)
     if (!inner->user.read) PetscCall(PCSetFromOptions(pc));
   } else {
     if (inner->plan.kind == SADDLE_SOLVER_FACTOR) PetscCall(ConfigureFactor(inner, &target));
-    else PetscCall(inner->plan.kind == SADDLE_SOLVER_INCOMPLETE ? PCSetType(pc, PCBJACOBI) : ConfigureMultigrid(inner));
+    else PetscCall(inner->plan.kind == SADDLE_SOLVER_INCOMPLETE ? ConfigureIncomplete(pc) : ConfigureMultigrid(inner));
     if (strcmp(inner->user.ownPC, ((PetscObject)pc)->type_name) != 0) PetscCall(SaddlePCReadTypeOptions(pc));
     PetscCall(PetscStrncpy(inner->user.ownPC, ((PetscObject)pc)->type_name, sizeof(inner->user.ownPC)));
   }

@@ -196,7 +196,7 @@ PetscErrorCode SaddleInnerSetUpAs(SaddleInner *inner, PCType type, const SaddleI
     PetscCall(PetscStrncpy(inner->user.ownPC, type, sizeof(inner->user.ownPC)));
   }
   PetscCall(SaddleInnerSetOperators(inner));
-  PetscCall(SaddlePCOutdate(pc));
+  if (!pc->reusepreconditioner || pc->failedreason) PetscCall(SaddlePCOutdate(pc));
   PetscCall(SaddleSetUpWithRetry(pc, &reason, &retried));
   inner->plan  = (SaddleBlockPlan){.reason = "the plan's"};
   inner->sign  = 1;

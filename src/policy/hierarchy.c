@@ -19,3 +19,6 @@ const SaddleHierarchyParameters saddleGeneralHierarchy = {
     .weight   = 1,
     .revisit  = 100,
     .smoother = {.fill = 1, .overlap = 1, .growth = 4, .drop = 0.001, .compensation = 0.05, .negativeLast = true}};
+
+/* For one block on which multigrid has diverged */
+const SaddleHierarchyParameters saddleBlockIncomplete = {.levels = 1, .smoother = {.compensation = 0.05}};

@@ -22,6 +22,6 @@ typedef struct {
   SaddleILUParameters smoother;
 } SaddleHierarchyParameters;
 
-extern const SaddleHierarchyParameters saddleFlowHierarchy, saddleCurlHierarchy, saddleGeneralHierarchy;
+extern const SaddleHierarchyParameters saddleFlowHierarchy, saddleCurlHierarchy, saddleGeneralHierarchy, saddleBlockIncomplete;
 
 #endif

@@ -83,7 +83,7 @@ static bool FactoringIsCheapest(Case c)
   const double        solve   = SADDLE_SOLVE_PRODUCTS * (1 + (IsMassLike(t->primal.massRatio) ? 0 : SADDLE_CONVECTION_COST * t->primal.convection));
   const double        iterate = SADDLE_SETUP_PRODUCTS + solves * solve;
 
-  return t->rows <= SADDLE_SMALL_ROWS || FactorProducts(t) + solves * SADDLE_FACTOR_SOLVE_PRODUCTS * t->fill.entries / t->entries < iterate;
+  return t->rows <= SADDLE_TINY_ROWS || FactorProducts(t) + solves * SADDLE_FACTOR_SOLVE_PRODUCTS * t->fill.entries / t->entries < iterate;
 }
 
 /* ---- The rows' conditions ---- */
@@ -130,8 +130,8 @@ static bool HasMixedFields(Case c)
 
 static bool IsPorous(Case c)
 {
-  return AllowsOwnSchur(c) && c.request->method == SADDLE_METHOD_ANY && IsMassLike(c.traits->primal.massRatio) && !c.traits->denseColumns &&
-         c.traits->supplied != SADDLE_SUPPLIED_SCHUR;
+  return AllowsOwnSchur(c) && c.request->method == SADDLE_METHOD_ANY && IsMassLike(c.traits->primal.massRatio) &&
+         (c.traits->rows > SADDLE_SMALL_ROWS || c.request->pinned) && !c.traits->denseColumns && c.traits->supplied != SADDLE_SUPPLIED_SCHUR;
 }
 
 static bool IsAnyBlocks(Case c)

@@ -66,7 +66,9 @@
 
 /* ---- What a factorization costs ---- */
 
-/* Below this many rows nothing beats it */
+/* Up to this many rows K is factored in any case. Above, MUMPS takes 2 to 5 times as long as iterating on the public test matrices */
+#define SADDLE_TINY_ROWS 400
+/* Up to this many, nothing beats factoring one block */
 #define SADDLE_SMALL_ROWS 4000
 /* Unless it is that of a Laplacian that fills in to this many flops, as in three dimensions */
 #define SADDLE_FILLING_FLOPS 1e8

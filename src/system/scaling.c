@@ -166,10 +166,11 @@ static PetscErrorCode RelateMultipliers(SaddleSystem *sys, const SaddleAnalysis 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* In some units the constraints' rows hardly show a multiplier, so its own row is always checked. */
+/* In some units a multiplier hides all else in the constraints' rows, and in others it does not show. So it is taken by itself first. */
 static PetscErrorCode RelateRows(SaddleSystem *sys, const SaddleAnalysis *analysis)
 {
-  PetscInt *stiff, multipliers = 0;
+  const SaddleBlock *primal = &sys->block[SADDLE_PRIMAL];
+  PetscInt          *stiff, multipliers = 0;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(sys->n, &stiff));
@@ -178,9 +179,13 @@ static PetscErrorCode RelateRows(SaddleSystem *sys, const SaddleAnalysis *analys
     multipliers |= stiff[i] != analysis->role[i] && !sys->special.flags[i];
   }
   SaddleAllreduce(&multipliers, 1, MPIU_INT, MPI_MAX, sys->comm);
-  PetscCall(RelateConstraints(sys, analysis->entries, analysis->role));
-  if (multipliers && !sys->traits.related) PetscCall(RelateConstraints(sys, analysis->entries, stiff));
+  PetscCall(RelateConstraints(sys, analysis->entries, stiff));
   if (multipliers && sys->traits.related) PetscCall(RelateMultipliers(sys, analysis));
+  if (multipliers && !sys->traits.related) {
+    for (PetscInt r = 0; r < primal->n; r++)
+      if (sys->diagonal[primal->rows[r]] == 0) primal->scale[r] = 1;
+    PetscCall(RelateConstraints(sys, analysis->entries, analysis->role));
+  }
   PetscCall(PetscFree(stiff));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -50,7 +50,7 @@ static PetscErrorCode SetCouplings(Mat full, PetscInt seed, PetscReal share, Pro
       PetscCall(ISLocate(velocities, columns[k], &j));
       if (j < 0 || i % 3 == j % 3) continue;
       PetscCall(
-          MatSetValue(problem->K, row, columns[k], ProblemRandom(seed + 10 * (i / 3 + 1000 * (j / 3))) < share ? (values[k] + 1e-3) / 10 : 0, INSERT_VALUES));
+          MatSetValue(problem->K, row, columns[k], ProblemRandom(seed + 10 * (i / 3 + 1000 * (j / 3))) < share ? (values[k] + 1e-6) / 10 : 0, INSERT_VALUES));
     }
     PetscCall(MatRestoreRow(full, row, &count, &columns, &values));
   }
