@@ -219,10 +219,10 @@ PetscErrorCode SaddleInnerFollow(SaddleInner *inner, Mat op, PetscBool symmetric
 /* PETSc's default test, with an end to a method that gets nowhere. */
 static PetscErrorCode TestAndWatch(KSP ksp, PetscInt its, PetscReal norm, KSPConvergedReason *reason, void *context)
 {
-  SaddleInner     *inner = SaddleQueryPointer((PetscObject)ksp, OWNER);
-  SaddleWatch     *watch = &inner->watch;
-  const SaddlePace pace  = {
-       .window = SADDLE_INNER_STEPS + (int)(SADDLE_INNER_STEPS_PER_CELL * inner->problem.traits.fill.width), .blowUp = INFINITY, .mayBeSlow = true};
+  SaddleInner     *inner  = SaddleQueryPointer((PetscObject)ksp, OWNER);
+  SaddleWatch     *watch  = &inner->watch;
+  const int        window = SADDLE_INNER_STEPS + (int)(SADDLE_INNER_STEPS_PER_CELL * inner->problem.traits.fill.width);
+  const SaddlePace pace   = {.window = window, .patience = window, .blowUp = INFINITY};
 
   PetscFunctionBegin;
   PetscCall(KSPConvergedDefault(ksp, its, norm, reason, context));

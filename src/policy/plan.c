@@ -75,11 +75,10 @@ static bool MayFactorWhole(Case c)
   return t->assembledB && !t->guessedAp && c.request->choice != SADDLE_CHOICE_MULTIGRID && !c.request->usersSchur && SaddleFactorFits(&t->fill, &t->machine);
 }
 
-/* As many right-hand sides are expected as there have been, unless more are known of. That never costs twice the best choice. */
 static bool FactoringIsCheapest(Case c)
 {
   const SaddleTraits *t       = c.traits;
-  const double        solves  = fmax(1, fmax(c.history->announced, c.history->solves));
+  const double        solves  = fmax(1, c.history->announced ? c.history->announced : SADDLE_SOLVES_TO_COME * c.history->solves);
   const double        solve   = SADDLE_SOLVE_PRODUCTS * (1 + (IsMassLike(t->primal.massRatio) ? 0 : SADDLE_CONVECTION_COST * t->primal.convection));
   const double        iterate = SADDLE_SETUP_PRODUCTS + solves * solve;
 

@@ -82,8 +82,10 @@
    takes 580, oseen-128 1,200, newton-128 850 and darcy-256 2,200 */
 #define SADDLE_ANALYSIS_PRODUCTS 10000
 #define SADDLE_FLOPS_PER_PRODUCT 6
-/* A solve with the factors costs this many products for each of their entries over K's */
-#define SADDLE_FACTOR_SOLVE_PRODUCTS 1.5
+/* A solve with the factors costs this many products for each of their entries over K's: 9 on channel-32, 4 on oseen-128 */
+#define SADDLE_FACTOR_SOLVE_PRODUCTS 5
+/* For each right-hand side on a matrix so far, this many more are expected. A guess: it factors channel-32 for the third, which spares an adjoint */
+#define SADDLE_SOLVES_TO_COME 5
 /* A failed iteration gives way to a factorization of up to this many products before the general rung is tried */
 #define SADDLE_MODERATE_PRODUCTS 3000
 /* None is started beyond this many estimated flops for each rank, which is about a quarter of an hour */
@@ -121,7 +123,7 @@
 #define SADDLE_KEPT_PACE  0.8
 /* An inner Krylov method that needs more steps than this with a default preconditioner is better replaced */
 #define SADDLE_INNER_STEPS 200
-/* With the user's it has stalled after that many without progress, and this many more for each cell across the domain */
+/* With the user's it has stalled after that many without progress and this many more for each cell across the domain, or twice that without a gain of ten */
 #define SADDLE_INNER_STEPS_PER_CELL 4
 /* A^-1 1 only sets weights, so two digits are enough */
 #define SADDLE_RESPONSE_TOLERANCE 1e-2
