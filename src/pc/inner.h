@@ -60,7 +60,7 @@ PetscErrorCode SaddleInnerInit(SaddleInner *inner, PC parent, KSP ksp, const cha
 /* Notes what the options and the application have set since the last call, and sets *changed if that calls for a new set-up */
 PetscErrorCode SaddleInnerNoticeUser(SaddleInner *inner, PetscBool *changed);
 /* Does no more than has become necessary */
-PetscErrorCode SaddleInnerSetUp(SaddleInner *inner, const SaddleInnerProblem *problem);
+PetscErrorCode SaddleInnerSetUp(SaddleInner *inner, const SaddleInnerProblem *given);
 /* With a PC of this type as the default, which takes its input from problem->matrix, of any type */
 PetscErrorCode SaddleInnerSetUpAs(SaddleInner *inner, PCType type, const SaddleInnerProblem *problem);
 /* Solves for another operator with the preconditioner as it is */

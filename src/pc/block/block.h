@@ -10,6 +10,7 @@
 typedef struct {
   SaddleInner *inner; /* borrowed */
   IS           is;    /* NULL for all of the block */
+  Vec          in, out;
 } SaddlePiece;
 
 typedef struct {
@@ -34,6 +35,8 @@ typedef struct {
 /* ---- primal.c ---- */
 
 PetscErrorCode SaddlePrimalSetUp(SaddlePrimal *primal, const SaddleTask *task);
+/* Releases what the piece had; with NULL for both, that is all */
+PetscErrorCode SaddlePieceSet(SaddlePiece *piece, SaddleInner *inner, IS is);
 PetscErrorCode SaddlePieceSolve(const SaddlePiece *piece, PetscBool transpose, Vec b, Vec x);
 PetscErrorCode SaddlePrimalSolve(SaddlePrimal *primal, PetscBool transpose, Vec b, Vec x);
 /* The diagonal of the matrices that are really solved with, shifts included, or roughly their inverses applied to the vector of ones */
@@ -42,8 +45,8 @@ PetscErrorCode SaddlePrimalReset(SaddlePrimal *primal);
 
 /* ---- complement.c ---- */
 
-/* `part` is -1 for the whole constraint block */
-PetscErrorCode SaddleSchurSetUp(SaddleSchur *schur, const SaddleTask *task, SaddlePrimal *primal, PetscInt part);
+/* For part i of the constraint block, or with -1 for all of it */
+PetscErrorCode SaddleSchurSetUp(SaddleSchur *schur, const SaddleTask *task, SaddlePrimal *primal, PetscInt i);
 PetscErrorCode SaddleSchurReset(SaddleSchur *schur);
 
 /* ---- block.c ---- */

@@ -254,10 +254,8 @@ PetscErrorCode SaddleSchurSetUp(SaddleSchur *schur, const SaddleTask *task, Sadd
   SaddleInnerProblem  problem = {.symmetricOp = (PetscBool)SaddleIsSymmetric(&sys->traits), .nullSpace = part ? NULL : sys};
 
   PetscFunctionBegin;
-  PetscCall(ISDestroy(&schur->piece.is));
-  schur->piece  = (SaddlePiece){inner, part ? part->is : NULL};
+  PetscCall(SaddlePieceSet(&schur->piece, inner, part ? part->is : NULL));
   schur->primal = primal;
-  PetscCall(PetscObjectReference((PetscObject)schur->piece.is));
   if (users) PetscCall(IsTwoTerm(inner, &twoterm));
   PetscCall(CollectBlocks(schur, task, part, twoterm));
   if (task->plan.schur == SADDLE_SCHUR_EXACT) PetscCall(AddShifts(schur));
@@ -282,7 +280,7 @@ PetscErrorCode SaddleSchurSetUp(SaddleSchur *schur, const SaddleTask *task, Sadd
 PetscErrorCode SaddleSchurReset(SaddleSchur *schur)
 {
   PetscFunctionBegin;
-  PetscCall(ISDestroy(&schur->piece.is));
+  PetscCall(SaddlePieceSet(&schur->piece, NULL, NULL));
   PetscCall(SaddleSchurBlocksDestroy(&schur->blocks));
   PetscCall(MatDestroy(&schur->S));
   PetscCall(MatDestroy(&schur->matrix));

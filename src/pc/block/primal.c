@@ -61,21 +61,36 @@ static PetscErrorCode CreateTypicalDiagonal(const SaddleSystem *sys, Vec *typica
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SaddlePieceSet(SaddlePiece *piece, SaddleInner *inner, IS is)
+{
+  PetscInt n;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectReference((PetscObject)is));
+  PetscCall(ISDestroy(&piece->is));
+  PetscCall(VecDestroy(&piece->in));
+  PetscCall(VecDestroy(&piece->out));
+  *piece = (SaddlePiece){.inner = inner, .is = is};
+  if (!is) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ISGetLocalSize(is, &n));
+  PetscCall(VecCreate(SaddleComm(is), &piece->in));
+  PetscCall(VecSetSizes(piece->in, n, PETSC_DETERMINE));
+  PetscCall(VecSetType(piece->in, VECSTANDARD));
+  PetscCall(VecDuplicate(piece->in, &piece->out));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SetUpPart(const SaddleTask *task, PetscInt i, SaddleInnerProblem problem, SaddlePiece *piece)
 {
   const SaddleBlock *block = &task->sys->block[SADDLE_PRIMAL];
-  Vec                scale, view;
+  Vec                scale;
   Mat                own = NULL;
 
   PetscFunctionBegin;
-  piece->inner = task->solvers->parts[SADDLE_PRIMAL][i];
-  piece->is    = block->parts[i].is;
-  PetscCall(PetscObjectReference((PetscObject)piece->is));
+  PetscCall(SaddlePieceSet(piece, task->solvers->parts[SADDLE_PRIMAL][i], block->parts[i].is));
   PetscCall(problem.matrix == task->sys->Ap ? SaddleMatKeep(&own, block->parts[i].own) : SaddleExtractLabelled(problem.matrix, block->part, i, &own));
   PetscCall(MatCreateVecs(own, NULL, &scale));
-  PetscCall(VecGetSubVector(problem.scale, piece->is, &view));
-  PetscCall(VecCopy(view, scale));
-  PetscCall(VecRestoreSubVector(problem.scale, piece->is, &view));
+  PetscCall(VecISCopy(problem.scale, piece->is, SCATTER_REVERSE, scale));
   PetscCall(SaddleInnerSetUp(piece->inner, &(SaddleInnerProblem){.matrix = own, .scale = scale, .need = problem.need}));
   PetscCall(VecDestroy(&scale));
   PetscCall(MatDestroy(&own));
@@ -101,7 +116,7 @@ static PetscErrorCode FindCoupling(SaddlePrimal *primal)
 static PetscErrorCode ResetPieces(SaddlePrimal *primal)
 {
   PetscFunctionBegin;
-  while (primal->n) PetscCall(ISDestroy(&primal->pieces[--primal->n].is));
+  while (primal->n) PetscCall(SaddlePieceSet(&primal->pieces[--primal->n], NULL, NULL));
   PetscCall(PetscFree(primal->pieces));
   primal->coupling = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -154,17 +169,14 @@ PetscErrorCode SaddlePrimalSetUp(SaddlePrimal *primal, const SaddleTask *task)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* VecGetSubVector() would build a scatter in every call. */
 PetscErrorCode SaddlePieceSolve(const SaddlePiece *piece, PetscBool transpose, Vec b, Vec x)
 {
-  Vec in, out;
-
   PetscFunctionBegin;
   if (!piece->is) PetscFunctionReturn(SaddleInnerSolve(piece->inner, transpose, 0, b, x));
-  PetscCall(VecGetSubVector(b, piece->is, &in));
-  PetscCall(VecGetSubVector(x, piece->is, &out));
-  PetscCall(SaddleInnerSolve(piece->inner, transpose, 0, in, out));
-  PetscCall(VecRestoreSubVector(x, piece->is, &out));
-  PetscCall(VecRestoreSubVector(b, piece->is, &in));
+  PetscCall(VecISCopy(b, piece->is, SCATTER_REVERSE, piece->in));
+  PetscCall(SaddleInnerSolve(piece->inner, transpose, 0, piece->in, piece->out));
+  PetscCall(VecISCopy(x, piece->is, SCATTER_FORWARD, piece->out));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
