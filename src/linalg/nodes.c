@@ -57,83 +57,6 @@ static PetscErrorCode AllocateNodal(SaddleNodes *nodes, const char name[], Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleNodesGather(const SaddleNodes *nodes, Vec b, PetscScalar nodal[])
-{
-  const PetscInt    *slot = nodes->slot;
-  const PetscScalar *in;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(b, &in));
-  if (nodes->sf) PetscCall(PetscSFReduceBegin(nodes->sf, MPIU_SCALAR, in, nodal, MPI_REPLACE));
-  for (PetscInt i = 0, n = nodes->nrows; i < n; i++)
-    if (slot[i] >= 0) nodal[slot[i]] = in[i];
-  if (nodes->sf) PetscCall(PetscSFReduceEnd(nodes->sf, MPIU_SCALAR, in, nodal, MPI_REPLACE));
-  PetscCall(VecRestoreArrayRead(b, &in));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SaddleNodesScatter(const SaddleNodes *nodes, const PetscScalar nodal[], PetscBool divide, Vec b, Vec x)
-{
-  const PetscInt    *slot = nodes->slot;
-  const PetscScalar *in;
-  PetscScalar       *out;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(b, &in));
-  PetscCall(VecGetArrayWrite(x, &out));
-  if (nodes->sf) PetscCall(PetscSFBcastBegin(nodes->sf, MPIU_SCALAR, nodal, out, MPI_REPLACE));
-  for (PetscInt i = 0, n = nodes->nrows; i < n; i++)
-    if (slot[i] >= 0) out[i] = nodal[slot[i]];
-  for (PetscInt s = 0; s < nodes->nsingle; s++) {
-    const PetscInt i = nodes->single[s];
-
-    out[i] = !divide ? in[i] * nodes->diagonal[s] : nodes->diagonal[s] != 0 ? in[i] / nodes->diagonal[s] : in[i];
-  }
-  if (nodes->sf) PetscCall(PetscSFBcastEnd(nodes->sf, MPIU_SCALAR, nodal, out, MPI_REPLACE));
-  PetscCall(VecRestoreArrayWrite(x, &out));
-  PetscCall(VecRestoreArrayRead(b, &in));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-SADDLE_INLINE void MultiplyRows(const int d, const SaddleRows *scalar, int s, const PetscScalar in[], PetscScalar out[])
-{
-  const PetscInt    *i = scalar->part[s].i, *j = scalar->part[s].j;
-  const PetscScalar *a = scalar->part[s].a;
-
-  for (PetscInt row = 0, m = scalar->m; row < m; row++) {
-    SaddleLanes sum = {0};
-
-    if (s && i[row] == i[row + 1]) continue;
-    if (s) sum = SaddleLoad(d, out + (size_t)row * SaddleStride(d));
-    for (PetscInt k = i[row], end = i[row + 1]; k < end; k++) sum = SaddleFma(sum, a[k], SaddleLoad(d, in + (size_t)j[k] * SaddleStride(d)));
-    SaddleStore(d, sum, out + (size_t)row * SaddleStride(d));
-  }
-}
-
-SADDLE_KERNEL static void MultiplyPart(const SaddleNodes *nodes, const SaddleRows *scalar, int s, const PetscScalar in[])
-{
-  if (nodes->ndirections == 2) MultiplyRows(2, scalar, s, in, nodes->out);
-  else MultiplyRows(3, scalar, s, in, nodes->out);
-}
-
-static PetscErrorCode Multiply(const SaddleNodes *nodes, Vec x, Vec y)
-{
-  PetscScalar *ghosts = nodes->in + nodes->nnodes * SaddleStride(nodes->ndirections);
-  SaddleRows   scalar;
-
-  PetscFunctionBegin;
-  PetscCall(SaddleRowsGet(nodes->scalar, &scalar));
-  PetscCall(SaddleNodesGather(nodes, x, nodes->in));
-  if (nodes->halo) PetscCall(PetscSFBcastBegin(nodes->halo, MPIU_SCALAR, nodes->in, ghosts, MPI_REPLACE));
-  MultiplyPart(nodes, &scalar, 0, nodes->in);
-  if (nodes->halo) PetscCall(PetscSFBcastEnd(nodes->halo, MPIU_SCALAR, nodes->in, ghosts, MPI_REPLACE));
-  if (scalar.nghosts) MultiplyPart(nodes, &scalar, 1, ghosts);
-  PetscCall(SaddleNodesScatter(nodes, nodes->out, PETSC_FALSE, x, y));
-  for (int s = 0; s < scalar.nparts; s++) PetscCall(PetscLogFlops(2.0 * (double)nodes->ndirections * (double)scalar.part[s].i[scalar.m]));
-  PetscCall(SaddleRowsRestore(&scalar));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscBool IsDecoupled(const SaddleRows *rows, PetscInt row, PetscScalar *diagonal)
 {
   *diagonal = 0;
@@ -290,7 +213,7 @@ static PetscErrorCode PrepareProducts(SaddleNodes *nodes)
 
   PetscFunctionBegin;
   PetscCall(SaddleRowsGet(nodes->scalar, &scalar));
-  PetscCall(AllocateNodal(nodes, "products", SaddleWidth(&scalar) + nodes->nnodes, &nodes->in));
+  PetscCall(AllocateNodal(nodes, "products", 2 * SaddleWidth(&scalar), &nodes->in));
   nodes->out = nodes->in + SaddleWidth(&scalar) * stride;
   PetscCall(PetscMalloc1(scalar.nghosts * stride, &ghosts));
   for (PetscInt k = 0; k < scalar.nghosts * stride; k++) ghosts[k] = scalar.ghosts[k / stride] * stride + k % stride;
@@ -313,7 +236,7 @@ static PetscErrorCode CheckCopies(const SaddleRows *rows, SaddleNodes *nodes, Pe
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(rows->mat, &x, &y));
   PetscCall(SaddleVecSetNoise(x, 0));
-  PetscCall(Multiply(nodes, x, y));
+  PetscCall(SaddleNodesMultiply(nodes, 0, x, y));
   PetscCall(PetscMalloc1(SaddleWidth(rows), &noise));
   for (PetscInt column = rows->n; column < SaddleWidth(rows); column++) noise[column] = SaddleNoise(SaddleGlobal(rows, column), 0);
   PetscCall(VecGetArrayRead(x, &product));
@@ -451,6 +374,20 @@ PetscErrorCode SaddleMatMultByNodes(Mat aij, Vec x, Vec y)
 
   PetscFunctionBegin;
   PetscCall(LookUp(aij, &nodes, &current));
-  PetscCall(current && nodes->copies && nodes->exact ? Multiply(nodes, x, y) : MatMult(aij, x, y));
+  PetscCall(current && nodes->copies && nodes->exact ? SaddleNodesMultiply(nodes, 0, x, y) : MatMult(aij, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleMatMultWithAdjoint(Mat aij, PetscReal factor, Vec x, Vec y)
+{
+  SaddleNodes *nodes   = NULL;
+  PetscBool    current = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(LookUp(aij, &nodes, &current));
+  if (current && nodes->copies) PetscFunctionReturn(SaddleNodesMultiply(nodes, factor, x, y));
+  PetscCall(MatMultHermitianTranspose(aij, x, y));
+  PetscCall(VecScale(y, factor));
+  PetscCall(MatMultAdd(aij, x, y, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -28,7 +28,7 @@ typedef struct {
   /* With copies */
   PetscInt    *first, *columns; /* each node's row in the first copy, and each local column's node if it is in that copy */
   PetscBool    exact;           /* the copies agree to the last digits */
-  PetscScalar *in, *out;        /* nodal arrays for products, the first with ghosts */
+  PetscScalar *in, *out;        /* nodal arrays for products, with ghosts */
   PetscSF      halo;            /* of those ghosts, value by value */
 
   PetscObject      owner; /* a reference to it keeps all this alive */
@@ -36,14 +36,23 @@ typedef struct {
   PetscObjectState state, pattern;
 } SaddleNodes;
 
+/* ---- nodes.c ---- */
+
 /* Collective. *nodes is borrowed from the matrix, which keeps it until its next change. */
 PetscErrorCode SaddleMatGetNodes(Mat aij, SaddleNodes **nodes);
 /* y = A x, by the fastest way that nodes found earlier allow */
 PetscErrorCode SaddleMatMultByNodes(Mat aij, Vec x, Vec y);
+/* y = (A + factor A^H) x, likewise, but to no more digits than the copies agree in */
+PetscErrorCode SaddleMatMultWithAdjoint(Mat aij, PetscReal factor, Vec x, Vec y);
 /* Replaces *kept, releasing it, by a reference to nodes, which may be NULL */
 PetscErrorCode SaddleNodesKeep(SaddleNodes **kept, SaddleNodes *nodes);
+
+/* ---- nodal.c ---- */
+
 PetscErrorCode SaddleNodesGather(const SaddleNodes *nodes, Vec b, PetscScalar nodal[]);
 /* The coupled rows of x come from `nodal`; the decoupled ones are those of b, divided or multiplied by the diagonal */
 PetscErrorCode SaddleNodesScatter(const SaddleNodes *nodes, const PetscScalar nodal[], PetscBool divide, Vec b, Vec x);
+/* With copies: y = (A + factor A^H) x */
+PetscErrorCode SaddleNodesMultiply(const SaddleNodes *nodes, PetscReal factor, Vec x, Vec y);
 
 #endif

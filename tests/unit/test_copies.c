@@ -10,19 +10,27 @@
 static PetscErrorCode CheckProduct(const char name[], Mat A)
 {
   PetscReal distance;
-  Vec       x, y, z;
+  Vec       x, y, z, adjoint;
 
   PetscFunctionBeginUser;
   PetscCall(MatCreateVecs(A, &x, &y));
   PetscCall(VecDuplicate(y, &z));
+  PetscCall(VecDuplicate(y, &adjoint));
   PetscCall(SaddleVecSetNoise(x, 5));
   PetscCall(SaddleMatMultByNodes(A, x, y));
   PetscCall(MatMult(A, x, z));
   PetscCall(LatticeDistance(y, z, &distance));
   Check(distance < 1e-14, "%s: the product is off by %g", name, (double)distance);
+  PetscCall(SaddleMatMultWithAdjoint(A, -0.5, x, y));
+  PetscCall(VecScale(x, -0.5));
+  PetscCall(MatMultHermitianTranspose(A, x, adjoint));
+  PetscCall(VecAXPY(z, 1, adjoint));
+  PetscCall(LatticeDistance(y, z, &distance));
+  Check(distance < 1e-11, "%s: the product with the adjoint is off by %g", name, (double)distance);
   PetscCall(VecDestroy(&x));
   PetscCall(VecDestroy(&y));
   PetscCall(VecDestroy(&z));
+  PetscCall(VecDestroy(&adjoint));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -3,19 +3,18 @@
   (Elman, Howle, Shadid, Shuttleworth and Tuminaro, SIAM J. Sci. Comput. 27, 2006). Its Hermitian part worsens as the mesh is refined, and
   twoterm has a better one. So only the skew part of A is taken, which also keeps the Hermitian part of N^-1 positive.
 */
+#include "linalg/nodes.h"
 #include "pc/schur/schur.h"
 
 /* y = B W (A + sign A^H) W B^H x / 2; y may be x */
-static PetscErrorCode Mult(const SaddleConvection *term, PetscScalar sign, Vec x, Vec y)
+static PetscErrorCode Mult(const SaddleConvection *term, PetscReal sign, Vec x, Vec y)
 {
   Vec const *work = term->work;
 
   PetscFunctionBegin;
-  PetscCall(MatMult(term->Bt, x, work[0]));
+  PetscCall(MatMultHermitianTranspose(term->B, x, work[0]));
   PetscCall(VecPointwiseMult(work[0], term->weights, work[0]));
-  PetscCall(MatMultHermitianTranspose(term->A, work[0], work[1]));
-  PetscCall(VecScale(work[1], sign));
-  PetscCall(MatMultAdd(term->A, work[0], work[1], work[1]));
+  PetscCall(SaddleMatMultWithAdjoint(term->A, sign, work[0], work[1]));
   PetscCall(VecPointwiseMult(work[1], term->weights, work[1]));
   PetscCall(MatMult(term->B, work[1], y));
   PetscCall(VecScale(y, 0.5));
@@ -32,7 +31,6 @@ PetscErrorCode SaddleConvectionSetUp(SaddleConvection *term, const SaddleSchurBl
   if (!blocks->skewA || !blocks->symmetric) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleMatKeep(&term->A, blocks->skewA));
   PetscCall(SaddleMatKeep(&term->B, blocks->B));
-  PetscCall(SaddleMatKeep(&term->Bt, blocks->Bt));
   PetscCall(VecDuplicate(weights, &term->weights));
   PetscCall(VecCopy(weights, term->weights));
   for (int i = 0; i < 2; i++) PetscCall(VecDuplicate(weights, &term->work[i]));
@@ -64,7 +62,6 @@ PetscErrorCode SaddleConvectionReset(SaddleConvection *term)
   PetscFunctionBegin;
   PetscCall(MatDestroy(&term->A));
   PetscCall(MatDestroy(&term->B));
-  PetscCall(MatDestroy(&term->Bt));
   PetscCall(VecDestroy(&term->weights));
   for (int i = 0; i < 2; i++) PetscCall(VecDestroy(&term->work[i]));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -33,8 +33,8 @@ PetscErrorCode SaddleSchurBlocksDestroy(SaddleSchurBlocks *blocks);
 /* ---- convection.c ---- */
 
 typedef struct {
-  Mat A, B, Bt; /* references, since a reused PC outlives its blocks */
-  Vec weights;  /* W; NULL if there is no convection */
+  Mat A, B;    /* references, since a reused PC outlives its blocks */
+  Vec weights; /* W; NULL if there is no convection */
   Vec work[2];
 } SaddleConvection;
 
