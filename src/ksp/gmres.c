@@ -23,27 +23,28 @@ PetscErrorCode SaddleGMRESReset(SaddleGMRES *gmres)
     PetscCall(PetscFree(gmres->H[i]));
   }
   PetscCall(PetscFree7(gmres->V, gmres->Z, gmres->H, gmres->cosines, gmres->sines, gmres->g, gmres->dots));
-  PetscCall(PetscFree(gmres->storage));
   PetscCall(VecDestroy(&gmres->m));
   PetscCall(VecDestroy(&gmres->work));
   *gmres = (SaddleGMRES){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The basis is one allocation, whose pages are large and are touched only when a step reaches them. */
+/* The basis grows by slabs, which are long enough for large pages. A slab belongs to its first vector. */
 static PetscErrorCode CreateBasisVector(SaddleGMRES *gmres, Vec like, PetscInt i)
 {
-  PetscInt  n, N;
-  PetscBool serial;
+  const PetscInt slab = 16;
+  PetscInt       n, N;
+  PetscBool      serial;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(like, &n));
   PetscCall(VecGetSize(like, &N));
   PetscCall(PetscObjectTypeCompare((PetscObject)like, VECSEQ, &serial));
-  PetscScalar *const array = gmres->storage + (size_t)i * (size_t)n;
+  if (i % slab == 0) PetscCall(SaddleMallocLarge((size_t)PetscMin(slab, gmres->capacity + 1 - i) * (size_t)n, &gmres->storage));
+  PetscScalar *const array = gmres->storage + (size_t)(i % slab) * (size_t)n;
   PetscCall(serial ? VecCreateSeqWithArray(SaddleComm(like), 1, n, array, &gmres->V[i])
                    : VecCreateMPIWithArray(SaddleComm(like), 1, n, N, array, &gmres->V[i]));
-  PetscCall(VecZeroEntries(gmres->V[i]));
+  if (i % slab == 0) PetscCall(SaddleComposePointer((PetscObject)gmres->V[i], "SaddleSlab", array, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -66,8 +67,8 @@ PetscErrorCode SaddleGMRESStart(SaddleGMRES *gmres, const SaddleSystem *sys, PC 
   PetscFunctionBegin;
   if (gmres->capacity != capacity) {
     PetscCall(SaddleGMRESReset(gmres));
+    gmres->capacity = capacity;
     PetscCall(PetscCalloc7(n, &gmres->V, n, &gmres->Z, n, &gmres->H, n, &gmres->cosines, n, &gmres->sines, n, &gmres->g, n, &gmres->dots));
-    PetscCall(SaddleMallocLarge((size_t)n * (size_t)sys->n, &gmres->storage));
     PetscCall(CreateBasisVector(gmres, rhs, 0));
     PetscCall(VecDuplicate(rhs, &gmres->m));
     PetscCall(VecDuplicate(rhs, &gmres->work));
@@ -75,7 +76,6 @@ PetscErrorCode SaddleGMRESStart(SaddleGMRES *gmres, const SaddleSystem *sys, PC 
   gmres->sys      = sys;
   gmres->pc       = pc;
   gmres->flexible = flexible;
-  gmres->capacity = capacity;
   gmres->k        = 0;
   gmres->length   = 1;
   PetscCall(VecCopy(rhs, gmres->m));
@@ -107,7 +107,7 @@ static PetscErrorCode Orthogonalize(SaddleGMRES *gmres, Vec v, PetscScalar h[], 
     h[i] += gmres->dots[i];
     gmres->dots[i] = -gmres->dots[i];
   }
-  PetscCall(SaddleMAXPY(v, n, gmres->dots, gmres->V));
+  PetscCall(VecMAXPY(v, n, gmres->dots, gmres->V));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -173,7 +173,7 @@ PetscErrorCode SaddleGMRESBuild(SaddleGMRES *gmres, Vec y)
     for (PetscInt i = 0; i < j; i++) c[i] -= gmres->H[j][i] * c[j];
   }
   PetscCall(VecZeroEntries(sum));
-  PetscCall(SaddleMAXPY(sum, k, c, gmres->flexible ? gmres->Z : gmres->V));
+  PetscCall(VecMAXPY(sum, k, c, gmres->flexible ? gmres->Z : gmres->V));
   if (!gmres->flexible) PetscCall(Precondition(gmres, sum, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -9,7 +9,7 @@ typedef struct {
   PC                  pc;
   PetscBool           flexible; /* the PC is no fixed linear operator, so its results are kept */
   PetscInt            capacity, k;
-  PetscScalar        *storage; /* of V */
+  PetscScalar        *storage; /* the latest slab of V */
   Vec                *V, *Z, m, work;
   PetscScalar       **H, *cosines, *g, *dots; /* H by columns, after the rotations */
   PetscReal          *sines;

@@ -42,6 +42,12 @@ static PetscErrorCode SortRow(PetscInt length, PetscInt j[], PetscScalar a[])
   return PETSC_SUCCESS;
 }
 
+static inline void CloseRow(SaddleBuilder *builder)
+{
+  builder->row++;
+  for (int s = 0; s < 2; s++) builder->part[s].i[builder->row] = builder->part[s].count;
+}
+
 PetscErrorCode SaddleBuilderEndRow(SaddleBuilder *builder)
 {
   PetscFunctionBeginHot;
@@ -49,9 +55,8 @@ PetscErrorCode SaddleBuilderEndRow(SaddleBuilder *builder)
     const PetscInt start = builder->part[s].i[builder->row];
 
     PetscCall(SortRow(builder->part[s].count - start, builder->part[s].j + start, builder->part[s].a + start));
-    builder->part[s].i[builder->row + 1] = builder->part[s].count;
   }
-  builder->row++;
+  CloseRow(builder);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -87,6 +92,44 @@ PetscErrorCode SaddleBuilderEnd(SaddleBuilder *b, Mat *mat)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  Appends what is kept of row r to the owned part, whatever the columns, with no branch that the values decide. Returns whether that
+  is all there is to do: the columns are owned and ascending, and include the diagonal if it is wanted.
+*/
+static inline PetscBool ExtractRow(const SaddleRows *source, const SaddleSelection *sel, PetscInt r, SaddleBuilder *builder)
+{
+  const PetscScalar scale = sel->scale ? sel->scale[r] : 1, added = sel->diagonal ? sel->diagonal[r] : 0;
+  const PetscReal   drop = sel->drop ? sel->drop[r] : 0, dropRow = sel->drop ? sel->dropRow[r] : 0, *dropColumn = sel->drop ? sel->dropColumn : NULL;
+  const PetscInt   *columns = sel->columns, first = builder->firstColumn, diagonal = sel->diagonal ? first + r : -2;
+  PetscInt *restrict j = builder->part[0].j, count = builder->part[0].count, last = first - 1, place = -1;
+  PetscScalar *restrict a = builder->part[0].a;
+  int ascending           = 1;
+
+  if (scale != 0)
+    SaddleForEntries(source, sel->rows[r], s, k) {
+      const PetscInt    old = SaddleColumn(source, s, k), column = columns[old];
+      const PetscScalar value = SaddleValue(source, s, k);
+      const PetscReal   size  = PetscAbsScalar(value);
+      const int         keep  = (column >= 0) & ((size > drop) | (size > dropRow * (dropColumn ? dropColumn[old] : 0)) | (column == diagonal));
+
+      j[count] = column - first;
+      a[count] = scale * value;
+      place    = column == diagonal ? count : place;
+      ascending &= (column > last) | !keep;
+      last = keep ? column : last;
+      count += keep;
+    }
+  if (place >= 0) a[place] += added;
+  else if (sel->diagonal) {
+    ascending &= diagonal > last;
+    last       = PetscMax(last, diagonal);
+    j[count]   = r;
+    a[count++] = added;
+  }
+  builder->part[0].count = count;
+  return (PetscBool)(ascending && last < first + builder->n);
+}
+
 PetscErrorCode SaddleExtract(const SaddleRows *source, const SaddleSelection *sel, Mat *block)
 {
   SaddleBuilder builder;
@@ -98,24 +141,16 @@ PetscErrorCode SaddleExtract(const SaddleRows *source, const SaddleSelection *se
   capacity[0] = capacity[1] = capacity[0] + capacity[1]; /* a column may change ranks */
   PetscCall(SaddleBuilderBegin(SaddleComm(source->mat), sel->m, sel->n, capacity, &builder));
   for (PetscInt r = 0; r < sel->m; r++) {
-    const PetscScalar scale    = sel->scale ? sel->scale[r] : 1;
-    const PetscReal   drop     = sel->drop ? sel->drop[r] : 0;
-    PetscInt          diagonal = sel->diagonal ? builder.firstColumn + r : -1; /* until it is stored */
+    const PetscInt  start = builder.part[0].count;
+    const PetscBool done  = ExtractRow(source, sel, r, &builder);
+    const PetscInt  end   = builder.part[0].count;
 
-    if (scale != 0)
-      SaddleForEntries(source, sel->rows[r], s, k) {
-        const PetscInt    old = SaddleColumn(source, s, k), column = sel->columns[old];
-        const PetscScalar value = SaddleValue(source, s, k);
-        const PetscReal   size  = PetscAbsScalar(value);
-
-        if (column < 0 || size == 0) continue;
-        if (column == diagonal) {
-          SaddleBuilderAdd(&builder, column, scale * value + sel->diagonal[r]);
-          diagonal = -1;
-        } else if (size > drop || size > sel->dropRow[r] * sel->dropColumn[old]) SaddleBuilderAdd(&builder, column, scale * value);
-      }
-    if (diagonal >= 0) SaddleBuilderAdd(&builder, diagonal, sel->diagonal[r]);
-    PetscCall(SaddleBuilderEndRow(&builder));
+    if (done) CloseRow(&builder);
+    else {
+      builder.part[0].count = start;
+      for (PetscInt k = start; k < end; k++) SaddleBuilderAdd(&builder, builder.firstColumn + builder.part[0].j[k], builder.part[0].a[k]);
+      PetscCall(SaddleBuilderEndRow(&builder));
+    }
   }
   PetscCall(SaddleBuilderEnd(&builder, block));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -14,8 +14,6 @@ PetscErrorCode SaddleCombine(Vec y, PetscInt n, const PetscScalar a[], const Vec
 PetscErrorCode SaddleLocalDots(PetscInt n, const Vec x[], const Vec y[], PetscScalar dots[]);
 /* dots[i] = this rank's share of x[i]^H y */
 PetscErrorCode SaddleLocalMDot(PetscInt n, const Vec x[], Vec y, PetscScalar dots[]);
-/* y += the sum of a[i] x[i] */
-PetscErrorCode SaddleMAXPY(Vec y, PetscInt n, const PetscScalar a[], const Vec x[]);
 /* Adds this rank's shares of x^H W x, x^H W y and y^H W y to sums; W is diag(w), or I if w is NULL */
 PetscErrorCode SaddleAddLocalGram(Vec w, Vec x, Vec y, PetscScalar sums[3]);
 /* Removes from v its part along the orthonormal basis; the second form also normalizes v, unless nothing but round-off is left of it */
@@ -63,9 +61,16 @@ typedef struct {
 #define SaddleWidth(rows)         ((rows)->n + (rows)->nghosts)
 #define SaddleGlobal(rows, local) ((local) < (rows)->n ? (rows)->firstColumn + (local) : (rows)->ghosts[(local) - (rows)->n])
 
+static inline PetscInt SaddleRowLength(const SaddleRows *rows, PetscInt row)
+{
+  PetscInt length = 0;
+
+  for (int s = 0; s < rows->nparts; s++) length += rows->part[s].i[row + 1] - rows->part[s].i[row];
+  return length;
+}
+
 PetscErrorCode SaddleRowsGet(Mat mat, SaddleRows *rows);
 PetscErrorCode SaddleRowsRestore(SaddleRows *rows);
-PetscInt       SaddleRowLength(const SaddleRows *rows, PetscInt row);
 /* From the owned columns to the ghosts; NULL on one rank */
 PetscErrorCode SaddleRowsCreateHalo(MPI_Comm comm, const SaddleRows *rows, PetscSF *sf);
 /* These two take an array over the local columns: owners' values are copied to the ghosts, or the ghosts' are folded into the owners' */

@@ -43,21 +43,18 @@ static PetscErrorCode StoresDiagonal(Mat aij, PetscBool *stores)
 
 static PetscErrorCode UpdateSum(SaddleProduct *p, Mat extra)
 {
-  PetscBool stores = PETSC_FALSE;
-  Mat       sum;
+  PetscBool stores;
+  Mat       sum = NULL, bare;
 
   PetscFunctionBegin;
-  if (!extra) PetscCall(StoresDiagonal(p->product, &stores));
-  if (stores) PetscFunctionReturn(SaddleMatKeep(&p->sum, p->product));
-  if (p->sum == p->product) PetscCall(MatDestroy(&p->sum));
-  if (!extra) PetscCall(SaddleMatAddDiagonal(p->product, NULL, &sum));
-  else {
-    Mat total;
-
-    PetscCall(SaddleMatAdd(extra, 1, p->product, &total));
-    PetscCall(SaddleMatAddDiagonal(total, NULL, &sum));
-    PetscCall(MatDestroy(&total));
+  PetscCall(extra ? SaddleMatAdd(extra, 1, p->product, &sum) : SaddleMatKeep(&sum, p->product));
+  PetscCall(StoresDiagonal(sum, &stores));
+  if (!stores) {
+    bare = sum;
+    PetscCall(SaddleMatAddDiagonal(bare, NULL, &sum));
+    PetscCall(MatDestroy(&bare));
   }
+  if (p->sum == p->product || sum == p->product) PetscCall(MatDestroy(&p->sum)); /* the product is not ours to update, nor to copy */
   PetscCall(SaddleMatUpdate(&p->sum, &sum, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

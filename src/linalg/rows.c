@@ -44,14 +44,6 @@ PetscErrorCode SaddleRowsRestore(SaddleRows *rows)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscInt SaddleRowLength(const SaddleRows *rows, PetscInt row)
-{
-  PetscInt length = 0;
-
-  for (int s = 0; s < rows->nparts; s++) length += rows->part[s].i[row + 1] - rows->part[s].i[row];
-  return length;
-}
-
 PetscErrorCode SaddleRowsCreateHalo(MPI_Comm comm, const SaddleRows *rows, PetscSF *sf)
 {
   PetscLayout layout;

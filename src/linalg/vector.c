@@ -1,9 +1,10 @@
 /* Fused vector kernels, each one pass over its arrays. */
 #include <petsc/private/vecimpl.h>
+#include "linalg/lanes.h"
 #include "linalg/linalg.h"
 
 /* x[0] may be y, and is read at the index being written, so the loops carry no dependence. */
-static void CombineArrays(PetscInt length, PetscScalar *y, PetscInt n, const PetscScalar a[], const PetscScalar *x[])
+SADDLE_KERNEL static void CombineArrays(PetscInt length, PetscScalar *y, PetscInt n, const PetscScalar a[], const PetscScalar *x[])
 {
   const PetscScalar  a0 = a[0], a1 = n > 1 ? a[1] : 0, a2 = n > 2 ? a[2] : 0, a3 = n > 3 ? a[3] : 0;
   const PetscScalar *x0 = x[0], *x1 = x[1], *x2 = x[2], *x3 = x[3];
@@ -38,7 +39,7 @@ PetscErrorCode SaddleCombine(Vec y, PetscInt n, const PetscScalar a[], const Vec
 }
 
 /* Separate partial sums let the compiler vectorize without reordering floating-point additions. */
-static PetscScalar DotArrays(PetscInt length, const PetscScalar *x, const PetscScalar *y)
+SADDLE_KERNEL static PetscScalar DotArrays(PetscInt length, const PetscScalar *x, const PetscScalar *y)
 {
   enum {
     LANES = 8
@@ -85,42 +86,79 @@ PetscErrorCode SaddleLocalDots(PetscInt n, const Vec x[], const Vec y[], PetscSc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+SADDLE_INLINE void GramArrays(const int weighted, PetscInt length, const PetscScalar *w, const PetscScalar *a, const PetscScalar *b, PetscScalar sums[3])
+{
+  PetscReal   xx = 0, yy = 0;
+  PetscScalar xy = 0;
+
+#pragma omp simd reduction(+ : xx, xy, yy)
+  for (PetscInt i = 0; i < length; i++) {
+    const PetscReal weight = weighted ? PetscRealPart(w[i]) : 1;
+
+    xx += weight * SaddleAbs2(a[i]);
+    xy += weight * PetscConj(a[i]) * b[i];
+    yy += weight * SaddleAbs2(b[i]);
+  }
+  sums[0] += xx;
+  sums[1] += xy;
+  sums[2] += yy;
+}
+
+SADDLE_KERNEL static void Gram(PetscInt length, const PetscScalar *w, const PetscScalar *a, const PetscScalar *b, PetscScalar sums[3])
+{
+  if (w) GramArrays(1, length, w, a, b, sums);
+  else GramArrays(0, length, w, a, b, sums);
+}
+
 PetscErrorCode SaddleAddLocalGram(Vec w, Vec x, Vec y, PetscScalar sums[3])
 {
   const PetscScalar *weights = NULL, *a, *b;
-  PetscReal          xx = 0, xy = 0, turned = 0, yy = 0;
 
   PetscFunctionBegin;
   if (w) PetscCall(VecGetArrayRead(w, &weights));
   PetscCall(VecGetArrayRead(x, &a));
   PetscCall(VecGetArrayRead(y, &b));
-#pragma omp simd reduction(+ : xx, xy, turned, yy)
-  for (PetscInt i = 0; i < x->map->n; i++) {
-    const PetscReal weight = weights ? PetscRealPart(weights[i]) : 1;
-
-    xx += weight * SaddleAbs2(a[i]);
-    xy += weight * PetscRealPart(PetscConj(a[i]) * b[i]);
-    if (PetscDefined(USE_COMPLEX)) turned += weight * PetscImaginaryPart(PetscConj(a[i]) * b[i]);
-    yy += weight * SaddleAbs2(b[i]);
-  }
-  sums[0] += xx;
-  sums[1] += xy;
-#if PetscDefined(USE_COMPLEX)
-  sums[1] += PETSC_i * turned;
-#endif
-  sums[2] += yy;
+  Gram(x->map->n, weights, a, b, sums);
   if (w) PetscCall(VecRestoreArrayRead(w, &weights));
   PetscCall(VecRestoreArrayRead(x, &a));
   PetscCall(VecRestoreArrayRead(y, &b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Four streams at once keep the memory busier than one after the other. */
+SADDLE_KERNEL static void FourDots(PetscInt length, const PetscScalar *const x[4], const PetscScalar *y, PetscScalar dots[4])
+{
+  const PetscScalar *x0 = x[0], *x1 = x[1], *x2 = x[2], *x3 = x[3];
+  PetscScalar        sum0 = 0, sum1 = 0, sum2 = 0, sum3 = 0;
+
+#pragma omp simd reduction(+ : sum0, sum1, sum2, sum3)
+  for (PetscInt i = 0; i < length; i++) {
+    sum0 += PetscConj(x0[i]) * y[i];
+    sum1 += PetscConj(x1[i]) * y[i];
+    sum2 += PetscConj(x2[i]) * y[i];
+    sum3 += PetscConj(x3[i]) * y[i];
+  }
+  dots[0] = sum0;
+  dots[1] = sum1;
+  dots[2] = sum2;
+  dots[3] = sum3;
+}
+
 PetscErrorCode SaddleLocalMDot(PetscInt n, const Vec x[], Vec y, PetscScalar dots[])
 {
-  const Vec repeated[SADDLE_MAX_TERMS] = {y, y, y, y};
+  const PetscScalar *right, *left[4];
+  PetscInt           t = 0;
 
   PetscFunctionBegin;
-  for (PetscInt t = 0; t < n; t += SADDLE_MAX_TERMS) PetscCall(SaddleLocalDots(PetscMin(SADDLE_MAX_TERMS, n - t), x + t, repeated, dots + t));
+  PetscCall(VecGetArrayRead(y, &right));
+  for (; t + 4 <= n; t += 4) {
+    for (int k = 0; k < 4; k++) PetscCall(VecGetArrayRead(x[t + k], &left[k]));
+    FourDots(y->map->n, left, right, dots + t);
+    for (int k = 0; k < 4; k++) PetscCall(VecRestoreArrayRead(x[t + k], &left[k]));
+  }
+  PetscCall(VecRestoreArrayRead(y, &right));
+  PetscCall(PetscLogFlops(2.0 * (double)t * (double)y->map->n));
+  if (t < n) PetscCall(SaddleLocalDots(n - t, x + t, (Vec[]){y, y, y}, dots + t));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -170,9 +208,4 @@ PetscErrorCode SaddleOrthonormalize(Vec v, PetscInt n, const Vec basis[], PetscB
   *independent = (PetscBool)(after > SADDLE_AGREEMENT * before);
   if (*independent) PetscCall(VecScale(v, 1 / after));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SaddleMAXPY(Vec y, PetscInt n, const PetscScalar a[], const Vec x[])
-{
-  return VecMAXPY(y, n, a, (Vec *)x);
 }
