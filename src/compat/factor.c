@@ -19,6 +19,14 @@ static PetscErrorCode LendOption(const char prefix[], const char name[], PetscIn
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode LendDefault(const char prefix[], const char name[], PetscInt value, LentOption *option)
+{
+  PetscFunctionBegin;
+  PetscCall(LendOption(prefix, name, value, option));
+  if (option->wasSet) PetscCall(PetscOptionsSetValue(NULL, option->name, option->old));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode RestoreOption(LentOption *option)
 {
   PetscFunctionBegin;
@@ -47,10 +55,13 @@ static PetscErrorCode NumericRecordingFailure(Mat factor, Mat mat, const MatFact
 static PetscErrorCode SymbolicRecordingFailure(Mat factor, Mat mat, IS ordering, const MatFactorInfo *info)
 {
   LentOption quiet; /* a matrix that is not definite is expected here, and no cause for a warning */
+  LentOption supernodes;
 
   PetscFunctionBegin;
   PetscCall(LendOption(SaddlePrefixOf(factor), "mat_cholmod_print", 0, &quiet));
+  PetscCall(LendDefault(SaddlePrefixOf(factor), "mat_cholmod_supernodal_switch", SADDLE_SUPERNODAL_FLOPS, &supernodes));
   PetscCall(cholmodSymbolic(factor, mat, ordering, info));
+  PetscCall(RestoreOption(&supernodes));
   PetscCall(RestoreOption(&quiet));
   cholmodNumeric                     = factor->ops->choleskyfactornumeric;
   factor->ops->choleskyfactornumeric = NumericRecordingFailure;
@@ -147,5 +158,16 @@ PetscErrorCode SaddleSetUpWithRetry(PC pc, PCFailedReason *reason, PetscBool *re
   if (*reason || !pc->ops->setuponblocks) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCSetUpOnBlocks(pc));
   PetscCall(SaddlePCGetFailure(pc, reason));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleSetUpWithMinimumFill(PC pc, PCFailedReason *reason, PetscBool *retried)
+{
+  LentOption ordering;
+
+  PetscFunctionBegin;
+  PetscCall(LendDefault(SaddlePrefixOf(pc), "mat_mumps_icntl_7", 2, &ordering));
+  PetscCall(SaddleSetUpWithRetry(pc, reason, retried));
+  PetscCall(RestoreOption(&ordering));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -11,5 +11,7 @@ PetscErrorCode SaddleTameCHOLMOD(PC pc);
   whenever memory is the cause.
 */
 PetscErrorCode SaddleSetUpWithRetry(PC pc, PCFailedReason *reason, PetscBool *retried);
+/* The same, with the approximate minimum fill ordering for MUMPS unless the options name another */
+PetscErrorCode SaddleSetUpWithMinimumFill(PC pc, PCFailedReason *reason, PetscBool *retried);
 
 #endif

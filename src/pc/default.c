@@ -103,6 +103,7 @@ static PetscErrorCode ConfigureFactor(const SaddleInner *inner, PC *target)
   }
   PetscCall(PCSetType(*target, PCSADDLEFACTOR));
   PetscCall(PCSaddleFactorSetKind(*target, kind, (PetscBool)(SaddleInnerShift(inner) > 0)));
+  PetscCall(PCSaddleFactorSetGreedyOrdering(*target, (PetscBool)SaddleOrdersGreedily(&traits->fill)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -114,6 +115,7 @@ static PetscErrorCode ConfigureMultigrid(const SaddleInner *inner)
   plan.coarsen = inner->plan.kind == SADDLE_SOLVER_MULTIGRID;
   PetscCall(PCSetType(inner->ksp->pc, PCSADDLEMG));
   PetscCall(PCSaddleMGSetPlan(inner->ksp->pc, &plan));
+  PetscCall(PCSaddleMGSetUnits(inner->ksp->pc, plan.coarsening == SADDLE_COARSEN_GAMG ? NULL : inner->problem.ones)); /* a near-null space has the units */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -3,7 +3,7 @@
 
 typedef struct {
   SaddleFactorKind kind;
-  PetscBool        regular, retried;
+  PetscBool        regular, greedy, retried;
   PC               direct;
   Mat              triangle; /* for CHOLMOD */
 } PC_Factor;
@@ -144,7 +144,7 @@ static PetscErrorCode PCSetUp_Factor(PC pc)
   PetscFunctionBegin;
   if (!factor->direct || !pc->setupcalled || pc->flag != SAME_NONZERO_PATTERN) PetscCall(Configure(pc));
   else if (factor->triangle) PetscCall(UpdateTriangle(pc->pmat, &factor->triangle));
-  PetscCall(SaddleSetUpWithRetry(factor->direct, &reason, &retried));
+  PetscCall((factor->greedy ? SaddleSetUpWithMinimumFill : SaddleSetUpWithRetry)(factor->direct, &reason, &retried));
   if (retried) factor->retried = PETSC_TRUE;
   if (!reason) PetscCall(Check(pc, &sound));
   PetscCall(SaddlePCSetFailure(pc, sound ? reason : PC_FACTOR_NUMERIC_ZEROPIVOT));
@@ -203,6 +203,12 @@ PetscErrorCode PCSaddleFactorSetKind(PC pc, SaddleFactorKind kind, PetscBool reg
   factor->kind    = kind;
   factor->regular = regular;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCSaddleFactorSetGreedyOrdering(PC pc, PetscBool greedy)
+{
+  ((PC_Factor *)pc->data)->greedy = greedy;
+  return PETSC_SUCCESS;
 }
 
 PetscErrorCode PCCreate_SaddleFactor(PC pc)

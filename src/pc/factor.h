@@ -16,5 +16,7 @@ typedef enum {
 PetscErrorCode PCCreate_SaddleFactor(PC pc);
 /* `regular` tells that the matrix has been shifted, so that a huge solution is no sign of failure */
 PetscErrorCode PCSaddleFactorSetKind(PC pc, SaddleFactorKind kind, PetscBool regular);
+/* Minimum fill in place of MUMPS's own choice, which is nested dissection for all but small matrices. The user's option comes first. */
+PetscErrorCode PCSaddleFactorSetGreedyOrdering(PC pc, PetscBool greedy);
 
 #endif

@@ -29,7 +29,8 @@ static PetscErrorCode ScaleMatrix(PC_Whole *whole, const SaddleSystem *sys, Mat 
   PetscCall(MatDiagonalSet(matrix, whole->b.all, INSERT_VALUES));
   PetscCall(VecZeroEntries(whole->b.u));
   PetscCall(VecSet(whole->b.p, -whole->regularization));
-  if (whole->regularization > 0) PetscCall(MatDiagonalSet(matrix, whole->b.all, ADD_VALUES));
+  if (sys->null.pins) PetscCall(VecAXPY(whole->b.p, -1, sys->null.pins)); /* the inner solver would copy the matrix to add them */
+  PetscCall(MatDiagonalSet(matrix, whole->b.all, ADD_VALUES));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -40,7 +41,7 @@ static PetscErrorCode PCSetUp_Whole(PC pc)
   const SaddleSystem      *sys;
   const SaddleBlockTraits *own;
   SaddleInnerProblem       problem = {0};
-  SaddleVec                signs, pins = {0};
+  SaddleVec                signs;
   Mat                      G, fresh;
 
   PetscFunctionBegin;
@@ -57,21 +58,18 @@ static PetscErrorCode PCSetUp_Whole(PC pc)
   PetscCall(SaddleVecCreate(sys, &signs));
   PetscCall(VecSet(signs.u, 1));
   PetscCall(VecSet(signs.p, -1));
-  if (sys->null.pins) PetscCall(SaddleVecCreate(sys, &pins));
-  if (sys->null.pins) PetscCall(VecCopy(sys->null.pins, pins.p));
   PetscCall(SaddleMatGetTraits(G, PETSC_FALSE, &own));
   problem.matrix = whole->matrix;
   problem.scale  = signs.all;
-  problem.pins   = pins.all;
-  problem.traits = (SaddleBlockTraits){.rows = sys->traits.rows, .symmetric = own->symmetric && sys->traits.related && sys->traits.symmetricC};
-  problem.need   = (SaddleBlockNeed){
-        .role = SADDLE_BLOCK_WHOLE, .shifted = task->plan.need.shifted && task->plan.strategy != SADDLE_STRATEGY_BLOCK, .machine = sys->traits.machine};
+  problem.traits =
+      (SaddleBlockTraits){.rows = sys->traits.rows, .fill = sys->traits.fill, .symmetric = own->symmetric && sys->traits.related && sys->traits.symmetricC};
+  problem.need = (SaddleBlockNeed){
+      .role = SADDLE_BLOCK_WHOLE, .shifted = task->plan.need.shifted && task->plan.strategy != SADDLE_STRATEGY_BLOCK, .machine = sys->traits.machine};
   /* Without pivoting, a factorization exists and is accurate enough only for a matrix that is quasi-definite by this much. */
   problem.shift = PetscDefined(HAVE_MUMPS) ? 0 : SADDLE_PRIMAL_SHIFT;
   PetscCall(SaddleInnerSetUp(whole->inner, &problem));
   PetscCall(SaddlePCNoteInner(pc, whole->inner));
   PetscCall(SaddleVecDestroy(&signs));
-  PetscCall(SaddleVecDestroy(&pins));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

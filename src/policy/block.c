@@ -10,6 +10,12 @@ bool SaddleFactorFits(const SaddleFill *fill, const SaddleMachine *machine)
   return fill->flops <= SADDLE_AFFORDABLE_FLOPS * sqrt(sharing) && fill->entries * machine->entryBytes <= SADDLE_MEMORY_SHARE * machine->freeBytes * sharing;
 }
 
+/* Dense rows make a greedy ordering take quadratic time. */
+bool SaddleOrdersGreedily(const SaddleFill *fill)
+{
+  return fill->flops < SADDLE_GREEDY_FLOPS * fill->rows && !fill->dense;
+}
+
 static bool MayFactor(const SaddleBlockTraits *traits, const SaddleBlockNeed *need, const SaddleBlockPlan *plan)
 {
   return need->choice != SADDLE_CHOICE_MULTIGRID && !plan->noMemory && SaddleFactorFits(&traits->fill, &need->machine);
@@ -19,7 +25,7 @@ static SaddleBlockPlan FirstPlan(const SaddleBlockTraits *traits, const SaddleBl
 {
   const bool   exact = need->accuracy != SADDLE_ACCURACY_CYCLE, fits = SaddleFactorFits(&traits->fill, &need->machine);
   const bool   fills = !exact && traits->fill.flops > SADDLE_FILLING_FLOPS && fabs(traits->massRatio) < SADDLE_LAPLACIAN_LIKE;
-  const double bonus = !exact ? 1 : SADDLE_EXACTNESS_BONUS * (traits->symmetric ? 1 : SADDLE_EXACTNESS_BONUS);
+  const double cheap = !exact ? SADDLE_CHEAP_FLOPS : SADDLE_CHEAP_EXACT_FLOPS * (traits->symmetric ? 1 : SADDLE_NONSYMMETRY_COST);
   const struct {
     bool             applies;
     SaddleSolverKind kind;
@@ -33,7 +39,7 @@ static SaddleBlockPlan FirstPlan(const SaddleBlockTraits *traits, const SaddleBl
       {fits && traits->rows <= SADDLE_SMALL_ROWS && !fills, SADDLE_SOLVER_FACTOR, "a factorization, because the matrix is small"},
       {traits->massRatio >= SADDLE_MASS_LIKE, SADDLE_SOLVER_SMOOTHER, "Gauss-Seidel, because the matrix is like a mass matrix"},
       {need->machine.ranks > 1 && need->role == SADDLE_BLOCK_PRIMAL, SADDLE_SOLVER_MULTIGRID, "multigrid, because a solve with distributed factors costs tens of cycles"},
-      {fits && traits->fill.flops <= SADDLE_CHEAP_FLOPS * bonus * traits->entries, SADDLE_SOLVER_FACTOR, "a factorization, because the matrix's graph has small separators"},
+      {fits && traits->fill.flops <= cheap * traits->entries, SADDLE_SOLVER_FACTOR, "a factorization, because the matrix's graph has small separators"},
       {true, SADDLE_SOLVER_MULTIGRID, "multigrid, because the matrix's graph has large separators"},
           // clang-format on
       },

@@ -72,16 +72,22 @@
 #define SADDLE_SMALL_ROWS 4000
 /* Unless it is that of a Laplacian that fills in to this many flops, as in three dimensions */
 #define SADDLE_FILLING_FLOPS 1e8
-/* For one block it beats multigrid up to this many estimated flops for each entry; on the A of channel-32, just above it, the two are level */
-#define SADDLE_CHEAP_FLOPS 100
-/* Exact solves save a Golub-Kahan method that factor, and as much again without symmetry, which takes several times the steps */
-#define SADDLE_EXACTNESS_BONUS 4
+/* For one block it beats a cycle up to this many estimated flops for each entry; channel-32 is a quarter slower with factors for its Laplacian */
+#define SADDLE_CHEAP_FLOPS 25
+/* And solves to a tolerance up to this many, or that multiple without symmetry, which takes several times the steps */
+#define SADDLE_CHEAP_EXACT_FLOPS 400
+#define SADDLE_NONSYMMETRY_COST  4
 /* It beats a multigrid that has proved slow at this many; beam-10 has 2,500, and takes 330 products with multigrid and several times that with factors */
 #define SADDLE_RESCUE_FLOPS 1000
 /* MUMPS costs this many products for each row over entry of K, and one for every so many estimated flops an entry. In all, channel-32
    takes 580, oseen-128 1,200, newton-128 850 and darcy-256 2,200 */
 #define SADDLE_ANALYSIS_PRODUCTS 10000
 #define SADDLE_FLOPS_PER_PRODUCT 6
+/* Up to this many estimated flops a row, nested dissection takes longer to find than it saves: newton-128 has 2e4, and it takes six times as long as
+   minimum fill, and as long as the factorization, for a seventh fewer flops */
+#define SADDLE_GREEDY_FLOPS 5e4
+/* CHOLMOD uses supernodes from this many flops for each entry of the factor. Its own 40 is for one solve; they make each solve slower */
+#define SADDLE_SUPERNODAL_FLOPS 100
 /* A solve with the factors costs this many products for each of their entries over K's: 9 on channel-32, 4 on oseen-128 */
 #define SADDLE_FACTOR_SOLVE_PRODUCTS 5
 /* For each right-hand side on a matrix so far, this many more are expected. A guess: it factors channel-32 for the third, which spares an adjoint */

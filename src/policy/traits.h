@@ -9,6 +9,7 @@
 typedef struct {
   double rows, flops, entries;
   double width; /* how many cells the graph is across, roughly */
+  bool   dense; /* some rows are, and were left out */
 } SaddleFill;
 
 /* Of one square matrix. If it is copies of a scalar operator, all but `directions` and `copies` speak of that. */

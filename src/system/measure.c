@@ -14,10 +14,15 @@ typedef struct {
   PetscInt size, widest, depth;
 } Levels;
 
+static PetscInt DenseLength(const SaddleRows *rows)
+{
+  return (PetscInt)(SADDLE_DENSE_ROOTS * PetscSqrtReal((PetscReal)rows->m));
+}
+
 /* Searches the rank's own columns breadth first from `start`, around dense rows. The last entry of the queue is the farthest. */
 static Levels Search(const SaddleRows *rows, PetscInt start, char mark, char marks[], PetscInt queue[])
 {
-  const PetscInt *i = rows->part[0].i, *j = rows->part[0].j, dense = (PetscInt)(SADDLE_DENSE_ROOTS * PetscSqrtReal((PetscReal)rows->m));
+  const PetscInt *i = rows->part[0].i, *j = rows->part[0].j, dense = DenseLength(rows);
   Levels          levels = {1, 1, 0};
 
   queue[0]     = start;
@@ -46,7 +51,7 @@ PetscErrorCode SaddleEstimateFill(Mat aij, SaddleFill *fill)
 {
   SaddleRows  rows;
   PetscInt   *queue, N;
-  PetscReal   sums[3] = {0, 0, 0};
+  PetscReal   sums[4] = {0, 0, 0, 0};
   PetscMPIInt ranks;
   char       *marks;
 
@@ -71,10 +76,12 @@ PetscErrorCode SaddleEstimateFill(Mat aij, SaddleFill *fill)
     sums[1] += 2 * separator * separator + 5 * growth * size * PetscSqrtReal(separator);
     sums[2] = PetscMax(sums[2], PetscMin((PetscReal)levels.depth * growth / widening, separator));
   }
+  for (PetscInt row = 0, dense = DenseLength(&rows); row < rows.m; row++)
+    if (SaddleRowLength(&rows, row) > dense) sums[3] = 1;
   PetscCall(PetscFree2(marks, queue));
   PetscCall(SaddleRowsRestore(&rows));
-  SaddleAllreduce(sums, 3, MPIU_REAL, MPI_MAX, SaddleComm(aij));
-  *fill = (SaddleFill){.rows = (double)N, .flops = sums[0], .entries = sums[1], .width = sums[2]};
+  SaddleAllreduce(sums, 4, MPIU_REAL, MPI_MAX, SaddleComm(aij));
+  *fill = (SaddleFill){.rows = (double)N, .flops = sums[0], .entries = sums[1], .width = sums[2], .dense = sums[3] > 0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -41,6 +41,11 @@ static PetscErrorCode CheckFits(void)
   EXPECT(!SaddleFactorFits(&fill, &machine));
   fill.flops = 10 * SADDLE_AFFORDABLE_FLOPS;
   EXPECT(!SaddleFactorFits(&fill, &ampleMachine));
+  EXPECT(!SaddleOrdersGreedily(&fill));
+  fill.flops = fill.rows;
+  EXPECT(SaddleOrdersGreedily(&fill));
+  fill.dense = true;
+  EXPECT(!SaddleOrdersGreedily(&fill));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

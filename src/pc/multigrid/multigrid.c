@@ -14,9 +14,11 @@ typedef struct {
   SaddleNodes        *nodes;      /* that the coarse grids were made for */
   SaddleCycle        *cycle;
   PetscScalar        *work, *nodal; /* a right-hand side and a solution */
+  Vec                 units, scaled;
+  Mat                 matrix; /* the PC's, divided by the units if there are any */
 } PC_Multigrid;
 
-static PetscErrorCode PCReset_Multigrid(PC pc)
+static PetscErrorCode RemoveGrids(PC pc)
 {
   PC_Multigrid *mg = (PC_Multigrid *)pc->data;
 
@@ -28,6 +30,37 @@ static PetscErrorCode PCReset_Multigrid(PC pc)
   PetscCall(PetscFree(mg->cycle));
   PetscCall(PetscFree(mg->work));
   PetscCall(SaddleNodesKeep(&mg->nodes, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCReset_Multigrid(PC pc)
+{
+  PC_Multigrid *mg = (PC_Multigrid *)pc->data;
+
+  PetscFunctionBegin;
+  PetscCall(RemoveGrids(pc));
+  PetscCall(VecDestroy(&mg->units));
+  PetscCall(VecDestroy(&mg->scaled));
+  PetscCall(MatDestroy(&mg->matrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Strengths of coupling, row sums and single precision all compare the entries of a row, which must therefore be in one unit. */
+static PetscErrorCode TakeMatrix(PC pc)
+{
+  PC_Multigrid *mg = (PC_Multigrid *)pc->data;
+  Mat           fresh;
+
+  PetscFunctionBegin;
+  if (!mg->scaled) PetscCall(MatDestroy(&mg->matrix)); /* it is not ours to update */
+  PetscCall(VecDestroy(&mg->scaled));
+  if (!mg->units) PetscFunctionReturn(SaddleMatKeep(&mg->matrix, pc->pmat));
+  PetscCall(VecDuplicate(mg->units, &mg->scaled));
+  PetscCall(VecCopy(mg->units, mg->scaled));
+  PetscCall(VecReciprocal(mg->scaled));
+  PetscCall(MatDuplicate(pc->pmat, MAT_COPY_VALUES, &fresh));
+  PetscCall(MatDiagonalScale(fresh, mg->scaled, mg->scaled));
+  PetscCall(SaddleMatUpdate(&mg->matrix, &fresh, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -58,9 +91,9 @@ static PetscErrorCode BuildLevels(PC pc, int given)
 
   PetscFunctionBegin;
   PetscCall(SaddleCycleRemoveLevels(cycle));
-  if (cycle->bs > 1) PetscCall(SaddleOperatorFromNodes(pc->pmat, mg->nodes, &A));
+  if (cycle->bs > 1) PetscCall(SaddleOperatorFromNodes(mg->matrix, mg->nodes, &A));
   else {
-    PetscCall(SaddleRowsGet(mg->nodes->copies ? mg->nodes->scalar : pc->pmat, &A.rows));
+    PetscCall(SaddleRowsGet(mg->nodes->copies ? mg->nodes->scalar : mg->matrix, &A.rows));
     PetscCall(SaddleRowsCreateHalo(A.comm, &A.rows, &A.rows.sf));
   }
   for (int l = 0; !last; l++) {
@@ -94,17 +127,18 @@ static PetscErrorCode PCSetUp_Multigrid(PC pc)
   PetscFunctionBegin;
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)pc->pmat, &blocks, MATSEQAIJ, MATMPIAIJ, ""));
   PetscCheck(blocks, SaddleComm(pc), PETSC_ERR_SUP, "PC type %s needs an AIJ matrix", PCSADDLEMG);
-  PetscCall(SaddleMatGetNodes(pc->pmat, &nodes));
+  PetscCall(TakeMatrix(pc));
+  PetscCall(SaddleMatGetNodes(mg->matrix, &nodes));
   if (!mg->planned) {
     const SaddleMultigridPlan old = mg->plan;
     const SaddleBlockTraits  *traits;
 
-    PetscCall(SaddleMatGetTraits(pc->pmat, PETSC_TRUE, &traits));
+    PetscCall(SaddleMatGetTraits(mg->matrix, PETSC_TRUE, &traits));
     mg->plan = SaddlePlanMultigrid(traits);
-    if (!SaddleMultigridPlansAgree(&old, &mg->plan)) PetscCall(PCReset_Multigrid(pc));
+    if (!SaddleMultigridPlansAgree(&old, &mg->plan)) PetscCall(RemoveGrids(pc));
   }
   if (mg->cycle && nodes == mg->nodes) PetscFunctionReturn(BuildLevels(pc, mg->cycle->nlevels - 1));
-  PetscCall(PCReset_Multigrid(pc));
+  PetscCall(RemoveGrids(pc));
   PetscCall(SaddleNodesKeep(&mg->nodes, nodes));
   mg->coarsening = mg->plan.coarsening;
   if (mg->plan.coarsen) PetscCall(NoticePackageOptions(pc, &mg->coarsening));
@@ -121,7 +155,8 @@ static PetscErrorCode PCSetUp_Multigrid(PC pc)
   PetscCall(PetscLogEventBegin(SaddleEventCoarsen, pc, 0, 0, 0));
   if (mg->coarsening == SADDLE_COARSEN_CLASSICAL) given = -1;
   else
-    PetscCall(SaddleCoarsenByPackage(pc, nodes->copies ? nodes->scalar : pc->pmat, nodes->copies ? 1 : nodes->ndirections, &mg->coarsening, cycle->P, &given));
+    PetscCall(
+        SaddleCoarsenByPackage(pc, nodes->copies ? nodes->scalar : mg->matrix, nodes->copies ? 1 : nodes->ndirections, &mg->coarsening, cycle->P, &given));
   PetscCall(BuildLevels(pc, given));
   PetscCall(PetscLogEventEnd(SaddleEventCoarsen, pc, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -148,14 +183,26 @@ static PetscErrorCode ApplyToVec(PC pc, PetscBool transpose, Vec b, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
+{
+  const PC_Multigrid *mg = (PC_Multigrid *)pc->data;
+
+  PetscFunctionBegin;
+  if (!mg->scaled) PetscFunctionReturn(ApplyToVec(pc, transpose, b, x));
+  PetscCall(VecPointwiseDivide(mg->scaled, b, mg->units));
+  PetscCall(ApplyToVec(pc, transpose, mg->scaled, x));
+  PetscCall(VecPointwiseDivide(x, x, mg->units));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode PCApply_Multigrid(PC pc, Vec b, Vec x)
 {
-  return ApplyToVec(pc, PETSC_FALSE, b, x);
+  return Apply(pc, PETSC_FALSE, b, x);
 }
 
 static PetscErrorCode PCApplyTranspose_Multigrid(PC pc, Vec b, Vec x)
 {
-  return ApplyToVec(pc, PETSC_TRUE, b, x);
+  return Apply(pc, PETSC_TRUE, b, x);
 }
 
 static PetscErrorCode PCView_Multigrid(PC pc, PetscViewer viewer)
@@ -195,7 +242,7 @@ PetscErrorCode PCSaddleMGForgetGrids(PC pc)
 {
   PetscFunctionBegin;
   if (pc->ops->destroy != PCDestroy_Multigrid) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PCReset_Multigrid(pc));
+  PetscCall(RemoveGrids(pc));
   pc->setupcalled = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -209,6 +256,15 @@ PetscErrorCode PCSaddleMGSetPlan(PC pc, const SaddleMultigridPlan *plan)
   if (!SaddleMultigridPlansAgree(&mg->plan, plan)) PetscCall(PCSaddleMGForgetGrids(pc));
   mg->plan    = *plan;
   mg->planned = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCSaddleMGSetUnits(PC pc, Vec units)
+{
+  PetscFunctionBegin;
+  if (pc->ops->destroy != PCDestroy_Multigrid) PetscFunctionReturn(PETSC_SUCCESS);
+  if (units || ((PC_Multigrid *)pc->data)->units) pc->setupcalled = 0;
+  PetscCall(SaddleVecKeep(&((PC_Multigrid *)pc->data)->units, units));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
