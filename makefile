@@ -166,7 +166,7 @@ uninstall:
 	rm -f $(DESTDIR)$(prefix)/include/petscsaddle.h $(DESTDIR)$(SHAREDIR)/petsc-plugin.conf
 	if [ -d $(DESTDIR)$(SHAREDIR) ]; then rmdir $(DESTDIR)$(SHAREDIR); fi
 
-DISTRIBUTED := $(wildcard .ci .clang-format .clang-tidy .gitignore CONTRIBUTING.md CONTRIBUTING.md LICENSE README.md makefile petsc-plugin.conf pyproject.toml ruff.toml \
+DISTRIBUTED := $(wildcard .ci .clang-format .clang-tidy .gitignore CONTRIBUTING.md LICENSE README.md makefile petsc-plugin.conf pyproject.toml ruff.toml \
   benchmarks docs examples include packaging python scripts src tests)
 
 dist:

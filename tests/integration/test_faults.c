@@ -273,10 +273,10 @@ static PetscErrorCode AcceptsMumpsAfterSetUp(Run *run, const Case *item)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A negative ICNTL(14) starves the first attempt. ICNTL(7) is the ordering. */
+/* A negative ICNTL(14) starves the first attempt. ICNTL(24) looks for null pivots. */
 static PetscErrorCode KeepsControlsInRetry(Run *run, const Case *item)
 {
-  PetscInt ordering, workspace;
+  PetscInt nullPivots, workspace;
   Mat      factor;
   PC       pc;
 
@@ -286,13 +286,13 @@ static PetscErrorCode KeepsControlsInRetry(Run *run, const Case *item)
   PetscCall(ChooseMumps(run, PCLU, &pc));
   PetscCall(PCFactorSetUpMatSolverType(pc));
   PetscCall(PCFactorGetMatrix(pc, &factor));
-  PetscCall(MatMumpsSetIcntl(factor, 7, 2));
+  PetscCall(MatMumpsSetIcntl(factor, 24, 1));
   PetscCall(MatMumpsSetIcntl(factor, 14, -90));
   PetscCall(RunCheckSolve(run, NULL));
   PetscCall(PCFactorGetMatrix(pc, &factor));
-  PetscCall(MatMumpsGetIcntl(factor, 7, &ordering));
+  PetscCall(MatMumpsGetIcntl(factor, 24, &nullPivots));
   PetscCall(MatMumpsGetIcntl(factor, 14, &workspace));
-  PetscCall(RunCheck(run, ordering == 2 && workspace > -90, "ICNTL(7) is %d, and ICNTL(14) %d", (int)ordering, (int)workspace));
+  PetscCall(RunCheck(run, nullPivots == 1 && workspace > -90, "ICNTL(24) is %d, and ICNTL(14) %d", (int)nullPivots, (int)workspace));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
