@@ -15,7 +15,10 @@
 
 PetscReal SaddleInnerShift(const SaddleInner *inner)
 {
-  const PetscReal rescue = inner->problem.need.role == SADDLE_BLOCK_PRIMAL ? SADDLE_PRIMAL_SHIFT : SADDLE_SCHUR_SHIFT;
+  const SaddleBlockRole role   = inner->problem.need.role;
+  const PetscReal       rescue = role == SADDLE_BLOCK_PRIMAL                               ? SADDLE_PRIMAL_SHIFT
+                                 : role == SADDLE_BLOCK_WHOLE && !PetscDefined(HAVE_MUMPS) ? SADDLE_UNPIVOTED_SHIFT
+                                                                                           : SADDLE_SCHUR_SHIFT;
 
   return PetscMax(inner->problem.shift, inner->plan.shifted || inner->problem.need.shifted ? rescue : 0);
 }

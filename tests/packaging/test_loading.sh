@@ -32,7 +32,7 @@ check "the exported symbols are the public ones" diff <(exported_symbols) <(publ
 
 # A recipe is a run of commented options in the options file.
 while read -ra recipe; do
-  output=$(on_ranks 2 "$application" -problem darcy -n 8 -options_file "$options_file" -ksp_type gkbcraig "${recipe[@]}" -options_left 2>&1)
+  output=$(on_ranks 2 "$application" -problem darcy -n 8 -options_file "$options_file" -ksp_type saddle "${recipe[@]}" -options_left 2>&1)
   check "the recipe ${recipe[*]} solves: $output" is_solved "$output"
   check "the recipe ${recipe[*]} has no unused option: $output" grep -q "no unused options" <<<"$output"
 done < <(awk '/^# -/ { recipe = recipe substr($0, 2); next } recipe { print recipe; recipe = "" } END { print recipe }' petsc-plugin.conf)
