@@ -257,7 +257,7 @@ static void SetTargets(SaddleDriver *d, PetscBool relativeToGuess)
   if (reference->euclidean == 0 || relativeToGuess) reference->euclidean = record->residual.euclidean;
   if (reference->weighted == 0 || relativeToGuess) reference->weighted = record->residual.weighted;
   record->target.euclidean = PetscMax(ksp->rtol * reference->euclidean, ksp->abstol);
-  SaddleSetFieldTarget(record,
+  SaddleSetFieldTarget(record, &d->sys->traits,
                        d->settings.checkFields && d->solve.measure == SADDLE_MEASURE_RESIDUAL && ksp->converged == KSPConvergedDefault &&
                            ksp->rtol * reference->euclidean > ksp->abstol,
                        ksp->rtol, reference->weighted);

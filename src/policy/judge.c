@@ -25,10 +25,21 @@ SaddlePassEnd SaddleJudgeStep(const SaddlePace *pace, SaddleWatch *watch, double
   return steps - watch->decadeStep >= pace->patience && pace->hasNext ? SADDLE_PASS_SLOW : SADDLE_PASS_RUNNING;
 }
 
-void SaddleSetFieldTarget(SaddleRecord *record, bool checked, double rtol, double reference)
+/*
+  The norm's weights are diagonals, which stand for rough modes. Where a block has two more derivatives than the one beside it, they let a
+  smooth residual pass for this share of what it is: on control-36 and hdiv-24 a weighted 6e-8 is a plain 5e-4 and 2e-4.
+*/
+static double Understatement(const SaddleTraits *t)
 {
-  record->target.weighted = checked ? pow(rtol, SADDLE_FIELD_DIGITS) * reference : INFINITY;
-  record->fixedTolerance  = checked ? pow(rtol, SADDLE_FIELD_DIGITS) : INFINITY;
+  return t->fourthOrder ? 1 / fmax(1, t->fill.width * t->fill.width) : t->augmented ? t->unaugmented : 1;
+}
+
+void SaddleSetFieldTarget(SaddleRecord *record, const SaddleTraits *traits, bool checked, double rtol, double reference)
+{
+  const double usual = pow(rtol, SADDLE_FIELD_DIGITS), strict = fmax(usual * Understatement(traits), fmin(usual, SADDLE_STRICTEST_FIELDS));
+
+  record->target.weighted = checked ? strict * reference : INFINITY;
+  record->fixedTolerance  = checked ? usual : INFINITY;
   record->loosest         = checked ? pow(rtol, SADDLE_LEAST_FIELD_DIGITS) * reference : INFINITY;
 }
 

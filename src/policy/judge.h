@@ -83,7 +83,7 @@ typedef struct {
 } SaddleVerdict;
 
 /* `checked` is false where the application's test decides alone */
-void SaddleSetFieldTarget(SaddleRecord *record, bool checked, double rtol, double reference);
+void SaddleSetFieldTarget(SaddleRecord *record, const SaddleTraits *traits, bool checked, double rtol, double reference);
 bool SaddleFieldsAreSolved(const SaddleRecord *record, SaddleNorms residual);
 /* Below 1 if a is the better residual: by its fields until they are solved, and then by its 2-norm */
 double SaddleCompare(const SaddleRecord *record, SaddleNorms a, SaddleNorms b);

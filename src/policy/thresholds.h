@@ -25,6 +25,8 @@
 #define SADDLE_PRIMAL_SHIFT PETSC_SQRT_MACHINE_EPSILON
 /* The shift of a singular Schur complement, which nothing is computed from, so that it may be smaller */
 #define SADDLE_SCHUR_SHIFT (PETSC_SQRT_MACHINE_EPSILON / 128)
+/* That of a singular K that is factored without pivoting, where errors grow as the square of its reciprocal */
+#define SADDLE_UNPIVOTED_SHIFT (64 * PETSC_SQRT_MACHINE_EPSILON)
 /* What a zero on A's diagonal becomes; less would cost the Schur complement as many digits */
 #define SADDLE_ZERO_FILL (64 * PETSC_SQRT_MACHINE_EPSILON)
 /* With a unit diagonal, a solution this large comes from a pivot that is only round-off */
@@ -139,7 +141,9 @@
 /* The residual that is independent of units must gain this share of the tolerance's digits. That costs no step on channel-32 or sinker-128,
    and a quarter more where Dirichlet values fill b, as on the cavities */
 #define SADDLE_FIELD_DIGITS 0.9
-/* Where rounding forbids that, this share */
+/* The structure of a system may ask for more, down to this, which leaves room above rounding */
+#define SADDLE_STRICTEST_FIELDS 2e-12
+/* Where rounding forbids the target, this share of the digits */
 #define SADDLE_LEAST_FIELD_DIGITS 0.5
 /* A step makes progress if it improves on the best by this factor */
 #define SADDLE_STEP_PROGRESS 0.99

@@ -63,6 +63,8 @@ typedef struct {
   bool fourthOrder; /* on a mass-like field B is square and like a Laplacian */
   bool gradients;   /* A vanishes on the discrete gradients that B shows */
 
+  double unaugmented; /* the mean share of an augmented A's diagonal that is not B^H W B */
+
   SaddleFill    fill; /* of K */
   SaddleMachine machine;
 } SaddleTraits;

@@ -53,7 +53,7 @@ PetscErrorCode SaddleResetParts(SaddleBlock *block);
 /* traits.c, and the structures that it looks for */
 PetscErrorCode SaddleFindTraits(SaddleSystem *sys, const SaddleAnalysis *analysis);
 PetscErrorCode SaddleResetStructure(SaddleStructure *structure);
-PetscErrorCode SaddleFindAugmented(const SaddleSystem *sys, Vec *W);
+PetscErrorCode SaddleFindAugmented(const SaddleSystem *sys, Vec *W, double *rest);
 PetscErrorCode SaddleFindPairing(const SaddleSystem *sys, PetscInt part, Mat *pairing, Mat *laplacian);
 /* measure.c */
 PetscErrorCode SaddleEstimateFill(Mat aij, SaddleFill *fill);

@@ -70,7 +70,7 @@ static PetscErrorCode Fit(const SaddleSystem *sys, SaddleRows *Bt, Vec W)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleFindAugmented(const SaddleSystem *sys, Vec *W)
+PetscErrorCode SaddleFindAugmented(const SaddleSystem *sys, Vec *W, double *rest)
 {
   Vec         share   = sys->block[SADDLE_PRIMAL].layout; /* of each diagonal entry */
   PetscInt    longest = 0;
@@ -90,7 +90,7 @@ PetscErrorCode SaddleFindAugmented(const SaddleSystem *sys, Vec *W)
   PetscCall(VecPointwiseMult(share, share, sys->weights.u));
   PetscCall(VecSum(share, &total));
   PetscCall(VecMax(share, NULL, &largest));
-  if (!(largest < 1 && PetscRealPart(total) > (1 - SADDLE_AUGMENTED_REST) * (PetscReal)(sys->block[SADDLE_PRIMAL].N - sys->special.N)))
-    PetscCall(VecDestroy(W));
+  *rest = 1 - PetscRealPart(total) / (PetscReal)PetscMax(sys->block[SADDLE_PRIMAL].N - sys->special.N, 1);
+  if (!(largest < 1 && *rest < SADDLE_AUGMENTED_REST)) PetscCall(VecDestroy(W));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -75,7 +75,7 @@ static PetscErrorCode FindStructure(SaddleSystem *sys)
   if (!traits->assembledA || traits->separateAp || dense) PetscFunctionReturn(PETSC_SUCCESS);
   if (traits->zeroC && SaddleIsSymmetric(traits) && !traits->nprimal) PetscCall(SaddleFindGradient(sys->A, sys->B, sys->Bt, &found->gradients));
   if (found->gradients) PetscFunctionReturn(PETSC_SUCCESS);
-  if (traits->zeroC && SaddleIsSymmetric(traits) && !traits->nprimal) PetscCall(SaddleFindAugmented(sys, &found->augmented));
+  if (traits->zeroC && SaddleIsSymmetric(traits) && !traits->nprimal) PetscCall(SaddleFindAugmented(sys, &found->augmented, &traits->unaugmented));
   for (int f = 0; f < PetscMax(traits->nprimal, 1) && mass && !traits->stabilised && !found->fourthOrder.pairing; f++)
     PetscCall(SaddleFindPairing(sys, f, &found->fourthOrder.pairing, &found->fourthOrder.laplacian));
   PetscFunctionReturn(PETSC_SUCCESS);

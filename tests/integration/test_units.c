@@ -51,15 +51,14 @@ static PetscErrorCode IgnoresUnits(Run *run, const Case *item)
   PetscReal       plain;
 
   PetscFunctionBeginUser;
-  /* In a control problem the constraints' weights are h^2 times the others', so the plain norm is the stricter one by that much. */
-  const PetscReal limit = strcmp(item->name, "control") ? 1e-6 : 1e-4;
+  (void)item;
   PetscCall(SolveIn(run, ones, ones, &plain));
   const PetscInt steps = run->its;
   for (PetscInt k = 0; k < 2 * LENGTH_OF(units); k++) {
     const PetscReal *unit = units[k / 2];
 
     PetscCall(SolveIn(run, k % 2 ? ones : unit, k % 2 ? unit : ones, &plain));
-    PetscCall(RunCheck(run, (run->reason < 0 || plain <= limit) && ((run->method->kind & STOCK_KSP) || run->its <= 2 * steps + 8),
+    PetscCall(RunCheck(run, (run->reason < 0 || plain <= 1e-6) && ((run->method->kind & STOCK_KSP) || run->its <= 2 * steps + 8),
                        "with %s in %g, %g, %g: %s and a plain residual of %g after %d steps, where plain units take %d", k % 2 ? "equations" : "unknowns",
                        (double)unit[0], (double)unit[1], (double)unit[2], KSPConvergedReasons[run->reason], (double)plain, (int)run->its, (int)steps));
   }
@@ -160,6 +159,8 @@ static const Case cases[] = {
     {"stabilised", IgnoresUnits, .options = "-problem stabilised -n 5"},
     {"biot", IgnoresUnits, .form = "set_is", .options = "-problem biot -n 2"},
     {"control", IgnoresUnits, .form = "set_is", .options = "-problem control -n 5"},
+    {"cahn", IgnoresUnits, .form = "set_is", .options = "-problem cahn -n 48", .methods = ANY_MATRIX},
+    {"divdiv", IgnoresUnits, .options = "-problem divdiv -n 10", .methods = OWN_KSP},
     {"rounding floor", EndsAtTheFloor, .options = "-problem darcy -n 12", .methods = OWN_KSP},
     {"turned off", CanBeTurnedOff, .options = "-problem channel -n 4"},
     {"cost in a cavity", CostsLittle, .options = "-problem stabilised -n 6"},

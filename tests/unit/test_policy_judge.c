@@ -51,7 +51,7 @@ static SaddleRecord At(double euclidean, double weighted)
 {
   SaddleRecord record = {.target.euclidean = RTOL, .residual = {euclidean, weighted}, .best = {euclidean, weighted}};
 
-  SaddleSetFieldTarget(&record, true, RTOL, 1);
+  SaddleSetFieldTarget(&record, &(SaddleTraits){0}, true, RTOL, 1);
   SaddleRecordFreshStart(&record, 0);
   return record;
 }
@@ -69,7 +69,7 @@ static PetscErrorCode CheckTargets(void)
   /* Rounding excuses a near miss, but never a wrong field. */
   record.floor.weighted = 1;
   EXPECT(SaddleFieldsAreSolved(&record, rounded) && !SaddleFieldsAreSolved(&record, oneFieldWrong));
-  SaddleSetFieldTarget(&record, false, RTOL, 1);
+  SaddleSetFieldTarget(&record, &(SaddleTraits){0}, false, RTOL, 1);
   EXPECT(SaddleFieldsAreSolved(&record, oneFieldWrong));
   record = At(1.01 * RTOL, RTOL);
   EXPECT(SaddleAim(&record, false).euclidean == RTOL && SaddleAim(&record, true).euclidean < RTOL);
