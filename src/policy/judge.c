@@ -31,7 +31,7 @@ SaddlePassEnd SaddleJudgeStep(const SaddlePace *pace, SaddleWatch *watch, double
 */
 static double Understatement(const SaddleTraits *t)
 {
-  return t->fourthOrder ? 1 / fmax(1, t->fill.width * t->fill.width) : t->augmented ? t->unaugmented : 1;
+  return t->fourthOrder ? 1 / fmax(1, SADDLE_SMOOTH_MARGIN * t->fill.width * t->fill.width) : t->augmented ? t->unaugmented : 1;
 }
 
 void SaddleSetFieldTarget(SaddleRecord *record, const SaddleTraits *traits, bool checked, double rtol, double reference)

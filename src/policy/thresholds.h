@@ -141,6 +141,8 @@
 /* The residual that is independent of units must gain this share of the tolerance's digits. That costs no step on channel-32 or sinker-128,
    and a quarter more where Dirichlet values fill b, as on the cavities */
 #define SADDLE_FIELD_DIGITS 0.9
+/* For a fourth-order system it asks for this multiple of the squared cells across the domain more; with 1, control-5 ends at 2e-6 for 1e-8 */
+#define SADDLE_SMOOTH_MARGIN 4
 /* The structure of a system may ask for more, down to this, which leaves room above rounding */
 #define SADDLE_STRICTEST_FIELDS 2e-12
 /* Where rounding forbids the target, this share of the digits */
