@@ -46,7 +46,7 @@ PetscErrorCode SaddleGetAttached(const SaddleSystem *sys, const SaddleInput *inp
 PetscErrorCode SaddleFindNullSpace(SaddleSystem *sys, const SaddleAnalysis *analysis);
 PetscErrorCode SaddleResetNullSpace(SaddleSystem *sys);
 /* weights.c: D and the weights of the two norms */
-PetscErrorCode SaddleFindWeights(SaddleSystem *sys);
+PetscErrorCode SaddleFindWeights(SaddleSystem *sys, const SaddleAnalysis *analysis);
 /* parts.c */
 PetscErrorCode SaddleFindParts(SaddleSystem *sys, const SaddleAnalysis *analysis);
 PetscErrorCode SaddleResetParts(SaddleBlock *block);
@@ -57,6 +57,11 @@ PetscErrorCode SaddleFindAugmented(const SaddleSystem *sys, Vec *W, double *rest
 PetscErrorCode SaddleFindPairing(const SaddleSystem *sys, PetscInt part, Mat *pairing, Mat *laplacian);
 /* measure.c */
 PetscErrorCode SaddleEstimateFill(Mat aij, SaddleFill *fill);
+/* probes.c: the mean diagonal entry of a field of K; its magnitude in the normal form, for each row of a block */
+PetscErrorCode SaddleProbeDiagonal(const SaddleSystem *sys, const PetscInt field[], PetscInt f, PetscScalar *mean);
+PetscErrorCode SaddleProbeDiagonals(const SaddleSystem *sys, const PetscInt field[], SaddleRole role, Vec diagonal);
+/* The factor on the rows of `to` that makes two fields' coupling Hermitian. If there is one, every seed gives it; without coupling it is 0 */
+PetscErrorCode SaddleProbeRelation(const SaddleSystem *sys, const PetscInt field[], PetscInt from, PetscInt to, PetscInt seed, PetscScalar *factor);
 /* products.c */
 PetscErrorCode SaddleCreateNormalShell(SaddleSystem *sys);
 

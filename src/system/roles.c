@@ -27,7 +27,7 @@ static PetscErrorCode FieldDots(const SaddleSystem *sys, const PetscInt field[],
 }
 
 /* form[f] has the sign of the field's own block: that of most of its diagonal, or without entries that of x^T K x for noise x. */
-static PetscErrorCode FindBlockSigns(const SaddleSystem *sys, PetscBool exact, const PetscInt field[], PetscReal sums[], PetscReal form[])
+static PetscErrorCode FindBlockSigns(const SaddleSystem *sys, PetscBool exact, const PetscInt field[], PetscReal form[])
 {
   PetscFunctionBegin;
   if (exact) {
@@ -40,31 +40,11 @@ static PetscErrorCode FindBlockSigns(const SaddleSystem *sys, PetscBool exact, c
     SaddleAllreduce(form, sys->nfields, MPIU_REAL, MPIU_SUM, sys->comm);
   }
   for (PetscInt f = 0; f < sys->nfields && !exact; f++) {
-    PetscCall(SaddleSetProbe(sys, field, f, 0, sys->flat[0]));
-    PetscCall(SaddleSystemMultK(sys, sys->flat[0], sys->flat[1]));
-    PetscCall(FieldDots(sys, field, sys->flat[0], sys->flat[1], sums));
-    form[f] = sums[f];
+    PetscScalar mean;
+
+    PetscCall(SaddleProbeDiagonal(sys, field, f, &mean));
+    form[f] = PetscRealPart(mean);
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* With x on the reference field r: x^T K_rf K_fr x, whose sign is that of the relation between the two blocks. */
-static PetscErrorCode MeasureSymmetry(const SaddleSystem *sys, const PetscInt field[], PetscInt reference, PetscInt f, PetscReal sums[], PetscReal *symmetry)
-{
-  Vec          x = sys->flat[0], y = sys->flat[1];
-  PetscScalar *a;
-
-  PetscFunctionBegin;
-  PetscCall(SaddleSetProbe(sys, field, reference, 0, x));
-  PetscCall(SaddleSystemMultK(sys, x, y));
-  PetscCall(VecGetArray(y, &a));
-  for (PetscInt i = 0; i < sys->n; i++)
-    if (sys->special.flags[i] || field[i] != f) a[i] = 0;
-  PetscCall(VecRestoreArray(y, &a));
-  PetscCall(SaddleSystemMultK(sys, y, x));
-  PetscCall(SaddleSetProbe(sys, field, reference, 0, y));
-  PetscCall(FieldDots(sys, field, y, x, sums));
-  *symmetry = sums[reference];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -83,7 +63,7 @@ static PetscErrorCode ClassifyFields(const SaddleSystem *sys, PetscBool exact, c
   PetscCall(PetscMalloc3(sys->nfields, &size, sys->nfields, &form, sys->nfields, &sums));
   PetscCall(VecSet(x, 1));
   PetscCall(FieldDots(sys, field, x, x, size));
-  PetscCall(FindBlockSigns(sys, exact, field, sums, form));
+  PetscCall(FindBlockSigns(sys, exact, field, form));
   for (PetscInt f = 0; f < sys->nfields; f++) {
     role[f] = SADDLE_PRIMAL;
     if (form[f] != 0 && (reference < 0 || size[f] > size[reference])) reference = f;
@@ -100,10 +80,10 @@ static PetscErrorCode ClassifyFields(const SaddleSystem *sys, PetscBool exact, c
     }
   }
   for (PetscInt f = 0; f < sys->nfields && reference >= 0 && !touched; f++) {
-    PetscReal symmetry = 0;
+    PetscScalar relation = 0;
 
-    if (f != reference && role[f] == SADDLE_PRIMAL) PetscCall(MeasureSymmetry(sys, field, reference, f, sums, &symmetry));
-    if (symmetry < 0) role[f] = SADDLE_CONSTRAINT;
+    if (f != reference && role[f] == SADDLE_PRIMAL) PetscCall(SaddleProbeRelation(sys, field, reference, f, 0, &relation));
+    if (PetscRealPart(relation) < 0) role[f] = SADDLE_CONSTRAINT;
   }
   /* Among fields of equal size the reference may have been the stabilized pressure. */
   for (PetscInt f = 0; f < sys->nfields; f++) total[role[f]] += size[f];

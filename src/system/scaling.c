@@ -237,31 +237,48 @@ static PetscErrorCode RelateEntries(SaddleSystem *sys, SaddleAnalysis *analysis)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Without entries or a transposed product: x^H K01 (K10 x) / |K10 x|^2 is the factor, and is the same for every x if there is one. */
-static PetscErrorCode RelateProducts(SaddleSystem *sys, const SaddleAnalysis *analysis)
+/* Passes the factor of field `from` on to `to`, or checks the one that it has. Only across the roles must the coupling be Hermitian. */
+static PetscErrorCode RelateFields(SaddleSystem *sys, const PetscInt field[], PetscInt from, PetscInt to, PetscScalar factors[])
 {
-  Vec         x = sys->flat[0], y = sys->flat[1];
-  PetscScalar factors[2] = {1, 1}, *a;
+  const bool  across = sys->home[from] != sys->home[to];
+  PetscScalar probed[2], factor;
+  bool        fits;
 
   PetscFunctionBegin;
-  for (PetscInt probe = 0; probe < 2; probe++) {
-    PetscReal   norm;
-    PetscScalar dot;
+  for (PetscInt seed = 0; seed < 2; seed++) PetscCall(SaddleProbeRelation(sys, field, from, to, seed, &probed[seed]));
+  if (probed[0] == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  factor = factors[from] * probed[0];
+  fits   = PetscAbsScalar(probed[0] - probed[1]) <= SADDLE_AGREEMENT * PetscAbsScalar(probed[0]);
+  if (factors[to] == 0) factors[to] = SnapToUnit(sys->home[to] == SADDLE_PRIMAL ? PetscAbsScalar(factor) : factor);
+  if (across && !(fits && PetscAbsScalar(factors[to] - factor) <= 2 * SADDLE_AGREEMENT * PetscAbsScalar(factor))) sys->traits.related = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-    PetscCall(SaddleSetProbe(sys, analysis->role, SADDLE_PRIMAL, probe, x));
-    PetscCall(SaddleSystemMultK(sys, x, y));
-    PetscCall(VecGetArray(y, &a));
-    for (PetscInt i = 0; i < sys->n; i++)
-      if (sys->special.flags[i] || analysis->role[i] == SADDLE_PRIMAL) a[i] = 0;
-    PetscCall(VecRestoreArray(y, &a));
-    PetscCall(VecNormalize(y, &norm));
-    PetscCall(SaddleSystemMultK(sys, y, x));
-    PetscCall(SaddleSetProbe(sys, analysis->role, SADDLE_PRIMAL, probe, y));
-    PetscCall(VecDot(y, x, &dot));
-    if (norm > 0 && dot != 0) factors[probe] = dot / norm;
+/* Without entries or a transposed product, each field gets one factor. They spread from a primal field, across the roles where they can. */
+static PetscErrorCode RelateProducts(SaddleSystem *sys, const SaddleAnalysis *analysis)
+{
+  const PetscInt n = sys->nfields;
+  PetscScalar   *factors;
+  PetscInt      *visits, from = 0; /* a field's first visit is across the roles, and its second within its own */
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc2(n, &factors, n, &visits));
+  while (from < n - 1 && sys->home[from] != SADDLE_PRIMAL) from++;
+  factors[from]       = 1;
+  sys->traits.related = PETSC_TRUE;
+  while (from >= 0) {
+    const PetscInt visit = visits[from]++;
+
+    for (PetscInt to = 0; to < n; to++)
+      if (visit ? sys->home[to] == sys->home[from] && factors[to] == 0 : sys->home[to] != sys->home[from] && !visits[to])
+        PetscCall(RelateFields(sys, analysis->field, from, to, factors));
+    from = -1;
+    for (PetscInt f = 0; f < n; f++)
+      if (factors[f] != 0 && visits[f] < (from < 0 ? 2 : visits[from])) from = f;
   }
-  sys->traits.related = PetscAbsScalar(factors[0] - factors[1]) <= SADDLE_AGREEMENT * PetscAbsScalar(factors[0]);
-  SetFactors(&sys->block[SADDLE_CONSTRAINT], SnapToUnit(factors[0]));
+  for (const SaddleBlock *block = sys->block; block < sys->block + 2; block++)
+    for (PetscInt r = 0; r < block->n; r++) block->scale[r] = factors[block->field[r]] != 0 ? factors[block->field[r]] : 1;
+  PetscCall(PetscFree2(factors, visits));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -46,12 +46,32 @@ static PetscErrorCode ScanEntries(SaddleSystem *sys, SaddleRows *rows, PetscInt 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Marks the rows that another field acts on. In distant units their own field would hide that. */
+static PetscErrorCode FindCoupledRows(const SaddleSystem *sys, const SaddleAnalysis *analysis, PetscBool coupled[])
+{
+  PetscFunctionBegin;
+  for (PetscInt f = 0; f < sys->nfields && analysis->input->split->nfields; f++) {
+    const PetscScalar *y;
+
+    PetscCall(SaddleSetProbe(sys, analysis->field, f, 0, sys->flat[0]));
+    PetscCall(SaddleSystemMultK(sys, sys->flat[0], sys->flat[1]));
+    PetscCall(VecGetArrayRead(sys->flat[1], &y));
+    for (PetscInt i = 0; i < sys->n; i++)
+      if (analysis->field[i] != f && y[i] != 0) coupled[i] = PETSC_TRUE;
+    PetscCall(VecRestoreArrayRead(sys->flat[1], &y));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Without entries: a row fixes its unknown if (K x)_i / x_i is the same for several x. Its column may well have been kept. */
-static PetscErrorCode ScanProducts(SaddleSystem *sys, PetscInt *nonfinite)
+static PetscErrorCode ScanProducts(SaddleSystem *sys, const SaddleAnalysis *analysis, PetscInt *nonfinite)
 {
   const PetscInt nprobes = 3;
+  PetscBool     *coupled;
 
   PetscFunctionBegin;
+  PetscCall(PetscCalloc1(sys->n, &coupled));
+  PetscCall(FindCoupledRows(sys, analysis, coupled));
   for (PetscInt probe = 0; probe < nprobes; probe++) {
     const PetscScalar *x, *y;
 
@@ -65,12 +85,13 @@ static PetscErrorCode ScanProducts(SaddleSystem *sys, PetscInt *nonfinite)
       if (PetscIsInfOrNanScalar(ratio)) *nonfinite = 1;
       if (!probe) {
         sys->diagonal[i]      = ratio;
-        sys->special.flags[i] = ratio != 0 ? SADDLE_ROW_DIAGONAL : SADDLE_ROW_EMPTY;
+        sys->special.flags[i] = coupled[i] ? 0 : ratio != 0 ? SADDLE_ROW_DIAGONAL : SADDLE_ROW_EMPTY;
       } else if (PetscAbsScalar(ratio - sys->diagonal[i]) > SADDLE_AGREEMENT * PetscAbsScalar(ratio)) sys->special.flags[i] = 0;
     }
     PetscCall(VecRestoreArrayRead(sys->flat[0], &x));
     PetscCall(VecRestoreArrayRead(sys->flat[1], &y));
   }
+  PetscCall(PetscFree(coupled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -103,7 +124,7 @@ PetscErrorCode SaddleScanRows(SaddleSystem *sys, SaddleAnalysis *analysis)
   PetscFunctionBegin;
   if (analysis->exact) PetscCall(ScanEntries(sys, &analysis->rows, &counts[NONFINITE]));
   else {
-    PetscCall(ScanProducts(sys, &counts[NONFINITE]));
+    PetscCall(ScanProducts(sys, analysis, &counts[NONFINITE]));
     PetscCall(BorrowDiagonal(sys, analysis->entries));
   }
   if (analysis->pmat) {

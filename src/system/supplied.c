@@ -129,28 +129,22 @@ static PetscErrorCode AdoptFromPmat(const SaddleSystem *sys, const SaddleAnalysi
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With no entries of A anywhere, its solver is built from a multiple of the identity, of A's size. */
-static PetscErrorCode EstimatePrimal(SaddleSystem *sys, Mat *Ap)
+/* With no entries of A anywhere, its solver is built from a diagonal that has each field's size. */
+static PetscErrorCode EstimatePrimal(SaddleSystem *sys, const SaddleAnalysis *analysis, Mat *Ap)
 {
   const SaddleBlock *block = &sys->block[SADDLE_PRIMAL];
-  PetscScalar        form, *d;
-  PetscReal          norm;
-  Vec                x, y;
+  PetscScalar       *d;
+  Vec                y;
 
   PetscFunctionBegin;
-  PetscCall(MatCreateVecs(sys->A, &x, &y));
-  PetscCall(SaddleSetProbe(sys, NULL, 0, 0, sys->flat[0]));
-  PetscCall(SaddleSystemGather(sys, sys->flat[0], (SaddleVec){.u = x}));
-  PetscCall(MatMult(sys->A, x, y));
-  PetscCall(VecDot(y, x, &form));
-  PetscCall(VecNorm(x, NORM_2, &norm));
-  PetscCall(VecSet(y, form != 0 ? PetscAbsScalar(form) / (norm * norm) : 1));
+  PetscCall(MatCreateVecs(sys->A, NULL, &y));
+  PetscCall(SaddleProbeDiagonals(sys, analysis->field, SADDLE_PRIMAL, y));
+  PetscCall(SaddleVecFillZeros(y));
   PetscCall(VecGetArray(y, &d));
   for (PetscInt r = 0; r < block->n; r++)
     if (sys->special.flags[block->rows[r]] == SADDLE_ROW_DIAGONAL) d[r] = PetscAbsScalar(sys->diagonal[block->rows[r]]);
   PetscCall(VecRestoreArray(y, &d));
   PetscCall(SaddleMatAddDiagonal(NULL, y, Ap));
-  PetscCall(VecDestroy(&x));
   PetscCall(VecDestroy(&y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -165,7 +159,7 @@ static PetscErrorCode FindPrimal(SaddleSystem *sys, const SaddleAnalysis *analys
   PetscCall(Adopt(sys, SADDLE_PRIMAL, (Mat)composed, &fresh));
   if (!fresh) PetscCall(AdoptFromPmat(sys, analysis, SADDLE_PRIMAL, &fresh));
   sys->traits.guessedAp = !fresh && !sys->traits.assembledA;
-  if (sys->traits.guessedAp) PetscCall(EstimatePrimal(sys, &fresh));
+  if (sys->traits.guessedAp) PetscCall(EstimatePrimal(sys, analysis, &fresh));
   if (fresh) {
     if (sys->Ap == sys->A) PetscCall(MatDestroy(&sys->Ap));
     PetscCall(SaddleMatUpdate(&sys->Ap, &fresh, analysis->grow));

@@ -123,7 +123,7 @@ static PetscErrorCode Analyse(SaddleSystem *sys, SaddleAnalysis *analysis)
   PetscCall(SaddleFindScaling(sys, analysis));
   PetscCall(analysis->exact ? SaddleExtractBlocks(sys, analysis) : SaddleCreateShellBlocks(sys, analysis));
   PetscCall(SaddleFindSupplied(sys, analysis));
-  PetscCall(SaddleFindWeights(sys));
+  PetscCall(SaddleFindWeights(sys, analysis));
   PetscCall(SaddleFindNullSpace(sys, analysis));
   PetscCall(SaddleFindParts(sys, analysis));
   PetscCall(SaddleFindTraits(sys, analysis));

@@ -53,8 +53,8 @@ PetscErrorCode SaddleSchurDiagonal(Mat B, Vec w, Mat C, Vec diagonal)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Without B's entries, each field gets the mean of that diagonal, from one product with noise. */
-static PetscErrorCode EstimateSchurDiagonal(const SaddleSystem *sys, Vec diagonal)
+/* Without B's entries, each field gets the mean of that diagonal, from products with noise. */
+static PetscErrorCode EstimateSchurDiagonal(const SaddleSystem *sys, const PetscInt field[], Vec diagonal)
 {
   const SaddleBlock *block = &sys->block[SADDLE_CONSTRAINT];
   const PetscScalar *own;
@@ -64,17 +64,16 @@ static PetscErrorCode EstimateSchurDiagonal(const SaddleSystem *sys, Vec diagona
 
   PetscFunctionBegin;
   PetscCall(SaddleVecCreate(sys, &x));
+  PetscCall(SaddleProbeDiagonals(sys, field, SADDLE_CONSTRAINT, sys->work));
   PetscCall(SaddleSetProbe(sys, NULL, 0, 0, sys->flat[0]));
   PetscCall(SaddleSystemGather(sys, sys->flat[0], x));
-  PetscCall(MatMult(sys->C, x.p, sys->work));
-  PetscCall(VecPointwiseMult(x.p, x.p, sys->work));
   PetscCall(VecPointwiseMult(x.u, x.u, sys->weights.u));
   PetscCall(VecCopy(sys->D, sys->block[SADDLE_PRIMAL].layout));
   PetscCall(VecSqrtAbs(sys->block[SADDLE_PRIMAL].layout));
   PetscCall(VecPointwiseMult(x.u, x.u, sys->block[SADDLE_PRIMAL].layout));
   PetscCall(MatMult(sys->B, x.u, diagonal));
   PetscCall(PetscCalloc1(2 * sys->nfields, &sums));
-  PetscCall(VecGetArrayRead(x.p, &own));
+  PetscCall(VecGetArrayRead(sys->work, &own));
   PetscCall(VecGetArray(diagonal, &a));
   for (PetscInt r = 0; r < block->n; r++) {
     sums[2 * block->field[r]] += SaddleAbs2(a[r]) + PetscAbsScalar(own[r]);
@@ -83,7 +82,7 @@ static PetscErrorCode EstimateSchurDiagonal(const SaddleSystem *sys, Vec diagona
   SaddleAllreduce(sums, 2 * sys->nfields, MPIU_REAL, MPIU_SUM, sys->comm);
   for (PetscInt r = 0; r < block->n; r++) a[r] = sums[2 * block->field[r]] / sums[2 * block->field[r] + 1];
   PetscCall(VecRestoreArray(diagonal, &a));
-  PetscCall(VecRestoreArrayRead(x.p, &own));
+  PetscCall(VecRestoreArrayRead(sys->work, &own));
   PetscCall(SaddleVecFillZeros(diagonal));
   PetscCall(PetscFree(sums));
   PetscCall(SaddleVecDestroy(&x));
@@ -110,13 +109,14 @@ static PetscErrorCode FindUnscale(SaddleSystem *sys)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleFindWeights(SaddleSystem *sys)
+PetscErrorCode SaddleFindWeights(SaddleSystem *sys, const SaddleAnalysis *analysis)
 {
   PetscFunctionBegin;
   PetscCall(FindPrimalScale(sys));
   PetscCall(VecCopy(sys->D, sys->weights.u));
   PetscCall(VecReciprocal(sys->weights.u));
-  PetscCall(sys->traits.assembledB ? SaddleSchurDiagonal(sys->B, sys->weights.u, sys->C, sys->weights.p) : EstimateSchurDiagonal(sys, sys->weights.p));
+  PetscCall(sys->traits.assembledB ? SaddleSchurDiagonal(sys->B, sys->weights.u, sys->C, sys->weights.p)
+                                   : EstimateSchurDiagonal(sys, analysis->field, sys->weights.p));
   PetscCall(VecReciprocal(sys->weights.p));
   PetscCall(FindUnscale(sys));
   PetscFunctionReturn(PETSC_SUCCESS);
