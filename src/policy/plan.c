@@ -323,6 +323,12 @@ static const char *Abandon(SaddleHistory *history, unsigned abandoned, int next)
   return table[next].strategy == SADDLE_STRATEGY_WHOLE ? "the plan was replaced by a factorization of the whole matrix" : "the plan was replaced by the next";
 }
 
+static const char *Augment(SaddleRepairs *repairs)
+{
+  repairs->augmentations++;
+  return "A was replaced by an augmented Lagrangian";
+}
+
 const char *SaddleChangePlan(const SaddleTraits *traits, const SaddleRequest *request, SaddleTrouble trouble, SaddleHistory *history)
 {
   const Case     c       = {traits, request, history};
@@ -346,6 +352,8 @@ const char *SaddleChangePlan(const SaddleTraits *traits, const SaddleRequest *re
   /* Nothing is sturdier than factors that work, and a failed solver of the user's is not overruled. */
   moves = next < NROWS && (factored ? trouble == SADDLE_TROUBLE_MEMORY : trouble != SADDLE_TROUBLE_INNER || !request->usersPrimal);
 
+  /* The Craig methods work with A's inverse under every plan, and a shifted singular A leaves them half of the digits. */
+  if (defaults && outer && IsCraig(request) && !history->shiftable && traits->assembledB && !repairs->augmentations) return Augment(repairs);
   if (moves && (factored || (outer && !request->projection && table[next].strategy != SADDLE_STRATEGY_GENERAL))) return Abandon(history, abandoned, next);
   if (trouble == SADDLE_TROUBLE_MEMORY) return NULL;
   if (history->sturdier > repairs->least) {
@@ -356,10 +364,7 @@ const char *SaddleChangePlan(const SaddleTraits *traits, const SaddleRequest *re
     repairs->ignoresPmat = true;
     return "Pmat's primal block was replaced by Amat's";
   }
-  if (defaults && trouble == SADDLE_TROUBLE_INDEFINITE && traits->assembledB && repairs->augmentations < SADDLE_MOST_AUGMENTATIONS) {
-    repairs->augmentations++;
-    return "A was replaced by an augmented Lagrangian";
-  }
+  if (defaults && trouble == SADDLE_TROUBLE_INDEFINITE && traits->assembledB && repairs->augmentations < SADDLE_MOST_AUGMENTATIONS) return Augment(repairs);
   if (moves) return Abandon(history, abandoned, next);
   if (history->shiftable && trouble != SADDLE_TROUBLE_SLOW && !repairs->shift) {
     repairs->shift = SADDLE_SHIFT_DIAGONAL;

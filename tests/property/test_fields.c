@@ -1,11 +1,12 @@
 /*
   Well-posed random systems of two to four fields, each field in a random unit, under a random sequence of calls and changes.
   Every solve is judged field by field in plain units, by its residual and against a dense solve.
-  -seed S -seeds N draws N forms, and -calls C sets the length of the sequence. The single seeds are matrix-free, with several fields in distant units.
+  -seed S -seeds N draws N forms, and -calls C sets the length of the sequence. The single seeds are rare forms: matrix-free in distant units, or with a singular A.
 */
 // run: ranks=1 -seed 1 -seeds 250
 // run: ranks=1 -seed 251 -seeds 250
 // run: ranks=1 -seed 10246 -seeds 1
+// run: ranks=1 -seed 10261 -seeds 1
 // run: ranks=1 -seed 10590 -seeds 1
 // run: ranks=2 -seed 1001 -seeds 60 -stride 3
 // run: ranks=3 -seed 2001 -seeds 30 -stride 5

@@ -32,6 +32,8 @@ static void ReportSignal(int number)
 
 bool MethodAccepts(const Method *method, const Form *form)
 {
+  /* Without entries, the units of a multiplier's equation cannot be told from those of its field. */
+  if (HAS(form, SHELL) && HAS(form, MEAN_VALUE) && HAS(form, EQUATION_UNITS)) return method->kind & ANY_MATRIX;
   return (method->kind & ANY_MATRIX) || !((form->facts & NONSYMMETRIC_A) || HAS(form, UNRELATED));
 }
 

@@ -168,6 +168,8 @@ static PetscErrorCode CheckChanges(void)
   EXPECT(Is(Changed(large, automatic, (SaddleHistory){.frozen = true}, SADDLE_TROUBLE_SLOW, 1), "blocks"));
   EXPECT(Changed(large, automatic, (SaddleHistory){.sturdier = SADDLE_SOLVER_FACTOR}, SADDLE_TROUBLE_INNER, 1).need.least == SADDLE_SOLVER_FACTOR);
   EXPECT(Changed(large, craig, fresh, SADDLE_TROUBLE_INDEFINITE, SADDLE_MOST_AUGMENTATIONS).repairs.augmentations == SADDLE_MOST_AUGMENTATIONS);
+  EXPECT(Changed(small, craig, (SaddleHistory){.shiftable = false}, SADDLE_TROUBLE_STUCK, 1).repairs.augmentations == 1);
+  EXPECT(Is(Changed(small, craig, (SaddleHistory){.shiftable = true}, SADDLE_TROUBLE_STUCK, 1), "fallback"));
   EXPECT(Is(Changed(small, automatic, fresh, SADDLE_TROUBLE_MEMORY, 1), "blocks"));
   EXPECT(Is(Changed(small, automatic, fresh, SADDLE_TROUBLE_SLOW, 1), "none"));
 
