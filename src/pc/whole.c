@@ -27,7 +27,7 @@ static PetscErrorCode ScaleMatrix(PC_Whole *whole, const SaddleSystem *sys, Mat 
     if (PetscAbsScalar(d[i] - 1) < SADDLE_DEEPEST) d[i] = 1;
   PetscCall(VecRestoreArray(whole->b.all, &d));
   PetscCall(MatDiagonalSet(matrix, whole->b.all, INSERT_VALUES));
-  PetscCall(VecZeroEntries(whole->b.u));
+  PetscCall(SaddleVecZero(whole->b));
   PetscCall(VecSet(whole->b.p, -whole->regularization));
   if (sys->null.pins) PetscCall(VecAXPY(whole->b.p, -1, sys->null.pins)); /* the inner solver would copy the matrix to add them */
   PetscCall(MatDiagonalSet(matrix, whole->b.all, ADD_VALUES));

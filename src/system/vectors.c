@@ -28,6 +28,7 @@ PetscErrorCode SaddleVecCreate(const SaddleSystem *sys, SaddleVec *v)
   PetscCall(VecGetArrayRead(v->all, &array));
   PetscCall(WrapBlocks(sys, array, v));
   PetscCall(VecRestoreArrayRead(v->all, &array));
+  PetscCall(SaddleVecForgetNorms(*v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -60,14 +61,21 @@ PetscErrorCode SaddleVecClose(SaddleVec view, Vec all, PetscBool written)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SaddleVecForgetNorms(SaddleVec v)
+{
+  PetscFunctionBegin;
+  for (int i = 0; i < 3; i++)
+    if (v.block[i]) PetscCall(PetscObjectStateIncrease((PetscObject)v.block[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddleVecPrecondition(const SaddleSystem *sys, PC pc, SaddleVec b, SaddleVec x)
 {
   PetscFunctionBegin;
-  /* A vector caches its norms, and does not see what is written through the others that share its storage. */
   PetscCall(PetscObjectStateIncrease((PetscObject)b.all));
+  PetscCall(SaddleVecForgetNorms(x));
   PetscCall(sys->transposed ? PCApplyTranspose(pc, b.all, x.all) : PCApply(pc, b.all, x.all));
-  PetscCall(PetscObjectStateIncrease((PetscObject)x.u));
-  PetscCall(PetscObjectStateIncrease((PetscObject)x.p));
+  PetscCall(SaddleVecForgetNorms(x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -81,7 +89,9 @@ PetscErrorCode SaddleVecDestroy(SaddleVec *v)
 PetscErrorCode SaddleVecZero(SaddleVec v)
 {
   PetscFunctionBegin;
+  PetscCall(SaddleVecForgetNorms(v));
   for (int role = 0; role < 2; role++) PetscCall(VecZeroEntries(v.block[role]));
+  PetscCall(SaddleVecForgetNorms(v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
