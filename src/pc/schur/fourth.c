@@ -10,7 +10,7 @@
 typedef struct {
   Mat         M, factor;
   SaddleInner inner;
-  Vec         work;
+  Vec         work, residual, correction;
 } PC_Fourth;
 
 /* The diagonal of what C and the fields other than the paired one add to S */
@@ -69,7 +69,11 @@ static PetscErrorCode PCSetUp_Fourth(PC pc)
   found = &blocks->task->sys->structure;
   PetscCheck(found->fourthOrder.pairing, SaddleComm(pc), PETSC_ERR_ARG_WRONG, "PC type %s needs a B that is square and like a Laplacian on one field",
              PCSADDLEFOURTH);
-  if (!fourth->work) PetscCall(MatCreateVecs(blocks->B, NULL, &fourth->work));
+  if (!fourth->work) {
+    PetscCall(MatCreateVecs(blocks->B, NULL, &fourth->work));
+    PetscCall(VecDuplicate(fourth->work, &fourth->residual));
+    PetscCall(VecDuplicate(fourth->work, &fourth->correction));
+  }
   PetscCall(VecDuplicate(fourth->work, &root));
   PetscCall(FindRest(blocks, found->fourthOrder.pairing, root));
   PetscCall(FindMass(blocks, found->fourthOrder.pairing, root, &fourth->M));
@@ -88,6 +92,22 @@ static PetscErrorCode PCSetUp_Fourth(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Solves with F or its transpose, for the right-hand side in `work`. */
+static PetscErrorCode SolveFactor(PC_Fourth *fourth, PetscBool transpose, Vec x)
+{
+  const int cycles = fourth->inner.plan.kind == SADDLE_SOLVER_MULTIGRID && SaddleInnerIsLinear(&fourth->inner) ? SADDLE_FOURTH_ORDER_CYCLES : 1;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleInnerSolve(&fourth->inner, transpose, 0, fourth->work, x));
+  for (int cycle = 1; cycle < cycles; cycle++) {
+    PetscCall(SaddleMatMult(fourth->factor, transpose, x, PETSC_FALSE, fourth->residual));
+    PetscCall(VecAYPX(fourth->residual, -1, fourth->work));
+    PetscCall(SaddleInnerSolve(&fourth->inner, transpose, 0, fourth->residual, fourth->correction));
+    PetscCall(VecAXPY(x, 1, fourth->correction));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* N^-1 is F^-H M F^-1, and its transpose is the conjugate of F^-H M^H F^-1 on the conjugate. */
 static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
 {
@@ -96,10 +116,10 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
   PetscFunctionBegin;
   PetscCall(VecCopy(b, fourth->work));
   if (transpose) PetscCall(VecConjugate(fourth->work));
-  PetscCall(SaddleInnerSolve(&fourth->inner, PETSC_FALSE, 0, fourth->work, x));
+  PetscCall(SolveFactor(fourth, PETSC_FALSE, x));
   PetscCall(transpose ? MatMultHermitianTranspose(fourth->M, x, fourth->work) : MatMult(fourth->M, x, fourth->work));
   PetscCall(VecConjugate(fourth->work));
-  PetscCall(SaddleInnerSolve(&fourth->inner, PETSC_TRUE, 0, fourth->work, x));
+  PetscCall(SolveFactor(fourth, PETSC_TRUE, x));
   if (!transpose) PetscCall(VecConjugate(x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -122,6 +142,8 @@ static PetscErrorCode PCReset_Fourth(PC pc)
   PetscCall(MatDestroy(&fourth->M));
   PetscCall(MatDestroy(&fourth->factor));
   PetscCall(VecDestroy(&fourth->work));
+  PetscCall(VecDestroy(&fourth->residual));
+  PetscCall(VecDestroy(&fourth->correction));
   PetscCall(SaddleInnerDestroy(&fourth->inner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
