@@ -200,7 +200,7 @@ PetscErrorCode SaddleProjectedStart(SaddleDriver *d, SaddleVec rhs, SaddleVec y,
   if (d->spc->task.plan.strategy == SADDLE_STRATEGY_PROJECTION) PetscCall(PCSaddleProjectGetFacts(d->spc->mechanism, &projected->facts));
   projected->updating = (PetscBool)(projected->facts.quality && projected->update && d->sys->traits.zeroC);
   projected->current  = residual;
-  d->pass.pace.drifts = projected->facts.quality && projected->facts.iterated;
+  d->pass.pace.drift  = !projected->facts.quality ? SADDLE_ONE_PASS : projected->facts.iterated ? SADDLE_DRIFT_DEPTH : 0;
   PetscCall(SaddleVecCopy(rhs, residual.r));
   if (projected->facts.quality) PetscCall(VecNorm(rhs.p, NORM_2, &infeasibility));
   if (infeasibility > 0) {

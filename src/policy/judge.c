@@ -3,13 +3,14 @@
 
 SaddleWatch SaddleStartWatch(double natural)
 {
-  return (SaddleWatch){.start = natural, .best = natural, .decade = natural};
+  return (SaddleWatch){.start = natural, .peak = natural, .best = natural, .decade = natural};
 }
 
 SaddlePassEnd SaddleJudgeStep(const SaddlePace *pace, SaddleWatch *watch, double natural)
 {
   const int steps = ++watch->steps;
 
+  watch->peak = fmax(watch->peak, natural);
   if (natural < SADDLE_STEP_PROGRESS * watch->best) {
     watch->best     = natural;
     watch->bestStep = steps;
@@ -19,7 +20,7 @@ SaddlePassEnd SaddleJudgeStep(const SaddlePace *pace, SaddleWatch *watch, double
     watch->decadeStep = steps;
   }
   if (natural <= pace->depth * watch->start) return SADDLE_PASS_DONE;
-  if (pace->drifts && watch->best <= SADDLE_DRIFT_DEPTH * watch->start && steps - watch->bestStep >= 2) return SADDLE_PASS_DONE;
+  if (watch->best <= pace->drift * watch->peak && steps - watch->bestStep >= 2) return SADDLE_PASS_DONE;
   if (steps - watch->bestStep - watch->bestStep / 2 >= pace->window || natural > pace->blowUp * watch->best) return SADDLE_PASS_STALLED;
   if (steps - watch->decadeStep - pace->patience >= pace->window && !pace->mayBeSlow) return SADDLE_PASS_STALLED;
   return steps - watch->decadeStep >= pace->patience && pace->hasNext ? SADDLE_PASS_SLOW : SADDLE_PASS_RUNNING;

@@ -30,14 +30,14 @@ typedef struct {
   int    window, patience;
   double depth;     /* the most that it can gain */
   double blowUp;    /* the growth that ends it */
-  bool   drifts;    /* once it has gone as far as it can, further steps spoil x */
+  double drift;     /* below this share of the largest residual, steps after a halt only spoil x */
   bool   hasNext;   /* there is a plan to turn to if it is slow */
   bool   mayBeSlow; /* that may be just what the user has asked for */
 } SaddlePace;
 
 typedef struct {
   int    steps, bestStep, decadeStep;
-  double start, best, decade;
+  double start, peak, best, decade;
 } SaddleWatch;
 
 SaddleWatch   SaddleStartWatch(double natural);

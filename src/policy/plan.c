@@ -79,7 +79,7 @@ static bool FactoringIsCheapest(Case c)
 {
   const SaddleTraits *t       = c.traits;
   const double        solves  = fmax(1, c.history->announced ? c.history->announced : SADDLE_SOLVES_TO_COME * c.history->solves);
-  const double        solve   = SADDLE_SOLVE_PRODUCTS * (1 + (IsMassLike(t->primal.massRatio) ? 0 : SADDLE_CONVECTION_COST * t->primal.convection));
+  const double        solve   = SADDLE_SOLVE_PRODUCTS * (IsMassLike(t->primal.massRatio) ? 1 : pow(1 + SADDLE_CONVECTION_COST * t->primal.convection, 2));
   const double        iterate = SADDLE_SETUP_PRODUCTS + solves * solve;
 
   return t->rows <= SADDLE_TINY_ROWS || FactorProducts(t) + solves * SADDLE_FACTOR_SOLVE_PRODUCTS * t->fill.entries / t->entries < iterate;

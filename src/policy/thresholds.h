@@ -108,8 +108,9 @@
 /* A solve costs about this many products after its set-up, and the set-up this many beyond what any plan needs, on the Stokes and Darcy systems */
 #define SADDLE_SOLVE_PRODUCTS 100
 #define SADDLE_SETUP_PRODUCTS 50
-/* The solve grows by this multiple of the convection: oseen-128 has 0.12 and takes 30 steps, oseen3d-16 0.8 and 68, newton-128 2.4 and hundreds */
-#define SADDLE_CONVECTION_COST 4
+/* The solve grows as the square of 1 plus this multiple of the convection. oseen-128 has 0.12 and takes 140 products, oseen3d-16 0.8 and 400,
+   and newton-256 1.2 and thousands */
+#define SADDLE_CONVECTION_COST 1.5
 /* With a diagonal G the steps grow as the cells across the domain. Exact projections are kept up to this many cells times K's entries */
 #define SADDLE_EXACT_PROJECTION_WORK 3e7
 /* A basis of GMRES may take this multiple of K's storage, or this many bytes, but has between these numbers of vectors */
@@ -117,6 +118,8 @@
 #define SADDLE_BASIS_BYTES    3e7
 #define SADDLE_SHORTEST_BASIS 20
 #define SADDLE_LONGEST_BASIS  300
+/* The second factor of a fourth-order complement amplifies the first one's error. cahn-256 and -512 take 53 and 100 steps with one cycle for each, 33 and 38 with two */
+#define SADDLE_FOURTH_ORDER_CYCLES 2
 /* With fewer entries than this in a row of K, orthogonalizing costs more than the few more steps of Bi-CGSTAB */
 #define SADDLE_SHORT_ROWS 12
 
@@ -157,7 +160,7 @@
 #define SADDLE_NEAR_TARGET 4
 /* A pass need not go below this share of what no solution can match, nor of the rounding error */
 #define SADDLE_BELOW_LIMIT 0.125
-/* Below this share of the first residual, a halt means that the errors of an iterative projection are all that is left */
+/* Below this share of the largest residual, a halt means that the errors of an iterative projection are all that is left */
 #define SADDLE_DRIFT_DEPTH 1e-6
 /* GMRES restarts once its residual's direction, a unit vector in exact arithmetic, has grown to this length */
 #define SADDLE_LOST_ORTHOGONALITY 1.2

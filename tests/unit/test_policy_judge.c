@@ -38,11 +38,16 @@ static PetscErrorCode CheckSteps(void)
   for (int drifts = 0; drifts < 2; drifts++) {
     SaddlePassEnd end = SADDLE_PASS_RUNNING;
 
-    pace.drifts = drifts;
-    watch       = SaddleStartWatch(1);
+    pace.drift = drifts * SADDLE_DRIFT_DEPTH;
+    watch      = SaddleStartWatch(1);
     while (!end && watch.steps < PATIENCE / 2) end = SaddleJudgeStep(&pace, &watch, SADDLE_DRIFT_DEPTH / 100);
     EXPECT(end == (drifts ? SADDLE_PASS_DONE : SADDLE_PASS_RUNNING));
   }
+
+  /* Rounding errors follow the largest residual, so that a halt near the first one may be all that can be had. */
+  watch = SaddleStartWatch(1);
+  EXPECT(SaddleJudgeStep(&pace, &watch, 1 / SADDLE_DRIFT_DEPTH) == SADDLE_PASS_RUNNING);
+  for (int step = 0; step < 3; step++) EXPECT(SaddleJudgeStep(&pace, &watch, 0.5) == (step < 2 ? SADDLE_PASS_RUNNING : SADDLE_PASS_DONE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
