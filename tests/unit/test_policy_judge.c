@@ -45,7 +45,8 @@ static PetscErrorCode CheckSteps(void)
   }
 
   /* Rounding errors follow the largest residual, so that a halt near the first one may be all that can be had. */
-  watch = SaddleStartWatch(1);
+  pace.blowUp = INFINITY;
+  watch       = SaddleStartWatch(1);
   EXPECT(SaddleJudgeStep(&pace, &watch, 1 / SADDLE_DRIFT_DEPTH) == SADDLE_PASS_RUNNING);
   for (int step = 0; step < 3; step++) EXPECT(SaddleJudgeStep(&pace, &watch, 0.5) == (step < 2 ? SADDLE_PASS_RUNNING : SADDLE_PASS_DONE));
   PetscFunctionReturn(PETSC_SUCCESS);
