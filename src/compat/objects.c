@@ -146,3 +146,11 @@ PetscErrorCode SaddleVecKeep(Vec *kept, Vec vec)
   *kept = vec;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode SaddleVecLargestRatio(Vec x, Vec y, PetscReal *ratio)
+{
+  PetscFunctionBegin;
+  PetscCall(VecMaxPointwiseDivide(x, y, ratio));
+  SaddleAllreduce(ratio, 1, MPIU_REAL, MPIU_MAX, SaddleComm(x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

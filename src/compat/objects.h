@@ -42,6 +42,9 @@ void          *SaddleQueryPointer(PetscObject object, const char name[]);
 PetscErrorCode SaddleTryBegin(int *depth);
 PetscErrorCode SaddleTryEnd(int depth);
 
+/* VecMaxPointwiseDivide(), which in PETSc 3.21 gives each rank its own maximum */
+PetscErrorCode SaddleVecLargestRatio(Vec x, Vec y, PetscReal *ratio);
+
 /* Makes *kept a reference to mat, which may be NULL */
 PetscErrorCode SaddleMatKeep(Mat *kept, Mat mat);
 PetscErrorCode SaddleVecKeep(Vec *kept, Vec vec);

@@ -112,8 +112,8 @@ PetscErrorCode SaddleMatIsHermitian(Mat aij, PetscBool *hermitian, PetscReal *sk
   PetscCall(MatMultTranspose(aij, x, z));
   PetscCall(VecConjugate(z));
   PetscCall(VecAXPY(z, -1, y));
-  PetscCall(VecMaxPointwiseDivide(z, root, &error));
-  PetscCall(VecMaxPointwiseDivide(y, root, &size));
+  PetscCall(SaddleVecLargestRatio(z, root, &error));
+  PetscCall(SaddleVecLargestRatio(y, root, &size));
   *hermitian = (PetscBool)(error <= SADDLE_AGREEMENT * size);
   if (skew) *skew = 0;
   if (skew && !*hermitian) {

@@ -60,7 +60,7 @@ static PetscErrorCode AgreesWithOperator(const SaddleSystem *sys, Mat entries, P
   PetscCall(VecSet(x, 1));
   PetscCall(SaddleMatWeightedRowSquares(entries, x, y));
   PetscCall(VecSqrtAbs(y));
-  PetscCall(VecMaxPointwiseDivide(difference, y, &error));
+  PetscCall(SaddleVecLargestRatio(difference, y, &error));
   PetscCall(VecDestroy(&y));
   *agrees = (PetscBool)(error <= SADDLE_AGREEMENT);
   PetscFunctionReturn(PETSC_SUCCESS);
