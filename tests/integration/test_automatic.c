@@ -2,6 +2,7 @@
 // run: ranks=1 quick
 // run: ranks=2
 // run: ranks=3
+// run: ranks=4
 // run: ranks=1 -larger
 // run: ranks=2 -larger
 #include "reference.h"
