@@ -25,6 +25,7 @@ PetscErrorCode SaddleCombine(Vec y, PetscInt n, const PetscScalar a[], const Vec
   PetscScalar       *out;
 
   PetscFunctionBegin;
+  PetscCheck(n <= SADDLE_MAX_TERMS, PETSC_COMM_SELF, PETSC_ERR_PLIB, "Too many terms");
   PetscCall(VecGetArray(y, &out));
   for (PetscInt t = 0; t < n; t++) {
     if (x[t] == y) in[t] = out;

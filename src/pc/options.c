@@ -50,8 +50,9 @@ PetscErrorCode PCProjectionSetG(PC pc, Mat G)
 
 PetscErrorCode PCSaddleSetPinnedPlan(PC pc, const char name[])
 {
-  char known[SADDLE_NOTE_LENGTH] = "auto";
-  int  row                       = 0;
+  SaddleSettings *settings                  = Settings(pc);
+  char            known[SADDLE_NOTE_LENGTH] = "auto";
+  int             row                       = 0;
 
   PetscFunctionBegin;
   if (!name || !strcmp(name, "auto")) name = "";
@@ -60,8 +61,8 @@ PetscErrorCode PCSaddleSetPinnedPlan(PC pc, const char name[])
     PetscCall(PetscStrlcat(known, SaddlePlanName(row), sizeof(known)));
   }
   PetscCheck(!name[0] || SaddlePlanName(row), SaddleComm(pc), PETSC_ERR_ARG_UNKNOWN_TYPE, "There is no plan \"%s\"; choose one of %s", name, known);
-  if (!Settings(pc) || !strcmp(name, Settings(pc)->pinned)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscStrncpy(Settings(pc)->pinned, name, sizeof(Settings(pc)->pinned)));
+  if (!settings || !strcmp(name, settings->pinned)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscStrncpy(settings->pinned, name, sizeof(settings->pinned)));
   PetscCall(SaddlePCOutdatePlan(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
