@@ -106,7 +106,7 @@ static PetscErrorCode ConfigureFactor(const SaddleInner *inner, PC *target)
   }
   PetscCall(PCSetType(*target, PCSADDLEFACTOR));
   PetscCall(PCSaddleFactorSetKind(*target, kind, (PetscBool)(SaddleInnerShift(inner) > 0)));
-  PetscCall(PCSaddleFactorSetGreedyOrdering(*target, (PetscBool)SaddleOrdersGreedily(&traits->fill)));
+  PetscCall(PCSaddleFactorSetGreedyOrdering(*target, (PetscBool)SaddleOrdersGreedily(&traits->fill, &inner->problem.need.machine)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -10,10 +10,10 @@ bool SaddleFactorFits(const SaddleFill *fill, const SaddleMachine *machine)
   return fill->flops <= SADDLE_AFFORDABLE_FLOPS * sqrt(sharing) && fill->entries * machine->entryBytes <= SADDLE_MEMORY_SHARE * machine->freeBytes * sharing;
 }
 
-/* Dense rows make a greedy ordering take quadratic time. */
-bool SaddleOrdersGreedily(const SaddleFill *fill)
+/* One rank orders while the others wait, and all share the factorization. Dense rows make a greedy ordering take quadratic time. */
+bool SaddleOrdersGreedily(const SaddleFill *fill, const SaddleMachine *machine)
 {
-  return fill->flops < SADDLE_GREEDY_FLOPS * fill->rows && !fill->dense;
+  return fill->flops < SADDLE_GREEDY_FLOPS * fill->rows * sqrt(machine->ranks) && !fill->dense;
 }
 
 static bool MayFactor(const SaddleBlockTraits *traits, const SaddleBlockNeed *need, const SaddleBlockPlan *plan)
