@@ -41,11 +41,11 @@ static PetscErrorCode CheckFits(void)
   EXPECT(!SaddleFactorFits(&fill, &machine));
   fill.flops = 10 * SADDLE_AFFORDABLE_FLOPS;
   EXPECT(!SaddleFactorFits(&fill, &ampleMachine));
-  EXPECT(!SaddleOrdersGreedily(&fill));
+  EXPECT(!SaddleOrdersGreedily(&fill, &ampleMachine));
   fill.flops = fill.rows;
-  EXPECT(SaddleOrdersGreedily(&fill));
+  EXPECT(SaddleOrdersGreedily(&fill, &ampleMachine));
   fill.dense = true;
-  EXPECT(!SaddleOrdersGreedily(&fill));
+  EXPECT(!SaddleOrdersGreedily(&fill, &ampleMachine));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
