@@ -170,8 +170,6 @@ PetscErrorCode SaddleVecDestroy(SaddleVec *v);
 PetscErrorCode SaddleVecCreateView(const SaddleSystem *sys, SaddleVec *view);
 PetscErrorCode SaddleVecOpen(SaddleVec view, Vec all);
 PetscErrorCode SaddleVecClose(SaddleVec view, Vec all, PetscBool written);
-/* Each of the three caches its norms, and newer PETSc skips zeroing one whose norm is 0. None sees what is written through the others. */
-PetscErrorCode SaddleVecForgetNorms(SaddleVec v);
 /* x = pc(b), or its transpose if the system is the transposed one */
 PetscErrorCode SaddleVecPrecondition(const SaddleSystem *sys, PC pc, SaddleVec b, SaddleVec x);
 PetscErrorCode SaddleVecZero(SaddleVec v);

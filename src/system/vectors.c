@@ -19,6 +19,15 @@ static PetscErrorCode WrapBlocks(const SaddleSystem *sys, const PetscScalar arra
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Each of the three caches its norms, and newer PETSc skips zeroing one whose norm is 0. None sees what is written through the others. */
+static PetscErrorCode ForgetNorms(SaddleVec v)
+{
+  PetscFunctionBegin;
+  for (int i = 0; i < 3; i++)
+    if (v.block[i]) PetscCall(PetscObjectStateIncrease((PetscObject)v.block[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddleVecCreate(const SaddleSystem *sys, SaddleVec *v)
 {
   const PetscScalar *array;
@@ -28,7 +37,7 @@ PetscErrorCode SaddleVecCreate(const SaddleSystem *sys, SaddleVec *v)
   PetscCall(VecGetArrayRead(v->all, &array));
   PetscCall(WrapBlocks(sys, array, v));
   PetscCall(VecRestoreArrayRead(v->all, &array));
-  PetscCall(SaddleVecForgetNorms(*v));
+  PetscCall(ForgetNorms(*v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -61,21 +70,13 @@ PetscErrorCode SaddleVecClose(SaddleVec view, Vec all, PetscBool written)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleVecForgetNorms(SaddleVec v)
-{
-  PetscFunctionBegin;
-  for (int i = 0; i < 3; i++)
-    if (v.block[i]) PetscCall(PetscObjectStateIncrease((PetscObject)v.block[i]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode SaddleVecPrecondition(const SaddleSystem *sys, PC pc, SaddleVec b, SaddleVec x)
 {
   PetscFunctionBegin;
-  PetscCall(PetscObjectStateIncrease((PetscObject)b.all));
-  PetscCall(SaddleVecForgetNorms(x));
+  PetscCall(ForgetNorms(b));
+  PetscCall(ForgetNorms(x));
   PetscCall(sys->transposed ? PCApplyTranspose(pc, b.all, x.all) : PCApply(pc, b.all, x.all));
-  PetscCall(SaddleVecForgetNorms(x));
+  PetscCall(ForgetNorms(x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -89,9 +90,9 @@ PetscErrorCode SaddleVecDestroy(SaddleVec *v)
 PetscErrorCode SaddleVecZero(SaddleVec v)
 {
   PetscFunctionBegin;
-  PetscCall(SaddleVecForgetNorms(v));
+  PetscCall(ForgetNorms(v));
   for (int role = 0; role < 2; role++) PetscCall(VecZeroEntries(v.block[role]));
-  PetscCall(SaddleVecForgetNorms(v));
+  PetscCall(ForgetNorms(v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
