@@ -1,6 +1,6 @@
 /*
-  MPICH on UCX polls without ever yielding, so with more ranks than cores each message waits for a time slice, and a test of seconds takes
-  many minutes. This stands in for the function that it polls with. Under another MPI nothing calls it.
+  MPICH on UCX polls without ever yielding, so with more ranks than cores each message waits for a time slice: a reduction takes milliseconds
+  instead of microseconds. This stands in for the function that it polls with. Under another MPI nothing calls it.
 */
 #ifndef _GNU_SOURCE
   #define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier): for RTLD_NEXT */
