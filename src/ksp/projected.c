@@ -8,7 +8,6 @@
   right preconditioner and a diagonally weighted norm, and one accurate projection at the end.
 */
 #include "ksp/projected.h"
-#include "pc/block/block.h"
 
 const char SaddleProjectedCitation[] = "@techreport{Orban2008,\n"
                                        "  author      = {Orban, Dominique},\n"
@@ -251,17 +250,11 @@ static PetscErrorCode FindLaplacian(SaddleDriver *d, const SaddleLaplacian **lap
 {
   SaddleProjected    *projected = SaddleProjectedOf(d);
   const SaddleSystem *sys       = &d->spc->sys;
-  const SaddlePrimal *primal;
-  const SaddleSchur  *schur;
 
   PetscFunctionBegin;
   *laplacian = projected->facts.laplacian;
   if (d->spc->task.plan.strategy == SADDLE_STRATEGY_PROJECTION) PetscFunctionReturn(PETSC_SUCCESS);
-  if (d->spc->task.plan.strategy == SADDLE_STRATEGY_BLOCK) {
-    PetscCall(PCSaddleBlockGetPieces(d->spc->mechanism, &primal, &schur));
-    *laplacian = SaddleTwoTermGetLaplacian(schur->piece.inner->ksp->pc);
-  }
-  if (*laplacian) PetscFunctionReturn(PETSC_SUCCESS);
+
   *laplacian = &projected->spare;
   if (projected->spare.inner && projected->spareVersion == d->spc->version) PetscFunctionReturn(PETSC_SUCCESS);
   projected->spareVersion = d->spc->version;
@@ -271,13 +264,20 @@ static PetscErrorCode FindLaplacian(SaddleDriver *d, const SaddleLaplacian **lap
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The move adds to the first block row's residual, in proportion to what the pass has left. So the next pass aims that much lower. */
 PetscErrorCode SaddleProjectedRestore(SaddleDriver *d, SaddleVec y)
 {
+  SaddleProjected       *projected = SaddleProjectedOf(d);
   const SaddleLaplacian *laplacian = NULL;
+  PetscReal              added;
 
   PetscFunctionBegin;
-  if (!SaddleProjectedOf(d)->facts.quality && d->pass.end != SADDLE_PASS_INNER_FAILED && !d->spc->request.usersSchur) PetscCall(FindLaplacian(d, &laplacian));
-  if (laplacian) PetscCall(SaddleLaplacianRestore(laplacian, d->sys, d->v.rhs.p, SADDLE_FEASIBLE * d->solve.reference.weighted, y));
+  if (projected->facts.quality || d->pass.end == SADDLE_PASS_INNER_FAILED || d->spc->request.usersSchur) PetscFunctionReturn(PETSC_SUCCESS);
+  if (SaddleIsAsFeasibleAsProjected(d->pass.estimate, d->solve.reference)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FindLaplacian(d, &laplacian));
+  if (!laplacian) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SaddleLaplacianRestore(laplacian, d->sys, d->v.rhs.p, SADDLE_FEASIBLE * d->solve.reference.weighted, y, &added));
+  d->solve.record.margin = d->pass.estimate.weighted > 0 ? added / d->pass.estimate.weighted : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -32,37 +32,59 @@ static PetscErrorCode SolveAccurately(const SaddleInner *inner, PetscBool transp
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleLaplacianRestore(const SaddleLaplacian *laplacian, const SaddleSystem *sys, Vec g, PetscReal tolerance, SaddleVec y)
+/* Moves y until the constraints hold; `move` collects the moves. */
+static PetscErrorCode Project(const SaddleLaplacian *laplacian, const SaddleSystem *sys, Vec g, PetscReal tolerance, SaddleVec y, SaddleVec work,
+                              SaddleVec move)
 {
   PetscReal before = PETSC_MAX_REAL;
-  Vec       t, multiplier, force;
+  Vec       multiplier;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(g, &t));
   PetscCall(VecDuplicate(g, &multiplier));
-  PetscCall(VecDuplicate(y.u, &force));
   while (PETSC_TRUE) {
     PetscScalar squares[2] = {0, 0};
     PetscReal   norm;
 
-    PetscCall(SaddleMultB(sys, y.u, t));
-    PetscCall(VecAYPX(t, -1, g));
-    PetscCall(SaddleMultAddC(sys, 1, y.p, t));
-    PetscCall(SaddleSystemRemoveNullSpace(sys, (SaddleVec){.p = t}));
-    PetscCall(SaddleSystemAddSquares(sys, SADDLE_CONSTRAINT, t, squares));
+    PetscCall(SaddleMultB(sys, y.u, work.p));
+    PetscCall(VecAYPX(work.p, -1, g));
+    PetscCall(SaddleMultAddC(sys, 1, y.p, work.p));
+    PetscCall(SaddleSystemRemoveNullSpace(sys, (SaddleVec){.p = work.p}));
+    PetscCall(SaddleSystemAddSquares(sys, SADDLE_CONSTRAINT, work.p, squares));
     SaddleAllreduce(squares, 2, MPIU_SCALAR, MPIU_SUM, sys->comm);
     norm = SaddleNormsOf(squares).weighted;
     if (norm <= tolerance || !(norm < SADDLE_WEAK_PASS * before)) break;
     before = norm;
-    PetscCall(SolveAccurately(laplacian->inner, sys->transposed, PetscMax(tolerance / norm / 2, SADDLE_PROJECTED), t, multiplier));
-    PetscCall(SaddleMultBt(sys, multiplier, PETSC_FALSE, force));
-    PetscCall(VecPointwiseMult(force, laplacian->W, force));
-    PetscCall(VecAXPY(y.u, 1, force));
-    PetscCall(VecAXPY(y.p, -1, multiplier));
+    PetscCall(SolveAccurately(laplacian->inner, sys->transposed, PetscMax(tolerance / norm / 2, SADDLE_PROJECTED), work.p, multiplier));
+    PetscCall(SaddleMultBt(sys, multiplier, PETSC_FALSE, work.u));
+    PetscCall(VecPointwiseMult(work.u, laplacian->W, work.u));
+    PetscCall(SaddleCombine(work.p, 1, (PetscScalar[]){-1}, &multiplier));
+    PetscCall(SaddleVecAXPY(y, 1, work));
+    PetscCall(SaddleVecAXPY(move, 1, work));
   }
-  PetscCall(VecDestroy(&t));
   PetscCall(VecDestroy(&multiplier));
-  PetscCall(VecDestroy(&force));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The multiplier balances the move where A is like its diagonal, and under diffusion is far too large. Without C, p takes the best share of it. */
+PetscErrorCode SaddleLaplacianRestore(const SaddleLaplacian *laplacian, const SaddleSystem *sys, Vec g, PetscReal tolerance, SaddleVec y, PetscReal *added)
+{
+  PetscScalar sums[3] = {0, 0, 0};
+  PetscReal   share   = 1;
+  SaddleVec   work, move;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleVecCreate(sys, &work));
+  PetscCall(SaddleVecCreate(sys, &move));
+  PetscCall(Project(laplacian, sys, g, tolerance, y, work, move));
+  PetscCall(SaddleMultA(sys, move.u, work.u));
+  PetscCall(SaddleMultBt(sys, move.p, PETSC_FALSE, move.u));
+  PetscCall(SaddleAddLocalGram(sys->weights.u, work.u, move.u, sums));
+  SaddleAllreduce(sums, 3, MPIU_SCALAR, MPIU_SUM, sys->comm);
+  if (sys->traits.zeroC && sums[2] != 0) share = -PetscRealPart(sums[1] / sums[2]);
+  PetscCall(VecAXPY(y.p, share - 1, move.p));
+  *added = PetscSqrtReal(PetscAbsScalar(sums[0] + 2 * share * PetscRealPart(sums[1]) + share * share * sums[2]));
+  PetscCall(SaddleVecDestroy(&work));
+  PetscCall(SaddleVecDestroy(&move));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

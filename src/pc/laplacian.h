@@ -12,8 +12,8 @@ typedef struct {
 
 /* The matrix of `problem` is filled in here. W is copied. */
 PetscErrorCode SaddleLaplacianSetUp(SaddleLaplacian *laplacian, SaddleInner *inner, Mat B, Vec W, Mat Bt, Mat C, SaddleInnerProblem problem);
-/* Moves y, by as little as can be in the norm of 1 / W, until the weighted residual of its constraints B u - C p = g is below the tolerance */
-PetscErrorCode SaddleLaplacianRestore(const SaddleLaplacian *laplacian, const SaddleSystem *sys, Vec g, PetscReal tolerance, SaddleVec y);
+/* Moves y, by as little as can be in the norm of 1 / W, until the weighted residual of its constraints B u - C p = g is below the tolerance. *added is the weighted norm of what that adds to the first block row. */
+PetscErrorCode SaddleLaplacianRestore(const SaddleLaplacian *laplacian, const SaddleSystem *sys, Vec g, PetscReal tolerance, SaddleVec y, PetscReal *added);
 PetscErrorCode SaddleLaplacianReset(SaddleLaplacian *laplacian);
 
 #endif

@@ -63,17 +63,17 @@ double SaddleCompare(const SaddleRecord *record, SaddleNorms a, SaddleNorms b)
 }
 
 /* After a near miss, stopping at the tolerance would only miss it again. */
-static double AimOf(double target, double residual, double lost, double floor, bool restarted)
+static double AimOf(double target, double residual, double lost, double floor, double margin, bool restarted)
 {
   const double limit = SADDLE_BELOW_LIMIT * fmax(lost > target ? lost : 0, fmin(floor, residual));
 
-  return fmax(restarted && residual > target ? fmin(target, residual / 2) : target, limit);
+  return fmax((restarted && residual > target ? fmin(target, residual / 2) : target) / (1 + 2 * margin), limit);
 }
 
 SaddleNorms SaddleAim(const SaddleRecord *r, bool restarted)
 {
-  return (SaddleNorms){AimOf(r->target.euclidean, r->residual.euclidean, r->lost.euclidean, r->floor.euclidean, restarted),
-                       AimOf(r->target.weighted, r->residual.weighted, r->lost.weighted, r->floor.weighted, restarted)};
+  return (SaddleNorms){AimOf(r->target.euclidean, r->residual.euclidean, r->lost.euclidean, r->floor.euclidean, r->margin, restarted),
+                       AimOf(r->target.weighted, r->residual.weighted, r->lost.weighted, r->floor.weighted, r->margin, restarted)};
 }
 
 double SaddleShortfall(SaddleNorms aim, SaddleNorms residual)
@@ -89,6 +89,12 @@ bool SaddlePassIsOver(const SaddleRecord *r, SaddleNorms start, SaddleNorms aim,
     return true;
   return isfinite(aim.weighted) && estimate.weighted <= fmin(aim.weighted, SADDLE_ONE_PASS * start.weighted) &&
          estimate.euclidean > aim.euclidean / SADDLE_BELOW_LIMIT;
+}
+
+bool SaddleIsAsFeasibleAsProjected(SaddleNorms residual, SaddleNorms reference)
+{
+  return residual.euclidean <= SADDLE_FEASIBLE_AS_IT_IS * reference.euclidean &&
+         residual.weighted <= pow(SADDLE_FEASIBLE_AS_IT_IS, SADDLE_FIELD_DIGITS) * reference.weighted;
 }
 
 void SaddleRecordFreshStart(SaddleRecord *record, int its)

@@ -51,6 +51,7 @@ typedef struct {
   SaddleNorms residual;       /* the true one of the present iterate */
   SaddleNorms lost, floor;    /* its part that no solution can match, and the rounding error in it */
   SaddleNorms best, landmark; /* the least so far, and when it last counted as progress */
+  double      margin;         /* the multiple of its residual that finishing a pass adds to it */
   int         landmarkIts, weak, fruitless;
 } SaddleRecord;
 
@@ -93,6 +94,8 @@ SaddleNorms SaddleAim(const SaddleRecord *record, bool restarted);
 double SaddleShortfall(SaddleNorms aim, SaddleNorms residual);
 /* Whether an estimate has gone as far as is of use before the next true residual, though the KSP's test has not passed */
 bool SaddlePassIsOver(const SaddleRecord *record, SaddleNorms start, SaddleNorms aim, SaddleNorms estimate);
+/* Whether a result satisfies its constraints well enough without a last projection */
+bool SaddleIsAsFeasibleAsProjected(SaddleNorms residual, SaddleNorms reference);
 /* After a change of plan */
 void SaddleRecordFreshStart(SaddleRecord *record, int its);
 /* Whether b's part along a null vector, in the weighted norm, explains the failure */

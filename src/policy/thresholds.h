@@ -181,6 +181,8 @@
 #define SADDLE_REORTHOGONALIZE 1e-3
 /* What pbcgstab and ptfqmr return satisfies the constraints to this share of b, as after an exact projection */
 #define SADDLE_FEASIBLE 2e-11
+/* Unless the whole residual is this share of b, as small as a shifted projection leaves it. On cavity2d-160 the projection would add a third to the time */
+#define SADDLE_FEASIBLE_AS_IT_IS 1.5e-8
 /* Rounding errors of this share of b need a condition number of 10^8, which more likely comes from an x that has grown along a null vector */
 #define SADDLE_SWOLLEN 1e-7
 /* An inconsistency is the cause of a failure if it is this share of the best residual; the null vector's errors make smaller ones */

@@ -48,8 +48,6 @@ PetscErrorCode SaddleConvectionReset(SaddleConvection *term);
 PetscErrorCode PCCreate_TwoTerm(PC pc);
 /* Whether pc is a PCTWOTERM that is set up with its convective part, and so is not symmetric */
 PetscBool SaddleTwoTermIsConvective(PC pc);
-/* That of the second term, if pc is a PCTWOTERM that has one; else NULL */
-const SaddleLaplacian *SaddleTwoTermGetLaplacian(PC pc);
 
 /* ---- fourth.c, exact.c ---- */
 

@@ -47,11 +47,6 @@ PetscBool SaddleTwoTermIsConvective(PC pc)
   return (PetscBool)(TwoTerm(pc) && TwoTerm(pc)->convection.weights);
 }
 
-const SaddleLaplacian *SaddleTwoTermGetLaplacian(PC pc)
-{
-  return TwoTerm(pc) && TwoTerm(pc)->second && TwoTerm(pc)->laplacian.inner ? &TwoTerm(pc)->laplacian : NULL;
-}
-
 static PetscErrorCode AddSecondTerm(PC_TwoTerm *tt, PetscBool transpose, Vec b, Vec x)
 {
   PetscFunctionBegin;
