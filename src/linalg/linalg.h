@@ -53,9 +53,18 @@ typedef struct {
   PetscSF         sf;
 } SaddleRows;
 
+/* The processor's own prefetching stops at each page, and a loop with much to do for an entry cannot run far enough ahead to hide that. */
+#define SaddlePrefetch(address, direction)                                                                                                                     \
+  __builtin_prefetch((const void *)((uintptr_t)(address) + (uintptr_t)((direction)*3072))) /* NOLINT(performance-no-int-to-ptr) */
+
 #define SaddleForEntries(rows, row, s, k)                                                                                                                      \
   for (int s = 0; (s) < (rows)->nparts; (s)++)                                                                                                                 \
     for (PetscInt k = (rows)->part[s].i[row], end_ = (rows)->part[s].i[(row) + 1]; (k) < end_; (k)++)
+/* The same for a pass over a large matrix in the order of its rows */
+#define SaddleStreamEntries(rows, row, s, k)                                                                                                                   \
+  for (int s = 0; (s) < (rows)->nparts; (s)++)                                                                                                                 \
+    for (PetscInt k = (rows)->part[s].i[row], end_ = (rows)->part[s].i[(row) + 1]; (k) < end_;                                                                 \
+         SaddlePrefetch((rows)->part[s].j + (k), 1), SaddlePrefetch((rows)->part[s].a + (k), 1), (k)++)
 #define SaddleColumn(rows, s, k)  ((rows)->part[s].j[k] + (rows)->part[s].offset)
 #define SaddleValue(rows, s, k)   ((rows)->part[s].a[k])
 #define SaddleWidth(rows)         ((rows)->n + (rows)->nghosts)
@@ -76,6 +85,8 @@ PetscErrorCode SaddleRowsCreateHalo(MPI_Comm comm, const SaddleRows *rows, Petsc
 /* These two take an array over the local columns: owners' values are copied to the ghosts, or the ghosts' are folded into the owners' */
 PetscErrorCode SaddleRowsShare(SaddleRows *rows, MPI_Datatype unit, void *columns);
 PetscErrorCode SaddleRowsCollect(SaddleRows *rows, MPI_Datatype unit, void *columns, MPI_Op op);
+/* A new array of that kind, with the vector's values */
+PetscErrorCode SaddleRowsShareVec(SaddleRows *rows, Vec v, PetscScalar *columns[]);
 
 /* ---- builder.c ---- */
 
@@ -84,13 +95,17 @@ typedef struct {
   MPI_Comm comm;
   PetscInt m, n, firstColumn, row;
   struct {
-    PetscInt    *i, *j, count;
+    PetscInt    *i, *j, count, capacity;
     PetscScalar *a;
   } part[2];
 } SaddleBuilder;
 
+/* For the short and nearly ordered rows of a sparse matrix; the values are optional */
+PetscErrorCode SaddleSortIndices(PetscInt length, PetscInt j[], PetscScalar a[]);
 /* The capacities are upper bounds on the entries in owned and in other columns */
 PetscErrorCode SaddleBuilderBegin(MPI_Comm comm, PetscInt m, PetscInt n, const PetscInt capacity[2], SaddleBuilder *builder);
+/* Makes room for that many more entries in each part */
+PetscErrorCode SaddleBuilderReserve(SaddleBuilder *builder, PetscInt count);
 PetscErrorCode SaddleBuilderEndRow(SaddleBuilder *builder);
 PetscErrorCode SaddleBuilderEnd(SaddleBuilder *builder, Mat *mat);
 
@@ -104,6 +119,15 @@ static inline void SaddleBuilderAdd(SaddleBuilder *builder, PetscInt column, Pet
   builder->part[s].a[k] = value;
 }
 
+/* In place of SaddleBuilderEndRow(), where the row is in order already */
+static inline void SaddleBuilderCloseRow(SaddleBuilder *builder)
+{
+  builder->row++;
+  for (int s = 0; s < 2; s++) builder->part[s].i[builder->row] = builder->part[s].count;
+}
+
+/* ---- extract.c ---- */
+
 /* Which entries SaddleExtract() takes. Arrays marked (new) run over the new rows, (old) over the source's local columns. */
 typedef struct {
   PetscInt           m, n;     /* local size of the result */
@@ -111,10 +135,12 @@ typedef struct {
   const PetscInt    *columns;  /* (old) the new global column, or -1 */
   const PetscScalar *scale;    /* (new) optional factor; a row with 0 is not read */
   const PetscReal   *diagonal; /* (new) optional, for a square result: added to the diagonal, which is then always stored */
-  /* Optional: an entry no larger than both drop[row] and dropRow[row] dropColumn[column] is left out. Zeros always are. */
+  /* Optional: an entry no larger than both drop[row] and dropRow[row] dropColumn[column] is left out */
   const PetscReal *drop, *dropRow, *dropColumn;
+  PetscBool        keepZeros; /* if there is no `drop` */
 } SaddleSelection;
 
+/* *block is NULL, or an earlier result of this layout, which is brought up to date as by SaddleMatUpdate() with `grow` */
 PetscErrorCode SaddleExtract(const SaddleRows *source, const SaddleSelection *selection, Mat *block);
 
 /* The square block of the rows and columns i with label[i] == value */
@@ -138,6 +164,7 @@ PetscErrorCode SaddleMatUpdate(Mat *kept, Mat *fresh, PetscBool grow);
 PetscErrorCode SaddleMatMult(Mat mat, PetscBool transpose, Vec x, PetscBool add, Vec y);
 /* By one product with the matrix and one with its transpose. *skew, if wanted, estimates the mean of sum_j |m_ij - m_ji| / 2 m_ii. */
 PetscErrorCode SaddleMatIsHermitian(Mat aij, PetscBool *hermitian, PetscReal *skew);
+
 /* 1 on ordinary rows, and 0 on those so long that their outer product would fill a matrix */
 PetscErrorCode SaddleMatMaskDenseRows(Mat aij, Vec mask, PetscBool *found);
 /* y_i = sum over j of |m_ij|^2 w_j, the diagonal of M diag(w) M^H */
@@ -151,15 +178,14 @@ PetscErrorCode SaddleVecFillZeros(Vec v);
 
 /* ---- product.c ---- */
 
-/* left diag(w) right + extra, with its diagonal stored; no more is computed again than has changed */
 typedef struct {
-  Mat              scaled, product, sum;
-  PetscObjectId    ids[2]; /* of the two factors */
-  PetscObjectState states[2];
-} SaddleProduct;
+  Mat left, right, extra; /* the last is optional */
+  Vec w;                  /* the rows of `right` where it is 0 are left out of the pattern */
+  Vec v;                  /* only for the magnitudes */
+} SaddleFactors;
 
-PetscErrorCode SaddleProductUpdate(SaddleProduct *p, Mat left, Vec w, Mat right, Mat extra);
-PetscErrorCode SaddleProductReset(SaddleProduct *p);
+/* Brings *sum up to left diag(w) right + extra, and *magnitudes, if it is wanted, to |left| diag(v) |right| in the same pattern. Both store their diagonals, and are updated as by SaddleMatUpdate(). */
+PetscErrorCode SaddleMatProduct(SaddleFactors factors, Mat *sum, Mat *magnitudes);
 
 /* ---- components.c ---- */
 

@@ -71,7 +71,7 @@ PetscErrorCode SaddleMatUpdate(Mat *kept, Mat *fresh, PetscBool grow)
   PetscInt likeness = OTHER_LAYOUT;
 
   PetscFunctionBegin;
-  if (*kept && *fresh) PetscCall(Compare(*kept, *fresh, &likeness));
+  if (*kept && *fresh && *kept != *fresh) PetscCall(Compare(*kept, *fresh, &likeness));
   if (likeness == OTHER_PATTERN && grow) {
     Mat narrow = *fresh;
 
@@ -163,17 +163,12 @@ PetscErrorCode SaddleMatMaskDenseRows(Mat aij, Vec mask, PetscBool *found)
 
 PetscErrorCode SaddleMatWeightedRowSquares(Mat aij, Vec w, Vec y)
 {
-  SaddleRows         rows;
-  const PetscScalar *owned;
-  PetscScalar       *weights, *out;
+  SaddleRows   rows;
+  PetscScalar *weights, *out;
 
   PetscFunctionBegin;
   PetscCall(SaddleRowsGet(aij, &rows));
-  PetscCall(PetscMalloc1(SaddleWidth(&rows), &weights));
-  PetscCall(VecGetArrayRead(w, &owned));
-  PetscCall(PetscArraycpy(weights, owned, rows.n));
-  PetscCall(VecRestoreArrayRead(w, &owned));
-  PetscCall(SaddleRowsShare(&rows, MPIU_SCALAR, weights));
+  PetscCall(SaddleRowsShareVec(&rows, w, &weights));
   PetscCall(VecGetArrayWrite(y, &out));
   for (PetscInt i = 0; i < rows.m; i++) {
     PetscScalar sum = 0;

@@ -48,11 +48,20 @@ SADDLE_INLINE void MultiplyRows(const int d, const int both, const SaddleNodes *
   PetscScalar       *out = nodes->out, *back = out + s * scalar->n * stride;
 
   for (PetscInt row = 0, m = scalar->m; row < m; row++) {
-    SaddleLanes sum = {0}, own = {0};
+    const PetscInt end = i[row + 1];
+    PetscInt       k   = i[row];
+    SaddleLanes    sum = {0}, other = {0}, own = {0};
 
     if (s && i[row] == i[row + 1]) continue;
     if (both) own = SaddleFma(own, factor, SaddleLoad(d, nodes->in + (size_t)row * stride));
-    for (PetscInt k = i[row], end = i[row + 1]; k < end; k++) {
+    for (; !both && k + 4 <= end; k += 4) { /* two sums, because one would wait for each addition */
+      SaddlePrefetch(a + k, 1);
+      SaddlePrefetch(j + k, 1);
+      sum   = SaddleFma(SaddleFma(sum, a[k], SaddleLoad(d, in + (size_t)j[k] * stride)), a[k + 1], SaddleLoad(d, in + (size_t)j[k + 1] * stride));
+      other = SaddleFma(SaddleFma(other, a[k + 2], SaddleLoad(d, in + (size_t)j[k + 2] * stride)), a[k + 3], SaddleLoad(d, in + (size_t)j[k + 3] * stride));
+    }
+    sum = SaddleFma(sum, 1, other);
+    for (; k < end; k++) {
       const size_t place = (size_t)j[k] * stride;
 
       sum = SaddleFma(sum, a[k], SaddleLoad(d, in + place));

@@ -73,8 +73,8 @@ static PetscBool IsDecoupled(const SaddleRows *rows, PetscInt row, PetscScalar *
 */
 static PetscErrorCode SampleDirections(const SaddleRows *rows, PetscInt *ndirections, PetscBool *coupled)
 {
-  const PetscReal unmoved                             = 0.01;
-  PetscInt        votes[2][SADDLE_MAX_DIRECTIONS + 1] = {{0}}, N; /* for that many directions, and for their coupling; votes[0][1] counts all */
+
+  PetscInt votes[2][SADDLE_MAX_DIRECTIONS + 1] = {{0}}, N; /* for that many directions, and for their coupling; votes[0][1] counts all */
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < rows->m; i += votes[0][1] < 16 ? 1 : 61) {
@@ -94,7 +94,7 @@ static PetscErrorCode SampleDirections(const SaddleRows *rows, PetscInt *ndirect
         size += PetscAbsScalar(SaddleValue(rows, s, k));
       }
       for (PetscInt c = 0; c < d; c++) left += PetscAbsScalar(sums[c]);
-      votes[0][d] += left <= unmoved * size + SADDLE_AGREEMENT * PetscAbsScalar(diagonal);
+      votes[0][d] += left <= SADDLE_UNMOVED * size + SADDLE_AGREEMENT * PetscAbsScalar(diagonal);
       votes[1][d] += size > SADDLE_AGREEMENT * PetscAbsScalar(diagonal);
     }
   }
@@ -157,7 +157,8 @@ static PetscErrorCode NumberCopies(SaddleRows *rows, SaddleNodes *nodes)
   largest[1]    = rows->m;
   SaddleAllreduce(counts, SADDLE_MAX_DIRECTIONS, MPIU_INT, MPI_SUM, comm);
   SaddleAllreduce(largest, 2, MPIU_INT, MPI_MAX, comm);
-  nodes->copies = (PetscBool)(counts[0] && counts[1] == counts[0] && counts[d - 1] == counts[0] && largest[0] <= largest[1] + largest[1] / 2);
+  nodes->copies =
+      (PetscBool)(counts[0] && counts[1] == counts[0] && counts[d - 1] == counts[0] && (double)largest[0] <= SADDLE_COPIES_IMBALANCE * (double)largest[1]);
   if (!nodes->copies) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Allocate(nodes, "first", sizeof(PetscInt) * (size_t)nodes->nnodes, &nodes->first));
   PetscCall(Allocate(nodes, "columns", sizeof(PetscInt) * (size_t)SaddleWidth(rows), &nodes->columns));
@@ -174,33 +175,11 @@ static PetscErrorCode NumberCopies(SaddleRows *rows, SaddleNodes *nodes)
 /* The first copy's rows, with their stored zeros: its pattern then lasts as long as the matrix's. */
 static PetscErrorCode ExtractScalar(const SaddleRows *rows, SaddleNodes *nodes)
 {
-  SaddleBuilder builder;
-  PetscInt      capacity[2] = {0, 0};
-  Mat           fresh;
+  const SaddleSelection first = {.m = nodes->nnodes, .n = nodes->nnodes, .rows = nodes->first, .columns = nodes->columns, .keepZeros = PETSC_TRUE};
 
   PetscFunctionBegin;
-  for (PetscInt r = 0; r < nodes->nnodes; r++)
-    for (int s = 0; s < rows->nparts; s++) capacity[s] += rows->part[s].i[nodes->first[r] + 1] - rows->part[s].i[nodes->first[r]];
-  PetscCall(SaddleBuilderBegin(SaddleComm(rows->mat), nodes->nnodes, nodes->nnodes, capacity, &builder));
-  SaddleAdviseLarge(builder.part[0].j, sizeof(PetscInt) * (size_t)capacity[0]);
-  SaddleAdviseLarge(builder.part[0].a, sizeof(PetscScalar) * (size_t)capacity[0]);
-  for (int s = 0; s < 2; s++) { /* the nodes are in the order of their rows, so nothing needs sorting */
-    const PetscInt shift = s ? 0 : builder.firstColumn;
-
-    for (PetscInt r = 0, count = 0; r < nodes->nnodes; r++) {
-      for (PetscInt k = capacity[s] ? rows->part[s].i[nodes->first[r]] : 0, end = capacity[s] ? rows->part[s].i[nodes->first[r] + 1] : 0; k < end; k++) {
-        const PetscInt column = nodes->columns[SaddleColumn(rows, s, k)];
-
-        builder.part[s].j[count] = column - shift;
-        builder.part[s].a[count] = SaddleValue(rows, s, k);
-        count += column >= 0;
-      }
-      builder.part[s].i[r + 1] = count;
-    }
-  }
-  PetscCall(SaddleBuilderEnd(&builder, &fresh));
   PetscCall(PetscObjectReference((PetscObject)nodes->scalar));
-  PetscCall(SaddleMatUpdate(&nodes->scalar, &fresh, PETSC_FALSE));
+  PetscCall(SaddleExtract(rows, &first, &nodes->scalar));
   PetscCall(Adopt(nodes, "scalar", nodes->scalar));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -247,7 +226,8 @@ static PetscErrorCode CheckCopies(const SaddleRows *rows, SaddleNodes *nodes, Pe
     PetscScalar sum  = 0;
     PetscReal   size = 0, error;
 
-    SaddleForEntries(rows, i, s, k) {
+    SaddleStreamEntries(rows, i, s, k)
+    {
       const PetscScalar term = SaddleValue(rows, s, k) * noise[SaddleColumn(rows, s, k)];
 
       sum += term;

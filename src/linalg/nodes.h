@@ -6,9 +6,8 @@
 #include "linalg/linalg.h"
 #include "linalg/memory.h"
 
-#define SADDLE_MAX_DIRECTIONS 3
-#define SADDLE_DECOUPLED      (-1)
-#define SADDLE_ELSEWHERE      (-2)
+#define SADDLE_DECOUPLED (-1)
+#define SADDLE_ELSEWHERE (-2)
 
 typedef struct {
   PetscInt  ndirections; /* 1 if the matrix is no vector field */

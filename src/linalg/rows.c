@@ -94,3 +94,16 @@ PetscErrorCode SaddleRowsCollect(SaddleRows *rows, MPI_Datatype unit, void *colu
   PetscCall(PetscSFReduceEnd(rows->sf, unit, ghosts, columns, op));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode SaddleRowsShareVec(SaddleRows *rows, Vec v, PetscScalar *columns[])
+{
+  const PetscScalar *owned;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(SaddleWidth(rows), columns));
+  PetscCall(VecGetArrayRead(v, &owned));
+  PetscCall(PetscArraycpy(*columns, owned, rows->n));
+  PetscCall(VecRestoreArrayRead(v, &owned));
+  PetscCall(SaddleRowsShare(rows, MPIU_SCALAR, *columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -6,9 +6,9 @@ PetscErrorCode SaddleLaplacianSetUp(SaddleLaplacian *laplacian, SaddleInner *inn
   PetscFunctionBegin;
   if (!laplacian->W) PetscCall(VecDuplicate(W, &laplacian->W));
   PetscCall(VecCopy(W, laplacian->W));
-  PetscCall(SaddleProductUpdate(&laplacian->product, B, W, Bt, C));
+  PetscCall(SaddleMatProduct((SaddleFactors){B, Bt, C, W, NULL}, &laplacian->matrix, NULL));
   laplacian->inner  = inner;
-  problem.matrix    = laplacian->product.sum;
+  problem.matrix    = laplacian->matrix;
   problem.need.role = SADDLE_BLOCK_SCHUR;
   PetscCall(SaddleInnerSetUp(inner, &problem));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -92,7 +92,7 @@ PetscErrorCode SaddleLaplacianReset(SaddleLaplacian *laplacian)
 {
   PetscFunctionBegin;
   PetscCall(VecDestroy(&laplacian->W));
-  PetscCall(SaddleProductReset(&laplacian->product));
+  PetscCall(MatDestroy(&laplacian->matrix));
   laplacian->inner = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

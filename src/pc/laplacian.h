@@ -1,13 +1,13 @@
-/* B W Bt + C for a diagonal W, with its solver: the heart of a projection, and the second term of twoterm. */
+/* B W Bt + C for a diagonal W, with its solver: the heart of a projection. */
 #ifndef SADDLE_LAPLACIAN_H
 #define SADDLE_LAPLACIAN_H
 
 #include "pc/inner.h"
 
 typedef struct {
-  SaddleInner  *inner; /* borrowed */
-  Vec           W;
-  SaddleProduct product;
+  SaddleInner *inner; /* borrowed */
+  Vec          W;
+  Mat          matrix;
 } SaddleLaplacian;
 
 /* The matrix of `problem` is filled in here. W is copied. */

@@ -1,6 +1,6 @@
 /*
-  The thresholds of the plugin, each with the reason for its value; multigrid.c and hierarchy.c hold the tables of the two multigrids. Work is counted in products with K, and a system named here is
-  that of examples/problems.h or its like on simplices.
+  The thresholds of the plugin, each with the reason for its value. Work is counted in products with K, and a system named here is that
+  of examples/problems.h or its like on simplices.
 */
 #ifndef SADDLE_THRESHOLDS_H
 #define SADDLE_THRESHOLDS_H
@@ -65,6 +65,24 @@
 #define SADDLE_MOST_FLOATING 4096
 /* More connected components than this are lines or cells of one field, not fields */
 #define SADDLE_MOST_PARTS 8
+/* Up to one row in this many may break a structure that is looked for, as those on boundaries and corners do */
+#define SADDLE_STRAY_ROWS 64
+/* Rows are interleaved directions if a translation in one moves the others' by less than this share; a Newton step moves them a little */
+#define SADDLE_UNMOVED 0.01
+/* Copies are set up as one unless that gives a rank this multiple of its rows, which would lose more than it saves */
+#define SADDLE_COPIES_IMBALANCE 1.5
+/* With a diagonal of one sign, a field is the constraint if it has at most this multiple of the other rows, and its
+   coupling is skew in a net share of them. Two such fields within this share of each other are told apart by their constants */
+#define SADDLE_MOST_CONSTRAINTS 1.25
+#define SADDLE_SKEW_ROWS        (1.0 / 3)
+#define SADDLE_EQUALLY_SKEW     0.25
+/* Without fields it is grown from up to this many seeds, of which one in eight succeeds, and so many large sets are examined */
+#define SADDLE_DISCOVERY_SEEDS 96
+#define SADDLE_DISCOVERY_SETS  6
+/* This many sweeps take noise to where first derivatives outweigh second ones */
+#define SADDLE_DISCOVERY_SWEEPS 6
+/* A wrong factor on a row is missed by one probe only if that happens to cancel there, and by this many never in practice */
+#define SADDLE_SCALING_PROBES 4
 
 /* ---- What a factorization costs ---- */
 
@@ -85,15 +103,21 @@
    takes 580, oseen-128 1,200, newton-128 850 and darcy-256 2,200 */
 #define SADDLE_ANALYSIS_PRODUCTS 10000
 #define SADDLE_FLOPS_PER_PRODUCT 6
+/* Without symmetry it has two factors, and an ordering that knows nothing of the pivots: oseen-128 takes this multiple of the flops of sinker-128 */
+#define SADDLE_LU_FLOPS 4
 /* Up to this many estimated flops a row, nested dissection takes longer to find than it saves: newton-128 has 2e4, and it takes six times as long as
    minimum fill, and as long as the factorization, for a seventh fewer flops */
 #define SADDLE_GREEDY_FLOPS 5e4
 /* CHOLMOD uses supernodes from this many flops for each entry of the factor. Its own 40 is for one solve; they make each solve slower */
 #define SADDLE_SUPERNODAL_FLOPS 100
-/* A solve with the factors costs this many products for each of their entries over K's: 9 on channel-32, 4 on oseen-128 */
+/* A solve with the factors costs one product for each of their entries over K's, and this many for each row: 50 in all on channel-32, and 40 on sinker-128 */
 #define SADDLE_FACTOR_SOLVE_PRODUCTS 5
-/* For each right-hand side on a matrix so far, this many more are expected. A guess: it factors channel-32 for the third, which spares an adjoint */
-#define SADDLE_SOLVES_TO_COME 5
+/* KSPMatSolve() gives them this many right-hand sides at once, which makes each about so much cheaper */
+#define SADDLE_BLOCK_COLUMNS 32
+#define SADDLE_BLOCK_SPEEDUP 3
+/* Once a matrix gets a second right-hand side, this many are expected, and later as many again as it has had. A guess: an adjoint has one, and
+   load cases and linear time steps have tens to thousands */
+#define SADDLE_SOLVES_TO_COME 8
 /* A failed iteration gives way to a factorization of up to this many products before the general rung is tried */
 #define SADDLE_MODERATE_PRODUCTS 3000
 /* None is started beyond this many estimated flops for each rank, which is about a quarter of an hour */
@@ -108,6 +132,9 @@
 /* A solve costs about this many products after its set-up, and the set-up this many beyond what any plan needs, on the Stokes and Darcy systems */
 #define SADDLE_SOLVE_PRODUCTS 100
 #define SADDLE_SETUP_PRODUCTS 50
+/* A step costs this many where A is copies of one symmetric operator or like a mass matrix, and else this share more: channel-32 has 3.3, and sinker-128 and oseen-128 have 5 to 6 */
+#define SADDLE_STEP_PRODUCTS 3.3
+#define SADDLE_DEARER_STEP   0.7
 /* The solve grows as the square of 1 plus this multiple of the convection. oseen-128 has 0.12 and takes 140 products, oseen3d-16 0.8 and 400,
    and newton-256 1.2 and thousands */
 #define SADDLE_CONVECTION_COST 1.5
@@ -120,15 +147,18 @@
 #define SADDLE_LONGEST_BASIS  300
 /* The second factor of a fourth-order complement amplifies the first one's error. cahn-256 and -512 take 53 and 100 steps with one cycle for each, 33 and 38 with two */
 #define SADDLE_FOURTH_ORDER_CYCLES 2
+/* A guess is improved along the corrections of this many earlier solves, for as long as each gains this factor, which repays its product */
+#define SADDLE_RECALLED_SOLVES 8
+#define SADDLE_RECALL_GAIN     0.9
 /* With fewer entries than this in a row of K, orthogonalizing costs more than the few more steps of Bi-CGSTAB */
 #define SADDLE_SHORT_ROWS 12
 
 /* ---- The trial of an inner solver: three stationary steps ---- */
 
 #define SADDLE_TRIAL_STEPS 3
-/* The slowest acceptable reduction in one cycle, and in one sweep; Poisson's equation has 0.2 to 0.4, a mass matrix below 0.3 */
+/* The slowest acceptable reduction in one cycle, and in one sweep; Poisson's equation has 0.2 to 0.4, a mass matrix below 0.3. A cycle costs four sweeps, and the benchmark's time steps take twice as long with 0.6 for a sweep */
 #define SADDLE_SLOWEST_CYCLE 0.85
-#define SADDLE_SLOWEST_SWEEP 0.6
+#define SADDLE_SLOWEST_SWEEP 0.8
 /* Old coarse grids are kept if a cycle has the first reduction, or the given share of the digits that it gained when they were new */
 #define SADDLE_GOOD_CYCLE 0.35
 #define SADDLE_KEPT_PACE  0.8
@@ -177,12 +207,16 @@
 #define SADDLE_WINDOW_PROJECTED  100
 /* A recurrence is trusted for this gain in one pass, where the fields are solved; inexact inner solves and rounding come next */
 #define SADDLE_ONE_PASS 1e-10
+/* A basis in single precision is trusted for this gain, which is forty times its rounding error */
+#define SADDLE_SINGLE_PRECISION_GAIN 1e-6
 /* Gram-Schmidt is repeated if it leaves less than this share of a vector, and has lost as many digits of orthogonality */
 #define SADDLE_REORTHOGONALIZE 1e-3
 /* What pbcgstab and ptfqmr return satisfies the constraints to this share of b, as after an exact projection */
 #define SADDLE_FEASIBLE 2e-11
 /* Unless the whole residual is this share of b, as small as a shifted projection leaves it. On cavity2d-160 the projection would add a third to the time */
 #define SADDLE_FEASIBLE_AS_IT_IS 1.5e-8
+/* What that projection adds to the residual varies tenfold from pass to pass on channel-20, so the next pass allows for this multiple */
+#define SADDLE_SPOILAGE_MARGIN 10
 /* Rounding errors of this share of b need a condition number of 10^8, which more likely comes from an x that has grown along a null vector */
 #define SADDLE_SWOLLEN 1e-7
 /* An inconsistency is the cause of a failure if it is this share of the best residual; the null vector's errors make smaller ones */
@@ -199,10 +233,72 @@
 
 /* The weight of its first term: the middle of the shares that Stokes elements have */
 #define SADDLE_TWOTERM_WEIGHT 0.2
+/* A mass matrix is fitted if that explains this share of the Schur complement's product, and has this condition number. Smaller ones save no step */
+#define SADDLE_MASS_EXPLAINED    0.5
+#define SADDLE_LEAST_MASS_SPREAD 1.5
+/* The magnitudes of B are singular on some meshes, so they get at most this multiple of the diagonal's weight. Taylor-Hood elements have 0.2 to 2 */
+#define SADDLE_MOST_MAGNITUDES 4
 /* That of its convective part is below 1, because a strong wind on a coarse mesh does better so */
 #define SADDLE_CONVECTION_WEIGHT 0.6
 /* Without B's dense columns, its second term is shifted by this over the number of constraints: less than a Laplacian's least eigenvalue */
 #define SADDLE_DENSE_SHIFT 0.1
+
+/* ---- saddlemg. Steps are those of CG or GMRES with one cycle, for eight digits, on Lagrange elements of degree 1 to 3 in 2D and 3D ---- */
+
+/* The most directions that the classical coarsening takes: a node's values must fit one vector register */
+#define SADDLE_MAX_DIRECTIONS 3
+/* A coupling is strong above this share of the row's largest. On stretched quadrilaterals the false couplings are a quarter of the true ones:
+   77 steps at 0.25, and 12 at 0.3. At 0.45, Q2 on cubes takes 14 steps for 10. Not a round number, so that round-off decides no tie */
+#define SADDLE_MG_STRENGTH 0.34
+/* The share of the skew part that the coarsening disregards. At 0, SUPG coarsens along streamlines only and a cycle costs twice as much.
+   At 1, strong Galerkin convection takes 1.5 times the steps or more */
+#define SADDLE_MG_SYMMETRIZATION 0.7
+/* A row is left to the smoother if its strong couplings are below this share of its sum; a sweep alone then gains a factor of four */
+#define SADDLE_MG_DOMINANCE 0.3
+/* A row of this many times the mean length is taken for a vertex, which in P2 or Q2 has 1.5 to 3. In a random numbering that gives 12 steps for 16 */
+#define SADDLE_MG_VERTEX_LENGTH 1.25
+/* A node with no coarse neighbour is fine if neighbours with one have this share of its weight. Below 1/2, chains coarsen by three (16 steps
+   for 12 on stretched cells); above 3/4, the five-point stencil coarsens only by two (levels with 40 % more entries, for 8 steps instead of 11) */
+#define SADDLE_MG_COVERED 0.62
+/* Interpolation weights below this share of the row's largest are dropped; at 0.25 the cycle is 4 % cheaper and takes 10 % more steps */
+#define SADDLE_MG_TRUNCATION 0.11
+/* The smoother's diagonal is at least this share of the row's skew part. Galerkin convection in 3D takes 76 steps at 0, 41 at 0.5, 18 at 0.75 and 23 at 1 */
+#define SADDLE_MG_SKEW_SHARE 0.75
+/* It grows by half the ghost entries' weight once that is this share of it, as in the l1 smoothers of HYPRE */
+#define SADDLE_MG_GHOST_SHARE (2.0 / 3)
+/* A fixed direction gets this share of its node's trace: enough to keep coarse levels regular, and too little to stiffen them */
+#define SADDLE_MG_FIXED_SHARE (1.0 / 128)
+/* Coarsening ends if it would keep more than this share of the nodes, and at this many unknowns. A last level of up to so many is factored,
+   and its solve then costs less than a sweep over a few hundred nodes */
+#define SADDLE_MG_SLOWEST       0.9
+#define SADDLE_MG_COARSEST      100
+#define SADDLE_MG_LARGEST_DENSE 256
+/* A level with fewer nodes for each rank moves to fewer ranks. An estimate: sweeps over this many take about as long as their exchanges */
+#define SADDLE_MG_FEWEST_PER_RANK 300
+/* Half the time of BoomerAMG's own defaults. Its smoothers are never used, and Jacobi needs no set-up */
+#define SADDLE_MG_BOOMERAMG                                                                                                                                    \
+  "-pc_hypre_boomeramg_coarsen_type HMIS -pc_hypre_boomeramg_interp_type ext+i -pc_hypre_boomeramg_P_max 4 -pc_hypre_boomeramg_no_CF "                         \
+  "-pc_hypre_boomeramg_relax_type_all Jacobi -pc_hypre_boomeramg_relax_type_coarse Jacobi -pc_hypre_boomeramg_max_coarse_size 40"
+
+/* ---- Multigrid by aggregation: the members of SaddleHierarchyParameters ---- */
+
+/* On SUPG flow with 32 cells a side this takes 38 steps. Strength 0.1 takes 49, weight 1 takes 42, a V-cycle 54 and drop 0.04 takes 46.
+   Smoothing beforehand has diverged in two dimensions. Without overlap it stalls if the ranks share the rows field by field */
+#define SADDLE_FLOW_HIERARCHY                                                                                                                                  \
+  .levels = 20, .coarsest = 200, .strength = 0.25, .weight = 1.3, .revisit = 3, .smoother = {.overlap = 1, .drop = 0.01, .compensation = 0.2}
+/* 44 and 52 steps on 24 and 36 cells a side. With compensation 0.6 the smoother diverges in two dimensions */
+#define SADDLE_CURL_HIERARCHY .levels = 20, .coarsest = 200, .strength = 0.65, .weight = 1.5, .revisit = 3, .presmooth = true, .smoother = {.compensation = 1}
+/* 40 steps on Oseen flow with 16 cells a side, in 1.6 times the storage of K */
+#define SADDLE_GENERAL_HIERARCHY                                                                                                                               \
+  .levels = 20, .coarsest = 200, .strength = 0.25, .weight = 1, .revisit = 100,                                                                                \
+  .smoother = {.fill = 1, .overlap = 1, .growth = 4, .drop = 0.001, .compensation = 0.05, .negativeLast = true}
+/* For one block on which saddlemg has diverged */
+#define SADDLE_BLOCK_INCOMPLETE .levels = 1, .smoother = {.compensation = 0.05}
+/* Aggregates stay within ranks, so a level with this many rows on each is as coarse as one gets. Nor is one added that keeps more than this share */
+#define SADDLE_AGGREGATES_PER_RANK 8
+#define SADDLE_SLOWEST_AGGREGATION 0.75
+/* A row of this many times the mean length would tie the whole ordering together, and is eliminated last */
+#define SADDLE_ILU_DENSE_LENGTHS 50
 
 /* ---- The Golub-Kahan methods ---- */
 

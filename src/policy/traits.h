@@ -69,6 +69,21 @@ typedef struct {
   SaddleMachine machine;
 } SaddleTraits;
 
+static inline bool SaddleIsMassLike(double massRatio)
+{
+  return massRatio >= SADDLE_MASS_LIKE;
+}
+
+static inline bool SaddleIsMassMatrix(double massRatio)
+{
+  return massRatio >= SADDLE_MASS_MATRIX;
+}
+
+static inline bool SaddleIsLikeLaplacian(double massRatio)
+{
+  return massRatio < SADDLE_LAPLACIAN_LIKE;
+}
+
 static inline bool SaddleIsSymmetric(const SaddleTraits *traits)
 {
   return traits->symmetricA && traits->related && traits->symmetricC;

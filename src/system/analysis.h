@@ -27,11 +27,11 @@ PetscErrorCode SaddleFindRoles(SaddleSystem *sys, SaddleAnalysis *analysis);
 PetscErrorCode SaddleFindScaling(SaddleSystem *sys, SaddleAnalysis *analysis);
 /* units.c: for each row, the factor that brings its field's equations to the units of the others; with `related`, only for fields that B does not act on */
 PetscErrorCode SaddleFindFieldFactors(const SaddleSystem *sys, SaddleAnalysis *analysis, PetscBool related, PetscReal factors[]);
-/* blocks.c */
+/* blocks.c. In these *mat is NULL, or the matrix to bring up to date */
 PetscErrorCode SaddleExtractBlocks(SaddleSystem *sys, SaddleAnalysis *analysis);
 PetscErrorCode SaddleExtractCoupling(const SaddleSystem *sys, SaddleRows *rows, SaddleRole role, Mat *mat);
-PetscErrorCode SaddleExtractDiagonalBlock(const SaddleSystem *sys, SaddleRows *rows, const PetscInt rowOf[], SaddleRole role, const PetscScalar scale[],
-                                          const PetscReal diagonal[], Mat *mat);
+PetscErrorCode SaddleExtractDiagonalBlock(const SaddleSystem *sys, SaddleRows *rows, const PetscInt rowOf[], const PetscScalar own[], SaddleRole role,
+                                          const PetscScalar scale[], const PetscReal diagonal[], Mat *mat);
 PetscErrorCode SaddleExtractOwnBlock(const SaddleSystem *sys, SaddleRows *rows, SaddleRole role, PetscBool skip, Mat *mat, PetscBool *zero);
 /* Moves *B into sys->B, and makes sys->Bt */
 PetscErrorCode SaddleUpdateCoupling(SaddleSystem *sys, SaddleAnalysis *analysis, Mat *B);

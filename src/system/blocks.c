@@ -26,9 +26,12 @@ static PetscErrorCode MapColumns(const SaddleSystem *sys, SaddleRows *rows, cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The special rows are not read; `diagonal` is added. An entry is negligible beside the smaller of the normal form's two diagonal entries. */
-PetscErrorCode SaddleExtractDiagonalBlock(const SaddleSystem *sys, SaddleRows *rows, const PetscInt rowOf[], SaddleRole role, const PetscScalar scale[],
-                                          const PetscReal diagonal[], Mat *mat)
+/*
+  The special rows are not read; `diagonal` is added. An entry is negligible beside the smaller of the normal form's two diagonal entries.
+  The source may be in other units than K, so its `own` diagonal gives a row's threshold.
+*/
+PetscErrorCode SaddleExtractDiagonalBlock(const SaddleSystem *sys, SaddleRows *rows, const PetscInt rowOf[], const PetscScalar own[], SaddleRole role,
+                                          const PetscScalar scale[], const PetscReal diagonal[], Mat *mat)
 {
   const SaddleBlock *block = &sys->block[role];
   PetscInt          *columns;
@@ -38,15 +41,10 @@ PetscErrorCode SaddleExtractDiagonalBlock(const SaddleSystem *sys, SaddleRows *r
   PetscCall(PetscMalloc4(SaddleWidth(rows), &columns, SaddleWidth(rows), &size, block->n, &drop, block->n, &dropRow));
   PetscCall(MapColumns(sys, rows, rowOf, role, columns, size));
   for (PetscInt r = 0; r < block->n; r++) {
-    PetscReal own = 0;
-
-    /* The source may be in other units than K, so its own diagonal gives the row's threshold. */
-    for (PetscInt k = rows->part[0].i[rowOf[r]]; k < rows->part[0].i[rowOf[r] + 1] && rows->part[0].j[k] <= rowOf[r]; k++)
-      if (rows->part[0].j[k] == rowOf[r]) own = PetscAbsScalar(rows->part[0].a[k]);
-    drop[r]    = SADDLE_NEGLIGIBLE * own;
+    drop[r]    = SADDLE_NEGLIGIBLE * PetscAbsScalar(own[rowOf[r]]);
     dropRow[r] = size[rowOf[r]] > 0 ? drop[r] / size[rowOf[r]] : 0;
   }
-  PetscCall(SaddleExtract(rows, &(SaddleSelection){block->n, block->n, rowOf, columns, scale, diagonal, drop, dropRow, size}, mat));
+  PetscCall(SaddleExtract(rows, &(SaddleSelection){block->n, block->n, rowOf, columns, scale, diagonal, drop, dropRow, size, PETSC_FALSE}, mat));
   PetscCall(PetscFree4(columns, size, drop, dropRow));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -65,8 +63,8 @@ PetscErrorCode SaddleExtractCoupling(const SaddleSystem *sys, SaddleRows *rows, 
   for (PetscInt c = 0; c < SaddleWidth(rows); c++) root[c] = PetscSqrtReal(root[c]);
   for (PetscInt r = 0; r < block->n; r++) {
     if (!sys->special.flags[block->rows[r]]) scale[r] = block->scale[r];
-    if (role == SADDLE_CONSTRAINT)
-      SaddleForEntries(rows, block->rows[r], s, k) {
+    if (role == SADDLE_CONSTRAINT) SaddleStreamEntries(rows, block->rows[r], s, k)
+      {
         const PetscInt  c    = SaddleColumn(rows, s, k);
         const PetscReal size = SADDLE_NEGLIGIBLE * PetscAbsScalar(SaddleValue(rows, s, k));
 
@@ -75,7 +73,7 @@ PetscErrorCode SaddleExtractCoupling(const SaddleSystem *sys, SaddleRows *rows, 
         if (root[c] > 0 && size > dropRow[r] * root[c]) dropRow[r] = size / root[c];
       }
   }
-  PetscCall(SaddleExtract(rows, &(SaddleSelection){block->n, other->n, block->rows, columns, scale, NULL, drop, dropRow, root}, mat));
+  PetscCall(SaddleExtract(rows, &(SaddleSelection){block->n, other->n, block->rows, columns, scale, NULL, drop, dropRow, root, PETSC_FALSE}, mat));
   PetscCall(PetscFree5(columns, root, drop, dropRow, scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -97,7 +95,7 @@ PetscErrorCode SaddleExtractOwnBlock(const SaddleSystem *sys, SaddleRows *rows, 
     if (sys->special.flags[i]) diagonal[r] = sys->diagonal[i] != 0 ? PetscAbsScalar(sys->diagonal[i]) : 1;
     else if (!skip) scale[r] = role == SADDLE_PRIMAL ? block->scale[r] : -block->scale[r];
   }
-  PetscCall(SaddleExtractDiagonalBlock(sys, rows, block->rows, role, scale, diagonal, mat));
+  PetscCall(SaddleExtractDiagonalBlock(sys, rows, block->rows, sys->diagonal, role, scale, diagonal, mat));
   PetscCall(PetscFree2(scale, diagonal));
   if (!zero) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleRowsGet(*mat, &result));
@@ -114,7 +112,7 @@ PetscErrorCode SaddleExtractOwnBlock(const SaddleSystem *sys, SaddleRows *rows, 
 
 PetscErrorCode SaddleUpdateCoupling(SaddleSystem *sys, SaddleAnalysis *analysis, Mat *B)
 {
-  Mat Bt;
+  Mat Bt = NULL;
 
   PetscFunctionBegin;
   PetscCall(SaddleMatUpdate(&sys->B, B, analysis->grow));
@@ -129,16 +127,19 @@ PetscErrorCode SaddleExtractBlocks(SaddleSystem *sys, SaddleAnalysis *analysis)
 {
   const SaddleBlockTraits *traits;
   PetscBool                zero;
-  Mat                      fresh;
+  Mat                      fresh = NULL;
 
   PetscFunctionBegin;
+  if (analysis->grow) PetscCall(SaddleMatKeep(&fresh, sys->A));
   PetscCall(SaddleExtractOwnBlock(sys, &analysis->rows, SADDLE_PRIMAL, PETSC_FALSE, &fresh, NULL));
   PetscCall(SaddleMatUpdate(&sys->A, &fresh, analysis->grow));
   PetscCall(SaddleMatGetTraits(sys->A, PETSC_TRUE, &traits));
   sys->traits.symmetricA = traits->symmetric;
   sys->traits.assembledA = PETSC_TRUE;
+  if (analysis->grow) PetscCall(SaddleMatKeep(&fresh, sys->B));
   PetscCall(SaddleExtractCoupling(sys, &analysis->rows, SADDLE_CONSTRAINT, &fresh));
   PetscCall(SaddleUpdateCoupling(sys, analysis, &fresh));
+  if (analysis->grow) PetscCall(SaddleMatKeep(&fresh, sys->C));
   PetscCall(SaddleExtractOwnBlock(sys, &analysis->rows, SADDLE_CONSTRAINT, PETSC_FALSE, &fresh, &zero));
   PetscCall(SaddleMatUpdate(&sys->C, &fresh, analysis->grow));
   if (!zero) PetscCall(SaddleMatGetTraits(sys->C, PETSC_FALSE, &traits));

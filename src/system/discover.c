@@ -5,11 +5,8 @@
 */
 #include "system/discover.h"
 
-#define SEEDS     96 /* a seed in the wrong field costs little, and about one in eight succeeds */
-#define SETS      6  /* large sets that are examined */
-#define QUEUES    4
-#define VETO      64
-#define SMOOTHING 6 /* sweeps that take noise to where first derivatives outweigh second ones */
+#define QUEUES 4
+#define VETO   64
 
 typedef struct {
   PetscReal opposed; /* other rows on which K01 p and K10^T p differ in sign, less those on which they agree */
@@ -86,13 +83,14 @@ PetscErrorCode SaddleFindStabilisedField(Mat aij, const PetscInt skip[], const P
   for (PetscInt f = 0; f < nfields; f++) {
     const PetscReal others = (PetscReal)(total - size[f]);
 
-    if (!size[f] || size[f] > 1.25 * others) continue; /* there are hardly more constraints than unknowns to constrain */
+    if (!size[f] || size[f] > SADDLE_MOST_CONSTRAINTS * others) continue;
     /* SUPG and PSPG couple symmetrically, which hides the skew part from a rough vector; a reaction term hides it from a smooth one. */
-    PetscCall(MeasureCoupling(&K, field, f, SMOOTHING, &coupling));
-    if (3 * coupling.opposed <= others) PetscCall(MeasureCoupling(&K, field, f, 0, &coupling));
-    if (3 * coupling.opposed <= others) continue;
+    PetscCall(MeasureCoupling(&K, field, f, SADDLE_DISCOVERY_SWEEPS, &coupling));
+    if (coupling.opposed <= SADDLE_SKEW_ROWS * others) PetscCall(MeasureCoupling(&K, field, f, 0, &coupling));
+    if (coupling.opposed <= SADDLE_SKEW_ROWS * others) continue;
     /* The constraint acts on more rows than a primal field does. Between equals, it is the one whose constant has no effect. */
-    if (4 * PetscAbsReal(coupling.opposed - best.opposed) > best.opposed ? coupling.opposed < best.opposed : coupling.leak >= best.leak) continue;
+    if (PetscAbsReal(coupling.opposed - best.opposed) > SADDLE_EQUALLY_SKEW * best.opposed ? coupling.opposed < best.opposed : coupling.leak >= best.leak)
+      continue;
     best        = coupling;
     *constraint = f;
   }
@@ -127,7 +125,7 @@ static PetscErrorCode MayBeSkew(SaddleRows *K, const PetscReal diagonal[], Petsc
   PetscCall(SaddleRowsCollect(K, MPIU_SCALAR, difference, MPIU_SUM));
   for (PetscInt i = 0; i < K->m; i++) counts[2] += diagonal[i] != 0 && PetscAbsScalar(difference[i]) > SADDLE_CANCELLED * PetscAbsReal(diagonal[i]);
   SaddleAllreduce(counts, 3, MPIU_INT, MPI_SUM, SaddleComm(K->mat));
-  *maybe = (PetscBool)(64 * PetscMin(counts[1], counts[2]) > counts[0]);
+  *maybe = (PetscBool)(SADDLE_STRAY_ROWS * PetscMin(counts[1], counts[2]) > counts[0]);
   PetscCall(PetscFree2(difference, noise));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -246,7 +244,7 @@ static PetscErrorCode Settle(SaddleRows *K, signed char *const pair[2], PetscInt
     PetscCall(SaddleRowsShare(K, MPIU_INT, member));
     SaddleAllreduce(counts, 3, MPIU_INT, MPI_SUM, SaddleComm(K->mat));
   }
-  *whole = (PetscBool)(!counts[0] && counts[2] > 0 && active - counts[1] - counts[2] <= active / 64);
+  *whole = (PetscBool)(!counts[0] && counts[2] > 0 && active - counts[1] - counts[2] <= active / SADDLE_STRAY_ROWS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -272,7 +270,7 @@ PetscErrorCode SaddleDiscoverFields(Mat aij, const PetscInt skip[], PetscInt fie
   PetscCall(MayBeSkew(&K, diagonal, &maybe));
   if (maybe) PetscCall(ComparePairs(&K, diagonal, pair));
 
-  for (PetscInt attempt = 0, sets = 0; maybe && constraint < 0 && attempt < SEEDS && sets < SETS; attempt++) {
+  for (PetscInt attempt = 0, sets = 0; maybe && constraint < 0 && attempt < SADDLE_DISCOVERY_SEEDS && sets < SADDLE_DISCOVERY_SETS; attempt++) {
     const PetscInt first = (PetscInt)((PetscAbsReal(SaddleNoise(attempt, 1)) - 0.5) * N);
     PetscInt       seed  = N;
 
@@ -281,7 +279,7 @@ PetscErrorCode SaddleDiscoverFields(Mat aij, const PetscInt skip[], PetscInt fie
       if (diagonal[i] != 0 && !tried[i]) seed = K.firstRow + i;
     SaddleAllreduce(&seed, 1, MPIU_INT, MPI_MIN, SaddleComm(aij));
     PetscCall(Grow(&K, pair, seed, attempt, member, &size));
-    if (size <= active / 64) continue;
+    if (size <= active / SADDLE_STRAY_ROWS) continue;
     for (PetscInt i = 0; i < K.m; i++) tried[i] |= member[i];
     PetscCall(Settle(&K, pair, active, member, &whole));
     if (whole) PetscCall(SaddleFindStabilisedField(aij, skip, member, 2, &constraint));

@@ -148,7 +148,7 @@ static PetscErrorCode Confirm(Mat A, Mat Bt, Mat G, PetscMPIInt *found)
   }
   /* A patch can hold all edges of a neighbour on a free boundary, whose gradient may then be added. G spans the same space. */
   SaddleAllreduce(counts, 2, MPIU_INT, MPI_SUM, SaddleComm(A));
-  if (counts[0] > counts[1] / 64) *found = 0;
+  if (counts[0] > counts[1] / SADDLE_STRAY_ROWS) *found = 0;
   PetscCall(SaddleRowsRestore(&rows));
   PetscCall(MatCreateVecs(G, &z, &u));
   PetscCall(MatCreateVecs(A, &y, &d));

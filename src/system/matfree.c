@@ -137,7 +137,7 @@ static PetscErrorCode TryEntries(SaddleSystem *sys, SaddleAnalysis *analysis, Ma
 {
   PetscBool zero;
   bool      equal;
-  Mat       B, C;
+  Mat       B = NULL, C = NULL;
 
   PetscFunctionBegin;
   PetscCall(SaddleExtractCoupling(sys, &analysis->rows, SADDLE_CONSTRAINT, &B));

@@ -1,8 +1,6 @@
 /* Finds L: the sign that makes A positive, the units of each field's equations, and the factors that make each constraint row the transpose of its column. */
 #include "system/analysis.h"
 
-#define NPROBES 4
-
 /* Sums over probes x on the primal unknowns, for one constraint, of products of row = K10 x and column = K01^H x */
 typedef struct {
   PetscReal   rowRow, columnColumn;
@@ -27,36 +25,39 @@ static PetscErrorCode FindPrimalSign(SaddleSystem *sys, const SaddleAnalysis *an
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Probes the unknowns marked in `probed`, and measures in the rows of `role`. The columns are taken after the other block's `factors`. */
-static PetscErrorCode AddProbe(const SaddleSystem *sys, Mat entries, const PetscInt probed[], const PetscScalar factors[], SaddleRole role, PetscInt seed,
+/*
+  Probes the unknowns marked in `probed`, and measures in the rows of `role`. The columns are taken after the other block's `factors`.
+  The product and its transpose each need the rows of one block, so K is read once.
+*/
+static PetscErrorCode AddProbe(const SaddleSystem *sys, SaddleRows *K, const PetscInt probed[], const PetscScalar factors[], SaddleRole role, PetscInt seed,
                                Moments moments[])
 {
   const SaddleBlock *block = &sys->block[role], *other = &sys->block[!role];
-  const PetscScalar *rows, *columns;
-  PetscScalar       *x;
-  Vec                transposed;
+  const SaddleRows   rows = *K;
+  PetscScalar       *x, *columns;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(sys->flat[0], &transposed));
   PetscCall(SaddleSetProbe(sys, probed, !role, seed, sys->flat[0]));
-  PetscCall(MatMult(entries, sys->flat[0], sys->flat[1]));
-  PetscCall(VecGetArray(sys->flat[0], &x));
-  for (PetscInt r = 0; r < other->n; r++) x[other->rows[r]] *= factors[r];
-  PetscCall(VecRestoreArray(sys->flat[0], &x));
-  PetscCall(MatMultTranspose(entries, sys->flat[0], transposed));
-  PetscCall(VecGetArrayRead(sys->flat[1], &rows));
-  PetscCall(VecGetArrayRead(transposed, &columns));
+  PetscCall(SaddleRowsShareVec(K, sys->flat[0], &x));
+  PetscCall(PetscCalloc1(SaddleWidth(K), &columns));
+  for (PetscInt r = 0; r < other->n; r++) {
+    const PetscScalar value = factors[r] * x[other->rows[r]];
+
+    SaddleStreamEntries(&rows, other->rows[r], s, k) columns[SaddleColumn(&rows, s, k)] += SaddleValue(&rows, s, k) * value;
+  }
+  PetscCall(SaddleRowsCollect(K, MPIU_SCALAR, columns, MPIU_SUM));
   for (PetscInt r = 0; r < block->n; r++) {
-    const PetscInt i = block->rows[r];
+    const PetscInt i   = block->rows[r];
+    PetscScalar    row = 0;
 
     if (sys->special.flags[i]) continue;
-    moments[r].rowRow += SaddleAbs2(rows[i]);
+    SaddleStreamEntries(&rows, i, s, k) row += SaddleValue(&rows, s, k) * x[SaddleColumn(&rows, s, k)];
+    moments[r].rowRow += SaddleAbs2(row);
     moments[r].columnColumn += SaddleAbs2(columns[i]);
-    moments[r].rowColumn += PetscConj(rows[i] * columns[i]);
+    moments[r].rowColumn += PetscConj(row * columns[i]);
   }
-  PetscCall(VecRestoreArrayRead(sys->flat[1], &rows));
-  PetscCall(VecRestoreArrayRead(transposed, &columns));
-  PetscCall(VecDestroy(&transposed));
+  PetscCall(PetscFree(columns));
+  PetscCall(PetscFree(x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -132,7 +133,7 @@ static void SetFactors(const SaddleBlock *block, PetscScalar factor)
   for (PetscInt r = 0; r < block->n; r++) block->scale[r] = factor;
 }
 
-static PetscErrorCode RelateConstraints(SaddleSystem *sys, Mat entries, const PetscInt probed[])
+static PetscErrorCode RelateConstraints(SaddleSystem *sys, SaddleRows *K, const PetscInt probed[])
 {
   const SaddleBlock *block   = &sys->block[SADDLE_CONSTRAINT];
   PetscScalar        uniform = 1;
@@ -142,8 +143,8 @@ static PetscErrorCode RelateConstraints(SaddleSystem *sys, Mat entries, const Pe
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(block->n, &moments));
   sys->traits.related = PETSC_FALSE;
-  for (PetscInt probe = 0; probe < NPROBES && !sys->traits.related; probe++) {
-    PetscCall(AddProbe(sys, entries, probed, sys->block[SADDLE_PRIMAL].scale, SADDLE_CONSTRAINT, probe, moments));
+  for (PetscInt probe = 0; probe < SADDLE_SCALING_PROBES && !sys->traits.related; probe++) {
+    PetscCall(AddProbe(sys, K, probed, sys->block[SADDLE_PRIMAL].scale, SADDLE_CONSTRAINT, probe, moments));
     if (probe || block->N > sys->special.N + 1) PetscCall(FitUniform(sys, moments, &uniform, &sys->traits.related));
   }
   if (!sys->traits.related) PetscCall(FitRows(sys, SADDLE_CONSTRAINT, moments, &byRow));
@@ -153,21 +154,21 @@ static PetscErrorCode RelateConstraints(SaddleSystem *sys, Mat entries, const Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RelateMultipliers(SaddleSystem *sys, const SaddleAnalysis *analysis)
+static PetscErrorCode RelateMultipliers(SaddleSystem *sys, SaddleAnalysis *analysis)
 {
   Moments *moments;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(sys->block[SADDLE_PRIMAL].n, &moments));
-  for (PetscInt probe = 0; probe < NPROBES; probe++)
-    PetscCall(AddProbe(sys, analysis->entries, analysis->role, sys->block[SADDLE_CONSTRAINT].scale, SADDLE_PRIMAL, probe, moments));
+  for (PetscInt probe = 0; probe < SADDLE_SCALING_PROBES; probe++)
+    PetscCall(AddProbe(sys, &analysis->rows, analysis->role, sys->block[SADDLE_CONSTRAINT].scale, SADDLE_PRIMAL, probe, moments));
   PetscCall(FitRows(sys, SADDLE_PRIMAL, moments, &sys->traits.related));
   PetscCall(PetscFree(moments));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* In some units a multiplier hides all else in the constraints' rows, and in others it does not show. So it is taken by itself first. */
-static PetscErrorCode RelateRows(SaddleSystem *sys, const SaddleAnalysis *analysis)
+static PetscErrorCode RelateRows(SaddleSystem *sys, SaddleAnalysis *analysis)
 {
   const SaddleBlock *primal = &sys->block[SADDLE_PRIMAL];
   PetscInt          *stiff, multipliers = 0;
@@ -179,12 +180,12 @@ static PetscErrorCode RelateRows(SaddleSystem *sys, const SaddleAnalysis *analys
     multipliers |= stiff[i] != analysis->role[i] && !sys->special.flags[i];
   }
   SaddleAllreduce(&multipliers, 1, MPIU_INT, MPI_MAX, sys->comm);
-  PetscCall(RelateConstraints(sys, analysis->entries, stiff));
+  PetscCall(RelateConstraints(sys, &analysis->rows, stiff));
   if (multipliers && sys->traits.related) PetscCall(RelateMultipliers(sys, analysis));
   if (multipliers && !sys->traits.related) {
     for (PetscInt r = 0; r < primal->n; r++)
       if (sys->diagonal[primal->rows[r]] == 0) primal->scale[r] = 1;
-    PetscCall(RelateConstraints(sys, analysis->entries, analysis->role));
+    PetscCall(RelateConstraints(sys, &analysis->rows, analysis->role));
   }
   PetscCall(PetscFree(stiff));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -54,10 +54,9 @@ static PetscErrorCode ExtractPositive(const SaddleSystem *sys, SaddleRole role, 
   PetscCall(VecGetArrayRead(diagonal, &own));
   for (PetscInt r = 0; r < block->n; r++)
     if (!sys->special.flags[block->rows[r]]) trace += PetscRealPart(own[rowOf[r]]);
-  PetscCall(VecRestoreArrayRead(diagonal, &own));
-  PetscCall(VecDestroy(&diagonal));
+
   SaddleAllreduce(&trace, 1, MPIU_REAL, MPIU_SUM, sys->comm);
-  if (trace == 0 || PetscIsInfOrNanReal(trace)) PetscFunctionReturn(PETSC_SUCCESS);
+
   PetscCall(PetscCalloc2(block->n, &scale, block->n, &extra));
   for (PetscInt r = 0; r < block->n; r++) {
     const PetscInt i = block->rows[r];
@@ -66,7 +65,9 @@ static PetscErrorCode ExtractPositive(const SaddleSystem *sys, SaddleRole role, 
     else extra[r] = sys->diagonal[i] != 0 ? PetscAbsScalar(sys->diagonal[i]) : 1;
   }
   PetscCall(SaddleRowsGet(aij, &rows));
-  PetscCall(SaddleExtractDiagonalBlock(sys, &rows, rowOf, role, scale, extra, mat));
+  if (trace != 0 && !PetscIsInfOrNanReal(trace)) PetscCall(SaddleExtractDiagonalBlock(sys, &rows, rowOf, own, role, scale, extra, mat));
+  PetscCall(VecRestoreArrayRead(diagonal, &own));
+  PetscCall(VecDestroy(&diagonal));
   PetscCall(SaddleRowsRestore(&rows));
   PetscCall(PetscFree2(scale, extra));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -52,7 +52,7 @@ static PetscErrorCode MeasureSupplied(SaddleSystem *sys)
 
   PetscFunctionBegin;
   if (sys->Sp) PetscCall(SaddleMatGetTraits(sys->Sp, PETSC_FALSE, &own));
-  sys->traits.supplied = !sys->Sp ? SADDLE_SUPPLIED_NOTHING : own->massRatio >= SADDLE_MASS_MATRIX ? SADDLE_SUPPLIED_MASS : SADDLE_SUPPLIED_SCHUR;
+  sys->traits.supplied = !sys->Sp ? SADDLE_SUPPLIED_NOTHING : SaddleIsMassMatrix(own->massRatio) ? SADDLE_SUPPLIED_MASS : SADDLE_SUPPLIED_SCHUR;
   if (sys->G) PetscCall(SaddleMatGetTraits(sys->G, PETSC_FALSE, &own));
   sys->traits.diagonalG = sys->G && own->entries == own->rows;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -63,7 +63,7 @@ static PetscErrorCode FindStructure(SaddleSystem *sys)
 {
   SaddleTraits            *traits = &sys->traits;
   SaddleStructure         *found  = &sys->structure;
-  const bool               mass   = traits->primal.massRatio >= SADDLE_MASS_LIKE;
+  const bool               mass   = SaddleIsMassLike(traits->primal.massRatio);
   const SaddleBlockTraits *C      = NULL;
   PetscBool                dense;
 
@@ -71,7 +71,7 @@ static PetscErrorCode FindStructure(SaddleSystem *sys)
   PetscCall(SaddleMatMaskDenseRows(sys->Bt, sys->block[SADDLE_PRIMAL].layout, &dense));
   traits->denseColumns = dense;
   if (!traits->zeroC) PetscCall(SaddleMatGetTraits(sys->C, PETSC_FALSE, &C));
-  traits->stabilised = C && C->massRatio < SADDLE_LAPLACIAN_LIKE;
+  traits->stabilised = C && SaddleIsLikeLaplacian(C->massRatio);
   if (!traits->assembledA || traits->separateAp || dense) PetscFunctionReturn(PETSC_SUCCESS);
   if (traits->zeroC && SaddleIsSymmetric(traits) && !traits->nprimal) PetscCall(SaddleFindGradient(sys->A, sys->B, sys->Bt, &found->gradients));
   if (found->gradients) PetscFunctionReturn(PETSC_SUCCESS);

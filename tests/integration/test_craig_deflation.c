@@ -193,7 +193,7 @@ int main(int argc, char **argv)
   PetscCall(PetscOptionsHasName(NULL, NULL, "-short", &is_short));
   if (is_short) return TestFinalize();
   PetscCall(CheckSizeIsKeptTo());
-  PetscCall(CheckHarvest("cavity2d", 16, KSPGKBCRAIG, ""));
+  PetscCall(CheckHarvest("cavity2d", 16, KSPGKBCRAIG, N_DIAGONAL));
   PetscCall(CheckHarvest("oseen", 16, KSPNSCRAIG, ""));
   PetscCall(CheckHarvest("cavity3d", 6, KSPGKBCRAIG, ""));
   PetscCall(CheckHarvest("oseen", 16, KSPNSCRAIG, "-pc_saddle_inner_type multigrid"));

@@ -175,7 +175,8 @@ int main(int argc, char **argv)
   PetscCall(PetscOptionsHasName(NULL, NULL, "-savings", &savings));
   if (savings) {
     PetscCall(CheckSavings(N_IDENTITY, 0.3));
-    PetscCall(CheckSavings("", 0.5));
+    PetscCall(CheckSavings(N_DIAGONAL, 0.5));
+    PetscCall(CheckSavings("", 0.4));
     return TestFinalize();
   }
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, "cavity2d", 6, &problem));

@@ -200,6 +200,26 @@ static PetscErrorCode CheckSuppliedMass(const char kind[], PetscInt n, PetscInt 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The fitted mass matrix must save that share of the diagonal's steps. Where pressures are discontinuous, the diagonal must stay. */
+static PetscErrorCode CheckFittedMass(const char kind[], PetscInt n, const char options[], PetscReal saving)
+{
+  Problem  problem;
+  Run      run;
+  PetscInt diagonal;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, kind, n, &problem));
+  PetscCall(CheckSolves(&problem, &diagonal, "%s " N_DIAGONAL, options));
+  PetscCall(RunOpen(&problem, &run, "%s", options));
+  PetscCall(RunCheckSolve(&run, NULL));
+  PetscCall(RunCheckView(&run, "first term", saving > 0 ? "fitted" : "diagonal"));
+  PetscCall(RunCheck(&run, (PetscReal)run.its <= (1 - saving) * (PetscReal)diagonal, "%s takes %d steps, and %d with the diagonal", kind, (int)run.its,
+                     (int)diagonal));
+  PetscCall(RunClose(&run));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(TestInitialize(&argc, &argv));
@@ -216,6 +236,9 @@ int main(int argc, char **argv)
   PetscCall(CheckCounts("cavity2d", 16, 0.75));
   PetscCall(CheckCounts("unsteady", 16, 1.5));
   PetscCall(CheckCounts("darcy", 16, 1.5));
+  PetscCall(CheckFittedMass("cavity2d", 16, "-ksp_type gkbcraig", 0.15));
+  PetscCall(CheckFittedMass("channel", 6, STOCK_FIELDSPLIT " -fieldsplit_p_pc_type twoterm", 0.15));
+  PetscCall(CheckFittedMass("darcy", 16, "-ksp_type gkbcraig", 0));
   PetscCall(CheckSuppliedMass("channel", 4, -3));
   PetscCall(CheckSuppliedMass("darcy", 16, 3));
   return TestFinalize();

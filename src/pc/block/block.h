@@ -14,13 +14,13 @@ typedef struct {
 } SaddlePiece;
 
 typedef struct {
-  PetscInt      n;
-  SaddlePiece  *pieces;
-  Mat           matrix;    /* what they are built from */
-  Mat           coupling;  /* the same if it couples them and they are solved for one after the other, else NULL */
-  Vec           W;         /* NULL, or `matrix` has B^H W B added */
-  SaddleProduct augmented; /* that sum */
-  Vec           work;
+  PetscInt     n;
+  SaddlePiece *pieces;
+  Mat          matrix;    /* what they are built from */
+  Mat          coupling;  /* the same if it couples them and they are solved for one after the other, else NULL */
+  Vec          W;         /* NULL, or `matrix` has B^H W B added */
+  Mat          augmented; /* that sum */
+  Vec          work;
 } SaddlePrimal;
 
 typedef struct {
@@ -28,7 +28,7 @@ typedef struct {
   SaddlePrimal     *primal;
   SaddleSchurBlocks blocks;
   Mat               S, matrix;
-  SaddleProduct     selfp;
+  Mat               selfp;
   PetscBool         symmetric; /* N^-1 is a fixed Hermitian operator */
 } SaddleSchur;
 

@@ -145,7 +145,7 @@ static PetscErrorCode SumFieldsTerms(SaddleSchur *schur, const SaddleSystem *sys
   PetscCall(VecGetArray(weights, &whole));
   PetscCall(VecGetArray(lumped, &local));
   for (PetscInt r = 0; r < block->n; r++) {
-    local[r] = sys->traits.fields[block->part[r]].massRatio < SADDLE_MASS_LIKE ? whole[r] / SADDLE_FIELD_MASS_WEIGHT : 0;
+    local[r] = !SaddleIsMassLike(sys->traits.fields[block->part[r]].massRatio) ? whole[r] / SADDLE_FIELD_MASS_WEIGHT : 0;
     if (local[r] != 0) whole[r] = 0;
   }
   PetscCall(VecRestoreArray(lumped, &local));
@@ -170,8 +170,8 @@ static PetscErrorCode FindSelfp(SaddleSchur *schur, const SaddleTask *task, Mat 
     PetscCall(VecCopy(blocks->diagonal, weights));
     PetscCall(VecReciprocal(weights));
     if (byField) PetscCall(SumFieldsTerms(schur, task->sys, weights));
-    PetscCall(SaddleProductUpdate(&schur->selfp, blocks->B, weights, blocks->Bt, byField ? schur->matrix : blocks->C));
-    *matrix = schur->selfp.sum;
+    PetscCall(SaddleMatProduct((SaddleFactors){blocks->B, blocks->Bt, byField ? schur->matrix : blocks->C, weights, NULL}, &schur->selfp, NULL));
+    *matrix = schur->selfp;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(MatCreateVecs(blocks->B, NULL, &diagonal));
@@ -284,6 +284,6 @@ PetscErrorCode SaddleSchurReset(SaddleSchur *schur)
   PetscCall(SaddleSchurBlocksDestroy(&schur->blocks));
   PetscCall(MatDestroy(&schur->S));
   PetscCall(MatDestroy(&schur->matrix));
-  PetscCall(SaddleProductReset(&schur->selfp));
+  PetscCall(MatDestroy(&schur->selfp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

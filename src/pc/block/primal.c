@@ -131,14 +131,15 @@ PetscErrorCode SaddlePrimalSetUp(SaddlePrimal *primal, const SaddleTask *task)
   SaddleInnerProblem  problem = {
        .matrix = own ? sys->A : sys->Ap, .op = own ? NULL : sys->A, .symmetricOp = (PetscBool)sys->traits.symmetricA, .need = plan->need, .scale = sys->D};
   Vec floored = NULL;
-  Mat sum     = NULL;
+  Mat sum = NULL, term = NULL;
 
   PetscFunctionBegin;
   PetscCall(FindAugmentation(task, &primal->W));
   if (primal->W) {
-    PetscCall(SaddleProductUpdate(&primal->augmented, sys->Bt, primal->W, sys->B, problem.matrix));
-    if (problem.op) PetscCall(MatCreateComposite(sys->comm, 2, (Mat[]){problem.op, primal->augmented.product}, &sum));
-    problem.matrix      = primal->augmented.sum;
+    PetscCall(SaddleMatProduct((SaddleFactors){sys->Bt, sys->B, problem.matrix, primal->W, NULL}, &primal->augmented, NULL));
+    if (problem.op) PetscCall(SaddleMatProduct((SaddleFactors){sys->Bt, sys->B, NULL, primal->W, NULL}, &term, NULL));
+    if (problem.op) PetscCall(MatCreateComposite(sys->comm, 2, (Mat[]){problem.op, term}, &sum));
+    problem.matrix      = primal->augmented;
     problem.op          = sum;
     problem.symmetricOp = (PetscBool)(problem.symmetricOp && sys->traits.related);
   } else if (problem.matrix == sys->Ap) problem.traits = sys->traits.primal;
@@ -166,6 +167,7 @@ PetscErrorCode SaddlePrimalSetUp(SaddlePrimal *primal, const SaddleTask *task)
   PetscCall(VecDestroy(&problem.ones));
   PetscCall(VecDestroy(&floored));
   PetscCall(MatDestroy(&sum));
+  PetscCall(MatDestroy(&term));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -219,6 +221,6 @@ PetscErrorCode SaddlePrimalReset(SaddlePrimal *primal)
   PetscCall(MatDestroy(&primal->matrix));
   PetscCall(VecDestroy(&primal->W));
   PetscCall(VecDestroy(&primal->work));
-  PetscCall(SaddleProductReset(&primal->augmented));
+  PetscCall(MatDestroy(&primal->augmented));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

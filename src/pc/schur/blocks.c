@@ -95,7 +95,7 @@ static PetscErrorCode FindMass(PC pc, Mat A11, SaddleSchurBlocks *blocks)
   PetscCall(CopyScaled(pc->pmat != A11 ? pc->pmat : NULL, 1, NULL, &blocks->mass));
   if (blocks->mass) PetscCall(MatGetTrace(blocks->mass, &trace));
   if (trace != 0) PetscCall(SaddleMatGetTraits(blocks->mass, PETSC_FALSE, &traits));
-  if (!traits || traits->massRatio < SADDLE_MASS_MATRIX) PetscCall(MatDestroy(&blocks->mass));
+  if (!traits || !SaddleIsMassMatrix(traits->massRatio)) PetscCall(MatDestroy(&blocks->mass));
   else if (PetscRealPart(trace) < 0) PetscCall(MatScale(blocks->mass, -1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,8 +2,8 @@
 #ifndef SADDLE_PC_SCHUR_H
 #define SADDLE_PC_SCHUR_H
 
-#include "pc/laplacian.h"
 #include "pc/task.h"
+#include "policy/mass.h"
 
 #define PCSADDLEFOURTH "saddlefourth"
 #define PCSADDLEEXACT  "saddleexact"
@@ -42,6 +42,14 @@ PetscErrorCode SaddleConvectionSetUp(SaddleConvection *term, const SaddleSchurBl
 /* Multiplies x by B W (A - A^H) W B^H / 2, or by its transpose */
 PetscErrorCode SaddleConvectionMult(const SaddleConvection *term, PetscBool transpose, Vec x);
 PetscErrorCode SaddleConvectionReset(SaddleConvection *term);
+
+/* ---- mass.c ---- */
+
+/*
+  Takes s = diag(B D^-1 B^H + C) and *U = |B| D^-1 |B|^H, and leaves the mass matrix in *U and ones in s; or, where the diagonal is as good,
+  destroys *U. S is the Schur complement, of either sign.
+*/
+PetscErrorCode SaddleFitMassMatrix(Mat S, Vec s, PetscReal weight, Mat *U);
 
 /* ---- twoterm.c ---- */
 

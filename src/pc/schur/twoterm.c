@@ -3,7 +3,7 @@
 
       N^-1 = c diag(B D^-1 B^H + C)^-1 + (B W B^H + C)^-1,    D = diag(A),    W = diag(max(|A^-1 1|, D^-1 1)).
 
-  The first term acts as a viscosity-scaled mass matrix, and is replaced by a supplied one. A^-1 1 is the local permeability, so the
+  The first term acts as a viscosity-scaled mass matrix, and is replaced by a supplied or a fitted one (mass.c). A^-1 1 is the local permeability, so the
   sum is an algebraic form of the preconditioner of Cahouet and Chabard (Int. J. Numer. Methods Fluids 8, 1988).
   A nonsymmetric A adds to the second term; see convection.c.
 */
@@ -19,7 +19,7 @@ typedef struct {
   Vec              work[2];
   PetscBool        hasMass, negative;
   SaddleInner      mass, laplace;
-  SaddleLaplacian  laplacian;
+  Mat              laplacian, surrogate; /* the latter stands in for a mass matrix */
   SaddleConvection convection;
 
   /* Dense columns of B would fill B W B^H, so they enter as rank-one updates: N^-1 -= z z^H */
@@ -95,10 +95,10 @@ static PetscErrorCode ApplySigned(PC pc, PetscBool transpose, Vec b, Vec x)
 SADDLE_DEFINE_APPLY(TwoTerm, ApplySigned)
 
 /* Where the mass matrix lacks the viscosity, or the flow is not viscous at all, it is scaled to the size of the algebraic term. */
-static PetscErrorCode SetUpMass(PC pc, const SaddleSchurBlocks *blocks)
+static PetscErrorCode ScaleMass(PC pc, const SaddleSchurBlocks *blocks)
 {
-  PC_TwoTerm        *tt      = (PC_TwoTerm *)pc->data;
-  SaddleInnerProblem problem = {.matrix = blocks->mass, .need.machine = blocks->need.machine};
+  PC_TwoTerm *tt = (PC_TwoTerm *)pc->data;
+
   const PetscScalar *mass;
   PetscScalar       *first;
   PetscInt           n;
@@ -111,12 +111,29 @@ static PetscErrorCode SetUpMass(PC pc, const SaddleSchurBlocks *blocks)
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal share = PetscAbsScalar(first[i]) / PetscMax(PetscAbsScalar(mass[i]), PETSC_MACHINE_EPSILON * PetscAbsScalar(first[i]));
 
-    first[i] = share >= SADDLE_LEAST_MASS_SHARE && share <= SADDLE_MOST_MASS_SHARE ? 1 : PetscSqrtReal(tt->weight / share);
+    first[i] = SaddleMassIsInUnits(share) ? 1 : PetscSqrtReal(tt->weight / share);
   }
   PetscCall(VecRestoreArray(tt->first, &first));
   PetscCall(VecRestoreArrayRead(tt->work[0], &mass));
+
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* tt->first comes with the diagonal of B D^-1 B^H + C, and tt->surrogate with |B| D^-1 |B|^H if one is to be fitted. */
+static PetscErrorCode SetUpFirstTerm(PC pc, const SaddleSchurBlocks *blocks)
+{
+  PC_TwoTerm *tt = (PC_TwoTerm *)pc->data;
+
+  PetscFunctionBegin;
+  if (blocks->mass) PetscCall(ScaleMass(pc, blocks));
+  else if (tt->surrogate) PetscCall(SaddleFitMassMatrix(pc->mat, tt->first, tt->weight, &tt->surrogate));
+  tt->hasMass = (PetscBool)(blocks->mass || tt->surrogate);
+  if (!tt->hasMass) {
+    PetscCall(VecReciprocal(tt->first));
+    PetscFunctionReturn(VecScale(tt->first, tt->weight));
+  }
   PetscCall(SaddleInnerInit(&tt->mass, pc, NULL, "twoterm_mass_"));
-  PetscCall(SaddleInnerSetUp(&tt->mass, &problem));
+  PetscCall(SaddleInnerSetUp(&tt->mass, &(SaddleInnerProblem){.matrix = blocks->mass ? blocks->mass : tt->surrogate, .need.machine = blocks->need.machine}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -159,8 +176,9 @@ static PetscErrorCode AddDenseColumns(PC pc, const SaddleSchurBlocks *blocks, Ve
 static PetscErrorCode SetUpFromBlocks(PC pc, const SaddleSchurBlocks *blocks)
 {
   PC_TwoTerm        *tt      = (PC_TwoTerm *)pc->data;
+  const bool         fitted  = !blocks->mass && tt->weight == (PetscReal)SADDLE_TWOTERM_WEIGHT; /* whoever sets the weight means the diagonal */
   SaddleInnerProblem problem = {.pins = blocks->pins, .need = blocks->need};
-  Vec                mask, weights, masked;
+  Vec                mask, weights, masked, permeability;
   PetscBool          dense;
   PetscInt           m;
 
@@ -172,24 +190,24 @@ static PetscErrorCode SetUpFromBlocks(PC pc, const SaddleSchurBlocks *blocks)
   PetscCall(MatCreateVecs(blocks->B, &mask, NULL));
   PetscCall(VecDuplicate(mask, &weights));
   PetscCall(VecDuplicate(mask, &masked));
+  PetscCall(VecDuplicate(mask, &permeability));
   PetscCall(SaddleMatMaskDenseRows(blocks->Bt, mask, &dense));
   PetscCall(VecCopy(blocks->diagonal, weights));
   PetscCall(VecReciprocal(weights));
   PetscCall(VecPointwiseMult(masked, mask, weights));
   PetscCall(SaddleSchurDiagonal(blocks->B, masked, blocks->C, tt->first));
+  if (blocks->response) PetscCall(VecPointwiseMaxAbs(weights, weights, blocks->response));
+  PetscCall(VecPointwiseMult(permeability, mask, weights));
+  if (!fitted) PetscCall(MatDestroy(&tt->surrogate));
+  if (fitted || tt->second)
+    PetscCall(SaddleMatProduct((SaddleFactors){blocks->B, blocks->Bt, blocks->C, permeability, masked}, &tt->laplacian, fitted ? &tt->surrogate : NULL));
+  PetscCall(SetUpFirstTerm(pc, blocks));
   if (tt->second) {
-    if (blocks->response) PetscCall(VecPointwiseMaxAbs(weights, weights, blocks->response));
-    PetscCall(VecPointwiseMult(masked, mask, weights));
     PetscCall(VecGetSize(tt->first, &m));
-    problem.shift = dense ? SADDLE_DENSE_SHIFT / (PetscReal)m : 0; /* a dense column may be all that held the constant */
+    problem.matrix = tt->laplacian;
+    problem.shift  = dense ? SADDLE_DENSE_SHIFT / (PetscReal)m : 0; /* a dense column may be all that held the constant */
     PetscCall(SaddleInnerInit(&tt->laplace, pc, NULL, "twoterm_"));
-    PetscCall(SaddleLaplacianSetUp(&tt->laplacian, &tt->laplace, blocks->B, masked, blocks->Bt, blocks->C, problem));
-  }
-  tt->hasMass = (PetscBool)(blocks->mass != NULL);
-  if (tt->hasMass) PetscCall(SetUpMass(pc, blocks));
-  else {
-    PetscCall(VecReciprocal(tt->first));
-    PetscCall(VecScale(tt->first, tt->weight));
+    PetscCall(SaddleInnerSetUp(&tt->laplace, &problem));
   }
   while (tt->ndense) PetscCall(VecDestroy(&tt->z[--tt->ndense]));
   PetscCall(SaddleConvectionReset(&tt->convection));
@@ -200,6 +218,7 @@ static PetscErrorCode SetUpFromBlocks(PC pc, const SaddleSchurBlocks *blocks)
   PetscCall(VecDestroy(&mask));
   PetscCall(VecDestroy(&weights));
   PetscCall(VecDestroy(&masked));
+  PetscCall(VecDestroy(&permeability));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -239,7 +258,11 @@ static PetscErrorCode PCView_TwoTerm(PC pc, PetscViewer viewer)
 
   PetscFunctionBegin;
   SaddleViewOnlyASCII(viewer);
-  PetscCall(PetscViewerASCIIPrintf(viewer, "first term: %s, weight %g\n", tt->hasMass ? "the application's mass matrix" : "diagonal", (double)tt->weight));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "first term: %s, weight %g\n",
+                                   tt->surrogate ? "a mass matrix fitted to the blocks"
+                                   : tt->hasMass ? "the application's mass matrix"
+                                                 : "diagonal",
+                                   (double)tt->weight));
   if (tt->hasMass) PetscCall(SaddleInnerView(&tt->mass, "solver for the mass matrix", viewer));
   PetscCall(PetscViewerASCIIPrintf(viewer, "second term: %s\n", tt->second ? "B W B^H + C" : "off"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "convection weight %g%s\n", (double)tt->convectionWeight, tt->convection.weights ? "" : ", not in use"));
@@ -258,7 +281,8 @@ static PetscErrorCode PCReset_TwoTerm(PC pc)
   while (tt->ndense) PetscCall(VecDestroy(&tt->z[--tt->ndense]));
   PetscCall(SaddleInnerDestroy(&tt->mass));
   PetscCall(SaddleInnerDestroy(&tt->laplace));
-  PetscCall(SaddleLaplacianReset(&tt->laplacian));
+  PetscCall(MatDestroy(&tt->laplacian));
+  PetscCall(MatDestroy(&tt->surrogate));
   PetscCall(SaddleConvectionReset(&tt->convection));
   PetscCall(SaddleSchurBlocksDestroy(&tt->own));
   PetscFunctionReturn(PETSC_SUCCESS);

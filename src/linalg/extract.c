@@ -1,0 +1,192 @@
+/* Extracts a block in one pass over its rows: into a new matrix, or into the one that the last extraction made. */
+#include "linalg/linalg.h"
+
+/* One row's part of a selection, in the form that the loops need */
+typedef struct {
+  PetscScalar      scale, added;
+  PetscReal        drop, dropRow;
+  const PetscReal *dropColumn;
+} Row;
+
+static inline Row GetRow(const SaddleSelection *sel, PetscInt r)
+{
+  const Row row = {sel->scale ? sel->scale[r] : 1, sel->diagonal ? sel->diagonal[r] : 0, sel->keepZeros ? -1 : 0, 0, NULL};
+
+  return sel->drop ? (Row){row.scale, row.added, sel->drop[r], sel->dropRow[r], sel->dropColumn} : row;
+}
+
+static inline int Counts(Row row, PetscInt old, PetscScalar value)
+{
+  return (PetscAbsScalar(value) > row.drop) | (PetscAbsScalar(value) > (row.dropColumn ? row.dropRow * row.dropColumn[old] : 0));
+}
+
+/*
+  Appends what is kept of row r to the owned part, whatever the columns, with no branch that the values decide. Returns whether that
+  is all there is to do: the columns are owned and ascending, and include the diagonal if it is wanted.
+*/
+static inline PetscBool AppendRow(const SaddleRows source, const SaddleSelection *sel, PetscInt r, SaddleBuilder *builder)
+{
+  const Row       row     = GetRow(sel, r);
+  const PetscInt *columns = sel->columns, first = builder->firstColumn, diagonal = sel->diagonal ? first + r : -2;
+  PetscInt       *j = builder->part[0].j, count = builder->part[0].count, last = -1, place = -1;
+  PetscScalar    *a         = builder->part[0].a;
+  int             ascending = 1;
+
+  if (row.scale != 0) SaddleStreamEntries(&source, sel->rows[r], s, k)
+    {
+      const PetscInt    old = SaddleColumn(&source, s, k), column = columns[old];
+      const PetscScalar value = SaddleValue(&source, s, k);
+
+      j[count] = column - first;
+      a[count] = row.scale * value;
+      count += (column >= 0) & (Counts(row, old, value) | (column == diagonal));
+    }
+  for (PetscInt k = builder->part[0].count; k < count; last = j[k++]) {
+    ascending &= j[k] > last;
+    place = j[k] == r ? k : place;
+  }
+  if (sel->diagonal && place >= 0) a[place] += row.added;
+  else if (sel->diagonal) {
+    ascending &= r > last;
+    last       = PetscMax(last, r);
+    j[count]   = r;
+    a[count++] = row.added;
+  }
+  builder->part[0].count = count;
+  return (PetscBool)(ascending && last < builder->n);
+}
+
+static PetscErrorCode Build(const SaddleRows *source, const SaddleSelection *sel, Mat *block)
+{
+  SaddleBuilder builder;
+  PetscInt      capacity[2] = {sel->m, 0};
+
+  PetscFunctionBegin;
+  for (PetscInt r = 0; r < sel->m; r++) capacity[0] += SaddleRowLength(source, sel->rows[r]);
+  capacity[1] = capacity[0]; /* a column may change ranks */
+  PetscCall(SaddleBuilderBegin(SaddleComm(source->mat), sel->m, sel->n, capacity, &builder));
+  for (PetscInt r = 0; r < sel->m; r++) {
+    const PetscInt  start = builder.part[0].count;
+    const PetscBool done  = AppendRow(*source, sel, r, &builder);
+    const PetscInt  end   = builder.part[0].count;
+
+    if (done) SaddleBuilderCloseRow(&builder);
+    else {
+      builder.part[0].count = start;
+      for (PetscInt k = start; k < end; k++) SaddleBuilderAdd(&builder, builder.firstColumn + builder.part[0].j[k], builder.part[0].a[k]);
+      PetscCall(SaddleBuilderEndRow(&builder));
+    }
+  }
+  PetscCall(SaddleBuilderEnd(&builder, block));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+typedef enum {
+  UNCHANGED,
+  CHANGED,
+  TOO_NARROW
+} Outcome;
+
+/* The row passes through `dense`, in the places that `local` gives. Place -1 is for columns that the block lacks, and -2 for unwanted ones. */
+static inline Outcome OverwriteRow(const SaddleRows source, const SaddleSelection *sel, PetscInt r, const PetscInt local[], PetscScalar dense[],
+                                   const SaddleRows block)
+{
+  const Row      row      = GetRow(sel, r);
+  const PetscInt diagonal = sel->diagonal ? r : -3;
+  PetscInt       unplaced = 0;
+  int            changed  = 0;
+
+  if (row.scale != 0) SaddleStreamEntries(&source, sel->rows[r], s, k)
+    {
+      const PetscInt    old = SaddleColumn(&source, s, k), column = local[old];
+      const PetscScalar value  = row.scale * SaddleValue(&source, s, k);
+      const int         wanted = (column != -2) & (value != 0) & (Counts(row, old, SaddleValue(&source, s, k)) | (column == diagonal));
+
+      dense[wanted ? column : -2] = value;
+      unplaced += wanted;
+    }
+  if (sel->diagonal) {
+    unplaced -= dense[r] != 0;
+    dense[r] += row.added;
+    unplaced += dense[r] != 0;
+  }
+  SaddleStreamEntries(&block, r, s, k)
+  {
+    const PetscScalar value = dense[SaddleColumn(&block, s, k)];
+
+    dense[SaddleColumn(&block, s, k)] = 0;
+    unplaced -= value != 0;
+    changed |= value != SaddleValue(&block, s, k);
+    ((PetscScalar *)block.part[s].a)[k] = value;
+  }
+  return unplaced ? TOO_NARROW : changed ? CHANGED : UNCHANGED;
+}
+
+/* Writes past the matrix's back, which hears of it only if a value has changed: solvers then know what they can keep. */
+static PetscErrorCode Overwrite(const SaddleRows *source, const SaddleSelection *sel, Mat mat, PetscInt *outcome)
+{
+  SaddleRows   block;
+  PetscInt    *local;
+  PetscScalar *dense, *values;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleRowsGet(mat, &block));
+  PetscCall(PetscCalloc2(SaddleWidth(source), &local, SaddleWidth(&block) + 2, &dense));
+  for (PetscInt old = 0; old < SaddleWidth(source); old++) {
+    const PetscInt column = sel->columns[old];
+
+    local[old] = column < 0 ? -2 : column - block.firstColumn;
+    if (column < 0 || (local[old] >= 0 && local[old] < block.n)) continue;
+    PetscCall(PetscFindInt(column, block.nghosts, block.ghosts, &local[old]));
+    local[old] = local[old] < 0 ? -1 : block.n + local[old];
+  }
+  *outcome = UNCHANGED;
+  for (PetscInt r = 0; r < sel->m && *outcome != TOO_NARROW; r++) {
+    const Outcome own = OverwriteRow(*source, sel, r, local, dense + 2, block);
+
+    *outcome = PetscMax(*outcome, (PetscInt)own);
+  }
+  SaddleAllreduce(outcome, 1, MPIU_INT, MPI_MAX, SaddleComm(mat));
+  for (int s = 0; s < block.nparts && *outcome; s++) {
+    PetscCall(MatSeqAIJGetArray(block.part[s].mat, &values));
+    PetscCall(MatSeqAIJRestoreArray(block.part[s].mat, &values));
+  }
+  if (*outcome) PetscCall(PetscObjectStateIncrease((PetscObject)mat));
+  PetscCall(PetscFree2(local, dense));
+  PetscCall(SaddleRowsRestore(&block));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleExtract(const SaddleRows *source, const SaddleSelection *sel, Mat *block)
+{
+  PetscInt outcome = TOO_NARROW;
+  Mat      fresh;
+
+  PetscFunctionBegin;
+  if (*block) PetscCall(Overwrite(source, sel, *block, &outcome));
+  if (outcome != TOO_NARROW) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Build(source, sel, &fresh));
+  PetscCall(SaddleMatUpdate(block, &fresh, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleExtractLabelled(Mat aij, const PetscInt label[], PetscInt value, Mat *block)
+{
+  SaddleRows rows;
+  PetscInt  *columns, *chosen, m = 0, end;
+  PetscReal *zeros;
+
+  PetscFunctionBegin;
+  *block = NULL;
+  PetscCall(SaddleRowsGet(aij, &rows));
+  PetscCall(PetscCalloc3(SaddleWidth(&rows), &columns, rows.m, &chosen, rows.m, &zeros));
+  for (PetscInt i = 0; i < rows.m; i++)
+    if (label[i] == value) chosen[m++] = i;
+  PetscCallMPI(MPI_Scan(&m, &end, 1, MPIU_INT, MPI_SUM, SaddleComm(aij)));
+  for (PetscInt i = 0, next = end - m; i < rows.m; i++) columns[i] = label[i] == value ? next++ : -1;
+  PetscCall(SaddleRowsShare(&rows, MPIU_INT, columns));
+  PetscCall(SaddleExtract(&rows, &(SaddleSelection){.m = m, .n = m, .rows = chosen, .columns = columns, .diagonal = zeros}, block));
+  PetscCall(PetscFree3(columns, chosen, zeros));
+  PetscCall(SaddleRowsRestore(&rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
