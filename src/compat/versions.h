@@ -53,6 +53,9 @@ typedef PetscOptionItems SaddleOptionItems;
   #define SaddlePCGetLocalFailure PCGetFailedReason
 #endif
 
+/* Before there was KSPMatSolveTranspose(), the flag was that of the last KSPSolve() or KSPSolveTranspose(). */
+#define SaddleMatSolveIsTransposed(ksp) ((PetscBool)(PETSC_VERSION_GE(3, 19, 0) && (ksp)->transpose_solve))
+
 #if PETSC_VERSION_LT(3, 20, 0)
   #define SaddleKSPMinimumSteps(ksp) 0
 #else

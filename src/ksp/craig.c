@@ -148,6 +148,83 @@ PetscErrorCode SaddleCraigMultSchur(SaddleDriver *d, Vec r, PetscReal expected, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SaddleCraigAppendPair(SaddleDeflation *space, Vec w, Vec y)
+{
+  const PetscInt i = space->n + space->npending++;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(w, &space->W[i]));
+  PetscCall(VecDuplicate(y, &space->Y[i]));
+  PetscCall(VecCopy(w, space->W[i]));
+  PetscCall(VecCopy(y, space->Y[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleCraigHarvest(SaddleDriver *d, Vec s, Vec Ss, PetscReal bulk)
+{
+  SaddleDeflation *space = &SaddleCraigOf(d)->deflation;
+
+  PetscFunctionBegin;
+  if (!space->harvesting || space->npending >= SADDLE_MOST_HARVESTED) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!space->n) space->theta += (bulk - space->theta) / (PetscReal)(space->npending + 1);
+  PetscCall(SaddleCraigAppendPair(space, s, Ss));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleCraigSolvePlainN(SaddleDriver *d, Vec y, Vec z)
+{
+  return SaddleInnerSolve(SaddleCraigOf(d)->schur->piece.inner, d->sys->transposed, 0, y, z);
+}
+
+static PetscErrorCode ApplyNonsymmetric(SaddleDriver *d, Vec t, Vec q)
+{
+  SaddleDeflation *space = &SaddleCraigOf(d)->deflation;
+  PetscScalar     *a     = space->coefficients;
+  Vec              rest;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(t, &rest));
+  PetscCall(VecMDot(t, space->n, space->Y, a));
+  PetscCall(VecCopy(t, rest));
+  for (PetscInt i = 0; i < space->n; i++) a[i] = -a[i];
+  PetscCall(VecMAXPY(rest, space->n, a, space->Y));
+  PetscCall(SaddleCraigSolvePlainN(d, rest, q));
+  for (PetscInt i = 0; i < space->n; i++) a[i] *= -space->theta;
+  PetscCall(VecMAXPY(q, space->n, a, space->W));
+  PetscCall(VecDestroy(&rest));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* deflation.c has the formulas. With a = W^H t and b = Z^H t, the symmetric form is N^-1 t - Z a - W (b - (lambda + theta) a). */
+PetscErrorCode SaddleCraigSolveN(SaddleDriver *d, Vec t, Vec q, SaddleNorms *norms, PetscReal *form)
+{
+  SaddleDeflation *space = &SaddleCraigOf(d)->deflation;
+  const PetscInt   n     = space->symmetric ? space->n : 0;
+  PetscScalar     *a = space->coefficients, *b = a + n, *dots = b + n;
+
+  PetscFunctionBegin;
+  PetscCall(space->n > n ? ApplyNonsymmetric(d, t, q) : SaddleCraigSolvePlainN(d, t, q));
+  dots[0] = dots[1] = 0;
+  PetscCall(SaddleSystemAddSquares(d->sys, SADDLE_CONSTRAINT, t, dots));
+  PetscCall(SaddleLocalDots(1, &t, &q, &dots[2]));
+  PetscCall(SaddleLocalMDot(n, space->W, t, a));
+  PetscCall(SaddleLocalMDot(n, space->Z, t, b));
+  SaddleAllreduce(a, 2 * n + 3, MPIU_SCALAR, MPIU_SUM, d->sys->comm);
+  *norms = SaddleNormsOf(dots);
+  *form  = PetscRealPart(dots[2]);
+  if (!n) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscScalar alongW = (space->lambda[i] + space->theta) * a[i] - b[i];
+
+    *form += PetscRealPart(PetscConj(a[i]) * alongW - PetscConj(b[i]) * a[i]);
+    a[i] = -a[i];
+    b[i] = alongW;
+  }
+  PetscCall(VecMAXPY(q, n, a, space->Z));
+  PetscCall(VecMAXPY(q, n, b, space->W));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddleCraigRecordStep(SaddleDriver *d, PetscReal zeta, PetscReal upper, PetscReal natural)
 {
   SaddleCraig *craig = SaddleCraigOf(d);

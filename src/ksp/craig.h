@@ -54,6 +54,13 @@ PetscErrorCode SaddleCraigMultSchur(SaddleDriver *d, Vec r, PetscReal expected, 
 void SaddleCraigTightenFor(SaddleDriver *d, SaddleNorms size);
 /* x = A^-1 b with the given tolerance */
 PetscErrorCode SaddleCraigSolve(SaddleDriver *d, PetscReal tolerance, Vec b, Vec x);
+/* Offers s and S s, scaled to s^H S s = 1 or so, for later solves; `bulk` is a Rayleigh quotient of N^-1 S */
+PetscErrorCode SaddleCraigHarvest(SaddleDriver *d, Vec s, Vec Ss, PetscReal bulk);
+/* q = N^-1 t with the deflated N, and in the same reduction the norms of t and the real part of t^H q */
+PetscErrorCode SaddleCraigSolveN(SaddleDriver *d, Vec t, Vec q, SaddleNorms *norms, PetscReal *form);
+/* z = N^-1 y without the deflation; and a copy of a pair for it, yet to be taken in */
+PetscErrorCode SaddleCraigSolvePlainN(SaddleDriver *d, Vec y, Vec z);
+PetscErrorCode SaddleCraigAppendPair(SaddleDeflation *space, Vec w, Vec y);
 /* Takes note of a step of this length; `upper` bounds the error after it */
 PetscErrorCode SaddleCraigRecordStep(SaddleDriver *d, PetscReal zeta, PetscReal upper, PetscReal natural);
 /* Turns the multiplier of the augmented system into that of the original one */
@@ -70,10 +77,6 @@ PetscErrorCode SaddleCraigDestroy(SaddleDriver *d);
 
 /* At the start of each pass: takes in the last solve's pairs, or forgets all if the matrix has changed */
 PetscErrorCode SaddleDeflationUpdate(SaddleDriver *d);
-/* Offers s and S s, scaled to s^H S s = 1 or so, for later solves; `bulk` is a Rayleigh quotient of N^-1 S */
-PetscErrorCode SaddleDeflationHarvest(SaddleDriver *d, Vec s, Vec Ss, PetscReal bulk);
-/* q = N^-1 t with the deflated N, and in the same reduction the norms of t and the real part of t^H q */
-PetscErrorCode SaddleCraigSolveN(SaddleDriver *d, Vec t, Vec q, SaddleNorms *norms, PetscReal *form);
 /* Whether the deflated N is a fixed Hermitian operator */
 PetscBool SaddleDeflationIsSymmetric(SaddleDriver *d);
 /* Drops the harvested pairs, and takes no more from this matrix */

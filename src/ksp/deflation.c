@@ -7,18 +7,13 @@
     otherwise, Y^H Y = I:   N^-1 (I - Y Y^H) + theta W Y^H
 
   The pairs are the user's vectors, or the search directions of earlier solves, of which the outlying Ritz vectors are kept.
+  This file makes the pairs, between solves, and craig.c applies them.
 */
 #include "ksp/craig.h"
 
 static SaddleDeflation *Deflation(SaddleDriver *d)
 {
   return &SaddleCraigOf(d)->deflation;
-}
-
-/* z = N^-1 y */
-static PetscErrorCode SolveSchur(SaddleDriver *d, Vec y, Vec z)
-{
-  return SaddleInnerSolve(SaddleCraigOf(d)->schur->piece.inner, d->sys->transposed, 0, y, z);
 }
 
 static PetscErrorCode DropPairs(SaddleDeflation *space)
@@ -49,29 +44,6 @@ PetscErrorCode SaddleDeflationReset(SaddleDriver *d)
 PetscBool SaddleDeflationIsSymmetric(SaddleDriver *d)
 {
   return (PetscBool)(SaddleCraigOf(d)->schur->symmetric && (Deflation(d)->symmetric || !Deflation(d)->n));
-}
-
-static PetscErrorCode Append(SaddleDeflation *space, Vec w, Vec y)
-{
-  const PetscInt i = space->n + space->npending++;
-
-  PetscFunctionBegin;
-  PetscCall(VecDuplicate(w, &space->W[i]));
-  PetscCall(VecDuplicate(y, &space->Y[i]));
-  PetscCall(VecCopy(w, space->W[i]));
-  PetscCall(VecCopy(y, space->Y[i]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SaddleDeflationHarvest(SaddleDriver *d, Vec s, Vec Ss, PetscReal bulk)
-{
-  SaddleDeflation *space = Deflation(d);
-
-  PetscFunctionBegin;
-  if (!space->harvesting || space->npending >= SADDLE_MOST_HARVESTED) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!space->n) space->theta += (bulk - space->theta) / (PetscReal)(space->npending + 1);
-  PetscCall(Append(space, s, Ss));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The Hermitian part of X^H Y, by columns. */
@@ -179,7 +151,7 @@ static PetscErrorCode Absorb(SaddleDriver *d)
   if (!space->room) PetscFunctionReturn(DropPairs(space));
   for (PetscInt i = space->n; i < k && space->symmetric; i++) {
     PetscCall(VecDuplicate(space->Y[i], &space->Z[i]));
-    PetscCall(SolveSchur(d, space->Y[i], space->Z[i]));
+    PetscCall(SaddleCraigSolvePlainN(d, space->Y[i], space->Z[i]));
   }
   PetscCall(PetscMalloc2(k * k, &F, k * k, &G));
   PetscCall(Gram(k, space->symmetric ? space->W : space->Y, space->Y, F));
@@ -231,14 +203,14 @@ static PetscErrorCode TakeSupplied(SaddleDriver *d)
       PetscCall(SaddleSystemGather(sys, d->v.trial, (SaddleVec){.p = w}));
     }
     PetscCall(MultAccurately(d, w, y));
-    PetscCall(Append(space, w, y));
+    PetscCall(SaddleCraigAppendPair(space, w, y));
   }
   /* Noise finds the bulk of the spectrum. */
   PetscCall(SaddleVecSetNoise(t, 0));
   PetscCall(SaddleSystemRemoveNullSpace(sys, (SaddleVec){.p = t}));
-  PetscCall(SolveSchur(d, t, w));
+  PetscCall(SaddleCraigSolvePlainN(d, t, w));
   PetscCall(MultAccurately(d, w, y));
-  PetscCall(SolveSchur(d, y, t));
+  PetscCall(SaddleCraigSolvePlainN(d, y, t));
   PetscCall(VecMDot(y, 2, (Vec[]){t, w}, forms));
   space->theta = forms[1] != 0 ? PetscAbsScalar(forms[0] / forms[1]) : 1;
   PetscCall(VecDestroy(&w));
@@ -304,53 +276,4 @@ PetscErrorCode SaddleDeflationForget(SaddleDriver *d)
 {
   Deflation(d)->room = 0;
   return DropPairs(Deflation(d));
-}
-
-static PetscErrorCode ApplyNonsymmetric(SaddleDriver *d, Vec t, Vec q)
-{
-  SaddleDeflation *space = Deflation(d);
-  PetscScalar     *a     = space->coefficients;
-  Vec              rest;
-
-  PetscFunctionBegin;
-  PetscCall(VecDuplicate(t, &rest));
-  PetscCall(VecMDot(t, space->n, space->Y, a));
-  PetscCall(VecCopy(t, rest));
-  for (PetscInt i = 0; i < space->n; i++) a[i] = -a[i];
-  PetscCall(VecMAXPY(rest, space->n, a, space->Y));
-  PetscCall(SolveSchur(d, rest, q));
-  for (PetscInt i = 0; i < space->n; i++) a[i] *= -space->theta;
-  PetscCall(VecMAXPY(q, space->n, a, space->W));
-  PetscCall(VecDestroy(&rest));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* With a = W^H t and b = Z^H t, the symmetric form is N^-1 t - Z a - W (b - (lambda + theta) a). */
-PetscErrorCode SaddleCraigSolveN(SaddleDriver *d, Vec t, Vec q, SaddleNorms *norms, PetscReal *form)
-{
-  SaddleDeflation *space = Deflation(d);
-  const PetscInt   n     = space->symmetric ? space->n : 0;
-  PetscScalar     *a = space->coefficients, *b = a + n, *dots = b + n;
-
-  PetscFunctionBegin;
-  PetscCall(space->n > n ? ApplyNonsymmetric(d, t, q) : SolveSchur(d, t, q));
-  dots[0] = dots[1] = 0;
-  PetscCall(SaddleSystemAddSquares(d->sys, SADDLE_CONSTRAINT, t, dots));
-  PetscCall(SaddleLocalDots(1, &t, &q, &dots[2]));
-  PetscCall(SaddleLocalMDot(n, space->W, t, a));
-  PetscCall(SaddleLocalMDot(n, space->Z, t, b));
-  SaddleAllreduce(a, 2 * n + 3, MPIU_SCALAR, MPIU_SUM, d->sys->comm);
-  *norms = SaddleNormsOf(dots);
-  *form  = PetscRealPart(dots[2]);
-  if (!n) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscScalar alongW = (space->lambda[i] + space->theta) * a[i] - b[i];
-
-    *form += PetscRealPart(PetscConj(a[i]) * alongW - PetscConj(b[i]) * a[i]);
-    a[i] = -a[i];
-    b[i] = alongW;
-  }
-  PetscCall(VecMAXPY(q, n, a, space->Z));
-  PetscCall(VecMAXPY(q, n, b, space->W));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }

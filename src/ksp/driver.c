@@ -56,7 +56,7 @@ static PetscErrorCode Commit(SaddleDriver *d, PetscBool zero)
   else
     d->solve.record.lost =
         (SaddleNorms){PetscMin(d->solve.lostOfB.euclidean, residual.lost.euclidean), PetscMin(d->solve.lostOfB.weighted, residual.lost.weighted)};
-  d->solve.fixedError = residual.fixed;
+  d->solve.record.fixedError = residual.fixed;
   PetscCall(SaddleSystemToApplication(d->sys, d->v.x, d->ksp->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -87,8 +87,7 @@ static PetscErrorCode TestTrueResidual(SaddleDriver *d)
 
   PetscFunctionBegin;
   PetscCall(SaddleTest(d, record->residual.euclidean, PETSC_TRUE));
-  if (ksp->reason == KSP_CONVERGED_RTOL && !(SaddleFieldsAreSolved(record, record->residual) && d->solve.fixedError <= record->fixedTolerance))
-    ksp->reason = KSP_CONVERGED_ITERATING;
+  if (ksp->reason == KSP_CONVERGED_RTOL && !SaddleIsSolved(record)) ksp->reason = KSP_CONVERGED_ITERATING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -52,11 +52,11 @@ typedef struct {
   SaddleNorms   reference; /* what the relative tolerance refers to */
   SaddleNorms   lostOfB;
   SaddleNorms   initial; /* of the guess */
-  PetscReal     fixedError;
-  PetscInt      restarts;
-  PetscInt      suspected;  /* the version of the preconditioner with which a null vector was last looked for */
-  PetscBool     unreported; /* the monitors have yet to see the present iteration */
-  const char   *culprit;    /* the options prefix of an inner solver that has failed */
+
+  PetscInt    restarts;
+  PetscInt    suspected;  /* the version of the preconditioner with which a null vector was last looked for */
+  PetscBool   unreported; /* the monitors have yet to see the present iteration */
+  const char *culprit;    /* the options prefix of an inner solver that has failed */
 } SaddleSolve;
 
 /* One pass */
@@ -86,6 +86,8 @@ typedef struct {
   Vec           built;                       /* the application's kind */
   SaddleVec     rhs, y, scratch, work[SADDLE_MAX_WORK];
   SaddleGMRES   gmres;
+  Vec           ahead;                          /* borrowed: the preconditioned right-hand side, if KSPMatSolve() has it already */
+  Vec           recent[SADDLE_RECALLED_SOLVES]; /* the corrections to the last initial guesses, latest first */
 } SaddleVectors;
 
 struct SaddleDriver {

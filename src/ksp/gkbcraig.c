@@ -71,7 +71,7 @@ static PetscErrorCode Iterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y)
     PetscCall(VecScale(Ss, 1 / alpha));
     PetscCall(VecAXPY(y.u, zeta / alpha, w));
     PetscCall(VecAXPY(y.p, -zeta, s));
-    PetscCall(SaddleDeflationHarvest(d, s, Ss, alpha * alpha + coupling * coupling));
+    PetscCall(SaddleCraigHarvest(d, s, Ss, alpha * alpha + coupling * coupling));
 
     /* t = B v + C s - alpha N q, and the constraint residual is -zeta t */
     PetscCall(SaddleCombine(t, 2, (PetscScalar[]){-alpha / beta, 1}, (Vec[]){t, Ss}));

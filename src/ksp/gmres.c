@@ -5,7 +5,7 @@
   where the basis has lost its orthogonality. A step has two reductions.
 */
 #include "ksp/gmres.h"
-#include "linalg/memory.h"
+#include <float.h>
 
 /* The sums of SaddleAddLocalGram() over m and the new vector v */
 enum {
@@ -17,34 +17,33 @@ enum {
 PetscErrorCode SaddleGMRESReset(SaddleGMRES *gmres)
 {
   PetscFunctionBegin;
-  for (PetscInt i = 0; gmres->V && i <= gmres->capacity; i++) {
-    PetscCall(VecDestroy(&gmres->V[i]));
+  for (PetscInt i = 0; gmres->Z && i <= gmres->capacity; i++) {
+
     PetscCall(VecDestroy(&gmres->Z[i]));
     PetscCall(PetscFree(gmres->H[i]));
   }
-  PetscCall(PetscFree7(gmres->V, gmres->Z, gmres->H, gmres->cosines, gmres->sines, gmres->g, gmres->dots));
+  PetscCall(PetscFree6(gmres->Z, gmres->H, gmres->cosines, gmres->sines, gmres->g, gmres->dots));
+  PetscCall(SaddleBasisReset(&gmres->V));
+  PetscCall(VecDestroy(&gmres->v));
   PetscCall(VecDestroy(&gmres->m));
   PetscCall(VecDestroy(&gmres->work));
   *gmres = (SaddleGMRES){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The basis grows by slabs, which are long enough for large pages. A slab belongs to its first vector. */
-static PetscErrorCode CreateBasisVector(SaddleGMRES *gmres, Vec like, PetscInt i)
+/* Whether single precision has the range for this rank's entries of a unit vector, which are at most the reciprocal roots of the weights */
+static PetscErrorCode FitsSinglePrecision(Vec weights, PetscBool *fits)
 {
-  const PetscInt slab = 16;
-  PetscInt       n, N;
-  PetscBool      serial;
+  const PetscScalar *w;
+  PetscInt           n;
+  int                outside = 0;
 
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(like, &n));
-  PetscCall(VecGetSize(like, &N));
-  PetscCall(PetscObjectTypeCompare((PetscObject)like, VECSEQ, &serial));
-  if (i % slab == 0) PetscCall(SaddleMallocLarge((size_t)PetscMin(slab, gmres->capacity + 1 - i) * (size_t)n, &gmres->storage));
-  PetscScalar *const array = gmres->storage + (size_t)(i % slab) * (size_t)n;
-  PetscCall(serial ? VecCreateSeqWithArray(SaddleComm(like), 1, n, array, &gmres->V[i])
-                   : VecCreateMPIWithArray(SaddleComm(like), 1, n, N, array, &gmres->V[i]));
-  if (i % slab == 0) PetscCall(SaddleComposePointer((PetscObject)gmres->V[i], "SaddleSlab", array, PETSC_TRUE));
+  PetscCall(VecGetLocalSize(weights, &n));
+  PetscCall(VecGetArrayRead(weights, &w));
+  for (PetscInt i = 0; i < n; i++) outside |= (PetscRealPart(w[i]) < FLT_MIN) | (PetscRealPart(w[i]) > FLT_MAX);
+  PetscCall(VecRestoreArrayRead(weights, &w));
+  *fits = (PetscBool)!outside;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -68,22 +67,26 @@ PetscErrorCode SaddleGMRESStart(SaddleGMRES *gmres, const SaddleSystem *sys, PC 
   if (gmres->capacity != capacity) {
     PetscCall(SaddleGMRESReset(gmres));
     gmres->capacity = capacity;
-    PetscCall(PetscCalloc7(n, &gmres->V, n, &gmres->Z, n, &gmres->H, n, &gmres->cosines, n, &gmres->sines, n, &gmres->g, n, &gmres->dots));
-    PetscCall(CreateBasisVector(gmres, rhs, 0));
+    PetscCall(PetscCalloc6(n, &gmres->Z, n, &gmres->H, n, &gmres->cosines, n, &gmres->sines, n, &gmres->g, n, &gmres->dots));
+    PetscCall(VecDuplicate(rhs, &gmres->v));
     PetscCall(VecDuplicate(rhs, &gmres->m));
     PetscCall(VecDuplicate(rhs, &gmres->work));
   }
   gmres->sys      = sys;
   gmres->pc       = pc;
   gmres->flexible = flexible;
-  gmres->k        = 0;
-  gmres->length   = 1;
+  gmres->k = gmres->V.count = 0;
+  gmres->roundable          = PETSC_FALSE;
+  gmres->aim                = (SaddleNorms){0, 0};
+  if (!flexible) PetscCall(FitsSinglePrecision(sys->weights.all, &gmres->roundable));
+  gmres->length = 1;
   PetscCall(VecCopy(rhs, gmres->m));
   PetscCall(Measure(gmres, rhs, sums));
   *norms      = SaddleNormsOf(((PetscScalar[]){sums[0][VV], sums[1][VV]}));
-  gmres->g[0] = norms->weighted;
+  gmres->g[0] = gmres->start = norms->weighted;
   if (norms->weighted > 0) PetscCall(SaddleCombine(gmres->m, 1, (PetscScalar[]){1 / norms->weighted}, &rhs));
-  PetscCall(VecCopy(gmres->m, gmres->V[0]));
+  PetscCall(VecCopy(gmres->m, gmres->v));
+  PetscCall(SaddleBasisAppend(&gmres->V, 1, PETSC_FALSE, gmres->v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -98,8 +101,7 @@ static PetscErrorCode Orthogonalize(SaddleGMRES *gmres, Vec v, PetscScalar h[], 
   const PetscInt n = gmres->k + 1;
 
   PetscFunctionBegin;
-  PetscCall(VecPointwiseMult(gmres->work, gmres->sys->weights.all, v));
-  PetscCall(SaddleLocalMDot(n, gmres->V, gmres->work, gmres->dots));
+  PetscCall(SaddleBasisDots(&gmres->V, gmres->sys->weights.all, v, gmres->dots));
   SaddleAllreduce(gmres->dots, n, MPIU_SCALAR, MPIU_SUM, gmres->sys->comm);
   *removed = 0;
   for (PetscInt i = 0; i < n; i++) {
@@ -107,26 +109,44 @@ static PetscErrorCode Orthogonalize(SaddleGMRES *gmres, Vec v, PetscScalar h[], 
     h[i] += gmres->dots[i];
     gmres->dots[i] = -gmres->dots[i];
   }
-  PetscCall(VecMAXPY(v, n, gmres->dots, gmres->V));
+  PetscCall(SaddleBasisAdd(&gmres->V, n, gmres->dots, v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleGMRESStep(SaddleGMRES *gmres, SaddleNorms *norms)
+/* Those of the basis in the present iterate */
+static void SolveForCoefficients(const SaddleGMRES *gmres, PetscScalar c[])
+{
+  for (PetscInt j = 0; j < gmres->k; j++) c[j] = gmres->g[j];
+  for (PetscInt j = gmres->k - 1; j >= 0; j--) {
+    c[j] /= gmres->H[j][j];
+    for (PetscInt i = 0; i < j; i++) c[i] -= gmres->H[j][i] * c[j];
+  }
+}
+
+static PetscBool MayRound(const SaddleGMRES *gmres, SaddleNorms norms)
+{
+  PetscReal largest = 0;
+
+  if (!gmres->roundable) return PETSC_FALSE;
+  SolveForCoefficients(gmres, gmres->dots);
+  for (PetscInt j = 0; j < gmres->k; j++) largest = PetscMax(largest, PetscAbsScalar(gmres->dots[j]));
+  return (PetscBool)SaddleMayRoundBasis(gmres->aim, norms, largest / gmres->start);
+}
+
+PetscErrorCode SaddleGMRESStepAlong(SaddleGMRES *gmres, Vec z, SaddleNorms *norms)
 {
   const PetscInt k = gmres->k;
   PetscScalar    sums[2][3], squares[2], *h, alongV;
   PetscReal      removed, beta, length, s;
-  Vec            v, z = gmres->work;
+  Vec            v = gmres->v;
 
   PetscFunctionBegin;
-  if (!gmres->V[k + 1]) PetscCall(CreateBasisVector(gmres, gmres->m, k + 1));
-  if (!gmres->Z[k] && gmres->flexible) PetscCall(VecDuplicate(gmres->m, &gmres->Z[k]));
+
   if (!gmres->H[k]) PetscCall(PetscMalloc1(k + 1, &gmres->H[k]));
-  if (gmres->flexible) z = gmres->Z[k];
-  v = gmres->V[k + 1];
+
   h = gmres->H[k];
   PetscCall(PetscArrayzero(h, k + 1));
-  PetscCall(Precondition(gmres, gmres->V[k], z));
+
   PetscCall(SaddleMatMult(gmres->sys->normal, gmres->sys->transposed, z, PETSC_FALSE, v));
   for (int pass = 0; pass < 2; pass++) {
     PetscCall(Orthogonalize(gmres, v, h, &removed));
@@ -155,25 +175,42 @@ PetscErrorCode SaddleGMRESStep(SaddleGMRES *gmres, SaddleNorms *norms)
   norms->euclidean *= PetscAbsScalar(gmres->g[k + 1]);
   norms->weighted *= PetscAbsScalar(gmres->g[k + 1]);
   PetscCall(SaddleCombine(gmres->m, 2, (PetscScalar[]){-s, alongV}, (Vec[]){gmres->m, v}));
-  if (beta > 0) PetscCall(VecScale(v, 1 / beta));
+  PetscCall(SaddleBasisAppend(&gmres->V, beta > 0 ? 1 / beta : 1, MayRound(gmres, *norms), v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleGMRESBuild(SaddleGMRES *gmres, Vec y)
+PetscErrorCode SaddleGMRESStep(SaddleGMRES *gmres, SaddleNorms *norms)
 {
-  const PetscInt k   = gmres->k;
-  PetscScalar   *c   = gmres->dots;
-  Vec            sum = gmres->flexible ? y : gmres->work;
+  Vec *z = gmres->flexible ? &gmres->Z[gmres->k] : &gmres->work;
 
   PetscFunctionBegin;
-  if (!k) PetscFunctionReturn(VecZeroEntries(y));
-  PetscCall(PetscArraycpy(c, gmres->g, k));
-  for (PetscInt j = k - 1; j >= 0; j--) {
-    c[j] /= gmres->H[j][j];
-    for (PetscInt i = 0; i < j; i++) c[i] -= gmres->H[j][i] * c[j];
-  }
+  if (!*z) PetscCall(VecDuplicate(gmres->m, z));
+  PetscCall(Precondition(gmres, gmres->v, *z));
+  PetscCall(SaddleGMRESStepAlong(gmres, *z, norms));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleGMRESCombine(SaddleGMRES *gmres, Vec directions[], Vec y)
+{
+  PetscFunctionBegin;
+  SolveForCoefficients(gmres, gmres->dots);
+  PetscCall(VecMAXPY(y, gmres->k, gmres->dots, directions));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleGMRESAdd(SaddleGMRES *gmres, Vec y)
+{
+  Vec sum = gmres->work, z;
+
+  PetscFunctionBegin;
+  if (!gmres->k) PetscFunctionReturn(PETSC_SUCCESS);
+  if (gmres->flexible) PetscFunctionReturn(SaddleGMRESCombine(gmres, gmres->Z, y));
+  SolveForCoefficients(gmres, gmres->dots);
   PetscCall(VecZeroEntries(sum));
-  PetscCall(VecMAXPY(sum, k, c, gmres->flexible ? gmres->Z : gmres->V));
-  if (!gmres->flexible) PetscCall(Precondition(gmres, sum, y));
+  PetscCall(SaddleBasisAdd(&gmres->V, gmres->k, gmres->dots, sum));
+  PetscCall(VecDuplicate(y, &z));
+  PetscCall(Precondition(gmres, sum, z));
+  PetscCall(VecAXPY(y, 1, z));
+  PetscCall(VecDestroy(&z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,6 +2,7 @@
 #ifndef SADDLE_GMRES_H
 #define SADDLE_GMRES_H
 
+#include "linalg/basis.h"
 #include "system/system.h"
 
 typedef struct {
@@ -9,8 +10,11 @@ typedef struct {
   PC                  pc;
   PetscBool           flexible; /* the PC is no fixed linear operator, so its results are kept */
   PetscInt            capacity, k;
-  PetscScalar        *storage; /* the latest slab of V */
-  Vec                *V, *Z, m, work;
+  SaddleBasis         V;
+  PetscBool           roundable;              /* V may go on in single precision, as far as the PC and the units go */
+  SaddleNorms         aim;                    /* by which that is decided; the caller may set it after the start */
+  PetscReal           start;                  /* the first weighted norm */
+  Vec                *Z, v, m, work;          /* v is the latest of V */
   PetscScalar       **H, *cosines, *g, *dots; /* H by columns, after the rotations */
   PetscReal          *sines;
   PetscReal           length; /* of m, which is 1 while the basis is orthogonal */
@@ -19,8 +23,11 @@ typedef struct {
 PetscErrorCode SaddleGMRESStart(SaddleGMRES *gmres, const SaddleSystem *sys, PC pc, PetscBool flexible, PetscInt capacity, Vec rhs, SaddleNorms *norms);
 /* Must not be called once gmres->k has reached the capacity, or the norms are 0 */
 PetscErrorCode SaddleGMRESStep(SaddleGMRES *gmres, SaddleNorms *norms);
-/* y = the present iterate */
-PetscErrorCode SaddleGMRESBuild(SaddleGMRES *gmres, Vec y);
+/* Adds the present iterate to y */
+PetscErrorCode SaddleGMRESAdd(SaddleGMRES *gmres, Vec y);
+/* The same two for directions of the caller's, in place of preconditioned ones */
+PetscErrorCode SaddleGMRESStepAlong(SaddleGMRES *gmres, Vec z, SaddleNorms *norms);
+PetscErrorCode SaddleGMRESCombine(SaddleGMRES *gmres, Vec directions[], Vec y);
 PetscErrorCode SaddleGMRESReset(SaddleGMRES *gmres);
 
 #endif

@@ -34,6 +34,7 @@ PetscErrorCode SaddleFreeVectors(SaddleDriver *d)
   PetscCall(SaddleVecDestroy(&v->y));
   PetscCall(SaddleVecDestroy(&v->scratch));
   PetscCall(SaddleGMRESReset(&v->gmres));
+  for (int i = 0; i < SADDLE_RECALLED_SOLVES; i++) PetscCall(VecDestroy(&v->recent[i]));
   PetscCall(PetscFree4(d->fields.names, d->fields.norms, d->fields.euclidean, d->fields.relative));
   d->fields.n = 0;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -11,7 +11,9 @@ static PetscErrorCode KSPSolve_Saddle(KSP ksp)
   if (!d->splitter) PetscCall(SaddlePCClearFailure(ksp->pc));
   PetscCall(SaddleDriverBegin(d));
   PetscCall(SaddleDriverSolve(d));
-  d->spc->history.solves += ksp->its > 0;
+  if (!ksp->its) PetscFunctionReturn(PETSC_SUCCESS);
+  d->spc->history.solves++;
+  d->spc->history.steps = (int)ksp->its;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -42,6 +42,10 @@ PetscErrorCode KSPCreate_PTFQMR(KSP ksp);
 PetscErrorCode SaddleGMRESIterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y);
 PetscErrorCode SaddleGMRESComplete(SaddleDriver *d, SaddleVec y);
 
+/* ---- matsolve.c ---- */
+
+PetscErrorCode SaddleMatSolve(KSP ksp, Mat B, Mat X);
+
 /* ---- stock.c: our PCs, which watch a stock KSP above them ---- */
 
 PetscErrorCode PCCreate_Saddle(PC pc);

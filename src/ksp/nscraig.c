@@ -187,7 +187,7 @@ static PetscErrorCode Iterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y)
     for (PetscInt i = 0; i <= k; i++) column->h[i] /= column->alpha;
     PetscCall(VecScale(s, 1 / column->alpha));
     PetscCall(VecScale(Ss, 1 / column->alpha));
-    PetscCall(SaddleDeflationHarvest(d, s, Ss, PetscHypotReal(size, beta)));
+    PetscCall(SaddleCraigHarvest(d, s, Ss, PetscHypotReal(size, beta)));
     beta /= column->alpha;
 
     g        = Rotate(basis->columns, k, beta, g);

@@ -199,7 +199,7 @@ PetscErrorCode SaddleProjectedStart(SaddleDriver *d, SaddleVec rhs, SaddleVec y,
   if (d->spc->task.plan.strategy == SADDLE_STRATEGY_PROJECTION) PetscCall(PCSaddleProjectGetFacts(d->spc->mechanism, &projected->facts));
   projected->updating = (PetscBool)(projected->facts.quality && projected->update && d->sys->traits.zeroC);
   projected->current  = residual;
-  d->pass.pace.drift  = !projected->facts.quality ? SADDLE_ONE_PASS : projected->facts.iterated ? SADDLE_DRIFT_DEPTH : 0;
+  d->pass.pace.drift  = SaddleProjectedDrift(projected->facts.quality, projected->facts.iterated);
   PetscCall(SaddleVecCopy(rhs, residual.r));
   if (projected->facts.quality) PetscCall(VecNorm(rhs.p, NORM_2, &infeasibility));
   if (infeasibility > 0) {
@@ -277,7 +277,7 @@ PetscErrorCode SaddleProjectedRestore(SaddleDriver *d, SaddleVec y)
   PetscCall(FindLaplacian(d, &laplacian));
   if (!laplacian) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleLaplacianRestore(laplacian, d->sys, d->v.rhs.p, SADDLE_FEASIBLE * d->solve.reference.weighted, y, &added));
-  d->solve.record.margin = d->pass.estimate.weighted > 0 ? added / d->pass.estimate.weighted : 0;
+  if (d->pass.estimate.weighted > 0) SaddleRecordSpoilage(&d->solve.record, added / d->pass.estimate.weighted);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -8,8 +8,10 @@ PetscErrorCode SaddleGMRESIterate(SaddleDriver *d, SaddleVec rhs, PETSC_UNUSED S
 
   PetscFunctionBegin;
   PetscCall(SaddleGMRESStart(gmres, d->sys, d->spc->mechanism, SaddlePCNeedsFlexible(d->spc), d->spc->task.plan.basis, rhs.all, &norms));
+  gmres->aim = d->pass.aim;
   PetscCall(SaddleStart(d, norms, norms.weighted));
   while (SaddleRunning(d)) {
+
     PetscCall(SaddleGMRESStep(gmres, &norms));
     SaddleWatchInner(d);
     if (gmres->length > SADDLE_LOST_ORTHOGONALITY) SaddleEndPass(d, SADDLE_PASS_DONE);
@@ -21,12 +23,54 @@ PetscErrorCode SaddleGMRESIterate(SaddleDriver *d, SaddleVec rhs, PETSC_UNUSED S
 
 PetscErrorCode SaddleGMRESComplete(SaddleDriver *d, SaddleVec y)
 {
-  return SaddleGMRESBuild(&d->v.gmres, y.all);
+  return SaddleGMRESAdd(&d->v.gmres, y.all);
+}
+
+/* An application that gives a guess is likely to be stepping through time, where each correction is much like the last few. */
+static PetscBool ContinuesSequence(const SaddleDriver *d)
+{
+  return (PetscBool)(d->v.guess && !d->solve.restarts && !d->sys->transposed && d->solve.measure == SADDLE_MEASURE_RESIDUAL);
+}
+
+/* Starts y with the best combination of the directions, and takes that out of rhs (Fischer, Comput. Methods Appl. Mech. Engrg. 163, 1998). */
+static PetscErrorCode StartAlong(SaddleDriver *d, int n, Vec directions[], SaddleVec rhs, SaddleVec y)
+{
+  SaddleGMRES *gmres = &d->v.gmres;
+  SaddleNorms  norms;
+  PetscReal    before = PETSC_MAX_REAL;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleGMRESStart(gmres, d->sys, NULL, PETSC_TRUE, d->spc->task.plan.basis, rhs.all, &norms));
+  for (int i = 0; i < n && directions[i] && norms.weighted > 0 && norms.weighted < SADDLE_RECALL_GAIN * before; i++) {
+    before = norms.weighted;
+    PetscCall(SaddleGMRESStepAlong(gmres, directions[i], &norms));
+  }
+
+  PetscCall(SaddleGMRESCombine(gmres, directions, y.all));
+  PetscCall(SaddleCombine(rhs.all, 1, &gmres->g[gmres->k], &gmres->m));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Remember(SaddleDriver *d, SaddleVec y)
+{
+  Vec *recent = d->v.recent, oldest = recent[SADDLE_RECALLED_SOLVES - 1];
+
+  PetscFunctionBegin;
+  if (!ContinuesSequence(d) || d->pass.end == SADDLE_PASS_INNER_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!oldest) PetscCall(VecDuplicate(y.all, &oldest));
+  PetscCall(VecCopy(y.all, oldest));
+  PetscCall(PetscArraymove(recent + 1, recent, SADDLE_RECALLED_SOLVES - 1));
+  recent[0] = oldest;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Iterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y)
 {
-  return (d->spc->task.plan.method == SADDLE_METHOD_PBCGSTAB ? SaddleBiCGSTABIterate : SaddleGMRESIterate)(d, rhs, y);
+  PetscFunctionBegin;
+  if (d->v.ahead && !d->solve.restarts) PetscCall(StartAlong(d, 1, &d->v.ahead, rhs, y));
+  else if (ContinuesSequence(d) && d->v.recent[0]) PetscCall(StartAlong(d, SADDLE_RECALLED_SOLVES, d->v.recent, rhs, y));
+  PetscCall((d->spc->task.plan.method == SADDLE_METHOD_PBCGSTAB ? SaddleBiCGSTABIterate : SaddleGMRESIterate)(d, rhs, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Complete(SaddleDriver *d, SaddleVec y)
@@ -34,39 +78,18 @@ static PetscErrorCode Complete(SaddleDriver *d, SaddleVec y)
   return (d->spc->task.plan.method == SADDLE_METHOD_PBCGSTAB ? SaddleProjectedComplete : SaddleGMRESComplete)(d, y);
 }
 
-/* Tells policy how many right-hand sides are to come, and solves for each. */
-static PetscErrorCode KSPMatSolve_Saddle(KSP ksp, Mat B, Mat X)
-{
-  SaddleDriver      *d         = SaddleDriverGet(ksp);
-  KSPConvergedReason worst     = KSP_CONVERGED_ITERATING;
-  const PetscBool    transpose = ksp->transpose_solve;
-  PetscInt           n;
-  Vec                b, x;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetSize(B, NULL, &n));
-  PetscCall(SaddleConnectPC(d));
-  for (PetscInt j = 0; j < n; j++) {
-    d->spc->history.announced = (int)(n - j);
-    PetscCall(MatDenseGetColumnVecRead(B, j, &b));
-    PetscCall(MatDenseGetColumnVec(X, j, &x));
-    PetscCall(transpose ? KSPSolveTranspose(ksp, b, x) : KSPSolve(ksp, b, x));
-    PetscCall(MatDenseRestoreColumnVec(X, j, &x));
-    PetscCall(MatDenseRestoreColumnVecRead(B, j, &b));
-    if (worst >= 0) worst = ksp->reason;
-  }
-  d->spc->history.announced = 0;
-  ksp->reason               = worst;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode KSPCreate_Saddle(KSP ksp)
 {
-  static const SaddleMethod method = {
-      .name = KSPSADDLE, .kind = SADDLE_METHOD_ANY, .form = SADDLE_FORM_UPPER, .window = SADDLE_WINDOW_MINIMIZING, .iterate = Iterate, .complete = Complete};
+  static const SaddleMethod method = {.name     = KSPSADDLE,
+                                      .kind     = SADDLE_METHOD_ANY,
+                                      .form     = SADDLE_FORM_UPPER,
+                                      .window   = SADDLE_WINDOW_MINIMIZING,
+                                      .iterate  = Iterate,
+                                      .complete = Complete,
+                                      .finish   = Remember};
 
   PetscFunctionBegin;
   PetscCall(SaddleProjectedCreate(ksp, &method));
-  ksp->ops->matsolve = KSPMatSolve_Saddle;
+  ksp->ops->matsolve = SaddleMatSolve;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

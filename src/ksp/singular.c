@@ -81,7 +81,8 @@ static PetscErrorCode Purify(SaddleDriver *d, const SaddleSystem *sys, SaddleVec
       PetscCall(SaddleGMRESStep(gmres, &norms));
       end = SaddleJudgeStep(&pace, &watch, norms.weighted);
     }
-    PetscCall(SaddleGMRESBuild(gmres, work[1]));
+    PetscCall(VecZeroEntries(work[1]));
+    PetscCall(SaddleGMRESAdd(gmres, work[1]));
     PetscCall(VecAXPY(y, -1, work[1]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

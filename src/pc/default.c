@@ -127,7 +127,7 @@ static PetscErrorCode ConfigureIncomplete(PC pc)
 {
   PetscFunctionBegin;
   PetscCall(PCSetType(pc, PCSADDLEMONOLITHIC));
-  PetscCall(SaddleMonolithicSet(pc, &saddleBlockIncomplete, 0, NULL));
+  PetscCall(SaddleMonolithicSet(pc, &(SaddleHierarchyParameters){SADDLE_BLOCK_INCOMPLETE}, 0, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -179,7 +179,7 @@ static PetscErrorCode TryOut(SaddleInner *inner, double *rate)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode BuildAndTry(SaddleInner *inner, SaddleTrial *trial)
+static PetscErrorCode BuildAndTry(SaddleInner *inner, bool again, SaddleTrial *trial)
 {
   PC             pc = inner->ksp->pc, target = pc;
   PCFailedReason reason;
@@ -202,7 +202,7 @@ static PetscErrorCode BuildAndTry(SaddleInner *inner, SaddleTrial *trial)
   PetscCall(SaddleSetUpWithRetry(target, &reason, &retried));
   trial->end  = !reason ? SADDLE_TRIAL_RAN : reason == PC_FACTOR_OUTMEMORY ? SADDLE_TRIAL_NO_MEMORY : SADDLE_TRIAL_FAILED;
   trial->rate = 0;
-  if (reason || inner->user.pc || inner->plan.kind == SADDLE_SOLVER_FACTOR) PetscFunctionReturn(PETSC_SUCCESS);
+  if (reason || inner->user.pc || !SaddleNeedsTrial(&inner->problem.need, &inner->plan, again)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TryOut(inner, &trial->rate));
   PetscCall(PetscInfo(inner->ksp, "Under %s the trial's last step left %g\n", inner->plan.reason, trial->rate));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -210,15 +210,15 @@ static PetscErrorCode BuildAndTry(SaddleInner *inner, SaddleTrial *trial)
 
 PetscErrorCode SaddleInnerBuild(SaddleInner *inner)
 {
-  const PetscBool    cycled = (PetscBool)(inner->plan.kind == SADDLE_SOLVER_MULTIGRID && inner->plan.freshRate > 0);
-  SaddleTrial        trial  = {.keptGrids = cycled};
+  const bool         again = inner->plan.kind == SADDLE_SOLVER_MULTIGRID && inner->plan.built;
+  SaddleTrial        trial = {.keptGrids = again};
   SaddleBlockVerdict verdict;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(SaddleEventInnerSetUp, inner->ksp, 0, 0, 0));
   inner->sign = 1;
   do {
-    PetscCall(BuildAndTry(inner, &trial));
+    PetscCall(BuildAndTry(inner, again, &trial));
     verdict = inner->user.pc ? SADDLE_BLOCK_ACCEPT : SaddleJudgeTrial(&inner->problem.traits, &inner->problem.need, &trial, &inner->plan);
     if (verdict == SADDLE_BLOCK_COARSEN_ANEW) PetscCall(PCSaddleMGForgetGrids(inner->ksp->pc));
     trial.keptGrids = false;

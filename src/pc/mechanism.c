@@ -19,7 +19,7 @@ static PetscErrorCode GiveMonolithic(PC pc, const SaddleTask *task)
     for (PetscInt r = 0; r < sys->block[role].n; r++) label[n++] = 2 * (sys->block[role].nparts ? sys->block[role].part[r] : 0) + role;
   PetscCall(SaddleSystemAssemble(sys, sys->traits.assembledA ? sys->A : sys->Ap, &whole));
   PetscCall(PCSetOperators(pc, whole, whole));
-  PetscCall(SaddleMonolithicSet(pc, task->plan.hierarchy, n, label));
+  PetscCall(SaddleMonolithicSet(pc, &task->plan.hierarchy, n, label));
   PetscCall(MatDestroy(&whole));
   PetscCall(PetscFree(label));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -36,7 +36,7 @@ static PetscErrorCode GiveCurl(PC pc, const SaddleTask *task)
   if (sys->C) PetscCall(MatAXPY(problem.matrix, 1, sys->C, DIFFERENT_NONZERO_PATTERN));
   PetscCall(SaddleInnerSetUp(inner, &problem));
   PetscCall(MatDestroy(&problem.matrix));
-  PetscCall(SaddleCurlSet(pc, task->plan.hierarchy, sys->A, sys->B, sys->Bt, sys->structure.gradients, inner->ksp->pc));
+  PetscCall(SaddleCurlSet(pc, &task->plan.hierarchy, sys->A, sys->B, sys->Bt, sys->structure.gradients, inner->ksp->pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

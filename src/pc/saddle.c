@@ -88,7 +88,8 @@ PetscErrorCode SaddlePCAnalyse(SaddlePC *spc)
   if (changed) {
     spc->stage          = SADDLE_STAGE_NEW;
     spc->history.frozen = input.keepOld;
-    spc->history.solves = 0;
+    spc->history.solves = spc->history.steps = 0;
+    spc->history.factored                    = false;
     PetscCall(SaddlePCClearFailure(pc));
     PetscCall(SaddleSplitUpdate(&spc->base, &spc->split));
     PetscCall(SaddleSystemSetUp(&spc->sys, &input));
@@ -178,7 +179,8 @@ static PetscErrorCode SetUpPlan(SaddlePC *spc, const SaddlePlan *plan, PCFailedR
       &spc->sys, *plan, &spc->solvers, settings->floor, settings->regularization, settings->refinement, (PetscBool)(composition != PC_COMPOSITE_SCHUR)};
   spc->version++;
   PetscCall(SaddleMechanismSetUp(spc->base.pc, &spc->task, &spc->mechanism, failure));
-  spc->stage = *failure ? SADDLE_STAGE_FAILED : SADDLE_STAGE_PREPARED;
+  spc->stage            = *failure ? SADDLE_STAGE_FAILED : SADDLE_STAGE_PREPARED;
+  spc->history.factored = !*failure && plan->strategy == SADDLE_STRATEGY_WHOLE;
   SurveySolvers(spc);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

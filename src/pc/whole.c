@@ -1,4 +1,5 @@
 #include "pc/whole.h"
+#include <petsc/private/kspimpl.h>
 
 typedef struct {
   Mat          G;
@@ -102,6 +103,21 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
 
 SADDLE_DEFINE_APPLY(Whole, Apply)
 
+/* With the factors alone, so a shift's error stays. */
+static PetscErrorCode PCMatApply_Whole(PC pc, Mat B, Mat X)
+{
+  const PC_Whole *whole = (PC_Whole *)pc->data;
+  Mat             scaled;
+
+  PetscFunctionBegin;
+  PetscCall(MatDuplicate(B, MAT_COPY_VALUES, &scaled));
+  PetscCall(MatDiagonalScale(scaled, whole->scale.all, NULL));
+  PetscCall(PCMatApply(whole->inner->ksp->pc, scaled, X));
+  PetscCall(MatDiagonalScale(X, whole->scale.all, NULL));
+  PetscCall(MatDestroy(&scaled));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode PCView_Whole(PC pc, PetscViewer viewer)
 {
   const PC_Whole *whole = (PC_Whole *)pc->data;
@@ -138,8 +154,12 @@ PetscErrorCode PCSaddleWholeSetG(PC pc, Mat G, Vec diagonal, PetscReal regulariz
 
 PetscErrorCode PCCreate_SaddleWhole(PC pc)
 {
-  static const struct _PCOps ops = {
-      .setup = PCSetUp_Whole, .apply = PCApply_Whole, .applytranspose = PCApplyTranspose_Whole, .view = PCView_Whole, .reset = PCReset_Whole};
+  static const struct _PCOps ops = {.setup          = PCSetUp_Whole,
+                                    .apply          = PCApply_Whole,
+                                    .applytranspose = PCApplyTranspose_Whole,
+                                    .matapply       = PCMatApply_Whole,
+                                    .view           = PCView_Whole,
+                                    .reset          = PCReset_Whole};
 
   return SaddlePCInitialize(pc, &ops, sizeof(PC_Whole));
 }

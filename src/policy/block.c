@@ -24,7 +24,7 @@ static bool MayFactor(const SaddleBlockTraits *traits, const SaddleBlockNeed *ne
 static SaddleBlockPlan FirstPlan(const SaddleBlockTraits *traits, const SaddleBlockNeed *need)
 {
   const bool   exact = need->accuracy != SADDLE_ACCURACY_CYCLE, fits = SaddleFactorFits(&traits->fill, &need->machine);
-  const bool   fills = !exact && traits->fill.flops > SADDLE_FILLING_FLOPS && fabs(traits->massRatio) < SADDLE_LAPLACIAN_LIKE;
+  const bool   fills = !exact && traits->fill.flops > SADDLE_FILLING_FLOPS && SaddleIsLikeLaplacian(fabs(traits->massRatio));
   const double cheap = !exact ? SADDLE_CHEAP_FLOPS : SADDLE_CHEAP_EXACT_FLOPS * (traits->symmetric ? 1 : SADDLE_NONSYMMETRY_COST);
   const struct {
     bool             applies;
@@ -37,7 +37,7 @@ static SaddleBlockPlan FirstPlan(const SaddleBlockTraits *traits, const SaddleBl
       {need->choice == SADDLE_CHOICE_FACTOR, SADDLE_SOLVER_FACTOR, "a factorization, as asked for"},
       {need->choice == SADDLE_CHOICE_MULTIGRID, SADDLE_SOLVER_MULTIGRID, "multigrid, as asked for"},
       {fits && traits->rows <= SADDLE_SMALL_ROWS && !fills, SADDLE_SOLVER_FACTOR, "a factorization, because the matrix is small"},
-      {traits->massRatio >= SADDLE_MASS_LIKE, SADDLE_SOLVER_SMOOTHER, "Gauss-Seidel, because the matrix is like a mass matrix"},
+      {SaddleIsMassLike(traits->massRatio), SADDLE_SOLVER_SMOOTHER, "Gauss-Seidel, because the matrix is like a mass matrix"},
       {need->machine.ranks > 1 && need->role == SADDLE_BLOCK_PRIMAL, SADDLE_SOLVER_MULTIGRID, "multigrid, because a solve with distributed factors costs tens of cycles"},
       {fits && traits->fill.flops <= cheap * traits->entries, SADDLE_SOLVER_FACTOR, "a factorization, because the matrix's graph has small separators"},
       {true, SADDLE_SOLVER_MULTIGRID, "multigrid, because the matrix's graph has large separators"},
@@ -57,9 +57,9 @@ SaddleSolverKind SaddleSturdierSolver(const SaddleBlockTraits *traits, const Sad
 
 static SaddleBlockVerdict Replace(SaddleBlockPlan *plan, SaddleSolverKind kind, const char reason[])
 {
-  plan->kind      = kind;
-  plan->freshRate = 0;
-  plan->reason    = reason;
+  plan->kind   = kind;
+  plan->built  = false;
+  plan->reason = reason;
   return SADDLE_BLOCK_REPLACE;
 }
 
@@ -92,10 +92,21 @@ static SaddleBlockVerdict JudgeFactors(const SaddleBlockTraits *traits, const Sa
   return Replace(plan, SADDLE_SOLVER_FACTOR, "a factorization with pivoting, which replaced one that failed");
 }
 
+/* A Schur complement's cycle is kept however slow it is, so its rate serves only to compare old coarse grids with new ones. */
+static bool RateTells(const SaddleBlockNeed *need, const SaddleBlockPlan *plan)
+{
+  return need->role == SADDLE_BLOCK_PRIMAL || plan->kind == SADDLE_SOLVER_SMOOTHER;
+}
+
+bool SaddleNeedsTrial(const SaddleBlockNeed *need, const SaddleBlockPlan *plan, bool again)
+{
+  return plan->kind != SADDLE_SOLVER_FACTOR && (again || RateTells(need, plan));
+}
+
 /* A slow cycle is still the cheapest way for a large block, whose few slow modes the Krylov method removes. */
 static SaddleBlockVerdict JudgeIteration(const SaddleBlockTraits *traits, const SaddleBlockNeed *need, const SaddleTrial *trial, SaddleBlockPlan *plan)
 {
-  const bool failed = trial->end != SADDLE_TRIAL_RAN, telling = need->role == SADDLE_BLOCK_PRIMAL || plan->kind == SADDLE_SOLVER_SMOOTHER;
+  const bool failed = trial->end != SADDLE_TRIAL_RAN, telling = RateTells(need, plan);
   const bool slow     = failed || (telling && !(trial->rate < (plan->kind == SADDLE_SOLVER_SMOOTHER ? SADDLE_SLOWEST_SWEEP : SADDLE_SLOWEST_CYCLE)));
   const bool diverges = failed || (telling && !(trial->rate < 1));
   const bool cheap    = need->accuracy == SADDLE_ACCURACY_TOLERANCE || traits->fill.flops <= SADDLE_RESCUE_FLOPS * traits->entries;
@@ -103,6 +114,7 @@ static SaddleBlockVerdict JudgeIteration(const SaddleBlockTraits *traits, const 
   if (trial->keptGrids)
     return !failed && trial->rate < fmax(SADDLE_GOOD_CYCLE, pow(plan->freshRate, SADDLE_KEPT_PACE)) ? SADDLE_BLOCK_ACCEPT : SADDLE_BLOCK_COARSEN_ANEW;
   plan->freshRate = trial->rate;
+  plan->built     = true;
   if (!slow) return SADDLE_BLOCK_ACCEPT;
   if (plan->kind == SADDLE_SOLVER_SMOOTHER) return Replace(plan, SADDLE_SOLVER_MULTIGRID, "multigrid, which replaced Gauss-Seidel after a slow trial");
   if ((cheap || failed) && MayFactor(traits, need, plan))
@@ -115,4 +127,9 @@ static SaddleBlockVerdict JudgeIteration(const SaddleBlockTraits *traits, const 
 SaddleBlockVerdict SaddleJudgeTrial(const SaddleBlockTraits *traits, const SaddleBlockNeed *need, const SaddleTrial *trial, SaddleBlockPlan *plan)
 {
   return (plan->kind == SADDLE_SOLVER_FACTOR ? JudgeFactors : JudgeIteration)(traits, need, trial, plan);
+}
+
+int SaddleFourthOrderCycles(const SaddleBlockPlan *plan, bool linear)
+{
+  return plan->kind == SADDLE_SOLVER_MULTIGRID && linear ? SADDLE_FOURTH_ORDER_CYCLES : 1;
 }

@@ -46,7 +46,8 @@ typedef struct {
   SaddleSolverKind kind;
   bool             pivoting, shifted;
   bool             noMemory;  /* a factorization has run out of it */
-  double           freshRate; /* of the trial when the coarse grids were new */
+  bool             built;     /* an iterative solver of this kind has been set up before */
+  double           freshRate; /* of the trial when the coarse grids were new, or 0 if there was none */
   const char      *reason;
 } SaddleBlockPlan;
 
@@ -76,6 +77,10 @@ bool SaddleOrdersGreedily(const SaddleFill *fill, const SaddleMachine *machine);
 void SaddlePlanBlock(const SaddleBlockTraits *traits, const SaddleBlockNeed *need, SaddleBlockPlan *plan);
 /* The next sturdier kind that can be afforded, or SADDLE_SOLVER_NONE */
 SaddleSolverKind SaddleSturdierSolver(const SaddleBlockTraits *traits, const SaddleBlockNeed *need, const SaddleBlockPlan *plan);
+/* How often this solver is applied for each factor of a fourth-order complement; `linear` unless a Krylov method surrounds it */
+int SaddleFourthOrderCycles(const SaddleBlockPlan *plan, bool linear);
+/* Whether a trial of this solver could change anything; `again` if it has been set up for earlier values */
+bool SaddleNeedsTrial(const SaddleBlockNeed *need, const SaddleBlockPlan *plan, bool again);
 /* With SADDLE_BLOCK_REPLACE, *plan is the next to try */
 SaddleBlockVerdict SaddleJudgeTrial(const SaddleBlockTraits *traits, const SaddleBlockNeed *need, const SaddleTrial *trial, SaddleBlockPlan *plan);
 

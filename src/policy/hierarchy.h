@@ -22,6 +22,4 @@ typedef struct {
   SaddleILUParameters smoother;
 } SaddleHierarchyParameters;
 
-extern const SaddleHierarchyParameters saddleFlowHierarchy, saddleCurlHierarchy, saddleGeneralHierarchy, saddleBlockIncomplete;
-
 #endif

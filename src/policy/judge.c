@@ -1,6 +1,11 @@
 #include "policy/judge.h"
 #include <math.h>
 
+double SaddleProjectedDrift(bool feasible, bool iterated)
+{
+  return !feasible ? SADDLE_ONE_PASS : iterated ? SADDLE_DRIFT_DEPTH : 0;
+}
+
 SaddleWatch SaddleStartWatch(double natural)
 {
   return (SaddleWatch){.start = natural, .peak = natural, .best = natural, .decade = natural};
@@ -49,14 +54,19 @@ static double FieldLevel(const SaddleRecord *record)
   return fmax(record->target.weighted, fmin(record->floor.weighted, record->loosest));
 }
 
-bool SaddleFieldsAreSolved(const SaddleRecord *record, SaddleNorms residual)
+static bool FieldsAreSolved(const SaddleRecord *record, SaddleNorms residual)
 {
   return residual.weighted <= FieldLevel(record);
 }
 
+bool SaddleIsSolved(const SaddleRecord *record)
+{
+  return FieldsAreSolved(record, record->residual) && record->fixedError <= record->fixedTolerance;
+}
+
 double SaddleCompare(const SaddleRecord *record, SaddleNorms a, SaddleNorms b)
 {
-  const bool solvedA = SaddleFieldsAreSolved(record, a), solvedB = SaddleFieldsAreSolved(record, b);
+  const bool solvedA = FieldsAreSolved(record, a), solvedB = FieldsAreSolved(record, b);
 
   if (solvedA != solvedB) return solvedA ? 0 : INFINITY;
   return solvedA ? a.euclidean / b.euclidean : a.weighted / b.weighted;
@@ -67,7 +77,7 @@ static double AimOf(double target, double residual, double lost, double floor, d
 {
   const double limit = SADDLE_BELOW_LIMIT * fmax(lost > target ? lost : 0, fmin(floor, residual));
 
-  return fmax((restarted && residual > target ? fmin(target, residual / 2) : target) / (1 + 2 * margin), limit);
+  return fmax((restarted && residual > target ? fmin(target, residual / 2) : target) / (1 + margin), limit);
 }
 
 SaddleNorms SaddleAim(const SaddleRecord *r, bool restarted)
@@ -79,6 +89,12 @@ SaddleNorms SaddleAim(const SaddleRecord *r, bool restarted)
 double SaddleShortfall(SaddleNorms aim, SaddleNorms residual)
 {
   return fmin(residual.euclidean > 0 ? aim.euclidean / residual.euclidean : INFINITY, residual.weighted > 0 ? aim.weighted / residual.weighted : INFINITY);
+}
+
+/* A vector's rounding error enters the result times its coefficient, which falls with the residual. */
+bool SaddleMayRoundBasis(SaddleNorms aim, SaddleNorms residual, double growth)
+{
+  return SaddleShortfall(aim, residual) >= SADDLE_SINGLE_PRECISION_GAIN * fmax(1, growth);
 }
 
 /* Where units put the 2-norm's target far off, only a true residual shows how much of the way rounding allows. */
@@ -95,6 +111,11 @@ bool SaddleIsAsFeasibleAsProjected(SaddleNorms residual, SaddleNorms reference)
 {
   return residual.euclidean <= SADDLE_FEASIBLE_AS_IT_IS * reference.euclidean &&
          residual.weighted <= pow(SADDLE_FEASIBLE_AS_IT_IS, SADDLE_FIELD_DIGITS) * reference.weighted;
+}
+
+void SaddleRecordSpoilage(SaddleRecord *record, double ratio)
+{
+  record->margin = SADDLE_SPOILAGE_MARGIN * fmax(ratio, record->margin);
 }
 
 void SaddleRecordFreshStart(SaddleRecord *record, int its)
@@ -150,10 +171,10 @@ static SaddleVerdict JudgeAtFloor(const SaddlePassReport *pass, const SaddleReco
 
 SaddleVerdict SaddleJudgePass(const SaddlePassReport *pass, SaddleRecord *r)
 {
-  const bool   cycle = pass->end == SADDLE_PASS_CYCLE, solved = SaddleFieldsAreSolved(r, r->residual);
+  const bool   cycle = pass->end == SADDLE_PASS_CYCLE, solved = FieldsAreSolved(r, r->residual);
   const double gain = SaddleCompare(r, r->residual, r->landmark);
   const bool   far = solved ? r->residual.euclidean > SADDLE_NEAR_TARGET * r->target.euclidean : r->residual.weighted > SADDLE_NEAR_TARGET * r->target.weighted;
-  const bool   atFloor  = SaddleFieldsAreSolved(r, r->best) ? r->best.euclidean <= r->floor.euclidean : r->best.weighted <= r->floor.weighted;
+  const bool   atFloor  = FieldsAreSolved(r, r->best) ? r->best.euclidean <= r->floor.euclidean : r->best.weighted <= r->floor.weighted;
   SaddleVerdict verdict = {0};
 
   r->weak = fmax(gain, SaddleCompare(r, r->residual, pass->start)) > SADDLE_WEAK_PASS ? r->weak + 1 : 0;

@@ -40,6 +40,8 @@ typedef struct {
   double start, peak, best, decade;
 } SaddleWatch;
 
+/* The `drift` of a projected method, by whether its projections keep the constraints, and whether a Krylov method computes them */
+double        SaddleProjectedDrift(bool feasible, bool iterated);
 SaddleWatch   SaddleStartWatch(double natural);
 SaddlePassEnd SaddleJudgeStep(const SaddlePace *pace, SaddleWatch *watch, double natural);
 
@@ -51,7 +53,8 @@ typedef struct {
   SaddleNorms residual;       /* the true one of the present iterate */
   SaddleNorms lost, floor;    /* its part that no solution can match, and the rounding error in it */
   SaddleNorms best, landmark; /* the least so far, and when it last counted as progress */
-  double      margin;         /* the multiple of its residual that finishing a pass adds to it */
+  double      fixedError;     /* of the present iterate */
+  double      margin;         /* a pass aims 1 plus this many times lower than the target */
   int         landmarkIts, weak, fruitless;
 } SaddleRecord;
 
@@ -85,17 +88,22 @@ typedef struct {
 
 /* `checked` is false where the application's test decides alone */
 void SaddleSetFieldTarget(SaddleRecord *record, const SaddleTraits *traits, bool checked, double rtol, double reference);
-bool SaddleFieldsAreSolved(const SaddleRecord *record, SaddleNorms residual);
+/* What success needs of the present iterate, beside the KSP's own test */
+bool SaddleIsSolved(const SaddleRecord *record);
 /* Below 1 if a is the better residual: by its fields until they are solved, and then by its 2-norm */
 double SaddleCompare(const SaddleRecord *record, SaddleNorms a, SaddleNorms b);
 /* What the estimates of the next pass must reach */
 SaddleNorms SaddleAim(const SaddleRecord *record, bool restarted);
 /* The factor by which a residual must still fall to reach the aim; 1 or more once it has */
 double SaddleShortfall(SaddleNorms aim, SaddleNorms residual);
+/* Whether the rest of the way is short enough for a basis in single precision; `growth` is its largest coefficient over the first residual */
+bool SaddleMayRoundBasis(SaddleNorms aim, SaddleNorms residual, double growth);
 /* Whether an estimate has gone as far as is of use before the next true residual, though the KSP's test has not passed */
 bool SaddlePassIsOver(const SaddleRecord *record, SaddleNorms start, SaddleNorms aim, SaddleNorms estimate);
 /* Whether a result satisfies its constraints well enough without a last projection */
 bool SaddleIsAsFeasibleAsProjected(SaddleNorms residual, SaddleNorms reference);
+/* Finishing a pass has added this multiple of its residual to it */
+void SaddleRecordSpoilage(SaddleRecord *record, double ratio);
 /* After a change of plan */
 void SaddleRecordFreshStart(SaddleRecord *record, int its);
 /* Whether b's part along a null vector, in the weighted norm, explains the failure */

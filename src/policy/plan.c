@@ -21,11 +21,6 @@ static bool IsProjected(const SaddleRequest *r)
   return r->method == SADDLE_METHOD_PBCGSTAB || r->method == SADDLE_METHOD_PTFQMR;
 }
 
-static bool IsMassLike(double massRatio)
-{
-  return massRatio >= SADDLE_MASS_LIKE;
-}
-
 static bool HasSpecialStructure(const SaddleTraits *t)
 {
   return t->augmented || t->fourthOrder || t->gradients;
@@ -35,7 +30,7 @@ static bool HasSpecialStructure(const SaddleTraits *t)
 static bool OutgrowsProjection(Case c)
 {
   const SaddleTraits *t       = c.traits;
-  const bool          unsuits = t->primal.massRatio < SADDLE_LAPLACIAN_LIKE || HasSpecialStructure(t);
+  const bool          unsuits = SaddleIsLikeLaplacian(t->primal.massRatio) || HasSpecialStructure(t);
 
   if (!IsProjected(c.request) || c.request->g || c.request->route || c.request->refinement || c.request->usersSchur) return false;
   if (t->denseColumns && !SaddleFactorFits(&t->fill, &t->machine)) return true;
@@ -65,7 +60,7 @@ static bool AllowsWhole(Case c)
 
 static double FactorProducts(const SaddleTraits *t)
 {
-  return (SADDLE_ANALYSIS_PRODUCTS * t->rows + t->fill.flops / SADDLE_FLOPS_PER_PRODUCT) / t->entries;
+  return (SADDLE_ANALYSIS_PRODUCTS * t->rows + t->fill.flops * (SaddleIsSymmetric(t) ? 1 : SADDLE_LU_FLOPS) / SADDLE_FLOPS_PER_PRODUCT) / t->entries;
 }
 
 static bool MayFactorWhole(Case c)
@@ -75,14 +70,26 @@ static bool MayFactorWhole(Case c)
   return t->assembledB && !t->guessedAp && c.request->choice != SADDLE_CHOICE_MULTIGRID && !c.request->usersSchur && SaddleFactorFits(&t->fill, &t->machine);
 }
 
+/* By the steps that the last solve took on this matrix, and before that by a typical number */
+static double SolveProducts(Case c)
+{
+  const SaddleTraits *t    = c.traits;
+  const bool          mass = SaddleIsMassLike(t->primal.massRatio);
+
+  if (c.history->steps) return c.history->steps * SADDLE_STEP_PRODUCTS * (1 + SADDLE_DEARER_STEP * (!mass && !(t->primal.copies && t->symmetricA)));
+  return SADDLE_SOLVE_PRODUCTS * (mass ? 1 : pow(1 + SADDLE_CONVECTION_COST * t->primal.convection, 2));
+}
+
 static bool FactoringIsCheapest(Case c)
 {
-  const SaddleTraits *t       = c.traits;
-  const double        solves  = fmax(1, c.history->announced ? c.history->announced : SADDLE_SOLVES_TO_COME * c.history->solves);
-  const double        solve   = SADDLE_SOLVE_PRODUCTS * (IsMassLike(t->primal.massRatio) ? 1 : pow(1 + SADDLE_CONVECTION_COST * t->primal.convection, 2));
-  const double        iterate = SADDLE_SETUP_PRODUCTS + solves * solve;
+  const SaddleTraits  *t      = c.traits;
+  const SaddleHistory *h      = c.history;
+  const double         solves = h->announced ? h->announced : h->solves ? fmax(SADDLE_SOLVES_TO_COME, h->solves) : 1;
+  const double         substitution =
+      (SADDLE_SUBSTITUTION_PRODUCTS * t->rows + t->fill.entries) / t->entries / (h->announced ? fmin(h->announced, SADDLE_BLOCK_SPEEDUP) : 1);
 
-  return t->rows <= SADDLE_TINY_ROWS || FactorProducts(t) + solves * SADDLE_FACTOR_SOLVE_PRODUCTS * t->fill.entries / t->entries < iterate;
+  return t->rows <= SADDLE_TINY_ROWS || h->factored ||
+         FactorProducts(t) + solves * substitution < (h->steps ? 0 : SADDLE_SETUP_PRODUCTS) + solves * SolveProducts(c);
 }
 
 /* ---- The rows' conditions ---- */
@@ -91,7 +98,7 @@ static bool FieldsDiffer(const SaddleTraits *t, bool constrainedOnly)
 {
   int counts[2] = {0, 0};
 
-  for (int f = 0; f < t->nprimal; f++) counts[IsMassLike(t->fields[f].massRatio)] += t->fields[f].constrained || !constrainedOnly;
+  for (int f = 0; f < t->nprimal; f++) counts[SaddleIsMassLike(t->fields[f].massRatio)] += t->fields[f].constrained || !constrainedOnly;
   return counts[0] && counts[1];
 }
 
@@ -129,7 +136,7 @@ static bool HasMixedFields(Case c)
 
 static bool IsPorous(Case c)
 {
-  return AllowsOwnSchur(c) && c.request->method == SADDLE_METHOD_ANY && IsMassLike(c.traits->primal.massRatio) &&
+  return AllowsOwnSchur(c) && c.request->method == SADDLE_METHOD_ANY && SaddleIsMassLike(c.traits->primal.massRatio) &&
          (c.traits->rows > SADDLE_SMALL_ROWS || c.request->pinned) && !c.traits->denseColumns && c.traits->supplied != SADDLE_SUPPLIED_SCHUR;
 }
 
@@ -222,7 +229,7 @@ static void PlanProjection(Case c, SaddlePlan *plan)
 {
   const SaddleTraits  *t = c.traits;
   const SaddleRequest *r = c.request;
-  bool                 diagonal, accurate, gains = !IsMassLike(t->primal.massRatio) || t->guessedAp;
+  bool                 diagonal, accurate, gains = !SaddleIsMassLike(t->primal.massRatio) || t->guessedAp;
 
   if (!plan->g) plan->g = r->g ? r->g : SADDLE_G_DIAGONAL;
   diagonal = plan->g == SADDLE_G_USER ? t->diagonalG : plan->g <= SADDLE_G_DIAGONAL || t->primal.entries == t->primal.rows;
@@ -275,12 +282,15 @@ static int BasisLength(const SaddleTraits *t)
 
 bool SaddleMakePlan(const SaddleTraits *traits, const SaddleRequest *request, const SaddleHistory *history, SaddlePlan *plan)
 {
-  static const int patience[] = {[SADDLE_METHOD_STOCK] = SADDLE_PATIENCE_GMRES,         [SADDLE_METHOD_GMRES] = SADDLE_PATIENCE_GMRES,
-                                 [SADDLE_METHOD_SUBMINRES] = SADDLE_PATIENCE_SUBMINRES, [SADDLE_METHOD_GKBCRAIG] = SADDLE_PATIENCE_GKBCRAIG,
-                                 [SADDLE_METHOD_NSCRAIG] = SADDLE_PATIENCE_NSCRAIG,     [SADDLE_METHOD_PBCGSTAB] = SADDLE_PATIENCE_PROJECTED,
-                                 [SADDLE_METHOD_PTFQMR] = SADDLE_PATIENCE_PROJECTED};
-  const Case       c          = {traits, request, history};
-  int              row        = FindRow(c, history->abandoned);
+  static const int                       patience[] = {[SADDLE_METHOD_STOCK] = SADDLE_PATIENCE_GMRES,         [SADDLE_METHOD_GMRES] = SADDLE_PATIENCE_GMRES,
+                                                       [SADDLE_METHOD_SUBMINRES] = SADDLE_PATIENCE_SUBMINRES, [SADDLE_METHOD_GKBCRAIG] = SADDLE_PATIENCE_GKBCRAIG,
+                                                       [SADDLE_METHOD_NSCRAIG] = SADDLE_PATIENCE_NSCRAIG,     [SADDLE_METHOD_PBCGSTAB] = SADDLE_PATIENCE_PROJECTED,
+                                                       [SADDLE_METHOD_PTFQMR] = SADDLE_PATIENCE_PROJECTED};
+  static const SaddleHierarchyParameters hierarchies[SADDLE_STRATEGIES] = {[SADDLE_STRATEGY_CURL]       = {SADDLE_CURL_HIERARCHY},
+                                                                           [SADDLE_STRATEGY_MONOLITHIC] = {SADDLE_FLOW_HIERARCHY},
+                                                                           [SADDLE_STRATEGY_GENERAL]    = {SADDLE_GENERAL_HIERARCHY}};
+  const Case                             c                              = {traits, request, history};
+  int                                    row                            = FindRow(c, history->abandoned);
 
   if (row == NROWS) row = FindRow(c, 0); /* the history was made under other traits */
   if (row == NROWS) return false;
@@ -294,9 +304,7 @@ bool SaddleMakePlan(const SaddleTraits *traits, const SaddleRequest *request, co
   if (plan->strategy == SADDLE_STRATEGY_WHOLE) FitWholeToRequest(c, plan);
   if (plan->strategy == SADDLE_STRATEGY_PROJECTION) PlanProjection(c, plan);
   if (plan->strategy == SADDLE_STRATEGY_BLOCK) PlanBlocks(c, plan);
-  plan->hierarchy = plan->strategy == SADDLE_STRATEGY_CURL         ? &saddleCurlHierarchy
-                    : plan->strategy == SADDLE_STRATEGY_MONOLITHIC ? &saddleFlowHierarchy
-                                                                   : &saddleGeneralHierarchy;
+  plan->hierarchy = hierarchies[plan->strategy];
   plan->method    = ChooseMethod(c, plan);
   /* Applying an ill-conditioned preconditioner once more, to a sum, loses the digits that its steps had gained. */
   plan->flexible = plan->lastResort || history->changes || traits->rows <= SADDLE_SMALL_ROWS;
@@ -370,7 +378,7 @@ const char *SaddleChangePlan(const SaddleTraits *traits, const SaddleRequest *re
     repairs->shift = SADDLE_SHIFT_DIAGONAL;
     return "a block was replaced by a shifted one";
   }
-  if (defaults && trouble == SADDLE_TROUBLE_STUCK && repairs->shift != SADDLE_SHIFT_FLOOR) {
+  if (defaults && (trouble == SADDLE_TROUBLE_STUCK || trouble == SADDLE_TROUBLE_INDEFINITE) && repairs->shift != SADDLE_SHIFT_FLOOR) {
     repairs->shift = SADDLE_SHIFT_FLOOR;
     return "the smallest diagonal entries of A were replaced by larger ones";
   }
@@ -381,7 +389,7 @@ int SaddleAffordableDeflation(const SaddleTraits *t, bool factored)
 {
   const double read = (t->primal.copies ? t->primal.directions : 1) * (factored ? fmax(t->primal.fill.entries, t->primal.entries) : t->primal.entries);
 
-  if (IsMassLike(t->primal.massRatio)) return 0; /* the spectrum then has no outliers */
+  if (SaddleIsMassLike(t->primal.massRatio)) return 0; /* the spectrum then has no outliers */
   return (int)fmin(SADDLE_LONGEST_BASIS, 1 + fmax(read / 2, (double)t->machine.ranks * SADDLE_CACHED_ENTRIES) / fmax(t->constraints, 1));
 }
 

@@ -115,7 +115,9 @@ typedef struct {
   bool             shiftable;
 
   /* On the present matrix */
-  int solves, announced; /* right-hand sides that are done, and that are known to come */
+  int  solves, announced; /* right-hand sides that are done, and that are known to come */
+  int  steps;             /* of the last of them */
+  bool factored;          /* it has been, as a whole */
 } SaddleHistory;
 
 typedef struct {
@@ -136,7 +138,7 @@ typedef struct {
   SaddleGKind g;
   SaddleRoute route;
 
-  const SaddleHierarchyParameters *hierarchy;
+  SaddleHierarchyParameters hierarchy;
 
   SaddleBlockNeed need; /* of the solver for A, or of the projection's */
   SaddleRepairs   repairs;

@@ -111,7 +111,7 @@
 /* CHOLMOD uses supernodes from this many flops for each entry of the factor. Its own 40 is for one solve; they make each solve slower */
 #define SADDLE_SUPERNODAL_FLOPS 100
 /* A solve with the factors costs one product for each of their entries over K's, and this many for each row: 50 in all on channel-32, and 40 on sinker-128 */
-#define SADDLE_FACTOR_SOLVE_PRODUCTS 5
+#define SADDLE_SUBSTITUTION_PRODUCTS 1000
 /* KSPMatSolve() gives them this many right-hand sides at once, which makes each about so much cheaper */
 #define SADDLE_BLOCK_COLUMNS 32
 #define SADDLE_BLOCK_SPEEDUP 3

@@ -26,6 +26,19 @@ static PetscErrorCode IsFeasible(Run *run, const Case *item)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The last projection must not undo the solve, which would then seem to stall. */
+static PetscErrorCode KeepsItsPlan(Run *run, const Case *item)
+{
+  PetscInt changes;
+
+  PetscFunctionBeginUser;
+  PetscCall(IsFeasible(run, item));
+  PetscCall(RunCountViewLines(run, "was replaced", "because", &changes));
+  PetscCall(RunCheck(run, !changes && run->its <= 40, "%d changes of plan in %d steps", (int)changes, (int)run->its));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#define DIFFUSIVE(rtol)          KeepsItsPlan, .options = "-problem channel -n 20 -ksp_rtol " rtol, .methods = PROJECTED, .reason = KSP_CONVERGED_RTOL
 #define LOOSE(traits, problem)   IsFeasible, .form = traits, .options = "-ksp_rtol 1e-2 -problem " problem, .methods = PROJECTED, .reason = KSP_CONVERGED_RTOL
 #define LIMITED(traits, problem) IsFeasible, .form = traits, .options = "-ksp_max_it 3 -problem " problem, .methods = PROJECTED, .reason = KSP_DIVERGED_ITS
 
@@ -34,6 +47,8 @@ static const Case cases[] = {
     {"loose with multigrid", LOOSE("multigrid", "darcy -n 32")},
     {"loose and large", LOOSE("", "darcy -n 150")},
     {"loose flow", LOOSE("multigrid", "unsteady -n 24")},
+    {"loose and diffusive", DIFFUSIVE("1e-5")},
+    {"tight and diffusive", DIFFUSIVE("1e-8")},
     {"limited", LIMITED("", "darcy -n 12")},
     {"limited with multigrid", LIMITED("multigrid", "darcy -n 32")},
     {"limited and large", LIMITED("", "darcy -n 150")},

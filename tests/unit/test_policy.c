@@ -139,10 +139,12 @@ static PetscErrorCode CheckManySolves(void)
 
   PetscFunctionBeginUser;
   EXPECT(Is(PlanAfter(t, automatic, (SaddleHistory){.solves = 1}), "blocks"));
-  EXPECT(Is(PlanAfter(t, automatic, (SaddleHistory){.solves = 1000000}), "direct"));
+  EXPECT(Is(PlanAfter(t, automatic, (SaddleHistory){.solves = 1000000, .steps = 1000}), "direct"));
+  EXPECT(Is(PlanAfter(t, automatic, (SaddleHistory){.solves = 1000000, .steps = 2}), "blocks"));
+  EXPECT(Is(PlanAfter(t, automatic, (SaddleHistory){.solves = 2, .steps = 1, .factored = true}), "direct"));
   EXPECT(Is(PlanAfter(t, automatic, (SaddleHistory){.announced = 1000000}), "direct"));
   t.machine.freeBytes = t.fill.entries;
-  EXPECT(Is(PlanAfter(t, automatic, (SaddleHistory){.solves = 1000000}), "blocks"));
+  EXPECT(Is(PlanAfter(t, automatic, (SaddleHistory){.solves = 1000000, .steps = 1000}), "blocks"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -62,21 +62,27 @@ static SaddleRecord At(double euclidean, double weighted)
   return record;
 }
 
+static bool Solves(SaddleRecord record, SaddleNorms residual)
+{
+  record.residual = residual;
+  return SaddleIsSolved(&record);
+}
+
 static PetscErrorCode CheckTargets(void)
 {
   const SaddleNorms solved = {1e-3, RTOL}, oneFieldWrong = {RTOL / 100, 0.1}, rounded = {RTOL, 10 * pow(RTOL, SADDLE_FIELD_DIGITS)};
   SaddleRecord      record = At(1, 1);
 
   PetscFunctionBeginUser;
-  EXPECT(SaddleFieldsAreSolved(&record, solved) && !SaddleFieldsAreSolved(&record, oneFieldWrong) && !SaddleFieldsAreSolved(&record, rounded));
+  EXPECT(Solves(record, solved) && !Solves(record, oneFieldWrong) && !Solves(record, rounded));
   EXPECT(SaddleCompare(&record, solved, oneFieldWrong) < 1 && SaddleCompare(&record, oneFieldWrong, solved) > 1);
   EXPECT(SaddleShortfall(SaddleAim(&record, false), oneFieldWrong) < 1);
   EXPECT(SaddleShortfall(SaddleAim(&record, false), (SaddleNorms){RTOL / 2, RTOL / 2}) >= 1);
   /* Rounding excuses a near miss, but never a wrong field. */
   record.floor.weighted = 1;
-  EXPECT(SaddleFieldsAreSolved(&record, rounded) && !SaddleFieldsAreSolved(&record, oneFieldWrong));
+  EXPECT(Solves(record, rounded) && !Solves(record, oneFieldWrong));
   SaddleSetFieldTarget(&record, &(SaddleTraits){0}, false, RTOL, 1);
-  EXPECT(SaddleFieldsAreSolved(&record, oneFieldWrong));
+  EXPECT(Solves(record, oneFieldWrong));
   record = At(1.01 * RTOL, RTOL);
   EXPECT(SaddleAim(&record, false).euclidean == RTOL && SaddleAim(&record, true).euclidean < RTOL);
   record = At(0.1, 0.1);

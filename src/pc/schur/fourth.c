@@ -95,7 +95,7 @@ static PetscErrorCode PCSetUp_Fourth(PC pc)
 /* Solves with F or its transpose, for the right-hand side in `work`. */
 static PetscErrorCode SolveFactor(PC_Fourth *fourth, PetscBool transpose, Vec x)
 {
-  const int cycles = fourth->inner.plan.kind == SADDLE_SOLVER_MULTIGRID && SaddleInnerIsLinear(&fourth->inner) ? SADDLE_FOURTH_ORDER_CYCLES : 1;
+  const int cycles = SaddleFourthOrderCycles(&fourth->inner.plan, SaddleInnerIsLinear(&fourth->inner));
 
   PetscFunctionBegin;
   PetscCall(SaddleInnerSolve(&fourth->inner, transpose, 0, fourth->work, x));

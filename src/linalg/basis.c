@@ -1,0 +1,156 @@
+/* The kernels take a stretch of rows through all vectors, four at a time, so that y stays in the cache and memory has several streams to serve. */
+#include "linalg/basis.h"
+#include "linalg/memory.h"
+
+#define PLACES  32                                                      /* in a slab, which is then long enough for large pages */
+#define WIDE    ((PetscInt)(sizeof(PetscScalar) / sizeof(SaddleEntry))) /* the places that a vector in full precision takes */
+#define STRETCH 2048
+#define GROUP   4
+
+#define Entry(rounded, v, r) ((rounded) ? (PetscScalar)((const SaddleEntry *)(v))[r] : ((const PetscScalar *)(v))[r])
+
+static size_t PlaceLength(const SaddleBasis *basis)
+{
+  return ((size_t)basis->n / 16 + 1) * 16;
+}
+
+static PetscInt Place(const SaddleBasis *basis, PetscInt i)
+{
+  return i + (WIDE - 1) * PetscMin(i, basis->exact);
+}
+
+static void *Vector(const SaddleBasis *basis, PetscInt i)
+{
+  return basis->slabs[Place(basis, i) / PLACES] + (size_t)(Place(basis, i) % PLACES) * PlaceLength(basis);
+}
+
+SADDLE_KERNEL static void Store(PetscInt n, PetscScalar scale, PetscBool rounded, PetscScalar *restrict v, void *restrict place)
+{
+  if (rounded)
+    for (PetscInt r = 0; r < n; r++) v[r] = ((SaddleEntry *)place)[r] = (SaddleEntry)(scale * v[r]);
+  else
+    for (PetscInt r = 0; r < n; r++) v[r] = ((PetscScalar *)place)[r] = scale * v[r];
+}
+
+PetscErrorCode SaddleBasisAppend(SaddleBasis *basis, PetscScalar scale, PetscBool rounded, Vec v)
+{
+  const PetscInt i = basis->count++;
+  PetscScalar   *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(v, &basis->n));
+  basis->exact = PetscMin(basis->exact, i);
+  if (!rounded && basis->exact == i) basis->exact++;
+  if (Place(basis, i) / PLACES == basis->nslabs) {
+    PetscCall(PetscRealloc(sizeof(*basis->slabs) * (size_t)(basis->nslabs + 1), &basis->slabs));
+    PetscCall(SaddleMallocLarge(PLACES * PlaceLength(basis), &basis->slabs[basis->nslabs]));
+    basis->nslabs++;
+  }
+  PetscCall(VecGetArray(v, &values));
+  Store(basis->n, scale, (PetscBool)(i >= basis->exact), values, Vector(basis, i));
+  PetscCall(VecRestoreArray(v, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes the vectors from i on that have one precision, at most a group, and repeats the first in the places left. Returns how many there are. */
+static inline int TakeGroup(const SaddleBasis *basis, PetscInt i, PetscInt count, const void *group[GROUP])
+{
+  const int size = (int)PetscMin(GROUP, (i < basis->exact ? PetscMin(basis->exact, count) : count) - i);
+
+  for (int g = 0; g < GROUP; g++) group[g] = Vector(basis, g < size ? i + g : i);
+  return size;
+}
+
+SADDLE_INLINE void DotGroup(const int rounded, PetscInt first, PetscInt end, const void *const v[GROUP], const PetscScalar y[], PetscScalar dots[GROUP])
+{
+  PetscScalar sum0 = 0, sum1 = 0, sum2 = 0, sum3 = 0;
+
+#pragma omp simd reduction(+ : sum0, sum1, sum2, sum3)
+  for (PetscInt r = first; r < end; r++) {
+    sum0 += PetscConj(Entry(rounded, v[0], r)) * y[r - first];
+    sum1 += PetscConj(Entry(rounded, v[1], r)) * y[r - first];
+    sum2 += PetscConj(Entry(rounded, v[2], r)) * y[r - first];
+    sum3 += PetscConj(Entry(rounded, v[3], r)) * y[r - first];
+  }
+  dots[0] = sum0;
+  dots[1] = sum1;
+  dots[2] = sum2;
+  dots[3] = sum3;
+}
+
+SADDLE_KERNEL static void Dots(const SaddleBasis *basis, const PetscScalar w[], const PetscScalar y[], PetscScalar dots[])
+{
+  PetscScalar weighted[STRETCH], own[GROUP];
+  const void *group[GROUP];
+
+  for (PetscInt first = 0; first < basis->n; first += STRETCH) {
+    const PetscInt end = PetscMin(first + STRETCH, basis->n);
+
+    for (PetscInt r = first; r < end; r++) weighted[r - first] = w[r] * y[r];
+    for (PetscInt i = 0; i < basis->count;) {
+      const int size = TakeGroup(basis, i, basis->count, group);
+
+      if (i < basis->exact) DotGroup(0, first, end, group, weighted, own);
+      else DotGroup(1, first, end, group, weighted, own);
+      for (int g = 0; g < size; g++) dots[i++] += own[g];
+    }
+  }
+}
+
+PetscErrorCode SaddleBasisDots(const SaddleBasis *basis, Vec w, Vec y, PetscScalar dots[])
+{
+  const PetscScalar *weights, *values;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(dots, basis->count));
+  PetscCall(VecGetArrayRead(w, &weights));
+  PetscCall(VecGetArrayRead(y, &values));
+  Dots(basis, weights, values, dots);
+  PetscCall(VecRestoreArrayRead(y, &values));
+  PetscCall(VecRestoreArrayRead(w, &weights));
+  PetscCall(PetscLogFlops(2.0 * (double)basis->count * (double)basis->n));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+SADDLE_INLINE void AddGroup(const int rounded, PetscInt first, PetscInt end, const void *const v[GROUP], const PetscScalar a[GROUP], PetscScalar *restrict y)
+{
+#pragma omp simd
+  for (PetscInt r = first; r < end; r++)
+    y[r] += a[0] * Entry(rounded, v[0], r) + a[1] * Entry(rounded, v[1], r) + a[2] * Entry(rounded, v[2], r) + a[3] * Entry(rounded, v[3], r);
+}
+
+SADDLE_KERNEL static void Add(const SaddleBasis *basis, PetscInt count, const PetscScalar a[], PetscScalar y[])
+{
+  const void *group[GROUP];
+
+  for (PetscInt first = 0; first < basis->n; first += STRETCH)
+    for (PetscInt i = 0; i < count;) {
+      const int   size = TakeGroup(basis, i, count, group), rounded = i >= basis->exact;
+      PetscScalar own[GROUP] = {0};
+
+      for (int g = 0; g < size; g++) own[g] = a[i++];
+      if (rounded) AddGroup(1, first, PetscMin(first + STRETCH, basis->n), group, own, y);
+      else AddGroup(0, first, PetscMin(first + STRETCH, basis->n), group, own, y);
+    }
+}
+
+PetscErrorCode SaddleBasisAdd(const SaddleBasis *basis, PetscInt count, const PetscScalar a[], Vec y)
+{
+  PetscScalar *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArray(y, &values));
+  Add(basis, count, a, values);
+  PetscCall(VecRestoreArray(y, &values));
+  PetscCall(PetscLogFlops(2.0 * (double)count * (double)basis->n));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleBasisReset(SaddleBasis *basis)
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < basis->nslabs; i++) PetscCall(PetscFree(basis->slabs[i]));
+  PetscCall(PetscFree(basis->slabs));
+  *basis = (SaddleBasis){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

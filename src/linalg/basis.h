@@ -1,0 +1,23 @@
+/* The local rows of a growing set of vectors, of which the later ones may be rounded to single precision. */
+#ifndef SADDLE_BASIS_H
+#define SADDLE_BASIS_H
+
+#include "linalg/lanes.h"
+#include "linalg/linalg.h"
+
+typedef struct {
+  PetscInt      n, count;
+  PetscInt      exact; /* how many of the first have full precision */
+  PetscInt      nslabs;
+  SaddleEntry **slabs;
+} SaddleBasis;
+
+/* Appends scale v, and leaves in v what has been stored. Once one vector is rounded, all later ones are. Setting `count` to 0 starts anew. */
+PetscErrorCode SaddleBasisAppend(SaddleBasis *basis, PetscScalar scale, PetscBool rounded, Vec v);
+/* dots[i] = this rank's share of v_i^H diag(w) y */
+PetscErrorCode SaddleBasisDots(const SaddleBasis *basis, Vec w, Vec y, PetscScalar dots[]);
+/* y += the sum of a[i] v_i over the first `count` */
+PetscErrorCode SaddleBasisAdd(const SaddleBasis *basis, PetscInt count, const PetscScalar a[], Vec y);
+PetscErrorCode SaddleBasisReset(SaddleBasis *basis);
+
+#endif

@@ -1,0 +1,139 @@
+/* -ksp_type saddle over many solves: time steps, right-hand sides one after the other, and KSPMatSolve(). */
+// run: ranks=1 quick
+// run: ranks=2
+// run: ranks=3
+#include "events.h"
+#include "variants.h"
+
+#define STEPS   10
+#define COLUMNS 35 /* more than one block */
+
+/* K drifts, and b turns slowly in a plane or with `erratic` is new each time. Gives the steps of the second and the last solve. */
+static PetscErrorCode March(const char kind[], PetscInt n, bool erratic, PetscInt steps[2])
+{
+  Problem problem;
+  Run     run;
+  Vec     b, other;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, kind, n, &problem));
+  PetscCall(RunOpen(&problem, &run, "-ksp_type saddle -ksp_initial_guess_nonzero -pc_saddle_inner_type multigrid"));
+  for (PetscInt step = 0; step < STEPS; step++) {
+    PetscCall(ProblemCreateRandomVector(&problem, erratic ? 2 + step : 1, &b));
+    PetscCall(ProblemCreateRandomVector(&problem, 0, &other));
+    PetscCall(VecAXPBY(b, PetscSinReal(0.1 * (PetscReal)step), PetscCosReal(0.1 * (PetscReal)step), other));
+    PetscCall(MatScale(problem.K, 1.01));
+    PetscCall(RunCheckSolve(&run, b));
+    steps[step > 1] = run.its;
+    PetscCall(VecDestroy(&b));
+    PetscCall(VecDestroy(&other));
+  }
+  PetscCall(RunClose(&run));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckTimeSteps(const char kind[], PetscInt n)
+{
+  PetscInt smooth[2], erratic[2];
+
+  PetscFunctionBeginUser;
+  PetscCall(March(kind, n, false, smooth));
+  PetscCall(March(kind, n, true, erratic));
+  PetscCall(
+      TestCheck(PETSC_COMM_WORLD, 2 * smooth[1] <= smooth[0], "smooth steps of %s take %d iterations, and at first %d", kind, (int)smooth[1], (int)smooth[0]));
+  PetscCall(TestCheck(PETSC_COMM_WORLD, erratic[1] <= erratic[0] + 3, "erratic steps of %s take %d iterations, and at first %d", kind, (int)erratic[1],
+                      (int)erratic[0]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The first right-hand side is iterated on. The matrix is factored in the end, and once only. */
+static PetscErrorCode CheckRightHandSides(void)
+{
+  Problem  problem;
+  Run      run;
+  PetscInt factored = 0, later;
+  Vec      b;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "sinker", 24, &problem));
+  PetscCall(RunOpen(&problem, &run, "-ksp_type saddle"));
+  for (PetscInt solve = 0; solve < 6; solve++) {
+    PetscCall(ProblemCreateRandomVector(&problem, solve, &b));
+    PetscCall(RunCheckSolve(&run, b));
+    if (solve < 2) PetscCall(RunCheckView(&run, "plan", solve ? "direct" : "blocks"));
+    PetscCall(CountEvents(factorization_events, solve < 2 ? &factored : &later));
+    PetscCall(VecDestroy(&b));
+  }
+  PetscCall(RunCheck(&run, later == factored, "%d more factorizations", (int)(later - factored)));
+  PetscCall(RunClose(&run));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With `inBlocks`, nearly all columns must be done without a substitution of their own. */
+static PetscErrorCode CheckColumns(const char kind[], PetscInt n, const char options[], bool transpose, bool inBlocks)
+{
+  const char *const single[] = {"MatSolve", NULL};
+  Problem           problem;
+  Run               run;
+  Mat               B, X, K;
+  PetscInt          rows, before, after;
+  PetscReal         residual, worst = 0;
+  Vec               b, x;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, kind, n, &problem));
+  PetscCall(RunOpen(&problem, &run, "-ksp_type saddle %s", options));
+  PetscCall(VecGetLocalSize(problem.b, &rows));
+  PetscCall(MatCreateDense(PETSC_COMM_WORLD, rows, PETSC_DECIDE, PETSC_DETERMINE, COLUMNS, NULL, &B));
+  for (PetscInt j = 0; j < COLUMNS; j++) {
+    PetscCall(ProblemCreateRandomVector(&problem, j, &b));
+    PetscCall(MatDenseGetColumnVecWrite(B, j, &x));
+    PetscCall(VecAXPBY(x, j != 3, 0, b)); /* one column is zero */
+    PetscCall(MatDenseRestoreColumnVecWrite(B, j, &x));
+    PetscCall(VecDestroy(&b));
+  }
+  PetscCall(MatAssemblyBegin(B, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(B, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatDuplicate(B, MAT_DO_NOT_COPY_VALUES, &X));
+  /* A transposed solve must leave nothing behind that turns the next one too. */
+  if (!transpose) PetscCall(RunCheckSolveTranspose(&run, NULL));
+  PetscCall(CountEvents(single, &before));
+#if PETSC_VERSION_GE(3, 19, 0)
+  if (transpose) PetscCall(KSPMatSolveTranspose(run.ksp, B, X));
+#endif
+  if (!transpose) PetscCall(KSPMatSolve(run.ksp, B, X));
+  PetscCall(CountEvents(single, &after));
+  PetscCall(transpose ? MatTranspose(problem.K, MAT_INITIAL_MATRIX, &K) : MatDuplicate(problem.K, MAT_COPY_VALUES, &K));
+  for (PetscInt j = 0; j < COLUMNS; j++) {
+    PetscCall(MatDenseGetColumnVecRead(B, j, &b));
+    PetscCall(MatDenseGetColumnVecRead(X, j, &x));
+    PetscCall(TestTrueResidual(K, b, x, &residual));
+    if (!(residual <= worst)) worst = residual;
+    PetscCall(MatDenseRestoreColumnVecRead(X, j, &x));
+    PetscCall(MatDenseRestoreColumnVecRead(B, j, &b));
+  }
+  PetscCall(RunCheck(&run, worst <= 1.1e-8, "a column has a residual of %g", (double)worst));
+  if (inBlocks && PetscDefined(HAVE_MUMPS)) PetscCall(RunCheck(&run, after - before <= 2, "%d single substitutions", (int)(after - before)));
+  PetscCall(MatDestroy(&K));
+  PetscCall(MatDestroy(&B));
+  PetscCall(MatDestroy(&X));
+  PetscCall(RunClose(&run));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  PetscCall(TestInitialize(&argc, &argv));
+  PetscCall(PetscLogDefaultBegin());
+  PetscCall(CheckTimeSteps("oseen", 12));
+  PetscCall(CheckTimeSteps("darcy", 44));
+  PetscCall(CheckRightHandSides());
+  PetscCall(CheckColumns("oseen", 12, "", false, true));
+  PetscCall(CheckColumns("channel", 4, "", false, true));
+  PetscCall(CheckColumns("oseen", 6, "-pc_saddle_plan blocks", false, false));
+  if (PETSC_VERSION_GE(3, 19, 0)) PetscCall(CheckColumns("oseen", 12, "", true, false));
+  return TestFinalize();
+}
