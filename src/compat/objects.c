@@ -62,8 +62,8 @@ PetscErrorCode SaddlePCInitialize(PC pc, const struct _PCOps *ops, size_t contex
 {
   PetscFunctionBegin;
   PetscCall(PetscCalloc(contextSize, &pc->data));
-  *pc->ops         = *ops;
-  pc->ops->destroy = ResetAndFree;
+  *pc->ops = *ops;
+  if (!ops->destroy) pc->ops->destroy = ResetAndFree;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -16,7 +16,7 @@ PetscErrorCode SaddlePCClearType(PC pc);
 PetscErrorCode SaddlePCOutdate(PC pc);
 /* Reads the options of the PC's present type, whatever -pc_type says */
 PetscErrorCode SaddlePCReadTypeOptions(PC pc);
-/* For a PC's create function: its operations, and a zeroed context that is reset and freed with it */
+/* For a PC's create function: its operations, and a zeroed context that is reset and freed with it unless they have a `destroy` */
 PetscErrorCode SaddlePCInitialize(PC pc, const struct _PCOps *ops, size_t contextSize);
 /* Defines PCApply_Name() and PCApplyTranspose_Name() by one function with a flag */
 #define SADDLE_DEFINE_APPLY(Name, Apply)                                                                                                                       \

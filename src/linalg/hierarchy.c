@@ -40,15 +40,15 @@ PetscErrorCode SaddleHierarchyCreate(Mat aij, const SaddleHierarchyParameters *p
     PetscCall(MatCreateVecs(level->A, &level->r, NULL));
     if (above) PetscCall(MatCreateVecs(level->A, &level->x, &level->b));
     level->entries = info.nz_used;
-    /* Aggregates stay within ranks, so a few rows on each is as coarse as a level gets. */
-    level->exact = (PetscBool)(level->rows <= PetscMax(parameters->coarsest, above ? 8 * size : 0));
+
+    level->exact = (PetscBool)(level->rows <= PetscMax(parameters->coarsest, above ? SADDLE_AGGREGATES_PER_RANK * size : 0));
     level->twice = (PetscBool)(above && !level->exact && parameters->revisit * level->entries <= above->entries);
     PetscCall(SaddleILUCreate(level->A, level->exact ? &exact : &parameters->smoother, &level->smoother, failed));
     if (level->exact || depth >= parameters->levels) break;
     PetscCall(coarsen(level->A, parameters->strength, context, &level->aggregates));
     count = level->aggregates.count;
     SaddleAllreduce(&count, 1, MPIU_INT, MPI_SUM, SaddleComm(aij));
-    if (count && count < level->rows - level->rows / 4) PetscCall(SaddleAggregatesGalerkin(&level->aggregates, level->A, &A));
+    if (count && (double)count < SADDLE_SLOWEST_AGGREGATION * (double)level->rows) PetscCall(SaddleAggregatesGalerkin(&level->aggregates, level->A, &A));
   }
   bad = *failed;
   SaddleAllreduce(&bad, 1, MPI_INT, MPI_MAX, SaddleComm(aij));

@@ -32,7 +32,7 @@ struct SaddleILU {
 /* Breadth first, backwards, from the far end of the graph: this keeps the unknowns of a node together however they were numbered. */
 static PetscErrorCode Order(const SaddleRows *rows, const PetscScalar diagonal[], PetscBool negativeLast, PetscInt order[])
 {
-  const PetscInt n = rows->m, *start = rows->part[0].i, *column = rows->part[0].j, dense = 50 * (start[n] / PetscMax(n, 1) + 1);
+  const PetscInt n = rows->m, *start = rows->part[0].i, *column = rows->part[0].j, dense = SADDLE_ILU_DENSE_LENGTHS * (start[n] / PetscMax(n, 1) + 1);
   PetscInt      *queue, *seen, count = 0;
 
   PetscFunctionBegin;

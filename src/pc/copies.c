@@ -52,15 +52,7 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PCApply_Copies(PC pc, Vec b, Vec x)
-{
-  return Apply(pc, PETSC_FALSE, b, x);
-}
-
-static PetscErrorCode PCApplyTranspose_Copies(PC pc, Vec b, Vec x)
-{
-  return Apply(pc, PETSC_TRUE, b, x);
-}
+SADDLE_DEFINE_APPLY(Copies, Apply)
 
 static PetscErrorCode DestroyWork(PC_Copies *copies)
 {
@@ -102,11 +94,10 @@ static PetscErrorCode PCSetUp_Copies(PC pc)
 static PetscErrorCode PCView_Copies(PC pc, PetscViewer viewer)
 {
   const PC_Copies *copies = (PC_Copies *)pc->data;
-  PetscBool        ascii;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
-  if (!ascii || !copies->inner) PetscFunctionReturn(PETSC_SUCCESS);
+  SaddleViewOnlyASCII(viewer);
+  if (!copies->inner) PetscFunctionReturn(PETSC_SUCCESS);
   if (copies->nodes)
     PetscCall(
         PetscViewerASCIIPrintf(viewer, "the matrix is %" PetscInt_FMT " copies of one scalar operator, which is set up once:\n", copies->nodes->ndirections));
@@ -151,16 +142,12 @@ PetscErrorCode PCSaddleCopiesGetPC(PC pc, PC *inner)
 
 PetscErrorCode PCCreate_SaddleCopies(PC pc)
 {
-  PC_Copies *copies;
+  static const struct _PCOps ops = {.setup          = PCSetUp_Copies,
+                                    .apply          = PCApply_Copies,
+                                    .applytranspose = PCApplyTranspose_Copies,
+                                    .view           = PCView_Copies,
+                                    .reset          = PCReset_Copies,
+                                    .destroy        = PCDestroy_Copies};
 
-  PetscFunctionBegin;
-  PetscCall(PetscNew(&copies));
-  pc->data                = copies;
-  pc->ops->setup          = PCSetUp_Copies;
-  pc->ops->apply          = PCApply_Copies;
-  pc->ops->applytranspose = PCApplyTranspose_Copies;
-  pc->ops->view           = PCView_Copies;
-  pc->ops->reset          = PCReset_Copies;
-  pc->ops->destroy        = PCDestroy_Copies;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return SaddlePCInitialize(pc, &ops, sizeof(PC_Copies));
 }

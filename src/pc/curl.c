@@ -188,15 +188,7 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PCApply_Curl(PC pc, Vec b, Vec x)
-{
-  return Apply(pc, PETSC_FALSE, b, x);
-}
-
-static PetscErrorCode PCApplyTranspose_Curl(PC pc, Vec b, Vec x)
-{
-  return Apply(pc, PETSC_TRUE, b, x);
-}
+SADDLE_DEFINE_APPLY(Curl, Apply)
 
 static PetscErrorCode PCView_Curl(PC pc, PetscViewer viewer)
 {
@@ -237,16 +229,12 @@ PetscErrorCode SaddleCurlSet(PC pc, const SaddleHierarchyParameters *parameters,
 
 PetscErrorCode PCCreate_SaddleCurl(PC pc)
 {
-  Curl *curl;
+  static const struct _PCOps ops = {.setup          = PCSetUp_Curl,
+                                    .apply          = PCApply_Curl,
+                                    .applytranspose = PCApplyTranspose_Curl,
+                                    .view           = PCView_Curl,
+                                    .reset          = PCReset_Curl,
+                                    .destroy        = PCDestroy_Curl};
 
-  PetscFunctionBegin;
-  PetscCall(PetscNew(&curl));
-  pc->data                = curl;
-  pc->ops->setup          = PCSetUp_Curl;
-  pc->ops->apply          = PCApply_Curl;
-  pc->ops->applytranspose = PCApplyTranspose_Curl;
-  pc->ops->view           = PCView_Curl;
-  pc->ops->reset          = PCReset_Curl;
-  pc->ops->destroy        = PCDestroy_Curl;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return SaddlePCInitialize(pc, &ops, sizeof(Curl));
 }

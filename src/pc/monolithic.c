@@ -50,15 +50,12 @@ static PetscErrorCode PCSetUp_Monolithic(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PCApply_Monolithic(PC pc, Vec b, Vec x)
+static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
 {
-  return SaddleHierarchyApply(((Monolithic *)pc->data)->hierarchy, PETSC_FALSE, b, x);
+  return SaddleHierarchyApply(((Monolithic *)pc->data)->hierarchy, transpose, b, x);
 }
 
-static PetscErrorCode PCApplyTranspose_Monolithic(PC pc, Vec b, Vec x)
-{
-  return SaddleHierarchyApply(((Monolithic *)pc->data)->hierarchy, PETSC_TRUE, b, x);
-}
+SADDLE_DEFINE_APPLY(Monolithic, Apply)
 
 static PetscErrorCode PCView_Monolithic(PC pc, PetscViewer viewer)
 {
@@ -91,16 +88,12 @@ PetscErrorCode SaddleMonolithicSet(PC pc, const SaddleHierarchyParameters *param
 
 PetscErrorCode PCCreate_SaddleMonolithic(PC pc)
 {
-  Monolithic *mono;
+  static const struct _PCOps ops = {.setup          = PCSetUp_Monolithic,
+                                    .apply          = PCApply_Monolithic,
+                                    .applytranspose = PCApplyTranspose_Monolithic,
+                                    .view           = PCView_Monolithic,
+                                    .reset          = PCReset_Monolithic,
+                                    .destroy        = PCDestroy_Monolithic};
 
-  PetscFunctionBegin;
-  PetscCall(PetscNew(&mono));
-  pc->data                = mono;
-  pc->ops->setup          = PCSetUp_Monolithic;
-  pc->ops->apply          = PCApply_Monolithic;
-  pc->ops->applytranspose = PCApplyTranspose_Monolithic;
-  pc->ops->view           = PCView_Monolithic;
-  pc->ops->reset          = PCReset_Monolithic;
-  pc->ops->destroy        = PCDestroy_Monolithic;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return SaddlePCInitialize(pc, &ops, sizeof(Monolithic));
 }

@@ -148,9 +148,9 @@ static PetscErrorCode CheckMultigrid(void)
 
   PetscFunctionBeginUser;
   EXPECT(scalar.coarsen && scalar.symmetric && scalar.coarsening == SADDLE_COARSEN_CLASSICAL);
-  traits.directions = saddleMultigridLimits.directions + 1;
+  traits.directions = SADDLE_MAX_DIRECTIONS + 1;
   EXPECT(SaddlePlanMultigrid(&traits).coarsening == SADDLE_COARSEN_BOOMERAMG);
-  traits.directions    = saddleMultigridLimits.directions;
+  traits.directions    = SADDLE_MAX_DIRECTIONS;
   traits.nearNullSpace = true;
   plan                 = SaddlePlanMultigrid(&traits);
   EXPECT(plan.coarsening == SADDLE_COARSEN_GAMG && !SaddleMultigridPlansAgree(&plan, &scalar));

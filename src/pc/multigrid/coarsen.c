@@ -46,14 +46,14 @@ SADDLE_INLINE void LinkRow(const int bs, const SaddleRows *A, PetscReal *const s
       sums[c] += value;
       trace += value;
     }
-    couplings[length] = skew[0] ? trace - saddleMultigridLimits.symmetrization * skew[s][k] : trace;
+    couplings[length] = skew[0] ? trace - SADDLE_MG_SYMMETRIZATION * skew[s][k] : trace;
     links[length].j   = (int)column;
     length += column != row;
     diagonal += trace * (column == row);
   }
   sign = diagonal < 0 ? -1 : 1;
   for (PetscInt k = 0; k < length; k++) largest = PetscMax(largest, -sign * couplings[k]);
-  threshold = saddleMultigridLimits.strength * largest;
+  threshold = SADDLE_MG_STRENGTH * largest;
   for (PetscInt k = 0; k < length; k++) {
     const PetscReal coupling = -sign * couplings[k];
 
@@ -64,7 +64,7 @@ SADDLE_INLINE void LinkRow(const int bs, const SaddleRows *A, PetscReal *const s
   for (PetscInt k = 0; k < count; k++) strong += couplings[k];
   for (int c = 0; c < bs; c++) rest = PetscMin(rest, bs * sign * sums[c]);
   rest = rest > SADDLE_CANCELLED * strong ? rest : 0;
-  if (!(strong > saddleMultigridLimits.dominance * rest)) count = 0;
+  if (!(strong > SADDLE_MG_DOMINANCE * rest)) count = 0;
   threshold = count ? 1 / (strong + rest) : 0;
   for (PetscInt k = 0; k < count; k++) links[k].w = (float)(couplings[k] * threshold);
   graph->total[row]     = (float)(strong * threshold);
@@ -142,13 +142,12 @@ static PetscErrorCode Split(const SaddleOperator *A, int level, const Graph *gra
     entries += graph->state[node] == UNDECIDED ? SaddleRowLength(rows, node) : 0;
   }
   for (PetscInt node = 0; node < graph->n && !level; node++)
-    if (graph->state[node] == UNDECIDED && (double)SaddleRowLength(rows, node) * (double)coupled > saddleMultigridLimits.vertexLength * (double)entries)
+    if (graph->state[node] == UNDECIDED && (double)SaddleRowLength(rows, node) * (double)coupled > SADDLE_MG_VERTEX_LENGTH * (double)entries)
       Decide(graph, node, EDGE, 2);
   for (int round = 0; round < 2; round++) {
     PetscCall(Share(A, graph->state));
     for (PetscInt node = 0; node < graph->n; node++)
-      if (graph->state[node] == UNDECIDED && (round || !rows->nghosts || !WaitsForLowerRank(rows, graph, node)))
-        Decide(graph, node, NEAR, saddleMultigridLimits.covered);
+      if (graph->state[node] == UNDECIDED && (round || !rows->nghosts || !WaitsForLowerRank(rows, graph, node))) Decide(graph, node, NEAR, SADDLE_MG_COVERED);
   }
   PetscCall(Share(A, graph->state));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -192,7 +191,7 @@ static inline SaddleChunk Truncate(PetscInt count, const PetscInt list[], float 
 /* Gives each node in the given state the mean of its neighbours' rows. With `direct`, only coarse neighbours count, and edges take part. */
 static PetscErrorCode Average(const SaddleOperator *A, const Graph *graph, PetscInt state, PetscBool direct, SaddleInterpolation *P)
 {
-  const float smallest = (float)saddleMultigridLimits.truncation;
+  const float smallest = (float)SADDLE_MG_TRUNCATION;
   PetscInt   *list, *latest, n;
   float      *values;
 
@@ -243,7 +242,7 @@ PetscErrorCode SaddleCoarsen(const SaddleOperator *A, int level, SaddleInterpola
   PetscCall(Split(A, level, &graph));
   for (PetscInt node = 0; node < n; node++) ncoarse += graph.state[node] == COARSE;
   *P = (SaddleInterpolation){.m = n, .nghosts = A->rows.nghosts, .depth = 1};
-  PetscCall(SaddleInterpolationSetColumns(A->comm, ncoarse, saddleMultigridLimits.fewestPerRank, P, &next));
+  PetscCall(SaddleInterpolationSetColumns(A->comm, ncoarse, SADDLE_MG_FEWEST_PER_RANK, P, &next));
   PetscCall(PetscMalloc1(SaddleWidth(&A->rows) + 1, &P->start));
   PetscCall(SaddleMallocLarge(SaddleWidth(&A->rows), &P->chunks));
   for (PetscInt node = 0; node <= n; node++) P->start[node] = node;

@@ -8,10 +8,6 @@
 
 #define At(array, node) ((array) + (ptrdiff_t)(node)*SaddleStride(width))
 
-/* Rows that are each read forwards, but taken backwards, defeat the processor's own prefetching. */
-#define Prefetch(address, direction)                                                                                                                           \
-  __builtin_prefetch((const void *)((uintptr_t)(address) + (uintptr_t)((direction)*3072))) /* NOLINT(performance-no-int-to-ptr) */
-
 /* sum - row i times x */
 SADDLE_INLINE SaddleLanes Gather(const int width, const int bs, SaddleSparse m, PetscInt i, const PetscScalar *x, SaddleLanes sum, const int direction)
 {
@@ -24,7 +20,7 @@ SADDLE_INLINE SaddleLanes Gather(const int width, const int bs, SaddleSparse m, 
       for (int c = 0; c < bs; c++) term = SaddleFma(term, At(x, m.j[k])[c], SaddleLoadLine(bs, 0, block, c));
       sum = SaddleFma(sum, -1, term);
     }
-    if (bs > 1) Prefetch(block, direction);
+    if (bs > 1) SaddlePrefetch(block, direction);
   }
   return sum;
 }
@@ -60,44 +56,51 @@ typedef struct {
   PetscReal                  scale; /* of b */
 } Task;
 
-/* From x = 0; r becomes the residual, but for the other ranks' share. */
-SADDLE_INLINE void Forward(const int width, const int bs, const Task t)
+/*
+  From x = 0; r becomes the residual, but for the other ranks' share. With no correction to follow, r keeps b - L x instead, and each
+  sweep reads one triangle only.
+*/
+SADDLE_INLINE void Forward(const int width, const int bs, const int alone, const Task t)
 {
   const SaddleLanes zero = {0};
   PetscScalar      *r    = t.level->r;
 
   for (PetscInt i = 0, n = t.level->n; i < n; i++) {
-    const SaddleLanes b = SaddleFma(zero, t.scale, SaddleLoad(width, At(t.b, i))), x = Divide(bs, t.inverse, i, Gather(width, bs, t.rows, i, t.x, b, 1));
+    const SaddleLanes rest = Gather(width, bs, t.rows, i, t.x, SaddleFma(zero, t.scale, SaddleLoad(width, At(t.b, i))), 1), x = Divide(bs, t.inverse, i, rest);
 
     SaddleStore(width, x, At(t.x, i));
-    SaddleStore(width, zero, At(r, i));
-    Scatter(width, bs, t.columns, i, x, r);
+    SaddleStore(width, alone ? rest : zero, At(r, i));
+    if (!alone) Scatter(width, bs, t.columns, i, x, r);
   }
 }
 
 /* r starts as the other ranks' share of the residual, and collects that of the rows already done. */
-SADDLE_INLINE void Backward(const int width, const int bs, const Task t)
+SADDLE_INLINE void Backward(const int width, const int bs, const int alone, const Task t)
 {
   PetscScalar *r = t.level->r;
 
   for (PetscInt i = t.level->n - 1; i >= 0; i--) {
-    const SaddleLanes rest = Gather(width, bs, t.rows, i, t.x, SaddleFma((SaddleLanes){0}, t.scale, SaddleLoad(width, At(t.b, i))), -1);
-    const SaddleLanes x    = Divide(bs, t.inverse, i, SaddleFma(rest, 1, SaddleLoad(width, At(r, i))));
+    const SaddleLanes rest =
+        alone ? (SaddleLanes){0} : Gather(width, bs, t.rows, i, t.x, SaddleFma((SaddleLanes){0}, t.scale, SaddleLoad(width, At(t.b, i))), -1);
+    const SaddleLanes x = Divide(bs, t.inverse, i, SaddleFma(rest, 1, SaddleLoad(width, At(r, i))));
 
     SaddleStore(width, x, At(t.x, i));
     Scatter(width, bs, t.columns, i, x, r);
-    Prefetch(t.rows.a + (size_t)t.rows.i[i] * bs * bs, -1);
-    Prefetch(t.rows.j + t.rows.i[i], -1);
+    SaddlePrefetch(t.columns.a + (size_t)t.columns.i[i] * bs * bs, -1);
+    SaddlePrefetch(t.columns.j + t.columns.i[i], -1);
+    if (!alone) SaddlePrefetch(t.rows.a + (size_t)t.rows.i[i] * bs * bs, -1);
+    if (!alone) SaddlePrefetch(t.rows.j + t.rows.i[i], -1);
   }
 }
 
-/* This also clears r for the backward sweep. */
-SADDLE_INLINE void Restrict(const int width, const Task t)
+/* Of all rows, or of those on the edge. This also clears r for the backward sweep. */
+SADDLE_INLINE void Restrict(const int width, const int edge, const Task t)
 {
   const SaddleInterpolation P = *t.P;
   PetscScalar              *r = t.level->r, *coarse = t.level->coarseB;
 
-  for (PetscInt i = 0; i < P.m; i++) {
+  for (PetscInt e = 0, n = edge ? t.level->nedge : P.m; e < n; e++) {
+    const PetscInt    i     = edge ? t.level->edge[e] : e;
     const SaddleLanes value = SaddleLoad(width, At(r, i));
 
     SaddleStore(width, (SaddleLanes){0}, At(r, i));
@@ -107,17 +110,18 @@ SADDLE_INLINE void Restrict(const int width, const Task t)
   }
 }
 
-SADDLE_INLINE void Interpolate(const int width, const Task t)
+/* Corrects the n values in x, which are those of P's rows from `first` on. */
+SADDLE_INLINE void Interpolate(const int width, const Task t, PetscInt first, PetscInt n, PetscScalar *x)
 {
   const SaddleInterpolation P      = *t.P;
   const PetscScalar        *coarse = t.level->coarseX;
 
-  for (PetscInt i = 0; i < P.m; i++) {
-    SaddleLanes x = SaddleLoad(width, At(t.x, i));
+  for (PetscInt i = 0; i < n; i++) {
+    SaddleLanes sum = SaddleLoad(width, At(x, i));
 
-    for (const SaddleChunk *chunk = P.chunks + P.start[i], *end = P.chunks + P.start[i + 1]; chunk < end; chunk++)
-      for (int k = 0; k < SADDLE_CHUNK; k++) x = SaddleFma(x, chunk->w[k], SaddleLoad(width, At(coarse, chunk->j[k])));
-    SaddleStore(width, x, At(t.x, i));
+    for (const SaddleChunk *chunk = P.chunks + P.start[first + i], *end = P.chunks + P.start[first + i + 1]; chunk < end; chunk++)
+      for (int k = 0; k < SADDLE_CHUNK; k++) sum = SaddleFma(sum, chunk->w[k], SaddleLoad(width, At(coarse, chunk->j[k])));
+    SaddleStore(width, sum, At(x, i));
   }
 }
 
@@ -138,19 +142,27 @@ SADDLE_INLINE void SubtractRest(const int width, const int bs, PetscBool transpo
 
 typedef enum {
   FORWARD,
+  FORWARD_ALONE,
   BACKWARD,
+  BACKWARD_ALONE,
   RESTRICT,
+  RESTRICT_EDGE,
   INTERPOLATE,
+  INTERPOLATE_GHOSTS,
   REST,
   REST_TRANSPOSED
 } Stage;
 
 SADDLE_INLINE void RunStage(const int width, const int bs, Stage stage, const Task *task)
 {
-  if (stage == FORWARD) Forward(width, bs, *task);
-  else if (stage == BACKWARD) Backward(width, bs, *task);
-  else if (stage == RESTRICT) Restrict(width, *task);
-  else if (stage == INTERPOLATE) Interpolate(width, *task);
+  if (stage == FORWARD) Forward(width, bs, 0, *task);
+  else if (stage == FORWARD_ALONE) Forward(width, bs, 1, *task);
+  else if (stage == BACKWARD) Backward(width, bs, 0, *task);
+  else if (stage == BACKWARD_ALONE) Backward(width, bs, 1, *task);
+  else if (stage == RESTRICT) Restrict(width, 0, *task);
+  else if (stage == RESTRICT_EDGE) Restrict(width, 1, *task);
+  else if (stage == INTERPOLATE) Interpolate(width, *task, 0, task->P->m, task->x);
+  else if (stage == INTERPOLATE_GHOSTS) Interpolate(width, *task, task->P->m, task->level->nghosts, task->level->ghosts);
   else SubtractRest(width, bs, (PetscBool)(stage == REST_TRANSPOSED), *task);
 }
 
@@ -213,31 +225,61 @@ static void SolveDense(const SaddleCycle *cycle, PetscBool transpose, const Task
   }
 }
 
+/* The ghosts travel while the rank restricts its own share of the residual. */
+static PetscErrorCode Descend(const SaddleCycle *cycle, PetscBool transpose, const Task *task)
+{
+  const SaddleGrid      *level  = task->level;
+  const SaddleNumbering *coarse = &task->P->columns;
+  const int              width  = cycle->width;
+
+  PetscFunctionBegin;
+  if (transpose) PetscCall(AddRest(cycle, transpose, task));
+  else if (level->halo) PetscCall(PetscSFBcastBegin(level->halo, cycle->unit, task->x, level->ghosts, MPI_REPLACE));
+  PetscCall(PetscArrayzero(level->coarseB, (coarse->n + coarse->nghosts) * SaddleStride(width)));
+  Run(cycle, RESTRICT, task);
+  if (!transpose) {
+    if (level->halo) PetscCall(PetscSFBcastEnd(level->halo, cycle->unit, task->x, level->ghosts, MPI_REPLACE));
+    Run(cycle, REST, task);
+    Run(cycle, RESTRICT_EDGE, task);
+  }
+  PetscCall(Collect(cycle, level->coarseHalo, At(level->coarseB, coarse->n), level->coarseB));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The rank has P's rows for its ghosts, so it corrects them itself, and spares an exchange. */
+static PetscErrorCode Ascend(const SaddleCycle *cycle, PetscBool transpose, const Task *task)
+{
+  const SaddleGrid *level = task->level;
+  const int         width = cycle->width;
+
+  PetscFunctionBegin;
+  PetscCall(Share(cycle, level->coarseHalo, level->coarseX, At(level->coarseX, task->P->columns.n)));
+  Run(cycle, INTERPOLATE, task);
+  if (transpose) PetscFunctionReturn(AddRest(cycle, transpose, task));
+  Run(cycle, INTERPOLATE_GHOSTS, task);
+  Run(cycle, REST, task);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Visit(const SaddleCycle *cycle, int l, PetscBool transpose, const PetscScalar b[], PetscScalar x[])
 {
-  const SaddleGrid      *level  = &cycle->levels[l];
-  const SaddleNumbering *coarse = &cycle->P[l].columns;
-  const int              width  = cycle->width;
+  const SaddleGrid *level = &cycle->levels[l];
+
   const Task task = {level, &cycle->P[l], level->triangle[transpose], level->triangle[!transpose], level->inverse[transpose], b, x, l ? 1 : cycle->scale};
 
   PetscFunctionBegin;
-  if (level->dense) {
-    SolveDense(cycle, transpose, &task);
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  Run(cycle, FORWARD, &task);
-  if (l == cycle->nlevels - 1) PetscCall(PetscArrayzero(level->r, level->n * SaddleStride(width)));
-  else {
+  if (level->dense) SolveDense(cycle, transpose, &task);
+  else if (l == cycle->nlevels - 1) {
+    Run(cycle, FORWARD_ALONE, &task);
     PetscCall(AddRest(cycle, transpose, &task));
-    PetscCall(PetscArrayzero(level->coarseB, (coarse->n + coarse->nghosts) * SaddleStride(width)));
-    Run(cycle, RESTRICT, &task);
-    PetscCall(Collect(cycle, level->coarseHalo, At(level->coarseB, coarse->n), level->coarseB));
+    Run(cycle, BACKWARD_ALONE, &task);
+  } else {
+    Run(cycle, FORWARD, &task);
+    PetscCall(Descend(cycle, transpose, &task));
     PetscCall(Visit(cycle, l + 1, transpose, level->coarseB, level->coarseX));
-    PetscCall(Share(cycle, level->coarseHalo, level->coarseX, At(level->coarseX, coarse->n)));
-    Run(cycle, INTERPOLATE, &task);
+    PetscCall(Ascend(cycle, transpose, &task));
+    Run(cycle, BACKWARD, &task);
   }
-  PetscCall(AddRest(cycle, transpose, &task));
-  Run(cycle, BACKWARD, &task);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

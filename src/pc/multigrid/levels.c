@@ -94,6 +94,32 @@ static PetscErrorCode CopyUpper(const SaddleOperator *A, PetscReal scale, Saddle
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* For each row, the sum of |a_ij - a_ji| / 2 over the traces of its blocks on this rank */
+static PetscErrorCode SumSkew(const SaddleGrid *level, int bs, PetscReal *sums[])
+{
+  PetscReal *difference;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(level->n + 1, sums));
+  PetscCall(PetscCalloc1(level->n, &difference));
+  for (PetscInt row = 0; row < level->n; row++) {
+    PetscReal own = 0;
+
+    for (const SaddleSparse *m = level->triangle; m < level->triangle + 2; m++)
+      for (PetscInt k = m->i[row]; k < m->i[row + 1]; k++)
+        for (int c = 0; c < bs; c++) difference[m->j[k]] += (m == level->triangle ? 0.5 : -0.5) * PetscRealPart(m->a[((size_t)k * bs + c) * bs + c]);
+    for (const SaddleSparse *m = level->triangle; m < level->triangle + 2; m++)
+      for (PetscInt k = m->i[row]; k < m->i[row + 1]; k++) {
+        own += PetscAbsReal(difference[m->j[k]]);
+        (*sums)[m->j[k]] += PetscAbsReal(difference[m->j[k]]);
+        difference[m->j[k]] = 0;
+      }
+    (*sums)[row] = own;
+  }
+  PetscCall(PetscFree(difference));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   `size` is the finest diagonal summed over what a coarse unknown stands for. A pivot that is round-off beside it belongs to a null
   vector; putting `size` in its place gives a generalized inverse, so singular matrices need no further care.
@@ -125,9 +151,9 @@ SADDLE_INLINE void Invert(const int bs, PetscScalar block[], const PetscReal siz
 /*
   The sweeps use a larger diagonal where they would else diverge. Half the weight of a row's ghost entries is added where that is large,
   which keeps the cycle positive definite on any number of ranks (Baker, Falgout, Kolev and Yang, SIAM J. Sci. Comput. 33, 2011). Where
-  convection dominates, the diagonal grows to a share of the skew part, as upwinding would make it.
+  convection dominates, the diagonal grows to a share of the skew part, as upwinding would make it; ghost entries count as skew.
 */
-SADDLE_INLINE void PrepareSweeps(const int bs, const SaddleCycle *cycle, const SaddleRows *A, const PetscScalar diagonal[], PetscReal *const skew[2],
+SADDLE_INLINE void PrepareSweeps(const int bs, const SaddleCycle *cycle, const SaddleRows *A, const PetscScalar diagonal[], const PetscReal skew[],
                                  const PetscReal size[], SaddleGrid *level)
 {
   PetscInt count = 0;
@@ -135,13 +161,11 @@ SADDLE_INLINE void PrepareSweeps(const int bs, const SaddleCycle *cycle, const S
   for (PetscInt row = 0; row < A->m; row++) {
     PetscScalar block[SADDLE_MAX_BLOCK], *excess = level->excess + level->nedge * bs;
     PetscReal   weight[SADDLE_MAX_DIRECTIONS] = {0};
-    PetscReal   least                         = 0;
-    PetscBool   changed                       = PETSC_FALSE;
+
+    PetscBool changed = PETSC_FALSE;
 
     for (int e = 0; e < bs * bs; e++) block[e] = diagonal[(size_t)row * bs * bs + e];
-    if (skew[0])
-      SaddleForEntries(A, row, s, k) least += PetscAbsReal(skew[s][k]);
-    least *= saddleMultigridLimits.skewShare * cycle->scale / bs;
+
     for (int s = A->nparts - 1, k = (int)A->part[s].i[row]; A->nghosts && k < A->part[s].i[row + 1]; k++) {
       if (SaddleColumn(A, s, k) < A->n) continue;
       for (int e = 0; e < bs * bs; e++) {
@@ -155,9 +179,9 @@ SADDLE_INLINE void PrepareSweeps(const int bs, const SaddleCycle *cycle, const S
     }
     for (int c = 0; c < bs; c++) {
       const PetscReal own  = PetscAbsScalar(block[c * (bs + 1)]);
-      PetscReal       more = 3 * weight[c] > 2 * own ? weight[c] / 2 : 0;
+      PetscReal       more = weight[c] > SADDLE_MG_GHOST_SHARE * own ? weight[c] / 2 : 0;
 
-      more += PetscMax(least - own, 0);
+      if (skew) more = PetscMax(more, SADDLE_MG_SKEW_SHARE * (skew[row] / bs + weight[c]) - own);
       excess[c] = PetscRealPart(block[c * (bs + 1)]) < 0 ? -more : more;
       block[c * (bs + 1)] += excess[c];
       if (more > 0) changed = PETSC_TRUE;
@@ -182,19 +206,22 @@ static PetscErrorCode SetUpSmoother(const SaddleCycle *cycle, const SaddleOperat
   const SaddleRows *rows = &A->rows;
   const int         bs = A->bs, both = !cycle->symmetric && bs > 1;
   const size_t      length = (size_t)level->n * bs * SaddleStride(bs);
+  PetscReal        *skew   = NULL;
 
   PetscFunctionBegin;
   level->triangle[1] = level->triangle[0];
   if (!cycle->symmetric) PetscCall(CopyUpper(A, cycle->scale, &level->triangle[1]));
+  if (!cycle->symmetric) PetscCall(SumSkew(level, bs, &skew));
   PetscCall(Allocate(level->n, rows->nghosts ? rows->part[rows->nparts - 1].i[level->n] : 0, bs, &level->outer));
   PetscCall(PetscMalloc2(level->n, &level->edge, level->n * bs, &level->excess));
   PetscCall(SaddleMallocLarge(length * (1 + both) + 1, &level->inverse[0]));
   level->inverse[1] = level->inverse[0] + both * length;
-  if (bs == 1) PrepareSweeps(1, cycle, rows, diagonal, A->skew, size, level);
-  else PrepareSweeps(bs, cycle, rows, diagonal, A->skew, size, level);
+  if (bs == 1) PrepareSweeps(1, cycle, rows, diagonal, skew, size, level);
+  else PrepareSweeps(bs, cycle, rows, diagonal, skew, size, level);
 
   PetscCall(PetscObjectReference((PetscObject)rows->sf));
   level->halo = rows->sf;
+  PetscCall(PetscFree(skew));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -102,14 +102,14 @@ static PetscErrorCode BuildLevels(PC pc, int given)
 
     SaddleAllreduce(counts, 2, MPIU_INT, MPI_SUM, A.comm);
     unknowns = counts[1] > 1 ? PETSC_INT_MAX : counts[0] * A.bs; /* only a level on one rank can be factored */
-    last     = (PetscBool)(given >= 0 ? l == given : unknowns <= saddleMultigridLimits.coarsest || l == SADDLE_MAX_LEVELS - 1);
-    if (!plan->symmetric) PetscCall(SaddleOperatorFindSkew(&A));
+    last     = (PetscBool)(given >= 0 ? l == given : unknowns <= SADDLE_MG_COARSEST || l == SADDLE_MAX_LEVELS - 1);
     if (given < 0 && !last) {
+      if (!plan->symmetric) PetscCall(SaddleOperatorFindSkew(&A));
       PetscCall(SaddleCoarsen(&A, l, &cycle->P[l]));
-      last = (PetscBool)(!cycle->P[l].ncoarse || (double)cycle->P[l].ncoarse > saddleMultigridLimits.slowest * (double)counts[0]);
+      last = (PetscBool)(!cycle->P[l].ncoarse || (double)cycle->P[l].ncoarse > SADDLE_MG_SLOWEST * (double)counts[0]);
     }
     if (!last) PetscCall(SaddleGalerkin(&A, &cycle->P[l], &coarse));
-    PetscCall(SaddleCycleAddLevel(cycle, &A, last, (PetscBool)(last && plan->coarsen && unknowns <= saddleMultigridLimits.largestDense)));
+    PetscCall(SaddleCycleAddLevel(cycle, &A, last, (PetscBool)(last && plan->coarsen && unknowns <= SADDLE_MG_LARGEST_DENSE)));
     PetscCall(SaddleOperatorReset(&A));
     A = coarse;
   }
@@ -195,15 +195,7 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PCApply_Multigrid(PC pc, Vec b, Vec x)
-{
-  return Apply(pc, PETSC_FALSE, b, x);
-}
-
-static PetscErrorCode PCApplyTranspose_Multigrid(PC pc, Vec b, Vec x)
-{
-  return Apply(pc, PETSC_TRUE, b, x);
-}
+SADDLE_DEFINE_APPLY(Multigrid, Apply)
 
 static PetscErrorCode PCView_Multigrid(PC pc, PetscViewer viewer)
 {
@@ -211,11 +203,10 @@ static PetscErrorCode PCView_Multigrid(PC pc, PetscViewer viewer)
   const PC_Multigrid *mg      = (PC_Multigrid *)pc->data;
   const SaddleCycle  *cycle   = mg->cycle;
   MatNullSpace        near    = NULL;
-  PetscBool           ascii;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
-  if (!ascii || !cycle) PetscFunctionReturn(PETSC_SUCCESS);
+  SaddleViewOnlyASCII(viewer);
+  if (!cycle) PetscFunctionReturn(PETSC_SUCCESS);
   if (mg->nodes->copies) PetscCall(PetscViewerASCIIPrintf(viewer, "the matrix is %d copies of one scalar operator, which is set up once\n", cycle->width));
   else if (mg->coarsening == SADDLE_COARSEN_GAMG) PetscCall(MatGetNearNullSpace(pc->pmat, &near));
   if (!mg->plan.coarsen) PetscFunctionReturn(PetscViewerASCIIPrintf(viewer, "one symmetric Gauss-Seidel sweep\n"));
@@ -230,18 +221,10 @@ static PetscErrorCode PCView_Multigrid(PC pc, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PCDestroy_Multigrid(PC pc)
-{
-  PetscFunctionBegin;
-  PetscCall(PCReset_Multigrid(pc));
-  PetscCall(PetscFree(pc->data));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode PCSaddleMGForgetGrids(PC pc)
 {
   PetscFunctionBegin;
-  if (pc->ops->destroy != PCDestroy_Multigrid) PetscFunctionReturn(PETSC_SUCCESS);
+  if (pc->ops->setup != PCSetUp_Multigrid) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RemoveGrids(pc));
   pc->setupcalled = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -252,7 +235,7 @@ PetscErrorCode PCSaddleMGSetPlan(PC pc, const SaddleMultigridPlan *plan)
   PC_Multigrid *mg = (PC_Multigrid *)pc->data;
 
   PetscFunctionBegin;
-  if (pc->ops->destroy != PCDestroy_Multigrid) PetscFunctionReturn(PETSC_SUCCESS);
+  if (pc->ops->setup != PCSetUp_Multigrid) PetscFunctionReturn(PETSC_SUCCESS);
   if (!SaddleMultigridPlansAgree(&mg->plan, plan)) PetscCall(PCSaddleMGForgetGrids(pc));
   mg->plan    = *plan;
   mg->planned = PETSC_TRUE;
@@ -262,7 +245,7 @@ PetscErrorCode PCSaddleMGSetPlan(PC pc, const SaddleMultigridPlan *plan)
 PetscErrorCode PCSaddleMGSetUnits(PC pc, Vec units)
 {
   PetscFunctionBegin;
-  if (pc->ops->destroy != PCDestroy_Multigrid) PetscFunctionReturn(PETSC_SUCCESS);
+  if (pc->ops->setup != PCSetUp_Multigrid) PetscFunctionReturn(PETSC_SUCCESS);
   if (units || ((PC_Multigrid *)pc->data)->units) pc->setupcalled = 0;
   PetscCall(SaddleVecKeep(&((PC_Multigrid *)pc->data)->units, units));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -270,16 +253,11 @@ PetscErrorCode PCSaddleMGSetUnits(PC pc, Vec units)
 
 PetscErrorCode PCCreate_SaddleMG(PC pc)
 {
-  PC_Multigrid *mg;
+  static const struct _PCOps ops = {.setup          = PCSetUp_Multigrid,
+                                    .apply          = PCApply_Multigrid,
+                                    .applytranspose = PCApplyTranspose_Multigrid,
+                                    .view           = PCView_Multigrid,
+                                    .reset          = PCReset_Multigrid};
 
-  PetscFunctionBegin;
-  PetscCall(PetscNew(&mg));
-  pc->data                = mg;
-  pc->ops->setup          = PCSetUp_Multigrid;
-  pc->ops->apply          = PCApply_Multigrid;
-  pc->ops->applytranspose = PCApplyTranspose_Multigrid;
-  pc->ops->view           = PCView_Multigrid;
-  pc->ops->reset          = PCReset_Multigrid;
-  pc->ops->destroy        = PCDestroy_Multigrid;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return SaddlePCInitialize(pc, &ops, sizeof(PC_Multigrid));
 }

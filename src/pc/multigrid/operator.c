@@ -188,7 +188,7 @@ SADDLE_INLINE void AppendNode(const int d, const SaddleRows *rows, const SaddleN
     PetscScalar *block = A->a + (size_t)(place[node] - 1) * d * d, trace = 0;
 
     for (int c = 0; c < d; c++) trace += block[c * (d + 1)];
-    if (nodes->slot[row] == SADDLE_DECOUPLED) block[(row - first) * (d + 1)] = trace / 128;
+    if (nodes->slot[row] == SADDLE_DECOUPLED) block[(row - first) * (d + 1)] = SADDLE_MG_FIXED_SHARE * trace;
   }
 }
 

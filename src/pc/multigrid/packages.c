@@ -87,12 +87,12 @@ static PetscErrorCode CoarsenWithGAMG(PC parent, Mat aij, Collection *all)
 
 PetscErrorCode SaddleCoarsenByPackage(PC pc, Mat aij, PetscInt ndirections, SaddleCoarsening *package, SaddleInterpolation P[], int *count)
 {
-  Collection all    = {.comm = SaddleComm(pc), .P = P, .coarsest = saddleMultigridLimits.largestDense};
+  Collection all    = {.comm = SaddleComm(pc), .P = P, .coarsest = SADDLE_MG_LARGEST_DENSE};
   PetscBool  served = PETSC_FALSE;
   char       settings[512];
 
   PetscFunctionBegin;
-  PetscCall(PetscSNPrintf(settings, sizeof(settings), "%s -pc_hypre_boomeramg_numfunctions %" PetscInt_FMT, saddleMultigridLimits.boomeramg, ndirections));
+  PetscCall(PetscSNPrintf(settings, sizeof(settings), "%s -pc_hypre_boomeramg_numfunctions %" PetscInt_FMT, SADDLE_MG_BOOMERAMG, ndirections));
   if (*package == SADDLE_COARSEN_BOOMERAMG) PetscCall(SaddleBoomerAMGCoarsen(pc, aij, settings, AppendFromHypre, &all, &served));
   if (!served) {
     *package = SADDLE_COARSEN_GAMG;
