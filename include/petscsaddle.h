@@ -614,6 +614,9 @@ PETSCSADDLE_EXTERN PetscErrorCode PCProjectionGetRefinement(PC pc, PetscInt *ste
 
   Options Database Key:
 . -pc_twoterm_weight <c> - positive
+
+  Note:
+  With the default, 0.2, a mass matrix that is fitted to the blocks may take the diagonal's place. Any other weight keeps the diagonal.
 @*/
 PETSCSADDLE_EXTERN PetscErrorCode PCTwoTermSetWeight(PC pc, PetscReal weight);
 PETSCSADDLE_EXTERN PetscErrorCode PCTwoTermGetWeight(PC pc, PetscReal *weight);
