@@ -616,7 +616,7 @@ PETSCSADDLE_EXTERN PetscErrorCode PCProjectionGetRefinement(PC pc, PetscInt *ste
 . -pc_twoterm_weight <c> - positive
 
   Note:
-  With the default, 0.2, a mass matrix that is fitted to the blocks may take the diagonal's place. Any other weight keeps the diagonal.
+  The default is 0.2. Unless a weight is set, a mass matrix that is fitted to the blocks may take the diagonal's place.
 @*/
 PETSCSADDLE_EXTERN PetscErrorCode PCTwoTermSetWeight(PC pc, PetscReal weight);
 PETSCSADDLE_EXTERN PetscErrorCode PCTwoTermGetWeight(PC pc, PetscReal *weight);

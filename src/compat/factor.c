@@ -109,7 +109,7 @@ static PetscErrorCode RefactorWithMoreWorkspace(PC pc, Mat factor)
     PetscCall(LendOption(SaddlePrefixOf(pc), name, values[i], &lent[i]));
   }
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(keptReal); i++) PetscCall(MatMumpsSetCntl(factor, keptReal[i], reals[i]));
-  PetscCall(LendOption(SaddlePrefixOf(pc), "mat_mumps_icntl_14", 4 * PetscMax(percent, 25), &workspace));
+  PetscCall(LendOption(SaddlePrefixOf(pc), "mat_mumps_icntl_14", SADDLE_MORE_WORKSPACE(percent), &workspace));
   PetscCall(PCSetUp(pc));
   PetscCall(RestoreOption(&workspace));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(kept); i++) PetscCall(RestoreOption(&lent[i]));
@@ -119,7 +119,7 @@ static PetscErrorCode RefactorWithMoreWorkspace(PC pc, Mat factor)
 /* By INFOG(1): the estimate of a workspace or buffer was too small, which ICNTL(14) cures; or the machine or ICNTL(23) allows no more. */
 static PetscErrorCode RetryMUMPS(PC pc, PCFailedReason *reason, PetscBool *retried)
 {
-  const int     mostAttempts = 5;
+
   MatSolverType package;
   PetscBool     mumps;
 
@@ -136,7 +136,7 @@ static PetscErrorCode RetryMUMPS(PC pc, PCFailedReason *reason, PetscBool *retri
     PetscCall(MatMumpsGetInfog(factor, 1, &status));
     workspace = (PetscBool)(status == -8 || status == -9 || status == -11 || status == -12 || status == -14 || status == -15 || status == -17 || status == -20);
     if (workspace || status == -5 || status == -7 || status == -13 || status == -19) *reason = PC_FACTOR_OUTMEMORY;
-    if (!workspace || attempt == mostAttempts) break;
+    if (!workspace || attempt == SADDLE_WORKSPACE_ATTEMPTS) break;
     PetscCall(RefactorWithMoreWorkspace(pc, factor));
     PetscCall(SaddlePCGetFailure(pc, reason));
     *retried = PETSC_TRUE;

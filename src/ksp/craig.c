@@ -53,7 +53,7 @@ static PetscReal Needed(const SaddleDriver *d, SaddleNorms size)
 {
   const SaddleNorms aim = d->pass.aim;
 
-  return PetscMax(SaddleShortfall(aim, size), isinf(aim.weighted) ? 0 : PetscMin(aim.weighted, SADDLE_ONE_PASS * d->pass.start.weighted) / size.weighted);
+  return PetscMax(SaddleGainNeeded(aim, size), isinf(aim.weighted) ? 0 : PetscMin(aim.weighted, SADDLE_ONE_PASS * d->pass.start.weighted) / size.weighted);
 }
 
 void SaddleCraigTightenFor(SaddleDriver *d, SaddleNorms size)
@@ -98,7 +98,9 @@ PetscErrorCode SaddleCraigReduce(SaddleDriver *d, SaddleVec rhs, Vec u, Vec t)
 
   PetscFunctionBegin;
   PetscCall(PCSaddleBlockGetPieces(d->spc->mechanism, &craig->primal, &craig->schur));
-  craig->tau = UsersTolerance(d) > 0 ? UsersTolerance(d) : SaddleOwnNorm(d) ? PetscMax(SADDLE_INNER_SHARE * d->ksp->rtol, SADDLE_TIGHTEST) : craig->cap / 10;
+  craig->tau = UsersTolerance(d) > 0 ? UsersTolerance(d)
+               : SaddleOwnNorm(d)    ? PetscMax(SADDLE_INNER_SHARE * d->ksp->rtol, SADDLE_TIGHTEST)
+                                     : SADDLE_FIRST_INNER_SHARE * craig->cap;
   SaddleCraigTightenFor(d, d->pass.start);
   craig->zeta.n = 0;
   craig->length = 0;
@@ -249,12 +251,14 @@ PetscErrorCode SaddleCraigRecordStep(SaddleDriver *d, PetscReal zeta, PetscReal 
 PetscErrorCode SaddleCraigUnaugment(SaddleDriver *d, SaddleVec y)
 {
   const SaddleSystem *sys = d->sys;
+  Vec                 t;
 
   PetscFunctionBegin;
   if (!SaddleCraigOf(d)->primal->W) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SaddleMultB(sys, y.u, sys->work));
-  PetscCall(VecAXPY(sys->work, -1, d->v.rhs.p));
-  PetscCall(VecPointwiseMult(sys->work, SaddleCraigOf(d)->primal->W, sys->work));
-  PetscCall(VecAXPY(y.p, 1, sys->work));
+  PetscCall(SaddleGetScratch(d, SADDLE_CONSTRAINT, &t));
+  PetscCall(SaddleMultB(sys, y.u, t));
+  PetscCall(VecAXPY(t, -1, d->v.rhs.p));
+  PetscCall(VecPointwiseMult(t, SaddleCraigOf(d)->primal->W, t));
+  PetscCall(VecAXPY(y.p, 1, t));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

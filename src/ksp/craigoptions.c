@@ -190,8 +190,13 @@ PetscErrorCode SaddleCraigCreate(KSP ksp, const SaddleMethod *method, PetscInt d
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&craig));
-  *craig = (SaddleCraig){
-      .relaxation = KSP_CRAIG_RELAXATION_HYBRID, .parameter = 1, .cap = 0.1, .delay = 5, .restart = 300, .twice = PETSC_TRUE, .upper = PETSC_MAX_REAL};
+  *craig                   = (SaddleCraig){.relaxation = KSP_CRAIG_RELAXATION_HYBRID,
+                                           .parameter  = 1,
+                                           .cap        = SADDLE_RELAXATION_CAP,
+                                           .delay      = SADDLE_CRAIG_DELAY,
+                                           .restart    = SADDLE_NSCRAIG_RESTART,
+                                           .twice      = PETSC_TRUE,
+                                           .upper      = PETSC_MAX_REAL};
   craig->deflation.size    = deflationSize;
   craig->deflation.version = -1;
   PetscCall(SaddleMethodCreate(ksp, method, craig));

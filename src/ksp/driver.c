@@ -1,16 +1,18 @@
 /*
   The solve. It reports convergence only for a true residual that passes the KSP's test with every field solved, restarts for as long as
-  that helps, changes plan when it does not, and never leaves an x that is worse than the initial guess. Read it from the bottom.
+  that helps, changes plan when it does not, and never leaves an x that is worse than the initial guess. 
+  The file builds up to it: the iterate, one pass, what happens between passes, and the loop over passes.
 */
 #include "ksp/driver.h"
 
 /* ---- The iterate ---- */
 
-/* MINRES keeps decoupled rows in its Krylov space, as PETSc's own does, unless the fields' test needs them exact. */
+/* Fixed rows are solved for beforehand. MINRES keeps them in its Krylov space, as PETSc's own does, unless the fields' test needs them exact. */
 SaddleTransfer SaddleTransferOf(const SaddleDriver *d)
 {
-  return d->method->kind == SADDLE_METHOD_SUBMINRES && (d->splitter || isinf(d->solve.record.target.weighted)) ? SADDLE_TRANSFER_KEEP
-                                                                                                               : SADDLE_TRANSFER_ELIMINATE;
+  const bool usersPC = d->splitter != NULL, fieldsChecked = isfinite(d->solve.record.target.weighted);
+
+  return d->method->kind == SADDLE_METHOD_SUBMINRES && (usersPC || !fieldsChecked) ? SADDLE_TRANSFER_KEEP : SADDLE_TRANSFER_ELIMINATE;
 }
 
 /* out = x + the correction that y stands for; y is overwritten */
@@ -35,7 +37,7 @@ PetscErrorCode SaddleDriverBuildSolution(KSP ksp, Vec v, Vec *V)
     if (!v) v = d->v.built;
     if (!d->v.scratch.all) PetscCall(SaddleVecCreate(d->sys, &d->v.scratch));
     PetscCall(SaddleVecCopy(d->v.y, d->v.scratch));
-    if (d->method->complete) PetscCall(d->method->complete(d, d->v.scratch));
+    if (d->method->build) PetscCall(d->method->build(d, d->v.scratch));
     PetscCall(Advance(d, d->v.scratch, d->v.trial));
     PetscCall(SaddleSystemToApplication(d->sys, d->v.trial, v));
   }
@@ -74,7 +76,7 @@ static PetscErrorCode ReturnToBest(SaddleDriver *d)
 {
   const SaddleRecord *record = &d->solve.record;
 
-  return SaddleCompare(record, record->residual, record->best) <= 1 ? PETSC_SUCCESS : ReturnTo(d, d->v.best);
+  return SaddleResidualRatio(record, record->residual, record->best) <= 1 ? PETSC_SUCCESS : ReturnTo(d, d->v.best);
 }
 
 /* ---- One pass ---- */
@@ -104,10 +106,11 @@ static PetscErrorCode Review(SaddleDriver *d)
     ksp->reason = KSP_CONVERGED_ITERATING;
     PetscCall(ReturnTo(d, d->v.best));
   }
-  /* What rounding allows matters only where a target has been missed, or the test has yet to start. */
-  if (SaddleShortfall(record->target, record->residual) < 1 || ksp->its <= PetscMax(ksp->chknorm, SaddleKSPMinimumSteps(ksp)))
-    PetscCall(SaddleSystemMeasureRounding(d->sys, SaddleCompare(record, record->residual, record->best) <= 1 ? d->v.x : d->v.best, d->v.y, &record->floor));
-  if (SaddleCompare(record, record->residual, record->best) < 1) {
+  /* What rounding allows matters only where a target has been missed, or the test has yet to start. y is free between passes. */
+  if (SaddleGainNeeded(record->target, record->residual) < 1 || ksp->its <= PetscMax(ksp->chknorm, SaddleKSPMinimumSteps(ksp)))
+    PetscCall(
+        SaddleSystemMeasureRounding(d->sys, SaddleResidualRatio(record, record->residual, record->best) <= 1 ? d->v.x : d->v.best, d->v.y, &record->floor));
+  if (SaddleResidualRatio(record, record->residual, record->best) < 1) {
     record->best = record->residual;
     PetscCall(VecCopy(d->v.x, d->v.best));
   }
@@ -126,12 +129,12 @@ static PetscErrorCode RunPass(SaddleDriver *d)
   PetscCall(SaddleSystemRemoveNullSpace(d->sys, v->rhs));
   PetscCall(SaddleVecZero(v->y));
   PetscCall(d->method->iterate(d, v->rhs, v->y));
-  if (!d->pass.steps || !d->solve.unreported) { /* the work since the last report counts as an iteration */
+  if (!d->pass.steps || !d->solve.unreported) { /* work that no SaddleStep() has counted is an iteration too, which the monitors see after Review() */
     PetscCall(SaddleReport(d));
     d->ksp->its++;
     d->solve.unreported = PETSC_TRUE;
   }
-  if (d->method->complete) PetscCall(d->method->complete(d, v->y));
+  if (d->method->build) PetscCall(d->method->build(d, v->y));
   if (d->method->finish) PetscCall(d->method->finish(d, v->y));
   PetscCall(Advance(d, v->y, v->trial));
   v->x          = v->trial;
@@ -224,7 +227,7 @@ static PetscErrorCode CheckOwnCriterion(SaddleDriver *d)
 
 /* ---- The solve ---- */
 
-static PetscErrorCode Iterate(SaddleDriver *d)
+static PetscErrorCode RunPasses(SaddleDriver *d)
 {
   KSP ksp = d->ksp;
 
@@ -247,19 +250,19 @@ static PetscErrorCode Iterate(SaddleDriver *d)
 }
 
 /* The fields are checked only beside PETSc's default test of a relative tolerance. That refers to b, or if b is 0 to the guess's residual. */
-static void SetTargets(SaddleDriver *d, PetscBool relativeToGuess)
+static void SetTargets(SaddleDriver *d)
 {
-  KSP           ksp       = d->ksp;
-  SaddleRecord *record    = &d->solve.record;
-  SaddleNorms  *reference = &d->solve.reference;
+  KSP             ksp             = d->ksp;
+  SaddleRecord   *record          = &d->solve.record;
+  SaddleNorms    *reference       = &d->solve.reference;
+  const PetscBool guessIsBetter   = (PetscBool)(record->residual.euclidean < reference->euclidean),
+                  relativeToGuess = SaddleKSPIsRelativeToGuess(ksp, guessIsBetter);
 
   if (reference->euclidean == 0 || relativeToGuess) reference->euclidean = record->residual.euclidean;
   if (reference->weighted == 0 || relativeToGuess) reference->weighted = record->residual.weighted;
   record->target.euclidean = PetscMax(ksp->rtol * reference->euclidean, ksp->abstol);
-  SaddleSetFieldTarget(record, &d->sys->traits,
-                       d->settings.checkFields && d->solve.measure == SADDLE_MEASURE_RESIDUAL && ksp->converged == KSPConvergedDefault &&
-                           ksp->rtol * reference->euclidean > ksp->abstol,
-                       ksp->rtol, reference->weighted);
+  SaddleSetFieldTarget(record, &d->sys->traits, d->settings.checkFields && SaddleHasAim(d) && ksp->rtol * reference->euclidean > ksp->abstol, ksp->rtol,
+                       reference->weighted);
 }
 
 PetscErrorCode SaddleDriverBegin(SaddleDriver *d)
@@ -300,7 +303,7 @@ PetscErrorCode SaddleDriverBegin(SaddleDriver *d)
   d->solve.measure                                   = ksp->normtype == KSP_NORM_UNPRECONDITIONED ? SADDLE_MEASURE_RESIDUAL : SADDLE_MEASURE_OWN;
   if (d->method->begin) PetscCall(d->method->begin(d));
   if (ksp->normtype == KSP_NORM_NONE) d->solve.measure = SADDLE_MEASURE_NOTHING;
-  SetTargets(d, SaddleKSPIsRelativeToGuess(ksp, (PetscBool)(record->residual.euclidean < d->solve.reference.euclidean)));
+  SetTargets(d);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -316,7 +319,7 @@ PetscErrorCode SaddleDriverSolve(SaddleDriver *d)
   if (!ksp->reason && d->solve.initial.euclidean == 0) ksp->reason = KSP_CONVERGED_ATOL;
   if (!ksp->reason && ksp->max_it <= 0) PetscCall(SaddleFail(d, SADDLE_OUTCOME_LIMIT));
   if (!ksp->reason) PetscCall(Prepare(d));
-  PetscCall(Iterate(d));
+  PetscCall(RunPasses(d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -331,6 +334,6 @@ PetscErrorCode SaddleDriverTakeOver(SaddleDriver *d, SaddlePassEnd end)
   if (!d->ksp->reason) PetscCall(Judge(d));
   if (!d->ksp->reason) PetscCall(ReturnToBest(d));
   d->solve.restarts = 1;
-  PetscCall(Iterate(d));
+  PetscCall(RunPasses(d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

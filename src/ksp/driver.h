@@ -26,8 +26,8 @@ typedef struct {
   /* The rest are optional. */
   PetscErrorCode (*check)(SaddleDriver *d);                                          /* at set-up, that the options fit together */
   PetscErrorCode (*begin)(SaddleDriver *d);                                          /* before each solve */
-  PetscErrorCode (*complete)(SaddleDriver *d, SaddleVec y);                          /* turns a copy of y into the current correction */
-  PetscErrorCode (*finish)(SaddleDriver *d, SaddleVec y);                            /* and then, at the end of a pass, into the one to keep */
+  PetscErrorCode (*build)(SaddleDriver *d, SaddleVec y);                             /* turns a copy of y into the current correction */
+  PetscErrorCode (*finish)(SaddleDriver *d, SaddleVec y);                            /* has the last word on that correction, at the end of a pass */
   PetscErrorCode (*accept)(SaddleDriver *d, PetscBool trueResidual, PetscBool *yes); /* a further condition for success */
   PetscErrorCode (*forget)(SaddleDriver *d);                                         /* what earlier solves have taught */
   PetscErrorCode (*record)(SaddleDriver *d);                                         /* before the monitors see an iteration */
@@ -50,8 +50,8 @@ typedef struct {
   PetscReal     criterion; /* if not negative, the method's own measure in place of its natural norm */
   SaddleRecord  record;
   SaddleNorms   reference; /* what the relative tolerance refers to */
-  SaddleNorms   lostOfB;
-  SaddleNorms   initial; /* of the guess */
+  SaddleNorms   lostOfB;   /* b's part that no x can match, since it lies along the null space */
+  SaddleNorms   initial;   /* of the guess */
 
   PetscInt    restarts;
   PetscInt    suspected;  /* the version of the preconditioner with which a null vector was last looked for */
@@ -86,8 +86,7 @@ typedef struct {
   Vec           built;                       /* the application's kind */
   SaddleVec     rhs, y, scratch, work[SADDLE_MAX_WORK];
   SaddleGMRES   gmres;
-  Vec           ahead;                          /* borrowed: the preconditioned right-hand side, if KSPMatSolve() has it already */
-  Vec           recent[SADDLE_RECALLED_SOLVES]; /* the corrections to the last initial guesses, latest first */
+
 } SaddleVectors;
 
 struct SaddleDriver {
@@ -118,7 +117,9 @@ struct SaddleDriver {
 /* The name under which a KSP that is being driven points to its driver */
 #define SADDLE_DRIVER_KEY "SaddleDriver"
 #define SaddleRunning(d)  ((d)->pass.end == SADDLE_PASS_RUNNING)
-#define SaddleOwnNorm(d)  ((d)->solve.measure == SADDLE_MEASURE_OWN)
+/* Whether the driver knows what the KSP's test wants */
+#define SaddleHasAim(d)  ((d)->solve.measure == SADDLE_MEASURE_RESIDUAL && (d)->ksp->converged == KSPConvergedDefault)
+#define SaddleOwnNorm(d) ((d)->solve.measure == SADDLE_MEASURE_OWN)
 
 /* ---- driver.c ---- */
 
@@ -139,6 +140,8 @@ PetscErrorCode SaddleFreeVectors(SaddleDriver *d);
 /* Work vectors that last as long as the blocks' layout */
 PetscErrorCode SaddleGetWork(SaddleDriver *d, SaddleRole role, PetscInt n, Vec *const vectors[]);
 PetscErrorCode SaddleGetWorkPairs(SaddleDriver *d, PetscInt n, SaddleVec *const pairs[]);
+/* One more, that no other work vector is */
+PetscErrorCode SaddleGetScratch(SaddleDriver *d, SaddleRole role, Vec *vector);
 /* r = b - K x, and its measures, also in d->fields; leaves the normal form's right-hand side in rhs */
 PetscErrorCode SaddleTrueResidual(SaddleDriver *d, Vec x, Vec r, SaddleVec rhs, SaddleResidual *residual);
 

@@ -151,7 +151,7 @@ PetscErrorCode KSPCreate_GKBCraig(KSP ksp)
       .check          = SaddleCraigCheck,
       .begin          = SaddleCraigBegin,
       .forget         = SaddleDeflationForget,
-      .complete       = SaddleCraigUnaugment,
+      .build          = SaddleCraigUnaugment,
       .setFromOptions = SaddleCraigSetFromOptions,
       .view           = SaddleCraigView,
       .reset          = SaddleDeflationReset,
@@ -159,7 +159,7 @@ PetscErrorCode KSPCreate_GKBCraig(KSP ksp)
   };
 
   PetscFunctionBegin;
-  PetscCall(SaddleCraigCreate(ksp, &method, 40));
+  PetscCall(SaddleCraigCreate(ksp, &method, SADDLE_GKBCRAIG_DEFLATION));
   ksp->ops->computeeigenvalues           = KSPComputeEigenvalues_GKBCraig;
   ksp->ops->computeextremesingularvalues = KSPComputeExtremeSingularValues_GKBCraig;
   PetscFunctionReturn(PETSC_SUCCESS);

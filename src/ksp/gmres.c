@@ -4,8 +4,9 @@
   The residual is g m, and m follows from the rotations as it does in subminres. So both of its norms cost no product, and hold even
   where the basis has lost its orthogonality. A step has two reductions.
 */
-#include "ksp/gmres.h"
+
 #include <float.h>
+#include "ksp/method.h"
 
 /* The sums of SaddleAddLocalGram() over m and the new vector v */
 enum {
@@ -18,7 +19,6 @@ PetscErrorCode SaddleGMRESReset(SaddleGMRES *gmres)
 {
   PetscFunctionBegin;
   for (PetscInt i = 0; gmres->Z && i <= gmres->capacity; i++) {
-
     PetscCall(VecDestroy(&gmres->Z[i]));
     PetscCall(PetscFree(gmres->H[i]));
   }
@@ -141,9 +141,7 @@ PetscErrorCode SaddleGMRESStepAlong(SaddleGMRES *gmres, Vec z, SaddleNorms *norm
   Vec            v = gmres->v;
 
   PetscFunctionBegin;
-
   if (!gmres->H[k]) PetscCall(PetscMalloc1(k + 1, &gmres->H[k]));
-
   h = gmres->H[k];
   PetscCall(PetscArrayzero(h, k + 1));
 
@@ -213,4 +211,28 @@ PetscErrorCode SaddleGMRESAdd(SaddleGMRES *gmres, Vec y)
   PetscCall(VecAXPY(y, 1, z));
   PetscCall(VecDestroy(&z));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleGMRESIterate(SaddleDriver *d, SaddleVec rhs, PETSC_UNUSED SaddleVec y)
+{
+  SaddleGMRES *gmres = &d->v.gmres;
+  SaddleNorms  norms;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleGMRESStart(gmres, d->sys, d->spc->mechanism, SaddlePCNeedsFlexible(d->spc), d->spc->task.plan.basis, rhs.all, &norms));
+  if (SaddleHasAim(d)) gmres->aim = d->pass.aim;
+  PetscCall(SaddleStart(d, norms, norms.weighted));
+  while (SaddleRunning(d)) {
+    PetscCall(SaddleGMRESStep(gmres, &norms));
+    SaddleWatchInner(d);
+    if (gmres->length > SADDLE_LOST_ORTHOGONALITY) SaddleEndPass(d, SADDLE_PASS_DONE);
+    if (gmres->k == gmres->capacity) SaddleEndPass(d, SADDLE_PASS_CYCLE);
+    PetscCall(SaddleStep(d, norms, norms.weighted));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleGMRESComplete(SaddleDriver *d, SaddleVec y)
+{
+  return SaddleGMRESAdd(&d->v.gmres, y.all);
 }

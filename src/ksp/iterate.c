@@ -34,7 +34,7 @@ PetscErrorCode SaddleFreeVectors(SaddleDriver *d)
   PetscCall(SaddleVecDestroy(&v->y));
   PetscCall(SaddleVecDestroy(&v->scratch));
   PetscCall(SaddleGMRESReset(&v->gmres));
-  for (int i = 0; i < SADDLE_RECALLED_SOLVES; i++) PetscCall(VecDestroy(&v->recent[i]));
+
   PetscCall(PetscFree4(d->fields.names, d->fields.norms, d->fields.euclidean, d->fields.relative));
   d->fields.n = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -47,6 +47,16 @@ PetscErrorCode SaddleGetWork(SaddleDriver *d, SaddleRole role, PetscInt n, Vec *
     if (!d->v.work[i].block[role]) PetscCall(VecDuplicate(d->sys->block[role].layout, &d->v.work[i].block[role]));
     *vectors[i] = d->v.work[i].block[role];
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleGetScratch(SaddleDriver *d, SaddleRole role, Vec *vector)
+{
+  Vec *last = &d->v.work[SADDLE_MAX_WORK - 1].block[role];
+
+  PetscFunctionBegin;
+  if (!*last) PetscCall(VecDuplicate(d->sys->block[role].layout, last));
+  *vector = *last;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

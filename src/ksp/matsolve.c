@@ -2,7 +2,7 @@
   KSPMatSolve() for KSPSADDLE. Policy hears how many right-hand sides are to come. A factorization is applied to a block of them at once,
   which reads the factors once for all. Each column is then a solve of its own, which has only to confirm that result.
 */
-#include "ksp/method.h"
+#include "ksp/saddle.h"
 
 /* A new *Y = P^-1 times n columns of B, in the normal form; NULL unless the plan's preconditioner is a factorization of K */
 static PetscErrorCode SolveAhead(SaddleDriver *d, Mat B, PetscInt first, PetscInt n, Mat *Y)
@@ -43,10 +43,10 @@ static PetscErrorCode SolveColumn(KSP ksp, PetscBool transpose, Mat B, Mat X, Pe
   PetscFunctionBegin;
   PetscCall(MatDenseGetColumnVecRead(B, j, &b));
   PetscCall(MatDenseGetColumnVec(X, j, &x));
-  d->v.ahead                = ahead;
-  error                     = transpose ? KSPSolveTranspose(ksp, b, x) : KSPSolve(ksp, b, x);
-  d->v.ahead                = NULL;
-  d->spc->history.announced = 0;
+  SaddleAutomaticOf(d)->ahead = ahead;
+  error                       = transpose ? KSPSolveTranspose(ksp, b, x) : KSPSolve(ksp, b, x);
+  SaddleAutomaticOf(d)->ahead = NULL;
+  d->spc->history.announced   = 0;
   PetscCall(MatDenseRestoreColumnVec(X, j, &x));
   PetscCall(MatDenseRestoreColumnVecRead(B, j, &b));
   PetscCall(error);
@@ -55,9 +55,10 @@ static PetscErrorCode SolveColumn(KSP ksp, PetscBool transpose, Mat B, Mat X, Pe
 
 PetscErrorCode SaddleMatSolve(KSP ksp, Mat B, Mat X)
 {
-  SaddleDriver      *d         = SaddleDriverGet(ksp);
-  KSPConvergedReason worst     = KSP_CONVERGED_ITERATING;
-  const PetscBool    transpose = SaddleMatSolveIsTransposed(ksp);
+  SaddleDriver      *d                               = SaddleDriverGet(ksp);
+  KSPConvergedReason worst                           = KSP_CONVERGED_ATOL;
+  char               diagnosis[sizeof(d->diagnosis)] = ""; /* of the first column that fails */
+  const PetscBool    transpose                       = SaddleMatSolveIsTransposed(ksp);
   PetscInt           n;
 
   PetscFunctionBegin;
@@ -76,10 +77,12 @@ PetscErrorCode SaddleMatSolve(KSP ksp, Mat B, Mat X)
       if (Y) PetscCall(MatDenseGetColumnVecRead(Y, j, &ahead));
       PetscCall(SolveColumn(ksp, transpose, B, X, first + j, ahead));
       if (Y) PetscCall(MatDenseRestoreColumnVecRead(Y, j, &ahead));
+      if (worst >= 0 && ksp->reason < 0) PetscCall(PetscSNPrintf(diagnosis, sizeof(diagnosis), "In column %" PetscInt_FMT ": %s", first + j, d->diagnosis));
       if (worst >= 0) worst = ksp->reason;
     }
     PetscCall(MatDestroy(&Y));
   }
   ksp->reason = worst;
+  PetscCall(PetscStrncpy(d->diagnosis, diagnosis, sizeof(diagnosis)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -37,14 +37,10 @@ PetscErrorCode KSPCreate_NSCraig(KSP ksp);
 PetscErrorCode KSPCreate_PBCGSTAB(KSP ksp);
 PetscErrorCode KSPCreate_PTFQMR(KSP ksp);
 
-/* ---- saddle.c: GMRES as a method ---- */
+/* ---- gmres.c, as a method ---- */
 
 PetscErrorCode SaddleGMRESIterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y);
 PetscErrorCode SaddleGMRESComplete(SaddleDriver *d, SaddleVec y);
-
-/* ---- matsolve.c ---- */
-
-PetscErrorCode SaddleMatSolve(KSP ksp, Mat B, Mat X);
 
 /* ---- stock.c: our PCs, which watch a stock KSP above them ---- */
 

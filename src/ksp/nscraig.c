@@ -97,12 +97,14 @@ static PetscErrorCode Normalize(SaddleDriver *d, PetscBool symmetric, PetscInt i
 /* Classical Gram-Schmidt on t against the first n vectors, adding to h; its reduction also gives r^H t if r is there. */
 static PetscErrorCode Orthogonalize(SaddleDriver *d, PetscBool symmetric, PetscInt n, Vec r, Vec t, PetscScalar h[], PetscScalar *form)
 {
-  Basis       *basis = SaddleCraigOf(d)->basis;
-  PetscScalar *dots  = basis->work;
+  Basis       *basis    = SaddleCraigOf(d)->basis;
+  PetscScalar *dots     = basis->work;
+  Vec          weighted = NULL;
 
   PetscFunctionBegin;
-  if (!symmetric) PetscCall(VecPointwiseMult(d->sys->work, d->sys->weights.p, t));
-  PetscCall(symmetric ? SaddleLocalMDot(n, basis->Q, t, dots) : SaddleLocalMDot(n, basis->NQ, d->sys->work, dots));
+  if (!symmetric) PetscCall(SaddleGetScratch(d, SADDLE_CONSTRAINT, &weighted));
+  if (!symmetric) PetscCall(VecPointwiseMult(weighted, d->sys->weights.p, t));
+  PetscCall(symmetric ? SaddleLocalMDot(n, basis->Q, t, dots) : SaddleLocalMDot(n, basis->NQ, weighted, dots));
   if (r) PetscCall(SaddleLocalDots(1, &r, &t, dots + n));
   SaddleAllreduce(dots, n + (r ? 1 : 0), MPIU_SCALAR, MPIU_SUM, SaddleComm(t));
   if (r) *form = dots[n];
@@ -253,12 +255,12 @@ PetscErrorCode KSPCreate_NSCraig(KSP ksp)
       .check          = SaddleCraigCheck,
       .begin          = SaddleCraigBegin,
       .forget         = SaddleDeflationForget,
-      .complete       = Complete,
+      .build          = Complete,
       .setFromOptions = SaddleCraigSetFromOptions,
       .view           = SaddleCraigView,
       .reset          = Reset,
       .destroy        = SaddleCraigDestroy,
   };
 
-  return SaddleCraigCreate(ksp, &method, 100);
+  return SaddleCraigCreate(ksp, &method, SADDLE_NSCRAIG_DEFLATION);
 }

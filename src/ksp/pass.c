@@ -100,12 +100,6 @@ static PetscErrorCode TestOwnStart(SaddleDriver *d, PetscReal norm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the driver knows what the KSP's test wants */
-static PetscBool HasAim(const SaddleDriver *d)
-{
-  return (PetscBool)(d->solve.measure == SADDLE_MEASURE_RESIDUAL && d->ksp->converged == KSPConvergedDefault);
-}
-
 static PetscBool IsFinite(SaddleNorms estimate, PetscReal natural)
 {
   return (PetscBool)!PetscIsInfOrNanReal(estimate.euclidean + estimate.weighted + natural);
@@ -121,7 +115,8 @@ PetscErrorCode SaddleStart(SaddleDriver *d, SaddleNorms estimate, PetscReal natu
   if (!IsFinite(estimate, natural)) SaddleEndPass(d, SADDLE_PASS_INNER_FAILED);
   if (SaddleOwnNorm(d) && !ksp->its && SaddleRunning(d)) PetscCall(TestOwnStart(d, d->solve.criterion >= 0 ? d->solve.criterion : natural));
   PetscCall(SaddleReport(d));
-  if (ksp->reason || natural == 0 || (HasAim(d) && !d->method->accept && SaddleShortfall(d->pass.aim, estimate) >= 2)) SaddleEndPass(d, SADDLE_PASS_DONE);
+  if (ksp->reason || natural == 0 || (SaddleHasAim(d) && !d->method->accept && SaddleGainNeeded(d->pass.aim, estimate) >= 2))
+    SaddleEndPass(d, SADDLE_PASS_DONE);
   if (natural == 0 && SaddleOwnNorm(d) && !ksp->reason && d->pass.end == SADDLE_PASS_DONE) ksp->reason = KSP_CONVERGED_ATOL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -129,7 +124,7 @@ PetscErrorCode SaddleStart(SaddleDriver *d, SaddleNorms estimate, PetscReal natu
 PetscErrorCode SaddleStep(SaddleDriver *d, SaddleNorms estimate, PetscReal natural)
 {
   const SaddleRecord *record  = &d->solve.record;
-  const PetscBool     reached = (PetscBool)(SaddleShortfall(d->pass.aim, estimate) >= 1);
+  const PetscBool     reached = (PetscBool)(SaddleGainNeeded(d->pass.aim, estimate) >= 1);
   KSP                 ksp     = d->ksp;
 
   PetscFunctionBegin;
@@ -146,7 +141,7 @@ PetscErrorCode SaddleStep(SaddleDriver *d, SaddleNorms estimate, PetscReal natur
                        : d->solve.criterion >= 0 ? d->solve.criterion
                                                  : natural,
                        PETSC_FALSE));
-  if (HasAim(d) && ksp->reason == KSP_CONVERGED_RTOL && !reached) ksp->reason = KSP_CONVERGED_ITERATING;
+  if (SaddleHasAim(d) && ksp->reason == KSP_CONVERGED_RTOL && !reached) ksp->reason = KSP_CONVERGED_ITERATING;
   if (ksp->reason || ksp->its >= ksp->max_it) SaddleEndPass(d, SADDLE_PASS_DONE);
   if (d->solve.measure == SADDLE_MEASURE_RESIDUAL && SaddlePassIsOver(record, d->pass.start, d->pass.aim, estimate)) SaddleEndPass(d, SADDLE_PASS_DONE);
   if (SaddleRunning(d)) d->pass.end = SaddleJudgeStep(&d->pass.pace, &d->pass.watch, natural);

@@ -174,9 +174,10 @@ void SaddleProjectedBreakDown(SaddleDriver *d)
 /* The same shadow vector would meet the same breakdown. `square` is this rank's share of its squared natural norm. */
 static PetscErrorCode Perturb(SaddleDriver *d, PetscScalar square, Vec shadow)
 {
-  Vec noise = SaddleProjectedOf(d)->weighted.u, root = d->sys->block[SADDLE_PRIMAL].layout;
+  Vec noise = SaddleProjectedOf(d)->weighted.u, root;
 
   PetscFunctionBegin;
+  PetscCall(SaddleGetScratch(d, SADDLE_PRIMAL, &root));
   SaddleAllreduce(&square, 1, MPIU_SCALAR, MPIU_SUM, d->sys->comm);
   PetscCall(SaddleVecSetNoise(noise, d->solve.restarts));
   PetscCall(VecNormalize(noise, NULL));

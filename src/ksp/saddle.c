@@ -1,30 +1,5 @@
 /* KSPSADDLE runs the recurrence that the plan names, with the preconditioner that the plan names. */
-#include "ksp/projected.h"
-
-PetscErrorCode SaddleGMRESIterate(SaddleDriver *d, SaddleVec rhs, PETSC_UNUSED SaddleVec y)
-{
-  SaddleGMRES *gmres = &d->v.gmres;
-  SaddleNorms  norms;
-
-  PetscFunctionBegin;
-  PetscCall(SaddleGMRESStart(gmres, d->sys, d->spc->mechanism, SaddlePCNeedsFlexible(d->spc), d->spc->task.plan.basis, rhs.all, &norms));
-  gmres->aim = d->pass.aim;
-  PetscCall(SaddleStart(d, norms, norms.weighted));
-  while (SaddleRunning(d)) {
-
-    PetscCall(SaddleGMRESStep(gmres, &norms));
-    SaddleWatchInner(d);
-    if (gmres->length > SADDLE_LOST_ORTHOGONALITY) SaddleEndPass(d, SADDLE_PASS_DONE);
-    if (gmres->k == gmres->capacity) SaddleEndPass(d, SADDLE_PASS_CYCLE);
-    PetscCall(SaddleStep(d, norms, norms.weighted));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SaddleGMRESComplete(SaddleDriver *d, SaddleVec y)
-{
-  return SaddleGMRESAdd(&d->v.gmres, y.all);
-}
+#include "ksp/saddle.h"
 
 /* An application that gives a guess is likely to be stepping through time, where each correction is much like the last few. */
 static PetscBool ContinuesSequence(const SaddleDriver *d)
@@ -41,11 +16,11 @@ static PetscErrorCode StartAlong(SaddleDriver *d, int n, Vec directions[], Saddl
 
   PetscFunctionBegin;
   PetscCall(SaddleGMRESStart(gmres, d->sys, NULL, PETSC_TRUE, d->spc->task.plan.basis, rhs.all, &norms));
-  for (int i = 0; i < n && directions[i] && norms.weighted > 0 && norms.weighted < SADDLE_RECALL_GAIN * before; i++) {
+  for (int i = 0; i < n && directions[i] && SaddleRecallPays(before, norms.weighted); i++) {
     before = norms.weighted;
     PetscCall(SaddleGMRESStepAlong(gmres, directions[i], &norms));
   }
-
+  if (PetscIsInfOrNanReal(norms.weighted)) PetscFunctionReturn(PETSC_SUCCESS); /* directions in very distant units; the solve does without them */
   PetscCall(SaddleGMRESCombine(gmres, directions, y.all));
   PetscCall(SaddleCombine(rhs.all, 1, &gmres->g[gmres->k], &gmres->m));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -53,7 +28,7 @@ static PetscErrorCode StartAlong(SaddleDriver *d, int n, Vec directions[], Saddl
 
 static PetscErrorCode Remember(SaddleDriver *d, SaddleVec y)
 {
-  Vec *recent = d->v.recent, oldest = recent[SADDLE_RECALLED_SOLVES - 1];
+  Vec *recent = SaddleAutomaticOf(d)->recent, oldest = recent[SADDLE_RECALLED_SOLVES - 1];
 
   PetscFunctionBegin;
   if (!ContinuesSequence(d) || d->pass.end == SADDLE_PASS_INNER_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
@@ -66,9 +41,11 @@ static PetscErrorCode Remember(SaddleDriver *d, SaddleVec y)
 
 static PetscErrorCode Iterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y)
 {
+  SaddleAutomatic *automatic = SaddleAutomaticOf(d);
+
   PetscFunctionBegin;
-  if (d->v.ahead && !d->solve.restarts) PetscCall(StartAlong(d, 1, &d->v.ahead, rhs, y));
-  else if (ContinuesSequence(d) && d->v.recent[0]) PetscCall(StartAlong(d, SADDLE_RECALLED_SOLVES, d->v.recent, rhs, y));
+  if (automatic->ahead && !d->solve.restarts) PetscCall(StartAlong(d, 1, &automatic->ahead, rhs, y));
+  else if (ContinuesSequence(d) && automatic->recent[0]) PetscCall(StartAlong(d, SADDLE_RECALLED_SOLVES, automatic->recent, rhs, y));
   PetscCall((d->spc->task.plan.method == SADDLE_METHOD_PBCGSTAB ? SaddleBiCGSTABIterate : SaddleGMRESIterate)(d, rhs, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -78,18 +55,28 @@ static PetscErrorCode Complete(SaddleDriver *d, SaddleVec y)
   return (d->spc->task.plan.method == SADDLE_METHOD_PBCGSTAB ? SaddleProjectedComplete : SaddleGMRESComplete)(d, y);
 }
 
+static PetscErrorCode Reset(SaddleDriver *d)
+{
+  PetscFunctionBegin;
+  for (int i = 0; i < SADDLE_RECALLED_SOLVES; i++) PetscCall(VecDestroy(&SaddleAutomaticOf(d)->recent[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode KSPCreate_Saddle(KSP ksp)
 {
-  static const SaddleMethod method = {.name     = KSPSADDLE,
-                                      .kind     = SADDLE_METHOD_ANY,
-                                      .form     = SADDLE_FORM_UPPER,
-                                      .window   = SADDLE_WINDOW_MINIMIZING,
-                                      .iterate  = Iterate,
-                                      .complete = Complete,
-                                      .finish   = Remember};
+  static const SaddleMethod method = {.name    = KSPSADDLE,
+                                      .kind    = SADDLE_METHOD_ANY,
+                                      .form    = SADDLE_FORM_UPPER,
+                                      .window  = SADDLE_WINDOW_MINIMIZING,
+                                      .iterate = Iterate,
+                                      .build   = Complete,
+                                      .finish  = Remember,
+                                      .reset   = Reset};
+  SaddleAutomatic          *automatic;
 
   PetscFunctionBegin;
-  PetscCall(SaddleProjectedCreate(ksp, &method));
+  PetscCall(PetscNew(&automatic));
+  PetscCall(SaddleMethodCreate(ksp, &method, automatic));
   ksp->ops->matsolve = SaddleMatSolve;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

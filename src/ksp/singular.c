@@ -72,7 +72,7 @@ static PetscErrorCode Purify(SaddleDriver *d, const SaddleSystem *sys, SaddleVec
     PetscCall(MeasureProduct(sys, work[1], work[0], &terms));
     PetscCall(MeasureProduct(sys, y, work[0], &norm));
     *found = (PetscBool)(norm < SADDLE_NULL_VECTOR * terms);
-    if (*found || end || !(norm / terms < SADDLE_WEAK_PASS * before)) break;
+    if (*found || end || !SaddleRoundPays(before, norm / terms)) break;
     before = norm / terms;
     PetscCall(SaddleGMRESStart(gmres, sys, d->spc->mechanism, PETSC_TRUE, d->spc->task.plan.basis, work[0], &norms));
     watch = SaddleStartWatch(norms.weighted);

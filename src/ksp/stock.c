@@ -63,7 +63,7 @@ static PetscErrorCode Drive(SaddleDriver *d, PetscErrorCode (*solve)(KSP))
 /* Stands in for the KSP's own operation for one solve. */
 static PetscErrorCode KSPSolve_Watched(KSP ksp)
 {
-  static const SaddleMethod gmres = {.name = "petscsaddle", .kind = SADDLE_METHOD_STOCK, .iterate = SaddleGMRESIterate, .complete = SaddleGMRESComplete};
+  static const SaddleMethod gmres = {.name = "petscsaddle", .kind = SADDLE_METHOD_STOCK, .iterate = SaddleGMRESIterate, .build = SaddleGMRESComplete};
   SaddleDriver             *d;
   PetscErrorCode            error;
 
@@ -83,8 +83,7 @@ static PetscErrorCode KSPSolve_Watched(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Two-sided Lanczos breaks down on the upper form if g = 0, and on the lower if f = 0: its vectors come out orthogonal to b. */
-static PetscErrorCode AvoidBreakdown(const SaddlePC *spc, KSP ksp, SaddleForm *form)
+static PetscErrorCode IsZeroInPrimalBlock(const SaddlePC *spc, KSP ksp, bool *zero)
 {
   const SaddleSystem *sys           = SaddleSystemSide(&spc->sys, ksp->transpose_solve);
   PetscScalar         squares[2][2] = {{0}};
@@ -98,7 +97,7 @@ static PetscErrorCode AvoidBreakdown(const SaddlePC *spc, KSP ksp, SaddleForm *f
   PetscCall(SaddleSystemRestrict(sys, SADDLE_TRANSFER_ELIMINATE, b, rhs, NULL));
   for (int role = 0; role < 2; role++) PetscCall(SaddleSystemAddSquares(sys, role, rhs.block[role], squares[role]));
   SaddleAllreduce((PetscScalar *)squares, 4, MPIU_SCALAR, MPIU_SUM, sys->comm);
-  *form = SaddleNormsOf(squares[0]).weighted < SADDLE_NEGLIGIBLE * SaddleNormsOf(squares[1]).weighted ? SADDLE_FORM_UPPER : SADDLE_FORM_LOWER;
+  *zero = SaddleNormsOf(squares[0]).weighted < SADDLE_NEGLIGIBLE * SaddleNormsOf(squares[1]).weighted;
   PetscCall(SaddleVecDestroy(&rhs));
   PetscCall(VecDestroy(&b));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -107,14 +106,19 @@ static PetscErrorCode AvoidBreakdown(const SaddlePC *spc, KSP ksp, SaddleForm *f
 static PetscErrorCode SuitForm(const SaddlePC *spc, KSP ksp, SaddleForm *form)
 {
   PetscBool symmetric, once, twoSided;
+  bool      zeroF = true;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &symmetric, KSPMINRES, KSPSYMMLQ, KSPCG, KSPCR, KSPPIPECG, KSPPIPECR, KSPFCG, ""));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &once, KSPPREONLY, KSPRICHARDSON, ""));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &twoSided, KSPBCGS, KSPIBCGS, KSPFBCGS, KSPFBCGSR, KSPPIPEBCGS, KSPBCGSL, KSPQMRCGS, KSPCGS, KSPTFQMR,
                                       KSPTCQMR, KSPBICG, ""));
-  *form = once ? SADDLE_FORM_FULL : symmetric ? SADDLE_FORM_DIAG : ksp->pc_side == PC_RIGHT ? SADDLE_FORM_UPPER : SADDLE_FORM_LOWER;
-  if (twoSided && *form == SADDLE_FORM_UPPER && spc->sys.finite) PetscCall(AvoidBreakdown(spc, ksp, form));
+  if (twoSided && spc->sys.finite) PetscCall(IsZeroInPrimalBlock(spc, ksp, &zeroF));
+  *form = SaddleSuitForm(once        ? SADDLE_STOCK_STATIONARY
+                         : symmetric ? SADDLE_STOCK_SYMMETRIC
+                         : twoSided  ? SADDLE_STOCK_TWO_SIDED
+                                     : SADDLE_STOCK_MINIMIZING,
+                         ksp->pc_side == PC_RIGHT, zeroF);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -25,13 +25,13 @@ static PetscErrorCode Precondition(SaddleDriver *d, SaddleVec v, SaddleVec z)
   PetscFunctionBegin;
   if (!d->splitter) PetscFunctionReturn(SaddlePrecondition(d, v, z));
   for (int i = 0; i < 2 && !own[1]; i++) PetscCall(VecDuplicate(d->ksp->vec_sol, &own[i]));
-  PetscCall(SaddleSystemScatter(sys, v, sys->flat[0]));
-  PetscCall(SaddleSystemToApplication(sys, sys->flat[0], own[0]));
+  PetscCall(SaddleSystemScatter(sys, v, d->v.trial));
+  PetscCall(SaddleSystemToApplication(sys, d->v.trial, own[0]));
   if (sys->transposed) PetscCall(VecConjugate(own[0])); /* P is Hermitian, and need not have a transposed application */
   PetscCall(PCApply(d->ksp->pc, own[0], own[1]));
   if (sys->transposed) PetscCall(VecConjugate(own[1]));
-  PetscCall(SaddleSystemFromApplication(sys, own[1], sys->flat[0]));
-  PetscCall(SaddleSystemGather(sys, sys->flat[0], z));
+  PetscCall(SaddleSystemFromApplication(sys, own[1], d->v.trial));
+  PetscCall(SaddleSystemGather(sys, d->v.trial, z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

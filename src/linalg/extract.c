@@ -17,7 +17,7 @@ static inline Row GetRow(const SaddleSelection *sel, PetscInt r)
 
 static inline int Counts(Row row, PetscInt old, PetscScalar value)
 {
-  return (PetscAbsScalar(value) > row.drop) | (PetscAbsScalar(value) > (row.dropColumn ? row.dropRow * row.dropColumn[old] : 0));
+  return (int)!(PetscAbsScalar(value) <= row.drop) | (PetscAbsScalar(value) > (row.dropColumn ? row.dropRow * row.dropColumn[old] : 0));
 }
 
 /*
@@ -32,8 +32,8 @@ static inline PetscBool AppendRow(const SaddleRows source, const SaddleSelection
   PetscScalar    *a         = builder->part[0].a;
   int             ascending = 1;
 
-  if (row.scale != 0) SaddleStreamEntries(&source, sel->rows[r], s, k)
-    {
+  if (row.scale != 0)
+    SaddleStreamEntries(&source, sel->rows[r], s, k) {
       const PetscInt    old = SaddleColumn(&source, s, k), column = columns[old];
       const PetscScalar value = SaddleValue(&source, s, k);
 
@@ -96,8 +96,8 @@ static inline Outcome OverwriteRow(const SaddleRows source, const SaddleSelectio
   PetscInt       unplaced = 0;
   int            changed  = 0;
 
-  if (row.scale != 0) SaddleStreamEntries(&source, sel->rows[r], s, k)
-    {
+  if (row.scale != 0)
+    SaddleStreamEntries(&source, sel->rows[r], s, k) {
       const PetscInt    old = SaddleColumn(&source, s, k), column = local[old];
       const PetscScalar value  = row.scale * SaddleValue(&source, s, k);
       const int         wanted = (column != -2) & (value != 0) & (Counts(row, old, SaddleValue(&source, s, k)) | (column == diagonal));
@@ -110,8 +110,7 @@ static inline Outcome OverwriteRow(const SaddleRows source, const SaddleSelectio
     dense[r] += row.added;
     unplaced += dense[r] != 0;
   }
-  SaddleStreamEntries(&block, r, s, k)
-  {
+  SaddleStreamEntries(&block, r, s, k) {
     const PetscScalar value = dense[SaddleColumn(&block, s, k)];
 
     dense[SaddleColumn(&block, s, k)] = 0;

@@ -77,7 +77,7 @@ static PetscErrorCode SampleDirections(const SaddleRows *rows, PetscInt *ndirect
   PetscInt votes[2][SADDLE_MAX_DIRECTIONS + 1] = {{0}}, N; /* for that many directions, and for their coupling; votes[0][1] counts all */
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < rows->m; i += votes[0][1] < 16 ? 1 : 61) {
+  for (PetscInt i = 0; i < rows->m; i += SADDLE_SAMPLE_STRIDE(votes[0][1])) {
     PetscScalar diagonal;
 
     if (IsDecoupled(rows, i, &diagonal)) continue;
@@ -226,15 +226,14 @@ static PetscErrorCode CheckCopies(const SaddleRows *rows, SaddleNodes *nodes, Pe
     PetscScalar sum  = 0;
     PetscReal   size = 0, error;
 
-    SaddleStreamEntries(rows, i, s, k)
-    {
+    SaddleStreamEntries(rows, i, s, k) {
       const PetscScalar term = SaddleValue(rows, s, k) * noise[SaddleColumn(rows, s, k)];
 
       sum += term;
       size += PetscAbsScalar(term);
     }
     error = PetscAbsScalar(sum - product[i]);
-    if (!(error <= 16 * PETSC_MACHINE_EPSILON * size)) misfit = error > 8 * SADDLE_NEGLIGIBLE * size ? 2 : PetscMax(misfit, 1);
+    if (!(error <= SADDLE_SAME_DIGITS * size)) misfit = error > SADDLE_SAME_COPIES * size ? 2 : PetscMax(misfit, 1);
   }
   PetscCall(VecRestoreArrayRead(y, &product));
   SaddleAllreduce(&misfit, 1, MPIU_INT, MPI_MAX, SaddleComm(x));

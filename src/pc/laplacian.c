@@ -52,7 +52,7 @@ static PetscErrorCode Project(const SaddleLaplacian *laplacian, const SaddleSyst
     PetscCall(SaddleSystemAddSquares(sys, SADDLE_CONSTRAINT, work.p, squares));
     SaddleAllreduce(squares, 2, MPIU_SCALAR, MPIU_SUM, sys->comm);
     norm = SaddleNormsOf(squares).weighted;
-    if (norm <= tolerance || !(norm < SADDLE_WEAK_PASS * before)) break;
+    if (norm <= tolerance || !SaddleRoundPays(before, norm)) break;
     before = norm;
     PetscCall(SolveAccurately(laplacian->inner, sys->transposed, PetscMax(tolerance / norm / 2, SADDLE_PROJECTED), work.p, multiplier));
     PetscCall(SaddleMultBt(sys, multiplier, PETSC_FALSE, work.u));

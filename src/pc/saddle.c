@@ -72,9 +72,9 @@ PetscErrorCode SaddlePCAnalyse(SaddlePC *spc)
   const SaddleSettings *settings = &spc->settings;
   const SaddlePlan     *plan     = &spc->task.plan;
   const PetscObjectId   layoutId = spc->sys.layoutId;
-  const bool  reusable = spc->mechanism && !spc->mechanism->failedreason && plan->augmentation == 0 && !plan->repairs.augmentations && !plan->removesAugment;
-  SaddleInput input    = {
-         .Amat = pc->mat, .Pmat = pc->pmat, .G = settings->G, .split = &spc->split, .nconstraints = settings->nconstraints, .constraints = settings->constraints};
+  const bool            reusable = spc->mechanism && !spc->mechanism->failedreason && SaddleMayOutliveMatrix(plan);
+  SaddleInput           input    = {
+                   .Amat = pc->mat, .Pmat = pc->pmat, .G = settings->G, .split = &spc->split, .nconstraints = settings->nconstraints, .constraints = settings->constraints};
   PCFieldSplitSchurPreType schurPre;
   PetscBool                changed = PETSC_FALSE;
 
@@ -165,12 +165,11 @@ static void SurveySolvers(SaddlePC *spc)
 static PetscErrorCode SetUpPlan(SaddlePC *spc, const SaddlePlan *plan, PCFailedReason *failure)
 {
   const SaddleSettings *settings = &spc->settings;
-  const SaddlePlan     *old      = &spc->task.plan;
-  PCCompositeType       composition;
+
+  PCCompositeType composition;
 
   PetscFunctionBegin;
-  if (spc->mechanism && (plan->row != old->row || plan->strategy != old->strategy || plan->byField != old->byField || plan->route != old->route ||
-                         plan->constraintsByField != old->constraintsByField)) {
+  if (spc->mechanism && !SaddleSameSolvers(plan, &spc->task.plan)) {
     PetscCall(PCDestroy(&spc->mechanism));
     for (PetscInt i = 0; SaddleSolversGet(&spc->solvers, i); i++) PetscCall(SaddleInnerRest(SaddleSolversGet(&spc->solvers, i)));
   }

@@ -64,7 +64,7 @@ bool SaddleIsSolved(const SaddleRecord *record)
   return FieldsAreSolved(record, record->residual) && record->fixedError <= record->fixedTolerance;
 }
 
-double SaddleCompare(const SaddleRecord *record, SaddleNorms a, SaddleNorms b)
+double SaddleResidualRatio(const SaddleRecord *record, SaddleNorms a, SaddleNorms b)
 {
   const bool solvedA = FieldsAreSolved(record, a), solvedB = FieldsAreSolved(record, b);
 
@@ -86,7 +86,7 @@ SaddleNorms SaddleAim(const SaddleRecord *r, bool restarted)
                        AimOf(r->target.weighted, r->residual.weighted, r->lost.weighted, r->floor.weighted, r->margin, restarted)};
 }
 
-double SaddleShortfall(SaddleNorms aim, SaddleNorms residual)
+double SaddleGainNeeded(SaddleNorms aim, SaddleNorms residual)
 {
   return fmin(residual.euclidean > 0 ? aim.euclidean / residual.euclidean : INFINITY, residual.weighted > 0 ? aim.weighted / residual.weighted : INFINITY);
 }
@@ -94,14 +94,14 @@ double SaddleShortfall(SaddleNorms aim, SaddleNorms residual)
 /* A vector's rounding error enters the result times its coefficient, which falls with the residual. */
 bool SaddleMayRoundBasis(SaddleNorms aim, SaddleNorms residual, double growth)
 {
-  return SaddleShortfall(aim, residual) >= SADDLE_SINGLE_PRECISION_GAIN * fmax(1, growth);
+  return SaddleGainNeeded(aim, residual) >= SADDLE_SINGLE_PRECISION_GAIN * fmax(1, growth);
 }
 
 /* Where units put the 2-norm's target far off, only a true residual shows how much of the way rounding allows. */
 bool SaddlePassIsOver(const SaddleRecord *r, SaddleNorms start, SaddleNorms aim, SaddleNorms estimate)
 {
   if ((aim.euclidean > r->target.euclidean || aim.weighted > r->target.weighted || r->lost.euclidean > r->target.euclidean) &&
-      SaddleShortfall(aim, estimate) >= 1)
+      SaddleGainNeeded(aim, estimate) >= 1)
     return true;
   return isfinite(aim.weighted) && estimate.weighted <= fmin(aim.weighted, SADDLE_ONE_PASS * start.weighted) &&
          estimate.euclidean > aim.euclidean / SADDLE_BELOW_LIMIT;
@@ -111,6 +111,16 @@ bool SaddleIsAsFeasibleAsProjected(SaddleNorms residual, SaddleNorms reference)
 {
   return residual.euclidean <= SADDLE_FEASIBLE_AS_IT_IS * reference.euclidean &&
          residual.weighted <= pow(SADDLE_FEASIBLE_AS_IT_IS, SADDLE_FIELD_DIGITS) * reference.weighted;
+}
+
+bool SaddleRecallPays(double before, double after)
+{
+  return after > 0 && after < SADDLE_RECALL_GAIN * before;
+}
+
+bool SaddleRoundPays(double before, double after)
+{
+  return after < SADDLE_WEAK_PASS * before;
 }
 
 void SaddleRecordSpoilage(SaddleRecord *record, double ratio)
@@ -172,12 +182,12 @@ static SaddleVerdict JudgeAtFloor(const SaddlePassReport *pass, const SaddleReco
 SaddleVerdict SaddleJudgePass(const SaddlePassReport *pass, SaddleRecord *r)
 {
   const bool   cycle = pass->end == SADDLE_PASS_CYCLE, solved = FieldsAreSolved(r, r->residual);
-  const double gain = SaddleCompare(r, r->residual, r->landmark);
+  const double gain = SaddleResidualRatio(r, r->residual, r->landmark);
   const bool   far = solved ? r->residual.euclidean > SADDLE_NEAR_TARGET * r->target.euclidean : r->residual.weighted > SADDLE_NEAR_TARGET * r->target.weighted;
   const bool   atFloor  = FieldsAreSolved(r, r->best) ? r->best.euclidean <= r->floor.euclidean : r->best.weighted <= r->floor.weighted;
   SaddleVerdict verdict = {0};
 
-  r->weak = fmax(gain, SaddleCompare(r, r->residual, pass->start)) > SADDLE_WEAK_PASS ? r->weak + 1 : 0;
+  r->weak = fmax(gain, SaddleResidualRatio(r, r->residual, pass->start)) > SADDLE_WEAK_PASS ? r->weak + 1 : 0;
   if (gain < (pass->innerFailed || cycle ? SADDLE_WEAK_PASS : SADDLE_FRUITLESS_PASS)) {
     r->landmark    = r->residual;
     r->landmarkIts = pass->its;

@@ -91,17 +91,21 @@ void SaddleSetFieldTarget(SaddleRecord *record, const SaddleTraits *traits, bool
 /* What success needs of the present iterate, beside the KSP's own test */
 bool SaddleIsSolved(const SaddleRecord *record);
 /* Below 1 if a is the better residual: by its fields until they are solved, and then by its 2-norm */
-double SaddleCompare(const SaddleRecord *record, SaddleNorms a, SaddleNorms b);
+double SaddleResidualRatio(const SaddleRecord *record, SaddleNorms a, SaddleNorms b);
 /* What the estimates of the next pass must reach */
 SaddleNorms SaddleAim(const SaddleRecord *record, bool restarted);
 /* The factor by which a residual must still fall to reach the aim; 1 or more once it has */
-double SaddleShortfall(SaddleNorms aim, SaddleNorms residual);
+double SaddleGainNeeded(SaddleNorms aim, SaddleNorms residual);
 /* Whether the rest of the way is short enough for a basis in single precision; `growth` is its largest coefficient over the first residual */
 bool SaddleMayRoundBasis(SaddleNorms aim, SaddleNorms residual, double growth);
 /* Whether an estimate has gone as far as is of use before the next true residual, though the KSP's test has not passed */
 bool SaddlePassIsOver(const SaddleRecord *record, SaddleNorms start, SaddleNorms aim, SaddleNorms estimate);
 /* Whether a result satisfies its constraints well enough without a last projection */
 bool SaddleIsAsFeasibleAsProjected(SaddleNorms residual, SaddleNorms reference);
+/* Whether to try one more direction of an earlier solve, after the last has taken the residual from `before` to `after` */
+bool SaddleRecallPays(double before, double after);
+/* The same for one more round of a side task: a projection, or the search for a null vector */
+bool SaddleRoundPays(double before, double after);
 /* Finishing a pass has added this multiple of its residual to it */
 void SaddleRecordSpoilage(SaddleRecord *record, double ratio);
 /* After a change of plan */

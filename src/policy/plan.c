@@ -1,5 +1,6 @@
 /* The table of plans. The first row that applies, and has not been abandoned, is taken. */
 #include "policy/plan.h"
+#include <limits.h>
 #include <math.h>
 #include <string.h>
 
@@ -316,10 +317,29 @@ bool SaddleMakePlan(const SaddleTraits *traits, const SaddleRequest *request, co
   return true;
 }
 
+bool SaddleSameSolvers(const SaddlePlan *a, const SaddlePlan *b)
+{
+  return a->row == b->row && a->strategy == b->strategy && a->byField == b->byField && a->constraintsByField == b->constraintsByField && a->route == b->route;
+}
+
 bool SaddleSameSetUp(const SaddlePlan *a, const SaddlePlan *b)
 {
-  return a->row == b->row && a->strategy == b->strategy && a->schur == b->schur && (a->form == SADDLE_FORM_DIAG) == (b->form == SADDLE_FORM_DIAG) &&
-         a->byField == b->byField && a->augmentation == b->augmentation && a->g == b->g && a->route == b->route && a->need.accuracy == b->need.accuracy;
+  return SaddleSameSolvers(a, b) && a->schur == b->schur && (a->form == SADDLE_FORM_DIAG) == (b->form == SADDLE_FORM_DIAG) &&
+         a->augmentation == b->augmentation && a->g == b->g && a->need.accuracy == b->need.accuracy;
+}
+
+/* The transformation that goes with an augmented A holds only for the B that it was made from. */
+bool SaddleMayOutliveMatrix(const SaddlePlan *plan)
+{
+  return plan->augmentation == 0 && !plan->repairs.augmentations && !plan->removesAugment;
+}
+
+/* Two-sided Lanczos breaks down on the upper form if g = 0, and on the lower if f = 0: its vectors come out orthogonal to b. */
+SaddleForm SaddleSuitForm(SaddleStockKind kind, bool right, bool zeroF)
+{
+  if (kind == SADDLE_STOCK_STATIONARY) return SADDLE_FORM_FULL;
+  if (kind == SADDLE_STOCK_SYMMETRIC) return SADDLE_FORM_DIAG;
+  return right && (kind != SADDLE_STOCK_TWO_SIDED || zeroF) ? SADDLE_FORM_UPPER : SADDLE_FORM_LOWER;
 }
 
 /* ---- Changing plan ---- */
@@ -390,7 +410,7 @@ int SaddleAffordableDeflation(const SaddleTraits *t, bool factored)
   const double read = (t->primal.copies ? t->primal.directions : 1) * (factored ? fmax(t->primal.fill.entries, t->primal.entries) : t->primal.entries);
 
   if (SaddleIsMassLike(t->primal.massRatio)) return 0; /* the spectrum then has no outliers */
-  return (int)fmin(SADDLE_LONGEST_BASIS, 1 + fmax(read / 2, (double)t->machine.ranks * SADDLE_CACHED_ENTRIES) / fmax(t->constraints, 1));
+  return (int)fmin(INT_MAX, 1 + fmax(read / 2, (double)t->machine.ranks * SADDLE_CACHED_ENTRIES) / fmax(t->constraints, 1));
 }
 
 const char *SaddleTroubleInWords(SaddleTrouble trouble)

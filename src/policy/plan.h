@@ -16,6 +16,14 @@ typedef enum {
   SADDLE_METHOD_PTFQMR
 } SaddleMethodKind;
 
+/* Of PETSc's own methods */
+typedef enum {
+  SADDLE_STOCK_MINIMIZING,
+  SADDLE_STOCK_STATIONARY,
+  SADDLE_STOCK_SYMMETRIC,
+  SADDLE_STOCK_TWO_SIDED
+} SaddleStockKind;
+
 /* These three have the values of PCSaddleType, PCProjectionGType and PCProjectionRoute. */
 typedef enum {
   SADDLE_FORM_AUTO,
@@ -157,8 +165,13 @@ typedef enum {
 const char *SaddlePlanName(int i);
 /* False if no plan suits the request, as when the pinned one does not */
 bool SaddleMakePlan(const SaddleTraits *traits, const SaddleRequest *request, const SaddleHistory *history, SaddlePlan *plan);
-/* Whether a preconditioner that was set up for one plan serves the other */
+/* Whether two plans have the same PC and inner solvers, and whether those as they were set up for one serve the other */
+bool SaddleSameSolvers(const SaddlePlan *a, const SaddlePlan *b);
 bool SaddleSameSetUp(const SaddlePlan *a, const SaddlePlan *b);
+/* Whether its preconditioner may be kept for another matrix, if the user asks for that */
+bool SaddleMayOutliveMatrix(const SaddlePlan *plan);
+/* For one of PETSc's methods, by the side of its preconditioner, and whether b is zero in the primal block */
+SaddleForm SaddleSuitForm(SaddleStockKind kind, bool right, bool zeroF);
 /* The one way to change plan: amends the history so that SaddleMakePlan() gives a sturdier one. Says how, or returns NULL if there is none. */
 const char *SaddleChangePlan(const SaddleTraits *traits, const SaddleRequest *request, SaddleTrouble trouble, SaddleHistory *history);
 /* How many vectors may be deflated at a fraction of a step's cost */

@@ -13,6 +13,11 @@
 #define SADDLE_AGREEMENT (64 * PETSC_SQRT_MACHINE_EPSILON)
 /* A sum this small beside its terms has cancelled */
 #define SADDLE_CANCELLED (PETSC_SQRT_MACHINE_EPSILON / 128)
+/* The same for a sum over a row of such entries */
+#define SADDLE_ROW_AGREEMENT (16 * SADDLE_AGREEMENT)
+/* Copies of an operator may stand in for each other in products if they differ by the rounding of one, and in a preconditioner if by a few dropped entries */
+#define SADDLE_SAME_DIGITS (16 * PETSC_MACHINE_EPSILON)
+#define SADDLE_SAME_COPIES (8 * SADDLE_NEGLIGIBLE)
 /* No recurrence gains more than this in one pass */
 #define SADDLE_DEEPEST (16 * PETSC_MACHINE_EPSILON)
 /* No inner solve is asked for more than this, which CG still reaches on a well-conditioned block */
@@ -83,9 +88,30 @@
 #define SADDLE_DISCOVERY_SWEEPS 6
 /* A wrong factor on a row is missed by one probe only if that happens to cancel there, and by this many never in practice */
 #define SADDLE_SCALING_PROBES 4
+/* An unequal pair with a member outweighs this many equal ones, more than a row has; the few rows that are wrong settle within so many sweeps */
+#define SADDLE_DISCOVERY_VETO        64
+#define SADDLE_DISCOVERY_CORRECTIONS 8
+/* A sample takes the first rows that count, for small matrices, and then every so many: a prime, so as not to fall in step with a mesh */
+#define SADDLE_SAMPLE_STRIDE(taken) ((taken) < 16 ? 1 : 61)
+/* Gradients are tried on this many nodes of each rank before any work on the whole. A node of a tetrahedral mesh has 50 to 100 edges in its patch */
+#define SADDLE_SAMPLED_NODES 4
+#define SADDLE_LARGEST_PATCH 400
+/* A square B is like a Laplacian, or a Laplacian plus a mass matrix as in a time step, up to this mass ratio */
+#define SADDLE_PAIRED_RATIO 0.9
 
 /* ---- What a factorization costs ---- */
 
+/* Nested dissection of n rows whose largest separator has s: a dense block for that, and a term for the rest. On Taylor-Hood elements in 2D
+   the entries are within a third of MUMPS's, and the flops a third to a half of them; the costs below refer to these estimates */
+#define SADDLE_DISSECTION_FLOPS(s, n)   ((s) * ((s) * (s) + 10 * (n)))
+#define SADDLE_DISSECTION_ENTRIES(s, n) (2 * (s) * (s) + 5 * (n)*sqrt(s))
+/* A rank with less than the mean over this has too few rows to extrapolate from */
+#define SADDLE_SMALLEST_PIECE 8
+/* The search for the far end of the graph goes on from one row in this many, fewer than a node has neighbours */
+#define SADDLE_SEARCH_STRIDE 7
+/* MUMPS gets this percentage of extra workspace after running out with another, so many times: a thousandfold in all */
+#define SADDLE_MORE_WORKSPACE(percent) (4 * ((percent) > 25 ? (percent) : 25))
+#define SADDLE_WORKSPACE_ATTEMPTS      5
 /* Up to this many rows K is factored in any case. Above, MUMPS takes 2 to 5 times as long as iterating on the public test matrices */
 #define SADDLE_TINY_ROWS 400
 /* Up to this many, nothing beats factoring one block */
@@ -242,6 +268,8 @@
 #define SADDLE_CONVECTION_WEIGHT 0.6
 /* Without B's dense columns, its second term is shifted by this over the number of constraints: less than a Laplacian's least eigenvalue */
 #define SADDLE_DENSE_SHIFT 0.1
+/* This many of them come back as updates of rank one, each at the price of a dot product in every step */
+#define SADDLE_MOST_DENSE_COLUMNS 16
 
 /* ---- saddlemg. Steps are those of CG or GMRES with one cycle, for eight digits, on Lagrange elements of degree 1 to 3 in 2D and 3D ---- */
 
@@ -302,6 +330,14 @@
 
 /* ---- The Golub-Kahan methods ---- */
 
+/* The released defaults of their options: the loosest inner tolerance, the delay of the error estimate, the restart, and the vectors to deflate */
+#define SADDLE_RELAXATION_CAP     0.1
+#define SADDLE_CRAIG_DELAY        5
+#define SADDLE_NSCRAIG_RESTART    300
+#define SADDLE_GKBCRAIG_DEFLATION 40
+#define SADDLE_NSCRAIG_DEFLATION  100
+/* The base inner tolerance is at most this share of the loosest, so that there is something to relax */
+#define SADDLE_FIRST_INNER_SHARE 0.1
 /* The inner solves leave this share of the outer tolerance; docs/relaxation.md has the measurements */
 #define SADDLE_INNER_SHARE 0.2
 /* nscraig keeps alpha^2 above this share of its column, which bounds the condition of R; any alpha gives the same iterate */

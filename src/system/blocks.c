@@ -63,8 +63,8 @@ PetscErrorCode SaddleExtractCoupling(const SaddleSystem *sys, SaddleRows *rows, 
   for (PetscInt c = 0; c < SaddleWidth(rows); c++) root[c] = PetscSqrtReal(root[c]);
   for (PetscInt r = 0; r < block->n; r++) {
     if (!sys->special.flags[block->rows[r]]) scale[r] = block->scale[r];
-    if (role == SADDLE_CONSTRAINT) SaddleStreamEntries(rows, block->rows[r], s, k)
-      {
+    if (role == SADDLE_CONSTRAINT)
+      SaddleStreamEntries(rows, block->rows[r], s, k) {
         const PetscInt  c    = SaddleColumn(rows, s, k);
         const PetscReal size = SADDLE_NEGLIGIBLE * PetscAbsScalar(SaddleValue(rows, s, k));
 

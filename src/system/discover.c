@@ -6,7 +6,6 @@
 #include "system/discover.h"
 
 #define QUEUES 4
-#define VETO   64
 
 typedef struct {
   PetscReal opposed; /* other rows on which K01 p and K10^T p differ in sign, less those on which they agree */
@@ -210,14 +209,14 @@ static PetscErrorCode Grow(SaddleRows *K, signed char *const pair[2], PetscInt s
         for (PetscInt l = 0, k = 5 * attempt % length; l < length; l++, k = k + 1 < length ? k + 1 : 0) {
           const PetscInt j = K->part[0].j[start + k];
 
-          if (pair[0][start + k] && !member[j]) Propose(&c, j, c.votes[j] + (pair[0][start + k] > 0 ? 1 : -VETO));
+          if (pair[0][start + k] && !member[j]) Propose(&c, j, c.votes[j] + (pair[0][start + k] > 0 ? 1 : -SADDLE_DISCOVERY_VETO));
         }
         q = QUEUES - 1;
       }
     PetscCall(SaddleRowsShare(K, MPIU_INT, member));
     for (PetscInt j = K->n; j < SaddleWidth(K); j++) ghosts += member[j];
     for (PetscInt i = 0; ghosts > known && i < K->m; i++)
-      if (!member[i] && K->part[1].i[i + 1] > K->part[1].i[i]) Propose(&c, i, Votes(K, pair, member, i, VETO));
+      if (!member[i] && K->part[1].i[i + 1] > K->part[1].i[i]) Propose(&c, i, Votes(K, pair, member, i, SADDLE_DISCOVERY_VETO));
     SaddleAllreduce(&joined, 1, MPIU_INT, MPI_SUM, SaddleComm(K->mat));
     *size += joined;
   } while (joined);
@@ -232,7 +231,7 @@ static PetscErrorCode Settle(SaddleRows *K, signed char *const pair[2], PetscInt
   PetscInt counts[3] = {1, 0, 0}; /* changes, members, and rows that border on them */
 
   PetscFunctionBegin;
-  for (int sweep = 0; sweep < 8 && counts[0]; sweep++) {
+  for (int sweep = 0; sweep < SADDLE_DISCOVERY_CORRECTIONS && counts[0]; sweep++) {
     counts[0] = counts[1] = counts[2] = 0;
     for (PetscInt i = 0; i < K->m; i++) {
       const PetscInt votes = Votes(K, pair, member, i, member[i] ? 1 : 2), joins = votes > 0 || (votes == 0 && member[i]);

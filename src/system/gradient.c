@@ -5,15 +5,12 @@
 #include "system/gradient.h"
 #include <petscblaslapack.h>
 
-#define MAX_PATCH 400 /* edges around a node */
-#define SAMPLE    4   /* nodes that each rank tries before any work on the whole */
-
 typedef struct {
-  SaddleRows   A, B;                       /* A on the local columns of B */
-  PetscInt    *row;                        /* A's row for each of those columns */
-  PetscReal   *low, *top;                  /* and its extreme entries */
-  PetscInt     n, edge[MAX_PATCH], *place; /* the patch, as rows of A, and 1 + the place in it of each row */
-  PetscScalar *dense, g[MAX_PATCH], diagonal[MAX_PATCH];
+  SaddleRows   A, B;                                  /* A on the local columns of B */
+  PetscInt    *row;                                   /* A's row for each of those columns */
+  PetscReal   *low, *top;                             /* and its extreme entries */
+  PetscInt     n, edge[SADDLE_LARGEST_PATCH], *place; /* the patch, as rows of A, and 1 + the place in it of each row */
+  PetscScalar *dense, g[SADDLE_LARGEST_PATCH], diagonal[SADDLE_LARGEST_PATCH];
 } Search;
 
 /* A is semidefinite, so its rows in the patch decide. */
@@ -63,8 +60,8 @@ static PetscErrorCode Project(Search *search)
 /* Appends the node's row of G^T */
 static PetscErrorCode FindEdges(Search *search, PetscInt node, SaddleBuilder *builder, PetscMPIInt *found)
 {
-  PetscInt  column[MAX_PATCH];
-  PetscReal b[MAX_PATCH], energy = 0;
+  PetscInt  column[SADDLE_LARGEST_PATCH];
+  PetscReal b[SADDLE_LARGEST_PATCH], energy = 0;
 
   PetscFunctionBeginHot;
   search->n = 0;
@@ -160,7 +157,7 @@ static PetscErrorCode Confirm(Mat A, Mat Bt, Mat G, PetscMPIInt *found)
     PetscCall(SaddleMatMult(A, (PetscBool)transpose, u, PETSC_FALSE, y));
     PetscCall(VecPointwiseMult(y, y, d));
     PetscCall(VecNorm(y, NORM_INFINITY, &worst));
-    if (!(worst <= 16 * SADDLE_AGREEMENT)) *found = 0;
+    if (!(worst <= SADDLE_ROW_AGREEMENT)) *found = 0;
   }
   PetscCall(MatMult(Bt, z, y));
   PetscCall(VecDot(y, u, &energy));
@@ -183,9 +180,9 @@ PetscErrorCode SaddleFindGradient(Mat A, Mat B, Mat Bt, Mat *G)
   *G = NULL;
   PetscCall(SaddleRowsGet(B, rows));
   PetscCall(PetscCalloc4(SaddleWidth(rows), &search.row, SaddleWidth(rows), &search.place, SaddleWidth(rows), &search.low, SaddleWidth(rows), &search.top));
-  PetscCall(PetscMalloc1(MAX_PATCH * MAX_PATCH, &search.dense));
+  PetscCall(PetscMalloc1(SADDLE_LARGEST_PATCH * SADDLE_LARGEST_PATCH, &search.dense));
   for (PetscInt i = 0; i < rows->m; i++) {
-    if (SaddleRowLength(rows, i) > MAX_PATCH) found = 0;
+    if (SaddleRowLength(rows, i) > SADDLE_LARGEST_PATCH) found = 0;
     SaddleForEntries(rows, i, s, k) {
       const PetscInt c = SaddleColumn(rows, s, k);
 
@@ -201,7 +198,7 @@ PetscErrorCode SaddleFindGradient(Mat A, Mat B, Mat Bt, Mat *G)
   for (int whole = 0; whole < 2 && found; whole++) {
     Mat Gt;
 
-    PetscCall(Sweep(&search, A, whole ? rows->m : SAMPLE, &found, &Gt));
+    PetscCall(Sweep(&search, A, whole ? rows->m : SADDLE_SAMPLED_NODES, &found, &Gt));
     if (whole && found) PetscCall(MatTranspose(Gt, MAT_INITIAL_MATRIX, G));
     PetscCall(MatDestroy(&Gt));
   }

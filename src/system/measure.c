@@ -51,7 +51,7 @@ static Levels Search(const SaddleRows *rows, PetscInt start, PetscInt stride, ch
 }
 
 /*
-  Nested dissection with a separator of s rows costs about s^3 for the separator and 10 n s for the rest. A rank sees only its own
+  The cost of nested dissection follows from its largest separator. A rank sees only its own
   piece, whose separator is a power of its size; the whole graph's is taken to be the same power of the whole size.
 */
 PetscErrorCode SaddleEstimateFill(Mat aij, SaddleFill *fill)
@@ -67,20 +67,20 @@ PetscErrorCode SaddleEstimateFill(Mat aij, SaddleFill *fill)
   PetscCallMPI(MPI_Comm_size(SaddleComm(aij), &ranks));
   PetscCall(SaddleRowsGet(aij, &rows));
   PetscCall(PetscCalloc2(rows.m, &marks, rows.m, &queue));
-  for (PetscInt row = 0; row < rows.m && rows.m >= N / 8 / ranks; row++) { /* a smaller piece is too small to extrapolate from */
+  for (PetscInt row = 0; row < rows.m && rows.m >= N / SADDLE_SMALLEST_PIECE / ranks; row++) {
     const PetscReal growth = (PetscReal)N / (PetscReal)rows.m;
     PetscReal       size, widening, separator;
     Levels          levels;
 
     if (marks[row]) continue;
-    levels = Search(&rows, row, 7, 1, marks, queue);
+    levels = Search(&rows, row, SADDLE_SEARCH_STRIDE, 1, marks, queue);
     if (levels.size < 2) continue;
     levels    = Search(&rows, queue[levels.size - 1], 1, 2, marks, queue);
     size      = (PetscReal)PetscMax(levels.size, 2);
     widening  = PetscPowReal(growth, PetscLogReal((PetscReal)levels.widest) / PetscLogReal(size));
     separator = (PetscReal)levels.widest * widening;
-    sums[0] += separator * (separator * separator + 10 * growth * size);
-    sums[1] += 2 * separator * separator + 5 * growth * size * PetscSqrtReal(separator);
+    sums[0] += SADDLE_DISSECTION_FLOPS(separator, growth * size);
+    sums[1] += SADDLE_DISSECTION_ENTRIES(separator, growth * size);
     sums[2] = PetscMax(sums[2], PetscMin((PetscReal)levels.depth * growth / widening, separator));
   }
   for (PetscInt row = 0, dense = DenseLength(&rows); row < rows.m; row++)
@@ -103,8 +103,7 @@ static PetscErrorCode SumRows(Mat aij, SaddleBlockTraits *traits)
   for (PetscInt i = 0; i < rows.m; i++) {
     PetscReal sum = 0, diagonal = 0;
 
-    SaddleStreamEntries(&rows, i, s, k)
-    {
+    SaddleStreamEntries(&rows, i, s, k) {
       sum += PetscRealPart(SaddleValue(&rows, s, k));
       if (SaddleColumn(&rows, s, k) == i) diagonal = PetscRealPart(SaddleValue(&rows, s, k));
     }

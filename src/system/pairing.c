@@ -84,7 +84,7 @@ static PetscErrorCode TryCoupling(const SaddleSystem *sys, Mat B, PetscInt part,
 /* Of unrelated couplings the purer Laplacian is taken: the other may be indefinite, as in the Cahn-Hilliard equation. */
 PetscErrorCode SaddleFindPairing(const SaddleSystem *sys, PetscInt part, Mat *pairing, Mat *laplacian)
 {
-  PetscReal ratio  = SADDLE_MASS_MATRIX;
+  PetscReal ratio  = SADDLE_PAIRED_RATIO;
   PetscInt  excess = 0;
   Mat       other;
 

@@ -12,8 +12,7 @@ static PetscErrorCode ScanEntries(SaddleSystem *sys, SaddleRows *rows, PetscInt 
     PetscBool coupled = PETSC_FALSE;
     PetscReal size    = 0;
 
-    SaddleStreamEntries(rows, i, s, k)
-    {
+    SaddleStreamEntries(rows, i, s, k) {
       const PetscInt    column = SaddleColumn(rows, s, k);
       const PetscScalar value  = SaddleValue(rows, s, k);
 

@@ -124,6 +124,56 @@ static PetscErrorCode CheckColumns(const char kind[], PetscInt n, const char opt
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A column that fails is named, whatever comes after it. */
+static PetscErrorCode CheckFailedColumn(void)
+{
+  Problem  problem;
+  Run      run;
+  Mat      B, X;
+  PetscInt rows;
+  Vec      b;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "channel", 2, &problem));
+  PetscCall(RunOpen(&problem, &run, "-ksp_type saddle -ksp_saddle_explain 0"));
+  PetscCall(VecGetLocalSize(problem.b, &rows));
+  PetscCall(MatCreateDense(PETSC_COMM_WORLD, rows, PETSC_DECIDE, PETSC_DETERMINE, 3, NULL, &B));
+  for (PetscInt j = 0; j < 3; j++) {
+    PetscCall(MatDenseGetColumnVecWrite(B, j, &b));
+    PetscCall(VecCopy(problem.b, b));
+    PetscCall(VecFlag(b, j == 1));
+    PetscCall(MatDenseRestoreColumnVecWrite(B, j, &b));
+  }
+  PetscCall(MatAssemblyBegin(B, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(B, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatDuplicate(B, MAT_DO_NOT_COPY_VALUES, &X));
+  PetscCall(KSPMatSolve(run.ksp, B, X));
+  PetscCall(KSPGetConvergedReason(run.ksp, &run.reason));
+  PetscCall(KSPSaddleGetDiagnosis(run.ksp, &run.diagnosis));
+  PetscCall(RunCheck(&run, run.reason == KSP_DIVERGED_NANORINF && strstr(run.diagnosis, "column 1"), "%s: %s", KSPConvergedReasons[run.reason], run.diagnosis));
+  PetscCall(MatDestroy(&B));
+  PetscCall(MatDestroy(&X));
+  PetscCall(RunClose(&run));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Without a norm no tolerance is in force, and none may cost the basis its digits. */
+static PetscErrorCode CheckWithoutNorm(void)
+{
+  Problem problem;
+  Run     run;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "channel", 8, &problem));
+  PetscCall(RunOpen(&problem, &run, "-ksp_type saddle -ksp_norm_type none -ksp_max_it 80 -ksp_rtol 1e-2 -pc_saddle_plan blocks"));
+  PetscCall(RunSolve(&run, NULL));
+  PetscCall(RunCheck(&run, run.relative < 5e-10, "the residual is %g", (double)run.relative));
+  PetscCall(RunClose(&run));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(TestInitialize(&argc, &argv));
@@ -135,5 +185,7 @@ int main(int argc, char **argv)
   PetscCall(CheckColumns("channel", 4, "", false, true));
   PetscCall(CheckColumns("oseen", 6, "-pc_saddle_plan blocks", false, false));
   if (PETSC_VERSION_GE(3, 19, 0)) PetscCall(CheckColumns("oseen", 12, "", true, false));
+  PetscCall(CheckFailedColumn());
+  PetscCall(CheckWithoutNorm());
   return TestFinalize();
 }

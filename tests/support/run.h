@@ -9,7 +9,7 @@
 
 /* Choices of N. The mass matrix also needs RunSupplyMass(). */
 #define N_IDENTITY "-fieldsplit_p_pc_type none"
-#define N_DIAGONAL "-fieldsplit_p_pc_twoterm_weight 0.21" /* twoterm, with no fitted mass matrix */
+#define N_DIAGONAL "-fieldsplit_p_pc_twoterm_weight 0.2" /* twoterm, with no fitted mass matrix */
 #define N_MASS     "-fieldsplit_p_ksp_type preonly -fieldsplit_p_pc_type redundant"
 
 #define RUN_MAX_ITERATES 400

@@ -75,9 +75,9 @@ static PetscErrorCode CheckTargets(void)
 
   PetscFunctionBeginUser;
   EXPECT(Solves(record, solved) && !Solves(record, oneFieldWrong) && !Solves(record, rounded));
-  EXPECT(SaddleCompare(&record, solved, oneFieldWrong) < 1 && SaddleCompare(&record, oneFieldWrong, solved) > 1);
-  EXPECT(SaddleShortfall(SaddleAim(&record, false), oneFieldWrong) < 1);
-  EXPECT(SaddleShortfall(SaddleAim(&record, false), (SaddleNorms){RTOL / 2, RTOL / 2}) >= 1);
+  EXPECT(SaddleResidualRatio(&record, solved, oneFieldWrong) < 1 && SaddleResidualRatio(&record, oneFieldWrong, solved) > 1);
+  EXPECT(SaddleGainNeeded(SaddleAim(&record, false), oneFieldWrong) < 1);
+  EXPECT(SaddleGainNeeded(SaddleAim(&record, false), (SaddleNorms){RTOL / 2, RTOL / 2}) >= 1);
   /* Rounding excuses a near miss, but never a wrong field. */
   record.floor.weighted = 1;
   EXPECT(Solves(record, rounded) && !Solves(record, oneFieldWrong));

@@ -11,26 +11,28 @@ static PetscErrorCode FindAugmentation(const SaddleTask *task, Vec *W)
   const SaddlePlan   *plan = &task->plan;
   const PetscScalar  *c;
   PetscScalar        *w;
+  Vec                 row; /* a value for each of B's rows */
 
   PetscFunctionBegin;
   PetscCall(VecDestroy(W));
   if (plan->augmentation == 0 && !plan->repairs.augmentations && !plan->removesAugment) PetscFunctionReturn(PETSC_SUCCESS);
   SaddleRefuseUnless(sys->traits.assembledB, sys->comm, PETSC_ERR_SUP,
                      "The augmented Lagrangian needs the entries of B; assemble it in Amat or Pmat, or set the augmentation to 0");
-  PetscCall(VecDuplicate(sys->work, W));
+  PetscCall(VecDuplicate(sys->weights.p, W));
+  PetscCall(VecDuplicate(*W, &row));
   PetscCall(VecSet(*W, plan->augmentation));
   if (plan->repairs.augmentations) PetscCall(VecAXPY(*W, PetscPowRealInt(SADDLE_AUGMENTATION_GROWTH, plan->repairs.augmentations), sys->weights.p));
   if (plan->removesAugment) PetscCall(VecAXPY(*W, -1, sys->structure.augmented));
-  PetscCall(SaddleMatMaskDenseRows(sys->B, sys->work, NULL));
-  PetscCall(VecPointwiseMult(*W, *W, sys->work));
-  if (!sys->C) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetDiagonal(sys->C, sys->work));
-  PetscCall(VecGetArrayRead(sys->work, &c));
+  PetscCall(SaddleMatMaskDenseRows(sys->B, row, NULL));
+  PetscCall(VecPointwiseMult(*W, *W, row));
+  PetscCall(sys->C ? MatGetDiagonal(sys->C, row) : VecZeroEntries(row));
+  PetscCall(VecGetArrayRead(row, &c));
   PetscCall(VecGetArray(*W, &w));
   for (PetscInt r = 0; r < sys->block[SADDLE_CONSTRAINT].n; r++)
     if (c[r] != 0) w[r] = 0;
   PetscCall(VecRestoreArray(*W, &w));
-  PetscCall(VecRestoreArrayRead(sys->work, &c));
+  PetscCall(VecRestoreArrayRead(row, &c));
+  PetscCall(VecDestroy(&row));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -18,7 +18,7 @@ static PetscErrorCode ChooseScale(const SaddleOperator *A, PetscReal *scale)
   PetscReal         sums[2] = {0, 0};
 
   PetscFunctionBegin;
-  for (PetscInt row = 0; row < rows->m; row += sums[1] < 16 ? 1 : 61) {
+  for (PetscInt row = 0; row < rows->m; row += SADDLE_SAMPLE_STRIDE(sums[1])) {
     PetscReal largest = 0;
 
     SaddleForEntries(rows, row, s, k)

@@ -9,11 +9,9 @@
 */
 #include "pc/schur/schur.h"
 
-#define MAX_DENSE 16
-
 typedef struct {
   PetscReal weight, convectionWeight;
-  PetscBool second;
+  PetscBool second, weightSet;
 
   Vec              first; /* the first term, or the scaling on both sides of the mass matrix's inverse */
   Vec              work[2];
@@ -24,7 +22,7 @@ typedef struct {
 
   /* Dense columns of B would fill B W B^H, so they enter as rank-one updates: N^-1 -= z z^H */
   PetscInt ndense;
-  Vec      z[MAX_DENSE];
+  Vec      z[SADDLE_MOST_DENSE_COLUMNS];
 
   SaddleSchurBlocks own; /* inside PCFIELDSPLIT */
 } PC_TwoTerm;
@@ -37,10 +35,25 @@ static PC_TwoTerm *TwoTerm(PC pc)
 }
 
 // clang-format off
-SADDLE_DEFINE_ACCESSORS(PCTwoTermSetWeight, PCTwoTermGetWeight, PC, PetscReal, TwoTerm, weight, value > 0 && value < PETSC_MAX_REAL, "positive", SaddlePCOutdate)
+SADDLE_DEFINE_GETTER(PCTwoTermGetWeight, PC, PetscReal, TwoTerm, weight)
 SADDLE_DEFINE_ACCESSORS(PCTwoTermSetSecondTerm, PCTwoTermGetSecondTerm, PC, PetscBool, TwoTerm, second, PETSC_TRUE, "true or false", SaddlePCOutdate)
 SADDLE_DEFINE_ACCESSORS(PCTwoTermSetConvectionWeight, PCTwoTermGetConvectionWeight, PC, PetscReal, TwoTerm, convectionWeight, value >= 0 && value < PETSC_MAX_REAL, "0 or more", SaddlePCOutdate)
 // clang-format on
+
+PetscErrorCode PCTwoTermSetWeight(PC pc, PetscReal weight)
+{
+  PC_TwoTerm *tt;
+
+  PetscFunctionBegin;
+  PetscValidHeader(pc, 1);
+  SaddleCheckRange(pc, weight > 0 && weight < PETSC_MAX_REAL, weight, "positive");
+  tt = TwoTerm(pc);
+  if (!tt || (tt->weightSet && tt->weight == weight)) PetscFunctionReturn(PETSC_SUCCESS);
+  tt->weight    = weight;
+  tt->weightSet = PETSC_TRUE;
+  PetscCall(SaddlePCOutdate(pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 PetscBool SaddleTwoTermIsConvective(PC pc)
 {
@@ -63,7 +76,7 @@ static PetscErrorCode AddSecondTerm(PC_TwoTerm *tt, PetscBool transpose, Vec b, 
 static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
 {
   PC_TwoTerm *tt = (PC_TwoTerm *)pc->data;
-  PetscScalar dots[MAX_DENSE];
+  PetscScalar dots[SADDLE_MOST_DENSE_COLUMNS];
 
   PetscFunctionBegin;
   PetscCall(VecPointwiseMult(tt->hasMass ? tt->work[0] : x, tt->first, b));
@@ -145,7 +158,7 @@ static PetscErrorCode AddDenseColumns(PC pc, const SaddleSchurBlocks *blocks, Ve
 
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(blocks->B, &unit, &column));
-  while (tt->ndense < MAX_DENSE) {
+  while (tt->ndense < SADDLE_MOST_DENSE_COLUMNS) {
     PetscInt    j, first, last;
     PetscReal   least;
     PetscScalar weight, form;
@@ -176,7 +189,7 @@ static PetscErrorCode AddDenseColumns(PC pc, const SaddleSchurBlocks *blocks, Ve
 static PetscErrorCode SetUpFromBlocks(PC pc, const SaddleSchurBlocks *blocks)
 {
   PC_TwoTerm        *tt      = (PC_TwoTerm *)pc->data;
-  const bool         fitted  = !blocks->mass && tt->weight == (PetscReal)SADDLE_TWOTERM_WEIGHT; /* whoever sets the weight means the diagonal */
+  const bool         fitted  = !blocks->mass && !tt->weightSet; /* whoever sets the weight means the diagonal */
   SaddleInnerProblem problem = {.pins = blocks->pins, .need = blocks->need};
   Vec                mask, weights, masked, permeability;
   PetscBool          dense;

@@ -1,0 +1,18 @@
+/* The data of KSPSADDLE. */
+#ifndef SADDLE_KSP_SADDLE_H
+#define SADDLE_KSP_SADDLE_H
+
+#include "ksp/projected.h"
+
+typedef struct {
+  SaddleProjected projected;                      /* first, where Bi-CGSTAB looks for it */
+  Vec             ahead;                          /* borrowed: the preconditioned right-hand side, if KSPMatSolve() has it already */
+  Vec             recent[SADDLE_RECALLED_SOLVES]; /* the corrections to the last initial guesses, latest first */
+} SaddleAutomatic;
+
+#define SaddleAutomaticOf(d) ((SaddleAutomatic *)(d)->data)
+
+/* matsolve.c */
+PetscErrorCode SaddleMatSolve(KSP ksp, Mat B, Mat X);
+
+#endif
