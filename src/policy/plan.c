@@ -61,7 +61,7 @@ static bool AllowsWhole(Case c)
 
 static double FactorProducts(const SaddleTraits *t)
 {
-  return (SADDLE_ANALYSIS_PRODUCTS * t->rows + t->fill.flops * (SaddleIsSymmetric(t) ? 1 : SADDLE_LU_FLOPS) / SADDLE_FLOPS_PER_PRODUCT) / t->entries;
+  return (SADDLE_ANALYSIS_PRODUCTS * t->rows + t->fill.flops / SADDLE_FLOPS_PER_PRODUCT) / t->entries;
 }
 
 static bool MayFactorWhole(Case c)

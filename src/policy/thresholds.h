@@ -102,13 +102,11 @@
 /* ---- What a factorization costs ---- */
 
 /* Nested dissection of n rows whose largest separator has s: a dense block for that, and a term for the rest. On Taylor-Hood elements in 2D
-   the entries are within a third of MUMPS's, and the flops a third to a half of them; the costs below refer to these estimates */
+   the entries are within a third of MUMPS's, and the flops a fifth to a half of them; the costs below refer to these estimates */
 #define SADDLE_DISSECTION_FLOPS(s, n)   ((s) * ((s) * (s) + 10 * (n)))
 #define SADDLE_DISSECTION_ENTRIES(s, n) (2 * (s) * (s) + 5 * (n)*sqrt(s))
 /* A rank with less than the mean over this has too few rows to extrapolate from */
 #define SADDLE_SMALLEST_PIECE 8
-/* The search for the far end of the graph goes on from one row in this many, fewer than a node has neighbours */
-#define SADDLE_SEARCH_STRIDE 7
 /* MUMPS gets this percentage of extra workspace after running out with another, so many times: a thousandfold in all */
 #define SADDLE_MORE_WORKSPACE(percent) (4 * ((percent) > 25 ? (percent) : 25))
 #define SADDLE_WORKSPACE_ATTEMPTS      5
@@ -129,8 +127,6 @@
    takes 580, oseen-128 1,200, newton-128 850 and darcy-256 2,200 */
 #define SADDLE_ANALYSIS_PRODUCTS 10000
 #define SADDLE_FLOPS_PER_PRODUCT 6
-/* Without symmetry it has two factors, and an ordering that knows nothing of the pivots: oseen-128 takes this multiple of the flops of sinker-128 */
-#define SADDLE_LU_FLOPS 4
 /* Up to this many estimated flops a row, nested dissection takes longer to find than it saves: newton-128 has 2e4, and it takes six times as long as
    minimum fill, and as long as the factorization, for a seventh fewer flops */
 #define SADDLE_GREEDY_FLOPS 5e4

@@ -19,11 +19,8 @@ static PetscInt DenseLength(const SaddleRows *rows)
   return (PetscInt)(SADDLE_DENSE_ROOTS * PetscSqrtReal((PetscReal)rows->m));
 }
 
-/*
-  Searches the rank's own columns breadth first from `start`, around dense rows. The last entry of the queue is the farthest. To find that,
-  it is enough to go on from every `stride`-th row of a wide level.
-*/
-static Levels Search(const SaddleRows *rows, PetscInt start, PetscInt stride, char mark, char marks[], PetscInt queue[])
+/* Searches the rank's own columns breadth first from `start`, around dense rows. The last entry of the queue is the farthest. */
+static Levels Search(const SaddleRows *rows, PetscInt start, char mark, char marks[], PetscInt queue[])
 {
   const PetscInt *i = rows->part[0].i, *j = rows->part[0].j, dense = DenseLength(rows);
   Levels          levels = {1, 1, 0};
@@ -32,12 +29,11 @@ static Levels Search(const SaddleRows *rows, PetscInt start, PetscInt stride, ch
   marks[start] = mark;
   for (PetscInt head = 0; head < levels.size; levels.depth++) {
     levels.widest = PetscMax(levels.widest, levels.size - head);
-    for (const PetscInt levelEnd = levels.size, step = levelEnd - head > stride * stride ? stride : 1; head < levelEnd;
-         head = PetscMin(head + step, levelEnd)) {
+    for (const PetscInt levelEnd = levels.size; head < levelEnd; head++) {
       const PetscInt row = queue[head];
 
-      if (head + 8 * step < levels.size) __builtin_prefetch(j + i[queue[head + 8 * step]]);
-      if (head + 16 * step < levels.size) __builtin_prefetch(i + queue[head + 16 * step]);
+      if (head + 8 < levels.size) __builtin_prefetch(j + i[queue[head + 8]]);
+      if (head + 16 < levels.size) __builtin_prefetch(i + queue[head + 16]);
 
       if (i[row + 1] - i[row] > dense) continue;
       for (PetscInt k = i[row]; k < i[row + 1]; k++)
@@ -73,9 +69,9 @@ PetscErrorCode SaddleEstimateFill(Mat aij, SaddleFill *fill)
     Levels          levels;
 
     if (marks[row]) continue;
-    levels = Search(&rows, row, SADDLE_SEARCH_STRIDE, 1, marks, queue);
+    levels = Search(&rows, row, 1, marks, queue);
     if (levels.size < 2) continue;
-    levels    = Search(&rows, queue[levels.size - 1], 1, 2, marks, queue);
+    levels    = Search(&rows, queue[levels.size - 1], 2, marks, queue);
     size      = (PetscReal)PetscMax(levels.size, 2);
     widening  = PetscPowReal(growth, PetscLogReal((PetscReal)levels.widest) / PetscLogReal(size));
     separator = (PetscReal)levels.widest * widening;
