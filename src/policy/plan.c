@@ -90,7 +90,7 @@ static bool FactoringIsCheapest(Case c)
       (SADDLE_SUBSTITUTION_PRODUCTS * t->rows + t->fill.entries) / t->entries / (h->announced ? fmin(h->announced, SADDLE_BLOCK_SPEEDUP) : 1);
 
   return t->rows <= SADDLE_TINY_ROWS || h->factored ||
-         FactorProducts(t) + solves * substitution < (h->steps ? 0 : SADDLE_SETUP_PRODUCTS) + solves * SolveProducts(c);
+         FactorProducts(t) + solves * (substitution + SADDLE_CONFIRMATION_PRODUCTS) < (h->steps ? 0 : SADDLE_SETUP_PRODUCTS) + solves * SolveProducts(c);
 }
 
 /* ---- The rows' conditions ---- */

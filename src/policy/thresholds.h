@@ -134,6 +134,8 @@
 #define SADDLE_SUPERNODAL_FLOPS 100
 /* A solve with the factors costs one product for each of their entries over K's, and this many for each row: 50 in all on channel-32, and 40 on sinker-128 */
 #define SADDLE_SUBSTITUTION_PRODUCTS 1000
+/* The step of GMRES around it and the true residual add this many */
+#define SADDLE_CONFIRMATION_PRODUCTS 10
 /* KSPMatSolve() gives them this many right-hand sides at once, which makes each about so much cheaper */
 #define SADDLE_BLOCK_COLUMNS 32
 #define SADDLE_BLOCK_SPEEDUP 3
