@@ -119,7 +119,6 @@ static PetscErrorCode RefactorWithMoreWorkspace(PC pc, Mat factor)
 /* By INFOG(1): the estimate of a workspace or buffer was too small, which ICNTL(14) cures; or the machine or ICNTL(23) allows no more. */
 static PetscErrorCode RetryMUMPS(PC pc, PCFailedReason *reason, PetscBool *retried)
 {
-
   MatSolverType package;
   PetscBool     mumps;
 

@@ -1,6 +1,6 @@
 /*
   The solve. It reports convergence only for a true residual that passes the KSP's test with every field solved, restarts for as long as
-  that helps, changes plan when it does not, and never leaves an x that is worse than the initial guess. 
+  that helps, changes plan when it does not, and never leaves an x that is worse than the initial guess.
   The file builds up to it: the iterate, one pass, what happens between passes, and the loop over passes.
 */
 #include "ksp/driver.h"

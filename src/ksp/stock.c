@@ -105,20 +105,21 @@ static PetscErrorCode IsZeroInPrimalBlock(const SaddlePC *spc, KSP ksp, bool *ze
 
 static PetscErrorCode SuitForm(const SaddlePC *spc, KSP ksp, SaddleForm *form)
 {
-  PetscBool symmetric, once, twoSided;
-  bool      zeroF = true;
+  const bool right = ksp->pc_side == PC_RIGHT;
+  PetscBool  symmetric, once, twoSided;
+  bool       zeroF = true;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &symmetric, KSPMINRES, KSPSYMMLQ, KSPCG, KSPCR, KSPPIPECG, KSPPIPECR, KSPFCG, ""));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &once, KSPPREONLY, KSPRICHARDSON, ""));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &twoSided, KSPBCGS, KSPIBCGS, KSPFBCGS, KSPFBCGSR, KSPPIPEBCGS, KSPBCGSL, KSPQMRCGS, KSPCGS, KSPTFQMR,
                                       KSPTCQMR, KSPBICG, ""));
-  if (twoSided && spc->sys.finite) PetscCall(IsZeroInPrimalBlock(spc, ksp, &zeroF));
+  if (twoSided && right && spc->sys.finite) PetscCall(IsZeroInPrimalBlock(spc, ksp, &zeroF));
   *form = SaddleSuitForm(once        ? SADDLE_STOCK_STATIONARY
                          : symmetric ? SADDLE_STOCK_SYMMETRIC
                          : twoSided  ? SADDLE_STOCK_TWO_SIDED
                                      : SADDLE_STOCK_MINIMIZING,
-                         ksp->pc_side == PC_RIGHT, zeroF);
+                         right, zeroF);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,13 +1,12 @@
 /* The kernels take a stretch of rows through all vectors, four at a time, so that y stays in the cache and memory has several streams to serve. */
 #include "linalg/basis.h"
+#include "linalg/dots.h"
 #include "linalg/memory.h"
 
 #define PLACES  32                                                      /* in a slab, which is then long enough for large pages */
 #define WIDE    ((PetscInt)(sizeof(PetscScalar) / sizeof(SaddleEntry))) /* the places that a vector in full precision takes */
 #define STRETCH 2048
 #define GROUP   4
-
-#define Entry(rounded, v, r) ((rounded) ? (PetscScalar)((const SaddleEntry *)(v))[r] : ((const PetscScalar *)(v))[r])
 
 static size_t PlaceLength(const SaddleBasis *basis)
 {
@@ -61,23 +60,6 @@ static inline int TakeGroup(const SaddleBasis *basis, PetscInt i, PetscInt count
   return size;
 }
 
-SADDLE_INLINE void DotGroup(const int rounded, PetscInt first, PetscInt end, const void *const v[GROUP], const PetscScalar y[], PetscScalar dots[GROUP])
-{
-  PetscScalar sum0 = 0, sum1 = 0, sum2 = 0, sum3 = 0;
-
-#pragma omp simd reduction(+ : sum0, sum1, sum2, sum3)
-  for (PetscInt r = first; r < end; r++) {
-    sum0 += PetscConj(Entry(rounded, v[0], r)) * y[r - first];
-    sum1 += PetscConj(Entry(rounded, v[1], r)) * y[r - first];
-    sum2 += PetscConj(Entry(rounded, v[2], r)) * y[r - first];
-    sum3 += PetscConj(Entry(rounded, v[3], r)) * y[r - first];
-  }
-  dots[0] = sum0;
-  dots[1] = sum1;
-  dots[2] = sum2;
-  dots[3] = sum3;
-}
-
 SADDLE_KERNEL static void Dots(const SaddleBasis *basis, const PetscScalar w[], const PetscScalar y[], PetscScalar dots[])
 {
   PetscScalar weighted[STRETCH], own[GROUP];
@@ -90,8 +72,8 @@ SADDLE_KERNEL static void Dots(const SaddleBasis *basis, const PetscScalar w[], 
     for (PetscInt i = 0; i < basis->count;) {
       const int size = TakeGroup(basis, i, basis->count, group);
 
-      if (i < basis->exact) DotGroup(0, first, end, group, weighted, own);
-      else DotGroup(1, first, end, group, weighted, own);
+      if (i < basis->exact) SaddleFourDots(0, first, end, group, weighted, own);
+      else SaddleFourDots(1, first, end, group, weighted, own);
       for (int g = 0; g < size; g++) dots[i++] += own[g];
     }
   }
@@ -116,7 +98,8 @@ SADDLE_INLINE void AddGroup(const int rounded, PetscInt first, PetscInt end, con
 {
 #pragma omp simd
   for (PetscInt r = first; r < end; r++)
-    y[r] += a[0] * Entry(rounded, v[0], r) + a[1] * Entry(rounded, v[1], r) + a[2] * Entry(rounded, v[2], r) + a[3] * Entry(rounded, v[3], r);
+    y[r] += a[0] * SaddleEntryAt(rounded, v[0], r) + a[1] * SaddleEntryAt(rounded, v[1], r) + a[2] * SaddleEntryAt(rounded, v[2], r) +
+            a[3] * SaddleEntryAt(rounded, v[3], r);
 }
 
 SADDLE_KERNEL static void Add(const SaddleBasis *basis, PetscInt count, const PetscScalar a[], PetscScalar y[])

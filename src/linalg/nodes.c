@@ -73,7 +73,6 @@ static PetscBool IsDecoupled(const SaddleRows *rows, PetscInt row, PetscScalar *
 */
 static PetscErrorCode SampleDirections(const SaddleRows *rows, PetscInt *ndirections, PetscBool *coupled)
 {
-
   PetscInt votes[2][SADDLE_MAX_DIRECTIONS + 1] = {{0}}, N; /* for that many directions, and for their coupling; votes[0][1] counts all */
 
   PetscFunctionBegin;

@@ -1,6 +1,6 @@
 /* Fused vector kernels, each one pass over its arrays. */
 #include <petsc/private/vecimpl.h>
-#include "linalg/lanes.h"
+#include "linalg/dots.h"
 #include "linalg/linalg.h"
 
 /* x[0] may be y, and is read at the index being written, so the loops carry no dependence. */
@@ -126,23 +126,9 @@ PetscErrorCode SaddleAddLocalGram(Vec w, Vec x, Vec y, PetscScalar sums[3])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Four streams at once keep the memory busier than one after the other. */
 SADDLE_KERNEL static void FourDots(PetscInt length, const PetscScalar *const x[4], const PetscScalar *y, PetscScalar dots[4])
 {
-  const PetscScalar *x0 = x[0], *x1 = x[1], *x2 = x[2], *x3 = x[3];
-  PetscScalar        sum0 = 0, sum1 = 0, sum2 = 0, sum3 = 0;
-
-#pragma omp simd reduction(+ : sum0, sum1, sum2, sum3)
-  for (PetscInt i = 0; i < length; i++) {
-    sum0 += PetscConj(x0[i]) * y[i];
-    sum1 += PetscConj(x1[i]) * y[i];
-    sum2 += PetscConj(x2[i]) * y[i];
-    sum3 += PetscConj(x3[i]) * y[i];
-  }
-  dots[0] = sum0;
-  dots[1] = sum1;
-  dots[2] = sum2;
-  dots[3] = sum3;
+  SaddleFourDots(0, 0, length, (const void *[]){x[0], x[1], x[2], x[3]}, y, dots);
 }
 
 PetscErrorCode SaddleLocalMDot(PetscInt n, const Vec x[], Vec y, PetscScalar dots[])

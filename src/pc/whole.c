@@ -1,5 +1,4 @@
 #include "pc/whole.h"
-#include <petsc/private/kspimpl.h>
 
 typedef struct {
   Mat          G;
@@ -108,11 +107,13 @@ static PetscErrorCode PCMatApply_Whole(PC pc, Mat B, Mat X)
 {
   const PC_Whole *whole = (PC_Whole *)pc->data;
   Mat             scaled;
+  PC              factors;
 
   PetscFunctionBegin;
+  PetscCall(KSPGetPC(whole->inner->ksp, &factors));
   PetscCall(MatDuplicate(B, MAT_COPY_VALUES, &scaled));
   PetscCall(MatDiagonalScale(scaled, whole->scale.all, NULL));
-  PetscCall(PCMatApply(whole->inner->ksp->pc, scaled, X));
+  PetscCall(PCMatApply(factors, scaled, X));
   PetscCall(MatDiagonalScale(X, whole->scale.all, NULL));
   PetscCall(MatDestroy(&scaled));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,4 +1,3 @@
-
 #include "policy/multigrid.h"
 
 SaddleMultigridPlan SaddlePlanMultigrid(const SaddleBlockTraits *traits)

@@ -11,10 +11,10 @@
 #define SADDLE_NEGLIGIBLE (4096 * PETSC_MACHINE_EPSILON)
 /* Two things that agree this well are meant to be equal; finite-difference Jacobians do no better */
 #define SADDLE_AGREEMENT (64 * PETSC_SQRT_MACHINE_EPSILON)
-/* A sum this small beside its terms has cancelled */
-#define SADDLE_CANCELLED (PETSC_SQRT_MACHINE_EPSILON / 128)
 /* The same for a sum over a row of such entries */
 #define SADDLE_ROW_AGREEMENT (16 * SADDLE_AGREEMENT)
+/* A sum this small beside its terms has cancelled */
+#define SADDLE_CANCELLED (PETSC_SQRT_MACHINE_EPSILON / 128)
 /* Copies of an operator may stand in for each other in products if they differ by the rounding of one, and in a preconditioner if by a few dropped entries */
 #define SADDLE_SAME_DIGITS (16 * PETSC_MACHINE_EPSILON)
 #define SADDLE_SAME_COPIES (8 * SADDLE_NEGLIGIBLE)
@@ -93,7 +93,7 @@
 #define SADDLE_DISCOVERY_CORRECTIONS 8
 /* A sample takes the first rows that count, for small matrices, and then every so many: a prime, so as not to fall in step with a mesh */
 #define SADDLE_SAMPLE_STRIDE(taken) ((taken) < 16 ? 1 : 61)
-/* Gradients are tried on this many nodes of each rank before any work on the whole. A node of a tetrahedral mesh has 50 to 100 edges in its patch */
+/* Gradients are tried on this many nodes of each rank before any work on the whole. The largest patch is an estimate, meant to leave room for tetrahedral meshes */
 #define SADDLE_SAMPLED_NODES 4
 #define SADDLE_LARGEST_PATCH 400
 /* A square B is like a Laplacian, or a Laplacian plus a mass matrix as in a time step, up to this mass ratio */
@@ -136,7 +136,7 @@
 #define SADDLE_SUBSTITUTION_PRODUCTS 1000
 /* The step of GMRES around it and the true residual add this many */
 #define SADDLE_CONFIRMATION_PRODUCTS 10
-/* KSPMatSolve() gives them this many right-hand sides at once, which makes each about so much cheaper */
+/* KSPMatSolve() gives them this many right-hand sides at once, which is estimated to make each so much cheaper */
 #define SADDLE_BLOCK_COLUMNS 32
 #define SADDLE_BLOCK_SPEEDUP 3
 /* Once a matrix gets a second right-hand side, this many are expected, and later as many again as it has had. A guess: an adjoint has one, and
@@ -237,7 +237,7 @@
 #define SADDLE_REORTHOGONALIZE 1e-3
 /* What pbcgstab and ptfqmr return satisfies the constraints to this share of b, as after an exact projection */
 #define SADDLE_FEASIBLE 2e-11
-/* Unless the whole residual is this share of b, as small as a shifted projection leaves it. On cavity2d-160 the projection would add a third to the time */
+/* Unless the whole residual is this share of b, as small as a shifted projection leaves it. The projection then costs a solve, and can spoil the result */
 #define SADDLE_FEASIBLE_AS_IT_IS 1.5e-8
 /* What that projection adds to the residual varies tenfold from pass to pass on channel-20, so the next pass allows for this multiple */
 #define SADDLE_SPOILAGE_MARGIN 10
@@ -257,7 +257,7 @@
 
 /* The weight of its first term: the middle of the shares that Stokes elements have */
 #define SADDLE_TWOTERM_WEIGHT 0.2
-/* A mass matrix is fitted if that explains this share of the Schur complement's product, and has this condition number. Smaller ones save no step */
+/* A mass matrix is fitted if that explains this share of the Schur complement's product, and has this condition number. An estimate: below it the diagonal should do as well */
 #define SADDLE_MASS_EXPLAINED    0.5
 #define SADDLE_LEAST_MASS_SPREAD 1.5
 /* The magnitudes of B are singular on some meshes, so they get at most this multiple of the diagonal's weight. Taylor-Hood elements have 0.2 to 2 */

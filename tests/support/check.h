@@ -24,6 +24,9 @@ PetscErrorCode TestInitialize(int *argc, char ***argv);
 /* Collective on comm. Counts one pass if the condition holds on every rank; else counts one failure and prints the message. */
 PetscErrorCode TestCheck(MPI_Comm comm, bool condition, const char format[], ...) __attribute__((format(printf, 3, 4)));
 
+/* A check on all ranks whose message is its own line and text. */
+#define EXPECT(condition) PetscCall(TestCheck(PETSC_COMM_WORLD, condition, "line %d: %s", __LINE__, #condition))
+
 /* Prints "N passed, N failed" and finalizes PETSc. Nonzero if a check failed, so main() ends with `return TestFinalize();`. */
 PetscErrorCode TestFinalize(void);
 

@@ -6,8 +6,6 @@
 #include "policy/judge.h"
 #include "random.h"
 
-#define EXPECT(condition) PetscCall(TestCheck(PETSC_COMM_WORLD, condition, "line %d: %s", __LINE__, #condition))
-
 #define MANY_ROWS (1000.0 * SADDLE_SMALL_ROWS)
 #define FEW_ROWS  (0.01 * SADDLE_SMALL_ROWS)
 

@@ -6,8 +6,6 @@
 #include "variants.h"
 #include "check.h"
 
-#define EXPECT(condition) PetscCall(TestCheck(PETSC_COMM_WORLD, condition, "line %d: %s", __LINE__, #condition))
-
 static PetscErrorCode Distance(Mat result, Mat expected, PetscReal *relative)
 {
   PetscReal size;

@@ -86,6 +86,7 @@ SADDLE_INLINE void Backward(const int width, const int bs, const int alone, cons
 
     SaddleStore(width, x, At(t.x, i));
     Scatter(width, bs, t.columns, i, x, r);
+    /* Rows that are each read forwards, but taken backwards, defeat the processor's own prefetching. */
     SaddlePrefetch(t.columns.a + (size_t)t.columns.i[i] * bs * bs, -1);
     SaddlePrefetch(t.columns.j + t.columns.i[i], -1);
     if (!alone) SaddlePrefetch(t.rows.a + (size_t)t.rows.i[i] * bs * bs, -1);
