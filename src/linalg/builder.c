@@ -21,6 +21,15 @@ PetscErrorCode SaddleBuilderBegin(MPI_Comm comm, PetscInt m, PetscInt n, const P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Resize(SaddleBuilder *builder, int s, PetscInt capacity)
+{
+  PetscFunctionBegin;
+  builder->part[s].capacity = capacity;
+  PetscCall(PetscRealloc(sizeof(PetscInt) * (size_t)(capacity + 1), &builder->part[s].j));
+  PetscCall(PetscRealloc(sizeof(PetscScalar) * (size_t)(capacity + 1), &builder->part[s].a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddleBuilderReserve(SaddleBuilder *builder, PetscInt count)
 {
   PetscFunctionBeginHot;
@@ -28,9 +37,7 @@ PetscErrorCode SaddleBuilderReserve(SaddleBuilder *builder, PetscInt count)
     const PetscInt needed = builder->part[s].count + count;
 
     if (needed <= builder->part[s].capacity) continue;
-    builder->part[s].capacity = needed + PetscMin(needed, PETSC_INT_MAX - needed - 1);
-    PetscCall(PetscRealloc(sizeof(PetscInt) * (size_t)(builder->part[s].capacity + 1), &builder->part[s].j));
-    PetscCall(PetscRealloc(sizeof(PetscScalar) * (size_t)(builder->part[s].capacity + 1), &builder->part[s].a));
+    PetscCall(Resize(builder, s, needed + PetscMin(needed, PETSC_INT_MAX - needed - 1)));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -85,6 +92,7 @@ PetscErrorCode SaddleBuilderEnd(SaddleBuilder *b, Mat *mat)
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(b->comm, &size));
+  for (int s = 0; s < 2; s++) PetscCall(Resize(b, s, b->part[s].count));
   if (size == 1) {
     PetscCall(MatCreateSeqAIJWithArrays(b->comm, b->m, b->n, b->part[0].i, b->part[0].j, b->part[0].a, mat));
     PetscCall(PetscFree(b->part[1].i));

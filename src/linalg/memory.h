@@ -2,19 +2,12 @@
 #ifndef SADDLE_MEMORY_H
 #define SADDLE_MEMORY_H
 
+#include "common.h"
 #include "linalg/lanes.h"
-#if defined(__linux__)
-  #include <sys/mman.h>
-#endif
 
-static inline void SaddleAdviseLarge(PETSC_UNUSED void *memory, PETSC_UNUSED size_t bytes)
-{
-#if defined(MADV_HUGEPAGE)
-  const size_t huge = (size_t)2 << 20, skipped = -(uintptr_t)memory % huge;
-
-  if (bytes >= skipped + huge) (void)madvise((char *)memory + skipped, (bytes - skipped) / huge * huge, MADV_HUGEPAGE);
-#endif
-}
+void SaddleAdviseLarge(void *memory, size_t bytes);
+/* Extends that advice to about so many bytes of allocations to come, PETSc's too. The result is for free(), once they are over. */
+void *SaddlePrepareHeap(double bytes);
 
 static inline PetscErrorCode SaddleMallocBytes(size_t bytes, void *array)
 {

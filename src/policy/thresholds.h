@@ -164,6 +164,8 @@
 #define SADDLE_CONVECTION_COST 1.5
 /* With a diagonal G the steps grow as the cells across the domain. Exact projections are kept up to this many cells times K's entries */
 #define SADDLE_EXACT_PROJECTION_WORK 3e7
+/* A solve allocates up to this multiple of K's storage, in all; darcy-256 has the most */
+#define SADDLE_HEAP_STORAGE 12
 /* A basis of GMRES may take this multiple of K's storage, or this many bytes, but has between these numbers of vectors */
 #define SADDLE_BASIS_STORAGE  3.5
 #define SADDLE_BASIS_BYTES    3e7

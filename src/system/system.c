@@ -1,4 +1,5 @@
 /* The order of the steps that lead to the normal form, and the life of its data. */
+#include "linalg/memory.h"
 #include "system/analysis.h"
 
 static PetscErrorCode ResetOperator(SaddleSystem *sys)
@@ -98,11 +99,25 @@ static PetscErrorCode ReleaseBlocks(SaddleSystem *sys)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode PrepareHeap(SaddleSystem *sys, Mat K)
+{
+  PetscBool aij;
+  MatInfo   info;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)K, &aij, MATSEQAIJ, MATMPIAIJ, ""));
+  if (!aij || sys->heap) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetInfo(K, MAT_LOCAL, &info));
+  sys->heap = SaddlePrepareHeap(SADDLE_HEAP_STORAGE * info.nz_used * (sizeof(PetscScalar) + sizeof(PetscInt)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Analyse(SaddleSystem *sys, SaddleAnalysis *analysis)
 {
   const PetscObjectId layoutId = sys->layoutId;
 
   PetscFunctionBegin;
+  PetscCall(PrepareHeap(sys, analysis->input->Amat));
   PetscCall(SetOperator(sys, analysis->input->Amat));
   PetscCall(PetscMalloc3(sys->n, &analysis->field, sys->n, &analysis->position, sys->n, &analysis->role));
   PetscCall(SaddleLocateFields(sys, analysis));
@@ -176,6 +191,7 @@ PetscErrorCode SaddleSystemReset(SaddleSystem *sys)
   PetscCall(MatDestroy(&sys->normal));
   PetscCall(PetscFree(sys->transpose));
   PetscCall(VecDestroy(&sys->work));
+  free(sys->heap);
   PetscCall(PetscMemzero(sys, sizeof(*sys)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -127,6 +127,7 @@ struct SaddleSystem {
   SaddleStructure  structure;
   SaddleTraits     traits;
 
+  void            *heap;   /* of SaddlePrepareHeap() */
   PetscBool        finite; /* if not, K holds NaN or Inf and nothing else is set */
   PetscObjectId    patternId;
   PetscObjectState patternState;

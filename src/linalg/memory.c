@@ -1,0 +1,39 @@
+/* Advice to the allocator and the kernel. Nothing depends on its being taken. */
+#include "linalg/memory.h"
+#if defined(__linux__)
+  #include <sys/mman.h>
+#endif
+
+void SaddleAdviseLarge(PETSC_UNUSED void *memory, PETSC_UNUSED size_t bytes)
+{
+#if defined(MADV_HUGEPAGE)
+  const size_t huge = (size_t)2 << 20, skipped = -(uintptr_t)memory % huge;
+
+  if (bytes >= skipped + huge) (void)madvise((char *)memory + skipped, (bytes - skipped) / huge * huge, MADV_HUGEPAGE);
+#endif
+}
+
+/*
+  Pieces are taken from the heap, advised, and handed back untouched. Once glibc has seen a piece freed it serves that size from
+  its heap, where it keeps what lies below a block in use.
+*/
+void *SaddlePrepareHeap(double bytes)
+{
+  enum {
+    MOST_PIECES = 12
+  };
+  const size_t piece = (size_t)30 << 20;
+  const int    count = (int)PetscMin(bytes / (double)piece, MOST_PIECES);
+  void *volatile pieces[MOST_PIECES + 1], *top;
+
+  if (!count) return NULL;
+  pieces[0] = malloc(piece);
+  free(pieces[0]);
+  for (int i = 0; i <= count; i++) pieces[i] = malloc(piece);
+  for (int i = 0; i < count; i++) {
+    if (pieces[i]) SaddleAdviseLarge(pieces[i], piece);
+    free(pieces[i]);
+  }
+  top = pieces[count] ? realloc(pieces[count], 1) : NULL;
+  return top ? top : pieces[count];
+}
