@@ -3,16 +3,18 @@
 
 /* One row's part of a selection, in the form that the loops need */
 typedef struct {
+  PetscInt         source;
   PetscScalar      scale, added;
   PetscReal        drop, dropRow;
   const PetscReal *dropColumn;
 } Row;
 
-static inline Row GetRow(const SaddleSelection *sel, PetscInt r)
+static inline Row GetRow(const SaddleSelection *sel, PetscInt row)
 {
-  const Row row = {sel->scale ? sel->scale[r] : 1, sel->diagonal ? sel->diagonal[r] : 0, sel->keepZeros ? -1 : 0, 0, NULL};
+  const PetscInt r     = sel->subset ? sel->subset[row] : row;
+  const Row      plain = {sel->rows[r], sel->scale ? sel->scale[r] : 1, sel->diagonal ? sel->diagonal[r] : 0, sel->keepZeros ? -1 : 0, 0, NULL};
 
-  return sel->drop ? (Row){row.scale, row.added, sel->drop[r], sel->dropRow[r], sel->dropColumn} : row;
+  return sel->drop ? (Row){plain.source, plain.scale, plain.added, sel->drop[r], sel->dropRow[r], sel->dropColumn} : plain;
 }
 
 static inline int Counts(Row row, PetscInt old, PetscScalar value)
@@ -33,7 +35,7 @@ static inline PetscBool AppendRow(const SaddleRows source, const SaddleSelection
   int             ascending = 1;
 
   if (row.scale != 0)
-    SaddleStreamEntries(&source, sel->rows[r], s, k) {
+    SaddleStreamEntries(&source, row.source, s, k) {
       const PetscInt    old = SaddleColumn(&source, s, k), column = columns[old];
       const PetscScalar value = SaddleValue(&source, s, k);
 
@@ -62,7 +64,7 @@ static PetscErrorCode Build(const SaddleRows *source, const SaddleSelection *sel
   PetscInt      capacity[2] = {sel->m, 0};
 
   PetscFunctionBegin;
-  for (PetscInt r = 0; r < sel->m; r++) capacity[0] += SaddleRowLength(source, sel->rows[r]);
+  for (PetscInt r = 0; r < sel->m; r++) capacity[0] += SaddleRowLength(source, GetRow(sel, r).source);
   capacity[1] = capacity[0]; /* a column may change ranks */
   PetscCall(SaddleBuilderBegin(SaddleComm(source->mat), sel->m, sel->n, capacity, &builder));
   for (PetscInt r = 0; r < sel->m; r++) {
@@ -97,7 +99,7 @@ static inline Outcome OverwriteRow(const SaddleRows source, const SaddleSelectio
   int            changed  = 0;
 
   if (row.scale != 0)
-    SaddleStreamEntries(&source, sel->rows[r], s, k) {
+    SaddleStreamEntries(&source, row.source, s, k) {
       const PetscInt    old = SaddleColumn(&source, s, k), column = local[old];
       const PetscScalar value  = row.scale * SaddleValue(&source, s, k);
       const int         wanted = (column != -2) & (value != 0) & (Counts(row, old, SaddleValue(&source, s, k)) | (column == diagonal));

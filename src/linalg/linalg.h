@@ -60,6 +60,10 @@ typedef struct {
 #define SaddleForEntries(rows, row, s, k)                                                                                                                      \
   for (int s = 0; (s) < (rows)->nparts; (s)++)                                                                                                                 \
     for (PetscInt k = (rows)->part[s].i[row], end_ = (rows)->part[s].i[(row) + 1]; (k) < end_; (k)++)
+/* For a pass over a large matrix in the order of its rows, once in each */
+#define SaddlePrefetchRow(rows, row)                                                                                                                           \
+  for (PetscInt k_ = (rows)->part[0].i[row], end_ = (rows)->part[0].i[(row) + 1]; k_ < end_; k_ += 8)                                                          \
+  SaddlePrefetch((rows)->part[0].j + k_, 1), SaddlePrefetch((rows)->part[0].a + k_, 1)
 /* The same for a pass over a large matrix in the order of its rows */
 #define SaddleStreamEntries(rows, row, s, k)                                                                                                                   \
   for (int s = 0; (s) < (rows)->nparts; (s)++)                                                                                                                 \
@@ -138,6 +142,7 @@ typedef struct {
   /* Optional: an entry no larger than both drop[row] and dropRow[row] dropColumn[column] is left out */
   const PetscReal *drop, *dropRow, *dropColumn;
   PetscBool        keepZeros; /* if there is no `drop` */
+  const PetscInt  *subset;    /* optional: for each new row, its place in the arrays marked (new) */
 } SaddleSelection;
 
 /* *block is NULL, or an earlier result of this layout, which is brought up to date as by SaddleMatUpdate() with `grow` */

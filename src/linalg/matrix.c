@@ -68,10 +68,12 @@ PetscErrorCode SaddleMatAdd(Mat x, PetscScalar alpha, Mat y, Mat *sum)
 
 PetscErrorCode SaddleMatUpdate(Mat *kept, Mat *fresh, PetscBool grow)
 {
-  PetscInt likeness = OTHER_LAYOUT;
+  PetscInt  likeness = OTHER_LAYOUT;
+  PetscBool shell;
 
   PetscFunctionBegin;
-  if (*kept && *fresh && *kept != *fresh) PetscCall(Compare(*kept, *fresh, &likeness));
+  PetscCall(PetscObjectTypeCompare((PetscObject)*kept, MATSHELL, &shell));
+  if (*kept && *fresh && *kept != *fresh && !shell) PetscCall(Compare(*kept, *fresh, &likeness));
   if (likeness == OTHER_PATTERN && grow) {
     Mat narrow = *fresh;
 

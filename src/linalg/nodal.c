@@ -20,28 +20,28 @@ PetscErrorCode SaddleNodesGather(const SaddleNodes *nodes, Vec b, PetscScalar no
 PetscErrorCode SaddleNodesScatter(const SaddleNodes *nodes, const PetscScalar nodal[], PetscBool divide, Vec b, Vec x)
 {
   const PetscInt    *slot = nodes->slot;
-  const PetscScalar *in;
+  const PetscScalar *in   = NULL;
   PetscScalar       *out;
 
   PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(b, &in));
+  if (b) PetscCall(VecGetArrayRead(b, &in));
   PetscCall(VecGetArrayWrite(x, &out));
   if (nodes->sf) PetscCall(PetscSFBcastBegin(nodes->sf, MPIU_SCALAR, nodal, out, MPI_REPLACE));
   for (PetscInt i = 0, n = nodes->nrows; i < n; i++)
     if (slot[i] >= 0) out[i] = nodal[slot[i]];
   for (PetscInt s = 0; s < nodes->nsingle; s++) {
-    const PetscInt i = nodes->single[s];
+    const PetscScalar value = in ? in[nodes->single[s]] : 1;
 
-    out[i] = !divide ? in[i] * nodes->diagonal[s] : nodes->diagonal[s] != 0 ? in[i] / nodes->diagonal[s] : in[i];
+    out[nodes->single[s]] = !divide ? value * nodes->diagonal[s] : nodes->diagonal[s] != 0 ? value / nodes->diagonal[s] : value;
   }
   if (nodes->sf) PetscCall(PetscSFBcastEnd(nodes->sf, MPIU_SCALAR, nodal, out, MPI_REPLACE));
   PetscCall(VecRestoreArrayWrite(x, &out));
-  PetscCall(VecRestoreArrayRead(b, &in));
+  if (b) PetscCall(VecRestoreArrayRead(b, &in));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* With the owned columns, or for s = 1 the ghosts. With `both`, the adjoint's product is added to nodes->out, which must start at zero. */
-SADDLE_INLINE void MultiplyRows(const int d, const int both, const SaddleNodes *nodes, const SaddleRows *scalar, int s, PetscReal factor)
+SADDLE_INLINE void MultiplyRows(const int d, const int both, const SaddleNodes *nodes, const SaddleRows *scalar, int s, PetscReal plain, PetscReal adjoint)
 {
   const PetscInt    *i = scalar->part[s].i, *j = scalar->part[s].j, stride = SaddleStride(d);
   const PetscScalar *a = scalar->part[s].a, *in = nodes->in + s * scalar->n * stride;
@@ -53,7 +53,7 @@ SADDLE_INLINE void MultiplyRows(const int d, const int both, const SaddleNodes *
     SaddleLanes    sum = {0}, other = {0}, own = {0};
 
     if (s && i[row] == i[row + 1]) continue;
-    if (both) own = SaddleFma(own, factor, SaddleLoad(d, nodes->in + (size_t)row * stride));
+    if (both) own = SaddleFma(own, adjoint, SaddleLoad(d, nodes->in + (size_t)row * stride));
     for (; !both && k + 4 <= end; k += 4) { /* two sums, because one would wait for each addition */
       SaddlePrefetch(a + k, 1);
       SaddlePrefetch(j + k, 1);
@@ -67,20 +67,20 @@ SADDLE_INLINE void MultiplyRows(const int d, const int both, const SaddleNodes *
       sum = SaddleFma(sum, a[k], SaddleLoad(d, in + place));
       if (both) SaddleStore(d, SaddleFma(SaddleLoad(d, back + place), PetscConj(a[k]), own), back + place);
     }
-    if (s || both) sum = SaddleFma(sum, 1, SaddleLoad(d, out + (size_t)row * stride));
+    if (s || both) sum = SaddleFma(SaddleLoad(d, out + (size_t)row * stride), plain, sum);
     SaddleStore(d, sum, out + (size_t)row * stride);
   }
 }
 
-SADDLE_KERNEL static void MultiplyPart(const SaddleNodes *nodes, const SaddleRows *scalar, int s, PetscReal factor)
+SADDLE_KERNEL static void MultiplyPart(const SaddleNodes *nodes, const SaddleRows *scalar, int s, PetscReal plain, PetscReal adjoint)
 {
-  if (nodes->ndirections == 2 && factor == 0) MultiplyRows(2, 0, nodes, scalar, s, 0);
-  else if (nodes->ndirections == 2) MultiplyRows(2, 1, nodes, scalar, s, factor);
-  else if (factor == 0) MultiplyRows(3, 0, nodes, scalar, s, 0);
-  else MultiplyRows(3, 1, nodes, scalar, s, factor);
+  if (nodes->ndirections == 2 && adjoint == 0) MultiplyRows(2, 0, nodes, scalar, s, 1, 0);
+  else if (nodes->ndirections == 2) MultiplyRows(2, 1, nodes, scalar, s, plain, adjoint);
+  else if (adjoint == 0) MultiplyRows(3, 0, nodes, scalar, s, 1, 0);
+  else MultiplyRows(3, 1, nodes, scalar, s, plain, adjoint);
 }
 
-static PetscErrorCode AddDecoupledAdjoint(const SaddleNodes *nodes, PetscReal factor, Vec x, Vec y)
+static PetscErrorCode AddDecoupledAdjoint(const SaddleNodes *nodes, PetscReal plain, PetscReal adjoint, Vec x, Vec y)
 {
   const PetscScalar *in;
   PetscScalar       *out;
@@ -88,16 +88,17 @@ static PetscErrorCode AddDecoupledAdjoint(const SaddleNodes *nodes, PetscReal fa
   PetscFunctionBegin;
   PetscCall(VecGetArrayRead(x, &in));
   PetscCall(VecGetArray(y, &out));
-  for (PetscInt s = 0; s < nodes->nsingle; s++) out[nodes->single[s]] += factor * PetscConj(nodes->diagonal[s]) * in[nodes->single[s]];
+  for (PetscInt s = 0; s < nodes->nsingle; s++)
+    out[nodes->single[s]] = plain * out[nodes->single[s]] + adjoint * PetscConj(nodes->diagonal[s]) * in[nodes->single[s]];
   PetscCall(VecRestoreArray(y, &out));
   PetscCall(VecRestoreArrayRead(x, &in));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleNodesMultiply(const SaddleNodes *nodes, PetscReal factor, Vec x, Vec y)
+PetscErrorCode SaddleNodesMultiply(const SaddleNodes *nodes, PetscReal plain, PetscReal adjoint, Vec x, Vec y)
 {
   const PetscInt stride = SaddleStride(nodes->ndirections), owned = nodes->nnodes * stride;
-  const int      both = factor != 0;
+  const int      both = adjoint != 0;
   SaddleRows     scalar;
 
   PetscFunctionBegin;
@@ -105,13 +106,13 @@ PetscErrorCode SaddleNodesMultiply(const SaddleNodes *nodes, PetscReal factor, V
   PetscCall(SaddleNodesGather(nodes, x, nodes->in));
   if (both) PetscCall(PetscArrayzero(nodes->out, SaddleWidth(&scalar) * stride));
   if (nodes->halo) PetscCall(PetscSFBcastBegin(nodes->halo, MPIU_SCALAR, nodes->in, nodes->in + owned, MPI_REPLACE));
-  MultiplyPart(nodes, &scalar, 0, factor);
+  MultiplyPart(nodes, &scalar, 0, plain, adjoint);
   if (nodes->halo) PetscCall(PetscSFBcastEnd(nodes->halo, MPIU_SCALAR, nodes->in, nodes->in + owned, MPI_REPLACE));
-  if (scalar.nghosts) MultiplyPart(nodes, &scalar, 1, factor);
+  if (scalar.nghosts) MultiplyPart(nodes, &scalar, 1, plain, adjoint);
   if (both && nodes->halo) PetscCall(PetscSFReduceBegin(nodes->halo, MPIU_SCALAR, nodes->out + owned, nodes->out, MPIU_SUM));
   if (both && nodes->halo) PetscCall(PetscSFReduceEnd(nodes->halo, MPIU_SCALAR, nodes->out + owned, nodes->out, MPIU_SUM));
   PetscCall(SaddleNodesScatter(nodes, nodes->out, PETSC_FALSE, x, y));
-  if (both) PetscCall(AddDecoupledAdjoint(nodes, factor, x, y));
+  if (both) PetscCall(AddDecoupledAdjoint(nodes, plain, adjoint, x, y));
   for (int s = 0; s < scalar.nparts; s++) PetscCall(PetscLogFlops(2.0 * (1 + both) * (double)nodes->ndirections * (double)scalar.part[s].i[scalar.m]));
   PetscCall(SaddleRowsRestore(&scalar));
   PetscFunctionReturn(PETSC_SUCCESS);

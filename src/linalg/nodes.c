@@ -6,6 +6,13 @@
 #include <petscsf.h>
 #include "linalg/nodes.h"
 
+/* A square block, which need not have been extracted */
+typedef struct {
+  SaddleRows     *source;
+  SaddleSelection sel;
+  Mat             mat; /* has the block's layout, and gets the nodes */
+} Block;
+
 /* Hands a reference over to the nodes' owner. */
 static PetscErrorCode Adopt(SaddleNodes *nodes, const char name[], void *object)
 {
@@ -57,13 +64,21 @@ static PetscErrorCode AllocateNodal(SaddleNodes *nodes, const char name[], Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool IsDecoupled(const SaddleRows *rows, PetscInt row, PetscScalar *diagonal)
+#define ScaleOf(sel, row) ((sel)->scale ? (sel)->scale[row] : 1)
+#define AddedTo(sel, row) ((sel)->diagonal ? (sel)->diagonal[row] : 0)
+
+static inline PetscBool IsDecoupled(const Block *block, PetscInt row, PetscScalar *diagonal)
 {
-  *diagonal = 0;
-  SaddleForEntries(rows, row, s, k) {
-    if (SaddleColumn(rows, s, k) == row) *diagonal = SaddleValue(rows, s, k);
-    else if (SaddleValue(rows, s, k) != 0) return PETSC_FALSE;
-  }
+  const SaddleSelection *sel = &block->sel;
+
+  *diagonal = AddedTo(sel, row);
+  if (ScaleOf(sel, row) != 0)
+    SaddleForEntries(block->source, sel->rows[row], s, k) {
+      const PetscInt column = SaddleColumn(block->source, s, k);
+
+      if (column == sel->rows[row]) *diagonal += ScaleOf(sel, row) * SaddleValue(block->source, s, k);
+      else if (SaddleValue(block->source, s, k) != 0 && sel->columns[column] >= 0) return PETSC_FALSE;
+    }
   return PETSC_TRUE;
 }
 
@@ -71,26 +86,29 @@ static PetscBool IsDecoupled(const SaddleRows *rows, PetscInt row, PetscScalar *
   If directions are interleaved, a translation in one of them leaves the others' rows unmoved, or nearly so in a Newton step.
   *coupled tells whether a row has entries in other directions at all.
 */
-static PetscErrorCode SampleDirections(const SaddleRows *rows, PetscInt *ndirections, PetscBool *coupled)
+static PetscErrorCode SampleDirections(const Block *block, PetscInt *ndirections, PetscBool *coupled)
 {
-  PetscInt votes[2][SADDLE_MAX_DIRECTIONS + 1] = {{0}}, N; /* for that many directions, and for their coupling; votes[0][1] counts all */
+  const SaddleRows *rows                                = block->source;
+  PetscInt          votes[2][SADDLE_MAX_DIRECTIONS + 1] = {{0}}, N, first; /* for that many directions, and for their coupling; votes[0][1] counts all */
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < rows->m; i += SADDLE_SAMPLE_STRIDE(votes[0][1])) {
+  PetscCall(MatGetOwnershipRange(block->mat, &first, NULL));
+  for (PetscInt i = 0; i < block->sel.m; i += SADDLE_SAMPLE_STRIDE(votes[0][1])) {
     PetscScalar diagonal;
 
-    if (IsDecoupled(rows, i, &diagonal)) continue;
+    if (IsDecoupled(block, i, &diagonal)) continue;
     votes[0][1]++;
     for (PetscInt d = 2; d <= SADDLE_MAX_DIRECTIONS; d++) {
       PetscScalar sums[SADDLE_MAX_DIRECTIONS] = {0};
       PetscReal   size = 0, left = 0;
 
-      SaddleForEntries(rows, i, s, k) {
-        const PetscInt c = SaddleGlobal(rows, SaddleColumn(rows, s, k)) % d;
+      SaddleForEntries(rows, block->sel.rows[i], s, k) {
+        const PetscInt    column = block->sel.columns[SaddleColumn(rows, s, k)];
+        const PetscScalar value  = ScaleOf(&block->sel, i) * SaddleValue(rows, s, k);
 
-        if (c == (rows->firstRow + i) % d) continue;
-        sums[c] += SaddleValue(rows, s, k);
-        size += PetscAbsScalar(SaddleValue(rows, s, k));
+        if (column < 0 || column % d == (first + i) % d) continue;
+        sums[column % d] += value;
+        size += PetscAbsScalar(value);
       }
       for (PetscInt c = 0; c < d; c++) left += PetscAbsScalar(sums[c]);
       votes[0][d] += left <= SADDLE_UNMOVED * size + SADDLE_AGREEMENT * PetscAbsScalar(diagonal);
@@ -98,8 +116,8 @@ static PetscErrorCode SampleDirections(const SaddleRows *rows, PetscInt *ndirect
     }
   }
   SaddleAllreduce(votes, 2 * (SADDLE_MAX_DIRECTIONS + 1), MPIU_INT, MPI_SUM, SaddleComm(rows->mat));
-  PetscCall(MatGetSize(rows->mat, &N, NULL));
-  PetscCall(MatGetBlockSize(rows->mat, ndirections));
+  PetscCall(MatGetSize(block->mat, &N, NULL));
+  PetscCall(MatGetBlockSize(block->mat, ndirections));
   for (PetscInt d = SADDLE_MAX_DIRECTIONS; d > 1 && *ndirections == 1; d--)
     if (N % d == 0 && 2 * votes[0][d] > votes[0][1]) *ndirections = d;
   *coupled = (PetscBool)(*ndirections > 1 && *ndirections <= SADDLE_MAX_DIRECTIONS && votes[1][*ndirections]);
@@ -140,20 +158,21 @@ static PetscErrorCode Connect(MPI_Comm comm, SaddleNodes *nodes)
   Takes each row's copy from nodes->slot. A node lives where its row of the first copy does, which must leave the ranks about as balanced
   as they were.
 */
-static PetscErrorCode NumberCopies(SaddleRows *rows, SaddleNodes *nodes)
+static PetscErrorCode NumberCopies(const Block *block, SaddleNodes *nodes)
 {
+  SaddleRows    *rows                          = block->source;
   const MPI_Comm comm                          = SaddleComm(rows->mat);
   const PetscInt d                             = nodes->ndirections;
   PetscInt       counts[SADDLE_MAX_DIRECTIONS] = {0}, next[SADDLE_MAX_DIRECTIONS], largest[2], *slot = nodes->slot;
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < rows->m; i++)
+  for (PetscInt i = 0; i < nodes->nrows; i++)
     if (slot[i] >= 0) counts[slot[i]]++;
   PetscCallMPI(MPI_Scan(counts, next, SADDLE_MAX_DIRECTIONS, MPIU_INT, MPI_SUM, comm));
   for (int c = 0; c < d; c++) next[c] -= counts[c];
   nodes->nnodes = counts[0];
   largest[0]    = counts[0] * d;
-  largest[1]    = rows->m;
+  largest[1]    = nodes->nrows;
   SaddleAllreduce(counts, SADDLE_MAX_DIRECTIONS, MPIU_INT, MPI_SUM, comm);
   SaddleAllreduce(largest, 2, MPIU_INT, MPI_MAX, comm);
   nodes->copies =
@@ -161,8 +180,9 @@ static PetscErrorCode NumberCopies(SaddleRows *rows, SaddleNodes *nodes)
   if (!nodes->copies) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Allocate(nodes, "first", sizeof(PetscInt) * (size_t)nodes->nnodes, &nodes->first));
   PetscCall(Allocate(nodes, "columns", sizeof(PetscInt) * (size_t)SaddleWidth(rows), &nodes->columns));
-  for (PetscInt i = 0, m = 0; i < rows->m; i++) {
-    nodes->columns[i] = slot[i] ? -1 : next[0];
+  for (PetscInt c = 0; c < rows->n; c++) nodes->columns[c] = -1;
+  for (PetscInt i = 0, m = 0; i < nodes->nrows; i++) {
+    if (!slot[i]) nodes->columns[block->sel.rows[i]] = next[0];
     if (!slot[i]) nodes->first[m++] = i;
     if (slot[i] >= 0) slot[i] += next[slot[i]]++ * SaddleStride(d);
   }
@@ -171,14 +191,17 @@ static PetscErrorCode NumberCopies(SaddleRows *rows, SaddleNodes *nodes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The first copy's rows, with their stored zeros: its pattern then lasts as long as the matrix's. */
-static PetscErrorCode ExtractScalar(const SaddleRows *rows, SaddleNodes *nodes)
+/* The first copy's rows. Those of a whole matrix keep their stored zeros, so that the pattern lasts as long as the matrix's. */
+static PetscErrorCode ExtractScalar(const Block *block, SaddleNodes *nodes)
 {
-  const SaddleSelection first = {.m = nodes->nnodes, .n = nodes->nnodes, .rows = nodes->first, .columns = nodes->columns, .keepZeros = PETSC_TRUE};
+  SaddleSelection first = block->sel;
 
   PetscFunctionBegin;
+  first.m = first.n = nodes->nnodes;
+  first.subset      = nodes->first;
+  first.columns     = nodes->columns;
   PetscCall(PetscObjectReference((PetscObject)nodes->scalar));
-  PetscCall(SaddleExtract(rows, &first, &nodes->scalar));
+  PetscCall(SaddleExtract(block->source, &first, &nodes->scalar));
   PetscCall(Adopt(nodes, "scalar", nodes->scalar));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -203,38 +226,49 @@ static PetscErrorCode PrepareProducts(SaddleNodes *nodes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the copies add up to the matrix, row by row, in a product with noise */
-static PetscErrorCode CheckCopies(const SaddleRows *rows, SaddleNodes *nodes, PetscBool *fits)
+/* 1 if a row's product differs in a few digits, or is a NaN that the next values may be rid of; 2 if in more */
+SADDLE_KERNEL static PetscInt FindMisfit(const SaddleRows source, const SaddleSelection *sel, const PetscScalar x[], const PetscScalar product[])
 {
-  const PetscScalar *product;
-  PetscScalar       *noise;
-  PetscInt           misfit = 0; /* 1 for a few digits, or for a NaN that the next values may be rid of; 2 for more */
-  Vec                x, y;
+  PetscInt misfit = 0;
 
-  PetscFunctionBegin;
-  PetscCall(MatCreateVecs(rows->mat, &x, &y));
-  PetscCall(SaddleVecSetNoise(x, 0));
-  PetscCall(SaddleNodesMultiply(nodes, 0, x, y));
-  PetscCall(PetscMalloc1(SaddleWidth(rows), &noise));
-  for (PetscInt column = rows->n; column < SaddleWidth(rows); column++) noise[column] = SaddleNoise(SaddleGlobal(rows, column), 0);
-  PetscCall(VecGetArrayRead(x, &product));
-  PetscCall(PetscArraycpy(noise, product, rows->n));
-  PetscCall(VecRestoreArrayRead(x, &product));
-  PetscCall(VecGetArrayRead(y, &product));
-  for (PetscInt i = 0; i < rows->m; i++) {
+  for (PetscInt i = 0; i < sel->m; i++) {
     PetscScalar sum  = 0;
     PetscReal   size = 0, error;
 
-    SaddleStreamEntries(rows, i, s, k) {
-      const PetscScalar term = SaddleValue(rows, s, k) * noise[SaddleColumn(rows, s, k)];
+    if (ScaleOf(sel, i) == 0) continue;
+    SaddleForEntries(&source, sel->rows[i], s, k) {
+      const PetscScalar term = SaddleValue(&source, s, k) * x[SaddleColumn(&source, s, k)];
 
       sum += term;
       size += PetscAbsScalar(term);
     }
-    error = PetscAbsScalar(sum - product[i]);
+    SaddlePrefetchRow(&source, sel->rows[i]);
+    size *= PetscAbsScalar(ScaleOf(sel, i));
+    error = PetscAbsScalar(ScaleOf(sel, i) * sum + AddedTo(sel, i) * x[sel->rows[i]] - product[i]);
     if (!(error <= SADDLE_SAME_DIGITS * size)) misfit = error > SADDLE_SAME_COPIES * size ? 2 : PetscMax(misfit, 1);
   }
+  return misfit;
+}
+
+/* Whether the copies add up to the block, row by row, in a product with noise */
+static PetscErrorCode CheckCopies(const Block *block, SaddleNodes *nodes, PetscBool *fits)
+{
+  const PetscScalar *product;
+  PetscScalar       *noise;
+  PetscInt           misfit;
+  Vec                x, y;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(block->mat, &x, &y));
+  PetscCall(SaddleVecSetNoise(x, 0));
+  PetscCall(SaddleNodesMultiply(nodes, 1, 0, x, y));
+  PetscCall(PetscMalloc1(SaddleWidth(block->source), &noise));
+  for (PetscInt c = 0; c < SaddleWidth(block->source); c++) noise[c] = block->sel.columns[c] < 0 ? 0 : SaddleNoise(block->sel.columns[c], 0);
+  PetscCall(VecGetArrayRead(y, &product));
+  misfit = FindMisfit(*block->source, &block->sel, noise, product);
   PetscCall(VecRestoreArrayRead(y, &product));
+  for (PetscInt i = 0; i < nodes->nrows; i++)
+    if (ScaleOf(&block->sel, i) == 0 && nodes->slot[i] != SADDLE_DECOUPLED) misfit = 2;
   SaddleAllreduce(&misfit, 1, MPIU_INT, MPI_MAX, SaddleComm(x));
   *fits        = (PetscBool)(misfit < 2);
   nodes->exact = (PetscBool)!misfit;
@@ -244,21 +278,43 @@ static PetscErrorCode CheckCopies(const SaddleRows *rows, SaddleNodes *nodes, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes the matrix's present values, and tells whether the nodes still fit them. */
-static PetscErrorCode Refresh(const SaddleRows *rows, SaddleNodes *nodes, PetscBool *fits)
+/* Takes the block's present values, and tells whether the nodes still fit them. They do not outlive their scalar operator's pattern. */
+static PetscErrorCode Refresh(const Block *block, SaddleNodes *nodes, PetscBool *fits)
 {
-  PetscInt coupled = 0;
+  const Mat old       = nodes->scalar;
+  PetscInt  counts[2] = {0, 0}; /* of the decoupled rows that are so no longer, and that have changed */
 
   PetscFunctionBegin;
   *fits = PETSC_TRUE;
   if (!nodes->slot) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt s = 0; s < nodes->nsingle; s++) coupled += !IsDecoupled(rows, nodes->single[s], &nodes->diagonal[s]);
-  SaddleAllreduce(&coupled, 1, MPIU_INT, MPI_SUM, SaddleComm(rows->mat));
-  *fits = (PetscBool)!coupled;
-  if (coupled || !nodes->copies) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ExtractScalar(rows, nodes));
+  for (PetscInt s = 0; s < nodes->nsingle; s++) {
+    const PetscScalar before = nodes->diagonal[s];
+
+    counts[0] += !IsDecoupled(block, nodes->single[s], &nodes->diagonal[s]);
+    counts[1] += nodes->diagonal[s] != before;
+  }
+  SaddleAllreduce(counts, 2, MPIU_INT, MPI_SUM, SaddleComm(block->mat));
+  nodes->diagonalChanges += counts[1] > 0;
+  *fits = (PetscBool)!counts[0];
+  if (!*fits || !nodes->copies) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ExtractScalar(block, nodes));
+  *fits = (PetscBool)(!nodes->in || nodes->scalar == old);
   if (!nodes->in) PetscCall(PrepareProducts(nodes));
-  PetscCall(CheckCopies(rows, nodes, fits));
+  if (*fits) PetscCall(CheckCopies(block, nodes, fits));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Inherit(SaddleNodes *nodes, Mat scalar)
+{
+  PetscInt differs;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(scalar, &differs, NULL));
+  differs = differs != nodes->nnodes;
+  SaddleAllreduce(&differs, 1, MPIU_INT, MPI_MAX, SaddleComm(scalar));
+  if (differs) PetscFunctionReturn(PETSC_SUCCESS);
+  nodes->scalar = scalar;
+  PetscCall(PetscObjectCompose(nodes->owner, "scalar", (PetscObject)scalar));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -268,29 +324,32 @@ typedef enum {
   INTERLEAVED
 } Guess;
 
-/* Puts new nodes on the matrix, and tells whether the guess was right. */
-static PetscErrorCode Try(SaddleRows *rows, Guess guess, PetscInt d, SaddleNodes **found, PetscBool *fits)
+/* Puts new nodes on the matrix, and tells whether the guess was right. A scalar operator takes in the pattern of `earlier`, if that is given. */
+static PetscErrorCode Try(const Block *block, Guess guess, PetscInt d, Mat earlier, SaddleNodes **found, PetscBool *fits)
 {
-  SaddleNodes *nodes;
-  PetscScalar  diagonal;
+  const PetscInt m = block->sel.m;
+  PetscInt       first;
+  SaddleNodes   *nodes;
+  PetscScalar    diagonal;
 
   PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(block->mat, &first, NULL));
   PetscCall(PetscNew(found));
   nodes = *found;
   PetscCall(Contain(nodes, (PetscContainer *)&nodes->owner));
-  PetscCall(PetscObjectCompose((PetscObject)rows->mat, "SaddleNodes", nodes->owner));
+  PetscCall(PetscObjectCompose((PetscObject)block->mat, "SaddleNodes", nodes->owner));
   PetscCall(PetscObjectDereference(nodes->owner));
-  nodes->nrows       = rows->m;
+  nodes->nrows       = m;
   nodes->ndirections = d;
   *fits              = (PetscBool)(guess == INTERLEAVED);
   if (guess != COMPONENTS && (d < 2 || d > SADDLE_MAX_DIRECTIONS)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Allocate(nodes, "slot", sizeof(PetscInt) * (size_t)rows->m, &nodes->slot));
+  PetscCall(Allocate(nodes, "slot", sizeof(PetscInt) * (size_t)m, &nodes->slot));
   if (guess == COMPONENTS) {
-    PetscCall(SaddleComponents(1, &rows->mat, SADDLE_COMPONENTS_COUPLED, nodes->slot, &nodes->ndirections));
+    PetscCall(SaddleComponents(1, &block->mat, SADDLE_COMPONENTS_COUPLED, nodes->slot, &nodes->ndirections));
     if (nodes->ndirections < 2 || nodes->ndirections > SADDLE_MAX_DIRECTIONS) PetscFunctionReturn(PETSC_SUCCESS);
   }
-  for (PetscInt i = 0, c = rows->firstRow % d, node = rows->firstRow / d; i < rows->m; i++) {
-    if (guess != COMPONENTS) nodes->slot[i] = IsDecoupled(rows, i, &diagonal) ? SADDLE_DECOUPLED : guess == INTERLEAVED ? node * SaddleStride(d) + c : c;
+  for (PetscInt i = 0, c = first % d, node = first / d; i < m; i++) {
+    if (guess != COMPONENTS) nodes->slot[i] = IsDecoupled(block, i, &diagonal) ? SADDLE_DECOUPLED : guess == INTERLEAVED ? node * SaddleStride(d) + c : c;
     nodes->nsingle += nodes->slot[i] == SADDLE_DECOUPLED;
     nodes->nnodes += !c;
     node += ++c == d;
@@ -298,10 +357,12 @@ static PetscErrorCode Try(SaddleRows *rows, Guess guess, PetscInt d, SaddleNodes
   }
   PetscCall(Allocate(nodes, "single", sizeof(PetscInt) * (size_t)nodes->nsingle, &nodes->single));
   PetscCall(Allocate(nodes, "diagonal", sizeof(PetscScalar) * (size_t)nodes->nsingle, &nodes->diagonal));
-  for (PetscInt i = 0, s = 0; i < rows->m; i++)
+  PetscCall(PetscArrayzero(nodes->diagonal, nodes->nsingle));
+  for (PetscInt i = 0, s = 0; i < m; i++)
     if (nodes->slot[i] == SADDLE_DECOUPLED) nodes->single[s++] = i;
-  PetscCall(guess == INTERLEAVED ? Connect(SaddleComm(rows->mat), nodes) : NumberCopies(rows, nodes));
-  if (guess == INTERLEAVED || nodes->copies) PetscCall(Refresh(rows, nodes, fits));
+  PetscCall(guess == INTERLEAVED ? Connect(SaddleComm(block->mat), nodes) : NumberCopies(block, nodes));
+  if (nodes->copies && earlier) PetscCall(Inherit(nodes, earlier));
+  if (guess == INTERLEAVED || nodes->copies) PetscCall(Refresh(block, nodes, fits));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -319,7 +380,7 @@ static PetscErrorCode LookUp(Mat aij, SaddleNodes **nodes, PetscBool *current)
   PetscCall(PetscObjectGetId((PetscObject)aij, &id));
   PetscCall(PetscObjectStateGet((PetscObject)aij, &state));
   if (*nodes && (*nodes)->id != id) *nodes = NULL;
-  *current = (PetscBool)(*nodes && (*nodes)->state == state);
+  *current = (PetscBool)(*nodes && ((*nodes)->folded || (*nodes)->state == state));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -327,21 +388,47 @@ PetscErrorCode SaddleMatGetNodes(Mat aij, SaddleNodes **nodes)
 {
   PetscObjectState pattern;
   PetscBool        fits = PETSC_FALSE, coupled = PETSC_FALSE;
-  PetscInt         d = 1;
+  PetscInt         d = 1, *local, *global;
   SaddleRows       rows;
+  Block            block;
 
   PetscFunctionBegin;
   PetscCall(LookUp(aij, nodes, &fits));
   if (fits) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetNonzeroState(aij, &pattern));
   PetscCall(SaddleRowsGet(aij, &rows));
-  if (*nodes && (*nodes)->pattern == pattern) PetscCall(Refresh(&rows, *nodes, &fits));
-  if (!fits) PetscCall(SampleDirections(&rows, &d, &coupled));
-  for (int guess = coupled ? INTERLEAVED : INTERLEAVED_COPIES; !fits; guess++) PetscCall(Try(&rows, (Guess)guess, d, nodes, &fits));
+  PetscCall(PetscMalloc2(rows.m, &local, SaddleWidth(&rows), &global));
+  for (PetscInt i = 0; i < rows.m; i++) local[i] = i;
+  for (PetscInt c = 0; c < SaddleWidth(&rows); c++) global[c] = SaddleGlobal(&rows, c);
+  block = (Block){&rows, {.m = rows.m, .n = rows.n, .rows = local, .columns = global, .keepZeros = PETSC_TRUE}, aij};
+  if (*nodes && (*nodes)->pattern == pattern) PetscCall(Refresh(&block, *nodes, &fits));
+  if (!fits) PetscCall(SampleDirections(&block, &d, &coupled));
+  for (int guess = coupled ? INTERLEAVED : INTERLEAVED_COPIES; !fits; guess++) PetscCall(Try(&block, (Guess)guess, d, NULL, nodes, &fits));
+  PetscCall(PetscFree2(local, global));
   PetscCall(SaddleRowsRestore(&rows));
   (*nodes)->pattern = pattern;
   PetscCall(PetscObjectGetId((PetscObject)aij, &(*nodes)->id));
   PetscCall(PetscObjectStateGet((PetscObject)aij, &(*nodes)->state));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleNodesFindFolded(SaddleRows *source, const SaddleSelection *selection, Mat earlier, Mat mat, SaddleNodes **nodes)
+{
+  const Block block = {source, *selection, mat};
+  PetscBool   fits  = PETSC_FALSE, coupled;
+  PetscInt    d;
+
+  PetscFunctionBegin;
+  PetscCall(LookUp(mat, nodes, &fits));
+  if (fits) PetscCall(Refresh(&block, *nodes, &fits));
+  else {
+    PetscCall(SampleDirections(&block, &d, &coupled));
+    if (!coupled) PetscCall(Try(&block, INTERLEAVED_COPIES, d, earlier, nodes, &fits));
+  }
+  if (!fits || !(*nodes)->exact) *nodes = NULL;
+  if (!*nodes) PetscFunctionReturn(PETSC_SUCCESS);
+  (*nodes)->folded = PETSC_TRUE;
+  PetscCall(PetscObjectGetId((PetscObject)mat, &(*nodes)->id));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -352,7 +439,7 @@ PetscErrorCode SaddleMatMultByNodes(Mat aij, Vec x, Vec y)
 
   PetscFunctionBegin;
   PetscCall(LookUp(aij, &nodes, &current));
-  PetscCall(current && nodes->copies && nodes->exact ? SaddleNodesMultiply(nodes, 0, x, y) : MatMult(aij, x, y));
+  PetscCall(current && nodes->copies && nodes->exact ? SaddleNodesMultiply(nodes, 1, 0, x, y) : MatMult(aij, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -363,7 +450,7 @@ PetscErrorCode SaddleMatMultWithAdjoint(Mat aij, PetscReal factor, Vec x, Vec y)
 
   PetscFunctionBegin;
   PetscCall(LookUp(aij, &nodes, &current));
-  if (current && nodes->copies) PetscFunctionReturn(SaddleNodesMultiply(nodes, factor, x, y));
+  if (current && nodes->copies) PetscFunctionReturn(SaddleNodesMultiply(nodes, 1, factor, x, y));
   PetscCall(MatMultHermitianTranspose(aij, x, y));
   PetscCall(VecScale(y, factor));
   PetscCall(MatMultAdd(aij, x, y, y));

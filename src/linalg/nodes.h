@@ -23,10 +23,12 @@ typedef struct {
   PetscSF      sf;   /* from a nodal array to rows of the last kind; NULL if no rank has any */
   PetscInt     nsingle, *single;
   PetscScalar *diagonal; /* of those decoupled rows */
+  PetscInt     diagonalChanges;
 
   /* With copies */
   PetscInt    *first, *columns; /* each node's row in the first copy, and each local column's node if it is in that copy */
   PetscBool    exact;           /* the copies agree to the last digits */
+  PetscBool    folded;          /* the matrix has no entries but these */
   PetscScalar *in, *out;        /* nodal arrays for products, with ghosts */
   PetscSF      halo;            /* of those ghosts, value by value */
 
@@ -39,6 +41,8 @@ typedef struct {
 
 /* Collective. *nodes is borrowed from the matrix, which keeps it until its next change. */
 PetscErrorCode SaddleMatGetNodes(Mat aij, SaddleNodes **nodes);
+/* For folded.c: gives `mat` the block's nodes, or brings its own up to date. *nodes is NULL unless the block is exact, interleaved copies. */
+PetscErrorCode SaddleNodesFindFolded(SaddleRows *source, const SaddleSelection *selection, Mat earlier, Mat mat, SaddleNodes **nodes);
 /* y = A x, by the fastest way that nodes found earlier allow */
 PetscErrorCode SaddleMatMultByNodes(Mat aij, Vec x, Vec y);
 /* y = (A + factor A^H) x, likewise, but to no more digits than the copies agree in */
@@ -49,9 +53,18 @@ PetscErrorCode SaddleNodesKeep(SaddleNodes **kept, SaddleNodes *nodes);
 /* ---- nodal.c ---- */
 
 PetscErrorCode SaddleNodesGather(const SaddleNodes *nodes, Vec b, PetscScalar nodal[]);
-/* The coupled rows of x come from `nodal`; the decoupled ones are those of b, divided or multiplied by the diagonal */
+/* The coupled rows of x come from `nodal`; the decoupled ones are those of b, or without b are 1, divided or multiplied by the diagonal */
 PetscErrorCode SaddleNodesScatter(const SaddleNodes *nodes, const PetscScalar nodal[], PetscBool divide, Vec b, Vec x);
-/* With copies: y = (A + factor A^H) x */
-PetscErrorCode SaddleNodesMultiply(const SaddleNodes *nodes, PetscReal factor, Vec x, Vec y);
+/* With copies: y = (plain A + adjoint A^H) x, where `plain` is 1 if `adjoint` is 0 */
+PetscErrorCode SaddleNodesMultiply(const SaddleNodes *nodes, PetscReal plain, PetscReal adjoint, Vec x, Vec y);
+
+/* ---- folded.c ---- */
+
+/*
+  A block that is copies of one operator, as a shell that stores only that. It has products and a diagonal, and SaddleMatGetNodes() serves it.
+  *folded is NULL or an earlier result, which is brought up to date as by SaddleExtract(). It ends as NULL if the block is of another kind.
+*/
+PetscErrorCode SaddleFold(SaddleRows *source, const SaddleSelection *selection, Mat *folded);
+PetscBool      SaddleIsFolded(Mat mat);
 
 #endif

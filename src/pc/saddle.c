@@ -1,5 +1,6 @@
 /* From the application's matrices to the normal form, from that to a plan, and from the plan to a preconditioner. */
 #include "pc/saddle.h"
+#include "linalg/nodes.h"
 
 SaddlePC *SaddlePCGet(PC pc)
 {
@@ -80,7 +81,8 @@ PetscErrorCode SaddlePCAnalyse(SaddlePC *spc)
 
   PetscFunctionBegin;
   PetscCheck(pc->mat && pc->pmat, SaddleComm(pc), PETSC_ERR_ARG_WRONGSTATE, "There is no matrix yet; call KSPSetOperators() first");
-  input.keepOld = (PetscBool)(pc->reusepreconditioner && reusable);
+  input.keepOld      = (PetscBool)(pc->reusepreconditioner && reusable);
+  input.needsEntries = spc->needsEntries;
   if (spc->history.frozen && !input.keepOld) Outdate(spc);
   PetscCall(spc->base.getSchurPre(pc, &schurPre, &input.schur));
   if (schurPre != PC_FIELDSPLIT_SCHUR_PRE_USER) input.schur = NULL;
@@ -197,6 +199,34 @@ static PetscErrorCode Follow(SaddlePC *spc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SaddlePCUnfold(SaddlePC *spc)
+{
+  PetscBool assembled;
+
+  PetscFunctionBegin;
+  spc->needsEntries = PETSC_TRUE;
+  if (!SaddleIsFolded(spc->sys.A) || spc->stage == SADDLE_STAGE_NEW) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatAssembled(spc->base.pc->mat, &assembled));
+  if (!assembled) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SaddlePCAnalyse(spc)); /* K may have changed */
+  if (SaddleIsFolded(spc->sys.A) && spc->sys.finite) PetscCall(SaddleSystemUnfold(&spc->sys));
+  Outdate(spc);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool MayUnfold(const SaddlePC *spc)
+{
+  return (PetscBool)(SaddleIsFolded(spc->sys.A) && !spc->needsEntries);
+}
+
+static PetscErrorCode UnfoldAndPrepare(SaddlePC *spc)
+{
+  PetscFunctionBegin;
+  PetscCall(SaddlePCUnfold(spc));
+  PetscCall(SaddlePCPrepare(spc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddlePCPrepare(SaddlePC *spc)
 {
   PetscBool again = PETSC_TRUE;
@@ -213,8 +243,10 @@ PetscErrorCode SaddlePCPrepare(SaddlePC *spc)
     SaddleRefuseUnless(SaddleMakePlan(&spc->sys.traits, &spc->request, &spc->history, &plan), spc->sys.comm, PETSC_ERR_ARG_INCOMP,
                        "The plan \"%s\" does not suit this system, method and inner solvers; remove -pc_%s_plan, and -ksp_view shows one that does",
                        spc->settings.pinned, spc->request.projection ? PCPROJECTION : PCSADDLE);
+    if (SaddleNeedsEntriesOfA(&spc->request, &plan) && MayUnfold(spc)) PetscFunctionReturn(UnfoldAndPrepare(spc));
     if (spc->stage > SADDLE_STAGE_ANALYSED && SaddleSameSetUp(&plan, &spc->task.plan)) spc->task.plan = plan;
     else PetscCall(SetUpPlan(spc, &plan, &failure));
+    if (failure && MayUnfold(spc)) PetscFunctionReturn(UnfoldAndPrepare(spc));
     again = PETSC_FALSE;
     if (failure) PetscCall(SaddlePCChangePlan(spc, failure == PC_FACTOR_OUTMEMORY ? SADDLE_TROUBLE_MEMORY : SADDLE_TROUBLE_INNER, &again));
   }

@@ -334,6 +334,13 @@ bool SaddleMayOutliveMatrix(const SaddlePlan *plan)
   return plan->augmentation == 0 && !plan->repairs.augmentations && !plan->removesAugment;
 }
 
+/* The default solvers of a block preconditioner need only the scalar operator of an A that is copies of one. */
+bool SaddleNeedsEntriesOfA(const SaddleRequest *request, const SaddlePlan *plan)
+{
+  return plan->strategy != SADDLE_STRATEGY_BLOCK || plan->schur == SADDLE_SCHUR_FACTORED || plan->schur == SADDLE_SCHUR_EXACT || request->usersPrimal ||
+         request->usersSchur || !SaddleMayOutliveMatrix(plan);
+}
+
 /* Two-sided Lanczos breaks down on the upper form if g = 0, and on the lower if f = 0: its vectors come out orthogonal to b. */
 SaddleForm SaddleSuitForm(SaddleStockKind kind, bool right, bool zeroF)
 {

@@ -169,6 +169,7 @@ bool SaddleMakePlan(const SaddleTraits *traits, const SaddleRequest *request, co
 bool SaddleSameSolvers(const SaddlePlan *a, const SaddlePlan *b);
 bool SaddleSameSetUp(const SaddlePlan *a, const SaddlePlan *b);
 /* Whether its preconditioner may be kept for another matrix, if the user asks for that */
+bool SaddleNeedsEntriesOfA(const SaddleRequest *request, const SaddlePlan *plan);
 bool SaddleMayOutliveMatrix(const SaddlePlan *plan);
 /* For one of PETSc's methods, by the side of its preconditioner, and whether b is zero in the primal block */
 SaddleForm SaddleSuitForm(SaddleStockKind kind, bool right, bool zeroF);

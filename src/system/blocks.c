@@ -2,6 +2,7 @@
   Extracts the blocks of the normal form, each in one pass over its rows. On the way it scales them, decouples the fixed rows, and
   drops stored zeros and the round-off that quadrature leaves in their place, which is often half of all entries.
 */
+#include "linalg/nodes.h"
 #include "system/analysis.h"
 
 /* For each local column of the source, whose row rowOf[r] is row r of the block: its number in the block, or -1, and its diagonal's magnitude. */
@@ -30,12 +31,13 @@ static PetscErrorCode MapColumns(const SaddleSystem *sys, SaddleRows *rows, cons
   The special rows are not read; `diagonal` is added. An entry is negligible beside the smaller of the normal form's two diagonal entries.
   The source may be in other units than K, so its `own` diagonal gives a row's threshold.
 */
-PetscErrorCode SaddleExtractDiagonalBlock(const SaddleSystem *sys, SaddleRows *rows, const PetscInt rowOf[], const PetscScalar own[], SaddleRole role,
-                                          const PetscScalar scale[], const PetscReal diagonal[], Mat *mat)
+static PetscErrorCode TakeDiagonalBlock(const SaddleSystem *sys, SaddleRows *rows, const PetscInt rowOf[], const PetscScalar own[], SaddleRole role,
+                                        const PetscScalar scale[], const PetscReal diagonal[], PetscBool fold, Mat *mat)
 {
   const SaddleBlock *block = &sys->block[role];
   PetscInt          *columns;
   PetscReal         *size, *drop, *dropRow;
+  SaddleSelection    selection;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc4(SaddleWidth(rows), &columns, SaddleWidth(rows), &size, block->n, &drop, block->n, &dropRow));
@@ -44,9 +46,17 @@ PetscErrorCode SaddleExtractDiagonalBlock(const SaddleSystem *sys, SaddleRows *r
     drop[r]    = SADDLE_NEGLIGIBLE * PetscAbsScalar(own[rowOf[r]]);
     dropRow[r] = size[rowOf[r]] > 0 ? drop[r] / size[rowOf[r]] : 0;
   }
-  PetscCall(SaddleExtract(rows, &(SaddleSelection){block->n, block->n, rowOf, columns, scale, diagonal, drop, dropRow, size, PETSC_FALSE}, mat));
+  selection = (SaddleSelection){block->n, block->n, rowOf, columns, scale, diagonal, drop, dropRow, size, PETSC_FALSE, NULL};
+  if (fold) PetscCall(SaddleFold(rows, &selection, mat));
+  if (!fold || !*mat) PetscCall(SaddleExtract(rows, &selection, mat));
   PetscCall(PetscFree4(columns, size, drop, dropRow));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleExtractDiagonalBlock(const SaddleSystem *sys, SaddleRows *rows, const PetscInt rowOf[], const PetscScalar own[], SaddleRole role,
+                                          const PetscScalar scale[], const PetscReal diagonal[], Mat *mat)
+{
+  return TakeDiagonalBlock(sys, rows, rowOf, own, role, scale, diagonal, PETSC_FALSE, mat);
 }
 
 /* The rows of `role` in the other block's columns. An entry of B is negligible in its row both as it stands and with A scaled to a unit diagonal. */
@@ -73,19 +83,17 @@ PetscErrorCode SaddleExtractCoupling(const SaddleSystem *sys, SaddleRows *rows, 
         if (root[c] > 0 && size > dropRow[r] * root[c]) dropRow[r] = size / root[c];
       }
   }
-  PetscCall(SaddleExtract(rows, &(SaddleSelection){block->n, other->n, block->rows, columns, scale, NULL, drop, dropRow, root, PETSC_FALSE}, mat));
+  PetscCall(SaddleExtract(rows, &(SaddleSelection){block->n, other->n, block->rows, columns, scale, NULL, drop, dropRow, root, PETSC_FALSE, NULL}, mat));
   PetscCall(PetscFree5(columns, root, drop, dropRow, scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A or C; with `skip`, only its special rows. *zero tells whether the ordinary rows have no entries. */
-PetscErrorCode SaddleExtractOwnBlock(const SaddleSystem *sys, SaddleRows *rows, SaddleRole role, PetscBool skip, Mat *mat, PetscBool *zero)
+/* A or C; with `skip`, only its special rows */
+static PetscErrorCode TakeOwnBlock(const SaddleSystem *sys, SaddleRows *rows, SaddleRole role, PetscBool skip, PetscBool fold, Mat *mat)
 {
   const SaddleBlock *block = &sys->block[role];
   PetscScalar       *scale;
   PetscReal         *diagonal;
-  PetscInt           counts[2] = {0, 0}; /* ordinary rows with entries, and special rows */
-  SaddleRows         result;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc2(block->n, &scale, block->n, &diagonal));
@@ -95,8 +103,20 @@ PetscErrorCode SaddleExtractOwnBlock(const SaddleSystem *sys, SaddleRows *rows, 
     if (sys->special.flags[i]) diagonal[r] = sys->diagonal[i] != 0 ? PetscAbsScalar(sys->diagonal[i]) : 1;
     else if (!skip) scale[r] = role == SADDLE_PRIMAL ? block->scale[r] : -block->scale[r];
   }
-  PetscCall(SaddleExtractDiagonalBlock(sys, rows, block->rows, sys->diagonal, role, scale, diagonal, mat));
+  PetscCall(TakeDiagonalBlock(sys, rows, block->rows, sys->diagonal, role, scale, diagonal, fold, mat));
   PetscCall(PetscFree2(scale, diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* *zero tells whether the ordinary rows have no entries. */
+PetscErrorCode SaddleExtractOwnBlock(const SaddleSystem *sys, SaddleRows *rows, SaddleRole role, PetscBool skip, Mat *mat, PetscBool *zero)
+{
+  const SaddleBlock *block     = &sys->block[role];
+  PetscInt           counts[2] = {0, 0}; /* ordinary rows with entries, and special rows */
+  SaddleRows         result;
+
+  PetscFunctionBegin;
+  PetscCall(TakeOwnBlock(sys, rows, role, skip, PETSC_FALSE, mat));
   if (!zero) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleRowsGet(*mat, &result));
   for (PetscInt r = 0; r < block->n; r++) {
@@ -123,6 +143,20 @@ PetscErrorCode SaddleUpdateCoupling(SaddleSystem *sys, SaddleAnalysis *analysis,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Its entries can be had later only from K itself, and several fields in it need them at once. */
+static PetscErrorCode ExtractPrimal(SaddleSystem *sys, SaddleAnalysis *analysis)
+{
+  const PetscBool fold =
+      (PetscBool)(!analysis->input->needsEntries && analysis->entries == sys->K && sys->block[SADDLE_PRIMAL].lead >= 0 && (!sys->A || SaddleIsFolded(sys->A)));
+  Mat fresh = NULL;
+
+  PetscFunctionBegin;
+  if (analysis->grow && fold == SaddleIsFolded(sys->A)) PetscCall(SaddleMatKeep(&fresh, sys->A));
+  PetscCall(TakeOwnBlock(sys, &analysis->rows, SADDLE_PRIMAL, PETSC_FALSE, fold, &fresh));
+  PetscCall(SaddleMatUpdate(&sys->A, &fresh, analysis->grow));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddleExtractBlocks(SaddleSystem *sys, SaddleAnalysis *analysis)
 {
   const SaddleBlockTraits *traits;
@@ -130,9 +164,7 @@ PetscErrorCode SaddleExtractBlocks(SaddleSystem *sys, SaddleAnalysis *analysis)
   Mat                      fresh = NULL;
 
   PetscFunctionBegin;
-  if (analysis->grow) PetscCall(SaddleMatKeep(&fresh, sys->A));
-  PetscCall(SaddleExtractOwnBlock(sys, &analysis->rows, SADDLE_PRIMAL, PETSC_FALSE, &fresh, NULL));
-  PetscCall(SaddleMatUpdate(&sys->A, &fresh, analysis->grow));
+  PetscCall(ExtractPrimal(sys, analysis));
   PetscCall(SaddleMatGetTraits(sys->A, PETSC_TRUE, &traits));
   sys->traits.symmetricA = traits->symmetric;
   sys->traits.assembledA = PETSC_TRUE;
@@ -145,5 +177,27 @@ PetscErrorCode SaddleExtractBlocks(SaddleSystem *sys, SaddleAnalysis *analysis)
   if (!zero) PetscCall(SaddleMatGetTraits(sys->C, PETSC_FALSE, &traits));
   sys->traits.zeroC      = zero;
   sys->traits.symmetricC = zero || traits->symmetric;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleSystemUnfold(SaddleSystem *sys)
+{
+  SaddleRows   rows;
+  MatNullSpace near;
+  PetscInt     bs;
+  Mat          A = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleRowsGet(sys->K, &rows));
+  PetscCall(TakeOwnBlock(sys, &rows, SADDLE_PRIMAL, PETSC_FALSE, PETSC_FALSE, &A));
+  PetscCall(SaddleRowsRestore(&rows));
+  PetscCall(MatGetBlockSize(sys->A, &bs));
+  PetscCall(MatGetNearNullSpace(sys->A, &near));
+  if (bs > 1) PetscCall(MatSetBlockSize(A, bs));
+  PetscCall(MatSetNearNullSpace(A, near));
+  if (sys->Ap == sys->A) PetscCall(SaddleMatKeep(&sys->Ap, A));
+  PetscCall(MatDestroy(&sys->A));
+  sys->A = sys->transpose->A = A;
+  sys->transpose->Ap         = sys->Ap;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -33,8 +33,9 @@ typedef struct {
   Mat                Amat, Pmat, schur, G;
   const SaddleSplit *split;
   PetscInt           nconstraints;
-  char *const       *constraints; /* names of the fields that the user says are constraints */
-  PetscBool          keepOld;     /* someone still uses the previous blocks: make new objects instead of changing them */
+  char *const       *constraints;  /* names of the fields that the user says are constraints */
+  PetscBool          needsEntries; /* A must not be folded */
+  PetscBool          keepOld;      /* someone still uses the previous blocks: make new objects instead of changing them */
 } SaddleInput;
 
 /* What is special about a row of K */
@@ -112,7 +113,7 @@ struct SaddleSystem {
   const char       *relation, *schurOrigin; /* in words */
   char              origin[SADDLE_NOTE_LENGTH];
 
-  Mat       A, B, Bt, C; /* AIJ, or shells around K. C is NULL if it has no entries */
+  Mat       A, B, Bt, C; /* AIJ, or shells around K. C is NULL if it has no entries, and A may be folded */
   Mat       normal;      /* all four, as a shell */
   Mat       Ap;          /* AIJ, to build solvers for A from; often A itself */
   Mat       Sp, G;       /* the application's approximations of the Schur complement and of A, made positive, or NULL */
@@ -148,6 +149,11 @@ PetscErrorCode SaddleSystemReset(SaddleSystem *sys);
 PetscErrorCode SaddleSystemView(const SaddleSystem *sys, PetscViewer viewer);
 /* The name in the options prefix of a block's solver */
 PetscErrorCode SaddleSystemGetBlockName(const SaddleSystem *sys, SaddleRole role, char name[SADDLE_NAME_LENGTH]);
+
+/* ---- blocks.c ---- */
+
+/* Replaces a folded A by an AIJ matrix. K must be as it was at the set-up. */
+PetscErrorCode SaddleSystemUnfold(SaddleSystem *sys);
 
 /* ---- measure.c, machine.c ---- */
 

@@ -61,10 +61,12 @@ static PetscErrorCode MeasureSupplied(SaddleSystem *sys)
 /* Each search is made only where the cheap traits leave its structure possible. */
 static PetscErrorCode FindStructure(SaddleSystem *sys)
 {
-  SaddleTraits            *traits = &sys->traits;
-  SaddleStructure         *found  = &sys->structure;
-  const bool               mass   = SaddleIsMassLike(traits->primal.massRatio);
-  const SaddleBlockTraits *C      = NULL;
+  SaddleTraits    *traits = &sys->traits;
+  SaddleStructure *found  = &sys->structure;
+  const bool       mass   = SaddleIsMassLike(traits->primal.massRatio);
+  const bool       couples =
+      traits->zeroC && SaddleIsSymmetric(traits) && !traits->nprimal && !traits->primal.copies; /* as curl-curl and grad-div do the directions */
+  const SaddleBlockTraits *C = NULL;
   PetscBool                dense;
 
   PetscFunctionBegin;
@@ -73,9 +75,9 @@ static PetscErrorCode FindStructure(SaddleSystem *sys)
   if (!traits->zeroC) PetscCall(SaddleMatGetTraits(sys->C, PETSC_FALSE, &C));
   traits->stabilised = C && SaddleIsLikeLaplacian(C->massRatio);
   if (!traits->assembledA || traits->separateAp || dense) PetscFunctionReturn(PETSC_SUCCESS);
-  if (traits->zeroC && SaddleIsSymmetric(traits) && !traits->nprimal) PetscCall(SaddleFindGradient(sys->A, sys->B, sys->Bt, &found->gradients));
+  if (couples) PetscCall(SaddleFindGradient(sys->A, sys->B, sys->Bt, &found->gradients));
   if (found->gradients) PetscFunctionReturn(PETSC_SUCCESS);
-  if (traits->zeroC && SaddleIsSymmetric(traits) && !traits->nprimal) PetscCall(SaddleFindAugmented(sys, &found->augmented, &traits->unaugmented));
+  if (couples) PetscCall(SaddleFindAugmented(sys, &found->augmented, &traits->unaugmented));
   for (int f = 0; f < PetscMax(traits->nprimal, 1) && mass && !traits->stabilised && !found->fourthOrder.pairing; f++)
     PetscCall(SaddleFindPairing(sys, f, &found->fourthOrder.pairing, &found->fourthOrder.laplacian));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -126,7 +126,7 @@ static PetscErrorCode PCSetUp_Multigrid(PC pc)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)pc->pmat, &blocks, MATSEQAIJ, MATMPIAIJ, ""));
-  PetscCheck(blocks, SaddleComm(pc), PETSC_ERR_SUP, "PC type %s needs an AIJ matrix", PCSADDLEMG);
+  PetscCheck(blocks || SaddleIsFolded(pc->pmat), SaddleComm(pc), PETSC_ERR_SUP, "PC type %s needs an AIJ matrix", PCSADDLEMG);
   PetscCall(TakeMatrix(pc));
   PetscCall(SaddleMatGetNodes(mg->matrix, &nodes));
   if (!mg->planned) {
