@@ -27,6 +27,7 @@ PetscErrorCode SaddleGMRESReset(SaddleGMRES *gmres)
   PetscCall(VecDestroy(&gmres->v));
   PetscCall(VecDestroy(&gmres->m));
   PetscCall(VecDestroy(&gmres->work));
+  PetscCall(VecDestroy(&gmres->next));
   *gmres = (SaddleGMRES){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -71,6 +72,7 @@ PetscErrorCode SaddleGMRESStart(SaddleGMRES *gmres, const SaddleSystem *sys, PC 
     PetscCall(VecDuplicate(rhs, &gmres->v));
     PetscCall(VecDuplicate(rhs, &gmres->m));
     PetscCall(VecDuplicate(rhs, &gmres->work));
+    PetscCall(VecDuplicate(rhs, &gmres->next));
   }
   gmres->sys      = sys;
   gmres->pc       = pc;
@@ -127,25 +129,28 @@ static PetscBool MayRound(const SaddleGMRES *gmres, SaddleNorms norms)
 {
   PetscReal largest = 0;
 
+  if (gmres->V.exact < gmres->V.count) return PETSC_TRUE;
   if (!gmres->roundable) return PETSC_FALSE;
   SolveForCoefficients(gmres, gmres->dots);
   for (PetscInt j = 0; j < gmres->k; j++) largest = PetscMax(largest, PetscAbsScalar(gmres->dots[j]));
   return (PetscBool)SaddleMayRoundBasis(gmres->aim, norms, largest / gmres->start);
 }
 
-PetscErrorCode SaddleGMRESStepAlong(SaddleGMRES *gmres, Vec z, SaddleNorms *norms)
+/* Takes in gmres->next, the product with a new direction. */
+static PetscErrorCode Extend(SaddleGMRES *gmres, SaddleNorms *norms)
 {
   const PetscInt k = gmres->k;
   PetscScalar    sums[2][3], squares[2], *h, alongV;
   PetscReal      removed, beta, length, s;
-  Vec            v = gmres->v;
+  Vec            v = gmres->next;
 
   PetscFunctionBegin;
   if (!gmres->H[k]) PetscCall(PetscMalloc1(k + 1, &gmres->H[k]));
   h = gmres->H[k];
   PetscCall(PetscArrayzero(h, k + 1));
 
-  PetscCall(SaddleMatMult(gmres->sys->normal, gmres->sys->transposed, z, PETSC_FALSE, v));
+  gmres->next = gmres->v;
+  gmres->v    = v;
   for (int pass = 0; pass < 2; pass++) {
     PetscCall(Orthogonalize(gmres, v, h, &removed));
     PetscCall(Measure(gmres, v, sums));
@@ -177,12 +182,24 @@ PetscErrorCode SaddleGMRESStepAlong(SaddleGMRES *gmres, Vec z, SaddleNorms *norm
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SaddleGMRESStepAlong(SaddleGMRES *gmres, Vec z, SaddleNorms *norms)
+{
+  PetscFunctionBegin;
+  PetscCall(SaddleMatMult(gmres->sys->normal, gmres->sys->transposed, z, PETSC_FALSE, gmres->next));
+  PetscCall(Extend(gmres, norms));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddleGMRESStep(SaddleGMRES *gmres, SaddleNorms *norms)
 {
   Vec *z = gmres->flexible ? &gmres->Z[gmres->k] : &gmres->work;
 
   PetscFunctionBegin;
   if (!*z) PetscCall(VecDuplicate(gmres->m, z));
+  if (gmres->pc->ops->applyBA && !gmres->sys->transposed) { /* the PC knows a short way to the product */
+    PetscCall(PCApplyBAorAB(gmres->pc, PC_RIGHT, gmres->v, gmres->next, *z));
+    PetscFunctionReturn(Extend(gmres, norms));
+  }
   PetscCall(Precondition(gmres, gmres->v, *z));
   PetscCall(SaddleGMRESStepAlong(gmres, *z, norms));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -198,7 +215,7 @@ PetscErrorCode SaddleGMRESCombine(SaddleGMRES *gmres, Vec directions[], Vec y)
 
 PetscErrorCode SaddleGMRESAdd(SaddleGMRES *gmres, Vec y)
 {
-  Vec sum = gmres->work, z;
+  Vec sum = gmres->work, z = gmres->next;
 
   PetscFunctionBegin;
   if (!gmres->k) PetscFunctionReturn(PETSC_SUCCESS);
@@ -206,10 +223,10 @@ PetscErrorCode SaddleGMRESAdd(SaddleGMRES *gmres, Vec y)
   SolveForCoefficients(gmres, gmres->dots);
   PetscCall(VecZeroEntries(sum));
   PetscCall(SaddleBasisAdd(&gmres->V, gmres->k, gmres->dots, sum));
-  PetscCall(VecDuplicate(y, &z));
+
   PetscCall(Precondition(gmres, sum, z));
   PetscCall(VecAXPY(y, 1, z));
-  PetscCall(VecDestroy(&z));
+
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -14,7 +14,7 @@ typedef struct {
   PetscBool           roundable;              /* V may go on in single precision, as far as the PC and the units go */
   SaddleNorms         aim;                    /* by which that is decided; the caller may set it after the start */
   PetscReal           start;                  /* the first weighted norm */
-  Vec                *Z, v, m, work;          /* v is the latest of V */
+  Vec                *Z, v, m, work, next;    /* v is the latest of V */
   PetscScalar       **H, *cosines, *g, *dots; /* H by columns, after the rotations */
   PetscReal          *sines;
   PetscReal           length; /* of m, which is 1 while the basis is orthogonal */

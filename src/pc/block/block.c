@@ -106,6 +106,33 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
 
 SADDLE_DEFINE_APPLY(Block, Apply)
 
+/* y = K z with z = P^-1 b. The solve for z.u has had b.u - Bt z.p for its right-hand side, which spares one of the three products with B. */
+static PetscErrorCode PCApplyBA_Block(PC pc, PCSide side, Vec b, Vec y, Vec z)
+{
+  const PC_Block     *block = (PC_Block *)pc->data;
+  const SaddleSystem *sys   = block->task->sys;
+  const SaddleVec     in = block->in, out = block->out;
+
+  PetscFunctionBegin;
+  PetscCheck(side == PC_RIGHT, SaddleComm(pc), PETSC_ERR_SUP, "PC type %s is a right preconditioner", PCSADDLEBLOCK);
+  PetscCall(Apply(pc, PETSC_FALSE, b, z));
+  if (block->task->plan.form != SADDLE_FORM_UPPER || block->primal.W || !block->nschur || !sys->traits.assembledB)
+    PetscFunctionReturn(MatMult(sys->normal, z, y));
+
+  PetscCall(SaddleVecOpen(in, z));
+  PetscCall(SaddleVecOpen(out, y));
+  PetscCall(SaddleMultA(sys, in.u, out.u));
+
+  PetscCall(SaddleMultB(sys, in.u, out.p));
+  PetscCall(SaddleMultAddC(sys, -1, in.p, out.p));
+  PetscCall(SaddleVecClose(in, z, PETSC_FALSE));
+  PetscCall(SaddleVecOpen(in, b));
+  PetscCall(SaddleCombine(out.u, 3, (PetscScalar[]){1, 1, -1}, (Vec[]){out.u, in.u, block->work.u}));
+  PetscCall(SaddleVecClose(in, b, PETSC_FALSE));
+  PetscCall(SaddleVecClose(out, y, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode PCView_Block(PC pc, PetscViewer viewer)
 {
   const PC_Block *block = (PC_Block *)pc->data;
@@ -143,8 +170,12 @@ PetscErrorCode PCSaddleBlockGetPieces(PC pc, const SaddlePrimal **primal, const 
 
 PetscErrorCode PCCreate_SaddleBlock(PC pc)
 {
-  static const struct _PCOps ops = {
-      .setup = PCSetUp_Block, .apply = PCApply_Block, .applytranspose = PCApplyTranspose_Block, .view = PCView_Block, .reset = PCReset_Block};
+  static const struct _PCOps ops = {.setup          = PCSetUp_Block,
+                                    .apply          = PCApply_Block,
+                                    .applytranspose = PCApplyTranspose_Block,
+                                    .applyBA        = PCApplyBA_Block,
+                                    .view           = PCView_Block,
+                                    .reset          = PCReset_Block};
 
   return SaddlePCInitialize(pc, &ops, sizeof(PC_Block));
 }
