@@ -25,31 +25,46 @@ static inline PetscInt Root(PetscInt parent[], PetscInt node)
   return node;
 }
 
-/* Joins the columns of each row, and marks a column of each row that disqualifies its component. */
-static void Join(Graph *graph, int mat, SaddleComponentKind kind, PetscInt value[])
+/* Joins the columns of a row, and returns their root, or -1. Most are known to be joined already. */
+static inline PetscInt JoinRow(const Graph *graph, int mat, const SaddleRows rows, PetscInt row)
 {
-  const SaddleRows *rows = &graph->rows[mat];
+  PetscInt *parent = graph->parent, root = -1;
 
-  for (PetscInt i = 0; i < rows->m; i++) {
-    PetscScalar sum  = 0;
-    PetscReal   size = 0;
-    PetscInt    root = -1, count = 0;
+  for (int s = 0; s < rows.nparts; s++)
+    for (PetscInt k = rows.part[s].i[row], end = rows.part[s].i[row + 1], offset = s ? graph->ghostStart[mat] : 0; k < end; k++) {
+      PetscInt other = rows.part[s].j[k] + offset;
 
-    SaddleForEntries(rows, i, s, k) {
-      PetscInt other;
-
-      if (SaddleValue(rows, s, k) == 0) continue;
-      other = Root(graph->parent, Node(graph, mat, SaddleColumn(rows, s, k)));
-      if (root < 0) root = other;
-      else if (other != root) {
-        graph->parent[PetscMax(root, other)] = PetscMin(root, other);
-        root                                 = PetscMin(root, other);
-      }
-      sum += SaddleValue(rows, s, k);
-      size += PetscAbsScalar(SaddleValue(rows, s, k));
-      count++;
+      if (parent[other] == root || SaddleValue(&rows, s, k) == 0) continue;
+      other = Root(parent, other);
+      if (root >= 0) parent[PetscMax(root, other)] = PetscMin(root, other);
+      root = root < 0 ? other : PetscMin(root, other);
     }
-    if (kind == SADDLE_COMPONENTS_COUPLED ? count == 1 : PetscAbsScalar(sum) > SADDLE_CANCELLED * size) value[root] = UNWANTED;
+  return root;
+}
+
+static inline PetscBool Disqualifies(const SaddleRows rows, PetscInt row, SaddleComponentKind kind)
+{
+  PetscScalar sum   = 0;
+  PetscReal   size  = 0;
+  PetscInt    count = 0;
+
+  SaddleForEntries(&rows, row, s, k) {
+    sum += SaddleValue(&rows, s, k);
+    size += PetscAbsScalar(SaddleValue(&rows, s, k));
+    if (kind == SADDLE_COMPONENTS_COUPLED && (count += SaddleValue(&rows, s, k) != 0) > 1) break;
+  }
+  return (PetscBool)(kind == SADDLE_COMPONENTS_COUPLED ? count == 1 : PetscAbsScalar(sum) > SADDLE_CANCELLED * size);
+}
+
+/* Joins the columns of each row, and marks a column of each row that disqualifies its component. */
+static void Join(const Graph *graph, int mat, SaddleComponentKind kind, PetscInt value[])
+{
+  const SaddleRows rows = graph->rows[mat];
+
+  for (PetscInt i = 0; i < rows.m; i++) {
+    const PetscInt root = JoinRow(graph, mat, rows, i);
+
+    if (Disqualifies(rows, i, kind)) value[root] = UNWANTED;
   }
 }
 
