@@ -29,34 +29,39 @@ static PetscErrorCode FindPrimalSign(SaddleSystem *sys, const SaddleAnalysis *an
   Probes the unknowns marked in `probed`, and measures in the rows of `role`. The columns are taken after the other block's `factors`.
   The product and its transpose each need the rows of one block, so K is read once.
 */
-static PetscErrorCode AddProbe(const SaddleSystem *sys, SaddleRows *K, const PetscInt probed[], const PetscScalar factors[], SaddleRole role, PetscInt seed,
-                               Moments moments[])
+static PetscErrorCode AddProbe(const SaddleSystem *sys, SaddleAnalysis *analysis, const PetscInt probed[], const PetscScalar factors[], SaddleRole role,
+                               PetscInt seed, Moments moments[])
 {
   const SaddleBlock *block = &sys->block[role], *other = &sys->block[!role];
-  const SaddleRows   rows = *K;
-  PetscScalar       *x, *columns;
+  SaddleRows        *K     = &analysis->rows;
+  const SaddleRows   rows  = *K;
+  const PetscInt    *roles = analysis->role;
+  PetscScalar       *x, *columns, *own;
 
   PetscFunctionBegin;
   PetscCall(SaddleSetProbe(sys, probed, !role, seed, sys->flat[0]));
   PetscCall(SaddleRowsShareVec(K, sys->flat[0], &x));
-  PetscCall(PetscCalloc1(SaddleWidth(K), &columns));
-  for (PetscInt r = 0; r < other->n; r++) {
-    const PetscScalar value = factors[r] * x[other->rows[r]];
+  PetscCall(PetscCalloc2(SaddleWidth(K), &columns, sys->n, &own)); /* the latter has the other block's factors, and gets this one's products */
+  for (PetscInt r = 0; r < other->n; r++) own[other->rows[r]] = factors[r] * x[other->rows[r]];
+  for (PetscInt i = 0; i < sys->n; i++) {
+    PetscScalar value = own[i];
 
-    SaddleStreamEntries(&rows, other->rows[r], s, k) columns[SaddleColumn(&rows, s, k)] += SaddleValue(&rows, s, k) * value;
+    if (roles[i] != (PetscInt)role)
+      SaddleStreamEntries(&rows, i, s, k) columns[SaddleColumn(&rows, s, k)] += SaddleValue(&rows, s, k) * value;
+    else
+      SaddleStreamEntries(&rows, i, s, k) value += SaddleValue(&rows, s, k) * x[SaddleColumn(&rows, s, k)];
+    own[i] = value;
   }
   PetscCall(SaddleRowsCollect(K, MPIU_SCALAR, columns, MPIU_SUM));
   for (PetscInt r = 0; r < block->n; r++) {
-    const PetscInt i   = block->rows[r];
-    PetscScalar    row = 0;
+    const PetscInt i = block->rows[r];
 
     if (sys->special.flags[i]) continue;
-    SaddleStreamEntries(&rows, i, s, k) row += SaddleValue(&rows, s, k) * x[SaddleColumn(&rows, s, k)];
-    moments[r].rowRow += SaddleAbs2(row);
+    moments[r].rowRow += SaddleAbs2(own[i]);
     moments[r].columnColumn += SaddleAbs2(columns[i]);
-    moments[r].rowColumn += PetscConj(row * columns[i]);
+    moments[r].rowColumn += PetscConj(own[i] * columns[i]);
   }
-  PetscCall(PetscFree(columns));
+  PetscCall(PetscFree2(columns, own));
   PetscCall(PetscFree(x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -133,7 +138,7 @@ static void SetFactors(const SaddleBlock *block, PetscScalar factor)
   for (PetscInt r = 0; r < block->n; r++) block->scale[r] = factor;
 }
 
-static PetscErrorCode RelateConstraints(SaddleSystem *sys, SaddleRows *K, const PetscInt probed[])
+static PetscErrorCode RelateConstraints(SaddleSystem *sys, SaddleAnalysis *analysis, const PetscInt probed[])
 {
   const SaddleBlock *block   = &sys->block[SADDLE_CONSTRAINT];
   PetscScalar        uniform = 1;
@@ -144,7 +149,7 @@ static PetscErrorCode RelateConstraints(SaddleSystem *sys, SaddleRows *K, const 
   PetscCall(PetscCalloc1(block->n, &moments));
   sys->traits.related = PETSC_FALSE;
   for (PetscInt probe = 0; probe < SADDLE_SCALING_PROBES && !sys->traits.related; probe++) {
-    PetscCall(AddProbe(sys, K, probed, sys->block[SADDLE_PRIMAL].scale, SADDLE_CONSTRAINT, probe, moments));
+    PetscCall(AddProbe(sys, analysis, probed, sys->block[SADDLE_PRIMAL].scale, SADDLE_CONSTRAINT, probe, moments));
     if (probe || block->N > sys->special.N + 1) PetscCall(FitUniform(sys, moments, &uniform, &sys->traits.related));
   }
   if (!sys->traits.related) PetscCall(FitRows(sys, SADDLE_CONSTRAINT, moments, &byRow));
@@ -161,7 +166,7 @@ static PetscErrorCode RelateMultipliers(SaddleSystem *sys, SaddleAnalysis *analy
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(sys->block[SADDLE_PRIMAL].n, &moments));
   for (PetscInt probe = 0; probe < SADDLE_SCALING_PROBES; probe++)
-    PetscCall(AddProbe(sys, &analysis->rows, analysis->role, sys->block[SADDLE_CONSTRAINT].scale, SADDLE_PRIMAL, probe, moments));
+    PetscCall(AddProbe(sys, analysis, analysis->role, sys->block[SADDLE_CONSTRAINT].scale, SADDLE_PRIMAL, probe, moments));
   PetscCall(FitRows(sys, SADDLE_PRIMAL, moments, &sys->traits.related));
   PetscCall(PetscFree(moments));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -180,12 +185,12 @@ static PetscErrorCode RelateRows(SaddleSystem *sys, SaddleAnalysis *analysis)
     multipliers |= stiff[i] != analysis->role[i] && !sys->special.flags[i];
   }
   SaddleAllreduce(&multipliers, 1, MPIU_INT, MPI_MAX, sys->comm);
-  PetscCall(RelateConstraints(sys, &analysis->rows, stiff));
+  PetscCall(RelateConstraints(sys, analysis, stiff));
   if (multipliers && sys->traits.related) PetscCall(RelateMultipliers(sys, analysis));
   if (multipliers && !sys->traits.related) {
     for (PetscInt r = 0; r < primal->n; r++)
       if (sys->diagonal[primal->rows[r]] == 0) primal->scale[r] = 1;
-    PetscCall(RelateConstraints(sys, &analysis->rows, analysis->role));
+    PetscCall(RelateConstraints(sys, analysis, analysis->role));
   }
   PetscCall(PetscFree(stiff));
   PetscFunctionReturn(PETSC_SUCCESS);
