@@ -1,6 +1,16 @@
 /* KSPSADDLE runs the recurrence that the plan names, with the preconditioner that the plan names. */
 #include "ksp/saddle.h"
 
+static const struct {
+  PetscErrorCode (*iterate)(SaddleDriver *, SaddleVec, SaddleVec), (*complete)(SaddleDriver *, SaddleVec);
+} recurrences[] = {
+    [SADDLE_METHOD_GMRES]    = {SaddleGMRESIterate, SaddleGMRESComplete},
+    [SADDLE_METHOD_CG]       = {SaddleCGIterate, NULL},
+    [SADDLE_METHOD_PBCGSTAB] = {SaddleBiCGSTABIterate, SaddleProjectedComplete},
+};
+
+#define RecurrenceOf(d) recurrences[(d)->spc->task.plan.method]
+
 /* An application that gives a guess is likely to be stepping through time, where each correction is much like the last few. */
 static PetscBool ContinuesSequence(const SaddleDriver *d)
 {
@@ -46,13 +56,13 @@ static PetscErrorCode Iterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y)
   PetscFunctionBegin;
   if (automatic->ahead && !d->solve.restarts) PetscCall(StartAlong(d, 1, &automatic->ahead, rhs, y));
   else if (ContinuesSequence(d) && automatic->recent[0]) PetscCall(StartAlong(d, SADDLE_RECALLED_SOLVES, automatic->recent, rhs, y));
-  PetscCall((d->spc->task.plan.method == SADDLE_METHOD_PBCGSTAB ? SaddleBiCGSTABIterate : SaddleGMRESIterate)(d, rhs, y));
+  PetscCall(RecurrenceOf(d).iterate(d, rhs, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Complete(SaddleDriver *d, SaddleVec y)
 {
-  return (d->spc->task.plan.method == SADDLE_METHOD_PBCGSTAB ? SaddleProjectedComplete : SaddleGMRESComplete)(d, y);
+  return RecurrenceOf(d).complete ? RecurrenceOf(d).complete(d, y) : PETSC_SUCCESS;
 }
 
 static PetscErrorCode Reset(SaddleDriver *d)

@@ -12,6 +12,8 @@ typedef struct {
 
 #define SaddleAutomaticOf(d) ((SaddleAutomatic *)(d)->data)
 
+/* cg.c */
+PetscErrorCode SaddleCGIterate(SaddleDriver *d, SaddleVec r, SaddleVec y);
 /* matsolve.c */
 PetscErrorCode SaddleMatSolve(KSP ksp, Mat B, Mat X);
 

@@ -9,50 +9,64 @@ typedef struct {
   const PetscReal *dropColumn;
 } Row;
 
-static inline Row GetRow(const SaddleSelection *sel, PetscInt row)
-{
-  const PetscInt r     = sel->subset ? sel->subset[row] : row;
-  const Row      plain = {sel->rows[r], sel->scale ? sel->scale[r] : 1, sel->diagonal ? sel->diagonal[r] : 0, sel->keepZeros ? -1 : 0, 0, NULL};
+#define Listed(sel, row) ((sel)->subset ? (sel)->subset[row] : (row))
 
-  return sel->drop ? (Row){plain.source, plain.scale, plain.added, sel->drop[r], sel->dropRow[r], sel->dropColumn} : plain;
+static inline Row GetRow(const SaddleRows *source, const SaddleSelection *sel, PetscInt number)
+{
+  const PetscInt r   = Listed(sel, number);
+  Row            row = {sel->rows[r], sel->scale ? sel->scale[r] : 1, sel->diagonal ? sel->diagonal[r] : 0, sel->keepZeros ? -1 : 0, 0, sel->dropColumn};
+
+  if (sel->drop) {
+    row.drop    = sel->drop[r];
+    row.dropRow = sel->dropRow[r];
+  } else if (sel->share > 0)
+    SaddleStreamEntries(source, row.source, s, k) {
+      const PetscInt  old  = SaddleColumn(source, s, k);
+      const PetscReal size = sel->share * PetscAbsScalar(SaddleValue(source, s, k));
+
+      if (sel->columns[old] < 0) continue;
+      row.drop = PetscMax(row.drop, size);
+      if (size > row.dropRow * row.dropColumn[old] && row.dropColumn[old] > 0) row.dropRow = size / row.dropColumn[old];
+    }
+  return row;
 }
 
 static inline int Counts(Row row, PetscInt old, PetscScalar value)
 {
-  return (int)!(PetscAbsScalar(value) <= row.drop) | (PetscAbsScalar(value) > (row.dropColumn ? row.dropRow * row.dropColumn[old] : 0));
+  return !(PetscAbsScalar(value) <= row.drop) || (row.dropColumn && PetscAbsScalar(value) > row.dropRow * row.dropColumn[old]);
 }
 
 /*
-  Appends what is kept of row r to the owned part, whatever the columns, with no branch that the values decide. Returns whether that
-  is all there is to do: the columns are owned and ascending, and include the diagonal if it is wanted.
+  Appends what is kept of row r to the owned part, whatever the columns. Returns whether that is all there is to do: the columns are
+  owned and ascending, and include the diagonal if it is wanted.
 */
-static inline PetscBool AppendRow(const SaddleRows source, const SaddleSelection *sel, PetscInt r, SaddleBuilder *builder)
+static inline PetscBool AppendRow(const SaddleRows *source, const SaddleSelection *sel, PetscInt r, SaddleBuilder *builder)
 {
-  const Row       row     = GetRow(sel, r);
-  const PetscInt *columns = sel->columns, first = builder->firstColumn, diagonal = sel->diagonal ? first + r : -2;
-  PetscInt       *j = builder->part[0].j, count = builder->part[0].count, last = -1, place = -1;
+  const Row       row     = GetRow(source, sel, r);
+  const PetscInt *columns = sel->columns, first = builder->firstColumn;
+  PetscInt       *j = builder->part[0].j, count = builder->part[0].count, last = -1, diagonal = sel->diagonal ? first + r : -1;
   PetscScalar    *a         = builder->part[0].a;
   int             ascending = 1;
 
   if (row.scale != 0)
-    SaddleStreamEntries(&source, row.source, s, k) {
-      const PetscInt    old = SaddleColumn(&source, s, k), column = columns[old];
-      const PetscScalar value = SaddleValue(&source, s, k);
+    SaddleStreamEntries(source, row.source, s, k) {
+      const PetscInt old = SaddleColumn(source, s, k), column = columns[old];
+      PetscScalar    value = SaddleValue(source, s, k);
 
-      j[count] = column - first;
-      a[count] = row.scale * value;
-      count += (column >= 0) & (Counts(row, old, value) | (column == diagonal));
+      if (column < 0 || (column != diagonal && !Counts(row, old, value))) continue;
+      value *= row.scale;
+      if (column == diagonal) {
+        value += row.added;
+        diagonal = -1;
+      }
+      ascending &= column - first > last;
+      j[count] = last = column - first;
+      a[count++]      = value;
     }
-  for (PetscInt k = builder->part[0].count; k < count; last = j[k++]) {
-    ascending &= j[k] > last;
-    place = j[k] == r ? k : place;
-  }
-  if (sel->diagonal && place >= 0) a[place] += row.added;
-  else if (sel->diagonal) {
+  if (diagonal >= 0) {
     ascending &= r > last;
-    last       = PetscMax(last, r);
-    j[count]   = r;
-    a[count++] = row.added;
+    j[count] = last = r;
+    a[count++]      = row.added;
   }
   builder->part[0].count = count;
   return (PetscBool)(ascending && last < builder->n);
@@ -60,16 +74,18 @@ static inline PetscBool AppendRow(const SaddleRows source, const SaddleSelection
 
 static PetscErrorCode Build(const SaddleRows *source, const SaddleSelection *sel, Mat *block)
 {
-  SaddleBuilder builder;
-  PetscInt      capacity[2] = {sel->m, 0};
+  const SaddleRows      rows = *source; /* copies, which the compiler knows that no store changes */
+  const SaddleSelection own  = *sel;
+  SaddleBuilder         builder;
+  PetscInt              capacity[2] = {sel->m, 0};
 
   PetscFunctionBegin;
-  for (PetscInt r = 0; r < sel->m; r++) capacity[0] += SaddleRowLength(source, GetRow(sel, r).source);
+  for (PetscInt r = 0; r < sel->m; r++) capacity[0] += SaddleRowLength(source, sel->rows[Listed(sel, r)]);
   capacity[1] = capacity[0]; /* a column may change ranks */
   PetscCall(SaddleBuilderBegin(SaddleComm(source->mat), sel->m, sel->n, capacity, &builder));
   for (PetscInt r = 0; r < sel->m; r++) {
     const PetscInt  start = builder.part[0].count;
-    const PetscBool done  = AppendRow(*source, sel, r, &builder);
+    const PetscBool done  = AppendRow(&rows, &own, r, &builder);
     const PetscInt  end   = builder.part[0].count;
 
     if (done) SaddleBuilderCloseRow(&builder);
@@ -93,7 +109,7 @@ typedef enum {
 static inline Outcome OverwriteRow(const SaddleRows source, const SaddleSelection *sel, PetscInt r, const PetscInt local[], PetscScalar dense[],
                                    const SaddleRows block)
 {
-  const Row      row      = GetRow(sel, r);
+  const Row      row      = GetRow(&source, sel, r);
   const PetscInt diagonal = sel->diagonal ? r : -3;
   PetscInt       unplaced = 0;
   int            changed  = 0;

@@ -42,7 +42,7 @@ static PetscErrorCode MatGetDiagonal_Folded(Mat mat, Vec diagonal)
 
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(nodes->scalar, NULL, &own));
-  PetscCall(MatGetDiagonal(nodes->scalar, own));
+  PetscCall(SaddleMatGetDiagonal(nodes->scalar, own));
   PetscCall(VecGetArrayRead(own, &values));
   for (PetscInt node = 0; node < nodes->nnodes; node++)
     for (PetscInt c = 0; c < nodes->ndirections; c++) nodes->out[node * stride + c] = values[node];

@@ -60,10 +60,6 @@ typedef struct {
 #define SaddleForEntries(rows, row, s, k)                                                                                                                      \
   for (int s = 0; (s) < (rows)->nparts; (s)++)                                                                                                                 \
     for (PetscInt k = (rows)->part[s].i[row], end_ = (rows)->part[s].i[(row) + 1]; (k) < end_; (k)++)
-/* For a pass over a large matrix in the order of its rows, once in each */
-#define SaddlePrefetchRow(rows, row)                                                                                                                           \
-  for (PetscInt k_ = (rows)->part[0].i[row], end_ = (rows)->part[0].i[(row) + 1]; k_ < end_; k_ += 8)                                                          \
-  SaddlePrefetch((rows)->part[0].j + k_, 1), SaddlePrefetch((rows)->part[0].a + k_, 1)
 /* The same for a pass over a large matrix in the order of its rows */
 #define SaddleStreamEntries(rows, row, s, k)                                                                                                                   \
   for (int s = 0; (s) < (rows)->nparts; (s)++)                                                                                                                 \
@@ -141,7 +137,8 @@ typedef struct {
   const PetscReal   *diagonal; /* (new) optional, for a square result: added to the diagonal, which is then always stored */
   /* Optional: an entry no larger than both drop[row] and dropRow[row] dropColumn[column] is left out */
   const PetscReal *drop, *dropRow, *dropColumn;
-  PetscBool        keepZeros; /* if there is no `drop` */
+  PetscReal        share;     /* or, without those two, they are this share of the row's largest entry, as it is and over dropColumn */
+  PetscBool        keepZeros; /* if there is no dropColumn */
   const PetscInt  *subset;    /* optional: for each new row, its place in the arrays marked (new) */
 } SaddleSelection;
 
@@ -167,6 +164,8 @@ PetscErrorCode SaddleMatFingerprint(Mat mat, PetscBool multiply, uint64_t *hash)
 PetscErrorCode SaddleMatUpdate(Mat *kept, Mat *fresh, PetscBool grow);
 /* y = op(mat) x + beta y with beta 0 or 1, where op is the plain transpose or nothing */
 PetscErrorCode SaddleMatMult(Mat mat, PetscBool transpose, Vec x, PetscBool add, Vec y);
+/* MatGetDiagonal() reads half of the matrix, so this keeps its result until the matrix changes */
+PetscErrorCode SaddleMatGetDiagonal(Mat mat, Vec diagonal);
 /* By one product with the matrix and one with its transpose. *skew, if wanted, estimates the mean of sum_j |m_ij - m_ji| / 2 m_ii. */
 PetscErrorCode SaddleMatIsHermitian(Mat aij, PetscBool *hermitian, PetscReal *skew);
 

@@ -95,6 +95,31 @@ PetscErrorCode SaddleMatMult(Mat mat, PetscBool transpose, Vec x, PetscBool add,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SaddleMatGetDiagonal(Mat mat, Vec diagonal)
+{
+  const PetscObject object = (PetscObject)mat;
+  struct {
+    PetscObjectId    id;
+    PetscObjectState state;
+  } *taken = SaddleQueryPointer(object, "SaddleDiagonalState");
+  Vec kept;
+
+  PetscFunctionBegin;
+  if (!taken || taken->id != object->id) {
+    PetscCall(PetscNew(&taken));
+    PetscCall(SaddleComposePointer(object, "SaddleDiagonalState", taken, PETSC_TRUE));
+    PetscCall(MatCreateVecs(mat, NULL, &kept));
+    PetscCall(PetscObjectCompose(object, "SaddleDiagonal", (PetscObject)kept));
+    PetscCall(VecDestroy(&kept));
+  }
+  PetscCall(PetscObjectQuery(object, "SaddleDiagonal", (PetscObject *)&kept));
+  if (!taken->id || taken->state != object->state) PetscCall(MatGetDiagonal(mat, kept));
+  taken->id    = object->id;
+  taken->state = object->state;
+  PetscCall(VecCopy(kept, diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddleMatIsHermitian(Mat aij, PetscBool *hermitian, PetscReal *skew)
 {
   Vec       root, x, y, z;
@@ -105,7 +130,7 @@ PetscErrorCode SaddleMatIsHermitian(Mat aij, PetscBool *hermitian, PetscReal *sk
   PetscCall(VecDuplicate(y, &z));
   PetscCall(VecDuplicate(y, &root));
   /* Scaled to a unit diagonal, so that stiff rows do not hide the others. */
-  PetscCall(MatGetDiagonal(aij, root));
+  PetscCall(SaddleMatGetDiagonal(aij, root));
   PetscCall(VecSqrtAbs(root));
   PetscCall(SaddleVecFillZeros(root));
   PetscCall(SaddleVecSetNoise(x, 1));

@@ -2,16 +2,37 @@
 #include <petscsf.h>
 #include "linalg/nodes.h"
 
+/* From the rows to a nodal array, or back */
+SADDLE_INLINE void MoveRows(const int d, const int back, const SaddleNodes *nodes, const PetscScalar *restrict from, PetscScalar *restrict to)
+{
+  for (const SaddleRun *run = nodes->runs; run < nodes->runs + nodes->nruns; run++) {
+    const PetscScalar *source = from + (back ? run->slot : run->row);
+    PetscScalar       *target = to + (back ? run->row : run->slot);
+
+    for (PetscInt node = 0; node < run->count; node++)
+      memcpy(target + (size_t)node * (back ? d : SaddleStride(d)), source + (size_t)node * (back ? SaddleStride(d) : d), sizeof(PetscScalar) * d);
+  }
+  for (const PetscInt *row = nodes->loose; row < nodes->loose + nodes->nloose; row++)
+    to[back ? *row : nodes->slot[*row]] = from[back ? nodes->slot[*row] : *row];
+}
+
+SADDLE_KERNEL static void Move(const SaddleNodes *nodes, PetscBool back, const PetscScalar from[], PetscScalar to[])
+{
+  if (nodes->ndirections == 2 && back) MoveRows(2, 1, nodes, from, to);
+  else if (nodes->ndirections == 2) MoveRows(2, 0, nodes, from, to);
+  else if (back) MoveRows(3, 1, nodes, from, to);
+  else MoveRows(3, 0, nodes, from, to);
+}
+
 PetscErrorCode SaddleNodesGather(const SaddleNodes *nodes, Vec b, PetscScalar nodal[])
 {
-  const PetscInt    *slot = nodes->slot;
+
   const PetscScalar *in;
 
   PetscFunctionBegin;
   PetscCall(VecGetArrayRead(b, &in));
   if (nodes->sf) PetscCall(PetscSFReduceBegin(nodes->sf, MPIU_SCALAR, in, nodal, MPI_REPLACE));
-  for (PetscInt i = 0, n = nodes->nrows; i < n; i++)
-    if (slot[i] >= 0) nodal[slot[i]] = in[i];
+  Move(nodes, PETSC_FALSE, in, nodal);
   if (nodes->sf) PetscCall(PetscSFReduceEnd(nodes->sf, MPIU_SCALAR, in, nodal, MPI_REPLACE));
   PetscCall(VecRestoreArrayRead(b, &in));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -19,16 +40,15 @@ PetscErrorCode SaddleNodesGather(const SaddleNodes *nodes, Vec b, PetscScalar no
 
 PetscErrorCode SaddleNodesScatter(const SaddleNodes *nodes, const PetscScalar nodal[], PetscBool divide, Vec b, Vec x)
 {
-  const PetscInt    *slot = nodes->slot;
-  const PetscScalar *in   = NULL;
+
+  const PetscScalar *in = NULL;
   PetscScalar       *out;
 
   PetscFunctionBegin;
   if (b) PetscCall(VecGetArrayRead(b, &in));
   PetscCall(VecGetArrayWrite(x, &out));
   if (nodes->sf) PetscCall(PetscSFBcastBegin(nodes->sf, MPIU_SCALAR, nodal, out, MPI_REPLACE));
-  for (PetscInt i = 0, n = nodes->nrows; i < n; i++)
-    if (slot[i] >= 0) out[i] = nodal[slot[i]];
+  Move(nodes, PETSC_TRUE, nodal, out);
   for (PetscInt s = 0; s < nodes->nsingle; s++) {
     const PetscScalar value = in ? in[nodes->single[s]] : 1;
 

@@ -124,6 +124,28 @@ static PetscErrorCode SampleDirections(const Block *block, PetscInt *ndirections
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode FindRuns(SaddleNodes *nodes)
+{
+  const PetscInt d = nodes->ndirections, stride = SaddleStride(d), *slot = nodes->slot;
+
+  PetscFunctionBegin;
+  PetscCall(Allocate(nodes, "runs", sizeof(SaddleRun) * (size_t)nodes->nnodes, &nodes->runs));
+  PetscCall(Allocate(nodes, "loose", sizeof(PetscInt) * (size_t)nodes->nrows, &nodes->loose));
+  for (PetscInt i = 0; i < nodes->nrows; i++) {
+    SaddleRun run = {i, slot[i], 0};
+
+    if (slot[i] < 0) continue;
+    for (PetscInt next = slot[i];
+         i + d <= nodes->nrows && slot[i] == next && slot[i + 1] == next + 1 && slot[i + d - 1] == next + d - 1 && run.slot % stride == 0;
+         i += d, next += stride)
+      run.count++;
+    if (run.count) nodes->runs[nodes->nruns++] = run;
+    else nodes->loose[nodes->nloose++] = i++;
+    i--;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Takes each row's global place in a nodal array from nodes->slot, and makes it local. */
 static PetscErrorCode Connect(MPI_Comm comm, SaddleNodes *nodes)
 {
@@ -151,6 +173,7 @@ static PetscErrorCode Connect(MPI_Comm comm, SaddleNodes *nodes)
   }
   PetscCall(PetscLayoutDestroy(&layout));
   PetscCall(PetscFree2(elsewhere, targets));
+  PetscCall(FindRuns(nodes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -236,13 +259,13 @@ SADDLE_KERNEL static PetscInt FindMisfit(const SaddleRows source, const SaddleSe
     PetscReal   size = 0, error;
 
     if (ScaleOf(sel, i) == 0) continue;
-    SaddleForEntries(&source, sel->rows[i], s, k) {
+    SaddleStreamEntries(&source, sel->rows[i], s, k) {
       const PetscScalar term = SaddleValue(&source, s, k) * x[SaddleColumn(&source, s, k)];
 
       sum += term;
       size += PetscAbsScalar(term);
     }
-    SaddlePrefetchRow(&source, sel->rows[i]);
+
     size *= PetscAbsScalar(ScaleOf(sel, i));
     error = PetscAbsScalar(ScaleOf(sel, i) * sum + AddedTo(sel, i) * x[sel->rows[i]] - product[i]);
     if (!(error <= SADDLE_SAME_DIGITS * size)) misfit = error > SADDLE_SAME_COPIES * size ? 2 : PetscMax(misfit, 1);
@@ -348,8 +371,12 @@ static PetscErrorCode Try(const Block *block, Guess guess, PetscInt d, Mat earli
     PetscCall(SaddleComponents(1, &block->mat, SADDLE_COMPONENTS_COUPLED, nodes->slot, &nodes->ndirections));
     if (nodes->ndirections < 2 || nodes->ndirections > SADDLE_MAX_DIRECTIONS) PetscFunctionReturn(PETSC_SUCCESS);
   }
+  /* A selection says which rows are fixed, and spares reading them all. */
   for (PetscInt i = 0, c = first % d, node = first / d; i < m; i++) {
-    if (guess != COMPONENTS) nodes->slot[i] = IsDecoupled(block, i, &diagonal) ? SADDLE_DECOUPLED : guess == INTERLEAVED ? node * SaddleStride(d) + c : c;
+    if (guess != COMPONENTS)
+      nodes->slot[i] = (block->sel.scale ? block->sel.scale[i] == 0 : IsDecoupled(block, i, &diagonal)) ? SADDLE_DECOUPLED
+                       : guess == INTERLEAVED                                                           ? node * SaddleStride(d) + c
+                                                                                                        : c;
     nodes->nsingle += nodes->slot[i] == SADDLE_DECOUPLED;
     nodes->nnodes += !c;
     node += ++c == d;

@@ -9,6 +9,11 @@
 #define SADDLE_DECOUPLED (-1)
 #define SADDLE_ELSEWHERE (-2)
 
+/* Whole nodes, one after the other both in the rows and in a nodal array */
+typedef struct {
+  PetscInt row, slot, count;
+} SaddleRun;
+
 typedef struct {
   PetscInt  ndirections; /* 1 if the matrix is no vector field */
   PetscBool copies;      /* but for decoupled rows, it is ndirections copies of one scalar operator */
@@ -19,8 +24,10 @@ typedef struct {
     the rows of `scalar`; else they are all groups of ndirections consecutive rows, each on the rank of its first.
   */
   PetscInt     nnodes, nrows;
-  PetscInt    *slot; /* each row's place in a nodal array, or SADDLE_DECOUPLED, or SADDLE_ELSEWHERE if its node is on another rank */
-  PetscSF      sf;   /* from a nodal array to rows of the last kind; NULL if no rank has any */
+  PetscInt    *slot;                  /* each row's place in a nodal array, or SADDLE_DECOUPLED, or SADDLE_ELSEWHERE if its node is on another rank */
+  PetscSF      sf;                    /* from a nodal array to rows of the last kind; NULL if no rank has any */
+  PetscInt     nruns, nloose, *loose; /* the latter are the rows with a place on this rank that are in no run */
+  SaddleRun   *runs;
   PetscInt     nsingle, *single;
   PetscScalar *diagonal; /* of those decoupled rows */
   PetscInt     diagonalChanges;

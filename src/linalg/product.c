@@ -54,16 +54,18 @@ static inline void AddRow(Product *p, PetscInt stamp, const SaddleRows *rows, in
 {
   const PetscInt    *j     = rows->part[s].j;
   const PetscScalar *a     = rows->part[s].a;
-  PetscInt           count = p->count;
+  PetscInt           count = p->count, *list = p->list, *latest = p->latest;
+  PetscScalar(*sums)[2] = p->sums;
 
   for (PetscInt k = rows->part[s].i[row], end = rows->part[s].i[row + 1]; k < end; k++) {
     const PetscInt column = !local ? j[k] : local[s ? j[k] : k];
 
-    p->list[count] = column;
-    count += p->latest[column] != stamp;
-    p->latest[column] = stamp;
-    p->sums[column][0] += factor * a[k];
-    p->sums[column][1] += magnitude * PetscAbsScalar(a[k]);
+    const PetscScalar terms[2] = {factor * a[k], magnitude * PetscAbsScalar(a[k])};
+
+    list[count] = column;
+    count += latest[column] != stamp;
+    latest[column] = stamp;
+    for (int t = 0; t < 2; t++) sums[column][t] += terms[t];
   }
   p->count = count;
 }

@@ -36,7 +36,7 @@ static PetscErrorCode FindAdded(SaddleInner *inner)
 
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(problem->matrix, NULL, &inner->added));
-  PetscCall(MatGetDiagonal(problem->matrix, inner->added));
+  PetscCall(SaddleMatGetDiagonal(problem->matrix, inner->added));
   PetscCall(VecGetLocalSize(inner->added, &n));
   if (problem->scale) PetscCall(VecGetArrayRead(problem->scale, &scale));
   if (pinned) PetscCall(VecGetArrayRead(problem->pins, &pins));

@@ -79,7 +79,7 @@ static PetscErrorCode GetSubKSP(PC pc, PetscInt *n, KSP *ksps[])
   const SaddlePlan   *plan = &spc->task.plan;
 
   PetscFunctionBegin;
-  PetscCall(SaddlePCUnfold(spc)); /* the application may do anything with a solver's matrix */
+  PetscCall(SaddlePCAnalyseFully(spc)); /* the application may do anything with a solver's matrix */
   if (spc->stage == SADDLE_STAGE_NEW || !sys->finite || spc->use.splitOnly) PetscFunctionReturn(spc->base.getLinks(pc, n, ksps));
   PetscCall(SaddlePCPrepare(spc));
   PetscCall(PetscCalloc1(sys->nfields, ksps));

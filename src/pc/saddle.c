@@ -81,8 +81,8 @@ PetscErrorCode SaddlePCAnalyse(SaddlePC *spc)
 
   PetscFunctionBegin;
   PetscCheck(pc->mat && pc->pmat, SaddleComm(pc), PETSC_ERR_ARG_WRONGSTATE, "There is no matrix yet; call KSPSetOperators() first");
-  input.keepOld      = (PetscBool)(pc->reusepreconditioner && reusable);
-  input.needsEntries = spc->needsEntries;
+  input.keepOld = (PetscBool)(pc->reusepreconditioner && reusable);
+  input.full    = spc->full;
   if (spc->history.frozen && !input.keepOld) Outdate(spc);
   PetscCall(spc->base.getSchurPre(pc, &schurPre, &input.schur));
   if (schurPre != PC_FIELDSPLIT_SCHUR_PRE_USER) input.schur = NULL;
@@ -194,35 +194,38 @@ static PetscErrorCode Follow(SaddlePC *spc)
   PetscFunctionBegin;
   if (spc->task.plan.strategy == SADDLE_STRATEGY_BLOCK && primal->state && !spc->task.plan.byField)
     PetscCall(SaddleInnerFollow(primal, spc->sys.A, (PetscBool)spc->sys.traits.symmetricA));
+  SaddleFollowMatrix(&spc->sys.traits, &spc->task.plan);
   spc->version++;
   spc->stage = SADDLE_STAGE_PREPARED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddlePCUnfold(SaddlePC *spc)
+PetscErrorCode SaddlePCAnalyseFully(SaddlePC *spc)
 {
   PetscBool assembled;
+  Mat       A;
 
   PetscFunctionBegin;
-  spc->needsEntries = PETSC_TRUE;
-  if (!SaddleIsFolded(spc->sys.A) || spc->stage == SADDLE_STAGE_NEW) PetscFunctionReturn(PETSC_SUCCESS);
+  spc->full = PETSC_TRUE;
+  if (!spc->sys.brief || spc->stage == SADDLE_STAGE_NEW) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatAssembled(spc->base.pc->mat, &assembled));
   if (!assembled) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddlePCAnalyse(spc)); /* K may have changed */
-  if (SaddleIsFolded(spc->sys.A) && spc->sys.finite) PetscCall(SaddleSystemUnfold(&spc->sys));
-  Outdate(spc);
+  A = spc->sys.A;
+  if (spc->sys.brief && spc->sys.finite) PetscCall(SaddleSystemComplete(&spc->sys));
+  if (spc->sys.A != A) Outdate(spc);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool MayUnfold(const SaddlePC *spc)
+static PetscBool MayKnowMore(const SaddlePC *spc)
 {
-  return (PetscBool)(SaddleIsFolded(spc->sys.A) && !spc->needsEntries);
+  return (PetscBool)(spc->sys.brief && !spc->full);
 }
 
-static PetscErrorCode UnfoldAndPrepare(SaddlePC *spc)
+static PetscErrorCode PrepareFully(SaddlePC *spc)
 {
   PetscFunctionBegin;
-  PetscCall(SaddlePCUnfold(spc));
+  PetscCall(SaddlePCAnalyseFully(spc));
   PetscCall(SaddlePCPrepare(spc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -243,10 +246,10 @@ PetscErrorCode SaddlePCPrepare(SaddlePC *spc)
     SaddleRefuseUnless(SaddleMakePlan(&spc->sys.traits, &spc->request, &spc->history, &plan), spc->sys.comm, PETSC_ERR_ARG_INCOMP,
                        "The plan \"%s\" does not suit this system, method and inner solvers; remove -pc_%s_plan, and -ksp_view shows one that does",
                        spc->settings.pinned, spc->request.projection ? PCPROJECTION : PCSADDLE);
-    if (SaddleNeedsEntriesOfA(&spc->request, &plan) && MayUnfold(spc)) PetscFunctionReturn(UnfoldAndPrepare(spc));
+    if (SaddleNeedsFullAnalysis(&spc->request, &plan) && MayKnowMore(spc)) PetscFunctionReturn(PrepareFully(spc));
     if (spc->stage > SADDLE_STAGE_ANALYSED && SaddleSameSetUp(&plan, &spc->task.plan)) spc->task.plan = plan;
     else PetscCall(SetUpPlan(spc, &plan, &failure));
-    if (failure && MayUnfold(spc)) PetscFunctionReturn(UnfoldAndPrepare(spc));
+    if (failure && MayKnowMore(spc) && SaddleIsFolded(spc->sys.A)) PetscFunctionReturn(PrepareFully(spc));
     again = PETSC_FALSE;
     if (failure) PetscCall(SaddlePCChangePlan(spc, failure == PC_FACTOR_OUTMEMORY ? SADDLE_TROUBLE_MEMORY : SADDLE_TROUBLE_INNER, &again));
   }
@@ -273,9 +276,11 @@ PetscBool SaddlePCHasNextPlan(const SaddlePC *spc, SaddleTrouble trouble)
 
 PetscErrorCode SaddlePCChangePlan(SaddlePC *spc, SaddleTrouble trouble, PetscBool *changed)
 {
-  const char *what = spc->use.splitOnly ? NULL : SaddleChangePlan(&spc->sys.traits, &spc->request, trouble, &spc->history);
+  const char *what = NULL;
 
   PetscFunctionBegin;
+  PetscCall(SaddleSystemMeasureFill(&spc->sys));
+  if (!spc->use.splitOnly) what = SaddleChangePlan(&spc->sys.traits, &spc->request, trouble, &spc->history);
   *changed = (PetscBool)(what != NULL);
   if (!what) PetscFunctionReturn(PETSC_SUCCESS);
   spc->history.changes++;

@@ -62,8 +62,8 @@ typedef struct {
 
   SaddleSplit  split;
   SaddleSystem sys;
-  PetscBool    needsEntries; /* of A */
-  uint64_t     fingerprint;  /* of the matrices that sys was made from */
+  PetscBool    full;        /* a brief analysis has proved too little */
+  uint64_t     fingerprint; /* of the matrices that sys was made from */
 
   SaddleRequest request;
   SaddleHistory history;
@@ -89,8 +89,8 @@ PetscErrorCode SaddlePCSetUse(SaddlePC *spc, const SaddleUse *use);
 PetscErrorCode SaddlePCAnalyse(SaddlePC *spc);
 /* And then the preconditioner, changing plan for as long as its set-up fails */
 PetscErrorCode SaddlePCPrepare(SaddlePC *spc);
-/* From now on A is an AIJ matrix, even if it is copies of one operator */
-PetscErrorCode SaddlePCUnfold(SaddlePC *spc);
+/* Completes a brief analysis, and makes no more of them */
+PetscErrorCode SaddlePCAnalyseFully(SaddlePC *spc);
 /* Whether there is a sturdier plan against this trouble; the second form also turns to it, in time for the next SaddlePCPrepare() */
 PetscBool      SaddlePCHasNextPlan(const SaddlePC *spc, SaddleTrouble trouble);
 PetscErrorCode SaddlePCChangePlan(SaddlePC *spc, SaddleTrouble trouble, PetscBool *changed);

@@ -20,8 +20,12 @@ PetscErrorCode SaddlePCDescribePlan(const SaddlePC *spc, char text[], size_t siz
       [SADDLE_STRATEGY_GENERAL]    = "an incomplete factorization of the whole matrix, with coarse levels",
       [SADDLE_STRATEGY_CURL]       = "multigrid for edge elements and a nodal Laplacian",
   };
+
   const SaddlePlan *plan   = &spc->task.plan;
-  const char       *method = spc->use.method != SADDLE_METHOD_ANY ? "" : plan->method == SADDLE_METHOD_GMRES ? "GMRES with " : "Bi-CGSTAB with ";
+  const char       *method = spc->use.method != SADDLE_METHOD_ANY  ? ""
+                             : plan->method == SADDLE_METHOD_GMRES ? "GMRES with "
+                             : plan->method == SADDLE_METHOD_CG    ? "CG with "
+                                                                   : "Bi-CGSTAB with ";
   const PetscBool   blocks = (PetscBool)(plan->strategy == SADDLE_STRATEGY_BLOCK && spc->sys.traits.constraints > 0);
 
   PetscFunctionBegin;

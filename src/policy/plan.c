@@ -95,6 +95,11 @@ static bool FactoringIsCheapest(Case c)
 
 /* ---- The rows' conditions ---- */
 
+static bool HasShortRows(const SaddleTraits *t)
+{
+  return t->entries < SADDLE_SHORT_ROWS * t->rows;
+}
+
 static bool FieldsDiffer(const SaddleTraits *t, bool constrainedOnly)
 {
   int counts[2] = {0, 0};
@@ -141,6 +146,13 @@ static bool IsPorous(Case c)
          (c.traits->rows > SADDLE_SMALL_ROWS || c.request->pinned) && !c.traits->denseColumns && c.traits->supplied != SADDLE_SUPPLIED_SCHUR;
 }
 
+static bool IsSymmetricPorous(Case c)
+{
+  const SaddleTraits *t = c.traits;
+
+  return IsPorous(c) && AllowsWhole(c) && SaddleIsSymmetric(t) && (HasShortRows(t) || c.request->pinned) && !t->separateAp && !t->singularA;
+}
+
 static bool IsAnyBlocks(Case c)
 {
   return AllowsBlocks(c) && (c.traits->constraints || c.request->method == SADDLE_METHOD_ANY);
@@ -180,7 +192,8 @@ static const struct {
     {"fourth_order", IsFourthOrder,        SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_FACTORED, "B is a Laplacian on a mass-like field, as in optimal control and Cahn-Hilliard"},
     {"augmented",    IsAugmented,          SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_SELFP,    "A is a mass matrix plus B^H W B, which can be taken out"},
     {"mixed_fields", HasMixedFields,       SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_BY_FIELD, "some primal fields are like a mass matrix and others are not, as in poroelasticity"},
-    {"porous",       IsPorous,             SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_SELFP,    "A is like a mass matrix, as in Darcy flow and short time steps"},
+    {"lumped",       IsSymmetricPorous,    SADDLE_STRATEGY_PROJECTION, SADDLE_SCHUR_AUTO,     "K is symmetric, with short rows and a mass-like A, as in Darcy flow"},
+    {"porous",       IsPorous,             SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_SELFP,    "A is like a mass matrix, as in short time steps"},
     {"blocks",       IsAnyBlocks,          SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_AUTO,     "a solver for A and an approximation of the Schur complement suit most systems"},
     {"projection",   IsProjection,         SADDLE_STRATEGY_PROJECTION, SADDLE_SCHUR_AUTO,     "the method or the user asks for a constraint preconditioner"},
     {"fallback",     FactoringIsModerate,  SADDLE_STRATEGY_WHOLE,      SADDLE_SCHUR_AUTO,     "iterating is too slow, and factoring the whole matrix costs a moderate amount"},
@@ -232,6 +245,13 @@ static void PlanProjection(Case c, SaddlePlan *plan)
   const SaddleRequest *r = c.request;
   bool                 diagonal, accurate, gains = !SaddleIsMassLike(t->primal.massRatio) || t->guessedAp;
 
+  if (!r->projection) {
+    plan->g             = SADDLE_G_DIAGONAL;
+    plan->route         = SADDLE_ROUTE_SCHUR;
+    plan->need.role     = SADDLE_BLOCK_SCHUR;
+    plan->need.accuracy = SADDLE_ACCURACY_CYCLE;
+    return;
+  }
   if (!plan->g) plan->g = r->g ? r->g : SADDLE_G_DIAGONAL;
   diagonal = plan->g == SADDLE_G_USER ? t->diagonalG : plan->g <= SADDLE_G_DIAGONAL || t->primal.entries == t->primal.rows;
   if (!plan->route) plan->route = r->route ? r->route : diagonal && (r->usersSchur || !t->denseColumns) ? SADDLE_ROUTE_SCHUR : SADDLE_ROUTE_AUGMENTED;
@@ -269,8 +289,8 @@ static void PlanBlocks(Case c, SaddlePlan *plan)
 static SaddleMethodKind ChooseMethod(Case c, const SaddlePlan *plan)
 {
   if (c.request->method != SADDLE_METHOD_ANY) return c.request->method;
-  if (plan->schur == SADDLE_SCHUR_SELFP && c.traits->entries < SADDLE_SHORT_ROWS * c.traits->rows && !c.history->repairs.least && AllowsWhole(c))
-    return SADDLE_METHOD_PBCGSTAB;
+  if (table[plan->row].applies == IsSymmetricPorous) return SADDLE_METHOD_CG;
+  if (plan->schur == SADDLE_SCHUR_SELFP && HasShortRows(c.traits) && !c.history->repairs.least && AllowsWhole(c)) return SADDLE_METHOD_PBCGSTAB;
   return SADDLE_METHOD_GMRES;
 }
 
@@ -283,10 +303,10 @@ static int BasisLength(const SaddleTraits *t)
 
 bool SaddleMakePlan(const SaddleTraits *traits, const SaddleRequest *request, const SaddleHistory *history, SaddlePlan *plan)
 {
-  static const int                       patience[] = {[SADDLE_METHOD_STOCK] = SADDLE_PATIENCE_GMRES,         [SADDLE_METHOD_GMRES] = SADDLE_PATIENCE_GMRES,
-                                                       [SADDLE_METHOD_SUBMINRES] = SADDLE_PATIENCE_SUBMINRES, [SADDLE_METHOD_GKBCRAIG] = SADDLE_PATIENCE_GKBCRAIG,
-                                                       [SADDLE_METHOD_NSCRAIG] = SADDLE_PATIENCE_NSCRAIG,     [SADDLE_METHOD_PBCGSTAB] = SADDLE_PATIENCE_PROJECTED,
-                                                       [SADDLE_METHOD_PTFQMR] = SADDLE_PATIENCE_PROJECTED};
+  static const int                       patience[] = {[SADDLE_METHOD_STOCK] = SADDLE_PATIENCE_GMRES,        [SADDLE_METHOD_GMRES] = SADDLE_PATIENCE_GMRES,
+                                                       [SADDLE_METHOD_CG] = SADDLE_PATIENCE_GMRES,           [SADDLE_METHOD_SUBMINRES] = SADDLE_PATIENCE_SUBMINRES,
+                                                       [SADDLE_METHOD_GKBCRAIG] = SADDLE_PATIENCE_GKBCRAIG,  [SADDLE_METHOD_NSCRAIG] = SADDLE_PATIENCE_NSCRAIG,
+                                                       [SADDLE_METHOD_PBCGSTAB] = SADDLE_PATIENCE_PROJECTED, [SADDLE_METHOD_PTFQMR] = SADDLE_PATIENCE_PROJECTED};
   static const SaddleHierarchyParameters hierarchies[SADDLE_STRATEGIES] = {[SADDLE_STRATEGY_CURL]       = {SADDLE_CURL_HIERARCHY},
                                                                            [SADDLE_STRATEGY_MONOLITHIC] = {SADDLE_FLOW_HIERARCHY},
                                                                            [SADDLE_STRATEGY_GENERAL]    = {SADDLE_GENERAL_HIERARCHY}};
@@ -334,11 +354,17 @@ bool SaddleMayOutliveMatrix(const SaddlePlan *plan)
   return plan->augmentation == 0 && !plan->repairs.augmentations && !plan->removesAugment;
 }
 
-/* The default solvers of a block preconditioner need only the scalar operator of an A that is copies of one. */
-bool SaddleNeedsEntriesOfA(const SaddleRequest *request, const SaddlePlan *plan)
+void SaddleFollowMatrix(const SaddleTraits *traits, SaddlePlan *plan)
 {
-  return plan->strategy != SADDLE_STRATEGY_BLOCK || plan->schur == SADDLE_SCHUR_FACTORED || plan->schur == SADDLE_SCHUR_EXACT || request->usersPrimal ||
-         request->usersSchur || !SaddleMayOutliveMatrix(plan);
+  if (plan->method == SADDLE_METHOD_CG && !SaddleIsSymmetric(traits)) plan->method = SADDLE_METHOD_GMRES;
+}
+
+/* Default solvers need only the scalar operator of an A that is copies of one. A plan that has won against a lower bound on K's fill would win against the fill. */
+bool SaddleNeedsFullAnalysis(const SaddleRequest *request, const SaddlePlan *plan)
+{
+  if (request->projection || request->usersPrimal || request->usersSchur || !SaddleMayOutliveMatrix(plan)) return true;
+  if (plan->strategy == SADDLE_STRATEGY_BLOCK) return plan->schur == SADDLE_SCHUR_FACTORED || plan->schur == SADDLE_SCHUR_EXACT;
+  return plan->strategy != SADDLE_STRATEGY_PROJECTION;
 }
 
 /* Two-sided Lanczos breaks down on the upper form if g = 0, and on the lower if f = 0: its vectors come out orthogonal to b. */

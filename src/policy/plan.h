@@ -9,6 +9,7 @@ typedef enum {
   SADDLE_METHOD_STOCK, /* one of PETSc's own */
   SADDLE_METHOD_ANY,   /* in a request: -ksp_type saddle */
   SADDLE_METHOD_GMRES,
+  SADDLE_METHOD_CG,
   SADDLE_METHOD_SUBMINRES,
   SADDLE_METHOD_GKBCRAIG,
   SADDLE_METHOD_NSCRAIG,
@@ -169,8 +170,11 @@ bool SaddleMakePlan(const SaddleTraits *traits, const SaddleRequest *request, co
 bool SaddleSameSolvers(const SaddlePlan *a, const SaddlePlan *b);
 bool SaddleSameSetUp(const SaddlePlan *a, const SaddlePlan *b);
 /* Whether its preconditioner may be kept for another matrix, if the user asks for that */
-bool SaddleNeedsEntriesOfA(const SaddleRequest *request, const SaddlePlan *plan);
 bool SaddleMayOutliveMatrix(const SaddlePlan *plan);
+/* What then changes in it, for the traits of that matrix */
+void SaddleFollowMatrix(const SaddleTraits *traits, SaddlePlan *plan);
+/* Whether it needs what a brief analysis leaves out: the entries of a folded A, or the fill of K */
+bool SaddleNeedsFullAnalysis(const SaddleRequest *request, const SaddlePlan *plan);
 /* For one of PETSc's methods, by the side of its preconditioner, and whether b is zero in the primal block */
 SaddleForm SaddleSuitForm(SaddleStockKind kind, bool right, bool zeroF);
 /* The one way to change plan: amends the history so that SaddleMakePlan() gives a sturdier one. Says how, or returns NULL if there is none. */

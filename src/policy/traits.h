@@ -9,6 +9,7 @@
 typedef struct {
   double rows, flops, entries;
   double width; /* how many cells the graph is across, roughly */
+  bool   bound; /* it is only a lower one */
   bool   dense; /* some rows are, and were left out */
 } SaddleFill;
 
@@ -82,6 +83,15 @@ static inline bool SaddleIsMassMatrix(double massRatio)
 static inline bool SaddleIsLikeLaplacian(double massRatio)
 {
   return massRatio < SADDLE_LAPLACIAN_LIKE;
+}
+
+/* Of a matrix with that many rows, from that of its primal block. The constraints couple the copies, whose fronts then merge. */
+static inline SaddleFill SaddleBoundFill(const SaddleBlockTraits *primal, double rows)
+{
+  const double copies = primal->copies ? primal->directions : 1;
+
+  return (SaddleFill){
+      .rows = rows, .flops = copies * copies * primal->fill.flops, .entries = copies * primal->fill.entries, .width = primal->fill.width, .bound = true};
 }
 
 static inline bool SaddleIsSymmetric(const SaddleTraits *traits)

@@ -33,6 +33,7 @@ PetscErrorCode SaddleExtractCoupling(const SaddleSystem *sys, SaddleRows *rows, 
 PetscErrorCode SaddleExtractDiagonalBlock(const SaddleSystem *sys, SaddleRows *rows, const PetscInt rowOf[], const PetscScalar own[], SaddleRole role,
                                           const PetscScalar scale[], const PetscReal diagonal[], Mat *mat);
 PetscErrorCode SaddleExtractOwnBlock(const SaddleSystem *sys, SaddleRows *rows, SaddleRole role, PetscBool skip, Mat *mat, PetscBool *zero);
+PetscErrorCode SaddleUnfoldPrimal(SaddleSystem *sys);
 /* Moves *B into sys->B, and makes sys->Bt */
 PetscErrorCode SaddleUpdateCoupling(SaddleSystem *sys, SaddleAnalysis *analysis, Mat *B);
 /* matfree.c */

@@ -46,7 +46,7 @@ static PetscErrorCode TakeDiagonalBlock(const SaddleSystem *sys, SaddleRows *row
     drop[r]    = SADDLE_NEGLIGIBLE * PetscAbsScalar(own[rowOf[r]]);
     dropRow[r] = size[rowOf[r]] > 0 ? drop[r] / size[rowOf[r]] : 0;
   }
-  selection = (SaddleSelection){block->n, block->n, rowOf, columns, scale, diagonal, drop, dropRow, size, PETSC_FALSE, NULL};
+  selection = (SaddleSelection){block->n, block->n, rowOf, columns, scale, diagonal, drop, dropRow, size, 0, PETSC_FALSE, NULL};
   if (fold) PetscCall(SaddleFold(rows, &selection, mat));
   if (!fold || !*mat) PetscCall(SaddleExtract(rows, &selection, mat));
   PetscCall(PetscFree4(columns, size, drop, dropRow));
@@ -64,27 +64,24 @@ PetscErrorCode SaddleExtractCoupling(const SaddleSystem *sys, SaddleRows *rows, 
 {
   const SaddleBlock *block = &sys->block[role], *other = &sys->block[!role];
   PetscInt          *columns;
-  PetscReal         *root, *drop, *dropRow;
+  PetscReal         *root;
   PetscScalar       *scale;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc5(SaddleWidth(rows), &columns, SaddleWidth(rows), &root, block->n, &drop, block->n, &dropRow, block->n, &scale));
+  PetscCall(PetscMalloc3(SaddleWidth(rows), &columns, SaddleWidth(rows), &root, block->n, &scale));
   PetscCall(MapColumns(sys, rows, other->rows, !role, columns, root));
   for (PetscInt c = 0; c < SaddleWidth(rows); c++) root[c] = PetscSqrtReal(root[c]);
-  for (PetscInt r = 0; r < block->n; r++) {
-    if (!sys->special.flags[block->rows[r]]) scale[r] = block->scale[r];
-    if (role == SADDLE_CONSTRAINT)
-      SaddleStreamEntries(rows, block->rows[r], s, k) {
-        const PetscInt  c    = SaddleColumn(rows, s, k);
-        const PetscReal size = SADDLE_NEGLIGIBLE * PetscAbsScalar(SaddleValue(rows, s, k));
-
-        if (columns[c] < 0) continue;
-        drop[r] = PetscMax(drop[r], size);
-        if (root[c] > 0 && size > dropRow[r] * root[c]) dropRow[r] = size / root[c];
-      }
-  }
-  PetscCall(SaddleExtract(rows, &(SaddleSelection){block->n, other->n, block->rows, columns, scale, NULL, drop, dropRow, root, PETSC_FALSE, NULL}, mat));
-  PetscCall(PetscFree5(columns, root, drop, dropRow, scale));
+  for (PetscInt r = 0; r < block->n; r++) scale[r] = sys->special.flags[block->rows[r]] ? 0 : block->scale[r];
+  PetscCall(SaddleExtract(rows,
+                          &(SaddleSelection){.m          = block->n,
+                                             .n          = other->n,
+                                             .rows       = block->rows,
+                                             .columns    = columns,
+                                             .scale      = scale,
+                                             .dropColumn = root,
+                                             .share      = role == SADDLE_CONSTRAINT ? SADDLE_NEGLIGIBLE : 0},
+                          mat));
+  PetscCall(PetscFree3(columns, root, scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -143,12 +140,11 @@ PetscErrorCode SaddleUpdateCoupling(SaddleSystem *sys, SaddleAnalysis *analysis,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Its entries can be had later only from K itself, and several fields in it need them at once. */
+/* Several fields in it need its entries at once. */
 static PetscErrorCode ExtractPrimal(SaddleSystem *sys, SaddleAnalysis *analysis)
 {
-  const PetscBool fold =
-      (PetscBool)(!analysis->input->needsEntries && analysis->entries == sys->K && sys->block[SADDLE_PRIMAL].lead >= 0 && (!sys->A || SaddleIsFolded(sys->A)));
-  Mat fresh = NULL;
+  const PetscBool fold  = (PetscBool)(sys->brief && sys->block[SADDLE_PRIMAL].lead >= 0 && (!sys->A || SaddleIsFolded(sys->A)));
+  Mat             fresh = NULL;
 
   PetscFunctionBegin;
   if (analysis->grow && fold == SaddleIsFolded(sys->A)) PetscCall(SaddleMatKeep(&fresh, sys->A));
@@ -180,7 +176,7 @@ PetscErrorCode SaddleExtractBlocks(SaddleSystem *sys, SaddleAnalysis *analysis)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleSystemUnfold(SaddleSystem *sys)
+PetscErrorCode SaddleUnfoldPrimal(SaddleSystem *sys)
 {
   SaddleRows   rows;
   MatNullSpace near;
@@ -197,7 +193,6 @@ PetscErrorCode SaddleSystemUnfold(SaddleSystem *sys)
   PetscCall(MatSetNearNullSpace(A, near));
   if (sys->Ap == sys->A) PetscCall(SaddleMatKeep(&sys->Ap, A));
   PetscCall(MatDestroy(&sys->A));
-  sys->A = sys->transpose->A = A;
-  sys->transpose->Ap         = sys->Ap;
+  sys->A = A;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

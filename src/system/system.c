@@ -1,5 +1,6 @@
 /* The order of the steps that lead to the normal form, and the life of its data. */
 #include "linalg/memory.h"
+#include "linalg/nodes.h"
 #include "system/analysis.h"
 
 static PetscErrorCode ResetOperator(SaddleSystem *sys)
@@ -122,6 +123,7 @@ static PetscErrorCode Analyse(SaddleSystem *sys, SaddleAnalysis *analysis)
   PetscCall(PetscMalloc3(sys->n, &analysis->field, sys->n, &analysis->position, sys->n, &analysis->role));
   PetscCall(SaddleLocateFields(sys, analysis));
   PetscCall(FindEntries(sys, analysis));
+  sys->brief = (PetscBool)(!analysis->input->full && analysis->exact && analysis->entries == sys->K); /* only K itself is still there later */
   PetscCall(SaddleScanRows(sys, analysis));
   if (!sys->finite) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleFindRoles(sys, analysis));
@@ -146,6 +148,14 @@ static PetscErrorCode Analyse(SaddleSystem *sys, SaddleAnalysis *analysis)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The transpose of L K is K^T L, so its residuals are in the application's units. */
+static void UpdateTranspose(SaddleSystem *sys)
+{
+  *sys->transpose            = *sys;
+  sys->transpose->transposed = PETSC_TRUE;
+  sys->transpose->unscale    = (SaddleVec){0};
+}
+
 PetscErrorCode SaddleSystemSetUp(SaddleSystem *sys, const SaddleInput *input)
 {
   SaddleAnalysis analysis = {.input = input};
@@ -161,11 +171,18 @@ PetscErrorCode SaddleSystemSetUp(SaddleSystem *sys, const SaddleInput *input)
   PetscCall(PetscFree3(analysis.field, analysis.position, analysis.role));
   PetscCall(PetscLogEventEnd(SaddleEventSystemSetUp, input->Amat, 0, 0, 0));
   if (error) sys->finite = PETSC_FALSE;
-  /* The transpose of L K is K^T L, so its residuals are in the application's units. */
-  *sys->transpose            = *sys;
-  sys->transpose->transposed = PETSC_TRUE;
-  sys->transpose->unscale    = (SaddleVec){0};
+  UpdateTranspose(sys);
   PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleSystemComplete(SaddleSystem *sys)
+{
+  PetscFunctionBegin;
+  if (SaddleIsFolded(sys->A)) PetscCall(SaddleUnfoldPrimal(sys));
+  PetscCall(SaddleSystemMeasureFill(sys));
+  sys->brief = PETSC_FALSE;
+  UpdateTranspose(sys);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -33,9 +33,9 @@ typedef struct {
   Mat                Amat, Pmat, schur, G;
   const SaddleSplit *split;
   PetscInt           nconstraints;
-  char *const       *constraints;  /* names of the fields that the user says are constraints */
-  PetscBool          needsEntries; /* A must not be folded */
-  PetscBool          keepOld;      /* someone still uses the previous blocks: make new objects instead of changing them */
+  char *const       *constraints; /* names of the fields that the user says are constraints */
+  PetscBool          full;        /* the analysis must not be brief */
+  PetscBool          keepOld;     /* someone still uses the previous blocks: make new objects instead of changing them */
 } SaddleInput;
 
 /* What is special about a row of K */
@@ -129,6 +129,7 @@ struct SaddleSystem {
   SaddleTraits     traits;
 
   void            *heap;   /* of SaddlePrepareHeap() */
+  PetscBool        brief;  /* A may be folded, and K's fill a lower bound */
   PetscBool        finite; /* if not, K holds NaN or Inf and nothing else is set */
   PetscObjectId    patternId;
   PetscObjectState patternState;
@@ -145,15 +146,17 @@ struct SaddleSystem {
 
 /* Where no row is a constraint, the constraint block is empty */
 PetscErrorCode SaddleSystemSetUp(SaddleSystem *sys, const SaddleInput *input);
+/* Adds what a brief set-up has left out. K must be as it was then. */
+PetscErrorCode SaddleSystemComplete(SaddleSystem *sys);
 PetscErrorCode SaddleSystemReset(SaddleSystem *sys);
 PetscErrorCode SaddleSystemView(const SaddleSystem *sys, PetscViewer viewer);
 /* The name in the options prefix of a block's solver */
 PetscErrorCode SaddleSystemGetBlockName(const SaddleSystem *sys, SaddleRole role, char name[SADDLE_NAME_LENGTH]);
 
-/* ---- blocks.c ---- */
+/* ---- traits.c ---- */
 
-/* Replaces a folded A by an AIJ matrix. K must be as it was at the set-up. */
-PetscErrorCode SaddleSystemUnfold(SaddleSystem *sys);
+/* Replaces a lower bound on K's fill, if that is what the traits have */
+PetscErrorCode SaddleSystemMeasureFill(SaddleSystem *sys);
 
 /* ---- measure.c, machine.c ---- */
 

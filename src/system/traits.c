@@ -16,7 +16,7 @@ static PetscErrorCode MeasureWhole(SaddleSystem *sys, const SaddleAnalysis *anal
   if (!analysis->entries) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetInfo(analysis->entries, MAT_GLOBAL_SUM, &info));
   traits->entries = PetscMax(info.nz_used, traits->rows);
-  if (!analysis->grow || !traits->fill.rows) PetscCall(SaddleEstimateFill(analysis->entries, &traits->fill));
+
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -44,6 +44,23 @@ static PetscErrorCode MeasurePrimal(SaddleSystem *sys)
     traits->primal.massRatio = f ? PetscMin(traits->primal.massRatio, own->massRatio) : own->massRatio;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The search of K's graph costs several products. Most plans are made without it, since factoring K costs more than factoring A. */
+static PetscErrorCode MeasureFill(SaddleSystem *sys, const SaddleAnalysis *analysis)
+{
+  SaddleTraits *traits = &sys->traits;
+
+  PetscFunctionBegin;
+  if (!analysis->entries || (analysis->grow && traits->fill.rows && !traits->fill.bound)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!sys->brief || traits->separateAp || traits->fourthOrder) PetscFunctionReturn(SaddleEstimateFill(analysis->entries, &traits->fill));
+  traits->fill = SaddleBoundFill(&traits->primal, traits->rows);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleSystemMeasureFill(SaddleSystem *sys)
+{
+  return sys->traits.fill.bound ? SaddleEstimateFill(sys->K, &sys->traits.fill) : PETSC_SUCCESS;
 }
 
 static PetscErrorCode MeasureSupplied(SaddleSystem *sys)
@@ -107,8 +124,9 @@ PetscErrorCode SaddleFindTraits(SaddleSystem *sys, const SaddleAnalysis *analysi
   traits->augmented   = sys->structure.augmented != NULL;
   traits->gradients   = sys->structure.gradients != NULL;
   traits->fourthOrder = sys->structure.fourthOrder.pairing != NULL;
-  PetscCall(PetscInfo(sys->K, "Traits: %g entries; A has mass ratio %g and convection %g; factoring K takes about %g flops and %g entries, and A %g flops\n",
-                      traits->entries, traits->primal.massRatio, traits->primal.convection, traits->fill.flops, traits->fill.entries,
-                      traits->primal.fill.flops));
+  PetscCall(MeasureFill(sys, analysis));
+  PetscCall(PetscInfo(sys->K, "Traits: %g entries; A has mass ratio %g and convection %g; factoring K takes %s %g flops and %g entries, and A %g flops\n",
+                      traits->entries, traits->primal.massRatio, traits->primal.convection, traits->fill.bound ? "at least" : "about", traits->fill.flops,
+                      traits->fill.entries, traits->primal.fill.flops));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

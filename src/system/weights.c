@@ -13,7 +13,7 @@ static PetscErrorCode FindPrimalScale(SaddleSystem *sys)
   const PetscScalar *l;
 
   PetscFunctionBegin;
-  PetscCall(MatGetDiagonal(sys->Ap, sys->D));
+  PetscCall(SaddleMatGetDiagonal(sys->Ap, sys->D));
   PetscCall(VecAbs(sys->D));
   PetscCall(VecMin(sys->D, NULL, &least));
   if (least > 0) PetscFunctionReturn(PETSC_SUCCESS);

@@ -202,7 +202,7 @@ PetscErrorCode SaddlePrimalSolve(SaddlePrimal *primal, PetscBool transpose, Vec 
 PetscErrorCode SaddlePrimalGather(const SaddlePrimal *primal, PetscBool response, Vec whole)
 {
   PetscFunctionBegin;
-  if (!response) PetscCall(MatGetDiagonal(primal->matrix, whole));
+  if (!response) PetscCall(SaddleMatGetDiagonal(primal->matrix, whole));
   for (const SaddlePiece *piece = primal->pieces; piece < primal->pieces + primal->n; piece++) {
     Vec own = whole, ones;
 
