@@ -1,0 +1,106 @@
+/* What a brief analysis leaves out, the entries of A and the fill of K, must be there for whoever asks later. And the plan "lumped", which asks for neither. */
+// run: ranks=1 quick
+// run: ranks=3
+#include "run.h"
+#include "variants.h"
+
+/* The application takes the solver for A after a solve, perhaps after changing K, and sets it up itself. */
+static PetscErrorCode CheckHandedOut(PetscReal factor)
+{
+  PetscReal norms[2];
+  Problem   problem;
+  Run       run;
+  KSP      *solvers;
+  PC        pc;
+  Mat       A, expected;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "oseen", 24, &problem));
+  PetscCall(RunOpen(&problem, &run, "-ksp_type saddle -pc_saddle_plan blocks"));
+  PetscCall(RunCheckSolve(&run, NULL));
+  PetscCall(RunCheckView(&run, "type:", "shell"));
+  PetscCall(RunCheckSolveTranspose(&run, NULL));
+  PetscCall(MatScale(problem.K, factor));
+  PetscCall(PCFieldSplitGetSubKSP(run.pc, NULL, &solvers));
+  PetscCall(KSPGetOperators(solvers[0], NULL, &A));
+  PetscCall(MatCreateSubMatrix(problem.K, problem.u, problem.u, MAT_INITIAL_MATRIX, &expected));
+  PetscCall(MatNorm(expected, NORM_FROBENIUS, &norms[0]));
+  PetscCall(MatAXPY(expected, -1, A, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatNorm(expected, NORM_FROBENIUS, &norms[1]));
+  EXPECT(norms[1] < 1e-12 * norms[0]);
+  PetscCall(KSPGetPC(solvers[0], &pc));
+  PetscCall(PCSetType(pc, PCREDUNDANT));
+  PetscCall(KSPSetUp(solvers[0]));
+  PetscCall(RunCheckSolve(&run, NULL));
+  PetscCall(PetscFree(solvers));
+  PetscCall(MatDestroy(&expected));
+  PetscCall(RunClose(&run));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckLaterOptions(const char options[], const char word[])
+{
+  Problem problem;
+  Run     run;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "cavity2d", 24, &problem));
+  PetscCall(RunOpen(&problem, &run, "-ksp_type saddle"));
+  PetscCall(RunCheckSolve(&run, NULL));
+  PetscCall(RunAddOptions(&run, options));
+  PetscCall(KSPSetFromOptions(run.ksp));
+  PetscCall(RunCheckSolve(&run, NULL));
+  PetscCall(RunCheckView(&run, "", word));
+  PetscCall(RunClose(&run));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* b = K x with x on the constraints alone is a pure gradient, for which an exact projection gives the recurrence 0 / 0. */
+static PetscErrorCode CheckLumped(PetscInt n, const char options[], PetscInt limit)
+{
+  Problem problem;
+  Run     run;
+  Vec     x, b;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "darcy", n, &problem));
+  PetscCall(RunOpen(&problem, &run, "-ksp_type saddle %s", options));
+  PetscCall(RunCheckSolve(&run, NULL));
+  PetscCall(RunCheck(&run, run.its <= 30, "%d steps", (int)run.its));
+  PetscCall(RunCheckSolveTranspose(&run, NULL));
+  PetscCall(ProblemCreateRandomVector(&problem, 1, &x));
+  PetscCall(VecDuplicate(x, &b));
+  PetscCall(VecISSet(x, problem.u, 0));
+  PetscCall(MatMult(problem.K, x, b));
+  PetscCall(RunCheckSolve(&run, b));
+  PetscCall(RunCheck(&run, run.its <= limit, "%d steps for a gradient", (int)run.its));
+  PetscCall(RunCheckView(&run, "lumped", "CG"));
+  /* A reused preconditioner must not keep a recurrence that needs symmetry. */
+  PetscCall(KSPSetReusePreconditioner(run.ksp, PETSC_TRUE));
+  PetscCall(VecSet(x, 1));
+  PetscCall(VecSetRandom(b, NULL));
+  PetscCall(VecISSet(b, problem.p, 0));
+  PetscCall(VecAXPY(x, 0.2, b));
+  PetscCall(MatDiagonalScale(problem.K, x, NULL));
+  PetscCall(RunCheckSolve(&run, NULL));
+  PetscCall(RunCheckView(&run, "lumped", "GMRES"));
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&b));
+  PetscCall(RunClose(&run));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  PetscCall(TestInitialize(&argc, &argv));
+  PetscCall(CheckHandedOut(1));
+  PetscCall(CheckHandedOut(3));
+  PetscCall(CheckLaterOptions("-pc_saddle_plan direct", "factorization of the whole"));
+  PetscCall(CheckLaterOptions("-fieldsplit_u_pc_type redundant", "set by the user"));
+  PetscCall(CheckLumped(64, "", 30));
+  PetscCall(CheckLumped(12, "-pc_saddle_plan lumped", 2));
+  return TestFinalize();
+}
