@@ -6,6 +6,7 @@
 #include "pc/copies.h"
 #include "pc/curl.h"
 #include "pc/factor.h"
+#include "pc/frontal/frontal.h"
 #include "pc/monolithic.h"
 #include "pc/multigrid/multigrid.h"
 #include "pc/projection.h"
@@ -36,6 +37,7 @@ PetscErrorCode PetscSaddleRegisterAll(void)
   PetscCall(PCRegister(PCSADDLECOPIES, PCCreate_SaddleCopies));
   PetscCall(PCRegister(PCTWOTERM, PCCreate_TwoTerm));
   PetscCall(PCRegister(PCSADDLEFACTOR, PCCreate_SaddleFactor));
+  PetscCall(PCRegister(PCSADDLEFRONTAL, PCCreate_SaddleFrontal));
   PetscCall(PCRegister(PCSADDLEBLOCK, PCCreate_SaddleBlock));
   PetscCall(PCRegister(PCSADDLEPROJECT, PCCreate_SaddleProject));
   PetscCall(PCRegister(PCSADDLEWHOLE, PCCreate_SaddleWhole));

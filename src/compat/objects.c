@@ -58,6 +58,18 @@ static PetscErrorCode ResetAndFree(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SaddlePCHasOptions(PC pc, const char stem[], PetscBool *has)
+{
+  char *all, start[256];
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsGetAll(SaddleOptionsOf(pc), &all));
+  PetscCall(PetscSNPrintf(start, sizeof(start), "-%s%s", SaddlePrefixOf(pc) ? SaddlePrefixOf(pc) : "", stem));
+  *has = (PetscBool)(strstr(all, start) != NULL);
+  PetscCall(PetscFree(all));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddlePCInitialize(PC pc, const struct _PCOps *ops, size_t contextSize)
 {
   PetscFunctionBegin;

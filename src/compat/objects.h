@@ -16,6 +16,8 @@ PetscErrorCode SaddlePCClearType(PC pc);
 PetscErrorCode SaddlePCOutdate(PC pc);
 /* Reads the options of the PC's present type, whatever -pc_type says */
 PetscErrorCode SaddlePCReadTypeOptions(PC pc);
+/* Whether any option under the PC's prefix starts so */
+PetscErrorCode SaddlePCHasOptions(PC pc, const char stem[], PetscBool *has);
 /* For a PC's create function: its operations, and a zeroed context that is reset and freed with it unless they have a `destroy` */
 PetscErrorCode SaddlePCInitialize(PC pc, const struct _PCOps *ops, size_t contextSize);
 /* Defines PCApply_Name() and PCApplyTranspose_Name() by one function with a flag */

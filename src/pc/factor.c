@@ -1,9 +1,11 @@
 #include "pc/factor.h"
 #include "compat/factor.h"
+#include "pc/frontal/frontal.h"
 
 typedef struct {
   SaddleFactorKind kind;
-  PetscBool        regular, greedy, retried;
+  PetscBool        regular, greedy, triesFrontal, retried;
+  PetscBool        frontal; /* `direct` is of that type */
   PC               direct;
   Mat              triangle; /* for CHOLMOD */
 } PC_Factor;
@@ -135,20 +137,57 @@ static PetscErrorCode Check(PC pc, PetscBool *sound)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PCSetUp_Factor(PC pc)
+/* Whoever sets the options of a factorization or a package wants PETSc's. */
+static PetscErrorCode ConfigureFrontal(PC pc, PetscBool *suits)
+{
+  PC_Factor *factor = (PC_Factor *)pc->data;
+  PetscBool  options[2];
+
+  PetscFunctionBegin;
+  PetscCall(SaddlePCHasOptions(pc, "pc_factor_", &options[0]));
+  PetscCall(SaddlePCHasOptions(pc, "mat_", &options[1]));
+  *suits = (PetscBool)(factor->triesFrontal && !options[0] && !options[1]);
+  if (!*suits) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCDestroy(&factor->direct));
+  PetscCall(MatDestroy(&factor->triangle));
+  PetscCall(SaddlePCCreateChild(pc, PCSADDLEFRONTAL, &factor->direct));
+  PetscCall(PCSetOperators(factor->direct, pc->pmat, pc->pmat));
+  PetscCall(PCSaddleFrontalSetSymmetric(factor->direct, (PetscBool)(factor->kind == SADDLE_FACTOR_PIVOTED_LDL && !PetscDefined(USE_COMPLEX))));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FactorAndCheck(PC pc)
 {
   PC_Factor     *factor = (PC_Factor *)pc->data;
   PCFailedReason reason;
   PetscBool      sound = PETSC_TRUE, retried;
 
   PetscFunctionBegin;
-  if (!factor->direct || !pc->setupcalled || pc->flag != SAME_NONZERO_PATTERN) PetscCall(Configure(pc));
-  else if (factor->triangle) PetscCall(UpdateTriangle(pc->pmat, &factor->triangle));
-  PetscCall((factor->greedy ? SaddleSetUpWithMinimumFill : SaddleSetUpWithRetry)(factor->direct, &reason, &retried));
+  PetscCall((factor->greedy && !factor->frontal ? SaddleSetUpWithMinimumFill : SaddleSetUpWithRetry)(factor->direct, &reason, &retried));
   if (retried) factor->retried = PETSC_TRUE;
   if (!reason) PetscCall(Check(pc, &sound));
   PetscCall(SaddlePCSetFailure(pc, sound ? reason : PC_FACTOR_NUMERIC_ZEROPIVOT));
   if (pc->failedreason) PetscCall(PCDestroy(&factor->direct));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Where the diagonal has too few pivots, a package may find others. */
+static PetscErrorCode PCSetUp_Factor(PC pc)
+{
+  PC_Factor *factor = (PC_Factor *)pc->data;
+  PetscBool  anew   = (PetscBool)(!factor->direct || !pc->setupcalled || pc->flag != SAME_NONZERO_PATTERN);
+
+  PetscFunctionBegin;
+  if (anew) PetscCall(ConfigureFrontal(pc, &factor->frontal));
+  if (factor->frontal) {
+    PetscCall(FactorAndCheck(pc));
+    if (!pc->failedreason) PetscFunctionReturn(PETSC_SUCCESS);
+    factor->frontal = PETSC_FALSE;
+    anew            = PETSC_TRUE;
+  }
+  if (anew) PetscCall(Configure(pc));
+  else if (factor->triangle) PetscCall(UpdateTriangle(pc->pmat, &factor->triangle));
+  PetscCall(FactorAndCheck(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -208,6 +247,12 @@ PetscErrorCode PCSaddleFactorSetKind(PC pc, SaddleFactorKind kind, PetscBool reg
 PetscErrorCode PCSaddleFactorSetGreedyOrdering(PC pc, PetscBool greedy)
 {
   ((PC_Factor *)pc->data)->greedy = greedy;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode PCSaddleFactorSetFrontal(PC pc, PetscBool frontal)
+{
+  ((PC_Factor *)pc->data)->triesFrontal = frontal;
   return PETSC_SUCCESS;
 }
 

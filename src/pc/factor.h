@@ -18,5 +18,7 @@ PetscErrorCode PCCreate_SaddleFactor(PC pc);
 PetscErrorCode PCSaddleFactorSetKind(PC pc, SaddleFactorKind kind, PetscBool regular);
 /* Minimum fill in place of MUMPS's own choice, which is nested dissection for all but small matrices. The user's option comes first. */
 PetscErrorCode PCSaddleFactorSetGreedyOrdering(PC pc, PetscBool greedy);
+/* Has saddlefrontal try before any package, on one rank. Here too the user's options come first. */
+PetscErrorCode PCSaddleFactorSetFrontal(PC pc, PetscBool frontal);
 
 #endif

@@ -1,4 +1,5 @@
 #include "pc/whole.h"
+#include "pc/frontal/frontal.h"
 
 typedef struct {
   Mat          G;
@@ -34,6 +35,23 @@ static PetscErrorCode ScaleMatrix(PC_Whole *whole, const SaddleSystem *sys, Mat 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SuggestGraph(const PC_Whole *whole, const SaddleSystem *sys)
+{
+  PetscInt *rows;
+  PetscBool serial;
+  IS        is;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)sys->K, MATSEQAIJ, &serial));
+  if (!serial || whole->G) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(sys->n, &rows));
+  for (int role = 0; role < 2; role++) PetscCall(PetscArraycpy(rows + role * sys->block[0].n, sys->block[role].rows, sys->block[role].n));
+  PetscCall(ISCreateGeneral(PETSC_COMM_SELF, sys->n, rows, PETSC_OWN_POINTER, &is));
+  PetscCall(SaddleMatSuggestGraph(whole->matrix, sys->K, is));
+  PetscCall(ISDestroy(&is));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode PCSetUp_Whole(PC pc)
 {
   PC_Whole                *whole = (PC_Whole *)pc->data;
@@ -54,6 +72,7 @@ static PetscErrorCode PCSetUp_Whole(PC pc)
   PetscCall(SaddleSystemAssemble(sys, G, &fresh));
   PetscCall(ScaleMatrix(whole, sys, fresh));
   PetscCall(SaddleMatUpdate(&whole->matrix, &fresh, PETSC_FALSE));
+  PetscCall(SuggestGraph(whole, sys));
 
   PetscCall(SaddleVecCreate(sys, &signs));
   PetscCall(VecSet(signs.u, 1));

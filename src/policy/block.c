@@ -16,6 +16,11 @@ bool SaddleOrdersGreedily(const SaddleFill *fill, const SaddleMachine *machine)
   return fill->flops < SADDLE_GREEDY_FLOPS * fill->rows * sqrt(machine->ranks) && !fill->dense;
 }
 
+bool SaddleSuitsFrontal(const SaddleFill *fill, const SaddleMachine *machine)
+{
+  return machine->ranks == 1 && fill->flops < SADDLE_FRONTAL_ESTIMATE * fill->rows && !fill->dense;
+}
+
 static bool MayFactor(const SaddleBlockTraits *traits, const SaddleBlockNeed *need, const SaddleBlockPlan *plan)
 {
   return need->choice != SADDLE_CHOICE_MULTIGRID && !plan->noMemory && SaddleFactorFits(&traits->fill, &need->machine);

@@ -73,6 +73,8 @@ typedef enum {
 bool SaddleFactorFits(const SaddleFill *fill, const SaddleMachine *machine);
 /* Whether a factorization should take a greedy ordering, which is found quickly and fills more */
 bool SaddleOrdersGreedily(const SaddleFill *fill, const SaddleMachine *machine);
+/* Whether one with pivoting should first be tried by saddlefrontal */
+bool SaddleSuitsFrontal(const SaddleFill *fill, const SaddleMachine *machine);
 /* Brings *plan, which is zero or the block's last one, up to the need */
 void SaddlePlanBlock(const SaddleBlockTraits *traits, const SaddleBlockNeed *need, SaddleBlockPlan *plan);
 /* The next sturdier kind that can be afforded, or SADDLE_SOLVER_NONE */

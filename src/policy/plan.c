@@ -61,7 +61,9 @@ static bool AllowsWhole(Case c)
 
 static double FactorProducts(const SaddleTraits *t)
 {
-  return (SADDLE_ANALYSIS_PRODUCTS * t->rows + t->fill.flops / SADDLE_FLOPS_PER_PRODUCT) / t->entries;
+  return ((SaddleSuitsFrontal(&t->fill, &t->machine) ? SADDLE_FRONTAL_ANALYSIS_PRODUCTS : SADDLE_ANALYSIS_PRODUCTS) * t->rows +
+          t->fill.flops / SADDLE_FLOPS_PER_PRODUCT) /
+         t->entries;
 }
 
 static bool MayFactorWhole(Case c)
@@ -83,11 +85,11 @@ static double SolveProducts(Case c)
 
 static bool FactoringIsCheapest(Case c)
 {
-  const SaddleTraits  *t      = c.traits;
-  const SaddleHistory *h      = c.history;
-  const double         solves = h->announced ? h->announced : h->solves ? fmax(SADDLE_SOLVES_TO_COME, h->solves) : 1;
-  const double         substitution =
-      (SADDLE_SUBSTITUTION_PRODUCTS * t->rows + t->fill.entries) / t->entries / (h->announced ? fmin(h->announced, SADDLE_BLOCK_SPEEDUP) : 1);
+  const SaddleTraits  *t            = c.traits;
+  const SaddleHistory *h            = c.history;
+  const double         solves       = h->announced ? h->announced : h->solves ? fmax(SADDLE_SOLVES_TO_COME, h->solves) : 1;
+  const double         substitution = (!SaddleSuitsFrontal(&t->fill, &t->machine) * SADDLE_SUBSTITUTION_PRODUCTS * t->rows + t->fill.entries) / t->entries /
+                              (h->announced ? fmin(h->announced, SADDLE_BLOCK_SPEEDUP) : 1);
 
   return t->rows <= SADDLE_TINY_ROWS || h->factored ||
          FactorProducts(t) + solves * (substitution + SADDLE_CONFIRMATION_PRODUCTS) < (h->steps ? 0 : SADDLE_SETUP_PRODUCTS) + solves * SolveProducts(c);

@@ -127,12 +127,22 @@
    takes 580, oseen-128 1,200, newton-128 850 and darcy-256 2,200 */
 #define SADDLE_ANALYSIS_PRODUCTS 10000
 #define SADDLE_FLOPS_PER_PRODUCT 6
+/* saddlefrontal has this for the first: channel-32 and sinker-128 take 400, and darcy-256 600 */
+#define SADDLE_FRONTAL_ANALYSIS_PRODUCTS 6000
 /* Up to this many estimated flops a row, nested dissection takes longer to find than it saves: newton-128 has 2e4, and it takes six times as long as
    minimum fill, and as long as the factorization, for a seventh fewer flops */
 #define SADDLE_GREEDY_FLOPS 5e4
+/* On one rank saddlefrontal takes matrices of up to this many estimated flops a row, and gives up beyond so many counted ones */
+#define SADDLE_FRONTAL_ESTIMATE 3e5
+#define SADDLE_FRONTAL_FLOPS    2e6
+/* A pivot must be this share of its column, as in MUMPS */
+#define SADDLE_PIVOT_SHARE 0.01
+/* A subtree of up to this many unknowns is one front, and a front takes in more while this share of it is zeros */
+#define SADDLE_LEAF_FRONT  16
+#define SADDLE_FRONT_ZEROS 0.1
 /* CHOLMOD uses supernodes from this many flops for each entry of the factor. Its own 40 is for one solve; they make each solve slower */
 #define SADDLE_SUPERNODAL_FLOPS 100
-/* A solve with the factors costs one product for each of their entries over K's, and this many for each row: 50 in all on channel-32, and 40 on sinker-128 */
+/* A solve with the factors costs one product for each of their entries over K's, and in MUMPS this many for each row: 50 in all on channel-32, where saddlefrontal takes 9 */
 #define SADDLE_SUBSTITUTION_PRODUCTS 1000
 /* The step of GMRES around it and the true residual add this many */
 #define SADDLE_CONFIRMATION_PRODUCTS 10

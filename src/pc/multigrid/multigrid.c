@@ -68,15 +68,13 @@ static PetscErrorCode TakeMatrix(PC pc)
 static PetscErrorCode NoticePackageOptions(PC pc, SaddleCoarsening *coarsening)
 {
   const char *const stems[] = {[SADDLE_COARSEN_BOOMERAMG] = "pc_hypre_boomeramg_", [SADDLE_COARSEN_GAMG] = "pc_gamg_"};
-  char             *all, start[256];
+  PetscBool         has;
 
   PetscFunctionBegin;
-  PetscCall(PetscOptionsGetAll(SaddleOptionsOf(pc), &all));
   for (int package = SADDLE_COARSEN_BOOMERAMG; package <= SADDLE_COARSEN_GAMG; package++) {
-    PetscCall(PetscSNPrintf(start, sizeof(start), "-%s%s", SaddlePrefixOf(pc) ? SaddlePrefixOf(pc) : "", stems[package]));
-    if (strstr(all, start)) *coarsening = (SaddleCoarsening)package;
+    PetscCall(SaddlePCHasOptions(pc, stems[package], &has));
+    if (has) *coarsening = (SaddleCoarsening)package;
   }
-  PetscCall(PetscFree(all));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
