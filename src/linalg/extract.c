@@ -72,25 +72,38 @@ static inline PetscBool AppendRow(const SaddleRows *source, const SaddleSelectio
   return (PetscBool)(ascending && last < builder->n);
 }
 
+/* From a sample of rows. Room that is never used still spoils the large pages around it. */
+static PetscInt EstimateEntries(const SaddleRows *source, const SaddleSelection *sel)
+{
+  double all = 0, seen = 0, kept = 0;
+
+  for (PetscInt r = 0; r < sel->m; r++) all += (double)SaddleRowLength(source, sel->rows[Listed(sel, r)]);
+  for (PetscInt r = 0, taken = 0; r < sel->m; r += SADDLE_SAMPLE_STRIDE(taken), taken++)
+    SaddleForEntries(source, sel->rows[Listed(sel, r)], s, k) {
+      seen++;
+      kept += sel->columns[SaddleColumn(source, s, k)] >= 0 && (sel->keepZeros || SaddleValue(source, s, k) != 0);
+    }
+  return sel->m + (PetscInt)PetscMin(all, 1.25 * all * kept / PetscMax(seen, 1));
+}
+
 static PetscErrorCode Build(const SaddleRows *source, const SaddleSelection *sel, Mat *block)
 {
   const SaddleRows      rows = *source; /* copies, which the compiler knows that no store changes */
   const SaddleSelection own  = *sel;
   SaddleBuilder         builder;
-  PetscInt              capacity[2] = {sel->m, 0};
 
   PetscFunctionBegin;
-  for (PetscInt r = 0; r < sel->m; r++) capacity[0] += SaddleRowLength(source, sel->rows[Listed(sel, r)]);
-  capacity[1] = capacity[0]; /* a column may change ranks */
-  PetscCall(SaddleBuilderBegin(SaddleComm(source->mat), sel->m, sel->n, capacity, &builder));
+  PetscCall(SaddleBuilderBegin(SaddleComm(source->mat), sel->m, sel->n, (PetscInt[]){EstimateEntries(source, sel), 0}, &builder));
   for (PetscInt r = 0; r < sel->m; r++) {
-    const PetscInt  start = builder.part[0].count;
-    const PetscBool done  = AppendRow(&rows, &own, r, &builder);
-    const PetscInt  end   = builder.part[0].count;
+    const PetscInt start = builder.part[0].count, length = SaddleRowLength(&rows, own.rows[Listed(&own, r)]) + 1;
 
-    if (done) SaddleBuilderCloseRow(&builder);
+    if (start + length > builder.part[0].capacity) PetscCall(SaddleBuilderReserve(&builder, length));
+    if (AppendRow(&rows, &own, r, &builder)) SaddleBuilderCloseRow(&builder);
     else {
+      const PetscInt end = builder.part[0].count;
+
       builder.part[0].count = start;
+      PetscCall(SaddleBuilderReserve(&builder, length));
       for (PetscInt k = start; k < end; k++) SaddleBuilderAdd(&builder, builder.firstColumn + builder.part[0].j[k], builder.part[0].a[k]);
       PetscCall(SaddleBuilderEndRow(&builder));
     }
