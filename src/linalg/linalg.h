@@ -19,6 +19,16 @@ PetscErrorCode SaddleAddLocalGram(Vec w, Vec x, Vec y, PetscScalar sums[3]);
 /* Removes from v its part along the orthonormal basis; the second form also normalizes v, unless nothing but round-off is left of it */
 PetscErrorCode SaddleOrthogonalize(Vec v, PetscInt n, const Vec basis[]);
 PetscErrorCode SaddleOrthonormalize(Vec v, PetscInt n, const Vec basis[], PetscBool *independent);
+/* Stirs the bits, for noise and for fingerprints */
+static inline uint64_t SaddleMix(uint64_t bits)
+{
+  const uint64_t odd = 0x9E3779B97F4A7C15ULL;
+
+  bits = (bits + 1) * odd;
+  bits = (bits ^ (bits >> 29)) * odd;
+  return (bits ^ (bits >> 32)) * odd;
+}
+
 /* A pseudo-random number of magnitude 0.5 to 1.5; as a function of the global index it does not depend on the partition */
 PetscReal      SaddleNoise(PetscInt index, PetscInt seed);
 PetscErrorCode SaddleVecSetNoise(Vec v, PetscInt seed);
@@ -102,7 +112,7 @@ typedef struct {
 
 /* For the short and nearly ordered rows of a sparse matrix; the values are optional */
 PetscErrorCode SaddleSortIndices(PetscInt length, PetscInt j[], PetscScalar a[]);
-/* The capacities are upper bounds on the entries in owned and in other columns */
+/* The capacities are for the entries in owned and in other columns */
 PetscErrorCode SaddleBuilderBegin(MPI_Comm comm, PetscInt m, PetscInt n, const PetscInt capacity[2], SaddleBuilder *builder);
 /* Makes room for that many more entries in each part */
 PetscErrorCode SaddleBuilderReserve(SaddleBuilder *builder, PetscInt count);

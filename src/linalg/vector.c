@@ -151,11 +151,8 @@ PetscErrorCode SaddleLocalMDot(PetscInt n, const Vec x[], Vec y, PetscScalar dot
 
 PetscReal SaddleNoise(PetscInt index, PetscInt seed)
 {
-  const uint64_t odd  = 0x9E3779B97F4A7C15ULL;
-  uint64_t       bits = ((uint64_t)index + ((uint64_t)seed << 40) + 1) * odd;
+  const uint64_t bits = SaddleMix((uint64_t)index + ((uint64_t)seed << 40));
 
-  bits = (bits ^ (bits >> 29)) * odd;
-  bits = (bits ^ (bits >> 32)) * odd;
   return (PetscReal)((1 - 2 * (double)(bits >> 63)) * (0.5 + (double)((bits >> 23) & 0xFFFFFFFFFFULL) * 0x1p-40));
 }
 

@@ -6,13 +6,15 @@
 
 typedef struct {
   const SaddleInput *input;
-  Mat                entries;  /* K's as far as they are known, else Pmat's; may be NULL */
-  Mat                pmat;     /* Pmat's, if it is another matrix; may be NULL */
-  PetscBool          exact;    /* `entries` is all of K */
-  PetscBool          grow;     /* the application's pattern is that of the last set-up */
-  SaddleRows         rows;     /* of `entries` */
-  PetscInt          *field;    /* for each local row */
-  PetscInt          *position; /* in that field's index set */
+  Mat                entries;      /* K's as far as they are known, else Pmat's; may be NULL */
+  Mat                pmat;         /* Pmat's, if it is another matrix; may be NULL */
+  PetscBool          exact;        /* `entries` is all of K */
+  PetscBool          grow;         /* the application's pattern is that of the last set-up */
+  uint64_t           couplingHash; /* of all in K but A's values, by the last set-up's roles; or 0 */
+  PetscBool          onlyA;        /* has changed since then, so L, B and C stand */
+  SaddleRows         rows;         /* of `entries` */
+  PetscInt          *field;        /* for each local row */
+  PetscInt          *position;     /* in that field's index set */
   PetscInt          *role;
 } SaddleAnalysis;
 

@@ -164,6 +164,7 @@ PetscErrorCode SaddleExtractBlocks(SaddleSystem *sys, SaddleAnalysis *analysis)
   PetscCall(SaddleMatGetTraits(sys->A, PETSC_TRUE, &traits));
   sys->traits.symmetricA = traits->symmetric;
   sys->traits.assembledA = PETSC_TRUE;
+  if (analysis->onlyA) PetscFunctionReturn(PETSC_SUCCESS);
   if (analysis->grow) PetscCall(SaddleMatKeep(&fresh, sys->B));
   PetscCall(SaddleExtractCoupling(sys, &analysis->rows, SADDLE_CONSTRAINT, &fresh));
   PetscCall(SaddleUpdateCoupling(sys, analysis, &fresh));

@@ -148,7 +148,8 @@ static PetscErrorCode OrderBlock(SaddleSystem *sys, const SaddleAnalysis *analys
   for (PetscInt r = 0; r < n; r++) block->field[r] = analysis->field[block->rows[r]];
   if (old.layout && old.n == n) PetscCall(PetscArraycmp(old.rows, block->rows, n, &same));
   if (same) PetscCall(PetscArraycmp(old.field, block->field, n, &same));
-  if (!same) *changed = 1;
+  if (same) PetscCall(PetscArraycpy(block->scale, old.scale, n));
+  else *changed = 1;
   PetscCall(PetscFree5(old.rows, old.positions, old.field, old.part, old.scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -290,12 +290,19 @@ static PetscErrorCode RelateProducts(SaddleSystem *sys, const SaddleAnalysis *an
 
 PetscErrorCode SaddleFindScaling(SaddleSystem *sys, SaddleAnalysis *analysis)
 {
-  PetscInt flipped = 0;
+  const PetscReal before  = sys->primalSign;
+  PetscInt        flipped = 0;
 
   PetscFunctionBegin;
   PetscCall(FindPrimalSign(sys, analysis));
-  SetFactors(&sys->block[SADDLE_PRIMAL], 1);
-  PetscCall(analysis->exact ? RelateEntries(sys, analysis) : RelateProducts(sys, analysis));
+  if (sys->primalSign != before) analysis->onlyA = PETSC_FALSE;
+  if (analysis->onlyA)
+    for (const SaddleBlock *block = sys->block; block < sys->block + 2; block++)
+      for (PetscInt r = 0; r < block->n; r++) block->scale[r] *= before;
+  else {
+    SetFactors(&sys->block[SADDLE_PRIMAL], 1);
+    PetscCall(analysis->exact ? RelateEntries(sys, analysis) : RelateProducts(sys, analysis));
+  }
   for (PetscInt r = 0; r < sys->block[SADDLE_CONSTRAINT].n; r++)
     flipped |= PetscRealPart(sys->block[SADDLE_CONSTRAINT].scale[r]) < 0 && !sys->special.flags[sys->block[SADDLE_CONSTRAINT].rows[r]];
   SaddleAllreduce(&flipped, 1, MPIU_INT, MPI_MAX, sys->comm);

@@ -1,31 +1,69 @@
 /* The first pass over K: is it finite, what is its diagonal, and which rows only fix an unknown or are empty. */
+#include "linalg/lanes.h"
 #include "system/analysis.h"
 
-static PetscErrorCode ScanEntries(SaddleSystem *sys, SaddleRows *rows, PetscInt *nonfinite)
+static inline uint64_t Digest(PetscScalar value)
 {
-  PetscInt *marks; /* first, whether another row uses the column; then the column's flags */
-  PetscReal poison = 0;
+  uint64_t words[(sizeof(value) + 7) / 8] = {0}, digest = 0;
+
+  memcpy(words, &value, sizeof(value));
+  for (size_t w = 0; w < PETSC_STATIC_ARRAY_LENGTH(words); w++) digest += (2 * w + 1) * (words[w] ^ words[w] >> 32);
+  return digest;
+}
+
+/* For each local column a number of its own, which is odd if it was a constraint at the last set-up */
+static PetscErrorCode CreateKeys(const SaddleSystem *sys, SaddleRows *rows, uint64_t *keys[])
+{
+  const SaddleBlock *block = &sys->block[SADDLE_CONSTRAINT];
+  PetscInt          *constraint;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(SaddleWidth(rows), &constraint));
+  for (PetscInt r = 0; r < block->n && sys->block[SADDLE_PRIMAL].n + block->n == sys->n; r++) constraint[block->rows[r]] = 1;
+  PetscCall(SaddleRowsShare(rows, MPIU_INT, constraint));
+  PetscCall(PetscMalloc1(SaddleWidth(rows), keys));
+  for (PetscInt c = 0; c < SaddleWidth(rows); c++) (*keys)[c] = 2 * SaddleMix((uint64_t)SaddleGlobal(rows, c)) + (uint64_t)constraint[c];
+  PetscCall(PetscFree(constraint));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Returns NaN unless the row is finite. With keys, *hash takes in the entries that are not in A. */
+SADDLE_INLINE PetscReal ScanRow(const SaddleRows *rows, PetscInt i, const uint64_t keys[], PetscInt marks[], SaddleSystem *sys, uint64_t *hash)
+{
+  const uint64_t own     = keys ? keys[i] : 0;
+  uint64_t       sum     = 0;
+  PetscBool      coupled = PETSC_FALSE;
+  PetscReal      size    = 0;
+
+  SaddleStreamEntries(rows, i, s, k) {
+    const PetscInt    column = SaddleColumn(rows, s, k);
+    const PetscScalar value  = SaddleValue(rows, s, k);
+
+    size += PetscAbsScalar(value);
+    if (keys) sum += Digest(value) * (keys[column] | 1) & -((keys[column] | own) & 1);
+    if (column == i) sys->diagonal[i] = value;
+    else if (value != 0) {
+      coupled       = PETSC_TRUE;
+      marks[column] = 1;
+    }
+  }
+  if (!coupled && sys->diagonal[i] != 0) sys->special.flags[i] = SADDLE_ROW_DIAGONAL;
+  if (keys) *hash = SaddleMix(*hash + sum + (sys->diagonal[i] == 0));
+  return 0 * size;
+}
+
+static PetscErrorCode ScanEntries(SaddleSystem *sys, SaddleAnalysis *analysis, PetscInt *nonfinite)
+{
+  SaddleRows      *rows = &analysis->rows;
+  const SaddleRows own  = *rows;
+  uint64_t        *keys = NULL, hash = 0;
+  PetscInt        *marks; /* first, whether another row uses the column; then the column's flags */
+  PetscReal        poison = 0;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(SaddleWidth(rows), &marks));
-  for (PetscInt i = 0; i < sys->n; i++) {
-    PetscBool coupled = PETSC_FALSE;
-    PetscReal size    = 0;
-
-    SaddleStreamEntries(rows, i, s, k) {
-      const PetscInt    column = SaddleColumn(rows, s, k);
-      const PetscScalar value  = SaddleValue(rows, s, k);
-
-      size += PetscAbsScalar(value);
-      if (column == i) sys->diagonal[i] = value;
-      else if (value != 0) {
-        coupled       = PETSC_TRUE;
-        marks[column] = 1;
-      }
-    }
-    poison += 0 * size; /* NaN unless size is finite */
-    if (!coupled && sys->diagonal[i] != 0) sys->special.flags[i] = SADDLE_ROW_DIAGONAL;
-  }
+  if (analysis->grow && sys->layoutId) PetscCall(CreateKeys(sys, rows, &keys));
+  for (PetscInt i = 0; i < sys->n; i++) poison += keys ? ScanRow(&own, i, keys, marks, sys, &hash) : ScanRow(&own, i, NULL, marks, sys, NULL);
   *nonfinite = PetscIsInfOrNanReal(poison);
   PetscCall(SaddleRowsCollect(rows, MPIU_INT, marks, MPI_MAX));
   for (PetscInt i = 0; i < sys->n; i++) {
@@ -42,6 +80,10 @@ static PetscErrorCode ScanEntries(SaddleSystem *sys, SaddleRows *rows, PetscInt 
         break;
       }
   }
+  for (PetscInt i = 0; i < sys->n && keys; i++)
+    if (sys->special.flags[i]) hash = SaddleMix(hash + 8 * (uint64_t)i + (uint64_t)sys->special.flags[i]);
+  analysis->couplingHash = analysis->grow && sys->layoutId ? hash | 1 : 0;
+  PetscCall(PetscFree(keys));
   PetscCall(PetscFree(marks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -122,7 +164,7 @@ PetscErrorCode SaddleScanRows(SaddleSystem *sys, SaddleAnalysis *analysis)
   PetscInt counts[NCOUNTS] = {0};
 
   PetscFunctionBegin;
-  if (analysis->exact) PetscCall(ScanEntries(sys, &analysis->rows, &counts[NONFINITE]));
+  if (analysis->exact) PetscCall(ScanEntries(sys, analysis, &counts[NONFINITE]));
   else {
     PetscCall(ScanProducts(sys, analysis, &counts[NONFINITE]));
     PetscCall(BorrowDiagonal(sys, analysis->entries));

@@ -113,11 +113,24 @@ static PetscErrorCode PrepareHeap(SaddleSystem *sys, Mat K)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Analyse(SaddleSystem *sys, SaddleAnalysis *analysis)
+/* In a sequence of Newton steps or time steps that is the rule. It is known from the third on. */
+static PetscErrorCode NoticeOnlyA(const SaddleSystem *sys, SaddleAnalysis *analysis, uint64_t before)
 {
-  const PetscObjectId layoutId = sys->layoutId;
+  PetscInt same = before && before == analysis->couplingHash && sys->B;
 
   PetscFunctionBegin;
+  SaddleAllreduce(&same, 1, MPIU_INT, MPI_MIN, sys->comm);
+  analysis->onlyA = (PetscBool)same;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Analyse(SaddleSystem *sys, SaddleAnalysis *analysis)
+{
+  const PetscObjectId layoutId     = sys->layoutId;
+  const uint64_t      couplingHash = sys->couplingHash;
+
+  PetscFunctionBegin;
+  sys->couplingHash = 0;
   PetscCall(PrepareHeap(sys, analysis->input->Amat));
   PetscCall(SetOperator(sys, analysis->input->Amat));
   PetscCall(PetscMalloc3(sys->n, &analysis->field, sys->n, &analysis->position, sys->n, &analysis->role));
@@ -137,6 +150,7 @@ static PetscErrorCode Analyse(SaddleSystem *sys, SaddleAnalysis *analysis)
     sys->B  = B;
     sys->Bt = Bt;
   }
+  if (sys->layoutId == layoutId) PetscCall(NoticeOnlyA(sys, analysis, couplingHash));
   PetscCall(SaddleFindScaling(sys, analysis));
   PetscCall(analysis->exact ? SaddleExtractBlocks(sys, analysis) : SaddleCreateShellBlocks(sys, analysis));
   PetscCall(SaddleFindSupplied(sys, analysis));
@@ -145,6 +159,7 @@ static PetscErrorCode Analyse(SaddleSystem *sys, SaddleAnalysis *analysis)
   PetscCall(SaddleFindParts(sys, analysis));
   PetscCall(SaddleFindTraits(sys, analysis));
   if (sys->layoutId != layoutId) PetscCall(SaddleCreateNormalShell(sys));
+  else if (sys->traits.related && sys->block[SADDLE_PRIMAL].lead >= 0) sys->couplingHash = analysis->couplingHash;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -133,7 +133,8 @@ struct SaddleSystem {
   PetscBool        finite; /* if not, K holds NaN or Inf and nothing else is set */
   PetscObjectId    patternId;
   PetscObjectState patternState;
-  PetscObjectId    layoutId; /* is new whenever the blocks' rows change */
+  uint64_t         couplingHash; /* of the last set-up, if its L did not depend on A; or 0 */
+  PetscObjectId    layoutId;     /* is new whenever the blocks' rows change */
 
   /* The system of the plain transpose of K is another object, which shares all data with this one. */
   PetscBool     transposed;
