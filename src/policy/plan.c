@@ -284,6 +284,7 @@ static void PlanBlocks(Case c, SaddlePlan *plan)
   plan->constraintsByField = plan->byField && plan->form == SADDLE_FORM_DIAG && plan->schur != SADDLE_SCHUR_EXACT && plan->schur != SADDLE_SCHUR_FACTORED;
   plan->removesAugment     = table[plan->row].applies == IsAugmented;
   plan->augmentation       = r->augmentation;
+  plan->drift              = table[plan->row].applies == IsPorous ? SADDLE_DIAGONAL_DRIFT : 0;
   plan->need.role          = SADDLE_BLOCK_PRIMAL;
   plan->need.accuracy      = IsCraig(r) ? SADDLE_ACCURACY_TOLERANCE : SADDLE_ACCURACY_CYCLE;
 }

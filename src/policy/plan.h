@@ -143,6 +143,7 @@ typedef struct {
   bool            byField, constraintsByField; /* each primal or constraint field has a solver of its own */
   bool            removesAugment;              /* the solvers are built on A - B^H W B */
   double          augmentation;
+  double          drift; /* B diag(A)^-1 Bt + C is kept for new values while that diagonal stays within this share */
 
   SaddleGKind g;
   SaddleRoute route;

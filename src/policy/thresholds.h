@@ -186,6 +186,8 @@
 /* A guess is improved along the corrections of this many earlier solves, for as long as each gains this factor, which repays its product */
 #define SADDLE_RECALLED_SOLVES 8
 #define SADDLE_RECALL_GAIN     0.9
+/* A change of this share in A's diagonal is small beside the factor of 3 to 16 by which that is off a mass matrix */
+#define SADDLE_DIAGONAL_DRIFT 0.1
 /* With fewer entries than this in a row of K, orthogonalizing costs more than the few more steps of Bi-CGSTAB */
 #define SADDLE_SHORT_ROWS 12
 

@@ -30,6 +30,10 @@ typedef struct {
   Mat               S, matrix;
   Mat               selfp;
   PetscBool         symmetric; /* N^-1 is a fixed Hermitian operator */
+  struct {
+    uint64_t blocks;
+    Vec      diagonal;
+  } madeFrom; /* of selfp, if the plan keeps that */
 } SaddleSchur;
 
 /* ---- primal.c ---- */

@@ -158,14 +158,40 @@ static PetscErrorCode SumFieldsTerms(SaddleSchur *schur, const SaddleSystem *sys
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether the last B diag(A)^-1 Bt + C is near enough to the present one. If not, notes what the next is made from. */
+static PetscErrorCode KeepsSelfp(SaddleSchur *schur, PetscReal drift, PetscBool *keeps)
+{
+  const SaddleSchurBlocks *blocks = &schur->blocks;
+  const Mat                mats[] = {blocks->B, blocks->Bt, blocks->C};
+  uint64_t                 hash   = 1;
+  PetscReal                change = PETSC_MAX_REAL;
+
+  PetscFunctionBegin;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(mats); i++) PetscCall(SaddleMatFingerprint(mats[i], PETSC_FALSE, &hash));
+  if (schur->madeFrom.diagonal) {
+    PetscCall(VecWAXPY(schur->primal->work, -1, schur->madeFrom.diagonal, blocks->diagonal));
+    PetscCall(SaddleVecLargestRatio(schur->primal->work, schur->madeFrom.diagonal, &change));
+  } else PetscCall(VecDuplicate(blocks->diagonal, &schur->madeFrom.diagonal));
+  *keeps = (PetscBool)(hash == schur->madeFrom.blocks && change <= drift);
+  SaddleAllreduce(keeps, 1, MPIU_BOOL, MPI_LAND, SaddleComm(blocks->B));
+  if (*keeps) PetscFunctionReturn(PETSC_SUCCESS);
+  schur->madeFrom.blocks = hash;
+  PetscCall(VecCopy(blocks->diagonal, schur->madeFrom.diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* B diag(A)^-1 Bt + C or its like; without B's entries, the diagonal that has its size */
 static PetscErrorCode FindSelfp(SaddleSchur *schur, const SaddleTask *task, Mat *matrix)
 {
   const SaddleSchurBlocks *blocks  = &schur->blocks;
   const PetscBool          byField = (PetscBool)(task->plan.schur == SADDLE_SCHUR_BY_FIELD);
   Vec                      weights = schur->primal->work, diagonal;
+  PetscBool                keeps   = PETSC_FALSE;
 
   PetscFunctionBegin;
+  *matrix = schur->selfp;
+  if (task->plan.drift > 0) PetscCall(KeepsSelfp(schur, task->plan.drift, &keeps));
+  if (keeps) PetscFunctionReturn(PETSC_SUCCESS);
   if (task->sys->traits.assembledB) {
     PetscCall(VecCopy(blocks->diagonal, weights));
     PetscCall(VecReciprocal(weights));
@@ -285,5 +311,6 @@ PetscErrorCode SaddleSchurReset(SaddleSchur *schur)
   PetscCall(MatDestroy(&schur->S));
   PetscCall(MatDestroy(&schur->matrix));
   PetscCall(MatDestroy(&schur->selfp));
+  PetscCall(VecDestroy(&schur->madeFrom.diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
