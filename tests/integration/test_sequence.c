@@ -47,6 +47,71 @@ static PetscErrorCode CheckTimeSteps(const char kind[], PetscInt n)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+typedef enum {
+  LITTLE_IN_A,
+  MUCH_IN_A,
+  ROW_OF_B,
+  COLUMN_OF_BT,
+  SIGN_OF_B,
+  DIAGONAL_OF_C
+} Change;
+
+static PetscErrorCode Alter(const Problem *problem, Change change)
+{
+  const PetscInt *p;
+  Vec             v;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCreateVecs(problem->K, NULL, &v));
+  PetscCall(change <= MUCH_IN_A ? MatGetDiagonal(problem->K, v) : VecSet(v, change != DIAGONAL_OF_C));
+  PetscCall(ISGetIndices(problem->p, &p));
+  if (change == SIGN_OF_B) PetscCall(VecISSet(v, problem->p, -1));
+  else if (change <= MUCH_IN_A) PetscCall(VecScale(v, change == MUCH_IN_A ? 1 : 0.01));
+  else if (!PetscGlobalRank) PetscCall(VecSetValue(v, p[5], change == DIAGONAL_OF_C ? -100 : 3, INSERT_VALUES));
+  PetscCall(ISRestoreIndices(problem->p, &p));
+  PetscCall(VecAssemblyBegin(v));
+  PetscCall(VecAssemblyEnd(v));
+  if (change <= MUCH_IN_A || change == DIAGONAL_OF_C) PetscCall(MatDiagonalSet(problem->K, v, ADD_VALUES));
+  else PetscCall(MatDiagonalScale(problem->K, change == COLUMN_OF_BT ? NULL : v, change == COLUMN_OF_BT ? v : NULL));
+  PetscCall(VecDestroy(&v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* While only A changes, B is not transposed again, nor the Laplacian set up. Any other change is noticed: a stale block would take restarts. */
+static PetscErrorCode CheckOnlyA(Change last)
+{
+  const char *const events[2][2] = {{"MatTranspose", NULL}, {"SaddleInnerSetUp", NULL}};
+  Problem           problem;
+  Run               run;
+  Vec               x, b;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "unsteady", 24, &problem));
+  PetscCall(RunOpen(&problem, &run, "-ksp_type saddle -pc_saddle_plan porous -pc_saddle_inner_type multigrid"));
+  PetscCall(ProblemCreateRandomVector(&problem, 0, &x));
+  PetscCall(VecDuplicate(x, &b));
+  for (PetscInt step = 0; step < 5; step++) {
+    PetscInt before[2], after[2];
+
+    PetscCall(Alter(&problem, step < 4 ? LITTLE_IN_A : last));
+    PetscCall(MatMult(problem.K, x, b));
+    for (int e = 0; e < 2; e++) PetscCall(CountEvents(events[e], &before[e]));
+    PetscCall(RunCheckSolve(&run, b));
+    for (int e = 0; e < 2; e++) PetscCall(CountEvents(events[e], &after[e]));
+    PetscCall(RunCheckView(&run, "had 0 restart", ""));
+    if (step == 3) EXPECT(after[0] == before[0] && after[1] == before[1] + 1);
+    if (step == 4)
+      PetscCall(RunCheck(
+          &run, (after[0] > before[0]) == (last != MUCH_IN_A) && (last == ROW_OF_B || last == SIGN_OF_B || after[1] == before[1] + 1 + (last == MUCH_IN_A)),
+          "change %d took %d transpositions and %d set-ups", (int)last, (int)(after[0] - before[0]), (int)(after[1] - before[1])));
+  }
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&b));
+  PetscCall(RunClose(&run));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The first right-hand side is iterated on. The matrix is factored in the end, and once only. */
 static PetscErrorCode CheckRightHandSides(void)
 {
@@ -180,6 +245,7 @@ int main(int argc, char **argv)
   PetscCall(PetscLogDefaultBegin());
   PetscCall(CheckTimeSteps("oseen", 12));
   PetscCall(CheckTimeSteps("darcy", 44));
+  for (int change = MUCH_IN_A; change <= DIAGONAL_OF_C; change++) PetscCall(CheckOnlyA((Change)change));
   PetscCall(CheckRightHandSides());
   PetscCall(CheckColumns("oseen", 12, "", false, true));
   PetscCall(CheckColumns("channel", 4, "", false, true));
