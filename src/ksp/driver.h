@@ -20,7 +20,7 @@ typedef struct {
   PetscBool        needsSymmetry;
   PetscInt         window; /* the default stagnation window */
 
-  /* Iterates on the normal form from y = 0 while SaddleRunning(). It calls SaddleStart() once and SaddleStep() after each iteration. */
+  /* Solves the normal form for y, which comes as 0, while SaddleRunning(), and may overwrite rhs. It calls SaddleStart() once and SaddleStep() after each iteration. */
   PetscErrorCode (*iterate)(SaddleDriver *d, SaddleVec rhs, SaddleVec y);
 
   /* The rest are optional. */

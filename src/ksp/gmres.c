@@ -242,8 +242,7 @@ PetscErrorCode SaddleGMRESIterate(SaddleDriver *d, SaddleVec rhs, PETSC_UNUSED S
   while (SaddleRunning(d)) {
     PetscCall(SaddleGMRESStep(gmres, &norms));
     SaddleWatchInner(d);
-    if (gmres->length > SADDLE_LOST_ORTHOGONALITY) SaddleEndPass(d, SADDLE_PASS_DONE);
-    if (gmres->k == gmres->capacity) SaddleEndPass(d, SADDLE_PASS_CYCLE);
+    SaddleEndPass(d, SaddleJudgeBasis((int)gmres->k, (int)gmres->capacity, gmres->length));
     PetscCall(SaddleStep(d, norms, norms.weighted));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

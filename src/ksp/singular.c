@@ -76,8 +76,7 @@ static PetscErrorCode Purify(SaddleDriver *d, const SaddleSystem *sys, SaddleVec
     before = norm / terms;
     PetscCall(SaddleGMRESStart(gmres, sys, d->spc->mechanism, PETSC_TRUE, d->spc->task.plan.basis, work[0], &norms));
     watch = SaddleStartWatch(norms.weighted);
-    while (!end && norms.weighted > SADDLE_BELOW_LIMIT * SADDLE_NULL_VECTOR * terms && gmres->k < gmres->capacity &&
-           gmres->length < SADDLE_LOST_ORTHOGONALITY) {
+    while (!end && norms.weighted > SADDLE_BELOW_LIMIT * SADDLE_NULL_VECTOR * terms && !SaddleJudgeBasis((int)gmres->k, (int)gmres->capacity, gmres->length)) {
       PetscCall(SaddleGMRESStep(gmres, &norms));
       end = SaddleJudgeStep(&pace, &watch, norms.weighted);
     }

@@ -219,16 +219,17 @@ PetscErrorCode SaddleInnerFollow(SaddleInner *inner, Mat op, PetscBool symmetric
 /* PETSc's default test, with an end to a method that gets nowhere. */
 static PetscErrorCode TestAndWatch(KSP ksp, PetscInt its, PetscReal norm, KSPConvergedReason *reason, void *context)
 {
-  SaddleInner     *inner  = SaddleQueryPointer((PetscObject)ksp, OWNER);
-  SaddleWatch     *watch  = &inner->watch;
-  const int        window = SADDLE_INNER_STEPS + (int)(SADDLE_INNER_STEPS_PER_CELL * inner->problem.traits.fill.width);
-  const SaddlePace pace   = {.window = window, .patience = window, .blowUp = INFINITY};
+  SaddleInner     *inner = SaddleQueryPointer((PetscObject)ksp, OWNER);
+  SaddleWatch     *watch = &inner->watch;
+  const SaddlePace pace  = SaddleInnerPace(inner->problem.traits.fill.width, !SaddleInnerIsUsers(inner) && !inner->problem.op);
+  SaddlePassEnd    end   = SADDLE_PASS_RUNNING;
 
   PetscFunctionBegin;
   PetscCall(KSPConvergedDefault(ksp, its, norm, reason, context));
   if (!its) *watch = SaddleStartWatch(norm);
-  else if (!*reason && SaddleJudgeStep(&pace, watch, norm) == SADDLE_PASS_STALLED) *reason = KSP_DIVERGED_BREAKDOWN;
-  if (!*reason && its >= SADDLE_INNER_STEPS && !SaddleInnerIsUsers(inner) && !inner->problem.op) *reason = KSP_DIVERGED_ITS;
+  else if (!*reason) end = SaddleJudgeStep(&pace, watch, norm);
+  if (end == SADDLE_PASS_STALLED) *reason = KSP_DIVERGED_BREAKDOWN;
+  if (end == SADDLE_PASS_SLOW) *reason = KSP_DIVERGED_ITS;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -28,7 +28,20 @@ SaddlePassEnd SaddleJudgeStep(const SaddlePace *pace, SaddleWatch *watch, double
   if (watch->best <= pace->drift * watch->peak && steps - watch->bestStep >= 2) return SADDLE_PASS_DONE;
   if (steps - watch->bestStep - watch->bestStep / 2 >= pace->window || natural > pace->blowUp * watch->best) return SADDLE_PASS_STALLED;
   if (steps - watch->decadeStep - pace->patience >= pace->window && !pace->mayBeSlow) return SADDLE_PASS_STALLED;
+  if (pace->limit && steps >= pace->limit) return SADDLE_PASS_SLOW;
   return steps - watch->decadeStep >= pace->patience && pace->hasNext ? SADDLE_PASS_SLOW : SADDLE_PASS_RUNNING;
+}
+
+SaddlePassEnd SaddleJudgeBasis(int size, int capacity, double length)
+{
+  return length > SADDLE_LOST_ORTHOGONALITY ? SADDLE_PASS_DONE : size == capacity ? SADDLE_PASS_CYCLE : SADDLE_PASS_RUNNING;
+}
+
+SaddlePace SaddleInnerPace(double width, bool replaceable)
+{
+  const int window = SADDLE_INNER_STEPS + (int)(SADDLE_INNER_STEPS_PER_CELL * width);
+
+  return (SaddlePace){.window = window, .patience = window, .limit = replaceable ? SADDLE_INNER_STEPS : 0, .blowUp = INFINITY};
 }
 
 /*

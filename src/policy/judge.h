@@ -28,6 +28,7 @@ typedef enum {
 /* What a pass is held to. Its norm is the method's natural one. */
 typedef struct {
   int    window, patience;
+  int    limit;     /* if not 0, the steps after which it is slow whatever it gains */
   double depth;     /* the most that it can gain */
   double blowUp;    /* the growth that ends it */
   double drift;     /* below this share of the largest residual, steps after a halt only spoil x */
@@ -44,6 +45,10 @@ typedef struct {
 double        SaddleProjectedDrift(bool feasible, bool iterated);
 SaddleWatch   SaddleStartWatch(double natural);
 SaddlePassEnd SaddleJudgeStep(const SaddlePace *pace, SaddleWatch *watch, double natural);
+/* Whether GMRES can go on with its basis, given the length of its residual's direction */
+SaddlePassEnd SaddleJudgeBasis(int size, int capacity, double length);
+/* Of an inner Krylov method, on a block so many cells across. It is `replaceable` if the plan has chosen it, and for the block itself. */
+SaddlePace SaddleInnerPace(double width, bool replaceable);
 
 /* What a solve has reached so far */
 typedef struct {

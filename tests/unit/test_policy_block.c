@@ -44,7 +44,9 @@ static PetscErrorCode CheckFits(void)
   EXPECT(!SaddleOrdersGreedily(&fill, &ampleMachine));
   fill.flops = fill.rows;
   EXPECT(SaddleOrdersGreedily(&fill, &ampleMachine));
+  EXPECT(SaddleSuitsFrontal(&fill, &ampleMachine) && !SaddleSuitsFrontal(&fill, &machine));
   fill.dense = true;
+  EXPECT(!SaddleSuitsFrontal(&fill, &ampleMachine));
   EXPECT(!SaddleOrdersGreedily(&fill, &ampleMachine));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -34,6 +34,10 @@ static PetscErrorCode CheckSteps(void)
   pace.hasNext = true;
   EXPECT(Pass(pace, slow, &steps) == SADDLE_PASS_SLOW && steps == PATIENCE);
 
+  EXPECT(Pass(SaddleInnerPace(0, true), 0.98, &steps) == SADDLE_PASS_SLOW && steps == SADDLE_INNER_STEPS);
+  EXPECT(Pass(SaddleInnerPace(0, false), 0.98, &steps) == SADDLE_PASS_RUNNING);
+  EXPECT(SaddleJudgeBasis(4, 5, 1) == SADDLE_PASS_RUNNING && SaddleJudgeBasis(5, 5, 1) == SADDLE_PASS_CYCLE && SaddleJudgeBasis(4, 5, 2) == SADDLE_PASS_DONE);
+
   pace.depth = 0;
   for (int drifts = 0; drifts < 2; drifts++) {
     SaddlePassEnd end = SADDLE_PASS_RUNNING;
