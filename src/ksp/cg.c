@@ -5,10 +5,28 @@
 */
 #include "ksp/saddle.h"
 
+/* Of the residual r and the product q of K with the direction */
+typedef struct {
+  PetscScalar gram[2][3]; /* in the application's norm, then in the weighted one */
+  PetscScalar curvature;
+} Sums;
+
+static PetscErrorCode Measure(const SaddleSystem *sys, Vec r, Vec direction, Vec q, Sums *sums)
+{
+  PetscFunctionBegin;
+  *sums = (Sums){0};
+  PetscCall(SaddleAddLocalGram(sys->unscale.all, r, q, sums->gram[0]));
+  PetscCall(SaddleAddLocalGram(sys->weights.all, r, q, sums->gram[1]));
+  PetscCall(SaddleLocalDots(1, &direction, &q, &sums->curvature));
+  SaddleAllreduce(sums, sizeof(*sums) / sizeof(sums->curvature), MPIU_SCALAR, MPIU_SUM, sys->comm);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddleCGIterate(SaddleDriver *d, SaddleVec r, SaddleVec y)
 {
   const SaddleSystem *sys        = d->sys;
-  PetscScalar         squares[2] = {0, 0}, before = 0;
+  PetscScalar         squares[2] = {0, 0}, lastRho = 0;
+  bool                restart = true;
   SaddleVec           direction, work;
 
   PetscFunctionBegin;
@@ -17,22 +35,22 @@ PetscErrorCode SaddleCGIterate(SaddleDriver *d, SaddleVec r, SaddleVec y)
   SaddleAllreduce(squares, 2, MPIU_SCALAR, MPIU_SUM, sys->comm);
   PetscCall(SaddleStart(d, SaddleNormsOf(squares), SaddleNormsOf(squares).weighted));
   while (SaddleRunning(d)) {
-    PetscScalar rho, alpha, sums[7] = {0}; /* those of SaddleAddLocalGram() in both norms, and the curvature */
+    PetscScalar rho, alpha;
+    Sums        sums;
 
     PetscCall(SaddlePrecondition(d, r, work));
     PetscCall(VecDot(work.all, r.all, &rho));
-    PetscCall(before != 0 ? SaddleVecCombine(direction, 2, (PetscScalar[]){rho / before, 1}, (SaddleVec[]){direction, work}) : SaddleVecCopy(work, direction));
+    PetscCall(restart ? SaddleVecCopy(work, direction) : SaddleVecCombine(direction, 2, (PetscScalar[]){rho / lastRho, 1}, (SaddleVec[]){direction, work}));
     PetscCall(SaddleMult(sys, direction, work));
-    PetscCall(SaddleAddLocalGram(sys->unscale.all, r.all, work.all, sums));
-    PetscCall(SaddleAddLocalGram(sys->weights.all, r.all, work.all, sums + 3));
-    PetscCall(SaddleLocalDots(1, &direction.all, &work.all, sums + 6));
-    SaddleAllreduce(sums, 7, MPIU_SCALAR, MPIU_SUM, sys->comm);
+    PetscCall(Measure(sys, r.all, direction.all, work.all, &sums));
     /* Where a form has cancelled, as if b is a pure gradient, a stationary step starts the recurrence anew. */
-    before = PetscMin(PetscAbsScalar(rho), PetscAbsScalar(sums[6])) > SADDLE_CANCELLED * PetscRealPart(sums[3]) ? rho : 0;
-    alpha  = before != 0 ? rho / sums[6] : 1;
+    restart = PetscMin(PetscAbsScalar(rho), PetscAbsScalar(sums.curvature)) <= SADDLE_CANCELLED * PetscRealPart(sums.gram[1][SADDLE_XX]);
+    alpha   = restart ? 1 : rho / sums.curvature;
+    lastRho = rho;
     PetscCall(SaddleVecAXPY(y, alpha, direction));
     PetscCall(SaddleVecAXPY(r, -alpha, work));
-    for (int i = 0; i < 2; i++) squares[i] = sums[3 * i] - 2 * PetscRealPart(alpha * sums[3 * i + 1]) + SaddleAbs2(alpha) * sums[3 * i + 2];
+    for (int i = 0; i < 2; i++)
+      squares[i] = sums.gram[i][SADDLE_XX] - 2 * PetscRealPart(alpha * sums.gram[i][SADDLE_XY]) + SaddleAbs2(alpha) * sums.gram[i][SADDLE_YY];
     PetscCall(SaddleStep(d, SaddleNormsOf(squares), SaddleNormsOf(squares).weighted));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

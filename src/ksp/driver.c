@@ -37,7 +37,7 @@ PetscErrorCode SaddleDriverBuildSolution(KSP ksp, Vec v, Vec *V)
     if (!v) v = d->v.built;
     if (!d->v.scratch.all) PetscCall(SaddleVecCreate(d->sys, &d->v.scratch));
     PetscCall(SaddleVecCopy(d->v.y, d->v.scratch));
-    if (d->method->build) PetscCall(d->method->build(d, d->v.scratch));
+    if (d->method->complete) PetscCall(d->method->complete(d, d->v.scratch));
     PetscCall(Advance(d, d->v.scratch, d->v.trial));
     PetscCall(SaddleSystemToApplication(d->sys, d->v.trial, v));
   }
@@ -134,7 +134,7 @@ static PetscErrorCode RunPass(SaddleDriver *d)
     d->ksp->its++;
     d->solve.unreported = PETSC_TRUE;
   }
-  if (d->method->build) PetscCall(d->method->build(d, v->y));
+  if (d->method->complete) PetscCall(d->method->complete(d, v->y));
   if (d->method->finish) PetscCall(d->method->finish(d, v->y));
   PetscCall(Advance(d, v->y, v->trial));
   v->x          = v->trial;

@@ -26,7 +26,7 @@ typedef struct {
   /* The rest are optional. */
   PetscErrorCode (*check)(SaddleDriver *d);                                          /* at set-up, that the options fit together */
   PetscErrorCode (*begin)(SaddleDriver *d);                                          /* before each solve */
-  PetscErrorCode (*build)(SaddleDriver *d, SaddleVec y);                             /* turns a copy of y into the current correction */
+  PetscErrorCode (*complete)(SaddleDriver *d, SaddleVec y);                          /* turns y, or a copy of it, into the current correction */
   PetscErrorCode (*finish)(SaddleDriver *d, SaddleVec y);                            /* has the last word on that correction, at the end of a pass */
   PetscErrorCode (*accept)(SaddleDriver *d, PetscBool trueResidual, PetscBool *yes); /* a further condition for success */
   PetscErrorCode (*forget)(SaddleDriver *d);                                         /* what earlier solves have taught */
@@ -132,7 +132,7 @@ PetscErrorCode SaddleDriverTakeOver(SaddleDriver *d, SaddlePassEnd end);
 SaddleTransfer SaddleTransferOf(const SaddleDriver *d);
 PetscErrorCode SaddleDriverBuildSolution(KSP ksp, Vec v, Vec *V);
 
-/* ---- iterate.c ---- */
+/* ---- vectors.c ---- */
 
 /* Makes the flat vectors; the second frees them all */
 PetscErrorCode SaddleCreateVectors(SaddleDriver *d);

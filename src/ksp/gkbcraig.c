@@ -151,7 +151,7 @@ PetscErrorCode KSPCreate_GKBCraig(KSP ksp)
       .check          = SaddleCraigCheck,
       .begin          = SaddleCraigBegin,
       .forget         = SaddleDeflationForget,
-      .build          = SaddleCraigUnaugment,
+      .complete       = SaddleCraigUnaugment,
       .setFromOptions = SaddleCraigSetFromOptions,
       .view           = SaddleCraigView,
       .reset          = SaddleDeflationReset,

@@ -1,19 +1,12 @@
 /*
   Saad and Schultz, SIAM J. Sci. Stat. Comput. 7 (1986), and Saad, SIAM J. Sci. Comput. 14 (1993), in a weighted inner product.
 
-  The residual is g m, and m follows from the rotations as it does in subminres. So both of its norms cost no product, and hold even
+  The residual is a number g times a unit vector m. Each rotation turns m towards the new basis vector, as in subminres. So both of its norms cost no product, and hold even
   where the basis has lost its orthogonality. A step has two reductions.
 */
 
 #include <float.h>
 #include "ksp/method.h"
-
-/* The sums of SaddleAddLocalGram() over m and the new vector v */
-enum {
-  MM,
-  MV,
-  VV
-};
 
 PetscErrorCode SaddleGMRESReset(SaddleGMRES *gmres)
 {
@@ -48,7 +41,7 @@ static PetscErrorCode FitsSinglePrecision(Vec weights, PetscBool *fits)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* In the application's norm, then in the weighted one */
+/* The sums of SaddleAddLocalGram() over m and v: in the application's norm, then in the weighted one */
 static PetscErrorCode Measure(const SaddleGMRES *gmres, Vec v, PetscScalar sums[2][3])
 {
   PetscFunctionBegin;
@@ -84,7 +77,7 @@ PetscErrorCode SaddleGMRESStart(SaddleGMRES *gmres, const SaddleSystem *sys, PC 
   gmres->length = 1;
   PetscCall(VecCopy(rhs, gmres->m));
   PetscCall(Measure(gmres, rhs, sums));
-  *norms      = SaddleNormsOf(((PetscScalar[]){sums[0][VV], sums[1][VV]}));
+  *norms      = SaddleNormsOf(((PetscScalar[]){sums[0][SADDLE_YY], sums[1][SADDLE_YY]}));
   gmres->g[0] = gmres->start = norms->weighted;
   if (norms->weighted > 0) PetscCall(SaddleCombine(gmres->m, 1, (PetscScalar[]){1 / norms->weighted}, &rhs));
   PetscCall(VecCopy(gmres->m, gmres->v));
@@ -141,7 +134,7 @@ static PetscErrorCode Extend(SaddleGMRES *gmres, SaddleNorms *norms)
 {
   const PetscInt k = gmres->k;
   PetscScalar    sums[2][3], squares[2], *h, alongV;
-  PetscReal      removed, beta, length, s;
+  PetscReal      removed, beta, pivot, s;
   Vec            v = gmres->next;
 
   PetscFunctionBegin;
@@ -154,25 +147,26 @@ static PetscErrorCode Extend(SaddleGMRES *gmres, SaddleNorms *norms)
   for (int pass = 0; pass < 2; pass++) {
     PetscCall(Orthogonalize(gmres, v, h, &removed));
     PetscCall(Measure(gmres, v, sums));
-    beta = PetscSqrtReal(PetscRealPart(sums[1][VV]));
+    beta = PetscSqrtReal(PetscRealPart(sums[1][SADDLE_YY]));
     if (!(beta < SADDLE_REORTHOGONALIZE * PetscSqrtReal(removed))) break;
   }
 
   for (PetscInt i = 0; i < k; i++) SaddleRotate(gmres->cosines[i], gmres->sines[i], &h[i], &h[i + 1]);
-  length = PetscHypotReal(PetscAbsScalar(h[k]), beta);
-  if (length == 0) { /* the new direction is a null vector, and adds nothing */
+  pivot = PetscHypotReal(PetscAbsScalar(h[k]), beta);
+  if (pivot == 0) { /* the new direction is a null vector, so the basis is of no more use */
     gmres->length = PETSC_MAX_REAL;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  gmres->cosines[k] = h[k] / length;
-  gmres->sines[k] = s = beta / length;
-  h[k]                = length;
+  gmres->cosines[k] = h[k] / pivot;
+  gmres->sines[k] = s = beta / pivot;
+  h[k]                = pivot;
   gmres->g[k + 1]     = 0;
   SaddleRotate(gmres->cosines[k], s, &gmres->g[k], &gmres->g[k + 1]);
   gmres->k++;
 
   alongV = beta > 0 ? PetscConj(gmres->cosines[k]) / beta : 0;
-  for (int i = 0; i < 2; i++) squares[i] = s * s * sums[i][MM] - 2 * s * PetscRealPart(alongV * sums[i][MV]) + SaddleAbs2(alongV) * sums[i][VV];
+  for (int i = 0; i < 2; i++)
+    squares[i] = s * s * sums[i][SADDLE_XX] - 2 * s * PetscRealPart(alongV * sums[i][SADDLE_XY]) + SaddleAbs2(alongV) * sums[i][SADDLE_YY];
   *norms        = SaddleNormsOf(squares);
   gmres->length = norms->weighted;
   norms->euclidean *= PetscAbsScalar(gmres->g[k + 1]);

@@ -17,7 +17,7 @@ typedef struct {
   Vec                *Z, v, m, work, next;    /* v is the latest of V */
   PetscScalar       **H, *cosines, *g, *dots; /* H by columns, after the rotations */
   PetscReal          *sines;
-  PetscReal           length; /* of m, which is 1 while the basis is orthogonal */
+  PetscReal           length; /* of m, the residual's direction: 1 while the basis is orthogonal, and huge after a breakdown */
 } SaddleGMRES;
 
 PetscErrorCode SaddleGMRESStart(SaddleGMRES *gmres, const SaddleSystem *sys, PC pc, PetscBool flexible, PetscInt capacity, Vec rhs, SaddleNorms *norms);

@@ -255,7 +255,7 @@ PetscErrorCode KSPCreate_NSCraig(KSP ksp)
       .check          = SaddleCraigCheck,
       .begin          = SaddleCraigBegin,
       .forget         = SaddleDeflationForget,
-      .build          = Complete,
+      .complete       = Complete,
       .setFromOptions = SaddleCraigSetFromOptions,
       .view           = SaddleCraigView,
       .reset          = Reset,

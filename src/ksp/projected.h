@@ -61,7 +61,7 @@ extern PetscBool  SaddleProjectedCited;
 /* Everything in SaddleMethod but the name, the kind and the recurrence */
 #define SADDLE_PROJECTED_OPS                                                                                                                                   \
   .citation = SaddleProjectedCitation, .cited = &SaddleProjectedCited, .pc = SADDLE_KIND_PROJECTION, .form = SADDLE_FORM_UPPER,                                \
-  .window = SADDLE_WINDOW_PROJECTED, .build = SaddleProjectedComplete, .finish = SaddleProjectedRestore, .setFromOptions = SaddleProjectedSetFromOptions,      \
+  .window = SADDLE_WINDOW_PROJECTED, .complete = SaddleProjectedComplete, .finish = SaddleProjectedRestore, .setFromOptions = SaddleProjectedSetFromOptions,   \
   .view = SaddleProjectedView, .reset = SaddleProjectedReset
 
 #endif

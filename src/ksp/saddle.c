@@ -74,14 +74,14 @@ static PetscErrorCode Reset(SaddleDriver *d)
 
 PetscErrorCode KSPCreate_Saddle(KSP ksp)
 {
-  static const SaddleMethod method = {.name    = KSPSADDLE,
-                                      .kind    = SADDLE_METHOD_ANY,
-                                      .form    = SADDLE_FORM_UPPER,
-                                      .window  = SADDLE_WINDOW_MINIMIZING,
-                                      .iterate = Iterate,
-                                      .build   = Complete,
-                                      .finish  = Remember,
-                                      .reset   = Reset};
+  static const SaddleMethod method = {.name     = KSPSADDLE,
+                                      .kind     = SADDLE_METHOD_ANY,
+                                      .form     = SADDLE_FORM_UPPER,
+                                      .window   = SADDLE_WINDOW_MINIMIZING,
+                                      .iterate  = Iterate,
+                                      .complete = Complete,
+                                      .finish   = Remember,
+                                      .reset    = Reset};
   SaddleAutomatic          *automatic;
 
   PetscFunctionBegin;

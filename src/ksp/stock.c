@@ -63,7 +63,7 @@ static PetscErrorCode Drive(SaddleDriver *d, PetscErrorCode (*solve)(KSP))
 /* Stands in for the KSP's own operation for one solve. */
 static PetscErrorCode KSPSolve_Watched(KSP ksp)
 {
-  static const SaddleMethod gmres = {.name = "petscsaddle", .kind = SADDLE_METHOD_STOCK, .iterate = SaddleGMRESIterate, .build = SaddleGMRESComplete};
+  static const SaddleMethod gmres = {.name = "petscsaddle", .kind = SADDLE_METHOD_STOCK, .iterate = SaddleGMRESIterate, .complete = SaddleGMRESComplete};
   SaddleDriver             *d;
   PetscErrorCode            error;
 

@@ -14,6 +14,11 @@ PetscErrorCode SaddleCombine(Vec y, PetscInt n, const PetscScalar a[], const Vec
 PetscErrorCode SaddleLocalDots(PetscInt n, const Vec x[], const Vec y[], PetscScalar dots[]);
 /* dots[i] = this rank's share of x[i]^H y */
 PetscErrorCode SaddleLocalMDot(PetscInt n, const Vec x[], Vec y, PetscScalar dots[]);
+enum {
+  SADDLE_XX,
+  SADDLE_XY,
+  SADDLE_YY
+};
 /* Adds this rank's shares of x^H W x, x^H W y and y^H W y to sums; W is diag(w), or I if w is NULL */
 PetscErrorCode SaddleAddLocalGram(Vec w, Vec x, Vec y, PetscScalar sums[3]);
 /* Removes from v its part along the orthonormal basis; the second form also normalizes v, unless nothing but round-off is left of it */

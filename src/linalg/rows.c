@@ -4,10 +4,12 @@
 
 PetscErrorCode SaddleRowsGet(Mat mat, SaddleRows *rows)
 {
-  PetscBool parallel, done;
+  PetscBool parallel, done, aij;
   PetscInt  m;
 
   PetscFunctionBegin;
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)mat, &aij, MATSEQAIJ, MATMPIAIJ, ""));
+  PetscCheck(aij, SaddleComm(mat), PETSC_ERR_PLIB, "The entries of a matrix of type %s were asked for", ((PetscObject)mat)->type_name);
   PetscCall(PetscMemzero(rows, sizeof(*rows)));
   PetscCall(SaddleMatKeep(&rows->mat, mat));
   PetscCall(MatGetLocalSize(mat, &rows->m, &rows->n));

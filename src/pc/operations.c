@@ -77,11 +77,12 @@ static PetscErrorCode GetSubKSP(PC pc, PetscInt *n, KSP *ksps[])
   SaddlePC           *spc  = SaddlePCGet(pc);
   const SaddleSystem *sys  = &spc->sys;
   const SaddlePlan   *plan = &spc->task.plan;
+  PetscBool           analysed;
 
   PetscFunctionBegin;
-  PetscCall(SaddlePCAnalyseFully(spc)); /* the application may do anything with a solver's matrix */
+  PetscCall(SaddlePCAnalyseFully(spc, &analysed)); /* the application may do anything with a solver's matrix */
   if (spc->stage == SADDLE_STAGE_NEW || !sys->finite || spc->use.splitOnly) PetscFunctionReturn(spc->base.getLinks(pc, n, ksps));
-  PetscCall(SaddlePCPrepare(spc));
+  PetscCall(analysed ? SaddlePCPrepare(spc) : SaddleSolversUpdate(pc, sys, &spc->solvers));
   PetscCall(PetscCalloc1(sys->nfields, ksps));
   for (PetscInt f = 0; f < sys->nfields; f++) {
     const SaddleRole role = sys->home[f];

@@ -47,6 +47,7 @@ PetscErrorCode SaddlePCReset(SaddlePC *spc)
   PetscCall(SaddleSystemReset(&spc->sys));
   PetscCall(SaddleSplitReset(&spc->split));
   PetscCall(MatDestroy(&spc->settings.G));
+  spc->full  = PETSC_FALSE;
   spc->stage = SADDLE_STAGE_NEW;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -200,32 +201,31 @@ static PetscErrorCode Follow(SaddlePC *spc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddlePCAnalyseFully(SaddlePC *spc)
+/* That takes K, so it cannot be done in the middle of an assembly. A reused preconditioner stays as it is. */
+PetscErrorCode SaddlePCAnalyseFully(SaddlePC *spc, PetscBool *done)
 {
-  PetscBool assembled;
-  Mat       A;
+  Mat A;
 
   PetscFunctionBegin;
-  spc->full = PETSC_TRUE;
+  spc->full = *done = PETSC_TRUE;
   if (!spc->sys.brief || spc->stage == SADDLE_STAGE_NEW) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatAssembled(spc->base.pc->mat, &assembled));
-  if (!assembled) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatAssembled(spc->base.pc->mat, done));
+  SaddleAllreduce(done, 1, MPIU_BOOL, MPI_LAND, spc->sys.comm);
+  if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddlePCAnalyse(spc)); /* K may have changed */
   A = spc->sys.A;
   if (spc->sys.brief && spc->sys.finite) PetscCall(SaddleSystemComplete(&spc->sys));
-  if (spc->sys.A != A) Outdate(spc);
+  if (spc->sys.A != A && spc->stage > SADDLE_STAGE_ANALYSED) spc->stage = SADDLE_STAGE_ANALYSED;
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscBool MayKnowMore(const SaddlePC *spc)
-{
-  return (PetscBool)(spc->sys.brief && !spc->full);
 }
 
 static PetscErrorCode PrepareFully(SaddlePC *spc)
 {
+  PetscBool done;
+
   PetscFunctionBegin;
-  PetscCall(SaddlePCAnalyseFully(spc));
+  PetscCall(SaddlePCAnalyseFully(spc, &done));
+  PetscCheck(done && spc->stage != SADDLE_STAGE_NEW, spc->sys.comm, PETSC_ERR_ARG_WRONGSTATE, "The matrix has changed; assemble it, and call KSPSetUp() again");
   PetscCall(SaddlePCPrepare(spc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -246,10 +246,10 @@ PetscErrorCode SaddlePCPrepare(SaddlePC *spc)
     SaddleRefuseUnless(SaddleMakePlan(&spc->sys.traits, &spc->request, &spc->history, &plan), spc->sys.comm, PETSC_ERR_ARG_INCOMP,
                        "The plan \"%s\" does not suit this system, method and inner solvers; remove -pc_%s_plan, and -ksp_view shows one that does",
                        spc->settings.pinned, spc->request.projection ? PCPROJECTION : PCSADDLE);
-    if (SaddleNeedsFullAnalysis(&spc->request, &plan) && MayKnowMore(spc)) PetscFunctionReturn(PrepareFully(spc));
+    if (SaddleNeedsFullAnalysis(&spc->request, &plan) && spc->sys.brief) PetscFunctionReturn(PrepareFully(spc));
     if (spc->stage > SADDLE_STAGE_ANALYSED && SaddleSameSetUp(&plan, &spc->task.plan)) spc->task.plan = plan;
     else PetscCall(SetUpPlan(spc, &plan, &failure));
-    if (failure && MayKnowMore(spc) && SaddleIsFolded(spc->sys.A)) PetscFunctionReturn(PrepareFully(spc));
+    if (failure && SaddleIsFolded(spc->sys.A)) PetscFunctionReturn(PrepareFully(spc));
     again = PETSC_FALSE;
     if (failure) PetscCall(SaddlePCChangePlan(spc, failure == PC_FACTOR_OUTMEMORY ? SADDLE_TROUBLE_MEMORY : SADDLE_TROUBLE_INNER, &again));
   }

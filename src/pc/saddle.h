@@ -90,7 +90,7 @@ PetscErrorCode SaddlePCAnalyse(SaddlePC *spc);
 /* And then the preconditioner, changing plan for as long as its set-up fails */
 PetscErrorCode SaddlePCPrepare(SaddlePC *spc);
 /* Completes a brief analysis, and makes no more of them */
-PetscErrorCode SaddlePCAnalyseFully(SaddlePC *spc);
+PetscErrorCode SaddlePCAnalyseFully(SaddlePC *spc, PetscBool *done);
 /* Whether there is a sturdier plan against this trouble; the second form also turns to it, in time for the next SaddlePCPrepare() */
 PetscBool      SaddlePCHasNextPlan(const SaddlePC *spc, SaddleTrouble trouble);
 PetscErrorCode SaddlePCChangePlan(SaddlePC *spc, SaddleTrouble trouble, PetscBool *changed);

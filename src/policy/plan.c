@@ -194,7 +194,7 @@ static const struct {
     {"fourth_order", IsFourthOrder,        SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_FACTORED, "B is a Laplacian on a mass-like field, as in optimal control and Cahn-Hilliard"},
     {"augmented",    IsAugmented,          SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_SELFP,    "A is a mass matrix plus B^H W B, which can be taken out"},
     {"mixed_fields", HasMixedFields,       SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_BY_FIELD, "some primal fields are like a mass matrix and others are not, as in poroelasticity"},
-    {"lumped",       IsSymmetricPorous,    SADDLE_STRATEGY_PROJECTION, SADDLE_SCHUR_AUTO,     "K is symmetric, with short rows and a mass-like A, as in Darcy flow"},
+    {"diagonal",     IsSymmetricPorous,    SADDLE_STRATEGY_PROJECTION, SADDLE_SCHUR_AUTO,     "K is symmetric, with short rows and a mass-like A, as in Darcy flow"},
     {"porous",       IsPorous,             SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_SELFP,    "A is like a mass matrix, as in short time steps"},
     {"blocks",       IsAnyBlocks,          SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_AUTO,     "a solver for A and an approximation of the Schur complement suit most systems"},
     {"projection",   IsProjection,         SADDLE_STRATEGY_PROJECTION, SADDLE_SCHUR_AUTO,     "the method or the user asks for a constraint preconditioner"},
@@ -247,13 +247,6 @@ static void PlanProjection(Case c, SaddlePlan *plan)
   const SaddleRequest *r = c.request;
   bool                 diagonal, accurate, gains = !SaddleIsMassLike(t->primal.massRatio) || t->guessedAp;
 
-  if (!r->projection) {
-    plan->g             = SADDLE_G_DIAGONAL;
-    plan->route         = SADDLE_ROUTE_SCHUR;
-    plan->need.role     = SADDLE_BLOCK_SCHUR;
-    plan->need.accuracy = SADDLE_ACCURACY_CYCLE;
-    return;
-  }
   if (!plan->g) plan->g = r->g ? r->g : SADDLE_G_DIAGONAL;
   diagonal = plan->g == SADDLE_G_USER ? t->diagonalG : plan->g <= SADDLE_G_DIAGONAL || t->primal.entries == t->primal.rows;
   if (!plan->route) plan->route = r->route ? r->route : diagonal && (r->usersSchur || !t->denseColumns) ? SADDLE_ROUTE_SCHUR : SADDLE_ROUTE_AUGMENTED;
@@ -261,6 +254,14 @@ static void PlanProjection(Case c, SaddlePlan *plan)
   accurate            = IsProjected(r) ? gains || r->usersSchur : r->suitedForm == SADDLE_FORM_DIAG || r->suitedForm == SADDLE_FORM_FULL;
   plan->need.role     = SADDLE_BLOCK_SCHUR;
   plan->need.accuracy = accurate || !t->assembledB ? SADDLE_ACCURACY_TOLERANCE : gains ? SADDLE_ACCURACY_GAINS : SADDLE_ACCURACY_CYCLE;
+}
+
+/* The constraint preconditioner at its cheapest, where the plan and not the user has chosen it */
+static void PlanDiagonal(SaddlePlan *plan)
+{
+  plan->g     = SADDLE_G_DIAGONAL;
+  plan->route = SADDLE_ROUTE_SCHUR;
+  plan->need  = (SaddleBlockNeed){.role = SADDLE_BLOCK_SCHUR, .accuracy = SADDLE_ACCURACY_CYCLE};
 }
 
 static SaddleSchurKind DefaultSchur(Case c)
@@ -326,7 +327,8 @@ bool SaddleMakePlan(const SaddleTraits *traits, const SaddleRequest *request, co
                        .basis    = BasisLength(traits),
                        .repairs  = history->repairs};
   if (plan->strategy == SADDLE_STRATEGY_WHOLE) FitWholeToRequest(c, plan);
-  if (plan->strategy == SADDLE_STRATEGY_PROJECTION) PlanProjection(c, plan);
+  if (table[row].applies == IsSymmetricPorous) PlanDiagonal(plan);
+  else if (plan->strategy == SADDLE_STRATEGY_PROJECTION) PlanProjection(c, plan);
   if (plan->strategy == SADDLE_STRATEGY_BLOCK) PlanBlocks(c, plan);
   plan->hierarchy = hierarchies[plan->strategy];
   plan->method    = ChooseMethod(c, plan);
@@ -365,7 +367,7 @@ void SaddleFollowMatrix(const SaddleTraits *traits, SaddlePlan *plan)
 /* Default solvers need only the scalar operator of an A that is copies of one. A plan that has won against a lower bound on K's fill would win against the fill. */
 bool SaddleNeedsFullAnalysis(const SaddleRequest *request, const SaddlePlan *plan)
 {
-  if (request->projection || request->usersPrimal || request->usersSchur || !SaddleMayOutliveMatrix(plan)) return true;
+  if (request->projection || request->usersPrimal || request->usersSchur || plan->repairs.ignoresPmat || !SaddleMayOutliveMatrix(plan)) return true;
   if (plan->strategy == SADDLE_STRATEGY_BLOCK) return plan->schur == SADDLE_SCHUR_FACTORED || plan->schur == SADDLE_SCHUR_EXACT;
   return plan->strategy != SADDLE_STRATEGY_PROJECTION;
 }

@@ -140,10 +140,18 @@ PetscErrorCode SaddleUpdateCoupling(SaddleSystem *sys, SaddleAnalysis *analysis,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Several fields in it need its entries at once. */
+static PetscInt CountPrimalFields(const SaddleSystem *sys)
+{
+  PetscInt count = 0;
+
+  for (PetscInt f = 0; f < sys->nfields; f++) count += sys->home[f] == SADDLE_PRIMAL;
+  return count;
+}
+
+/* Several fields in it become parts, which need its entries at once. */
 static PetscErrorCode ExtractPrimal(SaddleSystem *sys, SaddleAnalysis *analysis)
 {
-  const PetscBool fold  = (PetscBool)(sys->brief && sys->block[SADDLE_PRIMAL].lead >= 0 && (!sys->A || SaddleIsFolded(sys->A)));
+  const PetscBool fold  = (PetscBool)(sys->brief && CountPrimalFields(sys) == 1 && (!sys->A || SaddleIsFolded(sys->A)));
   Mat             fresh = NULL;
 
   PetscFunctionBegin;

@@ -113,7 +113,7 @@ static PetscErrorCode PrepareHeap(SaddleSystem *sys, Mat K)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* In a sequence of Newton steps or time steps that is the rule. It is known from the third on. */
+/* In Newton steps and time steps, mostly only A changes. That shows from the third matrix on. */
 static PetscErrorCode NoticeOnlyA(const SaddleSystem *sys, SaddleAnalysis *analysis, uint64_t before)
 {
   PetscInt same = before && before == analysis->couplingHash && sys->B;

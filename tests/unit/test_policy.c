@@ -24,7 +24,7 @@ static SaddleTraits Kind(const char name[], double rows)
   t.fourthOrder = !strcmp(name, "fourth_order");
   t.augmented   = !strcmp(name, "augmented");
   t.related = t.zeroC = !t.stabilised;
-  if (t.fourthOrder || t.augmented || !strcmp(name, "porous") || !strcmp(name, "lumped")) t.primal.massRatio = 1;
+  if (t.fourthOrder || t.augmented || !strcmp(name, "porous") || !strcmp(name, "diagonal")) t.primal.massRatio = 1;
   t.symmetricA = strcmp(name, "porous") != 0;
   if (!strcmp(name, "mixed_fields")) {
     t.nprimal   = 2;
@@ -53,7 +53,7 @@ static bool Is(SaddlePlan plan, const char name[])
 
 static PetscErrorCode CheckKinds(void)
 {
-  const char *const kinds[] = {"curl", "monolithic", "fourth_order", "augmented", "mixed_fields", "lumped", "porous", "blocks"};
+  const char *const kinds[] = {"curl", "monolithic", "fourth_order", "augmented", "mixed_fields", "diagonal", "porous", "blocks"};
   SaddleTraits      t       = Kind("blocks", MANY_ROWS);
 
   PetscFunctionBeginUser;
