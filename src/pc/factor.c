@@ -37,12 +37,14 @@ static PetscErrorCode UpdateTriangle(Mat aij, Mat *triangle)
 static PetscErrorCode ChoosePackage(PC pc, Mat aij, PetscBool cholesky, PetscBool pivoting, char package[], size_t length)
 {
   PetscMPIInt size;
+  PetscInt    N;
   const char *choice = PetscDefined(HAVE_MUMPS) ? MATSOLVERMUMPS : MATSOLVERPETSC;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(SaddleComm(aij), &size));
-  /* On one rank these two solve several times as fast as MUMPS. */
-  if (size == 1 && !pivoting) choice = cholesky && PetscDefined(HAVE_SUITESPARSE) ? MATSOLVERCHOLMOD : MATSOLVERPETSC;
+  PetscCall(MatGetSize(aij, &N, NULL));
+  /* On one rank these two solve several times as fast as MUMPS. CHOLMOD complains of a matrix without rows. */
+  if (size == 1 && !pivoting) choice = cholesky && N && PetscDefined(HAVE_SUITESPARSE) ? MATSOLVERCHOLMOD : MATSOLVERPETSC;
   PetscCall(PetscStrncpy(package, choice, length));
   PetscCall(PetscOptionsGetString(SaddleOptionsOf(pc), SaddlePrefixOf(pc), "-pc_factor_mat_solver_type", package, length, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
