@@ -81,11 +81,11 @@ static PetscErrorCode SetUpSchurRoute(PC pc)
   const SaddleSystem      *sys     = task->sys;
   const SaddleInnerProblem problem = {.need = task->plan.need, .shift = task->regularization, .pins = sys->null.pins, .nullSpace = sys};
   SaddleInner             *inner   = &task->solvers->block[SADDLE_CONSTRAINT];
-  const SaddleBlockTraits *traits;
+  const SaddleBlockTraits *traits  = NULL;
 
   PetscFunctionBegin;
-  PetscCall(SaddleMatGetTraits(project->G, PETSC_FALSE, &traits));
-  SaddleRefuseUnless(traits->entries == traits->rows, sys->comm, PETSC_ERR_ARG_INCOMP,
+  if (task->plan.g > SADDLE_G_DIAGONAL) PetscCall(SaddleMatGetTraits(project->G, PETSC_FALSE, &traits));
+  SaddleRefuseUnless(!traits || traits->entries == traits->rows, sys->comm, PETSC_ERR_ARG_INCOMP,
                      "The Schur route needs a diagonal G; use -pc_projection_route augmented, or -pc_projection_g_type diagonal");
   PetscCall(MatGetDiagonal(project->G, project->inverse));
   PetscCall(VecReciprocal(project->inverse));
