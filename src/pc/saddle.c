@@ -204,13 +204,16 @@ static PetscErrorCode Follow(SaddlePC *spc)
 /* That takes K, so it cannot be done in the middle of an assembly. A reused preconditioner stays as it is. */
 PetscErrorCode SaddlePCAnalyseFully(SaddlePC *spc, PetscBool *done)
 {
-  Mat A;
+  PetscInt assembled;
+  Mat      A;
 
   PetscFunctionBegin;
   spc->full = *done = PETSC_TRUE;
   if (!spc->sys.brief || spc->stage == SADDLE_STAGE_NEW) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatAssembled(spc->base.pc->mat, done));
-  SaddleAllreduce(done, 1, MPIU_BOOL, MPI_LAND, spc->sys.comm);
+  assembled = *done;
+  SaddleAllreduce(&assembled, 1, MPIU_INT, MPI_MIN, spc->sys.comm);
+  *done = (PetscBool)assembled;
   if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddlePCAnalyse(spc)); /* K may have changed */
   A = spc->sys.A;

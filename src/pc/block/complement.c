@@ -165,6 +165,7 @@ static PetscErrorCode KeepsSelfp(SaddleSchur *schur, PetscReal drift, PetscBool 
   const Mat                mats[] = {blocks->B, blocks->Bt, blocks->C};
   uint64_t                 hash   = 1;
   PetscReal                change = PETSC_MAX_REAL;
+  PetscInt                 near;
 
   PetscFunctionBegin;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(mats); i++) PetscCall(SaddleMatFingerprint(mats[i], PETSC_FALSE, &hash));
@@ -172,8 +173,9 @@ static PetscErrorCode KeepsSelfp(SaddleSchur *schur, PetscReal drift, PetscBool 
     PetscCall(VecWAXPY(schur->primal->work, -1, schur->madeFrom.diagonal, blocks->diagonal));
     PetscCall(SaddleVecLargestRatio(schur->primal->work, schur->madeFrom.diagonal, &change));
   } else PetscCall(VecDuplicate(blocks->diagonal, &schur->madeFrom.diagonal));
-  *keeps = (PetscBool)(hash == schur->madeFrom.blocks && change <= drift);
-  SaddleAllreduce(keeps, 1, MPIU_BOOL, MPI_LAND, SaddleComm(blocks->B));
+  near = hash == schur->madeFrom.blocks && change <= drift;
+  SaddleAllreduce(&near, 1, MPIU_INT, MPI_MIN, SaddleComm(blocks->B));
+  *keeps = (PetscBool)near;
   if (*keeps) PetscFunctionReturn(PETSC_SUCCESS);
   schur->madeFrom.blocks = hash;
   PetscCall(VecCopy(blocks->diagonal, schur->madeFrom.diagonal));
