@@ -95,8 +95,10 @@ static double AimOf(double target, double residual, double lost, double floor, d
 
 SaddleNorms SaddleAim(const SaddleRecord *r, bool restarted)
 {
-  return (SaddleNorms){AimOf(r->target.euclidean, r->residual.euclidean, r->lost.euclidean, r->floor.euclidean, r->margin, restarted),
-                       AimOf(r->target.weighted, r->residual.weighted, r->lost.weighted, r->floor.weighted, r->margin, restarted)};
+  const SaddleNorms aim = {AimOf(r->target.euclidean, r->residual.euclidean, r->lost.euclidean, r->floor.euclidean, r->margin, restarted),
+                           AimOf(r->target.weighted, r->residual.weighted, r->lost.weighted, r->floor.weighted, r->margin, restarted)};
+
+  return r->overshot && FieldsAreSolved(r, r->residual) ? (SaddleNorms){fmax(aim.euclidean, SADDLE_SHORT_PASS * r->residual.euclidean), aim.weighted} : aim;
 }
 
 double SaddleGainNeeded(SaddleNorms aim, SaddleNorms residual)
@@ -200,6 +202,7 @@ SaddleVerdict SaddleJudgePass(const SaddlePassReport *pass, SaddleRecord *r)
   const bool   atFloor  = FieldsAreSolved(r, r->best) ? r->best.euclidean <= r->floor.euclidean : r->best.weighted <= r->floor.weighted;
   SaddleVerdict verdict = {0};
 
+  r->overshot |= pass->end == SADDLE_PASS_STALLED && FieldsAreSolved(r, pass->start) && SADDLE_SHORT_PASS * r->residual.euclidean > pass->start.euclidean;
   r->weak = fmax(gain, SaddleResidualRatio(r, r->residual, pass->start)) > SADDLE_WEAK_PASS ? r->weak + 1 : 0;
   if (gain < (pass->innerFailed || cycle ? SADDLE_WEAK_PASS : SADDLE_FRUITLESS_PASS)) {
     r->landmark    = r->residual;

@@ -60,6 +60,7 @@ typedef struct {
   SaddleNorms best, landmark; /* the least so far, and when it last counted as progress */
   double      fixedError;     /* of the present iterate */
   double      margin;         /* a pass aims 1 plus this many times lower than the target */
+  bool        overshot;       /* a pass that was only to polish the 2-norm has diverged */
   int         landmarkIts, weak, fruitless;
 } SaddleRecord;
 

@@ -224,6 +224,8 @@
 #define SADDLE_WEAK_PASS      0.25
 #define SADDLE_FRUITLESS_PASS 0.9
 #define SADDLE_MOST_FRUITLESS 3
+/* A small residual's rounding errors have a part along any unknown null vector, on which a long pass diverges. Later ones then aim at this gain */
+#define SADDLE_SHORT_PASS 0.1
 /* Within this factor of the target a weak pass is only polishing */
 #define SADDLE_NEAR_TARGET 4
 /* A pass need not go below this share of what no solution can match, nor of the rounding error */

@@ -150,10 +150,26 @@ static PetscErrorCode CheckPasses(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The fields are solved, and a pass for the 2-norm's last digits ends far above its start. */
+static PetscErrorCode CheckOvershoot(void)
+{
+  const SaddleNorms start  = {1e4 * RTOL, RTOL / 100};
+  SaddleRecord      record = At(start.euclidean, start.weighted);
+
+  PetscFunctionBeginUser;
+  EXPECT(SaddleAim(&record, true).euclidean == RTOL);
+  record.residual = SaddleScaleNorms(start, 1e6);
+  (void)SaddleJudgePass(&(SaddlePassReport){.end = SADDLE_PASS_STALLED, .start = start}, &record);
+  record.residual = start;
+  EXPECT(SaddleAim(&record, true).euclidean > 100 * RTOL && SaddleAim(&record, true).euclidean < SADDLE_WEAK_PASS * start.euclidean);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(TestInitialize(&argc, &argv));
   PetscCall(CheckSteps());
+  PetscCall(CheckOvershoot());
   PetscCall(CheckTargets());
   PetscCall(CheckPasses());
   return TestFinalize();
