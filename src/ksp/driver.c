@@ -163,6 +163,8 @@ static PetscErrorCode Judge(SaddleDriver *d)
 {
   KSP                    ksp     = d->ksp;
   SaddleRecord          *record  = &d->solve.record;
+  const bool             mayLook = d->solve.suspected != d->spc->version && !d->splitter;
+  const bool             gmres   = d->method->kind == SADDLE_METHOD_STOCK || d->spc->task.plan.method == SADDLE_METHOD_GMRES;
   const SaddlePassReport report  = {.end         = d->pass.end,
                                     .start       = d->pass.start,
                                     .its         = (int)ksp->its,
@@ -172,6 +174,7 @@ static PetscErrorCode Judge(SaddleDriver *d)
                                     .atLimit     = ksp->its >= ksp->max_it,
                                     .learnt      = d->pass.learnt,
                                     .repaired    = d->spc->history.changes > 0,
+                                    .repeats     = mayLook && d->solve.restarts && gmres,
                                     .reference   = d->solve.reference.weighted};
   const SaddleVerdict    verdict = SaddleJudgePass(&report, record);
   PetscBool              changed = (PetscBool)verdict.forget;
@@ -180,7 +183,7 @@ static PetscErrorCode Judge(SaddleDriver *d)
   PetscCall(PetscInfo(ksp, "Pass ended (%d) at step %d with residuals %g and %g; targets %g and %g, rounding %g and %g\n", (int)report.end, report.its,
                       record->residual.euclidean, record->residual.weighted, record->target.euclidean, record->target.weighted, record->floor.euclidean,
                       record->floor.weighted));
-  if (verdict.suspect && d->solve.suspected != d->spc->version && !d->splitter) {
+  if (verdict.suspect && mayLook) {
     d->solve.suspected = d->spc->version;
     PetscCall(ReturnToBest(d));
     PetscCall(SaddleLookForNullVector(d));

@@ -219,6 +219,7 @@ SaddleVerdict SaddleJudgePass(const SaddlePassReport *pass, SaddleRecord *r)
   if (atFloor) return verdict;
   verdict.trouble = FindTrouble(pass, r);
   verdict.suspect = far && verdict.trouble != SADDLE_TROUBLE_INNER && (verdict.trouble || (r->weak && !cycle));
+  if (verdict.suspect && !verdict.trouble && pass->repeats && SaddleResidualRatio(r, pass->start, r->best) <= 1) verdict.trouble = SADDLE_TROUBLE_STUCK;
   if (r->fruitless >= SADDLE_MOST_FRUITLESS && (!cycle || pass->its - r->landmarkIts > pass->window)) verdict.outcome = SADDLE_OUTCOME_STUCK;
   return verdict;
 }

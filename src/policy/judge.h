@@ -72,6 +72,7 @@ typedef struct {
   bool          innerFailed, atLimit;
   bool          learnt;   /* earlier solves have changed the preconditioner */
   bool          repaired; /* the plan is no longer the first */
+  bool          repeats;  /* if it is suspect, x goes back to the best, from where the same start gives the same pass */
 } SaddlePassReport;
 
 typedef enum {

@@ -165,10 +165,25 @@ static PetscErrorCode CheckOvershoot(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A pass that has gained nothing is run again only if that can end otherwise. */
+static PetscErrorCode CheckRepetition(void)
+{
+  PetscFunctionBeginUser;
+  for (int repeats = 0; repeats < 2; repeats++) {
+    SaddleRecord record = At(0.5, 0.5);
+
+    record.residual = (SaddleNorms){0.6, 0.6};
+    EXPECT(SaddleJudgePass(&(SaddlePassReport){.end = SADDLE_PASS_DONE, .start = record.best, .repeats = repeats}, &record).trouble ==
+           (repeats ? SADDLE_TROUBLE_STUCK : SADDLE_TROUBLE_NONE));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(TestInitialize(&argc, &argv));
   PetscCall(CheckSteps());
+  PetscCall(CheckRepetition());
   PetscCall(CheckOvershoot());
   PetscCall(CheckTargets());
   PetscCall(CheckPasses());
