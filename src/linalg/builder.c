@@ -106,5 +106,6 @@ PetscErrorCode SaddleBuilderEnd(SaddleBuilder *b, Mat *mat)
     PetscCall(FreeWithMatrix(*mat, 2 * s, b->part[s].j));
     PetscCall(FreeWithMatrix(*mat, 2 * s + 1, b->part[s].a));
   }
+  PetscCall(SaddleMatSpeedUpProducts(*mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

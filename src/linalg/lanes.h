@@ -19,6 +19,10 @@
   #define SADDLE_KERNEL
 #endif
 
+/* The processor's own prefetching stops at each page, and a loop with much to do for an entry cannot run far enough ahead to hide that. */
+#define SaddlePrefetch(address, direction)                                                                                                                     \
+  __builtin_prefetch((const void *)((uintptr_t)(address) + (uintptr_t)((direction)*3072))) /* NOLINT(performance-no-int-to-ptr) */
+
 #if PetscDefined(USE_REAL_DOUBLE) && !PetscDefined(USE_COMPLEX)
 
 /* An off-diagonal entry of a preconditioner */
@@ -57,6 +61,16 @@ SADDLE_INLINE void SaddleStore(const int width, SaddleLanes v, double *p)
 SADDLE_INLINE SaddleLanes SaddleFma(SaddleLanes y, double a, SaddleLanes x)
 {
   return (SaddleLanes){y.one + a * x.one, y.two + a * x.two, y.four + a * x.four};
+}
+
+SADDLE_INLINE SaddleLanes SaddleTimes(double a, SaddleLanes x)
+{
+  return (SaddleLanes){a * x.one, a * x.two, a * x.four};
+}
+
+SADDLE_INLINE SaddleLanes SaddleLoadFour(const float *entries)
+{
+  return (SaddleLanes){.four = __builtin_convertvector(*(const SaddleEntries *)entries, SaddleFourLanes)};
 }
 
 /* Column c, or row c, of a block that is stored by columns. It may read four entries past the block, and spare lanes get any entries. */
@@ -100,6 +114,9 @@ SADDLE_INLINE SaddleLanes SaddleFma(SaddleLanes y, PetscScalar a, SaddleLanes x)
   return y;
 }
 
+  #define SaddleTimes(a, x)       SaddleFma((SaddleLanes){{0}}, a, x)
+  #define SaddleLoadFour(entries) SaddleLoad(4, entries)
+
 SADDLE_INLINE SaddleLanes SaddleLoadLine(const int bs, const int row, const PetscScalar *block, int c)
 {
   SaddleLanes v = {{0}};
@@ -109,6 +126,8 @@ SADDLE_INLINE SaddleLanes SaddleLoadLine(const int bs, const int row, const Pets
 }
 
 #endif
+
+#define SaddleEntryAt(rounded, v, r) ((rounded) ? (PetscScalar)((const SaddleEntry *)(v))[r] : ((const PetscScalar *)(v))[r])
 
 /* y += a x, for a constant n */
 SADDLE_INLINE void SaddleAddScaled(const int n, PetscScalar a, const PetscScalar x[], PetscScalar y[])

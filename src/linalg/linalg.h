@@ -3,6 +3,7 @@
 #define SADDLE_LINALG_H
 
 #include "compat/objects.h"
+#include "linalg/lanes.h"
 
 /* ---- vector.c ---- */
 
@@ -67,10 +68,6 @@ typedef struct {
   const PetscInt *ghosts; /* their global indices */
   PetscSF         sf;
 } SaddleRows;
-
-/* The processor's own prefetching stops at each page, and a loop with much to do for an entry cannot run far enough ahead to hide that. */
-#define SaddlePrefetch(address, direction)                                                                                                                     \
-  __builtin_prefetch((const void *)((uintptr_t)(address) + (uintptr_t)((direction)*3072))) /* NOLINT(performance-no-int-to-ptr) */
 
 #define SaddleForEntries(rows, row, s, k)                                                                                                                      \
   for (int s = 0; (s) < (rows)->nparts; (s)++)                                                                                                                 \
@@ -194,6 +191,13 @@ PetscErrorCode SaddleMatAdd(Mat x, PetscScalar alpha, Mat y, Mat *sum);
 PetscErrorCode SaddleMatAddDiagonal(Mat aij, Vec d, Mat *sum);
 /* v = 1 / v where v is not 0 is VecReciprocal(); this replaces the zeros of a nonnegative v by its mean, or by 1 */
 PetscErrorCode SaddleVecFillZeros(Vec v);
+
+/* ---- multiply.c ---- */
+
+#define SaddleHasLongRows(entries, rows) ((entries) > SADDLE_LONG_ROWS * (rows))
+
+/* Gives an AIJ matrix that is not the application's faster products, if its rows are long enough for them */
+PetscErrorCode SaddleMatSpeedUpProducts(Mat aij);
 
 /* ---- product.c ---- */
 

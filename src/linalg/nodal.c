@@ -1,6 +1,7 @@
 /* Moves a vector field to and from nodal arrays, and multiplies all its directions by their common operator in one pass over that. */
 #include <petscsf.h>
 #include "linalg/nodes.h"
+#include "linalg/sparse.h"
 
 /* From the rows to a nodal array, or back */
 SADDLE_INLINE void MoveRows(const int d, const int back, const SaddleNodes *nodes, const PetscScalar *restrict from, PetscScalar *restrict to)
@@ -63,32 +64,24 @@ PetscErrorCode SaddleNodesScatter(const SaddleNodes *nodes, const PetscScalar no
 /* With the owned columns, or for s = 1 the ghosts. With `both`, the adjoint's product is added to nodes->out, which must start at zero. */
 SADDLE_INLINE void MultiplyRows(const int d, const int both, const SaddleNodes *nodes, const SaddleRows *scalar, int s, PetscReal plain, PetscReal adjoint)
 {
-  const PetscInt    *i = scalar->part[s].i, *j = scalar->part[s].j, stride = SaddleStride(d);
-  const PetscScalar *a = scalar->part[s].a, *in = nodes->in + s * scalar->n * stride;
-  PetscScalar       *out = nodes->out, *back = out + s * scalar->n * stride;
+  const PetscInt    *i = scalar->part[s].i, *j = scalar->part[s].j;
+  const PetscScalar *a = scalar->part[s].a, *in = SaddleAt(d, nodes->in, s * scalar->n);
+  PetscScalar       *out = nodes->out, *back = SaddleAt(d, out, s * scalar->n);
 
   for (PetscInt row = 0, m = scalar->m; row < m; row++) {
-    const PetscInt end = i[row + 1];
-    PetscInt       k   = i[row];
-    SaddleLanes    sum = {0}, other = {0}, own = {0};
+    SaddleLanes sum = {0};
 
     if (s && i[row] == i[row + 1]) continue;
-    if (both) own = SaddleFma(own, adjoint, SaddleLoad(d, nodes->in + (size_t)row * stride));
-    for (; !both && k + 4 <= end; k += 4) { /* two sums, because one would wait for each addition */
-      SaddlePrefetch(a + k, 1);
-      SaddlePrefetch(j + k, 1);
-      sum   = SaddleFma(SaddleFma(sum, a[k], SaddleLoad(d, in + (size_t)j[k] * stride)), a[k + 1], SaddleLoad(d, in + (size_t)j[k + 1] * stride));
-      other = SaddleFma(SaddleFma(other, a[k + 2], SaddleLoad(d, in + (size_t)j[k + 2] * stride)), a[k + 3], SaddleLoad(d, in + (size_t)j[k + 3] * stride));
-    }
-    sum = SaddleFma(sum, 1, other);
-    for (; k < end; k++) {
-      const size_t place = (size_t)j[k] * stride;
+    if (both) {
+      const SaddleLanes own = SaddleTimes(adjoint, SaddleLoad(d, SaddleAt(d, nodes->in, row)));
 
-      sum = SaddleFma(sum, a[k], SaddleLoad(d, in + place));
-      if (both) SaddleStore(d, SaddleFma(SaddleLoad(d, back + place), PetscConj(a[k]), own), back + place);
-    }
-    if (s || both) sum = SaddleFma(SaddleLoad(d, out + (size_t)row * stride), plain, sum);
-    SaddleStore(d, sum, out + (size_t)row * stride);
+      for (PetscInt k = i[row], end = i[row + 1]; k < end; k++) {
+        sum = SaddleFma(sum, a[k], SaddleLoad(d, SaddleAt(d, in, j[k])));
+        SaddleStore(d, SaddleFma(SaddleLoad(d, SaddleAt(d, back, j[k])), PetscConj(a[k]), own), SaddleAt(d, back, j[k]));
+      }
+    } else sum = SaddleRowGather(d, (SaddleRow){j, a, i[row], i[row + 1], 0, 1}, 1, in, sum);
+    if (s || both) sum = SaddleFma(SaddleLoad(d, SaddleAt(d, out, row)), plain, sum);
+    SaddleStore(d, sum, SaddleAt(d, out, row));
   }
 }
 

@@ -4,23 +4,23 @@
   them gives the transposed cycle. The vectors keep full precision, so the cycle is a linear operator. Between ranks the sweep is Jacobi.
 */
 #include <petscsf.h>
+#include "linalg/sparse.h"
 #include "pc/multigrid/hierarchy.h"
 
-#define At(array, node) ((array) + (ptrdiff_t)(node)*SaddleStride(width))
+#define At(array, node) SaddleAt(width, array, node)
+#define RowOf(m, row) ((SaddleRow){(m).j, (m).a, (m).i[row], (m).i[(row) + 1], 1, (m).longRows})
 
 /* sum - row i times x */
 SADDLE_INLINE SaddleLanes Gather(const int width, const int bs, SaddleSparse m, PetscInt i, const PetscScalar *x, SaddleLanes sum, const int direction)
 {
+  if (bs == 1) return SaddleRowGather(width, RowOf(m, i), -1, x, sum);
   for (PetscInt k = m.i[i], end = m.i[i + 1]; k < end; k++) {
     const SaddleEntry *block = m.a + (size_t)k * bs * bs;
     SaddleLanes        term  = {0};
 
-    if (bs == 1) sum = SaddleFma(sum, -(PetscScalar)*block, SaddleLoad(width, At(x, m.j[k])));
-    else {
-      for (int c = 0; c < bs; c++) term = SaddleFma(term, At(x, m.j[k])[c], SaddleLoadLine(bs, 0, block, c));
-      sum = SaddleFma(sum, -1, term);
-    }
-    if (bs > 1) SaddlePrefetch(block, direction);
+    for (int c = 0; c < bs; c++) term = SaddleFma(term, At(x, m.j[k])[c], SaddleLoadLine(bs, 0, block, c));
+    sum = SaddleFma(sum, -1, term);
+    SaddlePrefetch(block, direction);
   }
   return sum;
 }
@@ -28,21 +28,21 @@ SADDLE_INLINE SaddleLanes Gather(const int width, const int bs, SaddleSparse m, 
 /* y -= the transpose of row i times value */
 SADDLE_INLINE void Scatter(const int width, const int bs, SaddleSparse m, PetscInt i, SaddleLanes value, PetscScalar *y)
 {
-  for (PetscInt k = m.i[i], end = m.i[i + 1]; k < end; k++) {
-    SaddleLanes target = SaddleLoad(width, At(y, m.j[k]));
+  if (bs == 1) SaddleRowScatter(width, RowOf(m, i), -1, value, y);
+  else
+    for (PetscInt k = m.i[i], end = m.i[i + 1]; k < end; k++) {
+      SaddleLanes target = SaddleLoad(width, At(y, m.j[k]));
 
-    if (bs == 1) target = SaddleFma(target, -(PetscScalar)m.a[k], value);
-    else
       for (int c = 0; c < bs; c++) target = SaddleFma(target, -SaddleLane(width, value, c), SaddleLoadLine(bs, 1, m.a + (size_t)k * bs * bs, c));
-    SaddleStore(width, target, At(y, m.j[k]));
-  }
+      SaddleStore(width, target, At(y, m.j[k]));
+    }
 }
 
 SADDLE_INLINE SaddleLanes Divide(const int bs, const PetscScalar *inverse, PetscInt i, SaddleLanes v)
 {
   SaddleLanes x = {0};
 
-  if (bs == 1) return SaddleFma(x, inverse[i], v);
+  if (bs == 1) return SaddleTimes(inverse[i], v);
   for (int c = 0; c < bs; c++) x = SaddleFma(x, SaddleLane(bs, v, c), SaddleLoad(bs, inverse + ((size_t)i * bs + c) * SaddleStride(bs)));
   return x;
 }
@@ -66,7 +66,7 @@ SADDLE_INLINE void Forward(const int width, const int bs, const int alone, const
   PetscScalar      *r    = t.level->r;
 
   for (PetscInt i = 0, n = t.level->n; i < n; i++) {
-    const SaddleLanes rest = Gather(width, bs, t.rows, i, t.x, SaddleFma(zero, t.scale, SaddleLoad(width, At(t.b, i))), 1), x = Divide(bs, t.inverse, i, rest);
+    const SaddleLanes rest = Gather(width, bs, t.rows, i, t.x, SaddleTimes(t.scale, SaddleLoad(width, At(t.b, i))), 1), x = Divide(bs, t.inverse, i, rest);
 
     SaddleStore(width, x, At(t.x, i));
     SaddleStore(width, alone ? rest : zero, At(r, i));
@@ -81,7 +81,7 @@ SADDLE_INLINE void Backward(const int width, const int bs, const int alone, cons
 
   for (PetscInt i = t.level->n - 1; i >= 0; i--) {
     const SaddleLanes rest =
-        alone ? (SaddleLanes){0} : Gather(width, bs, t.rows, i, t.x, SaddleFma((SaddleLanes){0}, t.scale, SaddleLoad(width, At(t.b, i))), -1);
+        alone ? (SaddleLanes){0} : Gather(width, bs, t.rows, i, t.x, SaddleTimes(t.scale, SaddleLoad(width, At(t.b, i))), -1);
     const SaddleLanes x = Divide(bs, t.inverse, i, SaddleFma(rest, 1, SaddleLoad(width, At(r, i))));
 
     SaddleStore(width, x, At(t.x, i));
@@ -154,26 +154,40 @@ typedef enum {
   REST_TRANSPOSED
 } Stage;
 
-SADDLE_INLINE void RunStage(const int width, const int bs, Stage stage, const Task *task)
+SADDLE_INLINE void RunStage(const int width, const int bs, const int longRows, Stage stage, Task t)
 {
-  if (stage == FORWARD) Forward(width, bs, 0, *task);
-  else if (stage == FORWARD_ALONE) Forward(width, bs, 1, *task);
-  else if (stage == BACKWARD) Backward(width, bs, 0, *task);
-  else if (stage == BACKWARD_ALONE) Backward(width, bs, 1, *task);
-  else if (stage == RESTRICT) Restrict(width, 0, *task);
-  else if (stage == RESTRICT_EDGE) Restrict(width, 1, *task);
-  else if (stage == INTERPOLATE) Interpolate(width, *task, 0, task->P->m, task->x);
-  else if (stage == INTERPOLATE_GHOSTS) Interpolate(width, *task, task->P->m, task->level->nghosts, task->level->ghosts);
-  else SubtractRest(width, bs, (PetscBool)(stage == REST_TRANSPOSED), *task);
+  t.rows.longRows = t.columns.longRows = longRows; /* as a constant, so that short rows get loops of their own */
+  if (stage == FORWARD) Forward(width, bs, 0, t);
+  else if (stage == FORWARD_ALONE) Forward(width, bs, 1, t);
+  else if (stage == BACKWARD) Backward(width, bs, 0, t);
+  else if (stage == BACKWARD_ALONE) Backward(width, bs, 1, t);
+  else if (stage == RESTRICT) Restrict(width, 0, t);
+  else if (stage == RESTRICT_EDGE) Restrict(width, 1, t);
+  else if (stage == INTERPOLATE) Interpolate(width, t, 0, t.P->m, t.x);
+  else if (stage == INTERPOLATE_GHOSTS) Interpolate(width, t, t.P->m, t.level->nghosts, t.level->ghosts);
+  else SubtractRest(width, bs, (PetscBool)(stage == REST_TRANSPOSED), t);
 }
 
-SADDLE_KERNEL static void Run(const SaddleCycle *cycle, Stage stage, const Task *task)
+/* A function for each shape, since in one for all the compiler runs out of registers. */
+#define DEFINE_KERNEL(Name, width, bs, longRows) \
+  SADDLE_KERNEL static void Name(Stage stage, const Task *task) \
+  { \
+    RunStage(width, bs, longRows, stage, *task); \
+  }
+DEFINE_KERNEL(RunShort1, 1, 1, 0)
+DEFINE_KERNEL(RunShort2, 2, 1, 0)
+DEFINE_KERNEL(RunShort3, 3, 1, 0)
+DEFINE_KERNEL(RunLong1, 1, 1, 1)
+DEFINE_KERNEL(RunLong2, 2, 1, 1)
+DEFINE_KERNEL(RunLong3, 3, 1, 1)
+DEFINE_KERNEL(RunBlocks2, 2, 2, 0)
+DEFINE_KERNEL(RunBlocks3, 3, 3, 0)
+
+static void Run(const SaddleCycle *cycle, Stage stage, const Task *task)
 {
-  if (cycle->width == 1) RunStage(1, 1, stage, task);
-  else if (cycle->bs == 2) RunStage(2, 2, stage, task);
-  else if (cycle->bs == 3) RunStage(3, 3, stage, task);
-  else if (cycle->width == 2) RunStage(2, 1, stage, task);
-  else RunStage(3, 1, stage, task);
+  if (cycle->bs > 1) (cycle->bs == 2 ? RunBlocks2 : RunBlocks3)(stage, task);
+  else if (task->rows.longRows) (cycle->width == 1 ? RunLong1 : cycle->width == 2 ? RunLong2 : RunLong3)(stage, task);
+  else (cycle->width == 1 ? RunShort1 : cycle->width == 2 ? RunShort2 : RunShort3)(stage, task);
 }
 
 static PetscErrorCode Share(const SaddleCycle *cycle, PetscSF sf, const PetscScalar owned[], PetscScalar ghosts[])

@@ -98,6 +98,7 @@ typedef struct {
   PetscInt    *i;
   int         *j;
   SaddleEntry *a;
+  int          longRows;
 } SaddleSparse;
 
 typedef struct {

@@ -209,7 +209,8 @@ static PetscErrorCode SetUpSmoother(const SaddleCycle *cycle, const SaddleOperat
   PetscReal        *skew   = NULL;
 
   PetscFunctionBegin;
-  level->triangle[1] = level->triangle[0];
+  level->triangle[0].longRows = SaddleHasLongRows((double)level->triangle[0].i[level->n], (double)level->n);
+  level->triangle[1]          = level->triangle[0];
   if (!cycle->symmetric) PetscCall(CopyUpper(A, cycle->scale, &level->triangle[1]));
   if (!cycle->symmetric) PetscCall(SumSkew(level, bs, &skew));
   PetscCall(Allocate(level->n, rows->nghosts ? rows->part[rows->nparts - 1].i[level->n] : 0, bs, &level->outer));

@@ -1,0 +1,82 @@
+/* Products with an AIJ matrix of our own whose rows are long. PETSc's wait for each addition before the next. */
+#include "linalg/linalg.h"
+#include "linalg/sparse.h"
+
+/* y = z + A x, where z may be NULL or y */
+SADDLE_KERNEL static void Gather(const SaddleRows *A, const PetscScalar x[], const PetscScalar z[], PetscScalar y[])
+{
+  const PetscInt    *i = A->part[0].i, *j = A->part[0].j;
+  const PetscScalar *a = A->part[0].a;
+
+  for (PetscInt r = 0, m = A->m; r < m; r++)
+    SaddleStore(1, SaddleRowGather(1, (SaddleRow){j, a, i[r], i[r + 1], 0, 1}, 1, x, z ? SaddleLoad(1, z + r) : (SaddleLanes){0}), y + r);
+}
+
+/* y += A^T x */
+SADDLE_KERNEL static void Scatter(const SaddleRows *A, const PetscScalar x[], PetscScalar y[])
+{
+  const PetscInt    *i = A->part[0].i, *j = A->part[0].j;
+  const PetscScalar *a = A->part[0].a;
+
+  for (PetscInt r = 0, m = A->m; r < m; r++) SaddleRowScatter(1, (SaddleRow){j, a, i[r], i[r + 1], 0, 1}, 1, SaddleLoad(1, x + r), y);
+}
+
+static PetscErrorCode Multiply(Mat mat, PetscBool transpose, Vec x, Vec z, Vec y)
+{
+  const PetscScalar *in;
+  PetscScalar       *out;
+  SaddleRows         rows;
+
+  PetscFunctionBegin;
+  if (z && z != y) PetscCall(VecCopy(z, y));
+  PetscCall(SaddleRowsGet(mat, &rows));
+  PetscCall(VecGetArrayRead(x, &in));
+  PetscCall(z ? VecGetArray(y, &out) : VecGetArrayWrite(y, &out));
+  if (transpose && !z) PetscCall(PetscArrayzero(out, rows.n));
+  if (transpose) Scatter(&rows, in, out);
+  else Gather(&rows, in, z ? out : NULL, out);
+  PetscCall(z ? VecRestoreArray(y, &out) : VecRestoreArrayWrite(y, &out));
+  PetscCall(VecRestoreArrayRead(x, &in));
+  PetscCall(PetscLogFlops(2.0 * (double)rows.part[0].i[rows.m]));
+  PetscCall(SaddleRowsRestore(&rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatMult_Long(Mat mat, Vec x, Vec y)
+{
+  return Multiply(mat, PETSC_FALSE, x, NULL, y);
+}
+
+static PetscErrorCode MatMultAdd_Long(Mat mat, Vec x, Vec z, Vec y)
+{
+  return Multiply(mat, PETSC_FALSE, x, z, y);
+}
+
+static PetscErrorCode MatMultTranspose_Long(Mat mat, Vec x, Vec y)
+{
+  return Multiply(mat, PETSC_TRUE, x, NULL, y);
+}
+
+static PetscErrorCode MatMultTransposeAdd_Long(Mat mat, Vec x, Vec z, Vec y)
+{
+  return Multiply(mat, PETSC_TRUE, x, z, y);
+}
+
+/* A parallel matrix multiplies by its two sequential parts, so it is enough to change that with the rank's own columns. */
+PetscErrorCode SaddleMatSpeedUpProducts(Mat aij)
+{
+  SaddleRows rows;
+  Mat        own;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleRowsGet(aij, &rows));
+  own = rows.part[0].mat;
+  if (SaddleHasLongRows((double)rows.part[0].i[rows.m], (double)rows.m)) {
+    PetscCall(MatSetOperation(own, MATOP_MULT, SaddleMatOperation(MatMult_Long)));
+    PetscCall(MatSetOperation(own, MATOP_MULT_ADD, SaddleMatOperation(MatMultAdd_Long)));
+    PetscCall(MatSetOperation(own, MATOP_MULT_TRANSPOSE, SaddleMatOperation(MatMultTranspose_Long)));
+    PetscCall(MatSetOperation(own, MATOP_MULT_TRANSPOSE_ADD, SaddleMatOperation(MatMultTransposeAdd_Long)));
+  }
+  PetscCall(SaddleRowsRestore(&rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
