@@ -7,6 +7,7 @@
 
 #include <float.h>
 #include "ksp/method.h"
+#include "pc/block/block.h"
 
 PetscErrorCode SaddleGMRESReset(SaddleGMRES *gmres)
 {
@@ -118,11 +119,16 @@ static void SolveForCoefficients(const SaddleGMRES *gmres, PetscScalar c[])
   }
 }
 
+static PetscBool IsRounded(const SaddleGMRES *gmres)
+{
+  return (PetscBool)(gmres->V.exact < gmres->V.count);
+}
+
 static PetscBool MayRound(const SaddleGMRES *gmres, SaddleNorms norms)
 {
   PetscReal largest = 0;
 
-  if (gmres->V.exact < gmres->V.count) return PETSC_TRUE;
+  if (IsRounded(gmres)) return PETSC_TRUE;
   if (!gmres->roundable) return PETSC_FALSE;
   SolveForCoefficients(gmres, gmres->dots);
   for (PetscInt j = 0; j < gmres->k; j++) largest = PetscMax(largest, PetscAbsScalar(gmres->dots[j]));
@@ -187,13 +193,13 @@ PetscErrorCode SaddleGMRESStepAlong(SaddleGMRES *gmres, Vec z, SaddleNorms *norm
 PetscErrorCode SaddleGMRESStep(SaddleGMRES *gmres, SaddleNorms *norms)
 {
   Vec *z = gmres->flexible ? &gmres->Z[gmres->k] : &gmres->work;
+  PetscBool done = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (!*z) PetscCall(VecDuplicate(gmres->m, z));
-  if (gmres->pc->ops->applyBA && !gmres->sys->transposed) { /* the PC knows a short way to the product */
-    PetscCall(PCApplyBAorAB(gmres->pc, PC_RIGHT, gmres->v, gmres->next, *z));
-    PetscFunctionReturn(Extend(gmres, norms));
-  }
+  /* A rounded vector has a small coefficient, and then its product may have rounding errors of that size too. */
+  if (!gmres->sys->transposed) PetscCall(PCSaddleBlockApplyAndMult(gmres->pc, IsRounded(gmres), gmres->v, *z, gmres->next, &done));
+  if (done) PetscFunctionReturn(Extend(gmres, norms));
   PetscCall(Precondition(gmres, gmres->v, *z));
   PetscCall(SaddleGMRESStepAlong(gmres, *z, norms));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -11,8 +11,8 @@ static inline uint64_t Digest(PetscScalar value)
   return digest;
 }
 
-/* For each local column a number of its own, which is odd if it was a constraint at the last set-up */
-static PetscErrorCode CreateKeys(const SaddleSystem *sys, SaddleRows *rows, uint64_t *keys[])
+/* For rows of each of the last set-up's roles, an odd number for each local column; or 0, for the entries of A */
+static PetscErrorCode CreateKeys(const SaddleSystem *sys, SaddleRows *rows, uint64_t *keys[2])
 {
   const SaddleBlock *block = &sys->block[SADDLE_CONSTRAINT];
   PetscInt          *constraint;
@@ -21,53 +21,75 @@ static PetscErrorCode CreateKeys(const SaddleSystem *sys, SaddleRows *rows, uint
   PetscCall(PetscCalloc1(SaddleWidth(rows), &constraint));
   for (PetscInt r = 0; r < block->n && sys->block[SADDLE_PRIMAL].n + block->n == sys->n; r++) constraint[block->rows[r]] = 1;
   PetscCall(SaddleRowsShare(rows, MPIU_INT, constraint));
-  PetscCall(PetscMalloc1(SaddleWidth(rows), keys));
-  for (PetscInt c = 0; c < SaddleWidth(rows); c++) (*keys)[c] = 2 * SaddleMix((uint64_t)SaddleGlobal(rows, c)) + (uint64_t)constraint[c];
+  PetscCall(PetscMalloc2(SaddleWidth(rows), &keys[0], SaddleWidth(rows), &keys[1]));
+  for (PetscInt c = 0; c < SaddleWidth(rows); c++) {
+    keys[SADDLE_CONSTRAINT][c] = SaddleMix((uint64_t)SaddleGlobal(rows, c)) | 1;
+    keys[SADDLE_PRIMAL][c]     = constraint[c] ? keys[SADDLE_CONSTRAINT][c] : 0;
+  }
   PetscCall(PetscFree(constraint));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Returns NaN unless the row is finite. With keys, *hash takes in the entries that are not in A. */
-SADDLE_INLINE PetscReal ScanRow(const SaddleRows *rows, PetscInt i, const uint64_t keys[], PetscInt marks[], SaddleSystem *sys, uint64_t *hash)
+/* NaN unless the values are finite */
+SADDLE_KERNEL static PetscScalar Poison(PetscInt n, const PetscScalar values[])
 {
-  const uint64_t own     = keys ? keys[i] : 0;
-  uint64_t       sum     = 0;
-  PetscBool      coupled = PETSC_FALSE;
-  PetscReal      size    = 0;
+  PetscScalar sum = 0;
 
-  SaddleStreamEntries(rows, i, s, k) {
-    const PetscInt    column = SaddleColumn(rows, s, k);
-    const PetscScalar value  = SaddleValue(rows, s, k);
+#pragma omp simd reduction(+ : sum) simdlen(16)
+  for (PetscInt k = 0; k < n; k++) sum += 0 * values[k];
+  return sum;
+}
 
-    size += PetscAbsScalar(value);
-    if (keys) sum += Digest(value) * (keys[column] | 1) & -((keys[column] | own) & 1);
-    if (column == i) sys->diagonal[i] = value;
-    else if (value != 0) {
-      coupled       = PETSC_TRUE;
-      marks[column] = 1;
+/* Counts the row's nonzeros, and adds them to their columns' `uses`. With keys, returns a digest of the entries that have one. */
+SADDLE_INLINE uint64_t ScanRow(const SaddleRows *rows, PetscInt i, const uint64_t keys[], PetscInt *restrict uses, SaddleSystem *sys)
+{
+  uint64_t digest = 0;
+  PetscInt count = 0, place = -1;
+
+  for (int s = 0; s < rows->nparts; s++) {
+    const PetscInt    *j = rows->part[s].j, offset = rows->part[s].offset, end = rows->part[s].i[i + 1];
+    const PetscScalar *a = rows->part[s].a;
+
+    for (PetscInt k = rows->part[s].i[i]; k < end; k++) {
+      const PetscInt column = j[k] + offset, nonzero = a[k] != 0;
+
+      if (keys) digest += Digest(a[k]) * keys[column];
+      place = column == i ? k : place;
+      uses[column] += nonzero;
+      count += nonzero;
     }
   }
-  if (!coupled && sys->diagonal[i] != 0) sys->special.flags[i] = SADDLE_ROW_DIAGONAL;
-  if (keys) *hash = SaddleMix(*hash + sum + (sys->diagonal[i] == 0));
-  return 0 * size;
+  if (place >= 0) sys->diagonal[i] = rows->part[0].a[place];
+  if (count == 1 && sys->diagonal[i] != 0) sys->special.flags[i] = SADDLE_ROW_DIAGONAL;
+  return digest + (sys->diagonal[i] == 0);
 }
 
 static PetscErrorCode ScanEntries(SaddleSystem *sys, SaddleAnalysis *analysis, PetscInt *nonfinite)
 {
   SaddleRows      *rows = &analysis->rows;
   const SaddleRows own  = *rows;
-  uint64_t        *keys = NULL, hash = 0;
-  PetscInt        *marks; /* first, whether another row uses the column; then the column's flags */
-  PetscReal        poison = 0;
+  const PetscInt   stretch = 32; /* rows, which one loop brings into the cache for the other */
+  uint64_t        *keys[2] = {NULL, NULL}, hash = 0;
+  PetscInt        *marks; /* first, how many rows use the column; then the column's flags */
+  PetscScalar      poison = 0;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(SaddleWidth(rows), &marks));
-  if (analysis->grow && sys->layoutId) PetscCall(CreateKeys(sys, rows, &keys));
-  for (PetscInt i = 0; i < sys->n; i++) poison += keys ? ScanRow(&own, i, keys, marks, sys, &hash) : ScanRow(&own, i, NULL, marks, sys, NULL);
-  *nonfinite = PetscIsInfOrNanReal(poison);
-  PetscCall(SaddleRowsCollect(rows, MPIU_INT, marks, MPI_MAX));
+  if (analysis->grow && sys->layoutId) PetscCall(CreateKeys(sys, rows, keys));
+  for (PetscInt first = 0; first < sys->n; first += stretch) {
+    const PetscInt end = PetscMin(first + stretch, sys->n);
+
+    for (int s = 0; s < own.nparts; s++)
+      if (own.part[s].a) poison += Poison(own.part[s].i[end] - own.part[s].i[first], own.part[s].a + own.part[s].i[first]);
+    for (PetscInt i = first; i < end; i++) {
+      if (keys[0]) hash = SaddleMix(hash + ScanRow(&own, i, keys[keys[SADDLE_PRIMAL][i] != 0], marks, sys));
+      else ScanRow(&own, i, NULL, marks, sys);
+    }
+  }
+  *nonfinite = PetscIsInfOrNanScalar(poison);
+  PetscCall(SaddleRowsCollect(rows, MPIU_INT, marks, MPI_SUM));
   for (PetscInt i = 0; i < sys->n; i++) {
-    if (!marks[i] && sys->diagonal[i] != 0) sys->special.flags[i] |= SADDLE_COLUMN_DIAGONAL;
+    if (marks[i] == 1 && sys->diagonal[i] != 0) sys->special.flags[i] |= SADDLE_COLUMN_DIAGONAL;
     marks[i] = sys->special.flags[i];
   }
   PetscCall(SaddleRowsShare(rows, MPIU_INT, marks));
@@ -80,10 +102,10 @@ static PetscErrorCode ScanEntries(SaddleSystem *sys, SaddleAnalysis *analysis, P
         break;
       }
   }
-  for (PetscInt i = 0; i < sys->n && keys; i++)
+  for (PetscInt i = 0; i < sys->n && keys[0]; i++)
     if (sys->special.flags[i]) hash = SaddleMix(hash + 8 * (uint64_t)i + (uint64_t)sys->special.flags[i]);
   analysis->couplingHash = analysis->grow && sys->layoutId ? hash | 1 : 0;
-  PetscCall(PetscFree(keys));
+  PetscCall(PetscFree2(keys[0], keys[1]));
   PetscCall(PetscFree(marks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -106,30 +106,37 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
 
 SADDLE_DEFINE_APPLY(Block, Apply)
 
-/* y = K z with z = P^-1 b. The solve for z.u has had b.u - Bt z.p for its right-hand side, which spares one of the three products with B. */
-static PetscErrorCode PCApplyBA_Block(PC pc, PCSide side, Vec b, Vec y, Vec z)
+/* y = A x, where the solver for A has just found x for b */
+static PetscErrorCode MultPrimalResult(const PC_Block *block, PetscBool rounded, Vec b, Vec x, Vec y)
+{
+  const SaddleInner *inner = block->primal.pieces->inner;
+
+  if (rounded && inner->solved == block->task->sys->A) return SaddleInnerMultResult(inner, b, x, y);
+  return SaddleMultA(block->task->sys, x, y);
+}
+
+/* The solve for z.u has had b.u - Bt z.p for its right-hand side, which spares one of the three products with B. */
+PetscErrorCode PCSaddleBlockApplyAndMult(PC pc, PetscBool rounded, Vec b, Vec z, Vec y, PetscBool *done)
 {
   const PC_Block     *block = (PC_Block *)pc->data;
-  const SaddleSystem *sys   = block->task->sys;
-  const SaddleVec     in = block->in, out = block->out;
+  const SaddleSystem *sys;
 
   PetscFunctionBegin;
-  PetscCheck(side == PC_RIGHT, SaddleComm(pc), PETSC_ERR_SUP, "PC type %s is a right preconditioner", PCSADDLEBLOCK);
+  *done = (PetscBool)(pc->ops->setup == PCSetUp_Block && block->task->plan.form == SADDLE_FORM_UPPER && !block->primal.W && block->nschur &&
+                      block->task->sys->traits.assembledB);
+  if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
+  sys = block->task->sys;
   PetscCall(Apply(pc, PETSC_FALSE, b, z));
-  if (block->task->plan.form != SADDLE_FORM_UPPER || block->primal.W || !block->nschur || !sys->traits.assembledB)
-    PetscFunctionReturn(MatMult(sys->normal, z, y));
-
-  PetscCall(SaddleVecOpen(in, z));
-  PetscCall(SaddleVecOpen(out, y));
-  PetscCall(SaddleMultA(sys, in.u, out.u));
-
-  PetscCall(SaddleMultB(sys, in.u, out.p));
-  PetscCall(SaddleMultAddC(sys, -1, in.p, out.p));
-  PetscCall(SaddleVecClose(in, z, PETSC_FALSE));
-  PetscCall(SaddleVecOpen(in, b));
-  PetscCall(SaddleCombine(out.u, 3, (PetscScalar[]){1, 1, -1}, (Vec[]){out.u, in.u, block->work.u}));
-  PetscCall(SaddleVecClose(in, b, PETSC_FALSE));
-  PetscCall(SaddleVecClose(out, y, PETSC_TRUE));
+  PetscCall(SaddleVecOpen(block->in, z));
+  PetscCall(SaddleVecOpen(block->out, y));
+  PetscCall(MultPrimalResult(block, rounded, block->work.u, block->in.u, block->out.u));
+  PetscCall(SaddleMultB(sys, block->in.u, block->out.p));
+  PetscCall(SaddleMultAddC(sys, -1, block->in.p, block->out.p));
+  PetscCall(SaddleVecClose(block->in, z, PETSC_FALSE));
+  PetscCall(SaddleVecOpen(block->in, b));
+  PetscCall(SaddleCombine(block->out.u, 3, (PetscScalar[]){1, 1, -1}, (Vec[]){block->out.u, block->in.u, block->work.u}));
+  PetscCall(SaddleVecClose(block->in, b, PETSC_FALSE));
+  PetscCall(SaddleVecClose(block->out, y, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -173,7 +180,6 @@ PetscErrorCode PCCreate_SaddleBlock(PC pc)
   static const struct _PCOps ops = {.setup          = PCSetUp_Block,
                                     .apply          = PCApply_Block,
                                     .applytranspose = PCApplyTranspose_Block,
-                                    .applyBA        = PCApplyBA_Block,
                                     .view           = PCView_Block,
                                     .reset          = PCReset_Block};
 

@@ -52,7 +52,7 @@ typedef struct {
   const SaddleInterpolation *P;
   SaddleSparse               rows, columns;
   const PetscScalar         *inverse, *b;
-  PetscScalar               *x;
+  PetscScalar               *x, *r;
   PetscReal                  scale; /* of b */
 } Task;
 
@@ -63,7 +63,7 @@ typedef struct {
 SADDLE_INLINE void Forward(const int width, const int bs, const int alone, const Task t)
 {
   const SaddleLanes zero = {0};
-  PetscScalar      *r    = t.level->r;
+  PetscScalar      *r    = t.r;
 
   for (PetscInt i = 0, n = t.level->n; i < n; i++) {
     const SaddleLanes rest = Gather(width, bs, t.rows, i, t.x, SaddleTimes(t.scale, SaddleLoad(width, At(t.b, i))), 1), x = Divide(bs, t.inverse, i, rest);
@@ -74,16 +74,19 @@ SADDLE_INLINE void Forward(const int width, const int bs, const int alone, const
   }
 }
 
-/* r starts as the other ranks' share of the residual, and collects that of the rows already done. */
+/* r starts as the other ranks' share of the residual, and collects that of the rows already done. A sweep alone leaves in it what it has
+  taken from x, over the scale. */
 SADDLE_INLINE void Backward(const int width, const int bs, const int alone, const Task t)
 {
-  PetscScalar *r = t.level->r;
+  const PetscReal unscale = 1 / t.scale;
+  PetscScalar    *r       = t.r;
 
   for (PetscInt i = t.level->n - 1; i >= 0; i--) {
     const SaddleLanes rest =
         alone ? (SaddleLanes){0} : Gather(width, bs, t.rows, i, t.x, SaddleTimes(t.scale, SaddleLoad(width, At(t.b, i))), -1);
     const SaddleLanes x = Divide(bs, t.inverse, i, SaddleFma(rest, 1, SaddleLoad(width, At(r, i))));
 
+    if (alone) SaddleStore(width, SaddleTimes(unscale, SaddleFma(SaddleLoad(width, At(t.x, i)), -1, x)), At(r, i));
     SaddleStore(width, x, At(t.x, i));
     Scatter(width, bs, t.columns, i, x, r);
     /* Rows that are each read forwards, but taken backwards, defeat the processor's own prefetching. */
@@ -94,11 +97,17 @@ SADDLE_INLINE void Backward(const int width, const int bs, const int alone, cons
   }
 }
 
+/* r = b - L x */
+SADDLE_INLINE void SubtractLower(const int width, const int bs, const Task t)
+{
+  for (PetscInt i = 0, n = t.level->n; i < n; i++) SaddleStore(width, Gather(width, bs, t.rows, i, t.x, SaddleLoad(width, At(t.b, i)), 1), At(t.r, i));
+}
+
 /* Of all rows, or of those on the edge. This also clears r for the backward sweep. */
 SADDLE_INLINE void Restrict(const int width, const int edge, const Task t)
 {
   const SaddleInterpolation P = *t.P;
-  PetscScalar              *r = t.level->r, *coarse = t.level->coarseB;
+  PetscScalar              *r = t.r, *coarse = t.level->coarseB;
 
   for (PetscInt e = 0, n = edge ? t.level->nedge : P.m; e < n; e++) {
     const PetscInt    i     = edge ? t.level->edge[e] : e;
@@ -133,7 +142,7 @@ SADDLE_INLINE void SubtractRest(const int width, const int bs, PetscBool transpo
 
   for (PetscInt e = 0; e < level->nedge; e++) {
     const PetscScalar *x = At(t.x, level->edge[e]);
-    PetscScalar       *r = At(level->r, level->edge[e]);
+    PetscScalar       *r = At(t.r, level->edge[e]);
 
     if (transpose) Scatter(width, bs, level->outer, e, SaddleLoad(width, x), level->ghosts);
     else SaddleStore(width, Gather(width, bs, level->outer, e, level->ghosts, SaddleLoad(width, r), 1), r);
@@ -146,6 +155,7 @@ typedef enum {
   FORWARD_ALONE,
   BACKWARD,
   BACKWARD_ALONE,
+  LOWER,
   RESTRICT,
   RESTRICT_EDGE,
   INTERPOLATE,
@@ -161,6 +171,7 @@ SADDLE_INLINE void RunStage(const int width, const int bs, const int longRows, S
   else if (stage == FORWARD_ALONE) Forward(width, bs, 1, t);
   else if (stage == BACKWARD) Backward(width, bs, 0, t);
   else if (stage == BACKWARD_ALONE) Backward(width, bs, 1, t);
+  else if (stage == LOWER) SubtractLower(width, bs, t);
   else if (stage == RESTRICT) Restrict(width, 0, t);
   else if (stage == RESTRICT_EDGE) Restrict(width, 1, t);
   else if (stage == INTERPOLATE) Interpolate(width, t, 0, t.P->m, t.x);
@@ -213,7 +224,7 @@ static PetscErrorCode AddRest(const SaddleCycle *cycle, PetscBool transpose, con
   PetscFunctionBegin;
   PetscCall(transpose ? PetscArrayzero(level->ghosts, level->nghosts * SaddleStride(cycle->width)) : Share(cycle, level->halo, task->x, level->ghosts));
   Run(cycle, transpose ? REST_TRANSPOSED : REST, task);
-  if (transpose) PetscCall(Collect(cycle, level->halo, level->ghosts, level->r));
+  if (transpose) PetscCall(Collect(cycle, level->halo, level->ghosts, task->r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -222,7 +233,7 @@ static void SolveDense(const SaddleCycle *cycle, PetscBool transpose, const Task
 {
   const PetscInt     bs = cycle->bs, n = task->level->n * bs, down = transpose ? 1 : n, across = transpose ? n : 1, stride = SaddleStride(cycle->width);
   const PetscScalar *lu = task->level->dense;
-  PetscScalar       *y  = task->level->r;
+  PetscScalar       *y  = task->r;
 
   for (PetscInt c = 0; c < cycle->width; c += bs) {
     for (PetscInt i = 0; i < n; i++) {
@@ -280,7 +291,7 @@ static PetscErrorCode Visit(const SaddleCycle *cycle, int l, PetscBool transpose
 {
   const SaddleGrid *level = &cycle->levels[l];
 
-  const Task task = {level, &cycle->P[l], level->triangle[transpose], level->triangle[!transpose], level->inverse[transpose], b, x, l ? 1 : cycle->scale};
+  const Task task = {level, &cycle->P[l], level->triangle[transpose], level->triangle[!transpose], level->inverse[transpose], b, x, level->r, l ? 1 : cycle->scale};
 
   PetscFunctionBegin;
   if (level->dense) SolveDense(cycle, transpose, &task);
@@ -305,5 +316,21 @@ PetscErrorCode SaddleCycleApply(const SaddleCycle *cycle, PetscBool transpose, c
   PetscCall(Visit(cycle, 0, transpose ? PETSC_TRUE : PETSC_FALSE, b, x));
   PetscCall(PetscLogFlops(cycle->flops));
   PetscCall(PetscLogEventEnd(SaddleEventCycle, 0, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  The backward sweep has solved each row with the forward sweep's x in the lower triangle and the rest. So A x is b but for the change in
+  those terms, which takes half of the entries (Eisenstat, SIAM J. Sci. Stat. Comput. 2, 1981).
+*/
+PetscErrorCode SaddleCycleMultResult(const SaddleCycle *cycle, const PetscScalar b[], PetscScalar product[])
+{
+  const SaddleGrid *level = cycle->levels;
+  const Task        task  = {.level = level, .rows = level->triangle[0], .b = b, .x = level->r, .r = product};
+
+  PetscFunctionBegin;
+  Run(cycle, LOWER, &task);
+  PetscCall(AddRest(cycle, PETSC_FALSE, &task));
+  PetscCall(PetscLogFlops(cycle->flops / 4));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -195,6 +195,27 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
 
 SADDLE_DEFINE_APPLY(Multigrid, Apply)
 
+PetscErrorCode PCSaddleMGMultResult(PC pc, Vec b, Vec x, Vec y, PetscBool *done)
+{
+  const PC_Multigrid *mg = (PC_Multigrid *)pc->data;
+  const PetscScalar  *in;
+  PetscScalar        *out;
+
+  PetscFunctionBegin;
+  *done = (PetscBool)(pc->ops->setup == PCSetUp_Multigrid && !mg->plan.coarsen && !mg->scaled && mg->cycle->bs == 1);
+  if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
+  if (mg->cycle->width > 1) {
+    PetscCall(SaddleCycleMultResult(mg->cycle, mg->nodal, mg->nodal));
+    PetscFunctionReturn(SaddleNodesScatter(mg->nodes, mg->nodal, PETSC_FALSE, x, y));
+  }
+  PetscCall(VecGetArrayRead(b, &in));
+  PetscCall(VecGetArrayWrite(y, &out));
+  PetscCall(SaddleCycleMultResult(mg->cycle, in, out));
+  PetscCall(VecRestoreArrayWrite(y, &out));
+  PetscCall(VecRestoreArrayRead(b, &in));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode PCView_Multigrid(PC pc, PetscViewer viewer)
 {
   const char *const   names[] = {"classical coarsening", "hypre BoomerAMG", "gamg"};
