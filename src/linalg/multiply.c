@@ -9,7 +9,7 @@ SADDLE_KERNEL static void Gather(const SaddleRows *A, const PetscScalar x[], con
   const PetscScalar *a = A->part[0].a;
 
   for (PetscInt r = 0, m = A->m; r < m; r++)
-    SaddleStore(1, SaddleRowGather(1, (SaddleRow){j, a, i[r], i[r + 1], 0, 1}, 1, x, z ? SaddleLoad(1, z + r) : (SaddleLanes){0}), y + r);
+    SaddleStore(1, SaddleRowGather(1, SaddleAIJRow(i, j, a, r), 1, x, z ? SaddleLoad(1, z + r) : (SaddleLanes){0}), y + r);
 }
 
 /* y += A^T x */
@@ -18,7 +18,7 @@ SADDLE_KERNEL static void Scatter(const SaddleRows *A, const PetscScalar x[], Pe
   const PetscInt    *i = A->part[0].i, *j = A->part[0].j;
   const PetscScalar *a = A->part[0].a;
 
-  for (PetscInt r = 0, m = A->m; r < m; r++) SaddleRowScatter(1, (SaddleRow){j, a, i[r], i[r + 1], 0, 1}, 1, SaddleLoad(1, x + r), y);
+  for (PetscInt r = 0, m = A->m; r < m; r++) SaddleRowScatter(1, SaddleAIJRow(i, j, a, r), SaddleLoad(1, x + r), y);
 }
 
 static PetscErrorCode Multiply(Mat mat, PetscBool transpose, Vec x, Vec z, Vec y)

@@ -79,7 +79,7 @@ SADDLE_INLINE void MultiplyRows(const int d, const int both, const SaddleNodes *
         sum = SaddleFma(sum, a[k], SaddleLoad(d, SaddleAt(d, in, j[k])));
         SaddleStore(d, SaddleFma(SaddleLoad(d, SaddleAt(d, back, j[k])), PetscConj(a[k]), own), SaddleAt(d, back, j[k]));
       }
-    } else sum = SaddleRowGather(d, (SaddleRow){j, a, i[row], i[row + 1], 0, 1}, 1, in, sum);
+    } else sum = SaddleRowGather(d, SaddleAIJRow(i, j, a, row), 1, in, sum);
     if (s || both) sum = SaddleFma(SaddleLoad(d, SaddleAt(d, out, row)), plain, sum);
     SaddleStore(d, sum, SaddleAt(d, out, row));
   }

@@ -13,6 +13,7 @@ typedef struct {
 } SaddleRow;
 
 #define SaddleAt(width, array, node) ((array) + (ptrdiff_t)(node)*SaddleStride(width))
+#define SaddleAIJRow(i, j, a, row)   ((SaddleRow){j, a, (i)[row], (i)[(row) + 1], 0, 1})
 
 SADDLE_INLINE PetscInt SaddleRowColumn(const SaddleRow row, PetscInt k)
 {
@@ -43,8 +44,8 @@ SADDLE_INLINE SaddleLanes SaddleRowGather(const int width, const SaddleRow row, 
   return sum;
 }
 
-/* y += sign row^T value. No column occurs twice. */
-SADDLE_INLINE void SaddleRowScatter(const int width, const SaddleRow row, const int sign, SaddleLanes value, PetscScalar *y)
+/* y += row^T value */
+SADDLE_INLINE void SaddleRowScatter(const int width, const SaddleRow row, SaddleLanes value, PetscScalar *y)
 {
   PetscInt k = row.first;
 
@@ -53,12 +54,12 @@ SADDLE_INLINE void SaddleRowScatter(const int width, const SaddleRow row, const 
     PetscScalar      *targets[4];
 
     for (int e = 0; e < 4; e++) targets[e] = SaddleAt(width, y, SaddleRowColumn(row, k + e));
-    for (int e = 0; e < 4; e++) SaddleStore(width, SaddleFma(SaddleLoad(width, targets[e]), sign * SaddleLane(4, a, e), value), targets[e]);
+    for (int e = 0; e < 4; e++) SaddleStore(width, SaddleFma(SaddleLoad(width, targets[e]), SaddleLane(4, a, e), value), targets[e]);
   }
   for (; k < row.end; k++) {
     PetscScalar *target = SaddleAt(width, y, SaddleRowColumn(row, k));
 
-    SaddleStore(width, SaddleFma(SaddleLoad(width, target), sign * SaddleEntryAt(row.rounded, row.a, k), value), target);
+    SaddleStore(width, SaddleFma(SaddleLoad(width, target), SaddleEntryAt(row.rounded, row.a, k), value), target);
   }
 }
 

@@ -28,7 +28,7 @@ SADDLE_INLINE SaddleLanes Gather(const int width, const int bs, SaddleSparse m, 
 /* y -= the transpose of row i times value */
 SADDLE_INLINE void Scatter(const int width, const int bs, SaddleSparse m, PetscInt i, SaddleLanes value, PetscScalar *y)
 {
-  if (bs == 1) SaddleRowScatter(width, RowOf(m, i), -1, value, y);
+  if (bs == 1) SaddleRowScatter(width, RowOf(m, i), SaddleTimes(-1, value), y);
   else
     for (PetscInt k = m.i[i], end = m.i[i + 1]; k < end; k++) {
       SaddleLanes target = SaddleLoad(width, At(y, m.j[k]));

@@ -70,54 +70,75 @@ SADDLE_KERNEL static void CopyLowerBlocks(const SaddleOperator *A, PetscReal sca
   else CopyLower(3, &A->rows, scale, lower, diagonal);
 }
 
-static PetscErrorCode CopyUpper(const SaddleOperator *A, PetscReal scale, SaddleSparse *upper)
+SADDLE_INLINE void CopyUpper(const int bs, const SaddleRows *A, PetscReal scale, SaddleSparse upper)
 {
-  const PetscInt *i = A->rows.part[0].i, *j = A->rows.part[0].j, n = A->rows.m, bs = A->bs;
+  const PetscInt    *i = A->part[0].i, *j = A->part[0].j, n = A->m;
+  const PetscScalar *a = A->part[0].a;
 
-  PetscFunctionBegin;
-  PetscCall(Allocate(n, i[n], A->bs, upper));
   /* Counted two places ahead, the starts end up one place ahead, where filling advances them to their final values. */
   for (PetscInt row = 0; row < n; row++)
-    for (PetscInt k = i[row]; k < i[row + 1]; k++)
-      if (j[k] < n) upper->i[j[k] + 2] += j[k] > row;
-  for (PetscInt row = 0; row < n; row++) upper->i[row + 2] += upper->i[row + 1];
+    for (PetscInt k = i[row], end = i[row + 1]; k < end; k++)
+      if (j[k] > row && j[k] < n) upper.i[j[k] + 2]++;
+  for (PetscInt row = 0; row < n; row++) upper.i[row + 2] += upper.i[row + 1];
   for (PetscInt row = 0; row < n; row++)
-    for (PetscInt k = i[row]; k < i[row + 1]; k++)
+    for (PetscInt k = i[row], end = i[row + 1]; k < end; k++)
       if (j[k] > row && j[k] < n) {
-        const size_t place = (size_t)upper->i[j[k] + 1]++;
+        const size_t place = (size_t)upper.i[j[k] + 1]++;
 
-        upper->j[place] = (int)row;
-        for (int r = 0; r < bs; r++)
-          for (int c = 0; c < bs; c++) upper->a[(place * bs + r) * bs + c] = (SaddleEntry)(scale * A->rows.part[0].a[((size_t)k * bs + c) * bs + r]);
+        upper.j[place] = (int)row;
+        for (int e = 0; e < bs * bs; e++) upper.a[place * bs * bs + e] = (SaddleEntry)(scale * a[((size_t)k * bs + e % bs) * bs + e / bs]);
       }
-  PetscCall(PetscArrayzero(upper->a + (size_t)upper->i[n] * bs * bs, 4));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  for (int e = 0; e < 4; e++) upper.a[(size_t)upper.i[n] * bs * bs + e] = 0;
 }
 
-/* For each row, the sum of |a_ij - a_ji| / 2 over the traces of its blocks on this rank */
-static PetscErrorCode SumSkew(const SaddleGrid *level, int bs, PetscReal *sums[])
+SADDLE_INLINE PetscReal TraceAt(const int bs, SaddleSparse m, PetscInt k)
 {
-  PetscReal *difference;
+  PetscReal trace = 0;
 
-  PetscFunctionBegin;
-  PetscCall(PetscCalloc1(level->n + 1, sums));
-  PetscCall(PetscCalloc1(level->n, &difference));
-  for (PetscInt row = 0; row < level->n; row++) {
-    PetscReal own = 0;
+  for (int c = 0; c < bs; c++) trace += PetscRealPart(m.a[((size_t)k * bs + c) * bs + c]);
+  return trace;
+}
 
-    for (const SaddleSparse *m = level->triangle; m < level->triangle + 2; m++)
-      for (PetscInt k = m->i[row]; k < m->i[row + 1]; k++)
-        for (int c = 0; c < bs; c++) difference[m->j[k]] += (m == level->triangle ? 0.5 : -0.5) * PetscRealPart(m->a[((size_t)k * bs + c) * bs + c]);
-    for (const SaddleSparse *m = level->triangle; m < level->triangle + 2; m++)
-      for (PetscInt k = m->i[row]; k < m->i[row + 1]; k++) {
-        own += PetscAbsReal(difference[m->j[k]]);
-        (*sums)[m->j[k]] += PetscAbsReal(difference[m->j[k]]);
-        difference[m->j[k]] = 0;
+/* For each row, the sum of |a_ij - a_ji| / 2 over the traces of its blocks on this rank. `difference` is scratch, and zero. */
+SADDLE_INLINE void SumSkew(const int bs, PetscInt n, SaddleSparse lower, SaddleSparse upper, PetscReal difference[], PetscReal sums[])
+{
+  const SaddleSparse sides[2] = {lower, upper};
+
+  for (PetscInt row = 0; row < n; row++) {
+    PetscInt  first[2] = {lower.i[row], upper.i[row]};
+    PetscReal own      = 0;
+
+    /* The two mostly have the same columns in the same order. */
+    for (; first[0] < lower.i[row + 1] && first[1] < upper.i[row + 1] && lower.j[first[0]] == upper.j[first[1]]; first[0]++, first[1]++) {
+      const PetscReal skew = PetscAbsReal(TraceAt(bs, lower, first[0]) - TraceAt(bs, upper, first[1])) / 2;
+
+      own += skew;
+      sums[lower.j[first[0]]] += skew;
+    }
+    for (int t = 0; t < 2; t++)
+      for (PetscInt k = first[t]; k < sides[t].i[row + 1]; k++) difference[sides[t].j[k]] += (t ? -0.5 : 0.5) * TraceAt(bs, sides[t], k);
+    for (int t = 0; t < 2; t++)
+      for (PetscInt k = first[t]; k < sides[t].i[row + 1]; k++) {
+        const PetscInt column = sides[t].j[k];
+
+        own += PetscAbsReal(difference[column]);
+        sums[column] += PetscAbsReal(difference[column]);
+        difference[column] = 0;
       }
-    (*sums)[row] = own;
+    sums[row] = own;
   }
-  PetscCall(PetscFree(difference));
-  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+SADDLE_INLINE void AddUpper(const int bs, const SaddleRows *A, PetscReal scale, const SaddleGrid *level, PetscReal skew[])
+{
+  CopyUpper(bs, A, scale, level->triangle[1]);
+  SumSkew(bs, level->n, level->triangle[0], level->triangle[1], skew + level->n, skew);
+}
+
+SADDLE_KERNEL static void AddUpperBlocks(const SaddleOperator *A, PetscReal scale, const SaddleGrid *level, PetscReal skew[])
+{
+  if (A->bs == 1) AddUpper(1, &A->rows, scale, level, skew);
+  else AddUpper(A->bs, &A->rows, scale, level, skew);
 }
 
 /*
@@ -211,8 +232,11 @@ static PetscErrorCode SetUpSmoother(const SaddleCycle *cycle, const SaddleOperat
   PetscFunctionBegin;
   level->triangle[0].longRows = SaddleHasLongRows((double)level->triangle[0].i[level->n], (double)level->n);
   level->triangle[1]          = level->triangle[0];
-  if (!cycle->symmetric) PetscCall(CopyUpper(A, cycle->scale, &level->triangle[1]));
-  if (!cycle->symmetric) PetscCall(SumSkew(level, bs, &skew));
+  if (!cycle->symmetric) {
+    PetscCall(Allocate(level->n, rows->part[0].i[level->n], bs, &level->triangle[1]));
+    PetscCall(PetscCalloc1(2 * level->n + 1, &skew));
+    AddUpperBlocks(A, cycle->scale, level, skew);
+  }
   PetscCall(Allocate(level->n, rows->nghosts ? rows->part[rows->nparts - 1].i[level->n] : 0, bs, &level->outer));
   PetscCall(PetscMalloc2(level->n, &level->edge, level->n * bs, &level->excess));
   PetscCall(SaddleMallocLarge(length * (1 + both) + 1, &level->inverse[0]));
