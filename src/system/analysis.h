@@ -18,6 +18,11 @@ typedef struct {
   PetscInt          *role;
 } SaddleAnalysis;
 
+/* fingerprint.c. With *sameZeros, K is finite and has its zeros where the last matrix had, and sys->diagonal has been brought up to date. */
+PetscErrorCode SaddleTakeFingerprint(SaddleSystem *sys, SaddleAnalysis *analysis, PetscBool *sameZeros);
+/* After the scan; `before` is the last set-up's couplingHash */
+PetscErrorCode SaddleNoticeOnlyA(const SaddleSystem *sys, SaddleAnalysis *analysis, uint64_t before);
+PetscErrorCode SaddleResetFingerprint(SaddleFingerprint *print);
 /* scan.c: finiteness, the diagonal, and the special rows */
 PetscErrorCode SaddleScanRows(SaddleSystem *sys, SaddleAnalysis *analysis);
 /* fields.c: checks the index sets and locates each row in them; sys->block from the roles */

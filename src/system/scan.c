@@ -1,34 +1,5 @@
 /* The first pass over K: is it finite, what is its diagonal, and which rows only fix an unknown or are empty. */
-#include "linalg/lanes.h"
 #include "system/analysis.h"
-
-static inline uint64_t Digest(PetscScalar value)
-{
-  uint64_t words[(sizeof(value) + 7) / 8] = {0}, digest = 0;
-
-  memcpy(words, &value, sizeof(value));
-  for (size_t w = 0; w < PETSC_STATIC_ARRAY_LENGTH(words); w++) digest += (2 * w + 1) * (words[w] ^ words[w] >> 32);
-  return digest;
-}
-
-/* For rows of each of the last set-up's roles, an odd number for each local column; or 0, for the entries of A */
-static PetscErrorCode CreateKeys(const SaddleSystem *sys, SaddleRows *rows, uint64_t *keys[2])
-{
-  const SaddleBlock *block = &sys->block[SADDLE_CONSTRAINT];
-  PetscInt          *constraint;
-
-  PetscFunctionBegin;
-  PetscCall(PetscCalloc1(SaddleWidth(rows), &constraint));
-  for (PetscInt r = 0; r < block->n && sys->block[SADDLE_PRIMAL].n + block->n == sys->n; r++) constraint[block->rows[r]] = 1;
-  PetscCall(SaddleRowsShare(rows, MPIU_INT, constraint));
-  PetscCall(PetscMalloc2(SaddleWidth(rows), &keys[0], SaddleWidth(rows), &keys[1]));
-  for (PetscInt c = 0; c < SaddleWidth(rows); c++) {
-    keys[SADDLE_CONSTRAINT][c] = SaddleMix((uint64_t)SaddleGlobal(rows, c)) | 1;
-    keys[SADDLE_PRIMAL][c]     = constraint[c] ? keys[SADDLE_CONSTRAINT][c] : 0;
-  }
-  PetscCall(PetscFree(constraint));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* NaN unless the values are finite */
 SADDLE_KERNEL static PetscScalar Poison(PetscInt n, const PetscScalar values[])
@@ -40,56 +11,44 @@ SADDLE_KERNEL static PetscScalar Poison(PetscInt n, const PetscScalar values[])
   return sum;
 }
 
-/* Counts the row's nonzeros, and adds them to their columns' `uses`. With keys, returns a digest of the entries that have one. */
-SADDLE_INLINE uint64_t ScanRow(const SaddleRows *rows, PetscInt i, const uint64_t keys[], PetscInt *restrict uses, SaddleSystem *sys)
+/* Marks the columns of the row's nonzeros off the diagonal. */
+static inline void ScanRow(const SaddleRows *rows, PetscInt i, PetscInt *restrict used, SaddleSystem *sys)
 {
-  uint64_t digest = 0;
-  PetscInt count = 0, place = -1;
+  PetscBool coupled = PETSC_FALSE;
 
-  for (int s = 0; s < rows->nparts; s++) {
-    const PetscInt    *j = rows->part[s].j, offset = rows->part[s].offset, end = rows->part[s].i[i + 1];
-    const PetscScalar *a = rows->part[s].a;
+  SaddleStreamEntries(rows, i, s, k) {
+    const PetscInt column = SaddleColumn(rows, s, k);
 
-    for (PetscInt k = rows->part[s].i[i]; k < end; k++) {
-      const PetscInt column = j[k] + offset, nonzero = a[k] != 0;
-
-      if (keys) digest += Digest(a[k]) * keys[column];
-      place = column == i ? k : place;
-      uses[column] += nonzero;
-      count += nonzero;
+    if (column == i) sys->diagonal[i] = SaddleValue(rows, s, k);
+    else if (SaddleValue(rows, s, k) != 0) {
+      coupled      = PETSC_TRUE;
+      used[column] = 1;
     }
   }
-  if (place >= 0) sys->diagonal[i] = rows->part[0].a[place];
-  if (count == 1 && sys->diagonal[i] != 0) sys->special.flags[i] = SADDLE_ROW_DIAGONAL;
-  return digest + (sys->diagonal[i] == 0);
+  if (!coupled && sys->diagonal[i] != 0) sys->special.flags[i] = SADDLE_ROW_DIAGONAL;
 }
 
 static PetscErrorCode ScanEntries(SaddleSystem *sys, SaddleAnalysis *analysis, PetscInt *nonfinite)
 {
-  SaddleRows      *rows = &analysis->rows;
-  const SaddleRows own  = *rows;
+  SaddleRows      *rows    = &analysis->rows;
+  const SaddleRows own     = *rows;
   const PetscInt   stretch = 32; /* rows, which one loop brings into the cache for the other */
-  uint64_t        *keys[2] = {NULL, NULL}, hash = 0;
-  PetscInt        *marks; /* first, how many rows use the column; then the column's flags */
+  PetscInt        *marks;        /* first, whether another row uses the column; then the column's flags */
   PetscScalar      poison = 0;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(SaddleWidth(rows), &marks));
-  if (analysis->grow && sys->layoutId) PetscCall(CreateKeys(sys, rows, keys));
   for (PetscInt first = 0; first < sys->n; first += stretch) {
     const PetscInt end = PetscMin(first + stretch, sys->n);
 
+    for (PetscInt i = first; i < end; i++) ScanRow(&own, i, marks, sys);
     for (int s = 0; s < own.nparts; s++)
       if (own.part[s].a) poison += Poison(own.part[s].i[end] - own.part[s].i[first], own.part[s].a + own.part[s].i[first]);
-    for (PetscInt i = first; i < end; i++) {
-      if (keys[0]) hash = SaddleMix(hash + ScanRow(&own, i, keys[keys[SADDLE_PRIMAL][i] != 0], marks, sys));
-      else ScanRow(&own, i, NULL, marks, sys);
-    }
   }
   *nonfinite = PetscIsInfOrNanScalar(poison);
-  PetscCall(SaddleRowsCollect(rows, MPIU_INT, marks, MPI_SUM));
+  PetscCall(SaddleRowsCollect(rows, MPIU_INT, marks, MPI_MAX));
   for (PetscInt i = 0; i < sys->n; i++) {
-    if (marks[i] == 1 && sys->diagonal[i] != 0) sys->special.flags[i] |= SADDLE_COLUMN_DIAGONAL;
+    if (!marks[i] && sys->diagonal[i] != 0) sys->special.flags[i] |= SADDLE_COLUMN_DIAGONAL;
     marks[i] = sys->special.flags[i];
   }
   PetscCall(SaddleRowsShare(rows, MPIU_INT, marks));
@@ -102,10 +61,6 @@ static PetscErrorCode ScanEntries(SaddleSystem *sys, SaddleAnalysis *analysis, P
         break;
       }
   }
-  for (PetscInt i = 0; i < sys->n && keys[0]; i++)
-    if (sys->special.flags[i]) hash = SaddleMix(hash + 8 * (uint64_t)i + (uint64_t)sys->special.flags[i]);
-  analysis->couplingHash = analysis->grow && sys->layoutId ? hash | 1 : 0;
-  PetscCall(PetscFree2(keys[0], keys[1]));
   PetscCall(PetscFree(marks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -183,11 +138,17 @@ PetscErrorCode SaddleScanRows(SaddleSystem *sys, SaddleAnalysis *analysis)
     COLUMN_ONLY,
     NCOUNTS
   };
-  PetscInt counts[NCOUNTS] = {0};
+  PetscInt  counts[NCOUNTS] = {0};
+  PetscBool sameZeros;
 
   PetscFunctionBegin;
-  if (analysis->exact) PetscCall(ScanEntries(sys, analysis, &counts[NONFINITE]));
-  else {
+  PetscCall(SaddleTakeFingerprint(sys, analysis, &sameZeros));
+  if (!sameZeros) {
+    PetscCall(PetscArrayzero(sys->special.flags, sys->n));
+    PetscCall(PetscArrayzero(sys->diagonal, sys->n));
+  }
+  if (analysis->exact && !sameZeros) PetscCall(ScanEntries(sys, analysis, &counts[NONFINITE]));
+  if (!analysis->exact) {
     PetscCall(ScanProducts(sys, analysis, &counts[NONFINITE]));
     PetscCall(BorrowDiagonal(sys, analysis->entries));
   }

@@ -11,14 +11,13 @@ static PetscErrorCode ResetOperator(SaddleSystem *sys)
     PetscCall(VecDestroy(&sys->flat[i]));
     PetscCall(VecDestroy(&sys->native[i]));
   }
-  PetscCall(PetscFree3(sys->special.flags, sys->diagonal, sys->special.rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode SetOperator(SaddleSystem *sys, Mat K)
 {
   PetscBool plain;
-  PetscInt  M, N, n;
+  PetscInt  M, N, m, n;
 
   PetscFunctionBegin;
   sys->comm = SaddleComm(K);
@@ -26,8 +25,13 @@ static PetscErrorCode SetOperator(SaddleSystem *sys, Mat K)
   SaddleRefuseUnless(M == N, sys->comm, PETSC_ERR_ARG_SIZ, "A saddle-point matrix is square, but this one is %" PetscInt_FMT " by %" PetscInt_FMT, M, N);
   PetscCall(ResetOperator(sys));
   PetscCall(SaddleMatKeep(&sys->K, K));
-  PetscCall(MatGetLocalSize(K, &sys->n, &n));
-  n = n != sys->n;
+  PetscCall(MatGetLocalSize(K, &m, &n));
+  if (m != sys->n) { /* else the fingerprint may show that the flags still hold */
+    sys->n = m;
+    PetscCall(PetscFree3(sys->special.flags, sys->diagonal, sys->special.rows));
+    PetscCall(PetscMalloc3(m, &sys->special.flags, m, &sys->diagonal, m, &sys->special.rows));
+  }
+  n = n != m;
   SaddleAllreduce(&n, 1, MPIU_INT, MPI_MAX, sys->comm);
   SaddleRefuseUnless(!n, sys->comm, PETSC_ERR_ARG_SIZ,
                      "The rows and the columns of the matrix are distributed differently; give MatSetSizes() equal local sizes");
@@ -43,7 +47,6 @@ static PetscErrorCode SetOperator(SaddleSystem *sys, Mat K)
       PetscCall(VecSetType(sys->flat[i], VECSTANDARD));
     }
   }
-  PetscCall(PetscCalloc3(sys->n, &sys->special.flags, sys->n, &sys->diagonal, sys->n, &sys->special.rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -113,17 +116,6 @@ static PetscErrorCode PrepareHeap(SaddleSystem *sys, Mat K)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* In Newton steps and time steps, mostly only A changes. That shows from the third matrix on. */
-static PetscErrorCode NoticeOnlyA(const SaddleSystem *sys, SaddleAnalysis *analysis, uint64_t before)
-{
-  PetscInt same = before && before == analysis->couplingHash && sys->B;
-
-  PetscFunctionBegin;
-  SaddleAllreduce(&same, 1, MPIU_INT, MPI_MIN, sys->comm);
-  analysis->onlyA = (PetscBool)same;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Analyse(SaddleSystem *sys, SaddleAnalysis *analysis)
 {
   const PetscObjectId layoutId     = sys->layoutId;
@@ -150,7 +142,7 @@ static PetscErrorCode Analyse(SaddleSystem *sys, SaddleAnalysis *analysis)
     sys->B  = B;
     sys->Bt = Bt;
   }
-  if (sys->layoutId == layoutId) PetscCall(NoticeOnlyA(sys, analysis, couplingHash));
+  if (sys->layoutId == layoutId) PetscCall(SaddleNoticeOnlyA(sys, analysis, couplingHash));
   PetscCall(SaddleFindScaling(sys, analysis));
   PetscCall(analysis->exact ? SaddleExtractBlocks(sys, analysis) : SaddleCreateShellBlocks(sys, analysis));
   PetscCall(SaddleFindSupplied(sys, analysis));
@@ -206,6 +198,8 @@ PetscErrorCode SaddleSystemReset(SaddleSystem *sys)
   PetscFunctionBegin;
   PetscCall(ResetOperator(sys));
   PetscCall(ReleaseBlocks(sys));
+  PetscCall(PetscFree3(sys->special.flags, sys->diagonal, sys->special.rows));
+  PetscCall(SaddleResetFingerprint(&sys->fingerprint));
   PetscCall(SaddleResetNullSpace(sys));
   PetscCall(SaddleResetStructure(&sys->structure));
   PetscCall(PetscFree2(sys->fields, sys->home));

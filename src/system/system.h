@@ -89,6 +89,14 @@ typedef struct {
   } fourthOrder;
 } SaddleStructure;
 
+/* Of K's local entries, kept from one matrix to the next in the same pattern */
+typedef struct {
+  PetscObjectId layoutId;    /* of the blocks that the marks are for */
+  PetscInt     *diagonals;   /* the place of each row's diagonal entry, or -1 */
+  int8_t       *outsideA[2]; /* for each part of the rows, all bits set on the entries of the other blocks */
+  uint64_t      pattern, zeros;
+} SaddleFingerprint;
+
 typedef struct SaddleSystem SaddleSystem;
 
 typedef struct {
@@ -128,13 +136,14 @@ struct SaddleSystem {
   SaddleStructure  structure;
   SaddleTraits     traits;
 
-  void            *heap;   /* of SaddlePrepareHeap() */
-  PetscBool        brief;  /* A may be folded, and K's fill a lower bound */
-  PetscBool        finite; /* if not, K holds NaN or Inf and nothing else is set */
-  PetscObjectId    patternId;
-  PetscObjectState patternState;
-  uint64_t         couplingHash; /* of the last set-up, if its L did not depend on A; or 0 */
-  PetscObjectId    layoutId;     /* is new whenever the blocks' rows change */
+  void             *heap;   /* of SaddlePrepareHeap() */
+  PetscBool         brief;  /* A may be folded, and K's fill a lower bound */
+  PetscBool         finite; /* if not, K holds NaN or Inf and nothing else is set */
+  PetscObjectId     patternId;
+  PetscObjectState  patternState;
+  SaddleFingerprint fingerprint;
+  uint64_t          couplingHash; /* of the last set-up, if its L did not depend on A; or 0 */
+  PetscObjectId     layoutId;     /* is new whenever the blocks' rows change */
 
   /* The system of the plain transpose of K is another object, which shares all data with this one. */
   PetscBool     transposed;

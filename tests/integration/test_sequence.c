@@ -112,6 +112,54 @@ static PetscErrorCode CheckOnlyA(Change last)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Once the scan of K is being skipped, a NaN in A must still be refused, and a row that comes to fix its unknown must still be found. */
+static PetscErrorCode CheckLaterZeros(void)
+{
+  const PetscInt *u;
+  Problem         problem;
+  Run             run;
+  PetscInt        n, row = 0;
+  Mat             sound;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "channel", 4, &problem));
+  PetscCall(MatSetOption(problem.K, MAT_KEEP_NONZERO_PATTERN, PETSC_TRUE));
+  PetscCall(MatDuplicate(problem.K, MAT_COPY_VALUES, &sound));
+  PetscCall(ISGetLocalSize(problem.u, &n));
+  PetscCall(ISGetIndices(problem.u, &u));
+  for (PetscInt k = n / 2, length = 1; length < 5; k++) {
+    PetscCall(MatGetRow(problem.K, row = u[k], &length, NULL, NULL));
+    PetscCall(MatRestoreRow(problem.K, row, NULL, NULL, NULL));
+  }
+  PetscCall(ISRestoreIndices(problem.u, &u));
+  PetscCall(RunOpen(&problem, &run, "-ksp_type saddle -pc_saddle_plan blocks -ksp_saddle_explain 0"));
+  for (PetscInt step = 0; step < 10; step++) {
+    const bool poisoned = step == 3 || step == 4, fixed = step == 8;
+    PetscInt   lines;
+
+    PetscCall(MatCopy(sound, problem.K, SAME_NONZERO_PATTERN));
+    PetscCall(Alter(&problem, LITTLE_IN_A));
+    if (poisoned && !PetscGlobalRank) PetscCall(MatSetValue(problem.K, row, row, NAN, INSERT_VALUES));
+    PetscCall(MatAssemblyBegin(problem.K, MAT_FINAL_ASSEMBLY));
+    PetscCall(MatAssemblyEnd(problem.K, MAT_FINAL_ASSEMBLY));
+    if (fixed) PetscCall(MatZeroRows(problem.K, !PetscGlobalRank, &row, 1, NULL, NULL));
+    if (poisoned) {
+      PetscCall(KSPSolve(run.ksp, problem.b, run.x));
+      PetscCall(KSPGetConvergedReason(run.ksp, &run.reason));
+      PetscCall(KSPSaddleGetDiagnosis(run.ksp, &run.diagnosis));
+      EXPECT(run.reason < 0 && strstr(run.diagnosis, "matrix"));
+      continue;
+    }
+    PetscCall(RunCheckSolve(&run, NULL));
+    PetscCall(RunCountViewLines(&run, "fixed or empty rows", "eliminated from the others", &lines));
+    EXPECT(lines == fixed);
+  }
+  PetscCall(MatDestroy(&sound));
+  PetscCall(RunClose(&run));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The first right-hand side is iterated on. The matrix is factored in the end, and once only. */
 static PetscErrorCode CheckRightHandSides(void)
 {
@@ -246,6 +294,7 @@ int main(int argc, char **argv)
   PetscCall(CheckTimeSteps("oseen", 12));
   PetscCall(CheckTimeSteps("darcy", 44));
   for (int change = MUCH_IN_A; change <= DIAGONAL_OF_C; change++) PetscCall(CheckOnlyA((Change)change));
+  PetscCall(CheckLaterZeros());
   PetscCall(CheckRightHandSides());
   PetscCall(CheckColumns("oseen", 12, "", false, true));
   PetscCall(CheckColumns("channel", 4, "", false, true));
