@@ -31,6 +31,17 @@ static inline Row GetRow(const SaddleRows *source, const SaddleSelection *sel, P
   return row;
 }
 
+/* The selected rows lie apart, where the processor does not look for them. */
+SADDLE_INLINE void PrefetchRow(const SaddleRows *source, const SaddleSelection *sel, PetscInt number)
+{
+  const PetscInt row = sel->rows[Listed(sel, PetscMin(number, sel->m - 1))];
+
+  for (PetscInt k = source->part[0].i[row]; k < source->part[0].i[row + 1]; k += 8) {
+    SaddlePrefetch(source->part[0].j + k, 0);
+    SaddlePrefetch(source->part[0].a + k, 0);
+  }
+}
+
 static inline int Counts(Row row, PetscInt old, PetscScalar value)
 {
   return !(PetscAbsScalar(value) <= row.drop) || (row.dropColumn && PetscAbsScalar(value) > row.dropRow * row.dropColumn[old]);
@@ -118,38 +129,67 @@ typedef enum {
   TOO_NARROW
 } Outcome;
 
-/* The row passes through `dense`, in the places that `local` gives. Place -1 is for columns that the block lacks, and -2 for unwanted ones. */
-static inline Outcome OverwriteRow(const SaddleRows source, const SaddleSelection *sel, PetscInt r, const PetscInt local[], PetscScalar dense[],
-                                   const SaddleRows block)
+#define UNWANTED (-2)
+#define LACKING  (-1)
+
+/* Where the block's row has that column, counting through both parts, or -1 */
+static PetscInt FindPlace(const SaddleRows *block, PetscInt r, PetscInt column)
 {
-  const Row      row      = GetRow(&source, sel, r);
-  const PetscInt diagonal = sel->diagonal ? r : -3;
-  PetscInt       unplaced = 0;
-  int            changed  = 0;
+  const int       s = column >= block->n;
+  const PetscInt *j = block->part[s].j, first = block->part[s].i[r], end = block->part[s].i[r + 1];
+  PetscInt        k = first;
 
+  for (PetscInt step = end - first; step > 1; step -= step / 2) k += j[k + step / 2] + block->part[s].offset <= column ? step / 2 : 0;
+  if (k == end || j[k] + block->part[s].offset != column) return -1;
+  return k - first + (s ? block->part[0].i[r + 1] - block->part[0].i[r] : 0);
+}
+
+/* The row passes through `fresh`. `local` gives the block's column for each of the source's, and the two mostly come in the same order. */
+SADDLE_INLINE Outcome OverwriteRow(const SaddleRows *source, const SaddleSelection *sel, PetscInt r, const PetscInt local[], PetscScalar *restrict fresh,
+                                   const SaddleRows *block)
+{
+  const Row      row      = GetRow(source, sel, r);
+  const PetscInt diagonal = sel->diagonal ? r : UNWANTED, first = block->part[0].i[r], owned = block->part[0].i[r + 1] - first;
+  PetscInt       next = 0, changed = 0;
+
+  memset(fresh, 0, sizeof(*fresh) * (size_t)SaddleRowLength(block, r));
   if (row.scale != 0)
-    SaddleStreamEntries(&source, row.source, s, k) {
-      const PetscInt    old = SaddleColumn(&source, s, k), column = local[old];
-      const PetscScalar value  = row.scale * SaddleValue(&source, s, k);
-      const int         wanted = (column != -2) & (value != 0) & (Counts(row, old, SaddleValue(&source, s, k)) | (column == diagonal));
+    SaddleForEntries(source, row.source, s, k) {
+      const PetscInt    old = SaddleColumn(source, s, k), column = local[old];
+      const PetscScalar value = SaddleValue(source, s, k);
+      PetscInt          place = next;
 
-      dense[wanted ? column : -2] = value;
-      unplaced += wanted;
+      if (column == UNWANTED) continue;
+      if (next < owned && block->part[0].j[first + next] == column) next++;
+      else place = -1;
+      if (column != diagonal && (!Counts(row, old, value) || value == 0)) continue;
+      if (place < 0) place = FindPlace(block, r, column);
+      if (place < 0) return TOO_NARROW;
+      fresh[place] = row.scale * value;
+      if (place < owned) next = place + 1;
     }
-  if (sel->diagonal) {
-    unplaced -= dense[r] != 0;
-    dense[r] += row.added;
-    unplaced += dense[r] != 0;
-  }
-  SaddleStreamEntries(&block, r, s, k) {
-    const PetscScalar value = dense[SaddleColumn(&block, s, k)];
+  if (row.added != 0 && FindPlace(block, r, r) < 0) return TOO_NARROW;
+  if (row.added != 0) fresh[FindPlace(block, r, r)] += row.added;
+  for (int s = 0; s < block->nparts; s++, fresh += owned)
+    for (PetscInt k = block->part[s].i[r], start = k, end = block->part[s].i[r + 1]; k < end; k++) {
+      changed |= fresh[k - start] != block->part[s].a[k];
+      ((PetscScalar *)block->part[s].a)[k] = fresh[k - start];
+    }
+  return changed ? CHANGED : UNCHANGED;
+}
 
-    dense[SaddleColumn(&block, s, k)] = 0;
-    unplaced -= value != 0;
-    changed |= value != SaddleValue(&block, s, k);
-    ((PetscScalar *)block.part[s].a)[k] = value;
+SADDLE_KERNEL static Outcome OverwriteRows(const SaddleRows source, const SaddleSelection sel, const PetscInt local[], PetscScalar fresh[],
+                                           const SaddleRows block)
+{
+  Outcome outcome = UNCHANGED;
+
+  for (PetscInt r = 0; r < sel.m && outcome != TOO_NARROW; r++) {
+    const Outcome own = OverwriteRow(&source, &sel, r, local, fresh, &block);
+
+    PrefetchRow(&source, &sel, r + 4);
+    outcome = PetscMax(outcome, own);
   }
-  return unplaced ? TOO_NARROW : changed ? CHANGED : UNCHANGED;
+  return outcome;
 }
 
 /* Writes past the matrix's back, which hears of it only if a value has changed: solvers then know what they can keep. */
@@ -157,32 +197,27 @@ static PetscErrorCode Overwrite(const SaddleRows *source, const SaddleSelection 
 {
   SaddleRows   block;
   PetscInt    *local;
-  PetscScalar *dense, *values;
+  PetscScalar *fresh, *values;
 
   PetscFunctionBegin;
   PetscCall(SaddleRowsGet(mat, &block));
-  PetscCall(PetscCalloc2(SaddleWidth(source), &local, SaddleWidth(&block) + 2, &dense));
+  PetscCall(PetscMalloc2(SaddleWidth(source), &local, 2 * SaddleWidth(&block) + 1, &fresh));
   for (PetscInt old = 0; old < SaddleWidth(source); old++) {
     const PetscInt column = sel->columns[old];
 
-    local[old] = column < 0 ? -2 : column - block.firstColumn;
+    local[old] = column < 0 ? UNWANTED : column - block.firstColumn;
     if (column < 0 || (local[old] >= 0 && local[old] < block.n)) continue;
     PetscCall(PetscFindInt(column, block.nghosts, block.ghosts, &local[old]));
-    local[old] = local[old] < 0 ? -1 : block.n + local[old];
+    local[old] = local[old] < 0 ? LACKING : block.n + local[old];
   }
-  *outcome = UNCHANGED;
-  for (PetscInt r = 0; r < sel->m && *outcome != TOO_NARROW; r++) {
-    const Outcome own = OverwriteRow(*source, sel, r, local, dense + 2, block);
-
-    *outcome = PetscMax(*outcome, (PetscInt)own);
-  }
+  *outcome = OverwriteRows(*source, *sel, local, fresh, block);
   SaddleAllreduce(outcome, 1, MPIU_INT, MPI_MAX, SaddleComm(mat));
   for (int s = 0; s < block.nparts && *outcome; s++) {
     PetscCall(MatSeqAIJGetArray(block.part[s].mat, &values));
     PetscCall(MatSeqAIJRestoreArray(block.part[s].mat, &values));
   }
   if (*outcome) PetscCall(PetscObjectStateIncrease((PetscObject)mat));
-  PetscCall(PetscFree2(local, dense));
+  PetscCall(PetscFree2(local, fresh));
   PetscCall(SaddleRowsRestore(&block));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
