@@ -71,9 +71,9 @@ PetscErrorCode SaddleGMRESStart(SaddleGMRES *gmres, const SaddleSystem *sys, PC 
   gmres->sys      = sys;
   gmres->pc       = pc;
   gmres->flexible = flexible;
-  gmres->k = gmres->V.count = 0;
-  gmres->roundable          = PETSC_FALSE;
-  gmres->aim                = (SaddleNorms){0, 0};
+  gmres->k = gmres->truncation = gmres->V.count = 0;
+  gmres->roundable                              = PETSC_FALSE;
+  gmres->aim                                    = (SaddleNorms){0, 0};
   if (!flexible) PetscCall(FitsSinglePrecision(sys->weights.all, &gmres->roundable));
   gmres->length = 1;
   PetscCall(VecCopy(rhs, gmres->m));
@@ -94,10 +94,10 @@ static PetscErrorCode Precondition(const SaddleGMRES *gmres, Vec v, Vec z)
 /* Classical Gram-Schmidt, adding to h; *removed is the squared norm of what went. */
 static PetscErrorCode Orthogonalize(SaddleGMRES *gmres, Vec v, PetscScalar h[], PetscReal *removed)
 {
-  const PetscInt n = gmres->k + 1;
+  const PetscInt n = gmres->k + 1, oldest = gmres->truncation ? PetscMax(n - gmres->truncation, 0) : 0;
 
   PetscFunctionBegin;
-  PetscCall(SaddleBasisDots(&gmres->V, gmres->sys->weights.all, v, gmres->dots));
+  PetscCall(SaddleBasisDots(&gmres->V, oldest, gmres->sys->weights.all, v, gmres->dots));
   SaddleAllreduce(gmres->dots, n, MPIU_SCALAR, MPIU_SUM, gmres->sys->comm);
   *removed = 0;
   for (PetscInt i = 0; i < n; i++) {
@@ -105,7 +105,7 @@ static PetscErrorCode Orthogonalize(SaddleGMRES *gmres, Vec v, PetscScalar h[], 
     h[i] += gmres->dots[i];
     gmres->dots[i] = -gmres->dots[i];
   }
-  PetscCall(SaddleBasisAdd(&gmres->V, n, gmres->dots, v));
+  PetscCall(SaddleBasisAdd(&gmres->V, oldest, n, gmres->dots, v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -192,7 +192,7 @@ PetscErrorCode SaddleGMRESStepAlong(SaddleGMRES *gmres, Vec z, SaddleNorms *norm
 
 PetscErrorCode SaddleGMRESStep(SaddleGMRES *gmres, SaddleNorms *norms)
 {
-  Vec *z = gmres->flexible ? &gmres->Z[gmres->k] : &gmres->work;
+  Vec      *z    = gmres->flexible ? &gmres->Z[gmres->k] : &gmres->work;
   PetscBool done = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -222,7 +222,7 @@ PetscErrorCode SaddleGMRESAdd(SaddleGMRES *gmres, Vec y)
   if (gmres->flexible) PetscFunctionReturn(SaddleGMRESCombine(gmres, gmres->Z, y));
   SolveForCoefficients(gmres, gmres->dots);
   PetscCall(VecZeroEntries(sum));
-  PetscCall(SaddleBasisAdd(&gmres->V, gmres->k, gmres->dots, sum));
+  PetscCall(SaddleBasisAdd(&gmres->V, 0, gmres->k, gmres->dots, sum));
 
   PetscCall(Precondition(gmres, sum, z));
   PetscCall(VecAXPY(y, 1, z));
@@ -238,11 +238,13 @@ PetscErrorCode SaddleGMRESIterate(SaddleDriver *d, SaddleVec rhs, PETSC_UNUSED S
   PetscFunctionBegin;
   PetscCall(SaddleGMRESStart(gmres, d->sys, d->spc->mechanism, SaddlePCNeedsFlexible(d->spc), d->spc->task.plan.basis, rhs.all, &norms));
   if (SaddleHasAim(d)) gmres->aim = d->pass.aim;
+  if (!d->solve.restarts) gmres->truncation = d->spc->task.plan.truncation;
   PetscCall(SaddleStart(d, norms, norms.weighted));
   while (SaddleRunning(d)) {
     PetscCall(SaddleGMRESStep(gmres, &norms));
     SaddleWatchInner(d);
     SaddleEndPass(d, SaddleJudgeBasis((int)gmres->k, (int)gmres->capacity, gmres->length));
+    if (gmres->truncation) SaddleEndPass(d, SaddleJudgeTruncation(&d->pass.watch));
     PetscCall(SaddleStep(d, norms, norms.weighted));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -60,7 +60,7 @@ static inline int TakeGroup(const SaddleBasis *basis, PetscInt i, PetscInt count
   return size;
 }
 
-SADDLE_KERNEL static void Dots(const SaddleBasis *basis, const PetscScalar w[], const PetscScalar y[], PetscScalar dots[])
+SADDLE_KERNEL static void Dots(const SaddleBasis *basis, PetscInt oldest, const PetscScalar w[], const PetscScalar y[], PetscScalar dots[])
 {
   PetscScalar weighted[STRETCH], own[GROUP];
   const void *group[GROUP];
@@ -69,7 +69,7 @@ SADDLE_KERNEL static void Dots(const SaddleBasis *basis, const PetscScalar w[], 
     const PetscInt end = PetscMin(first + STRETCH, basis->n);
 
     for (PetscInt r = first; r < end; r++) weighted[r - first] = w[r] * y[r];
-    for (PetscInt i = 0; i < basis->count;) {
+    for (PetscInt i = oldest; i < basis->count;) {
       const int size = TakeGroup(basis, i, basis->count, group);
 
       if (i < basis->exact) SaddleFourDots(0, first, end, group, weighted, own);
@@ -79,7 +79,7 @@ SADDLE_KERNEL static void Dots(const SaddleBasis *basis, const PetscScalar w[], 
   }
 }
 
-PetscErrorCode SaddleBasisDots(const SaddleBasis *basis, Vec w, Vec y, PetscScalar dots[])
+PetscErrorCode SaddleBasisDots(const SaddleBasis *basis, PetscInt oldest, Vec w, Vec y, PetscScalar dots[])
 {
   const PetscScalar *weights, *values;
 
@@ -87,10 +87,10 @@ PetscErrorCode SaddleBasisDots(const SaddleBasis *basis, Vec w, Vec y, PetscScal
   PetscCall(PetscArrayzero(dots, basis->count));
   PetscCall(VecGetArrayRead(w, &weights));
   PetscCall(VecGetArrayRead(y, &values));
-  Dots(basis, weights, values, dots);
+  Dots(basis, oldest, weights, values, dots);
   PetscCall(VecRestoreArrayRead(y, &values));
   PetscCall(VecRestoreArrayRead(w, &weights));
-  PetscCall(PetscLogFlops(2.0 * (double)basis->count * (double)basis->n));
+  PetscCall(PetscLogFlops(2.0 * (double)(basis->count - oldest) * (double)basis->n));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -102,12 +102,12 @@ SADDLE_INLINE void AddGroup(const int rounded, PetscInt first, PetscInt end, con
             a[3] * SaddleEntryAt(rounded, v[3], r);
 }
 
-SADDLE_KERNEL static void Add(const SaddleBasis *basis, PetscInt count, const PetscScalar a[], PetscScalar y[])
+SADDLE_KERNEL static void Add(const SaddleBasis *basis, PetscInt oldest, PetscInt count, const PetscScalar a[], PetscScalar y[])
 {
   const void *group[GROUP];
 
   for (PetscInt first = 0; first < basis->n; first += STRETCH)
-    for (PetscInt i = 0; i < count;) {
+    for (PetscInt i = oldest; i < count;) {
       const int   size = TakeGroup(basis, i, count, group), rounded = i >= basis->exact;
       PetscScalar own[GROUP] = {0};
 
@@ -117,15 +117,15 @@ SADDLE_KERNEL static void Add(const SaddleBasis *basis, PetscInt count, const Pe
     }
 }
 
-PetscErrorCode SaddleBasisAdd(const SaddleBasis *basis, PetscInt count, const PetscScalar a[], Vec y)
+PetscErrorCode SaddleBasisAdd(const SaddleBasis *basis, PetscInt oldest, PetscInt count, const PetscScalar a[], Vec y)
 {
   PetscScalar *values;
 
   PetscFunctionBegin;
   PetscCall(VecGetArray(y, &values));
-  Add(basis, count, a, values);
+  Add(basis, oldest, count, a, values);
   PetscCall(VecRestoreArray(y, &values));
-  PetscCall(PetscLogFlops(2.0 * (double)count * (double)basis->n));
+  PetscCall(PetscLogFlops(2.0 * (double)(count - oldest) * (double)basis->n));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -14,10 +14,10 @@ typedef struct {
 
 /* Appends scale v, and leaves in v what has been stored. Once one vector is rounded, all later ones are. Setting `count` to 0 starts anew. */
 PetscErrorCode SaddleBasisAppend(SaddleBasis *basis, PetscScalar scale, PetscBool rounded, Vec v);
-/* dots[i] = this rank's share of v_i^H diag(w) y */
-PetscErrorCode SaddleBasisDots(const SaddleBasis *basis, Vec w, Vec y, PetscScalar dots[]);
-/* y += the sum of a[i] v_i over the first `count` */
-PetscErrorCode SaddleBasisAdd(const SaddleBasis *basis, PetscInt count, const PetscScalar a[], Vec y);
+/* dots[i] = this rank's share of v_i^H diag(w) y, and 0 before the `oldest` */
+PetscErrorCode SaddleBasisDots(const SaddleBasis *basis, PetscInt oldest, Vec w, Vec y, PetscScalar dots[]);
+/* y += the sum of a[i] v_i for oldest <= i < count */
+PetscErrorCode SaddleBasisAdd(const SaddleBasis *basis, PetscInt oldest, PetscInt count, const PetscScalar a[], Vec y);
 PetscErrorCode SaddleBasisReset(SaddleBasis *basis);
 
 #endif

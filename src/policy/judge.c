@@ -37,6 +37,12 @@ SaddlePassEnd SaddleJudgeBasis(int size, int capacity, double length)
   return length > SADDLE_LOST_ORTHOGONALITY ? SADDLE_PASS_DONE : size == capacity ? SADDLE_PASS_CYCLE : SADDLE_PASS_RUNNING;
 }
 
+/* Outliers in the spectrum, which truncation forgets, show as a slow rate. */
+SaddlePassEnd SaddleJudgeTruncation(const SaddleWatch *watch)
+{
+  return watch->steps - watch->decadeStep >= SADDLE_TRUNCATED_DIGIT ? SADDLE_PASS_CYCLE : SADDLE_PASS_RUNNING;
+}
+
 SaddlePace SaddleInnerPace(double width, bool replaceable)
 {
   const int window = SADDLE_INNER_STEPS + (int)(SADDLE_INNER_STEPS_PER_CELL * width);

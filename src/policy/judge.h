@@ -47,6 +47,8 @@ SaddleWatch   SaddleStartWatch(double natural);
 SaddlePassEnd SaddleJudgeStep(const SaddlePace *pace, SaddleWatch *watch, double natural);
 /* Whether GMRES can go on with its basis, given the length of its residual's direction */
 SaddlePassEnd SaddleJudgeBasis(int size, int capacity, double length);
+/* And whether it should go on orthogonalizing against the latest vectors only */
+SaddlePassEnd SaddleJudgeTruncation(const SaddleWatch *watch);
 /* Of an inner Krylov method, on a block so many cells across. It is `replaceable` if the plan has chosen it, and for the block itself. */
 SaddlePace SaddleInnerPace(double width, bool replaceable);
 

@@ -333,7 +333,8 @@ bool SaddleMakePlan(const SaddleTraits *traits, const SaddleRequest *request, co
   plan->hierarchy = hierarchies[plan->strategy];
   plan->method    = ChooseMethod(c, plan);
   /* Applying an ill-conditioned preconditioner once more, to a sum, loses the digits that its steps had gained. */
-  plan->flexible = plan->lastResort || history->changes || traits->rows <= SADDLE_SMALL_ROWS;
+  plan->flexible   = plan->lastResort || history->changes || traits->rows <= SADDLE_SMALL_ROWS;
+  plan->truncation = table[row].applies == IsPorous && !plan->flexible ? SADDLE_POROUS_TRUNCATION : 0;
   if (!plan->patience) plan->patience = patience[plan->method];
   plan->need.choice  = request->choice;
   plan->need.least   = plan->repairs.least;

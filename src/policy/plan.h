@@ -134,7 +134,8 @@ typedef struct {
   const char      *name, *reason;
   SaddleMethodKind method;
   int              patience, basis;
-  bool             flexible; /* GMRES keeps the preconditioned vectors too */
+  int              truncation; /* GMRES's first pass orthogonalizes against so many vectors, or with 0 against all */
+  bool             flexible;   /* GMRES keeps the preconditioned vectors too */
   SaddleStrategy   strategy;
   bool             lastResort; /* it factors the whole matrix, in whatever shape */
 

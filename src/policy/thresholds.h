@@ -181,6 +181,10 @@
 #define SADDLE_BASIS_BYTES    3e7
 #define SADDLE_SHORTEST_BASIS 20
 #define SADDLE_LONGEST_BASIS  300
+/* Under `porous` the spectrum has no outliers to remember. Against so many vectors navierstokes-14 takes 1 % more steps, and 4 % against four */
+#define SADDLE_POROUS_TRUNCATION 8
+/* GMRES restarts in full once a digit takes so many steps; the slowest of that sequence takes 8 steps */
+#define SADDLE_TRUNCATED_DIGIT 16
 /* The second factor of a fourth-order complement amplifies the first one's error. cahn-256 and -512 take 53 and 100 steps with one cycle for each, 33 and 38 with two */
 #define SADDLE_FOURTH_ORDER_CYCLES 2
 /* A guess is improved along the corrections of this many earlier solves, for as long as each gains this factor, which repays its product */

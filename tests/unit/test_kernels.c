@@ -1,4 +1,4 @@
-/* The sparse product, the extraction of a block and the Krylov basis, against PETSc's own operations. */
+/* Sparse products, the extraction of a block and the Krylov basis, against PETSc's own operations. */
 // run: ranks=1 quick
 // run: ranks=2 quick
 // run: ranks=4
@@ -87,6 +87,34 @@ static PetscErrorCode CheckProduct(const Problem *problem, IS outer, IS inner)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* An extracted block has products of our own, in all four forms. */
+static PetscErrorCode CheckProducts(Mat K, Mat block)
+{
+  Vec       x, z, y[2];
+  PetscReal error, size;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCreateVecs(K, &x, &z));
+  PetscCall(MatCreateVecs(K, &y[0], &y[1]));
+  PetscCall(SaddleVecSetNoise(x, 0));
+  PetscCall(SaddleVecSetNoise(z, 1));
+  for (int form = 0; form < 6; form++) {
+    for (int own = 0; own < 2; own++) {
+      PetscCall(SaddleVecSetNoise(y[own], 2));
+      if (form < 4) PetscCall(SaddleMatMult(own ? block : K, (PetscBool)(form % 2), x, (PetscBool)(form / 2), y[own]));
+      else PetscCall((form % 2 ? MatMultTransposeAdd : MatMultAdd)(own ? block : K, x, z, y[own]));
+    }
+    PetscCall(VecNorm(y[0], NORM_2, &size));
+    PetscCall(VecAXPY(y[1], -1, y[0]));
+    PetscCall(VecNorm(y[1], NORM_2, &error));
+    EXPECT(error < 1e-14 * size);
+  }
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&z));
+  for (int own = 0; own < 2; own++) PetscCall(VecDestroy(&y[own]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Brings *block up to all of K, and tells whether it is still the same object in the same state. */
 static PetscErrorCode ExtractAll(Mat K, Mat *block, bool *sameObject, bool *sameState)
 {
@@ -108,6 +136,7 @@ static PetscErrorCode ExtractAll(Mat K, Mat *block, bool *sameObject, bool *same
   *sameState  = *sameObject && ((PetscObject)*block)->state == state;
   PetscCall(Distance(*block, K, &error));
   EXPECT(error == 0);
+  PetscCall(CheckProducts(K, *block));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -165,6 +194,8 @@ static PetscErrorCode CheckBasis(void)
   PetscCall(VecDuplicate(w, &z));
   PetscCall(SaddleVecSetNoise(w, COUNT));
   for (PetscInt exact = 3; exact < COUNT; exact += 18) {
+    const PetscInt oldest = exact / 7;
+
     basis.count = 0;
     for (PetscInt i = 0; i < COUNT; i++) {
       PetscCall(SaddleVecSetNoise(v[i], i));
@@ -175,12 +206,12 @@ static PetscErrorCode CheckBasis(void)
       EXPECT(error <= (i < exact ? 0 : 1e-7));
     }
     PetscCall(SaddleVecSetNoise(y, COUNT + 1));
-    PetscCall(SaddleBasisDots(&basis, w, y, dots));
+    PetscCall(SaddleBasisDots(&basis, oldest, w, y, dots));
     PetscCall(VecPointwiseMult(z, w, y));
     PetscCall(VecMDot(z, COUNT, v, expected));
-    for (PetscInt i = 0; i < COUNT; i++) EXPECT(PetscAbsScalar(dots[i] - expected[i]) < 1e-10);
+    for (PetscInt i = 0; i < COUNT; i++) EXPECT(PetscAbsScalar(dots[i] - (i < oldest ? 0 : expected[i])) < 1e-10);
     PetscCall(VecCopy(y, z));
-    PetscCall(SaddleBasisAdd(&basis, COUNT - 2, dots, y));
+    PetscCall(SaddleBasisAdd(&basis, oldest, COUNT - 2, dots, y));
     PetscCall(VecMAXPY(z, COUNT - 2, dots, v));
     PetscCall(VecNorm(z, NORM_2, &size));
     PetscCall(VecAXPY(z, -1, y));
