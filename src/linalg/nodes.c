@@ -5,6 +5,7 @@
 */
 #include <petscsf.h>
 #include "linalg/nodes.h"
+#include "linalg/sparse.h"
 
 /* A square block, which need not have been extracted */
 typedef struct {
@@ -255,19 +256,15 @@ SADDLE_KERNEL static PetscInt FindMisfit(const SaddleRows source, const SaddleSe
   PetscInt misfit = 0;
 
   for (PetscInt i = 0; i < sel->m; i++) {
-    PetscScalar sum  = 0;
+    SaddleLanes sum  = {0};
     PetscReal   size = 0, error;
 
     if (ScaleOf(sel, i) == 0) continue;
-    SaddleStreamEntries(&source, sel->rows[i], s, k) {
-      const PetscScalar term = SaddleValue(&source, s, k) * x[SaddleColumn(&source, s, k)];
-
-      sum += term;
-      size += PetscAbsScalar(term);
-    }
-
-    size *= PetscAbsScalar(ScaleOf(sel, i));
-    error = PetscAbsScalar(ScaleOf(sel, i) * sum + AddedTo(sel, i) * x[sel->rows[i]] - product[i]);
+    for (int s = 0; s < source.nparts; s++)
+      sum = SaddleRowGather(1, SaddleAIJRow(source.part[s].i, source.part[s].j, source.part[s].a, sel->rows[i]), 1, x + source.part[s].offset, sum);
+    error = PetscAbsScalar(ScaleOf(sel, i) * SaddleLane(1, sum, 0) + AddedTo(sel, i) * x[sel->rows[i]] - product[i]);
+    if (error <= SADDLE_SAME_DIGITS * PetscAbsScalar(product[i])) continue; /* the terms are no smaller than their sum */
+    SaddleForEntries(&source, sel->rows[i], s, k) size += PetscAbsScalar(ScaleOf(sel, i) * SaddleValue(&source, s, k) * x[SaddleColumn(&source, s, k)]);
     if (!(error <= SADDLE_SAME_DIGITS * size)) misfit = error > SADDLE_SAME_COPIES * size ? 2 : PetscMax(misfit, 1);
   }
   return misfit;

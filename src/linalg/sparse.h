@@ -9,35 +9,37 @@ typedef struct {
   const void *j, *a;
   PetscInt    first, end;
   int         rounded;
-  int         inFours; /* pays for long rows, and costs short ones a branch that cannot be predicted */
+  int         inFours;   /* pays for long rows, and costs short ones a branch that cannot be predicted */
+  int         direction; /* in which the rows are taken: 1 or -1 */
 } SaddleRow;
 
 #define SaddleAt(width, array, node) ((array) + (ptrdiff_t)(node)*SaddleStride(width))
-#define SaddleAIJRow(i, j, a, row)   ((SaddleRow){j, a, (i)[row], (i)[(row) + 1], 0, 1})
+#define SaddleAIJRow(i, j, a, row)   ((SaddleRow){j, a, (i)[row], (i)[(row) + 1], 0, 1, 1})
 
-SADDLE_INLINE PetscInt SaddleRowColumn(const SaddleRow row, PetscInt k)
+SADDLE_INLINE PetscInt SaddleRowColumn(const SaddleRow row, ptrdiff_t k)
 {
   return row.rounded ? ((const int *)row.j)[k] : ((const PetscInt *)row.j)[k];
 }
 
-SADDLE_INLINE SaddleLanes SaddleRowFour(const SaddleRow row, PetscInt k)
+SADDLE_INLINE SaddleLanes SaddleRowFour(const SaddleRow row, ptrdiff_t k)
 {
-  if (row.rounded) return SaddleLoadFour((const SaddleEntry *)row.a + k);
-  SaddlePrefetch((const PetscScalar *)row.a + k, 1);
-  SaddlePrefetch((const PetscInt *)row.j + k, 1);
-  return SaddleLoad(4, (const PetscScalar *)row.a + k);
+  SaddlePrefetch(row.rounded ? (const void *)((const int *)row.j + k) : (const PetscInt *)row.j + k, row.direction);
+  SaddlePrefetch(row.rounded ? (const void *)((const SaddleEntry *)row.a + k) : (const PetscScalar *)row.a + k, row.direction);
+  return row.rounded ? SaddleLoadFour((const SaddleEntry *)row.a + k) : SaddleLoad(4, (const PetscScalar *)row.a + k);
 }
+
+#define SaddleOneOfFour(row, four, k, e) ((row).rounded ? SaddleLane(4, four, e) : ((const PetscScalar *)(row).a)[(k) + (e)])
 
 /* sum + sign row x. Four products are summed apart, so that they do not wait for the additions before them. */
 SADDLE_INLINE SaddleLanes SaddleRowGather(const int width, const SaddleRow row, const int sign, const PetscScalar *x, SaddleLanes sum)
 {
-  PetscInt k = row.first;
+  ptrdiff_t k = row.first;
 
   for (; row.inFours && k + 4 <= row.end; k += 4) {
     const SaddleLanes a    = SaddleRowFour(row, k);
-    SaddleLanes       four = SaddleTimes(SaddleLane(4, a, 0), SaddleLoad(width, SaddleAt(width, x, SaddleRowColumn(row, k))));
+    SaddleLanes       four = SaddleTimes(SaddleOneOfFour(row, a, k, 0), SaddleLoad(width, SaddleAt(width, x, SaddleRowColumn(row, k))));
 
-    for (int e = 1; e < 4; e++) four = SaddleFma(four, SaddleLane(4, a, e), SaddleLoad(width, SaddleAt(width, x, SaddleRowColumn(row, k + e))));
+    for (int e = 1; e < 4; e++) four = SaddleFma(four, SaddleOneOfFour(row, a, k, e), SaddleLoad(width, SaddleAt(width, x, SaddleRowColumn(row, k + e))));
     sum = SaddleFma(sum, sign, four);
   }
   for (; k < row.end; k++) sum = SaddleFma(sum, sign * SaddleEntryAt(row.rounded, row.a, k), SaddleLoad(width, SaddleAt(width, x, SaddleRowColumn(row, k))));
@@ -47,14 +49,14 @@ SADDLE_INLINE SaddleLanes SaddleRowGather(const int width, const SaddleRow row, 
 /* y += row^T value */
 SADDLE_INLINE void SaddleRowScatter(const int width, const SaddleRow row, SaddleLanes value, PetscScalar *y)
 {
-  PetscInt k = row.first;
+  ptrdiff_t k = row.first;
 
   for (; row.inFours && k + 4 <= row.end; k += 4) {
     const SaddleLanes a = SaddleRowFour(row, k);
     PetscScalar      *targets[4];
 
     for (int e = 0; e < 4; e++) targets[e] = SaddleAt(width, y, SaddleRowColumn(row, k + e));
-    for (int e = 0; e < 4; e++) SaddleStore(width, SaddleFma(SaddleLoad(width, targets[e]), SaddleLane(4, a, e), value), targets[e]);
+    for (int e = 0; e < 4; e++) SaddleStore(width, SaddleFma(SaddleLoad(width, targets[e]), SaddleOneOfFour(row, a, k, e), value), targets[e]);
   }
   for (; k < row.end; k++) {
     PetscScalar *target = SaddleAt(width, y, SaddleRowColumn(row, k));

@@ -137,6 +137,37 @@ static PetscErrorCode CheckUnits(const char name[], Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A sweep gives A times its result in single precision; a cycle, or a sweep by blocks, declines. */
+static PetscErrorCode CheckMultResult(const char name[], Mat A, Lattice lattice)
+{
+  PetscReal distance;
+  PetscBool done;
+  Vec       b, x, y, expected;
+  PC        pc;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCreateVecs(A, &x, &b));
+  PetscCall(MatCreateVecs(A, &y, &expected));
+  PetscCall(SaddleVecSetNoise(b, 1));
+  PetscCall(CreatePC(A, NULL, &pc));
+  for (int coarsen = 0; coarsen < 2; coarsen++) {
+    PetscCall(PCSaddleMGSetPlan(pc, &(SaddleMultigridPlan){.coarsen = coarsen, .symmetric = lattice.wind == 0}));
+    PetscCall(PCApply(pc, b, x));
+    PetscCall(PCSaddleMGMultResult(pc, b, x, y, &done));
+    if (coarsen || !lattice.slip) Check(done == (!coarsen && !lattice.strain), "%s: the product was %s", name, done ? "given" : "declined");
+    if (!done) continue;
+    PetscCall(MatMult(A, x, expected));
+    PetscCall(LatticeDistance(y, expected, &distance));
+    Check(distance < 2e-7, "%s: the sweep's product is off by %g", name, (double)distance);
+  }
+  PetscCall(PCDestroy(&pc));
+  PetscCall(VecDestroy(&b));
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&y));
+  PetscCall(VecDestroy(&expected));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CheckNewValues(Lattice lattice)
 {
   const SaddleMultigridPlan cycle = SaddlePlanMultigrid(&(SaddleBlockTraits){.symmetric = true});
@@ -222,6 +253,7 @@ int main(int argc, char **argv)
     PetscCall(CheckSolve(cases[k].name, A, pc, cases[k].steps));
     PetscCall(CheckTranspose(cases[k].name, A, pc, cases[k].lattice.wind == 0));
     PetscCall(CheckUnits(cases[k].name, A));
+    if (cases[k].lattice.cells > 1) PetscCall(CheckMultResult(cases[k].name, A, cases[k].lattice));
     PetscCall(PCDestroy(&pc));
     PetscCall(MatDestroy(&A));
   }

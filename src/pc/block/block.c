@@ -177,11 +177,8 @@ PetscErrorCode PCSaddleBlockGetPieces(PC pc, const SaddlePrimal **primal, const 
 
 PetscErrorCode PCCreate_SaddleBlock(PC pc)
 {
-  static const struct _PCOps ops = {.setup          = PCSetUp_Block,
-                                    .apply          = PCApply_Block,
-                                    .applytranspose = PCApplyTranspose_Block,
-                                    .view           = PCView_Block,
-                                    .reset          = PCReset_Block};
+  static const struct _PCOps ops = {
+      .setup = PCSetUp_Block, .apply = PCApply_Block, .applytranspose = PCApplyTranspose_Block, .view = PCView_Block, .reset = PCReset_Block};
 
   return SaddlePCInitialize(pc, &ops, sizeof(PC_Block));
 }

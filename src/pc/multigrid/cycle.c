@@ -8,7 +8,7 @@
 #include "pc/multigrid/hierarchy.h"
 
 #define At(array, node) SaddleAt(width, array, node)
-#define RowOf(m, row) ((SaddleRow){(m).j, (m).a, (m).i[row], (m).i[(row) + 1], 1, (m).longRows})
+#define RowOf(m, row)   ((SaddleRow){(m).j, (m).a, (m).i[row], (m).i[(row) + 1], 1, (m).longRows, direction})
 
 /* sum - row i times x */
 SADDLE_INLINE SaddleLanes Gather(const int width, const int bs, SaddleSparse m, PetscInt i, const PetscScalar *x, SaddleLanes sum, const int direction)
@@ -26,7 +26,7 @@ SADDLE_INLINE SaddleLanes Gather(const int width, const int bs, SaddleSparse m, 
 }
 
 /* y -= the transpose of row i times value */
-SADDLE_INLINE void Scatter(const int width, const int bs, SaddleSparse m, PetscInt i, SaddleLanes value, PetscScalar *y)
+SADDLE_INLINE void Scatter(const int width, const int bs, SaddleSparse m, PetscInt i, SaddleLanes value, PetscScalar *y, const int direction)
 {
   if (bs == 1) SaddleRowScatter(width, RowOf(m, i), SaddleTimes(-1, value), y);
   else
@@ -70,7 +70,7 @@ SADDLE_INLINE void Forward(const int width, const int bs, const int alone, const
 
     SaddleStore(width, x, At(t.x, i));
     SaddleStore(width, alone ? rest : zero, At(r, i));
-    if (!alone) Scatter(width, bs, t.columns, i, x, r);
+    if (!alone) Scatter(width, bs, t.columns, i, x, r, 1);
   }
 }
 
@@ -82,13 +82,12 @@ SADDLE_INLINE void Backward(const int width, const int bs, const int alone, cons
   PetscScalar    *r       = t.r;
 
   for (PetscInt i = t.level->n - 1; i >= 0; i--) {
-    const SaddleLanes rest =
-        alone ? (SaddleLanes){0} : Gather(width, bs, t.rows, i, t.x, SaddleTimes(t.scale, SaddleLoad(width, At(t.b, i))), -1);
-    const SaddleLanes x = Divide(bs, t.inverse, i, SaddleFma(rest, 1, SaddleLoad(width, At(r, i))));
+    const SaddleLanes rest = alone ? (SaddleLanes){0} : Gather(width, bs, t.rows, i, t.x, SaddleTimes(t.scale, SaddleLoad(width, At(t.b, i))), -1);
+    const SaddleLanes x    = Divide(bs, t.inverse, i, SaddleFma(rest, 1, SaddleLoad(width, At(r, i))));
 
     if (alone) SaddleStore(width, SaddleTimes(unscale, SaddleFma(SaddleLoad(width, At(t.x, i)), -1, x)), At(r, i));
     SaddleStore(width, x, At(t.x, i));
-    Scatter(width, bs, t.columns, i, x, r);
+    Scatter(width, bs, t.columns, i, x, r, -1);
     /* Rows that are each read forwards, but taken backwards, defeat the processor's own prefetching. */
     SaddlePrefetch(t.columns.a + (size_t)t.columns.i[i] * bs * bs, -1);
     SaddlePrefetch(t.columns.j + t.columns.i[i], -1);
@@ -141,12 +140,14 @@ SADDLE_INLINE void SubtractRest(const int width, const int bs, PetscBool transpo
   const SaddleGrid *level = t.level;
 
   for (PetscInt e = 0; e < level->nedge; e++) {
-    const PetscScalar *x = At(t.x, level->edge[e]);
-    PetscScalar       *r = At(t.r, level->edge[e]);
+    const PetscScalar *x   = At(t.x, level->edge[e]);
+    PetscScalar       *r   = At(t.r, level->edge[e]);
+    SaddleLanes        sum = SaddleLoad(width, r);
 
-    if (transpose) Scatter(width, bs, level->outer, e, SaddleLoad(width, x), level->ghosts);
-    else SaddleStore(width, Gather(width, bs, level->outer, e, level->ghosts, SaddleLoad(width, r), 1), r);
-    for (int c = 0; c < width; c++) r[c] += level->excess[e * bs + c % bs] * x[c];
+    if (bs == 1) sum = SaddleFma(sum, level->excess[e], SaddleLoad(width, x));
+    if (transpose) Scatter(width, bs, level->outer, e, SaddleLoad(width, x), level->ghosts, 1);
+    SaddleStore(width, transpose ? sum : Gather(width, bs, level->outer, e, level->ghosts, sum, 1), r);
+    for (int c = 0; c < bs && bs > 1; c++) r[c] += level->excess[e * bs + c] * x[c];
   }
 }
 
@@ -180,10 +181,10 @@ SADDLE_INLINE void RunStage(const int width, const int bs, const int longRows, S
 }
 
 /* A function for each shape, since in one for all the compiler runs out of registers. */
-#define DEFINE_KERNEL(Name, width, bs, longRows) \
-  SADDLE_KERNEL static void Name(Stage stage, const Task *task) \
-  { \
-    RunStage(width, bs, longRows, stage, *task); \
+#define DEFINE_KERNEL(Name, width, bs, longRows)                                                                                                               \
+  SADDLE_KERNEL static void Name(Stage stage, const Task *task)                                                                                                \
+  {                                                                                                                                                            \
+    RunStage(width, bs, longRows, stage, *task);                                                                                                               \
   }
 DEFINE_KERNEL(RunShort1, 1, 1, 0)
 DEFINE_KERNEL(RunShort2, 2, 1, 0)
@@ -291,7 +292,8 @@ static PetscErrorCode Visit(const SaddleCycle *cycle, int l, PetscBool transpose
 {
   const SaddleGrid *level = &cycle->levels[l];
 
-  const Task task = {level, &cycle->P[l], level->triangle[transpose], level->triangle[!transpose], level->inverse[transpose], b, x, level->r, l ? 1 : cycle->scale};
+  const Task task = {level, &cycle->P[l], level->triangle[transpose], level->triangle[!transpose], level->inverse[transpose], b,
+                     x,     level->r,     l ? 1 : cycle->scale};
 
   PetscFunctionBegin;
   if (level->dense) SolveDense(cycle, transpose, &task);
