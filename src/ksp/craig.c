@@ -178,6 +178,7 @@ PetscErrorCode SaddleCraigSolvePlainN(SaddleDriver *d, Vec y, Vec z)
   return SaddleInnerSolve(SaddleCraigOf(d)->schur->piece.inner, d->sys->transposed, 0, y, z);
 }
 
+/* q = N^-1 (t - Y a) + theta W a, with a = Y^H t */
 static PetscErrorCode ApplyNonsymmetric(SaddleDriver *d, Vec t, Vec q)
 {
   SaddleDeflation *space = &SaddleCraigOf(d)->deflation;
@@ -197,7 +198,7 @@ static PetscErrorCode ApplyNonsymmetric(SaddleDriver *d, Vec t, Vec q)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* deflation.c has the formulas. With a = W^H t and b = Z^H t, the symmetric form is N^-1 t - Z a - W (b - (lambda + theta) a). */
+/* With a = W^H t and b = Z^H t, the symmetric form is N^-1 t - Z a - W (b - (lambda + theta) a). */
 PetscErrorCode SaddleCraigSolveN(SaddleDriver *d, Vec t, Vec q, SaddleNorms *norms, PetscReal *form)
 {
   SaddleDeflation *space = &SaddleCraigOf(d)->deflation;

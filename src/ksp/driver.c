@@ -1,6 +1,8 @@
 /*
   The solve. It reports convergence only for a true residual that passes the KSP's test with every field solved, restarts for as long as
   that helps, changes plan when it does not, and never leaves an x that is worse than the initial guess.
+  A pass is one run of the method between two true residuals, as in iterative refinement. Policy's record of them has the `floor`, which is
+  the attainable accuracy, and what is `lost`: the part of b along the null space.
   The file builds up to it: the iterate, one pass, what happens between passes, and the loop over passes.
 */
 #include "ksp/driver.h"
@@ -139,7 +141,7 @@ static PetscErrorCode RunPass(SaddleDriver *d)
   PetscCall(Advance(d, v->y, v->trial));
   v->x          = v->trial;
   v->trial      = old;
-  d->pass.steps = 0;
+  d->pass.steps = 0; /* x has them now, which KSPBuildSolution() must know */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -176,10 +178,11 @@ static PetscErrorCode Judge(SaddleDriver *d)
                                     .repaired    = d->spc->history.changes > 0,
                                     .repeats     = mayLook && d->solve.restarts && gmres,
                                     .reference   = d->solve.reference.weighted};
-  const SaddleVerdict    verdict = SaddleJudgePass(&report, record);
-  PetscBool              changed = (PetscBool)verdict.forget;
+  PetscBool              changed = PETSC_FALSE;
+  SaddleVerdict          verdict;
 
   PetscFunctionBegin;
+  verdict = SaddleJudgePass(&report, record);
   PetscCall(PetscInfo(ksp, "Pass ended (%d) at step %d with residuals %g and %g; targets %g and %g, rounding %g and %g\n", (int)report.end, report.its,
                       record->residual.euclidean, record->residual.weighted, record->target.euclidean, record->target.weighted, record->floor.euclidean,
                       record->floor.weighted));
@@ -191,7 +194,7 @@ static PetscErrorCode Judge(SaddleDriver *d)
   }
   if (verdict.forget) PetscCall(d->method->forget(d));
   else if (verdict.trouble) PetscCall(SaddlePCChangePlan(d->spc, verdict.trouble, &changed));
-  if (changed) {
+  if (verdict.forget || changed) {
     PetscCall(verdict.startsOver ? ReturnTo(d, NULL) : ReturnToBest(d));
     SaddleRecordFreshStart(record, (int)ksp->its);
     PetscCall(Prepare(d));

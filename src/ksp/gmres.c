@@ -26,7 +26,7 @@ PetscErrorCode SaddleGMRESReset(SaddleGMRES *gmres)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether single precision has the range for this rank's entries of a unit vector, which are at most the reciprocal roots of the weights */
+/* Whether single precision has the range for the entries of a unit vector, which are at most the reciprocal roots of the weights */
 static PetscErrorCode FitsSinglePrecision(Vec weights, PetscBool *fits)
 {
   const PetscScalar *w;
@@ -38,6 +38,7 @@ static PetscErrorCode FitsSinglePrecision(Vec weights, PetscBool *fits)
   PetscCall(VecGetArrayRead(weights, &w));
   for (PetscInt i = 0; i < n; i++) outside |= (PetscRealPart(w[i]) < FLT_MIN) | (PetscRealPart(w[i]) > FLT_MAX);
   PetscCall(VecRestoreArrayRead(weights, &w));
+  SaddleAllreduce(&outside, 1, MPI_INT, MPI_MAX, SaddleComm(weights)); /* rounded steps have other exchanges */
   *fits = (PetscBool)!outside;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -243,8 +244,8 @@ PetscErrorCode SaddleGMRESIterate(SaddleDriver *d, SaddleVec rhs, PETSC_UNUSED S
   while (SaddleRunning(d)) {
     PetscCall(SaddleGMRESStep(gmres, &norms));
     SaddleWatchInner(d);
+    if (gmres->truncation) SaddleEndPass(d, SaddleJudgeTruncation(&d->pass.watch, gmres->length));
     SaddleEndPass(d, SaddleJudgeBasis((int)gmres->k, (int)gmres->capacity, gmres->length));
-    if (gmres->truncation) SaddleEndPass(d, SaddleJudgeTruncation(&d->pass.watch));
     PetscCall(SaddleStep(d, norms, norms.weighted));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -4,8 +4,6 @@
 
 #include "linalg/lanes.h"
 
-#define SaddleEntryAt(rounded, v, r) ((rounded) ? (PetscScalar)((const SaddleEntry *)(v))[r] : ((const PetscScalar *)(v))[r])
-
 /* Four streams at once keep the memory busier than one after the other. y starts at row `first`. */
 SADDLE_INLINE void SaddleFourDots(const int rounded, PetscInt first, PetscInt end, const void *const v[4], const PetscScalar y[], PetscScalar dots[4])
 {

@@ -168,8 +168,12 @@ SADDLE_INLINE Outcome OverwriteRow(const SaddleRows *source, const SaddleSelecti
       fresh[place] = row.scale * value;
       if (place < owned) next = place + 1;
     }
-  if (row.added != 0 && FindPlace(block, r, r) < 0) return TOO_NARROW;
-  if (row.added != 0) fresh[FindPlace(block, r, r)] += row.added;
+  if (row.added != 0) {
+    const PetscInt place = FindPlace(block, r, r);
+
+    if (place < 0) return TOO_NARROW;
+    fresh[place] += row.added;
+  }
   for (int s = 0; s < block->nparts; s++, fresh += owned)
     for (PetscInt k = block->part[s].i[r], start = k, end = block->part[s].i[r + 1]; k < end; k++) {
       changed |= fresh[k - start] != block->part[s].a[k];

@@ -305,7 +305,7 @@ PetscErrorCode SaddleInnerView(const SaddleInner *inner, const char title[], Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleInnerRest(SaddleInner *inner)
+PetscErrorCode SaddleInnerRelease(SaddleInner *inner)
 {
   SaddleUsersChoice *user = &inner->user;
 
@@ -335,7 +335,7 @@ PetscErrorCode SaddleInnerRest(SaddleInner *inner)
 PetscErrorCode SaddleInnerDestroy(SaddleInner *inner)
 {
   PetscFunctionBegin;
-  PetscCall(SaddleInnerRest(inner));
+  PetscCall(SaddleInnerRelease(inner));
   PetscCall(MatDestroy(&inner->user.op));
   PetscCall(MatDestroy(&inner->user.matrix));
   PetscCall(KSPDestroy(&inner->ksp));

@@ -73,7 +73,7 @@ PetscBool      SaddleInnerIsLinear(const SaddleInner *inner);
 PetscBool      SaddleInnerIsDirect(const SaddleInner *inner);
 PetscErrorCode SaddleInnerView(const SaddleInner *inner, const char title[], PetscViewer viewer);
 /* Frees all that was built, and keeps what the user has set */
-PetscErrorCode SaddleInnerRest(SaddleInner *inner);
+PetscErrorCode SaddleInnerRelease(SaddleInner *inner);
 PetscErrorCode SaddleInnerDestroy(SaddleInner *inner);
 
 /* ---- default.c ---- */

@@ -174,7 +174,7 @@ static PetscErrorCode SetUpPlan(SaddlePC *spc, const SaddlePlan *plan, PCFailedR
   PetscFunctionBegin;
   if (spc->mechanism && !SaddleSameSolvers(plan, &spc->task.plan)) {
     PetscCall(PCDestroy(&spc->mechanism));
-    for (PetscInt i = 0; SaddleSolversGet(&spc->solvers, i); i++) PetscCall(SaddleInnerRest(SaddleSolversGet(&spc->solvers, i)));
+    for (PetscInt i = 0; SaddleSolversGet(&spc->solvers, i); i++) PetscCall(SaddleInnerRelease(SaddleSolversGet(&spc->solvers, i)));
   }
   PetscCall(PCFieldSplitGetType(spc->base.pc, &composition));
   spc->task = (SaddleTask){

@@ -37,10 +37,10 @@ SaddlePassEnd SaddleJudgeBasis(int size, int capacity, double length)
   return length > SADDLE_LOST_ORTHOGONALITY ? SADDLE_PASS_DONE : size == capacity ? SADDLE_PASS_CYCLE : SADDLE_PASS_RUNNING;
 }
 
-/* Outliers in the spectrum, which truncation forgets, show as a slow rate. */
-SaddlePassEnd SaddleJudgeTruncation(const SaddleWatch *watch)
+/* Outliers in the spectrum, which truncation forgets, show as a slow rate or as a basis far from orthogonal. */
+SaddlePassEnd SaddleJudgeTruncation(const SaddleWatch *watch, double length)
 {
-  return watch->steps - watch->decadeStep >= SADDLE_TRUNCATED_DIGIT ? SADDLE_PASS_CYCLE : SADDLE_PASS_RUNNING;
+  return watch->steps - watch->decadeStep >= SADDLE_TRUNCATED_DIGIT || length > SADDLE_LOST_ORTHOGONALITY ? SADDLE_PASS_CYCLE : SADDLE_PASS_RUNNING;
 }
 
 SaddlePace SaddleInnerPace(double width, bool replaceable)

@@ -48,7 +48,7 @@ SaddlePassEnd SaddleJudgeStep(const SaddlePace *pace, SaddleWatch *watch, double
 /* Whether GMRES can go on with its basis, given the length of its residual's direction */
 SaddlePassEnd SaddleJudgeBasis(int size, int capacity, double length);
 /* And whether it should go on orthogonalizing against the latest vectors only */
-SaddlePassEnd SaddleJudgeTruncation(const SaddleWatch *watch);
+SaddlePassEnd SaddleJudgeTruncation(const SaddleWatch *watch, double length);
 /* Of an inner Krylov method, on a block so many cells across. It is `replaceable` if the plan has chosen it, and for the block itself. */
 SaddlePace SaddleInnerPace(double width, bool replaceable);
 

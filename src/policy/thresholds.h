@@ -239,7 +239,7 @@
 #define SADDLE_BELOW_LIMIT 0.125
 /* Below this share of the largest residual, a halt means that the errors of an iterative projection are all that is left */
 #define SADDLE_DRIFT_DEPTH 1e-6
-/* GMRES restarts once its residual's direction, a unit vector in exact arithmetic, has grown to this length */
+/* GMRES restarts once its residual's direction, a unit vector if the basis is orthogonal, has grown to this length */
 #define SADDLE_LOST_ORTHOGONALITY 1.2
 /* Steps without a gain of ten after which a plan is too slow: several times what it takes on the systems that it suits */
 #define SADDLE_PATIENCE_DIRECT    8

@@ -9,7 +9,7 @@ typedef struct {
   Mat                entries;      /* K's as far as they are known, else Pmat's; may be NULL */
   Mat                pmat;         /* Pmat's, if it is another matrix; may be NULL */
   PetscBool          exact;        /* `entries` is all of K */
-  PetscBool          grow;         /* the application's pattern is that of the last set-up */
+  PetscBool          samePattern;  /* the application's pattern is that of the last set-up */
   uint64_t           couplingHash; /* of all in K but A's values, by the last set-up's roles; or 0 */
   PetscBool          onlyA;        /* has changed since then, so L, B and C stand */
   SaddleRows         rows;         /* of `entries` */
@@ -18,11 +18,11 @@ typedef struct {
   PetscInt          *role;
 } SaddleAnalysis;
 
-/* fingerprint.c. With *sameZeros, K is finite and has its zeros where the last matrix had, and sys->diagonal has been brought up to date. */
-PetscErrorCode SaddleTakeFingerprint(SaddleSystem *sys, SaddleAnalysis *analysis, PetscBool *sameZeros);
+/* changes.c. With *sameZeros, K is finite and has its zeros where the last matrix had, and sys->diagonal has been brought up to date. */
+PetscErrorCode SaddleDigestEntries(SaddleSystem *sys, SaddleAnalysis *analysis, PetscBool *sameZeros);
 /* After the scan; `before` is the last set-up's couplingHash */
 PetscErrorCode SaddleNoticeOnlyA(const SaddleSystem *sys, SaddleAnalysis *analysis, uint64_t before);
-PetscErrorCode SaddleResetFingerprint(SaddleFingerprint *print);
+PetscErrorCode SaddleResetDigest(SaddleEntryDigest *digest);
 /* scan.c: finiteness, the diagonal, and the special rows */
 PetscErrorCode SaddleScanRows(SaddleSystem *sys, SaddleAnalysis *analysis);
 /* fields.c: checks the index sets and locates each row in them; sys->block from the roles */

@@ -132,10 +132,10 @@ PetscErrorCode SaddleUpdateCoupling(SaddleSystem *sys, SaddleAnalysis *analysis,
   Mat Bt = NULL;
 
   PetscFunctionBegin;
-  PetscCall(SaddleMatUpdate(&sys->B, B, analysis->grow));
+  PetscCall(SaddleMatUpdate(&sys->B, B, analysis->samePattern));
   if (sys->traits.related) PetscCall(MatHermitianTranspose(sys->B, MAT_INITIAL_MATRIX, &Bt));
   else PetscCall(SaddleExtractCoupling(sys, &analysis->rows, SADDLE_PRIMAL, &Bt));
-  PetscCall(SaddleMatUpdate(&sys->Bt, &Bt, analysis->grow));
+  PetscCall(SaddleMatUpdate(&sys->Bt, &Bt, analysis->samePattern));
   sys->traits.assembledB = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -155,9 +155,9 @@ static PetscErrorCode ExtractPrimal(SaddleSystem *sys, SaddleAnalysis *analysis)
   Mat             fresh = NULL;
 
   PetscFunctionBegin;
-  if (analysis->grow && fold == SaddleIsFolded(sys->A)) PetscCall(SaddleMatKeep(&fresh, sys->A));
+  if (analysis->samePattern && fold == SaddleIsFolded(sys->A)) PetscCall(SaddleMatKeep(&fresh, sys->A));
   PetscCall(TakeOwnBlock(sys, &analysis->rows, SADDLE_PRIMAL, PETSC_FALSE, fold, &fresh));
-  PetscCall(SaddleMatUpdate(&sys->A, &fresh, analysis->grow));
+  PetscCall(SaddleMatUpdate(&sys->A, &fresh, analysis->samePattern));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -173,12 +173,12 @@ PetscErrorCode SaddleExtractBlocks(SaddleSystem *sys, SaddleAnalysis *analysis)
   sys->traits.symmetricA = traits->symmetric;
   sys->traits.assembledA = PETSC_TRUE;
   if (analysis->onlyA) PetscFunctionReturn(PETSC_SUCCESS);
-  if (analysis->grow) PetscCall(SaddleMatKeep(&fresh, sys->B));
+  if (analysis->samePattern) PetscCall(SaddleMatKeep(&fresh, sys->B));
   PetscCall(SaddleExtractCoupling(sys, &analysis->rows, SADDLE_CONSTRAINT, &fresh));
   PetscCall(SaddleUpdateCoupling(sys, analysis, &fresh));
-  if (analysis->grow) PetscCall(SaddleMatKeep(&fresh, sys->C));
+  if (analysis->samePattern) PetscCall(SaddleMatKeep(&fresh, sys->C));
   PetscCall(SaddleExtractOwnBlock(sys, &analysis->rows, SADDLE_CONSTRAINT, PETSC_FALSE, &fresh, &zero));
-  PetscCall(SaddleMatUpdate(&sys->C, &fresh, analysis->grow));
+  PetscCall(SaddleMatUpdate(&sys->C, &fresh, analysis->samePattern));
   if (!zero) PetscCall(SaddleMatGetTraits(sys->C, PETSC_FALSE, &traits));
   sys->traits.zeroC      = zero;
   sys->traits.symmetricC = zero || traits->symmetric;

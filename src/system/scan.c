@@ -1,8 +1,7 @@
 /* The first pass over K: is it finite, what is its diagonal, and which rows only fix an unknown or are empty. */
 #include "system/analysis.h"
 
-/* NaN unless the values are finite */
-SADDLE_KERNEL static PetscScalar Poison(PetscInt n, const PetscScalar values[])
+SADDLE_KERNEL static PetscScalar NaNUnlessFinite(PetscInt n, const PetscScalar values[])
 {
   PetscScalar sum = 0;
 
@@ -43,7 +42,7 @@ static PetscErrorCode ScanEntries(SaddleSystem *sys, SaddleAnalysis *analysis, P
 
     for (PetscInt i = first; i < end; i++) ScanRow(&own, i, marks, sys);
     for (int s = 0; s < own.nparts; s++)
-      if (own.part[s].a) poison += Poison(own.part[s].i[end] - own.part[s].i[first], own.part[s].a + own.part[s].i[first]);
+      if (own.part[s].a) poison += NaNUnlessFinite(own.part[s].i[end] - own.part[s].i[first], own.part[s].a + own.part[s].i[first]);
   }
   *nonfinite = PetscIsInfOrNanScalar(poison);
   PetscCall(SaddleRowsCollect(rows, MPIU_INT, marks, MPI_MAX));
@@ -142,7 +141,7 @@ PetscErrorCode SaddleScanRows(SaddleSystem *sys, SaddleAnalysis *analysis)
   PetscBool sameZeros;
 
   PetscFunctionBegin;
-  PetscCall(SaddleTakeFingerprint(sys, analysis, &sameZeros));
+  PetscCall(SaddleDigestEntries(sys, analysis, &sameZeros));
   if (!sameZeros) {
     PetscCall(PetscArrayzero(sys->special.flags, sys->n));
     PetscCall(PetscArrayzero(sys->diagonal, sys->n));

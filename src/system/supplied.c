@@ -163,7 +163,7 @@ static PetscErrorCode FindPrimal(SaddleSystem *sys, const SaddleAnalysis *analys
   if (sys->traits.guessedAp) PetscCall(EstimatePrimal(sys, analysis, &fresh));
   if (fresh) {
     if (sys->Ap == sys->A) PetscCall(MatDestroy(&sys->Ap));
-    PetscCall(SaddleMatUpdate(&sys->Ap, &fresh, analysis->grow));
+    PetscCall(SaddleMatUpdate(&sys->Ap, &fresh, analysis->samePattern));
   } else PetscCall(SaddleMatKeep(&sys->Ap, sys->A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -182,7 +182,7 @@ static PetscErrorCode FindSchur(SaddleSystem *sys, const SaddleAnalysis *analysi
     PetscCall(AdoptFromPmat(sys, analysis, SADDLE_CONSTRAINT, &fresh));
     sys->schurOrigin = fresh ? "the constraint block of Pmat" : supplied ? "not used: it has no entries, or does not have the constraint block's layout" : NULL;
   }
-  PetscCall(SaddleMatUpdate(&sys->Sp, &fresh, analysis->grow));
+  PetscCall(SaddleMatUpdate(&sys->Sp, &fresh, analysis->samePattern));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -26,7 +26,7 @@ static PetscErrorCode SetOperator(SaddleSystem *sys, Mat K)
   PetscCall(ResetOperator(sys));
   PetscCall(SaddleMatKeep(&sys->K, K));
   PetscCall(MatGetLocalSize(K, &m, &n));
-  if (m != sys->n) { /* else the fingerprint may show that the flags still hold */
+  if (m != sys->n) { /* else the digest may show that the flags still hold */
     sys->n = m;
     PetscCall(PetscFree3(sys->special.flags, sys->diagonal, sys->special.rows));
     PetscCall(PetscMalloc3(m, &sys->special.flags, m, &sys->diagonal, m, &sys->special.rows));
@@ -88,9 +88,9 @@ static PetscErrorCode FindEntries(SaddleSystem *sys, SaddleAnalysis *analysis)
   }
   if (analysis->entries) PetscCall(SaddleRowsGet(analysis->entries, &analysis->rows));
   PetscCall(MatGetNonzeroState(input->Amat, &pattern));
-  analysis->grow    = (PetscBool)(sys->patternId == ((PetscObject)input->Amat)->id && sys->patternState == pattern);
-  sys->patternId    = ((PetscObject)input->Amat)->id;
-  sys->patternState = pattern;
+  analysis->samePattern = (PetscBool)(sys->patternId == ((PetscObject)input->Amat)->id && sys->patternState == pattern);
+  sys->patternId        = ((PetscObject)input->Amat)->id;
+  sys->patternState     = pattern;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -199,7 +199,7 @@ PetscErrorCode SaddleSystemReset(SaddleSystem *sys)
   PetscCall(ResetOperator(sys));
   PetscCall(ReleaseBlocks(sys));
   PetscCall(PetscFree3(sys->special.flags, sys->diagonal, sys->special.rows));
-  PetscCall(SaddleResetFingerprint(&sys->fingerprint));
+  PetscCall(SaddleResetDigest(&sys->digest));
   PetscCall(SaddleResetNullSpace(sys));
   PetscCall(SaddleResetStructure(&sys->structure));
   PetscCall(PetscFree2(sys->fields, sys->home));

@@ -91,11 +91,11 @@ typedef struct {
 
 /* Of K's local entries, kept from one matrix to the next in the same pattern */
 typedef struct {
-  PetscObjectId layoutId;    /* of the blocks that the marks are for */
-  PetscInt     *diagonals;   /* the place of each row's diagonal entry, or -1 */
-  int8_t       *outsideA[2]; /* for each part of the rows, all bits set on the entries of the other blocks */
-  uint64_t      pattern, zeros;
-} SaddleFingerprint;
+  uint64_t  storage;     /* stands for the blocks and the arrays that the marks are for */
+  PetscInt *diagonals;   /* the place of each row's diagonal entry, or -1 */
+  int8_t   *outsideA[2]; /* for each part of the rows, all bits set on the entries of the other blocks */
+  uint64_t  pattern, zeros;
+} SaddleEntryDigest;
 
 typedef struct SaddleSystem SaddleSystem;
 
@@ -141,7 +141,7 @@ struct SaddleSystem {
   PetscBool         finite; /* if not, K holds NaN or Inf and nothing else is set */
   PetscObjectId     patternId;
   PetscObjectState  patternState;
-  SaddleFingerprint fingerprint;
+  SaddleEntryDigest digest;
   uint64_t          couplingHash; /* of the last set-up, if its L did not depend on A; or 0 */
   PetscObjectId     layoutId;     /* is new whenever the blocks' rows change */
 

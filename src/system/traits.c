@@ -53,7 +53,7 @@ static PetscErrorCode MeasureFill(SaddleSystem *sys, const SaddleAnalysis *analy
 
   PetscFunctionBegin;
   if (!analysis->entries) traits->fill = (SaddleFill){0};
-  if (!analysis->entries || (analysis->grow && traits->fill.rows && !traits->fill.bound)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!analysis->entries || (analysis->samePattern && traits->fill.rows && !traits->fill.bound)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!sys->brief || traits->separateAp || traits->fourthOrder) PetscFunctionReturn(SaddleEstimateFill(analysis->entries, &traits->fill));
   traits->fill = SaddleBoundFill(&traits->primal, traits->rows);
   PetscFunctionReturn(PETSC_SUCCESS);

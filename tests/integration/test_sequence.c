@@ -160,6 +160,102 @@ static PetscErrorCode CheckLaterZeros(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Rounded steps take A's product from its sweep. That must not happen on some ranks only, nor with a sweep that is kept for new values. */
+static PetscErrorCode CheckSweepsProduct(void)
+{
+  const PetscInt *u;
+  Problem         problem;
+  Run             run;
+  KSP            *inner;
+  PetscInt        n;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "unsteady", 40, &problem));
+  PetscCall(RunOpen(&problem, &run, "-ksp_type saddle -pc_saddle_plan porous"));
+  PetscCall(RunCheckSolve(&run, NULL));
+  PetscCall(PCFieldSplitGetSubKSP(run.pc, &n, &inner));
+  PetscCall(RunCheckSolve(&run, NULL));
+  PetscCall(RunCheckView(&run, "solver for A", "Gauss-Seidel"));
+  PetscCall(KSPSetReusePreconditioner(inner[0], PETSC_TRUE));
+  PetscCall(Alter(&problem, LITTLE_IN_A));
+  PetscCall(RunCheckSolve(&run, NULL));
+  PetscCall(RunCheckView(&run, "had 0 restart", ""));
+
+  PetscCall(KSPSetReusePreconditioner(inner[0], PETSC_FALSE));
+  PetscCall(ISGetIndices(problem.u, &u));
+  if (!PetscGlobalRank) PetscCall(MatSetValue(problem.K, u[0], u[0], 1e40, INSERT_VALUES));
+  PetscCall(ISRestoreIndices(problem.u, &u));
+  PetscCall(MatAssemblyBegin(problem.K, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(problem.K, MAT_FINAL_ASSEMBLY));
+  PetscCall(RunCheckSolve(&run, NULL));
+  PetscCall(PetscFree(inner));
+  PetscCall(RunClose(&run));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives K the nonzeros of `source`. In parallel that leaves K's nonzero state as it was. */
+static PetscErrorCode SetByCoordinates(Mat source, Mat K)
+{
+  PetscInt     first, end, count = 0, *i, *j;
+  PetscScalar *a;
+  MatInfo      info;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatGetInfo(source, MAT_LOCAL, &info));
+  PetscCall(PetscMalloc3((size_t)info.nz_used, &i, (size_t)info.nz_used, &j, (size_t)info.nz_used, &a));
+  PetscCall(MatGetOwnershipRange(source, &first, &end));
+  for (PetscInt row = first, n; row < end; row++) {
+    const PetscInt    *columns;
+    const PetscScalar *values;
+
+    PetscCall(MatGetRow(source, row, &n, &columns, &values));
+    for (PetscInt k = 0; k < n; k++) {
+      if (values[k] == 0) continue;
+      i[count]   = row;
+      j[count]   = columns[k];
+      a[count++] = values[k];
+    }
+    PetscCall(MatRestoreRow(source, row, &n, &columns, &values));
+  }
+  PetscCall(MatSetPreallocationCOO(K, count, i, j));
+  PetscCall(MatSetValuesCOO(K, a, INSERT_VALUES));
+  PetscCall(PetscFree3(i, j, a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckNewStorage(void)
+{
+  Problem  problem, wider;
+  Run      run;
+  Mat      K, source;
+  PetscInt n;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "channel", 4, &problem));
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "channel", 4, &wider));
+  PetscCall(ProblemAddPenalty(&wider, 0.1));
+  PetscCall(MatGetLocalSize(problem.K, &n, NULL));
+  PetscCall(MatCreate(PETSC_COMM_WORLD, &K));
+  PetscCall(MatSetSizes(K, n, n, PETSC_DETERMINE, PETSC_DETERMINE));
+  PetscCall(MatSetType(K, MATAIJ));
+  PetscCall(SetByCoordinates(problem.K, K));
+  source    = problem.K;
+  problem.K = K;
+  PetscCall(RunOpen(&problem, &run, "-ksp_type saddle -pc_saddle_plan blocks"));
+  for (PetscInt step = 0; step < 4; step++) {
+    PetscCall(SetByCoordinates(step < 3 ? source : wider.K, K));
+    PetscCall(RunCheckSolve(&run, NULL));
+    PetscCall(RunCheckView(&run, "constraint block", step < 3 ? "C is zero" : "C is not zero"));
+    PetscCall(RunCheckView(&run, "had 0 restart", ""));
+  }
+  PetscCall(MatDestroy(&source));
+  PetscCall(RunClose(&run));
+  PetscCall(ProblemDestroy(&problem));
+  PetscCall(ProblemDestroy(&wider));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The first right-hand side is iterated on. The matrix is factored in the end, and once only. */
 static PetscErrorCode CheckRightHandSides(void)
 {
@@ -295,6 +391,8 @@ int main(int argc, char **argv)
   PetscCall(CheckTimeSteps("darcy", 44));
   for (int change = MUCH_IN_A; change <= DIAGONAL_OF_C; change++) PetscCall(CheckOnlyA((Change)change));
   PetscCall(CheckLaterZeros());
+  PetscCall(CheckSweepsProduct());
+  PetscCall(CheckNewStorage());
   PetscCall(CheckRightHandSides());
   PetscCall(CheckColumns("oseen", 12, "", false, true));
   PetscCall(CheckColumns("channel", 4, "", false, true));

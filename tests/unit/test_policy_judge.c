@@ -38,8 +38,9 @@ static PetscErrorCode CheckSteps(void)
   EXPECT(Pass(SaddleInnerPace(0, false), 0.98, &steps) == SADDLE_PASS_RUNNING);
   EXPECT(SaddleJudgeBasis(4, 5, 1) == SADDLE_PASS_RUNNING && SaddleJudgeBasis(5, 5, 1) == SADDLE_PASS_CYCLE && SaddleJudgeBasis(4, 5, 2) == SADDLE_PASS_DONE);
 
-  EXPECT(SaddleJudgeTruncation(&(SaddleWatch){.steps = 40, .decadeStep = 32}) == SADDLE_PASS_RUNNING);
-  EXPECT(SaddleJudgeTruncation(&(SaddleWatch){.steps = 40, .decadeStep = 10}) == SADDLE_PASS_CYCLE);
+  EXPECT(SaddleJudgeTruncation(&(SaddleWatch){.steps = 40, .decadeStep = 32}, 1.05) == SADDLE_PASS_RUNNING);
+  EXPECT(SaddleJudgeTruncation(&(SaddleWatch){.steps = 40, .decadeStep = 10}, 1) == SADDLE_PASS_CYCLE);
+  EXPECT(SaddleJudgeTruncation(&(SaddleWatch){.steps = 40, .decadeStep = 32}, 2) == SADDLE_PASS_CYCLE);
 
   pace.depth = 0;
   for (int drifts = 0; drifts < 2; drifts++) {

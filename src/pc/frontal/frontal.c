@@ -93,7 +93,8 @@ static PetscErrorCode Substitute(PC pc, PetscBool transpose, PetscInt n, PetscIn
   PetscScalar        *scratch;
 
   PetscFunctionBegin;
-  PetscCheck(frontal->tree.order, SaddleComm(pc), PETSC_ERR_MAT_LU_ZRPVT, "PC type %s found no factors for this matrix; use MUMPS", PCSADDLEFRONTAL);
+  PetscCheck(frontal->tree.order || !pc->pmat->rmap->n, SaddleComm(pc), PETSC_ERR_MAT_LU_ZRPVT, "PC type %s found no factors for this matrix; use MUMPS",
+             PCSADDLEFRONTAL);
   PetscCall(PetscMalloc1(fronts->largest, &scratch));
   for (const SaddleFront *front = fronts->fronts; front < fronts->fronts + fronts->count; offset += SaddleFrontEntries(front++))
     for (PetscInt c = 0; c < n; c++) Forward(front, fronts->lists + front->list, lower + offset, x + (size_t)c * (size_t)stride, scratch);

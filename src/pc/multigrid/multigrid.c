@@ -202,7 +202,9 @@ PetscErrorCode PCSaddleMGMultResult(PC pc, Vec b, Vec x, Vec y, PetscBool *done)
   PetscScalar        *out;
 
   PetscFunctionBegin;
-  *done = (PetscBool)(pc->ops->setup == PCSetUp_Multigrid && !mg->plan.coarsen && !mg->scaled && mg->cycle->bs == 1);
+  /* A reused sweep has the entries of an earlier matrix. */
+  *done = (PetscBool)(pc->ops->setup == PCSetUp_Multigrid && pc->matstate == ((PetscObject)pc->pmat)->state && !mg->plan.coarsen && !mg->scaled &&
+                      mg->cycle->bs == 1);
   if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
   if (mg->cycle->width > 1) {
     PetscCall(SaddleCycleMultResult(mg->cycle, mg->nodal, mg->nodal));

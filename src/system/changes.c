@@ -29,59 +29,77 @@ SADDLE_KERNEL static void AddDigests(PetscInt n, const PetscScalar a[], const in
   *values = SaddleMix(*values + sum);
 }
 
+/* A parallel matrix may get new parts while its own nonzero state stays, and a copy of K is new each time. */
+static PetscErrorCode NoticeStorage(SaddleSystem *sys, const SaddleRows *rows, PetscInt *changed)
+{
+  uint64_t storage = (uint64_t)sys->layoutId;
+
+  PetscFunctionBegin;
+  for (int s = 0; s < rows->nparts; s++) {
+    PetscObjectState pattern;
+
+    PetscCall(MatGetNonzeroState(rows->part[s].mat, &pattern));
+    storage =
+        SaddleMix(SaddleMix(SaddleMix(storage + (uint64_t)((PetscObject)rows->part[s].mat)->id) + (uint64_t)pattern) + (uint64_t)rows->part[s].i[rows->m]);
+  }
+  *changed            = storage != sys->digest.storage;
+  sys->digest.storage = storage;
+  SaddleAllreduce(changed, 1, MPIU_INT, MPI_MAX, sys->comm);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* By the roles of the last set-up */
 static PetscErrorCode MarkEntries(SaddleSystem *sys, SaddleRows *rows)
 {
-  const SaddleBlock *block = &sys->block[SADDLE_CONSTRAINT];
-  SaddleFingerprint *print = &sys->fingerprint;
+  const SaddleBlock *block  = &sys->block[SADDLE_CONSTRAINT];
+  SaddleEntryDigest *digest = &sys->digest;
   PetscInt          *constraint;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(SaddleWidth(rows), &constraint));
   for (PetscInt r = 0; r < block->n && sys->block[SADDLE_PRIMAL].n + block->n == sys->n; r++) constraint[block->rows[r]] = -1;
   PetscCall(SaddleRowsShare(rows, MPIU_INT, constraint));
-  PetscCall(PetscFree3(print->diagonals, print->outsideA[0], print->outsideA[1]));
-  PetscCall(PetscMalloc3(sys->n, &print->diagonals, rows->part[0].i[sys->n], &print->outsideA[0], rows->nparts > 1 ? rows->part[1].i[sys->n] : 0,
-                         &print->outsideA[1]));
-  print->pattern = 0;
+  PetscCall(PetscFree3(digest->diagonals, digest->outsideA[0], digest->outsideA[1]));
+  PetscCall(PetscMalloc3(sys->n, &digest->diagonals, rows->part[0].i[sys->n], &digest->outsideA[0], rows->nparts > 1 ? rows->part[1].i[sys->n] : 0,
+                         &digest->outsideA[1]));
+  digest->pattern = 0;
   for (PetscInt i = 0; i < sys->n; i++) {
     const SaddleRows own = *rows;
     uint64_t         sum = 0;
 
-    print->diagonals[i] = -1;
+    digest->diagonals[i] = -1;
     SaddleStreamEntries(&own, i, s, k) {
       const PetscInt column = SaddleColumn(&own, s, k);
 
-      print->outsideA[s][k] = (int8_t)(constraint[i] | constraint[column]);
-      if (column == i) print->diagonals[i] = k;
+      digest->outsideA[s][k] = (int8_t)(constraint[i] | constraint[column]);
+      if (column == i) digest->diagonals[i] = k;
       sum += SaddleMix((uint64_t)SaddleGlobal(&own, column));
     }
-    print->pattern = SaddleMix(print->pattern + sum);
+    digest->pattern = SaddleMix(digest->pattern + sum);
   }
-  print->layoutId = sys->layoutId;
   PetscCall(PetscFree(constraint));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleTakeFingerprint(SaddleSystem *sys, SaddleAnalysis *analysis, PetscBool *sameZeros)
+PetscErrorCode SaddleDigestEntries(SaddleSystem *sys, SaddleAnalysis *analysis, PetscBool *sameZeros)
 {
-  SaddleFingerprint *print = &sys->fingerprint;
-  SaddleRows        *rows  = &analysis->rows;
-  const uint64_t     zeros = print->zeros;
-  PetscInt           same;
+  SaddleEntryDigest *digest = &sys->digest;
+  SaddleRows        *rows   = &analysis->rows;
+  const uint64_t     zeros  = digest->zeros;
+  PetscInt           changed, same;
 
   PetscFunctionBegin;
   *sameZeros = PETSC_FALSE;
-  if (!analysis->exact || !analysis->grow || !sys->layoutId) PetscFunctionReturn(SaddleResetFingerprint(print));
-  /* Only K itself vouches for its pattern, and not for that of a copy. */
-  if (print->layoutId != sys->layoutId || analysis->entries != sys->K) PetscCall(MarkEntries(sys, rows));
-  print->zeros = analysis->couplingHash = print->pattern;
-  for (int s = 0; s < rows->nparts; s++) AddDigests(rows->part[s].i[sys->n], rows->part[s].a, print->outsideA[s], &print->zeros, &analysis->couplingHash);
+  if (!analysis->exact || !analysis->samePattern || !sys->layoutId) PetscFunctionReturn(SaddleResetDigest(digest));
+  PetscCall(NoticeStorage(sys, rows, &changed));
+  if (changed) PetscCall(MarkEntries(sys, rows));
+  digest->zeros = analysis->couplingHash = digest->pattern;
+  for (int s = 0; s < rows->nparts; s++) AddDigests(rows->part[s].i[sys->n], rows->part[s].a, digest->outsideA[s], &digest->zeros, &analysis->couplingHash);
   analysis->couplingHash |= 1;
-  same = sys->finite && zeros && zeros == print->zeros;
+  same = sys->finite && zeros && zeros == digest->zeros;
   SaddleAllreduce(&same, 1, MPIU_INT, MPI_MIN, sys->comm);
   *sameZeros = (PetscBool)same;
-  for (PetscInt i = 0; i < sys->n && same; i++) sys->diagonal[i] = print->diagonals[i] < 0 ? 0 : rows->part[0].a[print->diagonals[i]];
+  for (PetscInt i = 0; i < sys->n && same; i++) sys->diagonal[i] = digest->diagonals[i] < 0 ? 0 : rows->part[0].a[digest->diagonals[i]];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -99,10 +117,10 @@ PetscErrorCode SaddleNoticeOnlyA(const SaddleSystem *sys, SaddleAnalysis *analys
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleResetFingerprint(SaddleFingerprint *print)
+PetscErrorCode SaddleResetDigest(SaddleEntryDigest *digest)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree3(print->diagonals, print->outsideA[0], print->outsideA[1]));
-  *print = (SaddleFingerprint){0};
+  PetscCall(PetscFree3(digest->diagonals, digest->outsideA[0], digest->outsideA[1]));
+  *digest = (SaddleEntryDigest){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
