@@ -140,6 +140,22 @@ static PetscErrorCode Assemble(const Mesh *mesh, Mat stokes, Vec x, PetscReal ti
   PetscFunctionReturn(0);
 }
 
+/* On some meshes inertia cancels viscosity in entries that the wind will fill. The mean of two other matrices has room for them. */
+static PetscErrorCode AssembleStokes(PetscInt n, Problem *problem)
+{
+  Flow    flow = {.dim = 3, .cells = {n, n, n}, .upper = {1, 1, 1}, .viscosity = VISCOSITY, .inertia = 1.5 / TIME_STEP};
+  Problem other;
+
+  PetscFunctionBeginUser;
+  PetscCall(FlowAssemble(PETSC_COMM_WORLD, &flow, problem));
+  flow.inertia = 0.5 / TIME_STEP;
+  PetscCall(FlowAssemble(PETSC_COMM_WORLD, &flow, &other));
+  PetscCall(MatAXPY(problem->K, 1, other.K, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatScale(problem->K, 0.5));
+  PetscCall(ProblemDestroy(&other));
+  PetscFunctionReturn(0);
+}
+
 static PetscErrorCode CreateSolver(Problem *problem, KSP *ksp)
 {
   PetscBool splits = PETSC_FALSE, nullspace = PETSC_FALSE;
@@ -217,8 +233,7 @@ int main(int argc, char **argv)
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-lag", &lag, NULL));
   PetscCheck(mesh.n >= 2 && steps >= 1 && lag >= 1, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-n must be at least 2, and -steps and -lag at least 1");
 
-  const Flow flow = {.dim = 3, .cells = {mesh.n, mesh.n, mesh.n}, .upper = {1, 1, 1}, .viscosity = VISCOSITY, .inertia = 1 / TIME_STEP};
-  PetscCall(FlowAssemble(PETSC_COMM_WORLD, &flow, &problem));
+  PetscCall(AssembleStokes(mesh.n, &problem));
   PetscCall(MatSetOption(problem.K, MAT_NEW_NONZERO_LOCATION_ERR, PETSC_TRUE));
   PetscCall(VecSetOption(problem.b, VEC_IGNORE_NEGATIVE_INDICES, PETSC_TRUE));
   PetscCall(ISAllGather(problem.u, &mesh.velocity));
