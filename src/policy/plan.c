@@ -298,6 +298,14 @@ static SaddleMethodKind ChooseMethod(Case c, const SaddlePlan *plan)
   return SADDLE_METHOD_GMRES;
 }
 
+/* Only for an approximation of our own, and where nobody has asked for a form with its textbook spectrum */
+static double SchurWeight(Case c, const SaddlePlan *plan)
+{
+  const bool own = plan->schur == SADDLE_SCHUR_TWOTERM || plan->schur == SADDLE_SCHUR_SELFP || plan->schur == SADDLE_SCHUR_FACTORED;
+
+  return own && plan->method == SADDLE_METHOD_GMRES && AllowsWhole(c) ? SADDLE_SCHUR_WEIGHT : 1;
+}
+
 static int BasisLength(const SaddleTraits *t)
 {
   const double bytes = fmax(SADDLE_BASIS_STORAGE * t->entries * t->machine.entryBytes, SADDLE_BASIS_BYTES * t->machine.ranks);
@@ -330,8 +338,9 @@ bool SaddleMakePlan(const SaddleTraits *traits, const SaddleRequest *request, co
   if (table[row].applies == IsSymmetricPorous) PlanDiagonal(plan);
   else if (plan->strategy == SADDLE_STRATEGY_PROJECTION) PlanProjection(c, plan);
   if (plan->strategy == SADDLE_STRATEGY_BLOCK) PlanBlocks(c, plan);
-  plan->hierarchy = hierarchies[plan->strategy];
-  plan->method    = ChooseMethod(c, plan);
+  plan->hierarchy   = hierarchies[plan->strategy];
+  plan->method      = ChooseMethod(c, plan);
+  plan->schurWeight = SchurWeight(c, plan);
   /* Applying an ill-conditioned preconditioner once more, to a sum, loses the digits that its steps had gained. */
   plan->flexible   = plan->lastResort || history->changes || traits->rows <= SADDLE_SMALL_ROWS;
   plan->truncation = table[row].applies == IsPorous && !plan->flexible ? SADDLE_POROUS_TRUNCATION : 0;

@@ -141,6 +141,7 @@ typedef struct {
 
   SaddleForm      form;
   SaddleSchurKind schur;
+  double          schurWeight;                 /* of N^-1 in a triangular form */
   bool            byField, constraintsByField; /* each primal or constraint field has a solver of its own */
   bool            removesAugment;              /* the solvers are built on A - B^H W B */
   double          augmentation;

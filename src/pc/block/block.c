@@ -63,6 +63,7 @@ static PetscErrorCode ApplyTriangles(PC_Block *block, const SaddleSystem *sys, S
     PetscCall(VecAXPY(b.p, -1, x.p));
   }
   PetscCall(SolveSchur(block, sys->transposed, b.p, x.p));
+  PetscCall(VecScale(x.p, block->task->plan.schurWeight));
   if (upper) {
     PetscCall(SaddleMultBt(sys, x.p, PETSC_TRUE, b.u));
     PetscCall(SaddlePrimalSolve(&block->primal, sys->transposed, b.u, x.u));
