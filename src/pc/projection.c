@@ -3,26 +3,28 @@
 
 typedef struct {
   const SaddleTask *task;
-  Mat               G, B;    /* B is that which it was made for */
-  Vec               inverse; /* of G's diagonal */
+  Mat               G;        /* NULL where the Schur route has only a diagonal */
+  Mat               B;        /* that which it was made for */
+  Vec               diagonal; /* G itself, if it is made from one */
+  Vec               inverse;  /* of G's diagonal */
   SaddleLaplacian   laplacian;
   PC                whole; /* on the augmented route */
   SaddleVec         in, out, residual, correction;
   Vec               t;
 } PC_Project;
 
-static PetscErrorCode FindDiagonal(const PC_Project *project, Vec diagonal)
+static PetscErrorCode FindDiagonal(PC_Project *project)
 {
-  const SaddleSystem *sys = project->task->sys;
+  const SaddleSystem *sys   = project->task->sys;
+  const PetscBool     first = (PetscBool)!project->diagonal;
   PetscReal           largest;
 
   PetscFunctionBegin;
-  if (project->task->plan.g == SADDLE_G_IDENTITY) PetscCall(VecSet(diagonal, 1));
-  else if (sys->traits.guessedAp && project->G) PetscCall(MatGetDiagonal(project->G, diagonal)); /* a mere scale is not worth a new factorization */
-  else {
-    PetscCall(VecMax(sys->D, NULL, &largest));
-    PetscCall(VecSet(diagonal, project->task->floor * largest));
-    PetscCall(VecPointwiseMaxAbs(diagonal, diagonal, sys->D));
+  if (first) PetscCall(VecDuplicate(sys->D, &project->diagonal));
+  if (project->task->plan.g == SADDLE_G_IDENTITY) PetscCall(VecSet(project->diagonal, 1));
+  else if (first || !sys->traits.guessedAp) { /* a mere scale is not worth a new factorization */ PetscCall(VecMax(sys->D, NULL, &largest));
+    PetscCall(VecSet(project->diagonal, project->task->floor * largest));
+    PetscCall(VecPointwiseMaxAbs(project->diagonal, project->diagonal, sys->D));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -31,7 +33,7 @@ static PetscErrorCode FindG(PC_Project *project)
 {
   const SaddleSystem *sys  = project->task->sys;
   const SaddleGKind   kind = project->task->plan.g;
-  Mat                 A    = sys->traits.assembledA ? sys->A : sys->Ap, G, transpose;
+  Mat                 A = sys->traits.assembledA ? sys->A : sys->Ap, G = NULL, transpose;
 
   PetscFunctionBegin;
   SaddleRefuseUnless(
@@ -44,8 +46,8 @@ static PetscErrorCode FindG(PC_Project *project)
     PetscCall(MatScale(G, 0.5));
     PetscCall(MatDestroy(&transpose));
   } else {
-    PetscCall(FindDiagonal(project, project->inverse));
-    PetscCall(SaddleMatAddDiagonal(NULL, project->inverse, &G));
+    PetscCall(FindDiagonal(project));
+    if (project->task->plan.route != SADDLE_ROUTE_SCHUR) PetscCall(SaddleMatAddDiagonal(NULL, project->diagonal, &G));
   }
   PetscCall(SaddleMatUpdate(&project->G, &G, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -84,10 +86,10 @@ static PetscErrorCode SetUpSchurRoute(PC pc)
   const SaddleBlockTraits *traits  = NULL;
 
   PetscFunctionBegin;
-  if (task->plan.g > SADDLE_G_DIAGONAL) PetscCall(SaddleMatGetTraits(project->G, PETSC_FALSE, &traits));
+  if (project->G) PetscCall(SaddleMatGetTraits(project->G, PETSC_FALSE, &traits));
   SaddleRefuseUnless(!traits || traits->entries == traits->rows, sys->comm, PETSC_ERR_ARG_INCOMP,
                      "The Schur route needs a diagonal G; use -pc_projection_route augmented, or -pc_projection_g_type diagonal");
-  PetscCall(MatGetDiagonal(project->G, project->inverse));
+  PetscCall(project->G ? MatGetDiagonal(project->G, project->inverse) : VecCopy(project->diagonal, project->inverse));
   PetscCall(VecReciprocal(project->inverse));
   PetscCall(PCDestroy(&project->whole));
   if (sys->traits.assembledB) PetscCall(SaddleLaplacianSetUp(&project->laplacian, inner, sys->B, project->inverse, sys->Bt, sys->C, problem));
@@ -166,7 +168,7 @@ static PetscErrorCode Refine(PC_Project *project, const SaddleSystem *sys, Saddl
     PetscCall(SaddleVecCreate(sys, &project->correction));
   }
   r = project->residual;
-  PetscCall(SaddleMatMult(project->G, sys->transposed, x.u, PETSC_FALSE, r.u));
+  PetscCall(project->G ? SaddleMatMult(project->G, sys->transposed, x.u, PETSC_FALSE, r.u) : VecPointwiseMult(r.u, project->diagonal, x.u));
   PetscCall(SaddleMultBt(sys, x.p, PETSC_TRUE, r.u));
   PetscCall(SaddleMultB(sys, x.u, r.p));
   PetscCall(SaddleMultAddC(sys, -1, x.p, r.p));
@@ -203,7 +205,7 @@ PetscErrorCode PCSaddleProjectGetFacts(PC pc, SaddleProjectionFacts *facts)
   const SaddleSystem      *sys     = task->sys;
   const SaddleInner       *inner   = project->whole ? &task->solvers->whole : &task->solvers->block[SADDLE_CONSTRAINT];
   const PetscReal          shift   = PetscMax(SaddleInnerShift(inner), task->regularization);
-  const SaddleBlockTraits *G;
+  const SaddleBlockTraits *G       = &(SaddleBlockTraits){.symmetric = true};
   PetscBool                exact;
 
   PetscFunctionBegin;
@@ -215,7 +217,7 @@ PetscErrorCode PCSaddleProjectGetFacts(PC pc, SaddleProjectionFacts *facts)
   if (exact && project->B != sys->B) PetscCall(MatEqual(project->B, sys->B, &exact));
   if (!exact) PetscFunctionReturn(PETSC_SUCCESS);
   /* That G is definite on the null space of B is the user's promise, unless it is A itself. */
-  PetscCall(SaddleMatGetTraits(project->G, PETSC_FALSE, &G));
+  if (project->G) PetscCall(SaddleMatGetTraits(project->G, PETSC_FALSE, &G));
   facts->quality = G->symmetric && sys->traits.related && sys->traits.symmetricC && (task->plan.g != SADDLE_G_FULL || G->entries == G->rows)
                        ? SADDLE_PROJECTION_INNER_PRODUCT
                        : SADDLE_PROJECTION_FEASIBLE;
@@ -241,6 +243,7 @@ static PetscErrorCode PCReset_Project(PC pc)
   PetscFunctionBegin;
   PetscCall(MatDestroy(&project->G));
   PetscCall(MatDestroy(&project->B));
+  PetscCall(VecDestroy(&project->diagonal));
   PetscCall(VecDestroy(&project->inverse));
   PetscCall(VecDestroy(&project->t));
   PetscCall(SaddleLaplacianReset(&project->laplacian));

@@ -182,7 +182,7 @@
 #define SADDLE_SHORTEST_BASIS 20
 #define SADDLE_LONGEST_BASIS  300
 /* With cycles in place of inverses, the Schur complement's eigenvalues lie below A's, and this factor brings them together. Of fifteen
-   systems, ten take 4 to 13 % fewer steps, and graddiv 7 % more; at 2 the gain is smaller */
+   systems, ten take 4 to 13 % fewer steps, while graddiv takes 7 % more and navierstokes 3 %; at 2 the gain is smaller */
 #define SADDLE_SCHUR_WEIGHT 1.4
 /* Under `porous` the spectrum has no outliers to remember. Against so many vectors navierstokes-14 takes 1 % more steps, and 4 % against four */
 #define SADDLE_POROUS_TRUNCATION 8

@@ -161,6 +161,28 @@ static PetscErrorCode ExtractPrimal(SaddleSystem *sys, SaddleAnalysis *analysis)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* C is mostly zero, which takes less to see than to extract. Special rows would give it entries. */
+static PetscErrorCode HasNoC(const SaddleSystem *sys, SaddleAnalysis *analysis, PetscBool *none)
+{
+  const SaddleBlock *block = &sys->block[SADDLE_CONSTRAINT];
+  const SaddleRows   rows  = analysis->rows;
+  PetscInt          *role, found = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(SaddleWidth(&rows), &role));
+  PetscCall(PetscArraycpy(role, analysis->role, sys->n));
+  PetscCall(SaddleRowsShare(&analysis->rows, MPIU_INT, role));
+  for (PetscInt r = 0; r < block->n && !found; r++) {
+    found = sys->special.flags[block->rows[r]] != 0;
+    SaddleForEntries(&rows, block->rows[r], s, k)
+      if (role[SaddleColumn(&rows, s, k)] == SADDLE_CONSTRAINT && SaddleValue(&rows, s, k) != 0) found = 1;
+  }
+  PetscCall(PetscFree(role));
+  SaddleAllreduce(&found, 1, MPIU_INT, MPI_MAX, sys->comm);
+  *none = (PetscBool)!found;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddleExtractBlocks(SaddleSystem *sys, SaddleAnalysis *analysis)
 {
   const SaddleBlockTraits *traits;
@@ -176,8 +198,9 @@ PetscErrorCode SaddleExtractBlocks(SaddleSystem *sys, SaddleAnalysis *analysis)
   if (analysis->samePattern) PetscCall(SaddleMatKeep(&fresh, sys->B));
   PetscCall(SaddleExtractCoupling(sys, &analysis->rows, SADDLE_CONSTRAINT, &fresh));
   PetscCall(SaddleUpdateCoupling(sys, analysis, &fresh));
-  if (analysis->samePattern) PetscCall(SaddleMatKeep(&fresh, sys->C));
-  PetscCall(SaddleExtractOwnBlock(sys, &analysis->rows, SADDLE_CONSTRAINT, PETSC_FALSE, &fresh, &zero));
+  PetscCall(HasNoC(sys, analysis, &zero));
+  if (!zero && analysis->samePattern) PetscCall(SaddleMatKeep(&fresh, sys->C));
+  if (!zero) PetscCall(SaddleExtractOwnBlock(sys, &analysis->rows, SADDLE_CONSTRAINT, PETSC_FALSE, &fresh, &zero));
   PetscCall(SaddleMatUpdate(&sys->C, &fresh, analysis->samePattern));
   if (!zero) PetscCall(SaddleMatGetTraits(sys->C, PETSC_FALSE, &traits));
   sys->traits.zeroC      = zero;
