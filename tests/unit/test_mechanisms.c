@@ -257,7 +257,11 @@ static PetscErrorCode CheckMechanisms(Dense K)
   PetscCall(FactoredComplement(&K, &N[2]));
   for (PetscInt i = 0; i < LENGTH_OF(kinds); i++)
     for (SaddleForm form = SADDLE_FORM_DIAG; form <= SADDLE_FORM_FULL; form++)
-      PetscCall(CheckPlan(&sys, (SaddlePlan){.strategy = SADDLE_STRATEGY_BLOCK, .form = form, .schur = kinds[i]}, WithForm(&K, form, &N[i], &N[0])));
+      PetscCall(CheckPlan(&sys, (SaddlePlan){.strategy = SADDLE_STRATEGY_BLOCK, .form = form, .schur = kinds[i], .schurWeight = 1},
+                          WithForm(&K, form, &N[i], &N[0])));
+  FOR_ENTRIES(i, j, NODES) N[1].a[i][j] /= 2;
+  PetscCall(CheckPlan(&sys, (SaddlePlan){.strategy = SADDLE_STRATEGY_BLOCK, .form = SADDLE_FORM_UPPER, .schur = SADDLE_SCHUR_SELFP, .schurWeight = 2},
+                      WithForm(&K, SADDLE_FORM_UPPER, &N[1], &N[0])));
 
   PetscCall(SaddleSystemReset(&sys));
   for (int f = 0; f < FIELDS; f++) PetscCall(ISDestroy(&fields[f].is));
