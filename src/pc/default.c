@@ -133,8 +133,7 @@ static PetscErrorCode ConfigureIncomplete(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Right after x = PCApply(b) with the default preconditioner */
-static PetscErrorCode MultResult(const SaddleInner *inner, Vec b, Vec x, Vec y)
+PetscErrorCode SaddleInnerMultResult(const SaddleInner *inner, Vec b, Vec x, Vec y)
 {
   PetscBool done;
 
@@ -142,11 +141,6 @@ static PetscErrorCode MultResult(const SaddleInner *inner, Vec b, Vec x, Vec y)
   PetscCall(PCSaddleMGMultResult(inner->ksp->pc, b, x, y, &done));
   if (!done) PetscCall(SaddleMatMultByNodes(inner->solved, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SaddleInnerMultResult(const SaddleInner *inner, Vec b, Vec x, Vec y)
-{
-  return SaddleInnerIsLinear(inner) && !SaddleInnerIsUsers(inner) ? MultResult(inner, b, x, y) : SaddleMatMultByNodes(inner->solved, x, y);
 }
 
 /* Stands in for the vector of ones where that is a null vector. */
@@ -180,7 +174,7 @@ static PetscErrorCode TryOut(SaddleInner *inner, double *rate)
     PetscScalar dot;
 
     if (step) {
-      PetscCall(MultResult(inner, r, z, product));
+      PetscCall(SaddleInnerMultResult(inner, r, z, product));
       PetscCall(VecAXPY(r, -1, product));
     }
     PetscCall(PCApply(inner->ksp->pc, r, z));

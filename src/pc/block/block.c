@@ -112,7 +112,7 @@ static PetscErrorCode MultPrimalResult(const PC_Block *block, PetscBool rounded,
 {
   const SaddleInner *inner = block->primal.pieces->inner;
 
-  if (rounded && inner->solved == block->task->sys->A) return SaddleInnerMultResult(inner, b, x, y);
+  if (rounded && inner->solved == block->task->sys->A && SaddleInnerIsLinear(inner) && !SaddleInnerIsUsers(inner)) return SaddleInnerMultResult(inner, b, x, y);
   return SaddleMultA(block->task->sys, x, y);
 }
 
