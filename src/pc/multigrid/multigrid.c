@@ -16,6 +16,7 @@ typedef struct {
   PetscScalar        *work, *nodal; /* a right-hand side and a solution */
   Vec                 units, scaled;
   Mat                 matrix; /* the PC's, divided by the units if there are any */
+  PetscObjectState    state;  /* of the PC's matrix at the last set-up */
 } PC_Multigrid;
 
 static PetscErrorCode RemoveGrids(PC pc)
@@ -52,6 +53,7 @@ static PetscErrorCode TakeMatrix(PC pc)
   Mat           fresh;
 
   PetscFunctionBegin;
+  PetscCall(PetscObjectStateGet((PetscObject)pc->pmat, &mg->state));
   if (!mg->scaled) PetscCall(MatDestroy(&mg->matrix)); /* it is not ours to update */
   PetscCall(VecDestroy(&mg->scaled));
   if (!mg->units) PetscFunctionReturn(SaddleMatKeep(&mg->matrix, pc->pmat));
@@ -200,11 +202,12 @@ PetscErrorCode PCSaddleMGMultResult(PC pc, Vec b, Vec x, Vec y, PetscBool *done)
   const PC_Multigrid *mg = (PC_Multigrid *)pc->data;
   const PetscScalar  *in;
   PetscScalar        *out;
+  PetscObjectState    state;
 
   PetscFunctionBegin;
+  PetscCall(PetscObjectStateGet((PetscObject)pc->pmat, &state));
   /* A reused sweep has the entries of an earlier matrix. */
-  *done = (PetscBool)(pc->ops->setup == PCSetUp_Multigrid && pc->matstate == ((PetscObject)pc->pmat)->state && !mg->plan.coarsen && !mg->scaled &&
-                      mg->cycle->bs == 1);
+  *done = (PetscBool)(pc->ops->setup == PCSetUp_Multigrid && mg->state == state && !mg->plan.coarsen && !mg->scaled && mg->cycle->bs == 1);
   if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
   if (mg->cycle->width > 1) {
     PetscCall(SaddleCycleMultResult(mg->cycle, mg->nodal, mg->nodal));
