@@ -62,16 +62,23 @@ static PetscErrorCode MatMultTransposeAdd_Long(Mat mat, Vec x, Vec z, Vec y)
   return Multiply(mat, PETSC_TRUE, x, z, y);
 }
 
-/* A parallel matrix multiplies by its two sequential parts, so it is enough to change that with the rank's own columns. */
+/*
+  A parallel matrix multiplies by its two sequential parts, so it is enough to change that with the rank's own columns. All ranks must agree,
+  because that part is handed the parallel vectors, and PETSc's own products make collective calls on them.
+*/
 PetscErrorCode SaddleMatSpeedUpProducts(Mat aij)
 {
   SaddleRows rows;
   Mat        own;
+  double     totals[2]; /* entries and rows */
 
   PetscFunctionBegin;
   PetscCall(SaddleRowsGet(aij, &rows));
-  own = rows.part[0].mat;
-  if (SaddleHasLongRows((double)rows.part[0].i[rows.m], (double)rows.m)) {
+  own       = rows.part[0].mat;
+  totals[0] = (double)rows.part[0].i[rows.m];
+  totals[1] = (double)rows.m;
+  SaddleAllreduce(totals, 2, MPI_DOUBLE, MPI_SUM, SaddleComm(aij));
+  if (SaddleHasLongRows(totals[0], totals[1])) {
     PetscCall(MatSetOperation(own, MATOP_MULT, SaddleMatOperation(MatMult_Long)));
     PetscCall(MatSetOperation(own, MATOP_MULT_ADD, SaddleMatOperation(MatMultAdd_Long)));
     PetscCall(MatSetOperation(own, MATOP_MULT_TRANSPOSE, SaddleMatOperation(MatMultTranspose_Long)));
