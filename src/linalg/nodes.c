@@ -264,7 +264,13 @@ SADDLE_KERNEL static PetscInt FindMisfit(const SaddleRows source, const SaddleSe
       sum = SaddleRowGather(1, SaddleAIJRow(source.part[s].i, source.part[s].j, source.part[s].a, sel->rows[i]), 1, x + source.part[s].offset, sum);
     error = PetscAbsScalar(ScaleOf(sel, i) * SaddleLane(1, sum, 0) + AddedTo(sel, i) * x[sel->rows[i]] - product[i]);
     if (error <= SADDLE_SAME_DIGITS * PetscAbsScalar(product[i])) continue; /* the terms are no smaller than their sum */
-    SaddleForEntries(&source, sel->rows[i], s, k) size += PetscAbsScalar(ScaleOf(sel, i) * SaddleValue(&source, s, k) * x[SaddleColumn(&source, s, k)]);
+    SaddleForEntries(&source, sel->rows[i], s, k) {
+      const PetscInt  column = SaddleColumn(&source, s, k);
+      const PetscReal entry = PetscAbsScalar(SaddleValue(&source, s, k)), term = entry * PetscAbsScalar(ScaleOf(sel, i) * x[column]);
+
+      size += term;
+      if (sel->drop && entry <= PetscMin(sel->drop[i], sel->dropRow[i] * sel->dropColumn[column])) error -= term; /* no part of the block */
+    }
     if (!(error <= SADDLE_SAME_DIGITS * size)) misfit = error > SADDLE_SAME_COPIES * size ? 2 : PetscMax(misfit, 1);
   }
   return misfit;

@@ -103,18 +103,24 @@ static PetscErrorCode CheckCopies(const char name[], Lattice lattice)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Fold(Mat A, Mat *folded)
+/* Entries up to `negligible` are no part of the block. */
+static PetscErrorCode Fold(Mat A, PetscReal negligible, Mat *folded)
 {
   SaddleRows rows;
   PetscInt  *local, *global;
+  PetscReal *drop;
 
   PetscFunctionBeginUser;
   PetscCall(SaddleRowsGet(A, &rows));
-  PetscCall(PetscMalloc2(rows.m, &local, SaddleWidth(&rows), &global));
+  PetscCall(PetscMalloc3(rows.m, &local, SaddleWidth(&rows), &global, 2 * SaddleWidth(&rows), &drop));
   for (PetscInt i = 0; i < rows.m; i++) local[i] = i;
   for (PetscInt c = 0; c < SaddleWidth(&rows); c++) global[c] = SaddleGlobal(&rows, c);
-  PetscCall(SaddleFold(&rows, &(SaddleSelection){.m = rows.m, .n = rows.n, .rows = local, .columns = global}, folded));
-  PetscCall(PetscFree2(local, global));
+  for (PetscInt c = 0; c < 2 * SaddleWidth(&rows); c++) drop[c] = c < SaddleWidth(&rows) ? negligible : 1;
+  PetscCall(SaddleFold(
+      &rows,
+      &(SaddleSelection){.m = rows.m, .n = rows.n, .rows = local, .columns = global, .drop = drop, .dropRow = drop, .dropColumn = drop + SaddleWidth(&rows)},
+      folded));
+  PetscCall(PetscFree3(local, global, drop));
   PetscCall(SaddleRowsRestore(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -155,7 +161,7 @@ static PetscErrorCode CheckFolding(Lattice lattice)
     if (round > 2) PetscCall(MatSetValue(A, rows[round - 3], rows[round - 3], 1e-12, ADD_VALUES));
     PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
     PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
-    PetscCall(Fold(A, &folded));
+    PetscCall(Fold(A, 0, &folded));
     EXPECT(SaddleIsFolded(folded) == (round < 4));
     if (!folded || round == 4) break;
     PetscCall(CheckStandsFor(folded, A));
@@ -163,6 +169,26 @@ static PetscErrorCode CheckFolding(Lattice lattice)
     if (round) EXPECT((states[round] == states[round - 1]) == (round == 1));
   }
   PetscCall(MatDestroy(&folded));
+  PetscCall(MatDestroy(&A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What quadrature leaves of a zero spoils the copies only if it is kept. */
+static PetscErrorCode CheckRoundOff(Lattice lattice)
+{
+  Mat A, folded = NULL;
+
+  PetscFunctionBeginUser;
+  PetscCall(LatticeCreate(&lattice, &A));
+  PetscCall(MatSetOption(A, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
+  PetscCall(MatSetValue(A, LatticeRow(&lattice, 3, 3, 1), LatticeRow(&lattice, 3, 4, 0), 1e-12, ADD_VALUES));
+  PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+  for (int dropped = 0; dropped < 2; dropped++) {
+    PetscCall(Fold(A, dropped ? 1e-11 : 1e-13, &folded));
+    EXPECT((folded != NULL) == dropped);
+    PetscCall(MatDestroy(&folded));
+  }
   PetscCall(MatDestroy(&A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -190,6 +216,7 @@ int main(int argc, char **argv)
   if (size == 1) PetscCall(CheckCopies("segregated", (Lattice){.cells = 12, .directions = 3, .segregated = true}));
   PetscCall(CheckFolding((Lattice){.cells = 12, .directions = 2, .wind = 5}));
   PetscCall(CheckFolding((Lattice){.cells = 13, .directions = 3, .mass = 100, .lopsided = true}));
+  PetscCall(CheckRoundOff((Lattice){.cells = 12, .directions = 2}));
   PetscCall(CheckOther("scalar", (Lattice){.cells = 17, .directions = 1}));
   PetscCall(CheckOther("slip", (Lattice){.cells = 20, .directions = 2, .slip = true}));
   PetscCall(CheckOther("strain with mass", (Lattice){.cells = 20, .directions = 2, .strain = true, .mass = 1e3}));
