@@ -73,8 +73,8 @@ PetscErrorCode SaddleGMRESStart(SaddleGMRES *gmres, const SaddleSystem *sys, PC 
   gmres->pc       = pc;
   gmres->flexible = flexible;
   gmres->k = gmres->truncation = gmres->V.count = 0;
-  gmres->roundable                              = PETSC_FALSE;
-  gmres->aim                                    = (SaddleNorms){0, 0};
+  gmres->roundable = gmres->shortcuts = PETSC_FALSE;
+  gmres->aim                          = (SaddleNorms){0, 0};
   if (!flexible) PetscCall(FitsSinglePrecision(sys->weights.all, &gmres->roundable));
   gmres->length = 1;
   PetscCall(VecCopy(rhs, gmres->m));
@@ -199,7 +199,8 @@ PetscErrorCode SaddleGMRESStep(SaddleGMRES *gmres, SaddleNorms *norms)
   PetscFunctionBegin;
   if (!*z) PetscCall(VecDuplicate(gmres->m, z));
   /* A rounded vector has a small coefficient, and then its product may have rounding errors of that size too. */
-  if (!gmres->sys->transposed) PetscCall(PCSaddleBlockApplyAndMult(gmres->pc, IsRounded(gmres), gmres->v, *z, gmres->next, &done));
+  if (!gmres->sys->transposed)
+    PetscCall(PCSaddleBlockApplyAndMult(gmres->pc, (PetscBool)(gmres->shortcuts && IsRounded(gmres)), gmres->v, *z, gmres->next, &done));
   if (done) PetscFunctionReturn(Extend(gmres, norms));
   PetscCall(Precondition(gmres, gmres->v, *z));
   PetscCall(SaddleGMRESStepAlong(gmres, *z, norms));
@@ -239,7 +240,8 @@ PetscErrorCode SaddleGMRESIterate(SaddleDriver *d, SaddleVec rhs, PETSC_UNUSED S
   PetscFunctionBegin;
   PetscCall(SaddleGMRESStart(gmres, d->sys, d->spc->mechanism, SaddlePCNeedsFlexible(d->spc), d->spc->task.plan.basis, rhs.all, &norms));
   if (SaddleHasAim(d)) gmres->aim = d->pass.aim;
-  if (!d->solve.restarts) gmres->truncation = d->spc->task.plan.truncation;
+  gmres->shortcuts = (PetscBool)!d->solve.restarts; /* they may be why the first pass fell short */
+  if (gmres->shortcuts) gmres->truncation = d->spc->task.plan.truncation;
   PetscCall(SaddleStart(d, norms, norms.weighted));
   while (SaddleRunning(d)) {
     PetscCall(SaddleGMRESStep(gmres, &norms));

@@ -74,7 +74,7 @@ SADDLE_INLINE void Forward(const int width, const int bs, const int alone, const
   }
 }
 
-/* r starts as the other ranks' share of the residual, and collects that of the rows already done. A sweep alone leaves in it what it has
+/* r starts as the other ranks' share of the residual, and collects that of the rows already done. It ends as what the sweep has
   taken from x, over the scale. */
 SADDLE_INLINE void Backward(const int width, const int bs, const int alone, const Task t)
 {
@@ -85,7 +85,7 @@ SADDLE_INLINE void Backward(const int width, const int bs, const int alone, cons
     const SaddleLanes rest = alone ? (SaddleLanes){0} : Gather(width, bs, t.rows, i, t.x, SaddleTimes(t.scale, SaddleLoad(width, At(t.b, i))), -1);
     const SaddleLanes x    = Divide(bs, t.inverse, i, SaddleFma(rest, 1, SaddleLoad(width, At(r, i))));
 
-    if (alone) SaddleStore(width, SaddleTimes(unscale, SaddleFma(SaddleLoad(width, At(t.x, i)), -1, x)), At(r, i));
+    SaddleStore(width, SaddleTimes(unscale, SaddleFma(SaddleLoad(width, At(t.x, i)), -1, x)), At(r, i));
     SaddleStore(width, x, At(t.x, i));
     Scatter(width, bs, t.columns, i, x, r, -1);
     /* Rows that are each read forwards, but taken backwards, defeat the processor's own prefetching. */

@@ -206,12 +206,14 @@ PetscErrorCode PCSaddleMGMultResult(PC pc, Vec b, Vec x, Vec y, PetscBool *done)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectStateGet((PetscObject)pc->pmat, &state));
-  /* A reused sweep has the entries of an earlier matrix. */
-  *done = (PetscBool)(pc->ops->setup == PCSetUp_Multigrid && mg->state == state && !mg->plan.coarsen && !mg->scaled && mg->cycle->bs == 1);
+  /* A reused cycle has the entries of an earlier matrix. Blocks leave out the decoupled rows, whose columns only symmetry makes empty too. */
+  *done = (PetscBool)(pc->ops->setup == PCSetUp_Multigrid && mg->state == state && !mg->scaled && !mg->cycle->levels->dense &&
+                      (mg->cycle->bs == 1 || mg->cycle->symmetric));
   if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
   if (mg->cycle->width > 1) {
-    PetscCall(SaddleCycleMultResult(mg->cycle, mg->nodal, mg->nodal));
-    PetscFunctionReturn(SaddleNodesScatter(mg->nodes, mg->nodal, PETSC_FALSE, x, y));
+    out = mg->nodal + mg->nodes->nnodes * SaddleStride(mg->cycle->width);
+    PetscCall(SaddleCycleMultResult(mg->cycle, mg->nodal, out));
+    PetscFunctionReturn(SaddleNodesScatter(mg->nodes, out, PETSC_FALSE, x, y));
   }
   PetscCall(VecGetArrayRead(b, &in));
   PetscCall(VecGetArrayWrite(y, &out));
