@@ -42,7 +42,8 @@ SADDLE_INLINE SaddleLanes SaddleRowGather(const int width, const SaddleRow row, 
     for (int e = 1; e < 4; e++) four = SaddleFma(four, SaddleOneOfFour(row, a, k, e), SaddleLoad(width, SaddleAt(width, x, SaddleRowColumn(row, k + e))));
     sum = SaddleFma(sum, sign, four);
   }
-  for (; k < row.end; k++) sum = SaddleFma(sum, sign * SaddleEntryAt(row.rounded, row.a, k), SaddleLoad(width, SaddleAt(width, x, SaddleRowColumn(row, k))));
+  for (; k < row.end; k++)
+    sum = SaddleFma(sum, sign, SaddleTimes(SaddleEntryAt(row.rounded, row.a, k), SaddleLoad(width, SaddleAt(width, x, SaddleRowColumn(row, k)))));
   return sum;
 }
 

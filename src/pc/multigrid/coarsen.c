@@ -200,8 +200,9 @@ static PetscErrorCode Average(const SaddleOperator *A, const Graph *graph, Petsc
   n = P->columns.n + P->columns.nghosts + SADDLE_CHUNK;
   PetscCall(PetscCalloc3(n + 1, &list, n, &latest, n, &values));
   for (PetscInt node = 0; node < graph->n; node++) {
-    PetscInt *seen = latest + SADDLE_CHUNK, count = 0;
-    float    *sum = values + SADDLE_CHUNK;
+    PetscInt *seen  = latest + SADDLE_CHUNK;
+    ptrdiff_t count = 0;
+    float    *sum   = values + SADDLE_CHUNK;
 
     if (graph->state[node] != state && !(direct && graph->state[node] == EDGE)) continue;
     if (direct)
@@ -212,19 +213,23 @@ static PetscErrorCode Average(const SaddleOperator *A, const Graph *graph, Petsc
         sum[list[count]] = link->w;
         count += coarse;
       }
-    else
+    else {
+      for (int k = 1; k <= SADDLE_CHUNK; k++) seen[-k] = node + 1; /* so that unused places are not listed */
       SaddleForLinks(graph, node, link) {
-        const SaddleChunk chunk = P->chunks[link->j];
+        const SaddleChunk *chunk = P->chunks + link->j;
+        const float        w     = link->w;
 
         for (int k = 0; k < SADDLE_CHUNK; k++) {
-          list[count] = chunk.j[k];
-          count += (seen[chunk.j[k]] <= node) & (chunk.j[k] >= 0);
-          seen[chunk.j[k]] = node + 1;
-          sum[chunk.j[k]] += link->w * chunk.w[k];
+          const PetscInt column = list[count] = chunk->j[k];
+
+          count += (unsigned)seen[column] < (unsigned)(node + 1);
+          seen[column] = node + 1;
+          sum[column] += w * chunk->w[k];
         }
       }
+    }
     if (direct && graph->state[node] == EDGE && count < 2) graph->state[node] = NEAR;
-    P->chunks[node] = Truncate(count, list, sum, graph->total[node], smallest);
+    P->chunks[node] = Truncate((PetscInt)count, list, sum, graph->total[node], smallest);
     for (PetscInt l = 0; l < count; l++) sum[list[l]] = 0;
   }
   PetscCall(PetscFree3(list, latest, values));

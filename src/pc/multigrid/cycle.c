@@ -103,33 +103,32 @@ SADDLE_INLINE void SubtractLower(const int width, const int bs, const Task t)
 }
 
 /* Of all rows, or of those on the edge. This also clears r for the backward sweep. */
-SADDLE_INLINE void Restrict(const int width, const int edge, const Task t)
+SADDLE_INLINE void Restrict(const int width, const int edge, const int single, const Task t)
 {
   const SaddleInterpolation P = *t.P;
   PetscScalar              *r = t.r, *coarse = t.level->coarseB;
 
-  for (PetscInt e = 0, n = edge ? t.level->nedge : P.m; e < n; e++) {
-    const PetscInt    i     = edge ? t.level->edge[e] : e;
+  for (ptrdiff_t e = 0, n = edge ? t.level->nedge : P.m; e < n; e++) {
+    const ptrdiff_t   i     = edge ? t.level->edge[e] : e;
     const SaddleLanes value = SaddleLoad(width, At(r, i));
 
     SaddleStore(width, (SaddleLanes){0}, At(r, i));
-    for (const SaddleChunk *chunk = P.chunks + P.start[i], *end = P.chunks + P.start[i + 1]; chunk < end; chunk++)
-      for (int k = 0; k < SADDLE_CHUNK; k++)
+    SaddleForChunks(P, single, i, chunk) for (int k = 0; k < SADDLE_CHUNK; k++)
         SaddleStore(width, SaddleFma(SaddleLoad(width, At(coarse, chunk->j[k])), chunk->w[k], value), At(coarse, chunk->j[k]));
   }
 }
 
 /* Corrects the n values in x, which are those of P's rows from `first` on. */
-SADDLE_INLINE void Interpolate(const int width, const Task t, PetscInt first, PetscInt n, PetscScalar *x)
+SADDLE_INLINE void Interpolate(const int width, const int single, const Task t, PetscInt first, PetscInt n, PetscScalar *x)
 {
   const SaddleInterpolation P      = *t.P;
   const PetscScalar        *coarse = t.level->coarseX;
 
-  for (PetscInt i = 0; i < n; i++) {
+  for (ptrdiff_t i = 0; i < n; i++) {
     SaddleLanes sum = SaddleLoad(width, At(x, i));
 
-    for (const SaddleChunk *chunk = P.chunks + P.start[first + i], *end = P.chunks + P.start[first + i + 1]; chunk < end; chunk++)
-      for (int k = 0; k < SADDLE_CHUNK; k++) sum = SaddleFma(sum, chunk->w[k], SaddleLoad(width, At(coarse, chunk->j[k])));
+    SaddleForChunks(P, single, first + i, chunk) for (int k = 0; k < SADDLE_CHUNK; k++) sum =
+        SaddleFma(sum, chunk->w[k], SaddleLoad(width, At(coarse, chunk->j[k])));
     SaddleStore(width, sum, At(x, i));
   }
 }
@@ -173,10 +172,12 @@ SADDLE_INLINE void RunStage(const int width, const int bs, const int longRows, S
   else if (stage == BACKWARD) Backward(width, bs, 0, t);
   else if (stage == BACKWARD_ALONE) Backward(width, bs, 1, t);
   else if (stage == LOWER) SubtractLower(width, bs, t);
-  else if (stage == RESTRICT) Restrict(width, 0, t);
-  else if (stage == RESTRICT_EDGE) Restrict(width, 1, t);
-  else if (stage == INTERPOLATE) Interpolate(width, t, 0, t.P->m, t.x);
-  else if (stage == INTERPOLATE_GHOSTS) Interpolate(width, t, t.P->m, t.level->nghosts, t.level->ghosts);
+  else if (stage == RESTRICT && t.P->depth == 1) Restrict(width, 0, 1, t);
+  else if (stage == RESTRICT) Restrict(width, 0, 0, t);
+  else if (stage == RESTRICT_EDGE) Restrict(width, 1, 0, t);
+  else if (stage == INTERPOLATE && t.P->depth == 1) Interpolate(width, 1, t, 0, t.P->m, t.x);
+  else if (stage == INTERPOLATE) Interpolate(width, 0, t, 0, t.P->m, t.x);
+  else if (stage == INTERPOLATE_GHOSTS) Interpolate(width, 0, t, t.P->m, t.level->nghosts, t.level->ghosts);
   else SubtractRest(width, bs, (PetscBool)(stage == REST_TRANSPOSED), t);
 }
 

@@ -1,9 +1,10 @@
 /* The coarse matrix P^T A P, a row at a time: that row of P^T A is summed up first, and then multiplied by P. */
 #include "pc/multigrid/hierarchy.h"
 
-/* A sparse row of blocks that is being summed up. It also takes the negative columns of a chunk's unused places, and never lists them. */
+/* A sparse row of blocks that is being summed up. It also takes the negative columns of a chunk's unused places, which pass for listed. */
 typedef struct {
-  PetscInt     n, *list, *latest; /* the row that last listed a column, counted from 1 */
+  ptrdiff_t    n;
+  PetscInt    *list, *latest; /* the row that last listed a column, counted from 1 */
   PetscScalar *values;
 } Sum;
 
@@ -12,13 +13,13 @@ typedef struct {
   float    w;
 } Weight;
 
-SADDLE_INLINE void Add(const int size, Sum *sum, PetscInt row, PetscInt column, PetscReal weight, const PetscScalar *restrict block)
+SADDLE_INLINE void Add(const int size, Sum *sum, PetscInt stamp, ptrdiff_t column, PetscReal weight, const PetscScalar *restrict block)
 {
-  PetscScalar *restrict target = sum->values + (ptrdiff_t)column * size;
+  PetscScalar *restrict target = sum->values + column * size;
 
-  sum->list[sum->n] = column; /* kept only if the count moves on, which spares a branch that cannot be predicted */
-  sum->n += (sum->latest[column] <= row) & (column >= 0);
-  sum->latest[column] = row + 1;
+  sum->list[sum->n] = (PetscInt)column;                      /* kept only if the count moves on, which spares a branch that cannot be predicted */
+  sum->n += (unsigned)sum->latest[column] < (unsigned)stamp; /* one addition with carry */
+  sum->latest[column] = stamp;
   SaddleAddScaled(size, weight, block, target);
 }
 
@@ -31,30 +32,30 @@ SADDLE_INLINE void Take(const int size, const Sum *sum, PetscInt column, PetscSc
 SADDLE_INLINE void MultiplyRow(const int size, const SaddleRows *A, const SaddleInterpolation *P, const Weight *r, const Weight *end, PetscInt row,
                                const Sum sums[2], SaddleOperator *product)
 {
-  const PetscInt    *start  = P->start;
-  const SaddleChunk *chunks = P->chunks;
-  const PetscInt     first  = product->i[row];
-  Sum                fine = sums[0], coarse = sums[1];
+  const SaddleInterpolation own   = *P;
+  const PetscInt            first = product->i[row];
+  Sum                       fine = sums[0], coarse = sums[1];
 
   coarse.list = product->j + first;
+  for (int k = 1; k <= SADDLE_CHUNK; k++) coarse.latest[-k] = row + 1;
   for (; r < end; r++)
     for (int s = 0; s < A->nparts; s++) {
       const PetscInt    *j = A->part[s].j, offset = A->part[s].offset;
-      const PetscScalar *a = A->part[s].a;
-      const PetscReal    w = r->w;
+      const PetscScalar *a    = A->part[s].a;
+      const PetscReal    w    = r->w;
+      const ptrdiff_t    last = A->part[s].i[r->row + 1];
 
-      for (PetscInt k = A->part[s].i[r->row], last = A->part[s].i[r->row + 1]; k < last; k++) Add(size, &fine, row, j[k] + offset, w, a + (size_t)k * size);
+      for (ptrdiff_t k = A->part[s].i[r->row]; k < last; k++) Add(size, &fine, row + 1, s ? j[k] + offset : j[k], w, a + k * size);
     }
   for (PetscInt l = 0; l < fine.n; l++) {
     const PetscInt column = fine.list[l];
     PetscScalar    block[SADDLE_MAX_BLOCK];
 
     Take(size, &fine, column, block);
-    for (const SaddleChunk *chunk = chunks + start[column], *last = chunks + start[column + 1]; chunk < last; chunk++)
-      for (int k = 0; k < SADDLE_CHUNK; k++) Add(size, &coarse, row, chunk->j[k], chunk->w[k], block);
+    SaddleForChunks(own, own.depth == 1, column, chunk) for (int k = 0; k < SADDLE_CHUNK; k++) Add(size, &coarse, row + 1, chunk->j[k], chunk->w[k], block);
   }
   for (PetscInt l = 0; l < coarse.n; l++) Take(size, &coarse, coarse.list[l], product->a + (size_t)(first + l) * size);
-  product->i[row + 1] = first + coarse.n;
+  product->i[row + 1] = first + (PetscInt)coarse.n;
 }
 
 SADDLE_KERNEL static void MultiplyRowOfBlocks(const SaddleRows *A, const SaddleInterpolation *P, const Weight *r, const Weight *end, PetscInt row,

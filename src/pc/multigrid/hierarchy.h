@@ -75,6 +75,11 @@ typedef struct {
   SaddleNumbering columns;
 } SaddleInterpolation;
 
+/* Where the depth is 1, row i is chunk i. With `single` a constant, the loop goes. */
+#define SaddleForChunks(P, single, row, chunk)                                                                                                                 \
+  for (const SaddleChunk *chunk = (P).chunks + ((single) ? (row) : (P).start[row]), *end_ = (single) ? (chunk) + 1 : (P).chunks + (P).start[(row) + 1];        \
+       (chunk) < end_; (chunk)++)
+
 /* Gives the columns to fewer ranks if each would get less than `fewest`. *first is the first of the n that this rank brings. */
 PetscErrorCode SaddleInterpolationSetColumns(MPI_Comm comm, PetscInt n, PetscInt fewest, SaddleInterpolation *P, PetscInt *first);
 /* Fetches the rows of A's ghosts */

@@ -34,8 +34,9 @@ static PetscErrorCode Append(Collection *all, const SaddleRows *rows, PetscBool 
       chunk->w[place] = (float)PetscRealPart(SaddleValue(rows, s, k));
       PetscCall(SaddleNumberingFind(&P->columns, SaddleGlobal(rows, SaddleColumn(rows, s, k)), &chunk->j[place]));
     }
-    P->start[row + 1] = P->start[row] + (length + SADDLE_CHUNK - 1) / SADDLE_CHUNK;
-    P->depth          = PetscMax(P->depth, P->start[row + 1] - P->start[row]);
+    P->start[row + 1] = P->start[row] + PetscMax((length + SADDLE_CHUNK - 1) / SADDLE_CHUNK, 1);
+    if (!length) P->chunks[P->start[row]] = SADDLE_EMPTY_CHUNK;
+    P->depth = PetscMax(P->depth, P->start[row + 1] - P->start[row]);
   }
   SaddleAllreduce(&P->depth, 1, MPIU_INT, MPI_MAX, all->comm);
   PetscFunctionReturn(PETSC_SUCCESS);
