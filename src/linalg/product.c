@@ -1,5 +1,6 @@
 /* The product left diag(w) right + extra in one pass, row by row (Gustavson, ACM Trans. Math. Software 4, 1978). PETSc's takes three, and a scaled copy. */
 #include "linalg/linalg.h"
+#include "linalg/sparse.h"
 
 /* The result's columns are numbered locally: the owned ones, then the `others` in ascending order. */
 typedef struct {
@@ -48,29 +49,27 @@ static PetscErrorCode NumberColumns(Product *p)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds a multiple of part s of a row. A column stays in the list only if the count moves on, which spares a branch that cannot be predicted. */
-static inline void AddRow(Product *p, PetscInt stamp, const SaddleRows *rows, int s, PetscInt row, const PetscInt local[], PetscScalar factor,
+/* Adds a multiple of part s of a row. */
+SADDLE_INLINE void AddRow(Product *p, PetscInt stamp, const SaddleRows *rows, int s, PetscInt row, const PetscInt local[], PetscScalar factor,
                           PetscReal magnitude)
 {
-  const PetscInt    *j     = rows->part[s].j;
-  const PetscScalar *a     = rows->part[s].a;
-  PetscInt           count = p->count, *list = p->list, *latest = p->latest;
-  PetscScalar(*sums)[2] = p->sums;
+  const PetscInt    *j = rows->part[s].j;
+  const PetscScalar *a = rows->part[s].a, factors[2] = {factor, magnitude};
+  PetscInt          *list = p->list, *latest = p->latest;
+  ptrdiff_t          count = p->count;
+  PetscScalar(*sums)[2]    = p->sums;
 
-  for (PetscInt k = rows->part[s].i[row], end = rows->part[s].i[row + 1]; k < end; k++) {
-    const PetscInt column = !local ? j[k] : local[s ? j[k] : k];
+  for (ptrdiff_t k = rows->part[s].i[row], end = rows->part[s].i[row + 1]; k < end; k++) {
+    const PetscInt    column   = !local ? j[k] : local[s ? j[k] : k];
+    const PetscScalar terms[2] = {a[k], PetscAbsScalar(a[k])};
 
-    const PetscScalar terms[2] = {factor * a[k], magnitude * PetscAbsScalar(a[k])};
-
-    list[count] = column;
-    count += latest[column] != stamp;
-    latest[column] = stamp;
-    for (int t = 0; t < 2; t++) sums[column][t] += terms[t];
+    count = SaddleListOnce(column, stamp, latest, list, count);
+    for (int t = 0; t < 2; t++) sums[column][t] += factors[t] * terms[t];
   }
-  p->count = count;
+  p->count = (PetscInt)count;
 }
 
-static void SumRow(Product *p, PetscInt row)
+SADDLE_KERNEL static void SumRow(Product *p, PetscInt row)
 {
   const PetscInt stamp = row + 1;
 

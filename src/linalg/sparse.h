@@ -66,4 +66,16 @@ SADDLE_INLINE void SaddleRowScatter(const int width, const SaddleRow row, Saddle
   }
 }
 
+/*
+  For summing up a sparse row: lists the column unless it has this row's stamp, which is above all earlier ones, and returns the new count.
+  The entry is written either way, and an unsigned comparison is one addition with carry, so there is no branch to mispredict.
+*/
+SADDLE_INLINE ptrdiff_t SaddleListOnce(ptrdiff_t column, PetscInt stamp, PetscInt stamps[], PetscInt list[], ptrdiff_t count)
+{
+  list[count] = (PetscInt)column;
+  count += (unsigned)stamps[column] < (unsigned)stamp;
+  stamps[column] = stamp;
+  return count;
+}
+
 #endif

@@ -1,4 +1,5 @@
 /* Finds L: the sign that makes A positive, the units of each field's equations, and the factors that make each constraint row the transpose of its column. */
+#include "linalg/sparse.h"
 #include "system/analysis.h"
 
 /* Sums over probes x on the primal unknowns, for one constraint, of products of row = K10 x and column = K01^H x */
@@ -25,6 +26,20 @@ static PetscErrorCode FindPrimalSign(SaddleSystem *sys, const SaddleAnalysis *an
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* own += K x in the rows of `role`, and columns += K^T own over the others */
+SADDLE_KERNEL static void MultiplyByRole(const SaddleRows K, const PetscInt roles[], SaddleRole role, const PetscScalar x[], PetscScalar own[],
+                                         PetscScalar columns[])
+{
+  for (int s = 0; s < K.nparts; s++)
+    for (PetscInt i = 0; i < K.m; i++) {
+      const SaddleRow   row   = SaddleAIJRow(K.part[s].i, K.part[s].j, K.part[s].a, i);
+      const SaddleLanes value = SaddleLoad(1, own + i);
+
+      if (roles[i] != (PetscInt)role) SaddleRowScatter(1, row, value, columns + K.part[s].offset);
+      else SaddleStore(1, SaddleRowGather(1, row, 1, x + K.part[s].offset, value), own + i);
+    }
+}
+
 /*
   Probes the unknowns marked in `probed`, and measures in the rows of `role`. The columns are taken after the other block's `factors`.
   The product and its transpose each need the rows of one block, so K is read once.
@@ -33,9 +48,7 @@ static PetscErrorCode AddProbe(const SaddleSystem *sys, SaddleAnalysis *analysis
                                PetscInt seed, Moments moments[])
 {
   const SaddleBlock *block = &sys->block[role], *other = &sys->block[!role];
-  SaddleRows        *K     = &analysis->rows;
-  const SaddleRows   rows  = *K;
-  const PetscInt    *roles = analysis->role;
+  SaddleRows        *K = &analysis->rows;
   PetscScalar       *x, *columns, *own;
 
   PetscFunctionBegin;
@@ -43,15 +56,7 @@ static PetscErrorCode AddProbe(const SaddleSystem *sys, SaddleAnalysis *analysis
   PetscCall(SaddleRowsShareVec(K, sys->flat[0], &x));
   PetscCall(PetscCalloc2(SaddleWidth(K), &columns, sys->n, &own)); /* the latter has the other block's factors, and gets this one's products */
   for (PetscInt r = 0; r < other->n; r++) own[other->rows[r]] = factors[r] * x[other->rows[r]];
-  for (PetscInt i = 0; i < sys->n; i++) {
-    PetscScalar value = own[i];
-
-    if (roles[i] != (PetscInt)role)
-      SaddleStreamEntries(&rows, i, s, k) columns[SaddleColumn(&rows, s, k)] += SaddleValue(&rows, s, k) * value;
-    else
-      SaddleStreamEntries(&rows, i, s, k) value += SaddleValue(&rows, s, k) * x[SaddleColumn(&rows, s, k)];
-    own[i] = value;
-  }
+  MultiplyByRole(*K, analysis->role, role, x, own, columns);
   PetscCall(SaddleRowsCollect(K, MPIU_SCALAR, columns, MPIU_SUM));
   for (PetscInt r = 0; r < block->n; r++) {
     const PetscInt i = block->rows[r];

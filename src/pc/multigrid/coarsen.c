@@ -4,6 +4,7 @@
   (Stueben, J. Comput. Appl. Math. 128, 2001). A matrix of blocks is coarsened by their traces, which for a strain form are a Laplacian.
 */
 #include <petscsf.h>
+#include "linalg/sparse.h"
 #include "pc/multigrid/hierarchy.h"
 
 typedef struct {
@@ -220,10 +221,9 @@ static PetscErrorCode Average(const SaddleOperator *A, const Graph *graph, Petsc
         const float        w     = link->w;
 
         for (int k = 0; k < SADDLE_CHUNK; k++) {
-          const PetscInt column = list[count] = chunk->j[k];
+          const PetscInt column = chunk->j[k];
 
-          count += (unsigned)seen[column] < (unsigned)(node + 1);
-          seen[column] = node + 1;
+          count = SaddleListOnce(column, node + 1, seen, list, count);
           sum[column] += w * chunk->w[k];
         }
       }

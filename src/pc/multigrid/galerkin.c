@@ -1,4 +1,5 @@
 /* The coarse matrix P^T A P, a row at a time: that row of P^T A is summed up first, and then multiplied by P. */
+#include "linalg/sparse.h"
 #include "pc/multigrid/hierarchy.h"
 
 /* A sparse row of blocks that is being summed up. It also takes the negative columns of a chunk's unused places, which pass for listed. */
@@ -17,9 +18,7 @@ SADDLE_INLINE void Add(const int size, Sum *sum, PetscInt stamp, ptrdiff_t colum
 {
   PetscScalar *restrict target = sum->values + column * size;
 
-  sum->list[sum->n] = (PetscInt)column;                      /* kept only if the count moves on, which spares a branch that cannot be predicted */
-  sum->n += (unsigned)sum->latest[column] < (unsigned)stamp; /* one addition with carry */
-  sum->latest[column] = stamp;
+  sum->n = SaddleListOnce(column, stamp, sum->latest, sum->list, sum->n);
   SaddleAddScaled(size, weight, block, target);
 }
 
