@@ -31,17 +31,6 @@ static inline Row GetRow(const SaddleRows *source, const SaddleSelection *sel, P
   return row;
 }
 
-/* The selected rows lie apart, where the processor does not look for them. */
-SADDLE_INLINE void PrefetchRow(const SaddleRows *source, const SaddleSelection *sel, PetscInt number)
-{
-  const PetscInt row = sel->rows[Listed(sel, PetscMin(number, sel->m - 1))];
-
-  for (PetscInt k = source->part[0].i[row]; k < source->part[0].i[row + 1]; k += 8) {
-    SaddlePrefetch(source->part[0].j + k, 0);
-    SaddlePrefetch(source->part[0].a + k, 0);
-  }
-}
-
 static inline int Counts(Row row, PetscInt old, PetscScalar value)
 {
   return !(PetscAbsScalar(value) <= row.drop) || (row.dropColumn && PetscAbsScalar(value) > row.dropRow * row.dropColumn[old]);
@@ -190,7 +179,7 @@ SADDLE_KERNEL static Outcome OverwriteRows(const SaddleRows source, const Saddle
   for (PetscInt r = 0; r < sel.m && outcome != TOO_NARROW; r++) {
     const Outcome own = OverwriteRow(&source, &sel, r, local, fresh, &block);
 
-    PrefetchRow(&source, &sel, r + 4);
+    SaddlePrefetchRow(&source, sel.rows[Listed(&sel, PetscMin(r + 4, sel.m - 1))]);
     outcome = PetscMax(outcome, own);
   }
   return outcome;

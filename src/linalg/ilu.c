@@ -3,17 +3,13 @@
   absolute terms. Here dropped fill strengthens the pivot (after Ajiz and Jennings, IJNME 20, 1984), and each row has its own measure.
 */
 #include "linalg/ilu.h"
+#include "linalg/sparse.h"
 
 /* The factors are those of the equilibrated matrix, and are rounded once they are complete: the solves are bound by memory. */
-#if defined(PETSC_USE_COMPLEX)
-typedef PetscScalar Rounded;
-#else
-typedef float Rounded;
-#endif
-
 typedef struct {
-  PetscInt    *i, *j, capacity;
-  Rounded     *a;
+  PetscInt    *i, capacity;
+  int         *j;
+  SaddleEntry *a;
   PetscScalar *exact; /* these two for U, while it is being computed */
   PetscInt    *level;
 } Triangle;
@@ -43,9 +39,13 @@ static PetscErrorCode Order(const SaddleRows *rows, const PetscScalar diagonal[]
 
       if (seen[first] == sweep) continue;
       seen[queue[tail++] = first] = sweep;
-      for (; head < tail; head++)
+      for (; head < tail; head++) {
+        const PetscInt soon = queue[PetscMin(head + 8, tail - 1)];
+
+        for (PetscInt k = start[soon]; k < start[soon + 1]; k += 16) SaddlePrefetch(column + k, 0);
         for (PetscInt k = start[queue[head]], end = start[queue[head] + 1]; k < end && end - k <= dense; k++)
           if (seen[column[k]] != sweep) seen[queue[tail++] = column[k]] = sweep;
+      }
     }
     for (PetscInt q = 0; q < n; q++) order[q] = queue[n - 1 - q];
   }
@@ -97,8 +97,8 @@ static PetscErrorCode Reserve(Triangle *t, PetscInt row, PetscInt n, PetscInt ex
   t->i[row + 1] = t->i[row];
   if (t->i[row] + n <= t->capacity) PetscFunctionReturn(PETSC_SUCCESS);
   t->capacity = PetscMax(expected, t->capacity + t->capacity / 2) + n;
-  PetscCall(PetscRealloc(sizeof(PetscInt) * (size_t)t->capacity, &t->j));
-  PetscCall(PetscRealloc(sizeof(Rounded) * (size_t)t->capacity, &t->a));
+  PetscCall(PetscRealloc(sizeof(int) * (size_t)t->capacity, &t->j));
+  PetscCall(PetscRealloc(sizeof(SaddleEntry) * (size_t)t->capacity, &t->a));
   if (upper) PetscCall(PetscRealloc(sizeof(PetscScalar) * (size_t)t->capacity, &t->exact));
   if (levels) PetscCall(PetscRealloc(sizeof(PetscInt) * (size_t)t->capacity, &t->level));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -107,12 +107,12 @@ static PetscErrorCode Reserve(Triangle *t, PetscInt row, PetscInt n, PetscInt ex
 /* Adds column c to row r of the factors; L's columns stay sorted, since that is the order of elimination. */
 static inline void Admit(SaddleILU *ilu, PetscInt r, PetscInt c)
 {
-  if (c > r) ilu->U.j[ilu->U.i[r + 1]++] = c;
+  if (c > r) ilu->U.j[ilu->U.i[r + 1]++] = (int)c;
   else if (c < r) {
     PetscInt k = ilu->L.i[r + 1]++;
 
     for (; k > ilu->L.i[r] && ilu->L.j[k - 1] > c; k--) ilu->L.j[k] = ilu->L.j[k - 1];
-    ilu->L.j[k] = c;
+    ilu->L.j[k] = (int)c;
   }
 }
 
@@ -132,7 +132,25 @@ static PetscErrorCode SumOutside(const SaddleILU *ilu, SaddleRows *whole, PetscR
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Factor(SaddleILU *ilu, const SaddleRows *rows, SaddleRows *whole, const SaddleILUParameters *parameters, PetscBool *failed)
+/* Clears w in the columns of a row of U, and returns the sum of the magnitudes there. Four sums do not wait for each other. */
+SADDLE_INLINE PetscReal TakeMagnitudes(const Triangle U, PetscInt row, PetscScalar w[])
+{
+  PetscReal sums[4] = {0};
+  ptrdiff_t q       = U.i[row];
+
+  for (; q + 4 <= U.i[row + 1]; q += 4)
+    for (int e = 0; e < 4; e++) {
+      sums[e] += PetscAbsScalar(w[U.j[q + e]]);
+      w[U.j[q + e]] = 0;
+    }
+  for (; q < U.i[row + 1]; q++) {
+    sums[0] += PetscAbsScalar(w[U.j[q]]);
+    w[U.j[q]] = 0;
+  }
+  return sums[0] + sums[1] + (sums[2] + sums[3]);
+}
+
+SADDLE_KERNEL static PetscErrorCode Factor(SaddleILU *ilu, const SaddleRows *rows, SaddleRows *whole, const SaddleILUParameters *parameters, PetscBool *failed)
 {
   const PetscInt  n = ilu->n = rows->m, fill = parameters->fill;
   const PetscReal drop = parameters->drop;
@@ -161,6 +179,8 @@ static PetscErrorCode Factor(SaddleILU *ilu, const SaddleRows *rows, SaddleRows 
 
     PetscCall(Reserve(L, r, n, rows->part[0].i[n], PETSC_FALSE, PETSC_FALSE));
     PetscCall(Reserve(U, r, n, rows->part[0].i[n], PETSC_TRUE, (PetscBool)(fill > 0)));
+    /* The rows come in another order than they are stored in. */
+    SaddlePrefetchRow(rows, ilu->order[PetscMin(r + 4, n - 1)]);
     SaddleForEntries(rows, i, s, k) {
       const PetscInt c = place[SaddleColumn(rows, s, k)];
 
@@ -187,15 +207,15 @@ static PetscErrorCode Factor(SaddleILU *ilu, const SaddleRows *rows, SaddleRows 
           Admit(ilu, r, c);
         }
       }
-      L->j[count]   = j;
-      L->a[count++] = (Rounded)l;
+      L->j[count]   = (int)j;
+      L->a[count++] = (SaddleEntry)l;
     }
     L->i[r + 1] = count;
     count       = U->i[r];
     for (PetscInt k = count; k < U->i[r + 1]; k++) {
       const PetscInt c = U->j[count] = U->j[k];
 
-      U->a[count] = (Rounded)(U->exact[count] = w[c]);
+      U->a[count] = (SaddleEntry)(U->exact[count] = w[c]);
       if (fill) U->level[count] = level[c];
       count += !(PetscAbsScalar(w[c]) <= drop);
       w[c] = 0;
@@ -204,15 +224,7 @@ static PetscErrorCode Factor(SaddleILU *ilu, const SaddleRows *rows, SaddleRows 
     pivot       = w[r];
     w[r]        = 0;
     /* What is left in w is the fill that has been dropped. */
-    for (PetscInt k = L->i[r]; k < L->i[r + 1]; k++) {
-      PetscReal sum = 0;
-
-      for (PetscInt q = U->i[L->j[k]], end = U->i[L->j[k] + 1]; q < end; q++) {
-        sum += PetscAbsScalar(w[U->j[q]]);
-        w[U->j[q]] = 0;
-      }
-      dropped += sum;
-    }
+    for (PetscInt k = L->i[r]; k < L->i[r + 1]; k++) dropped += TakeMagnitudes(*U, L->j[k], w);
     sign = PetscRealPart(diagonal[i] != 0 ? diagonal[i] : pivot) > 0 ? 1 : -1;
     pivot += parameters->compensation * dropped * sign;
     if (PetscIsInfOrNanScalar(pivot)) *failed = PETSC_TRUE;
@@ -271,21 +283,16 @@ PetscErrorCode SaddleILUCreate(Mat aij, const SaddleILUParameters *parameters, S
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* In two sums, because one would wait for each addition */
-static inline PetscScalar RowProduct(const Triangle *t, PetscInt r, const PetscScalar w[])
+/* w[r] - row r times w */
+SADDLE_INLINE PetscScalar SubtractRow(const Triangle *t, PetscInt r, const int direction, const PetscScalar w[])
 {
-  PetscScalar even = 0, odd = 0;
-  PetscInt    k = t->i[r];
+  const SaddleLanes rest = SaddleRowGather(1, (SaddleRow){t->j, t->a, t->i[r], t->i[r + 1], 1, 1, direction}, -1, w, SaddleLoad(1, w + r));
 
-  for (; k + 1 < t->i[r + 1]; k += 2) {
-    even += t->a[k] * w[t->j[k]];
-    odd += t->a[k + 1] * w[t->j[k + 1]];
-  }
-  return k < t->i[r + 1] ? even + odd + t->a[k] * w[t->j[k]] : even + odd;
+  return SaddleLane(1, rest, 0);
 }
 
 /* x = (L U)^-1 b on the subdomain, or x += that */
-static void Substitute(const SaddleILU *ilu, PetscBool transpose, const PetscScalar b[], PetscScalar x[], PetscBool add)
+SADDLE_KERNEL static void Substitute(const SaddleILU *ilu, PetscBool transpose, const PetscScalar b[], PetscScalar x[], PetscBool add)
 {
   const Triangle *L = &ilu->L, *U = &ilu->U;
   PetscScalar    *w = ilu->work;
@@ -299,8 +306,8 @@ static void Substitute(const SaddleILU *ilu, PetscBool transpose, const PetscSca
     for (PetscInt r = ilu->n - 1; r >= 0; r--)
       for (PetscInt k = L->i[r]; k < L->i[r + 1]; k++) w[L->j[k]] -= L->a[k] * w[r];
   } else {
-    for (PetscInt r = 0; r < ilu->n; r++) w[r] -= RowProduct(L, r, w);
-    for (PetscInt r = ilu->n - 1; r >= 0; r--) w[r] = (w[r] - RowProduct(U, r, w)) * ilu->inverse[r];
+    for (PetscInt r = 0; r < ilu->n; r++) w[r] = SubtractRow(L, r, 1, w);
+    for (PetscInt r = ilu->n - 1; r >= 0; r--) w[r] = SubtractRow(U, r, -1, w) * ilu->inverse[r];
   }
   for (PetscInt r = 0; r < ilu->n; r++) x[ilu->order[r]] = (add ? x[ilu->order[r]] : 0) + ilu->scale[!transpose][r] * w[r];
 }

@@ -82,6 +82,15 @@ typedef struct {
 #define SaddleWidth(rows)         ((rows)->n + (rows)->nghosts)
 #define SaddleGlobal(rows, local) ((local) < (rows)->n ? (rows)->firstColumn + (local) : (rows)->ghosts[(local) - (rows)->n])
 
+/* For rows that are taken out of order, where the processor does not look for them */
+SADDLE_INLINE void SaddlePrefetchRow(const SaddleRows *rows, PetscInt row)
+{
+  for (PetscInt k = rows->part[0].i[row]; k < rows->part[0].i[row + 1]; k += 8) {
+    SaddlePrefetch(rows->part[0].j + k, 0);
+    SaddlePrefetch(rows->part[0].a + k, 0);
+  }
+}
+
 static inline PetscInt SaddleRowLength(const SaddleRows *rows, PetscInt row)
 {
   PetscInt length = 0;
