@@ -14,9 +14,7 @@ typedef struct {
 static PetscErrorCode Measure(const SaddleSystem *sys, Vec r, Vec direction, Vec q, Sums *sums)
 {
   PetscFunctionBegin;
-  *sums = (Sums){0};
-  PetscCall(SaddleAddLocalGram(sys->unscale.all, r, q, sums->gram[0]));
-  PetscCall(SaddleAddLocalGram(sys->weights.all, r, q, sums->gram[1]));
+  PetscCall(SaddleLocalGrams((Vec[]){sys->unscale.all, sys->weights.all}, r, q, sums->gram));
   PetscCall(SaddleLocalDots(1, &direction, &q, &sums->curvature));
   SaddleAllreduce(sums, sizeof(*sums) / sizeof(sums->curvature), MPIU_SCALAR, MPIU_SUM, sys->comm);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -47,9 +47,7 @@ static PetscErrorCode FitsSinglePrecision(Vec weights, PetscBool *fits)
 static PetscErrorCode Measure(const SaddleGMRES *gmres, Vec v, PetscScalar sums[2][3])
 {
   PetscFunctionBegin;
-  PetscCall(PetscArrayzero(sums, 2));
-  PetscCall(SaddleAddLocalGram(gmres->sys->unscale.all, gmres->m, v, sums[0]));
-  PetscCall(SaddleAddLocalGram(gmres->sys->weights.all, gmres->m, v, sums[1]));
+  PetscCall(SaddleLocalGrams((Vec[]){gmres->sys->unscale.all, gmres->sys->weights.all}, gmres->m, v, sums));
   SaddleAllreduce((PetscScalar *)sums, 6, MPIU_SCALAR, MPIU_SUM, gmres->sys->comm);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

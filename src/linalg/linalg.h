@@ -22,6 +22,8 @@ enum {
 };
 /* Adds this rank's shares of x^H W x, x^H W y and y^H W y to sums; W is diag(w), or I if w is NULL */
 PetscErrorCode SaddleAddLocalGram(Vec w, Vec x, Vec y, PetscScalar sums[3]);
+/* sums[i] = those three for w[i], from one pass over x and y */
+PetscErrorCode SaddleLocalGrams(const Vec w[2], Vec x, Vec y, PetscScalar sums[2][3]);
 /* Removes from v its part along the orthonormal basis; the second form also normalizes v, unless nothing but round-off is left of it */
 PetscErrorCode SaddleOrthogonalize(Vec v, PetscInt n, const Vec basis[]);
 PetscErrorCode SaddleOrthonormalize(Vec v, PetscInt n, const Vec basis[], PetscBool *independent);

@@ -2,14 +2,14 @@
 #include "linalg/linalg.h"
 #include "linalg/sparse.h"
 
-/* y = z + A x, where z may be NULL or y */
-SADDLE_KERNEL static void Gather(const SaddleRows *A, const PetscScalar x[], const PetscScalar z[], PetscScalar y[])
+/* y = A x, or y += A x */
+SADDLE_KERNEL static void Gather(const SaddleRows *A, const PetscScalar x[], PetscBool add, PetscScalar y[])
 {
   const PetscInt    *i = A->part[0].i, *j = A->part[0].j;
   const PetscScalar *a = A->part[0].a;
 
   for (PetscInt r = 0, m = A->m; r < m; r++)
-    SaddleStore(1, SaddleRowGather(1, SaddleAIJRow(i, j, a, r), 1, x, z ? SaddleLoad(1, z + r) : (SaddleLanes){0}), y + r);
+    SaddleStore(1, SaddleRowGather(1, SaddleAIJRow(i, j, a, r), 1, x, add ? SaddleLoad(1, y + r) : (SaddleLanes){0}), y + r);
 }
 
 /* y += A^T x */
@@ -34,7 +34,7 @@ static PetscErrorCode Multiply(Mat mat, PetscBool transpose, Vec x, Vec z, Vec y
   PetscCall(z ? VecGetArray(y, &out) : VecGetArrayWrite(y, &out));
   if (transpose && !z) PetscCall(PetscArrayzero(out, rows.n));
   if (transpose) Scatter(&rows, in, out);
-  else Gather(&rows, in, z ? out : NULL, out);
+  else Gather(&rows, in, (PetscBool)(z != NULL), out);
   PetscCall(z ? VecRestoreArray(y, &out) : VecRestoreArrayWrite(y, &out));
   PetscCall(VecRestoreArrayRead(x, &in));
   PetscCall(PetscLogFlops(2.0 * (double)rows.part[0].i[rows.m]));

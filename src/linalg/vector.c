@@ -3,6 +3,8 @@
 #include "linalg/dots.h"
 #include "linalg/linalg.h"
 
+#define STRETCH 512 /* rows, which stay in the cache from one loop to the next */
+
 /* x[0] may be y, and is read at the index being written, so the loops carry no dependence. */
 SADDLE_KERNEL static void CombineArrays(PetscInt length, PetscScalar *y, PetscInt n, const PetscScalar a[], const PetscScalar *x[])
 {
@@ -59,7 +61,6 @@ SADDLE_KERNEL static PetscScalar DotArrays(PetscInt length, const PetscScalar *x
 static PetscErrorCode FewDots(PetscInt n, const Vec x[], const Vec y[], PetscScalar dots[])
 {
   const PetscScalar *left[SADDLE_MAX_TERMS], *right[SADDLE_MAX_TERMS];
-  const PetscInt     stretch = 512;
   PetscInt           longest = 0;
 
   PetscFunctionBegin;
@@ -69,9 +70,9 @@ static PetscErrorCode FewDots(PetscInt n, const Vec x[], const Vec y[], PetscSca
     longest = PetscMax(longest, x[t]->map->n);
     dots[t] = 0;
   }
-  for (PetscInt i = 0; i < longest; i += stretch)
+  for (PetscInt i = 0; i < longest; i += STRETCH)
     for (PetscInt t = 0; t < n; t++)
-      if (i < x[t]->map->n) dots[t] += DotArrays(PetscMin(stretch, x[t]->map->n - i), left[t] + i, right[t] + i);
+      if (i < x[t]->map->n) dots[t] += DotArrays(PetscMin(STRETCH, x[t]->map->n - i), left[t] + i, right[t] + i);
   for (PetscInt t = 0; t < n; t++) {
     PetscCall(VecRestoreArrayRead(x[t], &left[t]));
     PetscCall(VecRestoreArrayRead(y[t], &right[t]));
@@ -105,25 +106,42 @@ SADDLE_INLINE void GramArrays(const int weighted, PetscInt length, const PetscSc
   sums[2] += yy;
 }
 
-SADDLE_KERNEL static void Gram(PetscInt length, const PetscScalar *w, const PetscScalar *a, const PetscScalar *b, PetscScalar sums[3])
+/* A stretch at a time, so that a and b are read from memory once */
+SADDLE_KERNEL static void Grams(PetscInt length, int n, const PetscScalar *const w[], const PetscScalar *a, const PetscScalar *b, PetscScalar sums[][3])
 {
-  if (w) GramArrays(1, length, w, a, b, sums);
-  else GramArrays(0, length, w, a, b, sums);
+  for (PetscInt i = 0; i < length; i += STRETCH)
+    for (int t = 0; t < n; t++) {
+      if (w[t]) GramArrays(1, PetscMin(STRETCH, length - i), w[t] + i, a + i, b + i, sums[t]);
+      else GramArrays(0, PetscMin(STRETCH, length - i), NULL, a + i, b + i, sums[t]);
+    }
+}
+
+static PetscErrorCode AddGrams(int n, const Vec w[], Vec x, Vec y, PetscScalar sums[][3])
+{
+  const PetscScalar *weights[2] = {NULL, NULL}, *a, *b;
+
+  PetscFunctionBegin;
+  for (int t = 0; t < n; t++)
+    if (w[t]) PetscCall(VecGetArrayRead(w[t], &weights[t]));
+  PetscCall(VecGetArrayRead(x, &a));
+  PetscCall(VecGetArrayRead(y, &b));
+  Grams(x->map->n, n, weights, a, b, sums);
+  for (int t = 0; t < n; t++)
+    if (w[t]) PetscCall(VecRestoreArrayRead(w[t], &weights[t]));
+  PetscCall(VecRestoreArrayRead(x, &a));
+  PetscCall(VecRestoreArrayRead(y, &b));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SaddleAddLocalGram(Vec w, Vec x, Vec y, PetscScalar sums[3])
 {
-  const PetscScalar *weights = NULL, *a, *b;
+  return AddGrams(1, &w, x, y, (PetscScalar(*)[3])sums);
+}
 
-  PetscFunctionBegin;
-  if (w) PetscCall(VecGetArrayRead(w, &weights));
-  PetscCall(VecGetArrayRead(x, &a));
-  PetscCall(VecGetArrayRead(y, &b));
-  Gram(x->map->n, weights, a, b, sums);
-  if (w) PetscCall(VecRestoreArrayRead(w, &weights));
-  PetscCall(VecRestoreArrayRead(x, &a));
-  PetscCall(VecRestoreArrayRead(y, &b));
-  PetscFunctionReturn(PETSC_SUCCESS);
+PetscErrorCode SaddleLocalGrams(const Vec w[2], Vec x, Vec y, PetscScalar sums[2][3])
+{
+  memset(sums, 0, 2 * sizeof(*sums));
+  return AddGrams(2, w, x, y, sums);
 }
 
 SADDLE_KERNEL static void FourDots(PetscInt length, const PetscScalar *const x[4], const PetscScalar *y, PetscScalar dots[4])
