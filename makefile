@@ -62,6 +62,7 @@ SUPPORT_OBJECTS := $(call objects,$(wildcard tests/support/*.c))
 TESTS           := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/*/test_*.c))
 UNIT_TESTS      := $(filter $(BUILD)/tests/unit/%,$(TESTS))
 BENCHMARKS      := $(patsubst %.c,$(BUILD)/%,$(wildcard benchmarks/*.c))
+INSIDERS        := $(UNIT_TESTS) $(BUILD)/benchmarks/kernels
 SHARED          := libpetscsaddle.so
 STATIC          := libpetscsaddle.a
 
@@ -111,12 +112,12 @@ $(BUILD)/examples/saddle: $(call objects,examples/saddle.c) $(PROBLEM_OBJECTS)
 	$(LINK) $^ $(PETSC_LIBS) -o $@
 
 $(TESTS): $(SUPPORT_OBJECTS)
-$(filter-out $(UNIT_TESTS),$(TESTS)) $(BENCHMARKS): $(BUILD)/%: $(BUILD)/obj/%.o $(PROBLEM_OBJECTS) $(PLUGIN)
+$(filter-out $(INSIDERS),$(TESTS) $(BENCHMARKS)): $(BUILD)/%: $(BUILD)/obj/%.o $(PROBLEM_OBJECTS) $(PLUGIN)
 	@mkdir -p $(@D)
 	$(LINK) $(filter %.o,$^) $(PLUGIN_LIBS) $(PETSC_LIBS) -o $@
 
-# The static library lets a unit test call the functions that the shared one hides.
-$(UNIT_TESTS): $(BUILD)/%: $(BUILD)/obj/%.o $(PROBLEM_OBJECTS) $(BUILD)/$(STATIC)
+# The static library lets these call the functions that the shared one hides.
+$(INSIDERS): $(BUILD)/%: $(BUILD)/obj/%.o $(PROBLEM_OBJECTS) $(BUILD)/$(STATIC)
 	@mkdir -p $(@D)
 	$(LINK) $(filter %.o,$^) $(BUILD)/$(STATIC) $(PETSC_LIBS) -o $@
 

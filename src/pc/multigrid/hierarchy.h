@@ -6,6 +6,7 @@
 #define SADDLE_HIERARCHY_H
 
 #include <petsc/private/hashmapi.h>
+#include <petscpc.h>
 #include "linalg/nodes.h"
 #include "policy/multigrid.h"
 
@@ -139,5 +140,10 @@ PetscErrorCode SaddleCycleRemoveLevels(SaddleCycle *cycle);
 PetscErrorCode SaddleCycleApply(const SaddleCycle *cycle, PetscBool transpose, const PetscScalar b[], PetscScalar x[]);
 /* Right after a cycle was applied to b, not transposed: the finest level's matrix times the result. That level must have a smoother. */
 PetscErrorCode SaddleCycleMultResult(const SaddleCycle *cycle, const PetscScalar b[], PetscScalar product[]);
+
+/* ---- multigrid.c ---- */
+
+/* For measurements: the levels of a PCSADDLEMG that has been set up */
+const SaddleCycle *PCSaddleMGGetCycle(PC pc);
 
 #endif

@@ -247,6 +247,11 @@ static PetscErrorCode PCView_Multigrid(PC pc, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+const SaddleCycle *PCSaddleMGGetCycle(PC pc)
+{
+  return ((const PC_Multigrid *)pc->data)->cycle;
+}
+
 PetscErrorCode PCSaddleMGForgetGrids(PC pc)
 {
   PetscFunctionBegin;
