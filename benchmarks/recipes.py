@@ -10,7 +10,7 @@ from harness import SEQUENCE, Harness, Problem
 
 PLUGIN = "-ksp_type saddle"
 
-# For each kind, the likely winner comes first.
+# For each kind, the likely winner comes first; where that depends on the size, the one for large systems.
 CANDIDATES = {
     "channel": ["mass + AMG", "mass + aggressive AMG", "mass + factor", "MUMPS"],
     "cavity2d": ["mass + AMG", "mass + aggressive AMG", "mass + factor", "MUMPS"],
@@ -18,18 +18,18 @@ CANDIDATES = {
     "sinker": ["mass + factor", "MUMPS", "mass + strict AMG"],
     "darcy": ["selfp + Jacobi", "selfp + ILU", "MUMPS"],
     "oseen": ["mass + AMG", "mass + factor", "MUMPS"],
-    "unsteady": ["selfp + ILU", "selfp + Jacobi"],
+    "unsteady": ["selfp + Jacobi", "selfp + ILU"],
     "stabilised": ["mass + aggressive AMG", "mass + AMG", "ILU"],
     "supg": ["ILU", "selfp + ILU", "MUMPS"],
-    "oseen3d": ["selfp + ILU", "mass + ILU", "mass + AMG"],
+    "oseen3d": ["mass + ILU", "selfp + ILU", "mass + AMG"],
     "newton": ["MUMPS", "selfp + factor"],
     "stretched": ["mass + factor", "mass + strict AMG", "MUMPS"],
     "graddiv": ["mass + factor", "mass + aggressive AMG", "MUMPS"],
     "cantilever": ["mass + factor", "mass + strict AMG", "MUMPS"],
-    "divdiv": ["mass + factor", "MUMPS"],
+    "divdiv": ["MUMPS", "mass + factor"],
     "biot": ["mass + factor", "selfp + ILU", "MUMPS"],
     "control": ["selfp + ILU", "selfp + Jacobi", "MUMPS"],
-    "cahn": ["selfp + AMG", "MUMPS"],
+    "cahn": ["MUMPS", "selfp + AMG"],
     "maxwell": ["MUMPS", "selfp + ILU"],
     SEQUENCE: ["selfp + ILU", "selfp + Jacobi", "selfp + AMG", "FGMRES + MUMPS"],
 }
