@@ -161,7 +161,7 @@ static PetscErrorCode CountBytes(const Bench *bench, double bytes[NKERNELS])
   bytes[PRODUCT_BT]    = bytes[PRODUCT_B] += whole;
   bytes[CYCLE]         = CycleBytes(cycle) + 2 * moves;
   bytes[CYCLE_PRODUCT] = TriangleBytes(cycle, cycle->levels) + 3 * nodal + moves;
-  bytes[BASIS_ADD]     = whole + (double)(m + n) * BASIS_VECTORS / 2 * (sizeof(PetscScalar) + sizeof(SaddleEntry));
+  bytes[BASIS_ADD]     = whole + (double)(m + n) * BASIS_VECTORS * sizeof(SaddleEntry);
   bytes[BASIS_DOTS]    = whole + bytes[BASIS_ADD];
   PetscFunctionReturn(PETSC_SUCCESS);
 }

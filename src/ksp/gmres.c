@@ -118,16 +118,11 @@ static void SolveForCoefficients(const SaddleGMRES *gmres, PetscScalar c[])
   }
 }
 
-static PetscBool IsRounded(const SaddleGMRES *gmres)
-{
-  return (PetscBool)(gmres->V.exact < gmres->V.count);
-}
-
 static PetscBool MayRound(const SaddleGMRES *gmres, SaddleNorms norms)
 {
   PetscReal largest = 0;
 
-  if (IsRounded(gmres)) return PETSC_TRUE;
+  if (SaddleBasisIsRounded(&gmres->V)) return PETSC_TRUE;
   if (!gmres->roundable) return PETSC_FALSE;
   SolveForCoefficients(gmres, gmres->dots);
   for (PetscInt j = 0; j < gmres->k; j++) largest = PetscMax(largest, PetscAbsScalar(gmres->dots[j]));
@@ -198,7 +193,7 @@ PetscErrorCode SaddleGMRESStep(SaddleGMRES *gmres, SaddleNorms *norms)
   if (!*z) PetscCall(VecDuplicate(gmres->m, z));
   /* A rounded vector has a small coefficient, and then its product may have rounding errors of that size too. */
   if (!gmres->sys->transposed)
-    PetscCall(PCSaddleBlockApplyAndMult(gmres->pc, (PetscBool)(gmres->shortcuts && IsRounded(gmres)), gmres->v, *z, gmres->next, &done));
+    PetscCall(PCSaddleBlockApplyAndMult(gmres->pc, (PetscBool)(gmres->shortcuts && SaddleBasisIsRounded(&gmres->V)), gmres->v, *z, gmres->next, &done));
   if (done) PetscFunctionReturn(Extend(gmres, norms));
   PetscCall(Precondition(gmres, gmres->v, *z));
   PetscCall(SaddleGMRESStepAlong(gmres, *z, norms));
@@ -221,12 +216,9 @@ PetscErrorCode SaddleGMRESAdd(SaddleGMRES *gmres, Vec y)
   if (!gmres->k) PetscFunctionReturn(PETSC_SUCCESS);
   if (gmres->flexible) PetscFunctionReturn(SaddleGMRESCombine(gmres, gmres->Z, y));
   SolveForCoefficients(gmres, gmres->dots);
-  PetscCall(VecZeroEntries(sum));
-  PetscCall(SaddleBasisAdd(&gmres->V, 0, gmres->k, gmres->dots, sum));
-
+  PetscCall(SaddleBasisCombine(&gmres->V, gmres->k, gmres->dots, sum));
   PetscCall(Precondition(gmres, sum, z));
   PetscCall(VecAXPY(y, 1, z));
-
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

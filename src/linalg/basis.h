@@ -10,14 +10,18 @@ typedef struct {
   PetscInt      exact; /* how many of the first have full precision */
   PetscInt      nslabs;
   SaddleEntry **slabs;
+  PetscScalar  *scratch;
 } SaddleBasis;
 
 /* Appends scale v, and leaves in v what has been stored. Once one vector is rounded, all later ones are. Setting `count` to 0 starts anew. */
 PetscErrorCode SaddleBasisAppend(SaddleBasis *basis, PetscScalar scale, PetscBool rounded, Vec v);
-/* dots[i] = this rank's share of v_i^H diag(w) y, and 0 before the `oldest` */
+PetscBool      SaddleBasisIsRounded(const SaddleBasis *basis);
+/* In a rounded basis the next two take all vectors in single precision. dots[i] = this rank's share of v_i^H diag(w) y, and 0 before the `oldest` */
 PetscErrorCode SaddleBasisDots(const SaddleBasis *basis, PetscInt oldest, Vec w, Vec y, PetscScalar dots[]);
 /* y += the sum of a[i] v_i for oldest <= i < count */
 PetscErrorCode SaddleBasisAdd(const SaddleBasis *basis, PetscInt oldest, PetscInt count, const PetscScalar a[], Vec y);
+/* y = that sum from the first vector on, each in the precision that it was stored with */
+PetscErrorCode SaddleBasisCombine(const SaddleBasis *basis, PetscInt count, const PetscScalar a[], Vec y);
 PetscErrorCode SaddleBasisReset(SaddleBasis *basis);
 
 #endif

@@ -176,7 +176,7 @@ static PetscErrorCode CheckExtraction(Mat K)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* More vectors than a slab holds, and rows than a stretch; the second round stores them in other places. */
+/* More vectors than a slab holds, and rows than a stretch. Each round stores them in other places, and the last rounds none. */
 static PetscErrorCode CheckBasis(void)
 {
   enum {
@@ -188,13 +188,14 @@ static PetscErrorCode CheckBasis(void)
   Vec        *v, w, y, z;
 
   PetscFunctionBeginUser;
-  PetscCall(VecCreateSeq(PETSC_COMM_SELF, 5003, &w));
+  PetscCall(VecCreateSeq(PETSC_COMM_SELF, 35003, &w));
   PetscCall(VecDuplicateVecs(w, COUNT, &v));
   PetscCall(VecDuplicate(w, &y));
   PetscCall(VecDuplicate(w, &z));
   PetscCall(SaddleVecSetNoise(w, COUNT));
-  for (PetscInt exact = 3; exact < COUNT; exact += 18) {
-    const PetscInt oldest = exact / 7;
+  for (PetscInt exact = 5; exact <= COUNT; exact += 18) {
+    const PetscInt  oldest    = exact / 7;
+    const PetscReal precision = exact < COUNT ? 1e-7 : 1e-13;
 
     basis.count = 0;
     for (PetscInt i = 0; i < COUNT; i++) {
@@ -208,15 +209,18 @@ static PetscErrorCode CheckBasis(void)
     PetscCall(SaddleVecSetNoise(y, COUNT + 1));
     PetscCall(SaddleBasisDots(&basis, oldest, w, y, dots));
     PetscCall(VecPointwiseMult(z, w, y));
-    PetscCall(VecMDot(z, COUNT, v, expected));
-    for (PetscInt i = 0; i < COUNT; i++) EXPECT(PetscAbsScalar(dots[i] - (i < oldest ? 0 : expected[i])) < 1e-10);
-    PetscCall(VecCopy(y, z));
-    PetscCall(SaddleBasisAdd(&basis, oldest, COUNT - 2, dots, y));
-    PetscCall(VecMAXPY(z, COUNT - 2, dots, v));
     PetscCall(VecNorm(z, NORM_2, &size));
-    PetscCall(VecAXPY(z, -1, y));
-    PetscCall(VecNorm(z, NORM_2, &error));
-    EXPECT(error < 1e-14 * size);
+    PetscCall(VecMDot(z, COUNT, v, expected));
+    for (PetscInt i = 0; i < COUNT; i++) EXPECT(PetscAbsScalar(dots[i] - (i < oldest ? 0 : expected[i])) < precision * size);
+    for (int whole = 0; whole < 2; whole++) {
+      PetscCall(whole ? VecZeroEntries(z) : VecCopy(y, z));
+      PetscCall(whole ? SaddleBasisCombine(&basis, COUNT - 2, dots, y) : SaddleBasisAdd(&basis, oldest, COUNT - 2, dots, y));
+      PetscCall(VecMAXPY(z, COUNT - 2, dots, v));
+      PetscCall(VecNorm(z, NORM_2, &size));
+      PetscCall(VecAXPY(z, -1, y));
+      PetscCall(VecNorm(z, NORM_2, &error));
+      EXPECT(error < (whole ? 1e-14 : precision) * size);
+    }
   }
   PetscCall(SaddleBasisReset(&basis));
   PetscCall(VecDestroyVecs(COUNT, &v));
