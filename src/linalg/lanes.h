@@ -68,11 +68,6 @@ SADDLE_INLINE SaddleLanes SaddleTimes(double a, SaddleLanes x)
   return (SaddleLanes){a * x.one, a * x.two, a * x.four};
 }
 
-SADDLE_INLINE SaddleLanes SaddleLoadFour(const float *entries)
-{
-  return (SaddleLanes){.four = __builtin_convertvector(*(const SaddleEntries *)entries, SaddleFourLanes)};
-}
-
 /* Column c, or row c, of a block that is stored by columns. It may read four entries past the block, and spare lanes get any entries. */
 SADDLE_INLINE SaddleLanes SaddleLoadLine(const int bs, const int row, const float *block, int c)
 {
@@ -80,6 +75,7 @@ SADDLE_INLINE SaddleLanes SaddleLoadLine(const int bs, const int row, const floa
 
   #if defined(__SSE__)
   if (row) u = bs == 3 ? _mm_shuffle_ps(u, _mm_loadu_ps(block + c + 4), _MM_SHUFFLE(2, 2, 3, 0)) : _mm_shuffle_ps(u, u, _MM_SHUFFLE(2, 0, 2, 0));
+  if (row && bs == 3) __asm__("" : "+x"(u)); /* or GCC takes the shuffle apart into single loads */
   #else
   if (row) u = (SaddleEntries){u[0], u[bs], bs == 3 ? block[c + 6] : 0, 0};
   #endif
@@ -114,8 +110,7 @@ SADDLE_INLINE SaddleLanes SaddleFma(SaddleLanes y, PetscScalar a, SaddleLanes x)
   return y;
 }
 
-  #define SaddleTimes(a, x)       SaddleFma((SaddleLanes){{0}}, a, x)
-  #define SaddleLoadFour(entries) SaddleLoad(4, entries)
+  #define SaddleTimes(a, x) SaddleFma((SaddleLanes){{0}}, a, x)
 
 SADDLE_INLINE SaddleLanes SaddleLoadLine(const int bs, const int row, const PetscScalar *block, int c)
 {

@@ -21,14 +21,11 @@ SADDLE_INLINE PetscInt SaddleRowColumn(const SaddleRow row, ptrdiff_t k)
   return row.rounded ? ((const int *)row.j)[k] : ((const PetscInt *)row.j)[k];
 }
 
-SADDLE_INLINE SaddleLanes SaddleRowFour(const SaddleRow row, ptrdiff_t k)
+SADDLE_INLINE void SaddleRowPrefetch(const SaddleRow row, ptrdiff_t k)
 {
   SaddlePrefetch(row.rounded ? (const void *)((const int *)row.j + k) : (const PetscInt *)row.j + k, row.direction);
   SaddlePrefetch(row.rounded ? (const void *)((const SaddleEntry *)row.a + k) : (const PetscScalar *)row.a + k, row.direction);
-  return row.rounded ? SaddleLoadFour((const SaddleEntry *)row.a + k) : SaddleLoad(4, (const PetscScalar *)row.a + k);
 }
-
-#define SaddleOneOfFour(row, four, k, e) ((row).rounded ? SaddleLane(4, four, e) : ((const PetscScalar *)(row).a)[(k) + (e)])
 
 /* sum + sign row x. Four products are summed apart, so that they do not wait for the additions before them. */
 SADDLE_INLINE SaddleLanes SaddleRowGather(const int width, const SaddleRow row, const int sign, const PetscScalar *x, SaddleLanes sum)
@@ -36,10 +33,11 @@ SADDLE_INLINE SaddleLanes SaddleRowGather(const int width, const SaddleRow row, 
   ptrdiff_t k = row.first;
 
   for (; row.inFours && k + 4 <= row.end; k += 4) {
-    const SaddleLanes a    = SaddleRowFour(row, k);
-    SaddleLanes       four = SaddleTimes(SaddleOneOfFour(row, a, k, 0), SaddleLoad(width, SaddleAt(width, x, SaddleRowColumn(row, k))));
+    SaddleLanes four = SaddleTimes(SaddleEntryAt(row.rounded, row.a, k), SaddleLoad(width, SaddleAt(width, x, SaddleRowColumn(row, k))));
 
-    for (int e = 1; e < 4; e++) four = SaddleFma(four, SaddleOneOfFour(row, a, k, e), SaddleLoad(width, SaddleAt(width, x, SaddleRowColumn(row, k + e))));
+    SaddleRowPrefetch(row, k);
+    for (int e = 1; e < 4; e++)
+      four = SaddleFma(four, SaddleEntryAt(row.rounded, row.a, k + e), SaddleLoad(width, SaddleAt(width, x, SaddleRowColumn(row, k + e))));
     sum = SaddleFma(sum, sign, four);
   }
   for (; k < row.end; k++)
@@ -53,11 +51,11 @@ SADDLE_INLINE void SaddleRowScatter(const int width, const SaddleRow row, Saddle
   ptrdiff_t k = row.first;
 
   for (; row.inFours && k + 4 <= row.end; k += 4) {
-    const SaddleLanes a = SaddleRowFour(row, k);
-    PetscScalar      *targets[4];
+    PetscScalar *targets[4];
 
+    SaddleRowPrefetch(row, k);
     for (int e = 0; e < 4; e++) targets[e] = SaddleAt(width, y, SaddleRowColumn(row, k + e));
-    for (int e = 0; e < 4; e++) SaddleStore(width, SaddleFma(SaddleLoad(width, targets[e]), SaddleOneOfFour(row, a, k, e), value), targets[e]);
+    for (int e = 0; e < 4; e++) SaddleStore(width, SaddleFma(SaddleLoad(width, targets[e]), SaddleEntryAt(row.rounded, row.a, k + e), value), targets[e]);
   }
   for (; k < row.end; k++) {
     PetscScalar *target = SaddleAt(width, y, SaddleRowColumn(row, k));

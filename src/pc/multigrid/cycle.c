@@ -16,9 +16,9 @@ SADDLE_INLINE SaddleLanes Gather(const int width, const int bs, SaddleSparse m, 
   if (bs == 1) return SaddleRowGather(width, RowOf(m, i), -1, x, sum);
   for (PetscInt k = m.i[i], end = m.i[i + 1]; k < end; k++) {
     const SaddleEntry *block = m.a + (size_t)k * bs * bs;
-    SaddleLanes        term  = {0};
+    SaddleLanes        term  = SaddleTimes(At(x, m.j[k])[0], SaddleLoadLine(bs, 0, block, 0));
 
-    for (int c = 0; c < bs; c++) term = SaddleFma(term, At(x, m.j[k])[c], SaddleLoadLine(bs, 0, block, c));
+    for (int c = 1; c < bs; c++) term = SaddleFma(term, At(x, m.j[k])[c], SaddleLoadLine(bs, 0, block, c));
     sum = SaddleFma(sum, -1, term);
     SaddlePrefetch(block, direction);
   }
