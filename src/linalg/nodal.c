@@ -27,7 +27,6 @@ SADDLE_KERNEL static void Move(const SaddleNodes *nodes, PetscBool back, const P
 
 PetscErrorCode SaddleNodesGather(const SaddleNodes *nodes, Vec b, PetscScalar nodal[])
 {
-
   const PetscScalar *in;
 
   PetscFunctionBegin;
@@ -41,7 +40,6 @@ PetscErrorCode SaddleNodesGather(const SaddleNodes *nodes, Vec b, PetscScalar no
 
 PetscErrorCode SaddleNodesScatter(const SaddleNodes *nodes, const PetscScalar nodal[], PetscBool divide, Vec b, Vec x)
 {
-
   const PetscScalar *in = NULL;
   PetscScalar       *out;
 
@@ -76,6 +74,7 @@ SADDLE_INLINE void MultiplyRows(const int d, const int both, const SaddleNodes *
       const SaddleLanes own = SaddleTimes(adjoint, SaddleLoad(d, SaddleAt(d, nodes->in, row)));
 
       for (PetscInt k = i[row], end = i[row + 1]; k < end; k++) {
+        SaddlePrefetch(a + k, 1);
         sum = SaddleFma(sum, a[k], SaddleLoad(d, SaddleAt(d, in, j[k])));
         SaddleStore(d, SaddleFma(SaddleLoad(d, SaddleAt(d, back, j[k])), PetscConj(a[k]), own), SaddleAt(d, back, j[k]));
       }
