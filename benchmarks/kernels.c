@@ -87,22 +87,21 @@ static PetscErrorCode SetUp(Bench *bench)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Run(const Bench *bench, Kernel kernel)
+static PetscErrorCode Run(const Bench *bench, Kernel kernel, PetscBool *done)
 {
   PetscScalar dots[BASIS_VECTORS] = {0};
-  PetscBool   done                = PETSC_TRUE;
 
   PetscFunctionBeginUser;
+  *done = PETSC_TRUE;
   if (kernel == STREAM) PetscCall(SaddleLocalDots(1, &bench->stream[0], &bench->stream[1], dots));
   else if (kernel == PRODUCT_K) PetscCall(MatMult(bench->problem.K, bench->whole[0], bench->whole[1]));
   else if (kernel == PRODUCT_A) PetscCall(SaddleMatMultByNodes(bench->A, bench->u[0], bench->u[1]));
   else if (kernel == PRODUCT_B) PetscCall(MatMult(bench->B, bench->u[0], bench->p));
   else if (kernel == PRODUCT_BT) PetscCall(MatMultTransposeAdd(bench->B, bench->p, bench->u[1], bench->u[1]));
   else if (kernel == CYCLE) PetscCall(PCApply(bench->multigrid, bench->u[0], bench->u[1]));
-  else if (kernel == CYCLE_PRODUCT) PetscCall(PCSaddleMGMultResult(bench->multigrid, bench->u[0], bench->u[0], bench->u[1], &done));
+  else if (kernel == CYCLE_PRODUCT) PetscCall(PCSaddleMGMultResult(bench->multigrid, bench->u[0], bench->u[0], bench->u[1], done));
   else if (kernel == BASIS_DOTS) PetscCall(SaddleBasisDots(&bench->basis, 0, bench->whole[0], bench->whole[1], dots));
   else PetscCall(SaddleBasisAdd(&bench->basis, 0, BASIS_VECTORS, dots, bench->whole[1]));
-  PetscCheck(done, PETSC_COMM_SELF, PETSC_ERR_SUP, "This multigrid gives no product; choose a symmetric problem");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -169,7 +168,8 @@ static PetscErrorCode CountBytes(const Bench *bench, double bytes[NKERNELS])
 /* The kernels take turns, as they do in a solve, so that none finds its matrix in the cache and all meet the same noise. */
 static PetscErrorCode Measure(const Bench *bench)
 {
-  double bytes[NKERNELS], seconds[NKERNELS];
+  double    bytes[NKERNELS], seconds[NKERNELS];
+  PetscBool done[NKERNELS];
 
   PetscFunctionBeginUser;
   PetscCall(CountBytes(bench, bytes));
@@ -178,13 +178,14 @@ static PetscErrorCode Measure(const Bench *bench)
       PetscLogDouble start, end;
 
       PetscCall(PetscTime(&start));
-      PetscCall(Run(bench, (Kernel)k));
+      PetscCall(Run(bench, (Kernel)k, &done[k]));
       PetscCall(PetscTime(&end));
       seconds[k] = round ? PetscMin(seconds[k], end - start) : end - start;
     }
   for (int k = 0; k < NKERNELS; k++)
-    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%-32s %6.0f MB %7.2f ms %6.1f GB/s %4.0f %%\n", names[k], bytes[k] / 1e6, 1e3 * seconds[k],
-                          bytes[k] / seconds[k] / 1e9, 100 * bytes[k] / seconds[k] * seconds[STREAM] / bytes[STREAM]));
+    if (done[k])
+      PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%-32s %6.0f MB %7.2f ms %6.1f GB/s %4.0f %%\n", names[k], bytes[k] / 1e6, 1e3 * seconds[k],
+                            bytes[k] / seconds[k] / 1e9, 100 * bytes[k] / seconds[k] * seconds[STREAM] / bytes[STREAM]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -137,7 +137,7 @@ static PetscErrorCode CheckUnits(const char name[], Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The last sweep gives A times the result in single precision, unless it is by nonsymmetric blocks. */
+/* The last sweep gives A times the result in single precision: in a cycle for copies, and alone unless it is by blocks. */
 static PetscErrorCode CheckMultResult(const char name[], Mat A, Lattice lattice)
 {
   PetscReal distance;
@@ -154,12 +154,12 @@ static PetscErrorCode CheckMultResult(const char name[], Mat A, Lattice lattice)
     PetscCall(PCSaddleMGSetPlan(pc, &(SaddleMultigridPlan){.coarsen = coarsen, .symmetric = lattice.wind == 0}));
     PetscCall(PCApply(pc, b, x));
     PetscCall(PCSaddleMGMultResult(pc, b, x, y, &done));
-    if ((lattice.wind == 0 && !PetscDefined(USE_COMPLEX)) || !(lattice.strain || lattice.slip)) Check(done, "%s: the product was declined", name);
+    if (!lattice.slip && !lattice.segregated)
+      Check(done == (!lattice.strain && (!coarsen || lattice.directions > 1)), "%s: the product was %s", name, done ? "given" : "declined");
     if (!done) continue;
     PetscCall(MatMult(A, x, expected));
     PetscCall(LatticeDistance(y, expected, &distance));
-    /* The rounding is relative to the terms, and a cycle's smooth result makes those cancel. */
-    Check(distance < (coarsen ? 2e-6 : 2e-7), "%s: the sweep's product is off by %g", name, (double)distance);
+    Check(distance < 2e-7, "%s: the sweep's product is off by %g", name, (double)distance);
   }
   PetscCall(PCDestroy(&pc));
   PetscCall(VecDestroy(&b));

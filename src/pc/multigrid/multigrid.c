@@ -206,9 +206,12 @@ PetscErrorCode PCSaddleMGMultResult(PC pc, Vec b, Vec x, Vec y, PetscBool *done)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectStateGet((PetscObject)pc->pmat, &state));
-  /* A reused cycle has the entries of an earlier matrix. Blocks leave out the decoupled rows, whose columns only symmetry makes empty too. */
+  /*
+    A reused cycle has the entries of an earlier matrix. The rounded entries keep the row sums, which is enough for a mass matrix or a scalar operator.
+    They lose the rotations of a strain form, and in a stiff inclusion that error is as large as the contrast.
+  */
   *done = (PetscBool)(pc->ops->setup == PCSetUp_Multigrid && mg->state == state && !mg->scaled && !mg->cycle->levels->dense &&
-                      (mg->cycle->bs == 1 || mg->cycle->symmetric));
+                      (mg->nodes->copies || (!mg->plan.coarsen && mg->cycle->bs == 1)));
   if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
   if (mg->cycle->width > 1) {
     out = mg->nodal + mg->nodes->nnodes * SaddleStride(mg->cycle->width);
