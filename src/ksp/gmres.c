@@ -126,7 +126,7 @@ static PetscBool MayRound(const SaddleGMRES *gmres, SaddleNorms norms)
   if (!gmres->roundable) return PETSC_FALSE;
   SolveForCoefficients(gmres, gmres->dots);
   for (PetscInt j = 0; j < gmres->k; j++) largest = PetscMax(largest, PetscAbsScalar(gmres->dots[j]));
-  return (PetscBool)SaddleMayRoundBasis(gmres->aim, norms, gmres->start, largest);
+  return (PetscBool)SaddleMayRoundBasis(gmres->aim, norms, gmres->start, largest, gmres->truncation > 0);
 }
 
 /* Takes in gmres->next, the product with a new direction. */

@@ -113,9 +113,11 @@ double SaddleGainNeeded(SaddleNorms aim, SaddleNorms residual)
 }
 
 /* A vector's rounding error enters the result times its coefficient, which falls with the residual. */
-bool SaddleMayRoundBasis(SaddleNorms aim, SaddleNorms residual, double start, double largest)
+bool SaddleMayRoundBasis(SaddleNorms aim, SaddleNorms residual, double start, double largest, bool truncated)
 {
-  return residual.weighted <= SADDLE_SETTLED_GAIN * start && SaddleGainNeeded(aim, residual) >= SADDLE_SINGLE_PRECISION_GAIN * fmax(1, largest / start);
+  const bool settled = truncated || residual.weighted <= SADDLE_SETTLED_GAIN * start; /* a plan that truncates expects no plateau */
+
+  return settled && SaddleGainNeeded(aim, residual) >= SADDLE_SINGLE_PRECISION_GAIN * fmax(1, largest / start);
 }
 
 /* Where units put the 2-norm's target far off, only a true residual shows how much of the way rounding allows. */

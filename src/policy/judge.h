@@ -106,7 +106,7 @@ SaddleNorms SaddleAim(const SaddleRecord *record, bool restarted);
 /* The factor by which a residual must still fall to reach the aim; 1 or more once it has */
 double SaddleGainNeeded(SaddleNorms aim, SaddleNorms residual);
 /* Whether the rest of the way is short enough for a basis in single precision; `start` is the first weighted norm, and `largest` the basis's largest coefficient */
-bool SaddleMayRoundBasis(SaddleNorms aim, SaddleNorms residual, double start, double largest);
+bool SaddleMayRoundBasis(SaddleNorms aim, SaddleNorms residual, double start, double largest, bool truncated);
 /* Whether an estimate has gone as far as is of use before the next true residual, though the KSP's test has not passed */
 bool SaddlePassIsOver(const SaddleRecord *record, SaddleNorms start, SaddleNorms aim, SaddleNorms estimate);
 /* Whether a result satisfies its constraints well enough without a last projection */

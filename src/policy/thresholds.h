@@ -259,8 +259,8 @@
 #define SADDLE_ONE_PASS 1e-10
 /* A basis in single precision is trusted for this gain, which is forty times its rounding error */
 #define SADDLE_SINGLE_PRECISION_GAIN 1e-6
-/* Its coefficients show their size only after this gain. They grow 700-fold until then on sinker-128, which without this takes 51 steps to 1e-4, for 29 */
-#define SADDLE_SETTLED_GAIN 0.1
+/* Its coefficients show their size only after this gain, as plateaus make them grow. To 1e-4, sinker-32 takes 42 steps, and 60 with 0.1 */
+#define SADDLE_SETTLED_GAIN 0.01
 /* Gram-Schmidt is repeated if it leaves less than this share of a vector, and has lost as many digits of orthogonality */
 #define SADDLE_REORTHOGONALIZE 1e-3
 /* What pbcgstab and ptfqmr return satisfies the constraints to this share of b, as after an exact projection */

@@ -194,6 +194,24 @@ static PetscErrorCode CheckSweepsProduct(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A loose tolerance allows single precision early. Where plateaus and a stiff inclusion amplify its errors, that must not cost a second pass. */
+static PetscErrorCode CheckLooseTolerances(void)
+{
+  Problem problem;
+  Run     run;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "sinker", 32, &problem));
+  for (int digits = 4; digits <= 6; digits++) {
+    PetscCall(RunOpen(&problem, &run, "-ksp_type saddle -pc_saddle_plan blocks -ksp_rtol 1e-%d", digits));
+    PetscCall(RunCheckSolve(&run, NULL));
+    PetscCall(RunCheckView(&run, "had 0 restart", ""));
+    PetscCall(RunClose(&run));
+  }
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Gives K the nonzeros of `source`. In parallel that leaves K's nonzero state as it was. */
 static PetscErrorCode SetByCoordinates(Mat source, Mat K)
 {
@@ -392,6 +410,7 @@ int main(int argc, char **argv)
   for (int change = MUCH_IN_A; change <= DIAGONAL_OF_C; change++) PetscCall(CheckOnlyA((Change)change));
   PetscCall(CheckLaterZeros());
   PetscCall(CheckSweepsProduct());
+  PetscCall(CheckLooseTolerances());
   PetscCall(CheckNewStorage());
   PetscCall(CheckRightHandSides());
   PetscCall(CheckColumns("oseen", 12, "", false, true));
