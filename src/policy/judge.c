@@ -117,7 +117,7 @@ bool SaddleMayRoundBasis(SaddleNorms aim, SaddleNorms residual, double start, do
 {
   const bool settled = truncated || residual.weighted <= SADDLE_SETTLED_GAIN * start; /* a plan that truncates expects no plateau */
 
-  return settled && SaddleGainNeeded(aim, residual) >= SADDLE_SINGLE_PRECISION_GAIN * fmax(1, largest / start);
+  return settled && SaddleGainNeeded(aim, residual) >= SADDLE_SINGLE_PRECISION_GAIN * pow(fmax(1, largest / start), SADDLE_GROWTH_POWER);
 }
 
 /* Where units put the 2-norm's target far off, only a true residual shows how much of the way rounding allows. */

@@ -261,6 +261,8 @@
 #define SADDLE_SINGLE_PRECISION_GAIN 1e-6
 /* Its coefficients show their size only after this gain, as plateaus make them grow. To 1e-4, sinker-32 takes 42 steps, and 60 with 0.1 */
 #define SADDLE_SETTLED_GAIN 0.01
+/* Their growth counts with this power, since what makes them large also amplifies the errors. Of 63 sinkers and tolerances, 8 need a second pass at 1 */
+#define SADDLE_GROWTH_POWER 1.5
 /* Gram-Schmidt is repeated if it leaves less than this share of a vector, and has lost as many digits of orthogonality */
 #define SADDLE_REORTHOGONALIZE 1e-3
 /* What pbcgstab and ptfqmr return satisfies the constraints to this share of b, as after an exact projection */
