@@ -7,7 +7,7 @@
 
 typedef struct {
   PetscInt      n, count;
-  PetscInt      exact; /* how many of the first have full precision */
+  PetscInt      exact; /* how many of the first were appended in full precision */
   PetscInt      nslabs;
   SaddleEntry **slabs;
   PetscScalar  *scratch;
@@ -20,7 +20,7 @@ PetscBool      SaddleBasisIsRounded(const SaddleBasis *basis);
 PetscErrorCode SaddleBasisDots(const SaddleBasis *basis, PetscInt oldest, Vec w, Vec y, PetscScalar dots[]);
 /* y += the sum of a[i] v_i for oldest <= i < count */
 PetscErrorCode SaddleBasisAdd(const SaddleBasis *basis, PetscInt oldest, PetscInt count, const PetscScalar a[], Vec y);
-/* y = that sum from the first vector on, each in the precision that it was stored with */
+/* y = that sum from the first vector on, with the exact ones to 48 bits or more */
 PetscErrorCode SaddleBasisCombine(const SaddleBasis *basis, PetscInt count, const PetscScalar a[], Vec y);
 PetscErrorCode SaddleBasisReset(SaddleBasis *basis);
 

@@ -189,7 +189,7 @@ PetscErrorCode SaddleMatUpdate(Mat *kept, Mat *fresh, PetscBool grow);
 PetscErrorCode SaddleMatMult(Mat mat, PetscBool transpose, Vec x, PetscBool add, Vec y);
 /* MatGetDiagonal() reads half of the matrix, so this keeps its result until the matrix changes */
 PetscErrorCode SaddleMatGetDiagonal(Mat mat, Vec diagonal);
-/* By one product with the matrix and one with its transpose. *skew, if wanted, estimates the mean of sum_j |m_ij - m_ji| / 2 m_ii. */
+/* By one product with the matrix and one with its transpose. *skew, if wanted, estimates the mean of sum_j |m_ij - m_ji| / 2 m_ii; round-off gives 0. */
 PetscErrorCode SaddleMatIsHermitian(Mat aij, PetscBool *hermitian, PetscReal *skew);
 
 /* 1 on ordinary rows, and 0 on those so long that their outer product would fill a matrix */

@@ -143,7 +143,7 @@ PetscErrorCode SaddleMatIsHermitian(Mat aij, PetscBool *hermitian, PetscReal *sk
   PetscCall(SaddleVecLargestRatio(y, root, &size));
   *hermitian = (PetscBool)(error <= SADDLE_AGREEMENT * size);
   if (skew) *skew = 0;
-  if (skew && !*hermitian) {
+  if (skew && !(error <= SADDLE_NEGLIGIBLE * size)) {
     PetscInt N;
 
     /* Random signs shrink a sum of ten to thirty magnitudes about fourfold. */

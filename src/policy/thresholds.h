@@ -15,7 +15,7 @@
 #define SADDLE_ROW_AGREEMENT (16 * SADDLE_AGREEMENT)
 /* A sum this small beside its terms has cancelled */
 #define SADDLE_CANCELLED (PETSC_SQRT_MACHINE_EPSILON / 128)
-/* Copies of an operator may stand in for each other in products if they differ by the rounding of one, and in a preconditioner if by a few dropped entries */
+/* Copies of an operator may stand in for each other in products if they differ by the rounding of one, and in a preconditioner if by a few entries that only one has dropped */
 #define SADDLE_SAME_DIGITS (16 * PETSC_MACHINE_EPSILON)
 #define SADDLE_SAME_COPIES (8 * SADDLE_NEGLIGIBLE)
 /* No recurrence gains more than this in one pass */

@@ -169,6 +169,31 @@ static PetscErrorCode CheckMultResult(const char name[], Mat A, Lattice lattice)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* One triangle stands for a matrix that is nearly symmetric, and the condition number would amplify what it leaves out of a product. */
+static PetscErrorCode CheckNearlySymmetric(PetscReal wind)
+{
+  PetscBool done;
+  Mat       A;
+  Vec       b, x, y;
+  PC        pc;
+
+  PetscFunctionBeginUser;
+  PetscCall(LatticeCreate(&(Lattice){.cells = 24, .directions = 2, .wind = wind}, &A));
+  PetscCall(MatCreateVecs(A, &x, &b));
+  PetscCall(SaddleVecSetNoise(b, 1));
+  PetscCall(CreatePC(A, NULL, &pc));
+  PetscCall(PCApply(pc, b, x));
+  PetscCall(VecDuplicate(x, &y));
+  PetscCall(PCSaddleMGMultResult(pc, b, x, y, &done));
+  PetscCall(VecDestroy(&y));
+  Check(done == (wind == 0 || wind > 1e-3), "with a wind of %g the product was %s", (double)wind, done ? "given" : "declined");
+  PetscCall(PCDestroy(&pc));
+  PetscCall(VecDestroy(&b));
+  PetscCall(VecDestroy(&x));
+  PetscCall(MatDestroy(&A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CheckNewValues(Lattice lattice)
 {
   const SaddleMultigridPlan cycle = SaddlePlanMultigrid(&(SaddleBlockTraits){.symmetric = true});
@@ -258,6 +283,7 @@ int main(int argc, char **argv)
     PetscCall(PCDestroy(&pc));
     PetscCall(MatDestroy(&A));
   }
+  for (int k = 0; k < 3; k++) PetscCall(CheckNearlySymmetric((PetscReal[]){0, 1e-6, 1}[k]));
   for (PetscInt d = 1; d <= 3; d++) {
     const Lattice lattice = {.cells = 40, .directions = d, .strain = d == 2, .lopsided = d == 3};
 

@@ -323,7 +323,7 @@ PetscErrorCode SaddleCycleApply(const SaddleCycle *cycle, PetscBool transpose, c
 }
 
 /*
-  The backward sweep has solved each row with the forward sweep's x in the lower triangle and the rest. So A x is b but for the change in
+  The backward sweep has solved each row with the x that it started from in the lower triangle and the rest. So A x is b but for the change in
   those terms, which takes half of the entries (Eisenstat, SIAM J. Sci. Stat. Comput. 2, 1981).
 */
 PetscErrorCode SaddleCycleMultResult(const SaddleCycle *cycle, const PetscScalar b[], PetscScalar product[])

@@ -207,10 +207,10 @@ PetscErrorCode PCSaddleMGMultResult(PC pc, Vec b, Vec x, Vec y, PetscBool *done)
   PetscFunctionBegin;
   PetscCall(PetscObjectStateGet((PetscObject)pc->pmat, &state));
   /*
-    A reused cycle has the entries of an earlier matrix. The rounded entries keep the row sums, which is enough for a mass matrix or a scalar operator.
-    They lose the rotations of a strain form, and in a stiff inclusion that error is as large as the contrast.
+    A reused or symmetrized cycle has the entries of another matrix. Rounding keeps the row sums, which is enough for a mass matrix or a scalar
+    operator. It loses the rotations of a strain form, and in a stiff inclusion that error is as large as the contrast.
   */
-  *done = (PetscBool)(pc->ops->setup == PCSetUp_Multigrid && mg->state == state && !mg->scaled && !mg->cycle->levels->dense &&
+  *done = (PetscBool)(pc->ops->setup == PCSetUp_Multigrid && mg->state == state && !mg->scaled && !mg->plan.symmetrizes && !mg->cycle->levels->dense &&
                       (mg->nodes->copies || (!mg->plan.coarsen && mg->cycle->bs == 1)));
   if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
   if (mg->cycle->width > 1) {

@@ -35,7 +35,7 @@ static PetscErrorCode Append(Collection *all, const SaddleRows *rows, PetscBool 
       PetscCall(SaddleNumberingFind(&P->columns, SaddleGlobal(rows, SaddleColumn(rows, s, k)), &chunk->j[place]));
     }
     P->start[row + 1] = P->start[row] + PetscMax((length + SADDLE_CHUNK - 1) / SADDLE_CHUNK, 1);
-    if (!length) P->chunks[P->start[row]] = SADDLE_EMPTY_CHUNK;
+    if (!length) P->chunks[P->start[row]] = SADDLE_EMPTY_CHUNK; /* SaddleForChunks() counts on one in every row */
     P->depth = PetscMax(P->depth, P->start[row + 1] - P->start[row]);
   }
   SaddleAllreduce(&P->depth, 1, MPIU_INT, MPI_MAX, all->comm);
