@@ -39,6 +39,7 @@ SIZES = {
     SEQUENCE: 14,
 }
 QUICK_LIMIT = 15
+SHORT_RUN = 2  # seconds; a longer one is repeated only once
 
 
 @dataclass
@@ -88,9 +89,11 @@ def race(harness: Harness, problem: Problem, recipes: dict[str, str], ranks: int
         if not runs[name].failure:
             cutoff = min(cutoff, 1 + 1.1 * runs[name].wall_seconds)
     best = min(recipes, key=lambda name: (runs[name].seconds, not runs[name].stopped), default="")
-    for name in [PLUGIN, best] * (repeats - 1):
-        if name and not runs[name].failure:
-            runs[name] = min(runs[name], attempt(name, limit), key=lambda run: run.seconds)
+    # In a row, so that each side can reuse the memory that it has just freed: a virtual machine's fresh pages are slow.
+    for name in (PLUGIN, best):
+        for repeat in range(repeats - 1):
+            if name and not runs[name].failure and (not repeat or runs[name].seconds < SHORT_RUN):
+                runs[name] = min(runs[name], attempt(name, limit), key=lambda run: run.seconds)
     return Race(problem, runs[PLUGIN], runs.get(best, Run(failure="not run")), best)
 
 
@@ -110,7 +113,7 @@ def main() -> int:
     parser = make_parser(__doc__)
     add_problems(parser, SIZES)
     parser.add_argument("--ranks", type=positive, default=1, help="MPI ranks (default: 1)")
-    parser.add_argument("--repeats", type=positive, default=2, help="runs of each side's fastest (default: 2)")
+    parser.add_argument("--repeats", type=positive, default=4, help="most runs of each side's fastest (default: 4)")
     quick = f"one run of one stock recipe, and at most {QUICK_LIMIT} s a run (twice that for {SEQUENCE})"
     parser.add_argument("--quick", action="store_true", help=quick)
     parser.add_argument("--tenfold", action="store_true", help="ten times the unknowns, and with --quick the limit")
