@@ -140,10 +140,12 @@ static PetscErrorCode CheckUnits(const char name[], Mat A)
 /* The last sweep gives A times the result in single precision: in a cycle for copies, and alone unless it is by blocks. */
 static PetscErrorCode CheckMultResult(const char name[], Mat A, Lattice lattice)
 {
-  PetscReal distance;
-  PetscBool done;
-  Vec       b, x, y, expected;
-  PC        pc;
+  /* Segregated copies on several ranks would put all nodes on the first copy's owners. */
+  const bool copies = lattice.directions > 1 && !lattice.strain && !lattice.slip && (!lattice.segregated || PetscGlobalSize == 1);
+  PetscReal  distance;
+  PetscBool  done;
+  Vec        b, x, y, expected;
+  PC         pc;
 
   PetscFunctionBeginUser;
   PetscCall(MatCreateVecs(A, &x, &b));
@@ -154,8 +156,7 @@ static PetscErrorCode CheckMultResult(const char name[], Mat A, Lattice lattice)
     PetscCall(PCSaddleMGSetPlan(pc, &(SaddleMultigridPlan){.coarsen = coarsen, .symmetric = lattice.wind == 0}));
     PetscCall(PCApply(pc, b, x));
     PetscCall(PCSaddleMGMultResult(pc, b, x, y, &done));
-    if (!lattice.slip && !lattice.segregated)
-      Check(done == (!lattice.strain && (!coarsen || lattice.directions > 1)), "%s: the product was %s", name, done ? "given" : "declined");
+    if (coarsen || !lattice.slip) Check(done == (coarsen ? copies : !lattice.strain), "%s: the product was %s", name, done ? "given" : "declined");
     if (!done) continue;
     PetscCall(MatMult(A, x, expected));
     PetscCall(LatticeDistance(y, expected, &distance));
