@@ -124,14 +124,10 @@ PetscErrorCode SaddleFindWeights(SaddleSystem *sys, const SaddleAnalysis *analys
 
 PetscErrorCode SaddleSystemAddSquares(const SaddleSystem *sys, SaddleRole role, Vec r, PetscScalar squares[2])
 {
-  const Vec weights[2] = {sys->unscale.block[role], sys->weights.block[role]};
+  PetscScalar sums[2][3];
 
   PetscFunctionBegin;
-  for (int norm = 0; norm < 2; norm++) {
-    PetscScalar sums[3] = {0, 0, 0};
-
-    PetscCall(SaddleAddLocalGram(weights[norm], r, r, sums));
-    squares[norm] += sums[0];
-  }
+  PetscCall(SaddleLocalGrams((Vec[]){sys->unscale.block[role], sys->weights.block[role]}, r, r, sums));
+  for (int norm = 0; norm < 2; norm++) squares[norm] += sums[norm][SADDLE_XX];
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -113,7 +113,8 @@ SADDLE_INLINE void Restrict(const int width, const int edge, const int single, c
     const SaddleLanes value = SaddleLoad(width, At(r, i));
 
     SaddleStore(width, (SaddleLanes){0}, At(r, i));
-    SaddleForChunks(P, single, i, chunk) for (int k = 0; k < SADDLE_CHUNK; k++)
+    SaddleForChunks(P, single, i, chunk)
+      for (int k = 0; k < SADDLE_CHUNK; k++)
         SaddleStore(width, SaddleFma(SaddleLoad(width, At(coarse, chunk->j[k])), chunk->w[k], value), At(coarse, chunk->j[k]));
   }
 }
@@ -127,8 +128,8 @@ SADDLE_INLINE void Interpolate(const int width, const int single, const Task t, 
   for (ptrdiff_t i = 0; i < n; i++) {
     SaddleLanes sum = SaddleLoad(width, At(x, i));
 
-    SaddleForChunks(P, single, first + i, chunk) for (int k = 0; k < SADDLE_CHUNK; k++) sum =
-        SaddleFma(sum, chunk->w[k], SaddleLoad(width, At(coarse, chunk->j[k])));
+    SaddleForChunks(P, single, first + i, chunk)
+      for (int k = 0; k < SADDLE_CHUNK; k++) sum = SaddleFma(sum, chunk->w[k], SaddleLoad(width, At(coarse, chunk->j[k])));
     SaddleStore(width, sum, At(x, i));
   }
 }

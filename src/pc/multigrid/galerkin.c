@@ -51,7 +51,8 @@ SADDLE_INLINE void MultiplyRow(const int size, const SaddleRows *A, const Saddle
     PetscScalar    block[SADDLE_MAX_BLOCK];
 
     Take(size, &fine, column, block);
-    SaddleForChunks(own, own.depth == 1, column, chunk) for (int k = 0; k < SADDLE_CHUNK; k++) Add(size, &coarse, row + 1, chunk->j[k], chunk->w[k], block);
+    SaddleForChunks(own, own.depth == 1, column, chunk)
+      for (int k = 0; k < SADDLE_CHUNK; k++) Add(size, &coarse, row + 1, chunk->j[k], chunk->w[k], block);
   }
   for (PetscInt l = 0; l < coarse.n; l++) Take(size, &coarse, coarse.list[l], product->a + (size_t)(first + l) * size);
   product->i[row + 1] = first + (PetscInt)coarse.n;

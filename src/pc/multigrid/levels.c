@@ -285,7 +285,7 @@ static PetscErrorCode RestrictSize(const SaddleInterpolation *P, PetscSF halo, i
   coarse = all + SADDLE_CHUNK * bs;
   for (PetscInt row = 0; row < P->m; row++)
     for (int c = 0; c < bs; c++)
-      for (const SaddleChunk *chunk = P->chunks + P->start[row]; chunk < P->chunks + P->start[row + 1]; chunk++)
+      SaddleForChunks(*P, 0, row, chunk)
         for (int k = 0; k < SADDLE_CHUNK; k++) coarse[chunk->j[k] * bs + c] += chunk->w[k] * chunk->w[k] * (*size)[row * bs + c];
   if (halo) {
     PetscCall(SaddleCreateUnit(bs, MPIU_REAL, &unit));

@@ -214,9 +214,8 @@ PetscErrorCode PCSaddleMGMultResult(PC pc, Vec b, Vec x, Vec y, PetscBool *done)
                       (mg->nodes->copies || (!mg->plan.coarsen && mg->cycle->bs == 1)));
   if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
   if (mg->cycle->width > 1) {
-    out = mg->nodal + mg->nodes->nnodes * SaddleStride(mg->cycle->width);
-    PetscCall(SaddleCycleMultResult(mg->cycle, mg->nodal, out));
-    PetscFunctionReturn(SaddleNodesScatter(mg->nodes, out, PETSC_FALSE, x, y));
+    PetscCall(SaddleCycleMultResult(mg->cycle, mg->nodal, mg->nodal));
+    PetscFunctionReturn(SaddleNodesScatter(mg->nodes, mg->nodal, PETSC_FALSE, x, y));
   }
   PetscCall(VecGetArrayRead(b, &in));
   PetscCall(VecGetArrayWrite(y, &out));
