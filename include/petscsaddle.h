@@ -77,6 +77,24 @@ PETSCSADDLE_EXTERN PetscErrorCode KSPSaddleGetFieldResiduals(KSP ksp, PetscInt *
                                                              const PetscReal *relative[]);
 
 /*@C
+  KSPSaddleGetFieldErrors - Gets the estimate of each field's relative error after a solve
+
+  Not Collective
+
+  Output Parameters, each of which may be `NULL`, and all owned by `ksp`:
++ nfields - the number of fields; 0 before the first solve
+. names   - their names
+- errors  - the 2-norm of the error over that of the field; infinite where there is no estimate, as when the fields are not checked
+
+  Options Database Key:
+. -ksp_<type>_monitor_fields [viewer] - prints each estimate as it is made
+
+  Note:
+  The estimate is usually several times the true error. A field whose true value is zero has a relative error near 1.
+@*/
+PETSCSADDLE_EXTERN PetscErrorCode KSPSaddleGetFieldErrors(KSP ksp, PetscInt *nfields, const char *const *names[], const PetscReal *errors[]);
+
+/*@C
   KSPSaddleSetCheckFields - Sets whether success also needs a residual that is small in a norm independent of every field's units
 
   Logically Collective

@@ -1,5 +1,6 @@
 #include "compat/objects.h"
 #include <petsc/private/kspimpl.h>
+#include <petsc/private/matimpl.h>
 
 PetscErrorCode SaddlePCSetFailure(PC pc, PCFailedReason reason)
 {
@@ -97,6 +98,11 @@ PetscBool SaddleKSPIsRelativeToGuess(KSP ksp, PetscBool smaller)
   const KSPConvergedDefaultCtx *context = ksp->cnvP;
 
   return (PetscBool)(ksp->converged == KSPConvergedDefault && (context->initialrtol || (context->mininitialrtol && smaller)));
+}
+
+PetscBool SaddleNullSpaceHasFunction(MatNullSpace null)
+{
+  return (PetscBool)(null && null->remove);
 }
 
 PetscErrorCode SaddleComposePointer(PetscObject object, const char name[], void *pointer, PetscBool owned)

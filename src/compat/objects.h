@@ -36,6 +36,9 @@ PetscErrorCode SaddlePCCreateChild(PC parent, PCType type, PC *child);
 /* Whether the default test's relative tolerance refers to the first residual, given whether that is smaller than b */
 PetscBool SaddleKSPIsRelativeToGuess(KSP ksp, PetscBool smaller);
 
+/* Whether MatNullSpaceSetFunction() has been called on it; it may be NULL */
+PetscBool SaddleNullSpaceHasFunction(MatNullSpace null);
+
 /* A pointer kept on an object under a name; the getter gives NULL if there is none */
 PetscErrorCode SaddleComposePointer(PetscObject object, const char name[], void *pointer, PetscBool owned);
 void          *SaddleQueryPointer(PetscObject object, const char name[]);

@@ -53,8 +53,15 @@ typedef PetscOptionItems SaddleOptionItems;
   #define SaddlePCGetLocalFailure PCGetFailedReason
 #endif
 
-/* Before there was KSPMatSolveTranspose(), the flag was that of the last KSPSolve() or KSPSolveTranspose(). */
-#define SaddleMatSolveIsTransposed(ksp) ((PetscBool)(PETSC_VERSION_GE(3, 19, 0) && (ksp)->transpose_solve))
+/*
+  Before there was KSPMatSolveTranspose(), the flag was that of the last KSPSolve() or KSPSolveTranspose(). It is false under an explicit
+  transpose, which from 3.26 each KSPSolve() undoes, so that a column must ask for the transpose again.
+*/
+#if PETSC_VERSION_LT(3, 26, 0)
+  #define SaddleMatSolveIsTransposed(ksp) ((PetscBool)(PETSC_VERSION_GE(3, 19, 0) && (ksp)->transpose_solve))
+#else
+  #define SaddleMatSolveIsTransposed(ksp) ((ksp)->transpose.solve_requested)
+#endif
 
 #if PETSC_VERSION_LT(3, 20, 0)
   #define SaddleKSPMinimumSteps(ksp) 0

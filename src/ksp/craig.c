@@ -48,12 +48,13 @@ static PetscReal UsersTolerance(SaddleDriver *d)
   return craig->innerRtol > 0 ? craig->innerRtol : craig->primal->pieces->inner->user.rtol;
 }
 
-/* A pass that units would send beyond its reach ends early, and the next does the rest. */
+/* A correction that units would send beyond its reach ends early, and the next does the rest. */
 static PetscReal Needed(const SaddleDriver *d, SaddleNorms size)
 {
-  const SaddleNorms aim = d->pass.aim;
+  const SaddleNorms aim = d->correction.aim;
 
-  return PetscMax(SaddleGainNeeded(aim, size), isinf(aim.weighted) ? 0 : PetscMin(aim.weighted, SADDLE_ONE_PASS * d->pass.start.weighted) / size.weighted);
+  return PetscMax(SaddleGainNeeded(aim, size),
+                  isinf(aim.weighted) ? 0 : PetscMin(aim.weighted, SADDLE_ONE_CORRECTION * d->correction.start.residual.weighted) / size.weighted);
 }
 
 void SaddleCraigTightenFor(SaddleDriver *d, SaddleNorms size)
@@ -101,7 +102,7 @@ PetscErrorCode SaddleCraigReduce(SaddleDriver *d, SaddleVec rhs, Vec u, Vec t)
   craig->tau = UsersTolerance(d) > 0 ? UsersTolerance(d)
                : SaddleOwnNorm(d)    ? PetscMax(SADDLE_INNER_SHARE * d->ksp->rtol, SADDLE_TIGHTEST)
                                      : SADDLE_FIRST_INNER_SHARE * craig->cap;
-  SaddleCraigTightenFor(d, d->pass.start);
+  SaddleCraigTightenFor(d, d->correction.start.residual);
   craig->zeta.n = 0;
   craig->length = 0;
   if (SaddleCraigOf(d)->primal->W) {
@@ -143,7 +144,7 @@ PetscErrorCode SaddleCraigMultSchur(SaddleDriver *d, Vec r, PetscReal expected, 
   craig->tolerance = RelaxedTolerance(craig);
   /* Outlying eigenvalues make the first steps so long that the later ones look short while the residual is still large. */
   if (d->solve.measure == SADDLE_MEASURE_RESIDUAL && UsersTolerance(d) == 0)
-    craig->tolerance = PetscMin(craig->tolerance, PetscMax(craig->tau, Needed(d, d->pass.estimate)));
+    craig->tolerance = PetscMin(craig->tolerance, PetscMax(craig->tau, Needed(d, d->correction.estimate)));
   PetscCall(SaddleCraigSolve(d, craig->tolerance, Btr, w));
   PetscCall(SaddleMultB(d->sys, w, Sr));
   PetscCall(SaddleMultAddC(d->sys, 1, r, Sr));
@@ -244,7 +245,7 @@ PetscErrorCode SaddleCraigRecordStep(SaddleDriver *d, PetscReal zeta, PetscReal 
   if (craig->test == KSP_CRAIG_STOP_UPPER_BOUND) d->solve.criterion = upper / craig->reference;
   else if (craig->test == KSP_CRAIG_STOP_LOWER_BOUND && k > craig->delay) d->solve.criterion = craig->lower / craig->reference;
   /* Where the Krylov space ends there is no error left, and no further steps to see that by. */
-  if (craig->test != KSP_CRAIG_STOP_RESIDUAL && natural <= SADDLE_DEEPEST * d->pass.watch.start) d->solve.criterion = 0;
+  if (craig->test != KSP_CRAIG_STOP_RESIDUAL && natural <= SADDLE_DEEPEST * d->correction.progress.start) d->solve.criterion = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -28,14 +28,14 @@ typedef struct {
 
   PetscInt     innerIterations;
   PetscReal    tau, tolerance; /* the base inner tolerance, and the latest */
-  SaddleSeries zeta;           /* the magnitudes, in this pass */
+  SaddleSeries zeta;           /* the magnitudes, in this correction */
   PetscReal    length;         /* their 2-norm */
-  PetscReal    reference;      /* that of the first pass, which the errors are relative to */
+  PetscReal    reference;      /* that of the first correction, which the errors are relative to */
   PetscReal    lower, upper;
-  SaddleSeries alpha, beta; /* of the first pass, for the eigenvalues */
+  SaddleSeries alpha, beta; /* of the first correction, for the eigenvalues */
 
   SaddleDeflation     deflation;
-  const SaddlePrimal *primal; /* the solver for A, and N, in this pass */
+  const SaddlePrimal *primal; /* the solver for A, and N, in this correction */
   const SaddleSchur  *schur;
   struct Basis       *basis; /* nscraig's */
 } SaddleCraig;
@@ -46,7 +46,7 @@ typedef struct {
 
 PetscErrorCode SaddleCraigCheck(SaddleDriver *d);
 PetscErrorCode SaddleCraigBegin(SaddleDriver *d);
-/* Begins a pass: u = A^-1 f and t = g - B u, after augmenting f in place */
+/* Begins a correction: u = A^-1 f and t = g - B u, after augmenting f in place */
 PetscErrorCode SaddleCraigReduce(SaddleDriver *d, SaddleVec rhs, Vec u, Vec t);
 /* w = A^-1 Bt r with the relaxed tolerance, and Sr = B w + C r. The step is expected to be that multiple of r. */
 PetscErrorCode SaddleCraigMultSchur(SaddleDriver *d, Vec r, PetscReal expected, Vec Btr, Vec w, Vec Sr);
@@ -75,7 +75,7 @@ PetscErrorCode SaddleCraigDestroy(SaddleDriver *d);
 
 /* ---- deflation.c ---- */
 
-/* At the start of each pass: takes in the last solve's pairs, or forgets all if the matrix has changed */
+/* At the start of each correction: takes in the last solve's pairs, or forgets all if the matrix has changed */
 PetscErrorCode SaddleDeflationUpdate(SaddleDriver *d);
 /* Whether the deflated N is a fixed Hermitian operator */
 PetscBool SaddleDeflationIsSymmetric(SaddleDriver *d);

@@ -266,8 +266,8 @@ PetscErrorCode SaddleDeflationUpdate(SaddleDriver *d)
   }
   /* Recombining costs the square of the size, so it ends once the space is full and has been refined once. */
   if (space->n == space->room && first) space->nsolves++;
-  space->harvesting = (PetscBool)(space->room > 0 && !space->nsupplied && first && space->nsolves < 2);
-  d->pass.learnt    = (PetscBool)(space->n && !space->nsupplied);
+  space->harvesting      = (PetscBool)(space->room > 0 && !space->nsupplied && first && space->nsolves < 2);
+  d->correction.deflated = (PetscBool)(space->n && !space->nsupplied);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

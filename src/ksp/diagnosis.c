@@ -152,16 +152,16 @@ static PetscErrorCode FailStuck(SaddleDriver *d)
   const SaddleRecord *record = &d->solve.record;
   PetscInt            worst  = 0;
 
-  if (d->solve.culprit || d->pass.end == SADDLE_PASS_INNER_FAILED)
+  if (d->solve.culprit || d->correction.end == SADDLE_END_INNER_FAILED)
     return Fail(d, KSP_DIVERGED_PC_FAILED,
                 "An inner solver (-%s*) failed, stalled or stopped at its iteration limit, and has spoilt the result. "
                 "Raise its -ksp_max_it, give it a better preconditioner, or remove its options to get the default.",
                 Culprit(d));
-  if (d->pass.end == SADDLE_PASS_INDEFINITE_PC)
+  if (d->correction.end == SADDLE_END_INDEFINITE_PC)
     return Fail(d, KSP_DIVERGED_INDEFINITE_PC,
                 "The preconditioner is not symmetric positive definite (SPD), which this method needs. "
                 "Give each block an SPD one, remove the PC's options to get the default, or use -ksp_type saddle.");
-  if (d->pass.end == SADDLE_PASS_INDEFINITE_MAT)
+  if (d->correction.end == SADDLE_END_INDEFINITE_MAT)
     return Fail(d, KSP_DIVERGED_INDEFINITE_MAT,
                 "A is not positive definite on the null space of B, or C is not positive semidefinite. Check the signs and the splits, or use -ksp_type " ANY_A
                 ".");
@@ -171,7 +171,7 @@ static PetscErrorCode FailStuck(SaddleDriver *d)
       d, KSP_DIVERGED_BREAKDOWN,
       "The residual has stalled at %.3g, against a tolerance of %.3g; field \"%s\" is the farthest from solved, at a relative %.2g. No null vector explains that, "
       "so the preconditioner is too weak for this matrix. Use -ksp_type saddle, and remove or tighten the options of the inner solvers.",
-      record->best.euclidean, record->target.euclidean, d->sys->fields[worst].name, (double)d->fields.relative[worst]);
+      record->best.residual.euclidean, record->target.euclidean, d->sys->fields[worst].name, (double)d->fields.relative[worst]);
 }
 
 PetscErrorCode SaddleFail(SaddleDriver *d, SaddleOutcome outcome)
@@ -179,10 +179,15 @@ PetscErrorCode SaddleFail(SaddleDriver *d, SaddleOutcome outcome)
   const SaddleRecord *record = &d->solve.record;
 
   if (outcome == SADDLE_OUTCOME_STUCK) return FailStuck(d);
+  if (outcome == SADDLE_OUTCOME_SINGULAR)
+    return Fail(d, KSP_DIVERGED_BREAKDOWN,
+                "The matrix is singular to working precision, or its products are inexact: the error in computing K x is %.2g of b. "
+                "Look for dependent constraints, and for parts of the domain that nothing holds.",
+                record->now.noise.weighted / d->solve.b.weighted);
   if (outcome == SADDLE_OUTCOME_UNATTAINABLE)
     return Fail(d, KSP_DIVERGED_BREAKDOWN,
                 "The tolerance is unattainable: the residual, of norm %.3g against %.3g, is the rounding error in K x. Loosen -ksp_rtol or -ksp_atol.",
-                record->best.euclidean, record->target.euclidean);
+                record->best.residual.euclidean, record->target.euclidean);
   if (d->solve.culprit)
     return Fail(
         d, KSP_DIVERGED_ITS,

@@ -34,7 +34,7 @@ static PetscErrorCode Normalize(SaddleDriver *d, Vec t, Vec q, PetscReal *beta, 
 
   PetscFunctionBegin;
   PetscCall(SaddleCraigSolveN(d, t, q, norms, &form));
-  if (form < 0 || (form == 0 && norms->weighted > 0)) SaddleEndPass(d, SADDLE_PASS_INDEFINITE_PC);
+  if (form < 0 || (form == 0 && norms->weighted > 0)) SaddleEndCorrection(d, SADDLE_END_INDEFINITE_PC);
   *beta = PetscSqrtReal(PetscAbsReal(form));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -63,7 +63,7 @@ static PetscErrorCode Iterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y)
     PetscCall(SaddleCombine(s, 2, (PetscScalar[]){-beta, 1 / beta}, (Vec[]){s, q}));
     PetscCall(SaddleCraigMultSchur(d, s, beta, Btr, w, Ss));
     PetscCall(VecDot(Ss, s, &form));
-    if (!(PetscRealPart(form) > 0)) SaddleEndPass(d, PetscIsInfOrNanScalar(form) ? SADDLE_PASS_INNER_FAILED : SADDLE_PASS_INDEFINITE_MAT);
+    if (!(PetscRealPart(form) > 0)) SaddleEndCorrection(d, PetscIsInfOrNanScalar(form) ? SADDLE_END_INNER_FAILED : SADDLE_END_INDEFINITE_MAT);
     if (!SaddleRunning(d)) break;
     alpha = PetscSqrtReal(PetscRealPart(form));
     zeta *= -beta / alpha;

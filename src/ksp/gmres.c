@@ -224,20 +224,23 @@ PetscErrorCode SaddleGMRESAdd(SaddleGMRES *gmres, Vec y)
 
 PetscErrorCode SaddleGMRESIterate(SaddleDriver *d, SaddleVec rhs, PETSC_UNUSED SaddleVec y)
 {
-  SaddleGMRES *gmres = &d->v.gmres;
+  SaddleGMRES *gmres   = &d->v.gmres;
+  PetscBool    rounded = PETSC_FALSE;
   SaddleNorms  norms;
 
   PetscFunctionBegin;
   PetscCall(SaddleGMRESStart(gmres, d->sys, d->spc->mechanism, SaddlePCNeedsFlexible(d->spc), d->spc->task.plan.basis, rhs.all, &norms));
-  if (SaddleHasAim(d)) gmres->aim = d->pass.aim;
-  gmres->shortcuts = (PetscBool)!d->solve.restarts; /* they may be why the first pass fell short */
+  if (SaddleHasAim(d)) gmres->aim = SaddleScaleNorms(d->correction.aim, d->solve.checksError ? SADDLE_TELLING_GAIN : 1); /* the error may ask for more */
+  gmres->shortcuts = (PetscBool)!d->solve.restarts; /* they may be why the first correction fell short */
   if (gmres->shortcuts) gmres->truncation = d->spc->task.plan.truncation;
   PetscCall(SaddleStart(d, norms, norms.weighted));
   while (SaddleRunning(d)) {
     PetscCall(SaddleGMRESStep(gmres, &norms));
     SaddleWatchInner(d);
-    if (gmres->truncation) SaddleEndPass(d, SaddleJudgeTruncation(&d->pass.watch, gmres->length));
-    SaddleEndPass(d, SaddleJudgeBasis((int)gmres->k, (int)gmres->capacity, gmres->length));
+    if (!rounded && (rounded = SaddleBasisIsRounded(&gmres->V)))
+      d->correction.attainable = PetscMax(d->correction.attainable, SADDLE_SINGLE_PRECISION_GAIN / 20 * norms.weighted);
+    if (gmres->truncation) SaddleEndCorrection(d, SaddleJudgeTruncation(&d->correction.progress, gmres->length));
+    SaddleEndCorrection(d, SaddleJudgeBasis((int)gmres->k, (int)gmres->capacity, gmres->length));
     PetscCall(SaddleStep(d, norms, norms.weighted));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -63,7 +63,7 @@ PetscErrorCode SaddleMatSolve(KSP ksp, Mat B, Mat X)
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(B, NULL, &n));
-  PetscCall(SaddleConnectPC(d));
+  PetscCall(SaddleConnectPC(d, PETSC_FALSE));
   for (PetscInt first = 0; first < n; first += SADDLE_BLOCK_COLUMNS) {
     const PetscInt count = PetscMin(SADDLE_BLOCK_COLUMNS, n - first);
     Mat            Y     = NULL;

@@ -7,7 +7,7 @@ static PetscErrorCode KSPSolve_Saddle(KSP ksp)
 
   PetscFunctionBegin;
   if (d->method->citation) PetscCall(PetscCitationsRegister(d->method->citation, d->method->cited));
-  PetscCall(SaddleConnectPC(d));
+  PetscCall(SaddleConnectPC(d, PETSC_FALSE));
   if (!d->splitter) PetscCall(SaddlePCClearFailure(ksp->pc));
   PetscCall(SaddleDriverBegin(d));
   PetscCall(SaddleDriverSolve(d));
@@ -71,6 +71,14 @@ PetscErrorCode KSPSaddleGetFieldResiduals(KSP ksp, PetscInt *nfields, const char
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode KSPSaddleGetFieldErrors(KSP ksp, PetscInt *nfields, const char *const *names[], const PetscReal *errors[])
+{
+  PetscFunctionBegin;
+  PetscCall(KSPSaddleGetFieldResiduals(ksp, nfields, names, NULL, NULL));
+  if (errors) *errors = SaddleDriverGet(ksp)->fields.errors;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddleMonitorFromOptions(KSP ksp, const char stem[], const char name[], const char help[], const char page[], SaddleMonitor *monitor,
                                         SaddleOptionItems PetscOptionsObject)
 {
@@ -127,6 +135,11 @@ static PetscErrorCode MonitorFields(KSP ksp, PetscInt its, PETSC_UNUSED PetscRea
     PetscCall(PetscSNPrintf(line + strlen(line), sizeof(line) - strlen(line), "  %s %.6e (relative %.2e)", d->sys->fields[f].name,
                             (double)d->fields.euclidean[f], (double)d->fields.relative[f]));
   PetscCall(SaddleMonitorPrint(ksp, context, "%3" PetscInt_FMT " KSP field residuals%s\n", its, line));
+  if (d->errors.step != its) PetscFunctionReturn(PETSC_SUCCESS);
+  line[0] = '\0';
+  for (PetscInt f = 0; f < d->fields.n; f++)
+    PetscCall(PetscSNPrintf(line + strlen(line), sizeof(line) - strlen(line), " %s %.2e", d->sys->fields[f].name, (double)d->fields.errors[f]));
+  PetscCall(SaddleMonitorPrint(ksp, context, "%3" PetscInt_FMT " KSP estimated errors%s\n", its, line));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -151,7 +164,7 @@ static PetscErrorCode KSPSetFromOptions_Saddle(KSP ksp, SaddleOptionItems PetscO
 
 static PetscErrorCode KSPSetUp_Saddle(KSP ksp)
 {
-  return SaddleConnectPC(ksp->data);
+  return SaddleConnectPC(ksp->data, PETSC_TRUE);
 }
 
 static PetscErrorCode KSPView_Saddle(KSP ksp, PetscViewer viewer)

@@ -25,8 +25,8 @@ PetscErrorCode SaddleMonitorPrint(KSP ksp, const PetscViewerAndFormat *context, 
 PetscErrorCode SaddleSelectPC(SaddleDriver *d, PetscBool readOptions);
 /* The PC that holds the splits: the KSP's own, or one beside a preconditioner of the user's */
 PetscErrorCode SaddleGetSplitter(SaddleDriver *d, PC *splitter);
-/* Brings that PC's normal form up to date */
-PetscErrorCode SaddleConnectPC(SaddleDriver *d);
+/* Brings that PC's normal form up to date, unless it `mayWait` for a vector of the application's */
+PetscErrorCode SaddleConnectPC(SaddleDriver *d, PetscBool mayWait);
 
 /* ---- One file each ---- */
 

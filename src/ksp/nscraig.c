@@ -83,7 +83,7 @@ static PetscErrorCode Normalize(SaddleDriver *d, PetscBool symmetric, PetscInt i
   PetscCall(SaddleCraigSolveN(d, basis->NQ[i], basis->Q[i], norms, &form));
   if (symmetric && form <= 0 && norms->weighted > 0) {
     basis->indefinite = PETSC_TRUE;
-    SaddleEndPass(d, SADDLE_PASS_CYCLE);
+    SaddleEndCorrection(d, SADDLE_END_RESTART);
   }
   *beta = *natural = PetscSqrtReal(PetscAbsReal(form));
   if (!symmetric) *beta = norms->weighted;
@@ -181,7 +181,7 @@ static PetscErrorCode Iterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y)
     /* Any alpha gives the same iterate. The floor keeps R well conditioned where r^H S r nearly vanishes. */
     for (PetscInt i = 0; i <= k; i++) size = PetscHypotReal(size, PetscAbsScalar(column->h[i]));
     if (size == 0 && beta == 0) {
-      SaddleEndPass(d, SADDLE_PASS_STALLED);
+      SaddleEndCorrection(d, SADDLE_END_STALLED);
       break;
     }
     column->alpha = PetscSqrtReal(PetscMax(PetscAbsScalar(form), symmetric || form == 0 ? PetscHypotReal(size, beta) * SADDLE_LEAST_PIVOT : 0));
@@ -198,7 +198,7 @@ static PetscErrorCode Iterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y)
     norms    = SaddleScaleNorms(norms, PetscAbsScalar(zeta) / column->alpha);
     natural *= PetscAbsScalar(zeta) / column->alpha;
     PetscCall(SaddleCraigRecordStep(d, PetscAbsScalar(zeta), PETSC_MAX_REAL, natural));
-    if (k + 2 == basis->capacity && natural > SADDLE_DEEPEST * d->pass.watch.start) SaddleEndPass(d, SADDLE_PASS_CYCLE);
+    if (k + 2 == basis->capacity && natural > SADDLE_DEEPEST * d->correction.progress.start) SaddleEndCorrection(d, SADDLE_END_RESTART);
     PetscCall(SaddleStep(d, norms, natural));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -226,8 +226,8 @@ static PetscErrorCode Complete(SaddleDriver *d, SaddleVec y)
     PetscCall(VecMAXPY(y.p, k, c, basis->Q));
     PetscCall(SaddleMultBt(d->sys, y.p, PETSC_FALSE, Btp));
     /* What a monitor asks for must not count as work. */
-    PetscCall(y.all == d->v.y.all ? SaddleCraigSolve(d, craig->tau, Btp, w)
-                                  : SaddleInnerSolve(craig->primal->pieces->inner, d->sys->transposed, craig->tau, Btp, w));
+    PetscCall(!d->correction.forMonitor ? SaddleCraigSolve(d, craig->tau, Btp, w)
+                                        : SaddleInnerSolve(craig->primal->pieces->inner, d->sys->transposed, craig->tau, Btp, w));
     PetscCall(VecAXPY(y.u, -1, w));
   }
   PetscCall(SaddleCraigUnaugment(d, y));

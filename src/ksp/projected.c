@@ -41,7 +41,7 @@ PetscErrorCode SaddleProjectedGetWork(SaddleDriver *d, PetscInt n, SaddlePair *c
   }
   for (PetscInt i = 0; i < nsingle; i++) all[count++] = single[i];
   PetscCall(SaddleGetWorkPairs(d, count, all));
-  /* Blocks that are taken for 0 must be, and a failed pass may have left NaN in any. */
+  /* Blocks that are taken for 0 must be, and a failed correction may have left NaN in any. */
   for (PetscInt i = 0; i < count; i++) PetscCall(SaddleVecZero(*all[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -168,7 +168,7 @@ PetscErrorCode SaddleProjectedComplete(SaddleDriver *d, SaddleVec y)
 void SaddleProjectedBreakDown(SaddleDriver *d)
 {
   SaddleProjectedOf(d)->brokeDown = PETSC_TRUE;
-  SaddleEndPass(d, SADDLE_PASS_DONE);
+  SaddleEndCorrection(d, SADDLE_END_DONE);
 }
 
 /* The same shadow vector would meet the same breakdown. `square` is this rank's share of its squared natural norm. */
@@ -198,9 +198,9 @@ PetscErrorCode SaddleProjectedStart(SaddleDriver *d, SaddleVec rhs, SaddleVec y,
   PetscFunctionBegin;
   projected->facts = (SaddleProjectionFacts){0};
   if (d->spc->task.plan.strategy == SADDLE_STRATEGY_PROJECTION) PetscCall(PCSaddleProjectGetFacts(d->spc->mechanism, &projected->facts));
-  projected->updating = (PetscBool)(projected->facts.quality && projected->update && d->sys->traits.zeroC);
-  projected->current  = residual;
-  d->pass.pace.drift  = SaddleProjectedDrift(projected->facts.quality, projected->facts.iterated);
+  projected->updating        = (PetscBool)(projected->facts.quality && projected->update && d->sys->traits.zeroC);
+  projected->current         = residual;
+  d->correction.limits.drift = SaddleProjectedDrift(projected->facts.quality, projected->facts.iterated);
   PetscCall(SaddleVecCopy(rhs, residual.r));
   if (projected->facts.quality) PetscCall(VecNorm(rhs.p, NORM_2, &infeasibility));
   if (infeasibility > 0) {
@@ -265,7 +265,7 @@ static PetscErrorCode FindLaplacian(SaddleDriver *d, const SaddleLaplacian **lap
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The move adds to the first block row's residual, in proportion to what the pass has left. So the next pass aims that much lower. */
+/* The move adds to the first block row's residual, in proportion to what the correction has left. So the next correction aims that much lower. */
 PetscErrorCode SaddleProjectedRestore(SaddleDriver *d, SaddleVec y)
 {
   SaddleProjected       *projected = SaddleProjectedOf(d);
@@ -273,12 +273,12 @@ PetscErrorCode SaddleProjectedRestore(SaddleDriver *d, SaddleVec y)
   PetscReal              added;
 
   PetscFunctionBegin;
-  if (projected->facts.quality || d->pass.end == SADDLE_PASS_INNER_FAILED || d->spc->request.usersSchur) PetscFunctionReturn(PETSC_SUCCESS);
-  if (SaddleIsAsFeasibleAsProjected(d->pass.estimate, d->solve.reference)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (projected->facts.quality || d->correction.end == SADDLE_END_INNER_FAILED || d->spc->request.usersSchur) PetscFunctionReturn(PETSC_SUCCESS);
+  if (SaddleIsAsFeasibleAsProjected(d->correction.estimate, d->solve.reference)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindLaplacian(d, &laplacian));
   if (!laplacian) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleLaplacianRestore(laplacian, d->sys, d->v.rhs.p, SADDLE_FEASIBLE * d->solve.reference.weighted, y, &added));
-  if (d->pass.estimate.weighted > 0) SaddleRecordSpoilage(&d->solve.record, added / d->pass.estimate.weighted);
+  if (d->correction.estimate.weighted > 0) SaddleRecordProjection(&d->solve.record, added / d->correction.estimate.weighted);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

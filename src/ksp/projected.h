@@ -15,7 +15,7 @@ typedef struct {
 typedef struct {
   PetscBool update, recover; /* as asked for */
 
-  /* In this pass */
+  /* In this correction */
   SaddleProjectionFacts facts;    /* where the iterates are feasible every r.p is 0; inner products are r^H P^-1 r' if that is one, and else weighted */
   PetscBool             updating; /* multipliers move into the iterates at once, so every z.p is 0 too */
   PetscBool             brokeDown;
@@ -34,7 +34,7 @@ PetscErrorCode SaddleProjectedCreate(KSP ksp, const SaddleMethod *method);
 PetscErrorCode SaddleProjectedGetWork(SaddleDriver *d, PetscInt n, SaddlePair *const pairs[], PetscInt nsingle, SaddleVec *const single[]);
 /* Moves y to a feasible point, makes `residual` its residual, and calls SaddleStart(). `shadow` becomes the fixed left vector, and *rho its product with the residual. */
 PetscErrorCode SaddleProjectedStart(SaddleDriver *d, SaddleVec rhs, SaddleVec y, SaddlePair residual, SaddleVec shadow, PetscScalar *rho);
-/* Ends the pass, and has the next start with another shadow vector */
+/* Ends the correction, and has the next start with another shadow vector */
 void SaddleProjectedBreakDown(SaddleDriver *d);
 /* v.r = K direction and v.z = P^-1 v.r. With the residual update, direction.p is set to what leaves the least of v.r. */
 PetscErrorCode SaddleProjectedApply(SaddleDriver *d, SaddleVec direction, SaddlePair v);

@@ -21,7 +21,7 @@ static PetscErrorCode Iterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y)
   PetscCall(SaddleProjectedGetWork(d, 4, (SaddlePair *[]){&r, &w, &v, &Kq}, 3, (SaddleVec *[]){&q, &dir, &shadow}));
   PetscCall(SaddleProjectedStart(d, rhs, y, r, shadow, &rho));
   PetscCall(SaddlePairCombine(d, w, 1, (PetscScalar[]){1}, &r));
-  tau = d->pass.watch.start;
+  tau = d->correction.progress.start;
   while (SaddleRunning(d)) {
     PetscReal c2 = 0;
 

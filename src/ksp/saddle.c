@@ -41,7 +41,7 @@ static PetscErrorCode Remember(SaddleDriver *d, SaddleVec y)
   Vec *recent = SaddleAutomaticOf(d)->recent, oldest = recent[SADDLE_RECALLED_SOLVES - 1];
 
   PetscFunctionBegin;
-  if (!ContinuesSequence(d) || d->pass.end == SADDLE_PASS_INNER_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!ContinuesSequence(d) || d->correction.end == SADDLE_END_INNER_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
   if (!oldest) PetscCall(VecDuplicate(y.all, &oldest));
   PetscCall(VecCopy(y.all, oldest));
   PetscCall(PetscArraymove(recent + 1, recent, SADDLE_RECALLED_SOLVES - 1));

@@ -96,9 +96,10 @@ PetscErrorCode SaddleGetSplitter(SaddleDriver *d, PC *splitter)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleConnectPC(SaddleDriver *d)
+PetscErrorCode SaddleConnectPC(SaddleDriver *d, PetscBool mayWait)
 {
-  PC own, pc;
+  PetscBool awaits;
+  PC        own, pc;
 
   PetscFunctionBegin;
   PetscCall(SaddleGetSplitter(d, &pc));
@@ -110,6 +111,9 @@ PetscErrorCode SaddleConnectPC(SaddleDriver *d)
   }
   d->spc = SaddlePCGet(pc);
   d->sys = &d->spc->sys;
+  PetscCall(SaddlePCNoticeVector(d->spc, d->ksp->vec_sol));
+  PetscCall(SaddlePCAwaitsVector(d->spc, &awaits));
+  if (awaits && mayWait) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddlePCAnalyse(d->spc));
   if (d->v.layoutId != d->sys->layoutId) PetscCall(SaddleFreeVectors(d));
   d->v.layoutId = d->sys->layoutId;

@@ -30,7 +30,7 @@ PetscErrorCode SaddleBlameKnownNullSpace(SaddleDriver *d)
   for (PetscInt i = 0; i < sys->n; i++) shares[i] = sys->special.flags[i] == SADDLE_ROW_EMPTY ? SaddleAbs2(shares[i]) : 0;
   PetscCall(VecRestoreArray(d->v.trial, &shares));
   PetscCall(VecNorm(d->v.trial, NORM_1, &empty));
-  if (PetscSqrtReal(empty) > PetscMax(d->solve.record.target.euclidean, d->solve.record.lost.euclidean / 2))
+  if (PetscSqrtReal(empty) > PetscMax(d->solve.record.target.euclidean, d->solve.record.inconsistent.euclidean / 2))
     PetscFunctionReturn(SaddleFailInconsistent(d, d->v.trial));
   PetscCall(SaddleVecCopy(d->v.y, d->v.rhs));
   PetscCall(SaddleSystemRemoveNullSpace(sys, d->v.rhs));
@@ -39,50 +39,34 @@ PetscErrorCode SaddleBlameKnownNullSpace(SaddleDriver *d)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* product = K y, and its weighted norm */
-static PetscErrorCode MeasureProduct(const SaddleSystem *sys, Vec y, Vec product, PetscReal *norm)
+/* Takes from y what is not in the null space, for as long as that goes well and leaves something.  */
+static PetscErrorCode Purify(SaddleDriver *d, const SaddleSystem *sys, SaddleVec vector, PetscBool *found)
 {
-  PetscScalar sums[3] = {0, 0, 0};
-
-  PetscFunctionBegin;
-  PetscCall(SaddleMatMult(sys->normal, sys->transposed, y, PETSC_FALSE, product));
-  PetscCall(SaddleAddLocalGram(sys->weights.all, product, product, sums));
-  SaddleAllreduce(sums, 1, MPIU_SCALAR, MPIU_SUM, sys->comm);
-  *norm = PetscSqrtReal(PetscRealPart(sums[0]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Takes from y what is not in the null space, for as long as that goes well and leaves something. `work` is two vectors. */
-static PetscErrorCode Purify(SaddleDriver *d, const SaddleSystem *sys, SaddleVec vector, const Vec work[2], PetscBool *found)
-{
-  const SaddlePace pace   = {.window = INT_MAX, .patience = PetscMax(d->pass.pace.patience / 3, 2), .blowUp = INFINITY, .hasNext = true};
-  SaddleGMRES     *gmres  = &d->v.gmres;
-  PetscReal        before = PETSC_MAX_REAL, terms, norm;
-  SaddlePassEnd    end    = SADDLE_PASS_RUNNING;
-  Vec              y      = vector.all;
+  const SaddleLimits limits = {.window = INT_MAX, .patience = PetscMax(d->correction.limits.patience / 3, 2), .blowUp = INFINITY, .hasNext = true};
+  SaddleGMRES       *gmres  = &d->v.gmres;
+  PetscReal          before = PETSC_MAX_REAL, terms, norm;
+  SaddleEnd          end    = SADDLE_END_NONE;
+  Vec                y      = vector.all;
 
   PetscFunctionBegin;
   while (PETSC_TRUE) {
-    SaddleNorms norms;
-    SaddleWatch watch;
+    SaddleNorms    norms;
+    SaddleProgress progress;
 
     PetscCall(SaddleSystemRemoveNullSpace(sys, vector)); /* or what is known would pass for a discovery */
-    PetscCall(SaddleVecSetNoise(work[1], 0));
-    PetscCall(VecPointwiseMult(work[1], work[1], y));
-    PetscCall(MeasureProduct(sys, work[1], work[0], &terms));
-    PetscCall(MeasureProduct(sys, y, work[0], &norm));
+    PetscCall(SaddleMeasureShrinking(d, sys, vector, &norm, &terms));
     *found = (PetscBool)(norm < SADDLE_NULL_VECTOR * terms);
     if (*found || end || !SaddleRoundPays(before, norm / terms)) break;
     before = norm / terms;
-    PetscCall(SaddleGMRESStart(gmres, sys, d->spc->mechanism, PETSC_TRUE, d->spc->task.plan.basis, work[0], &norms));
-    watch = SaddleStartWatch(norms.weighted);
+    PetscCall(SaddleGMRESStart(gmres, sys, d->spc->mechanism, PETSC_TRUE, d->spc->task.plan.basis, d->v.rhs.all, &norms));
+    progress = SaddleStartProgress(norms.weighted);
     while (!end && norms.weighted > SADDLE_BELOW_LIMIT * SADDLE_NULL_VECTOR * terms && !SaddleJudgeBasis((int)gmres->k, (int)gmres->capacity, gmres->length)) {
       PetscCall(SaddleGMRESStep(gmres, &norms));
-      end = SaddleJudgeStep(&pace, &watch, norms.weighted);
+      end = SaddleJudgeStep(&limits, &progress, norms.weighted);
     }
-    PetscCall(VecZeroEntries(work[1]));
-    PetscCall(SaddleGMRESAdd(gmres, work[1]));
-    PetscCall(VecAXPY(y, -1, work[1]));
+    PetscCall(VecZeroEntries(d->v.completed.all));
+    PetscCall(SaddleGMRESAdd(gmres, d->v.completed.all));
+    PetscCall(VecAXPY(y, -1, d->v.completed.all));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -93,8 +77,10 @@ PetscErrorCode SaddleLookForNullVector(SaddleDriver *d)
   const SaddleRecord  *record    = &d->solve.record;
   const PetscBool      symmetric = (PetscBool)SaddleIsSymmetric(&d->sys->traits);
   const SaddleSystem  *sys       = symmetric ? d->sys : SaddleSystemSide(&d->spc->sys, !d->sys->transposed);
-  PetscScalar          sums[2];
-  PetscBool            found = PETSC_FALSE;
+
+  PetscScalar sums[2];
+  PetscReal   part;
+  PetscBool   found = PETSC_FALSE;
 
   PetscFunctionBegin;
   /* What the user supplies may have no transpose. */
@@ -103,8 +89,10 @@ PetscErrorCode SaddleLookForNullVector(SaddleDriver *d)
   PetscCall(SaddleSystemRemoveNullSpace(d->sys, d->v.rhs));
   if (!symmetric) PetscCall(VecConjugate(d->v.rhs.all));
   PetscCall(SaddleVecPrecondition(sys, d->spc->mechanism, d->v.rhs, d->v.y));
-  PetscCall(Purify(d, sys, d->v.y, (Vec[]){d->v.rhs.all, d->v.trial}, &found));
+  PetscCall(Purify(d, sys, d->v.y, &found));
   if (!found) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SaddleIsNullVector(d, sys, d->v.y, &d->solve.singular));
+  if (!d->solve.singular && !SaddlePCProvesSingular(d->spc)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!symmetric) PetscCall(VecConjugate(d->v.y.all));
 
   /* No x can bring the weighted residual below |n^H b| over the dual norm of n. */
@@ -112,7 +100,9 @@ PetscErrorCode SaddleLookForNullVector(SaddleDriver *d)
   PetscCall(VecPointwiseDivide(d->v.trial, d->v.y.all, sys->weights.all));
   PetscCall(SaddleLocalDots(2, (Vec[]){d->v.y.all, d->v.y.all}, (Vec[]){d->v.rhs.all, d->v.trial}, sums));
   SaddleAllreduce(sums, 2, MPIU_SCALAR, MPIU_SUM, sys->comm);
-  if (SaddleProvesInconsistent(record, d->ksp->rtol * d->solve.reference.weighted, PetscAbsScalar(sums[0]) / PetscSqrtReal(PetscRealPart(sums[1]))))
-    PetscCall(Blame(d, d->v.y, PETSC_TRUE));
+  part = PetscAbsScalar(sums[0]) / PetscSqrtReal(PetscRealPart(sums[1]));
+  if (!SaddleExplainsResidual(record, part)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (SaddleToleratesResidual(record, d->solve.absolute)) d->ksp->reason = SaddleToleranceMet(d);
+  else if (part > d->ksp->rtol * d->solve.reference.weighted) PetscCall(Blame(d, d->v.y, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

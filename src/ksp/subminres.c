@@ -51,7 +51,7 @@ static PetscErrorCode Measure(SaddleDriver *d, SaddleVec v, SaddleVec z, SaddleV
     negative += PetscMin(0, PetscRealPart(minres->sums[PSI * n + b]));
     vv += PetscRealPart(minres->sums[VV * n + b]);
   }
-  if (total < 0 || (total == 0 && vv > 0) || -negative > SADDLE_AGREEMENT * total) SaddleEndPass(d, SADDLE_PASS_INDEFINITE_PC);
+  if (total < 0 || (total == 0 && vv > 0) || -negative > SADDLE_AGREEMENT * total) SaddleEndCorrection(d, SADDLE_END_INDEFINITE_PC);
   *gamma = PetscSqrtReal(PetscAbsReal(total));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -107,7 +107,7 @@ static PetscErrorCode Iterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y)
   if (!d->ksp->its && !SaddleOwnNorm(d)) PetscCall(PetscArraycpy(minres->euclidean, d->fields.euclidean, minres->nblocks));
   PetscCall(SaddleStart(d, first, gamma));
   while (SaddleRunning(d)) {
-    const PetscReal coupling = d->pass.steps ? gamma : 0;
+    const PetscReal coupling = d->correction.steps ? gamma : 0;
     PetscScalar     dots[2];
     PetscReal       delta, gammaNew, a0, a1, a2, a3, alongV;
 
@@ -126,9 +126,9 @@ static PetscErrorCode Iterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y)
     a1 = PetscHypotReal(a0, gammaNew);
     a2 = s * delta + cOld * c * coupling;
     a3 = sOld * coupling;
-    if (!(a1 > 0)) SaddleEndPass(d, a1 == 0 ? SADDLE_PASS_STALLED : SADDLE_PASS_INNER_FAILED);
+    if (!(a1 > 0)) SaddleEndCorrection(d, a1 == 0 ? SADDLE_END_STALLED : SADDLE_END_INNER_FAILED);
     /* Where the Krylov space ends, gamma is round-off of either sign, and the step is sound. */
-    if (d->pass.end == SADDLE_PASS_INDEFINITE_PC && gammaNew < SADDLE_AGREEMENT * a1) d->pass.end = SADDLE_PASS_DONE;
+    if (d->correction.end == SADDLE_END_INDEFINITE_PC && gammaNew < SADDLE_AGREEMENT * a1) d->correction.end = SADDLE_END_DONE;
     else if (!SaddleRunning(d)) break;
     cOld = c;
     sOld = s;

@@ -231,7 +231,7 @@ static void Mix(uint64_t *hash, const void *data, size_t size)
   for (size_t i = 0; i < size; i++) *hash = (*hash ^ ((const unsigned char *)data)[i]) * 0x100000001B3ULL;
 }
 
-static PetscErrorCode MixProduct(Mat mat, uint64_t *hash)
+PetscErrorCode SaddleProductFingerprint(Mat mat, Vec like, uint64_t *hash)
 {
   const PetscScalar *values;
   PetscBool          nested;
@@ -239,7 +239,8 @@ static PetscErrorCode MixProduct(Mat mat, uint64_t *hash)
   Vec                x, y;
 
   PetscFunctionBegin;
-  PetscCall(MatCreateVecs(mat, &x, &y));
+  PetscCall(VecDuplicate(like, &x));
+  PetscCall(VecDuplicate(like, &y));
   PetscCall(PetscObjectTypeCompare((PetscObject)x, VECNEST, &nested));
   PetscCall(nested ? VecSet(x, 1) : SaddleVecSetNoise(x, 0));
   PetscCall(MatMult(mat, x, y));
@@ -252,7 +253,7 @@ static PetscErrorCode MixProduct(Mat mat, uint64_t *hash)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleMatFingerprint(Mat mat, PetscBool multiply, uint64_t *hash)
+PetscErrorCode SaddleMatFingerprint(Mat mat, uint64_t *hash, PetscBool *matrixFree)
 {
   PetscObjectState identity[2] = {0, 0};
   PetscBool        isNest, isShell, hermitian;
@@ -265,11 +266,11 @@ PetscErrorCode SaddleMatFingerprint(Mat mat, PetscBool multiply, uint64_t *hash)
   Mix(hash, identity, sizeof(identity));
   if (!mat) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Untranspose(mat, &under, &hermitian));
-  if (under) PetscCall(SaddleMatFingerprint(under, multiply, hash));
+  if (under) PetscCall(SaddleMatFingerprint(under, hash, matrixFree));
   PetscCall(PetscObjectTypeCompare((PetscObject)mat, MATNEST, &isNest));
   if (isNest) PetscCall(MatNestGetSubMats(mat, &nr, &nc, &subs));
-  for (PetscInt b = 0; b < nr * nc; b++) PetscCall(SaddleMatFingerprint(subs[b / nc][b % nc], multiply, hash));
+  for (PetscInt b = 0; b < nr * nc; b++) PetscCall(SaddleMatFingerprint(subs[b / nc][b % nc], hash, matrixFree));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)mat, &isShell, MATSHELL, MATMFFD, MATCOMPOSITE, "python", ""));
-  if (isShell && multiply) PetscCall(MixProduct(mat, hash));
+  if (isShell && matrixFree) *matrixFree = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

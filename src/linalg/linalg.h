@@ -175,8 +175,10 @@ PetscErrorCode SaddleExtractLabelled(Mat aij, const PetscInt label[], PetscInt v
 
 /* A reference to mat if it is AIJ, else an AIJ copy. Blocks without entries are left out and clear *complete; *aij is NULL if that is all there is. */
 PetscErrorCode SaddleAssemble(Mat mat, Mat *aij, PetscBool *complete);
-/* Mixes into *hash the identity and state of mat and of its blocks; with `multiply`, for a shell, whose state may tell nothing, also a product */
-PetscErrorCode SaddleMatFingerprint(Mat mat, PetscBool multiply, uint64_t *hash);
+/* Mixes into *hash the identity and state of mat and of its blocks. Sets *matrixFree, if that is wanted, where one is a shell, whose state may tell nothing. */
+PetscErrorCode SaddleMatFingerprint(Mat mat, uint64_t *hash, PetscBool *matrixFree);
+/* Mixes in a product, with vectors of that kind */
+PetscErrorCode SaddleProductFingerprint(Mat mat, Vec like, uint64_t *hash);
 
 /* ---- matrix.c ---- */
 
@@ -220,6 +222,11 @@ typedef struct {
 
 /* Brings *sum up to left diag(w) right + extra, and *magnitudes, if it is wanted, to |left| diag(v) |right| in the same pattern. Both store their diagonals, and are updated as by SaddleMatUpdate(). */
 PetscErrorCode SaddleMatProduct(SaddleFactors factors, Mat *sum, Mat *magnitudes);
+
+/* ---- strength.c ---- */
+
+/* A new matrix with the diagonal and the entries ij for which both |a_ij| and |a_ji| are at least `share` times the root of d_i d_j */
+PetscErrorCode SaddleStrongGraph(Mat aij, Vec d, PetscReal share, PetscBool symmetric, Mat *graph);
 
 /* ---- components.c ---- */
 

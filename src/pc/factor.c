@@ -103,39 +103,57 @@ static PetscErrorCode Configure(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* correction = the factors applied to b - M x, which is left in r; *size is its norm, scaled by `root` */
+static PetscErrorCode Refine(PC pc, Vec root, Vec b, Vec x, Vec r, Vec correction, PetscReal *size)
+{
+  PetscFunctionBegin;
+  PetscCall(PCApply(((PC_Factor *)pc->data)->direct, r, correction));
+  PetscCall(VecAXPY(x, 1, correction));
+  PetscCall(VecPointwiseMult(correction, correction, root));
+  PetscCall(VecNorm(correction, NORM_2, size));
+  PetscCall(MatResidual(pc->pmat, b, x, r));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
-  A factorization may report success with a pivot that is only round-off. Solving for noise shows that: with the matrix scaled to a
-  unit diagonal, the solution is huge or the residual is not small. An indefinite matrix is taken to be scaled already.
+  A factorization may report success with a pivot that is only round-off. Solving for noise shows that: with the matrix scaled to a unit
+  diagonal, the solution is huge or the residual is not small. So it is too for a matrix that is only ill-conditioned, but then iterative
+  refinement converges. An indefinite matrix is taken to be scaled already.
 */
 static PetscErrorCode Check(PC pc, PetscBool *sound)
 {
   const PC_Factor *factor = (PC_Factor *)pc->data;
-  Vec              root, b, x, r;
-  PetscReal        growth, residual, least;
+  Vec              root, b, x, r, work;
+  PetscReal        growth, residual, least, change = 0;
   PetscInt         N;
 
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(pc->pmat, &x, &b));
   PetscCall(VecDuplicate(b, &r));
   PetscCall(VecDuplicate(b, &root));
+  PetscCall(VecDuplicate(b, &work));
   PetscCall(VecGetSize(b, &N));
   PetscCall(MatGetDiagonal(pc->pmat, root));
   PetscCall(VecMin(root, NULL, &least));
   PetscCall(least > 0 ? VecSqrtAbs(root) : VecSet(root, 1));
   PetscCall(SaddleVecSetNoise(b, 0));
   PetscCall(VecPointwiseMult(b, b, root));
-  PetscCall(PCApply(factor->direct, b, x));
-  PetscCall(MatResidual(pc->pmat, b, x, r));
-  PetscCall(VecPointwiseMult(x, x, root));
-  PetscCall(VecPointwiseDivide(r, r, root));
-  PetscCall(VecNorm(x, NORM_2, &growth));
-  PetscCall(VecNorm(r, NORM_2, &residual));
+  PetscCall(VecZeroEntries(x));
+  PetscCall(VecCopy(b, r));
+  PetscCall(Refine(pc, root, b, x, r, work, &growth));
+  PetscCall(VecPointwiseDivide(work, r, root));
+  PetscCall(VecNorm(work, NORM_2, &residual));
   /* Noise has a part of about 1 along any one null vector. */
-  *sound = (PetscBool)(residual < SADDLE_USELESS_FACTORS * PetscSqrtReal((PetscReal)N) && (factor->regular || growth < SADDLE_SINGULAR_GROWTH));
+  *sound = (PetscBool)(!N || (residual < SADDLE_USELESS_FACTORS * PetscSqrtReal((PetscReal)N) && (factor->regular || growth < SADDLE_SINGULAR_GROWTH)));
+  for (int step = 0; !*sound && factor->kind <= SADDLE_FACTOR_PIVOTED_LDL && change < SADDLE_REFINEMENT_GAIN * growth; step++) {
+    *sound = (PetscBool)(step == SADDLE_CHECKED_REFINEMENTS);
+    if (!*sound) PetscCall(Refine(pc, root, b, x, r, work, &change));
+  }
   PetscCall(VecDestroy(&root));
   PetscCall(VecDestroy(&b));
   PetscCall(VecDestroy(&x));
   PetscCall(VecDestroy(&r));
+  PetscCall(VecDestroy(&work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

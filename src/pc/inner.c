@@ -219,17 +219,17 @@ PetscErrorCode SaddleInnerFollow(SaddleInner *inner, Mat op, PetscBool symmetric
 /* PETSc's default test, with an end to a method that gets nowhere. */
 static PetscErrorCode TestAndWatch(KSP ksp, PetscInt its, PetscReal norm, KSPConvergedReason *reason, void *context)
 {
-  SaddleInner     *inner = SaddleQueryPointer((PetscObject)ksp, OWNER);
-  SaddleWatch     *watch = &inner->watch;
-  const SaddlePace pace  = SaddleInnerPace(inner->problem.traits.fill.width, !SaddleInnerIsUsers(inner) && !inner->problem.op);
-  SaddlePassEnd    end   = SADDLE_PASS_RUNNING;
+  SaddleInner       *inner    = SaddleQueryPointer((PetscObject)ksp, OWNER);
+  SaddleProgress    *progress = &inner->progress;
+  const SaddleLimits limits   = SaddleInnerLimits(inner->problem.traits.fill.width, !SaddleInnerIsUsers(inner) && !inner->problem.op);
+  SaddleEnd          end      = SADDLE_END_NONE;
 
   PetscFunctionBegin;
   PetscCall(KSPConvergedDefault(ksp, its, norm, reason, context));
-  if (!its) *watch = SaddleStartWatch(norm);
-  else if (!*reason) end = SaddleJudgeStep(&pace, watch, norm);
-  if (end == SADDLE_PASS_STALLED) *reason = KSP_DIVERGED_BREAKDOWN;
-  if (end == SADDLE_PASS_SLOW) *reason = KSP_DIVERGED_ITS;
+  if (!its) *progress = SaddleStartProgress(norm);
+  else if (!*reason) end = SaddleJudgeStep(&limits, progress, norm);
+  if (end == SADDLE_END_STALLED) *reason = KSP_DIVERGED_BREAKDOWN;
+  if (end == SADDLE_END_SLOW) *reason = KSP_DIVERGED_ITS;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -265,9 +265,9 @@ PetscErrorCode SaddleInnerSolve(SaddleInner *inner, PetscBool transpose, PetscRe
   }
   /* A Krylov method would try to solve for the round-off that b has along the null space. */
   if (!linear && inner->problem.nullSpace) PetscCall(SaddleSystemRemoveNullSpace(inner->problem.nullSpace, (SaddleVec){.p = b}));
-  if (linear && !ksp->numbermonitors && !inner->user.ksp) { /* KSPSolve() would add a reduction */
+  if (inner->once || (linear && !ksp->numbermonitors && !inner->user.ksp)) { /* KSPSolve() would add a reduction */
     PetscCall(transpose ? PCApplyTranspose(ksp->pc, b, x) : PCApply(ksp->pc, b, x));
-    inner->iterations++;
+    inner->iterations += !inner->once;
   } else PetscCall(RunKrylov(inner, transpose, rtol, b, x));
   if (inner->sign < 0) PetscCall(VecScale(x, -1));
   if (conjugate) {

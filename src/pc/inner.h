@@ -46,7 +46,8 @@ typedef struct {
   Vec                added;    /* that, or NULL */
   Vec                response; /* roughly the inverse applied to the vector of ones */
   PetscReal          sign;     /* -1 if the user's preconditioner is for the negated matrix */
-  SaddleWatch        watch;
+  SaddleProgress     progress;
+  PetscBool          once; /* for the moment, a solve is one application of the preconditioner, and is not counted */
   PetscInt64         iterations, failures;
 } SaddleInner;
 

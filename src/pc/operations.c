@@ -3,7 +3,13 @@
 
 static PetscErrorCode PCSetUp_Saddle(PC pc)
 {
-  return SaddlePCAnalyse(SaddlePCGet(pc));
+  PetscBool awaits;
+
+  PetscFunctionBegin;
+  PetscCall(SaddlePCAwaitsVector(SaddlePCGet(pc), &awaits));
+  if (awaits) SaddlePCGet(pc)->stage = SADDLE_STAGE_NEW;
+  else PetscCall(SaddlePCAnalyse(SaddlePCGet(pc)));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec r, Vec x)
@@ -15,7 +21,10 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec r, Vec x)
   Vec                 in = r, out = x;
 
   PetscFunctionBegin;
-  if (spc->stage == SADDLE_STAGE_NEW) PetscCall(SaddlePCAnalyse(spc));
+  if (spc->stage == SADDLE_STAGE_NEW) {
+    PetscCall(SaddlePCNoticeVector(spc, x));
+    PetscCall(SaddlePCAnalyse(spc));
+  }
   if (spc->stage == SADDLE_STAGE_ANALYSED) PetscCall(SaddlePCPrepare(spc));
   if (spc->stage == SADDLE_STAGE_FAILED) {
     PetscCheck(!pc->erroriffailure, SaddleComm(pc), PETSC_ERR_NOT_CONVERGED, "%s",

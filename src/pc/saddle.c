@@ -47,8 +47,9 @@ PetscErrorCode SaddlePCReset(SaddlePC *spc)
   PetscCall(SaddleSystemReset(&spc->sys));
   PetscCall(SaddleSplitReset(&spc->split));
   PetscCall(MatDestroy(&spc->settings.G));
-  spc->full  = PETSC_FALSE;
-  spc->stage = SADDLE_STAGE_NEW;
+  PetscCall(VecDestroy(&spc->like));
+  spc->full = spc->hasLike = PETSC_FALSE;
+  spc->stage               = SADDLE_STAGE_NEW;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -60,11 +61,41 @@ static PetscErrorCode NoticeMatrices(SaddlePC *spc, const SaddleInput *input, Pe
   PetscInt  differs;
 
   PetscFunctionBegin;
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(mats); i++) PetscCall(SaddleMatFingerprint(mats[i], (PetscBool)!i, &hash));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(mats); i++) PetscCall(SaddleMatFingerprint(mats[i], &hash, NULL));
+  if (input->like) PetscCall(SaddleProductFingerprint(input->Amat, input->like, &hash));
   differs          = spc->stage == SADDLE_STAGE_NEW || hash != spc->fingerprint;
   spc->fingerprint = hash;
   SaddleAllreduce(&differs, 1, MPIU_INT, MPI_MAX, SaddleComm(spc->base.pc));
   *changed = (PetscBool)differs;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode IsMatrixFree(const SaddlePC *spc, PetscBool *matrixFree)
+{
+  uint64_t unused = 0;
+
+  *matrixFree = PETSC_FALSE;
+  return SaddleMatFingerprint(spc->base.pc->mat, &unused, matrixFree);
+}
+
+PetscErrorCode SaddlePCNoticeVector(SaddlePC *spc, Vec vector)
+{
+  PetscBool matrixFree;
+
+  PetscFunctionBegin;
+  PetscCall(IsMatrixFree(spc, &matrixFree));
+  if (!vector || !matrixFree || spc->hasLike) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDestroy(&spc->like));
+  PetscCall(VecDuplicate(vector, &spc->like));
+  spc->hasLike = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddlePCAwaitsVector(const SaddlePC *spc, PetscBool *awaits)
+{
+  PetscFunctionBegin;
+  PetscCall(IsMatrixFree(spc, awaits));
+  if (spc->like) *awaits = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -78,12 +109,15 @@ PetscErrorCode SaddlePCAnalyse(SaddlePC *spc)
   SaddleInput           input    = {
                    .Amat = pc->mat, .Pmat = pc->pmat, .G = settings->G, .split = &spc->split, .nconstraints = settings->nconstraints, .constraints = settings->constraints};
   PCFieldSplitSchurPreType schurPre;
-  PetscBool                changed = PETSC_FALSE;
+  PetscBool                changed = PETSC_FALSE, matrixFree;
 
   PetscFunctionBegin;
   PetscCheck(pc->mat && pc->pmat, SaddleComm(pc), PETSC_ERR_ARG_WRONGSTATE, "There is no matrix yet; call KSPSetOperators() first");
   input.keepOld = (PetscBool)(pc->reusepreconditioner && reusable);
   input.full    = spc->full;
+  PetscCall(IsMatrixFree(spc, &matrixFree));
+  if (matrixFree && !spc->like) PetscCall(MatCreateVecs(pc->mat, &spc->like, NULL));
+  if (matrixFree) input.like = spc->like;
   if (spc->history.frozen && !input.keepOld) Outdate(spc);
   PetscCall(spc->base.getSchurPre(pc, &schurPre, &input.schur));
   if (schurPre != PC_FIELDSPLIT_SCHUR_PRE_USER) input.schur = NULL;
@@ -299,4 +333,29 @@ PetscBool SaddlePCNeedsFlexible(SaddlePC *spc)
   for (PetscInt i = 0; (inner = SaddleSolversGet(&spc->solvers, i)); i++)
     if (inner->state && (inner->user.pc || !SaddleInnerIsLinear(inner))) return PETSC_TRUE;
   return (PetscBool)spc->task.plan.flexible;
+}
+
+static const SaddleInner *FactorsOfK(const SaddlePC *spc)
+{
+  const SaddleInner *whole = &spc->solvers.whole;
+  const bool         inUse = spc->stage == SADDLE_STAGE_PREPARED && spc->task.plan.lastResort && !spc->history.frozen;
+
+  return inUse && whole->state == SADDLE_INNER_READY && whole->plan.kind == SADDLE_SOLVER_FACTOR ? whole : NULL;
+}
+
+PetscBool SaddlePCProvesRegular(const SaddlePC *spc)
+{
+  return (PetscBool)(FactorsOfK(spc) && SaddleInnerShift(FactorsOfK(spc)) == 0);
+}
+
+PetscBool SaddlePCProvesSingular(const SaddlePC *spc)
+{
+  return (PetscBool)(FactorsOfK(spc) && FactorsOfK(spc)->plan.singular);
+}
+
+void SaddlePCUseKrylov(SaddlePC *spc, PetscBool use)
+{
+  SaddleInner *inner;
+
+  for (PetscInt i = 0; (inner = SaddleSolversGet(&spc->solvers, i)); i++) inner->once = (PetscBool)!use;
 }

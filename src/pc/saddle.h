@@ -60,6 +60,8 @@ typedef struct {
   SaddleUse        use;
   SaddleStage      stage;
 
+  Vec          like;    /* for a matrix-free K: the kind of vector that it is given */
+  PetscBool    hasLike; /* that is the application's own */
   SaddleSplit  split;
   SaddleSystem sys;
   PetscBool    full;        /* a brief analysis has proved too little */
@@ -85,6 +87,9 @@ SaddlePC *SaddlePCGet(PC pc);
 #define SADDLE_PC_KEY "SaddlePC"
 
 PetscErrorCode SaddlePCSetUse(SaddlePC *spc, const SaddleUse *use);
+/* A matrix-free K may rely on the ghosts and the numbering of the application's vectors, so its analysis waits for one if it can. `vector` may be NULL. */
+PetscErrorCode SaddlePCNoticeVector(SaddlePC *spc, Vec vector);
+PetscErrorCode SaddlePCAwaitsVector(const SaddlePC *spc, PetscBool *awaits);
 /* Brings the normal form up to date with the matrices */
 PetscErrorCode SaddlePCAnalyse(SaddlePC *spc);
 /* And then the preconditioner, changing plan for as long as its set-up fails */
@@ -96,6 +101,12 @@ PetscBool      SaddlePCHasNextPlan(const SaddlePC *spc, SaddleTrouble trouble);
 PetscErrorCode SaddlePCChangePlan(SaddlePC *spc, SaddleTrouble trouble, PetscBool *changed);
 /* Whether the preconditioner may be no fixed linear operator, to the digits that GMRES needs */
 PetscBool SaddlePCNeedsFlexible(SaddlePC *spc);
+/* Whether K has been factored as it is, which a singular matrix cannot be */
+PetscBool SaddlePCProvesRegular(const SaddlePC *spc);
+/* Or whether that has been tried, and has failed */
+PetscBool SaddlePCProvesSingular(const SaddlePC *spc);
+/* Switches the inner solvers' Krylov methods off, for an estimate that needs only their preconditioners, and on again */
+void SaddlePCUseKrylov(SaddlePC *spc, PetscBool use);
 /* Adds a line to the notes, once */
 PetscErrorCode SaddlePCNote(SaddlePC *spc, const char what[], const char cause[]);
 /* Makes the next SaddlePCPrepare() set the preconditioner up again; the second form also forgets the history and the solvers */

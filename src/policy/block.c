@@ -88,7 +88,8 @@ static SaddleBlockVerdict JudgeFactors(const SaddleBlockTraits *traits, const Sa
     return Replace(plan, SADDLE_SOLVER_MULTIGRID, "multigrid, which replaced a factorization that ran out of memory");
   }
   if (!plan->shifted && (plan->pivoting || traits->symmetric)) {
-    plan->shifted = true;
+    plan->shifted  = true;
+    plan->singular = plan->pivoting;
     return Replace(plan, SADDLE_SOLVER_FACTOR, "a factorization of a shifted matrix, which replaced one that proved singular or indefinite");
   }
   if (plan->pivoting) return SADDLE_BLOCK_GIVE_UP;
@@ -117,7 +118,7 @@ static SaddleBlockVerdict JudgeIteration(const SaddleBlockTraits *traits, const 
   const bool cheap    = need->accuracy == SADDLE_ACCURACY_TOLERANCE || traits->fill.flops <= SADDLE_RESCUE_FLOPS * traits->entries;
 
   if (trial->keptGrids)
-    return !failed && trial->rate < fmax(SADDLE_GOOD_CYCLE, pow(plan->freshRate, SADDLE_KEPT_PACE)) ? SADDLE_BLOCK_ACCEPT : SADDLE_BLOCK_COARSEN_ANEW;
+    return !failed && trial->rate < fmax(SADDLE_GOOD_CYCLE, pow(plan->freshRate, SADDLE_KEPT_DIGITS)) ? SADDLE_BLOCK_ACCEPT : SADDLE_BLOCK_COARSEN_ANEW;
   plan->freshRate = trial->rate;
   plan->built     = true;
   if (!slow) return SADDLE_BLOCK_ACCEPT;

@@ -3,108 +3,101 @@
 
 double SaddleProjectedDrift(bool feasible, bool iterated)
 {
-  return !feasible ? SADDLE_ONE_PASS : iterated ? SADDLE_DRIFT_DEPTH : 0;
+  return !feasible ? SADDLE_ONE_CORRECTION : iterated ? SADDLE_DRIFT_DEPTH : 0;
 }
 
-SaddleWatch SaddleStartWatch(double natural)
+SaddleProgress SaddleStartProgress(double natural)
 {
-  return (SaddleWatch){.start = natural, .peak = natural, .best = natural, .decade = natural};
+  return (SaddleProgress){.start = natural, .peak = natural, .best = natural, .decade = natural};
 }
 
-SaddlePassEnd SaddleJudgeStep(const SaddlePace *pace, SaddleWatch *watch, double natural)
+SaddleEnd SaddleJudgeStep(const SaddleLimits *limits, SaddleProgress *progress, double natural)
 {
-  const int steps = ++watch->steps;
+  const int steps = ++progress->steps;
 
-  watch->peak = fmax(watch->peak, natural);
-  if (natural < SADDLE_STEP_PROGRESS * watch->best) {
-    watch->best     = natural;
-    watch->bestStep = steps;
+  progress->peak = fmax(progress->peak, natural);
+  if (natural < SADDLE_STEP_PROGRESS * progress->best) {
+    progress->best     = natural;
+    progress->bestStep = steps;
   }
-  if (natural < watch->decade / 10) {
-    watch->decade     = natural;
-    watch->decadeStep = steps;
+  if (natural < progress->decade / 10) {
+    progress->decade     = natural;
+    progress->decadeStep = steps;
   }
-  if (natural <= pace->depth * watch->start) return SADDLE_PASS_DONE;
-  if (watch->best <= pace->drift * watch->peak && steps - watch->bestStep >= 2) return SADDLE_PASS_DONE;
-  if (steps - watch->bestStep - watch->bestStep / 2 >= pace->window || natural > pace->blowUp * watch->best) return SADDLE_PASS_STALLED;
-  if (steps - watch->decadeStep - pace->patience >= pace->window && !pace->mayBeSlow) return SADDLE_PASS_STALLED;
-  if (pace->limit && steps >= pace->limit) return SADDLE_PASS_SLOW;
-  return steps - watch->decadeStep >= pace->patience && pace->hasNext ? SADDLE_PASS_SLOW : SADDLE_PASS_RUNNING;
+  if (natural <= limits->depth * progress->start) return SADDLE_END_DONE;
+  if (progress->best <= limits->drift * progress->peak && steps - progress->bestStep >= 2) return SADDLE_END_DONE;
+  if (steps - progress->bestStep - progress->bestStep / 2 >= limits->window || natural > limits->blowUp * progress->best) return SADDLE_END_STALLED;
+  if (steps - progress->decadeStep - limits->patience >= limits->window && !limits->mayBeSlow) return SADDLE_END_STALLED;
+  if (limits->limit && steps >= limits->limit) return SADDLE_END_SLOW;
+  return steps - progress->decadeStep >= limits->patience && limits->hasNext ? SADDLE_END_SLOW : SADDLE_END_NONE;
 }
 
-SaddlePassEnd SaddleJudgeBasis(int size, int capacity, double length)
+SaddleEnd SaddleJudgeBasis(int size, int capacity, double length)
 {
-  return length > SADDLE_LOST_ORTHOGONALITY ? SADDLE_PASS_DONE : size == capacity ? SADDLE_PASS_CYCLE : SADDLE_PASS_RUNNING;
+  return length > SADDLE_LOST_ORTHOGONALITY ? SADDLE_END_DONE : size == capacity ? SADDLE_END_RESTART : SADDLE_END_NONE;
 }
 
 /* Outliers in the spectrum, which truncation forgets, show as a slow rate or as a basis far from orthogonal. */
-SaddlePassEnd SaddleJudgeTruncation(const SaddleWatch *watch, double length)
+SaddleEnd SaddleJudgeTruncation(const SaddleProgress *progress, double length)
 {
-  return watch->steps - watch->decadeStep >= SADDLE_TRUNCATED_DIGIT || length > SADDLE_LOST_ORTHOGONALITY ? SADDLE_PASS_CYCLE : SADDLE_PASS_RUNNING;
+  return progress->steps - progress->decadeStep >= SADDLE_TRUNCATED_DIGIT || length > SADDLE_LOST_ORTHOGONALITY ? SADDLE_END_RESTART : SADDLE_END_NONE;
 }
 
-SaddlePace SaddleInnerPace(double width, bool replaceable)
+SaddleLimits SaddleInnerLimits(double width, bool replaceable)
 {
   const int window = SADDLE_INNER_STEPS + (int)(SADDLE_INNER_STEPS_PER_CELL * width);
 
-  return (SaddlePace){.window = window, .patience = window, .limit = replaceable ? SADDLE_INNER_STEPS : 0, .blowUp = INFINITY};
+  return (SaddleLimits){.window = window, .patience = window, .limit = replaceable ? SADDLE_INNER_STEPS : 0, .blowUp = INFINITY};
 }
 
-/*
-  The norm's weights are diagonals, which stand for rough modes. Where a block has two more derivatives than the one beside it, they let a
-  smooth residual pass for this share of what it is: on control-36 and hdiv-24 a weighted 6e-8 is a plain 5e-4 and 2e-4.
-*/
-static double Understatement(const SaddleTraits *t)
+double SaddleWeightedTarget(double rtol, double reference)
 {
-  return t->fourthOrder ? 1 / fmax(1, SADDLE_SMOOTH_MARGIN * t->fill.width * t->fill.width) : t->augmented ? t->unaugmented : 1;
+  return pow(rtol, SADDLE_FIELD_DIGITS) * reference;
 }
 
-void SaddleSetFieldTarget(SaddleRecord *record, const SaddleTraits *traits, bool checked, double rtol, double reference)
+bool SaddleIsSwollen(const SaddleRecord *record, double rounding, double noise, double reference)
 {
-  const double usual = pow(rtol, SADDLE_FIELD_DIGITS), strict = fmax(usual * Understatement(traits), fmin(usual, SADDLE_STRICTEST_FIELDS));
+  const double suspicious = fmax(SADDLE_ORDINARY_NOISE * reference, fmin(record->target.weighted, SADDLE_SWOLLEN * reference));
 
-  record->target.weighted = checked ? strict * reference : INFINITY;
-  record->fixedTolerance  = checked ? usual : INFINITY;
-  record->loosest         = checked ? pow(rtol, SADDLE_LEAST_FIELD_DIGITS) * reference : INFINITY;
+  return reference > 0 && (rounding > suspicious || noise > SADDLE_USELESS_NOISE * reference);
 }
 
-static double FieldLevel(const SaddleRecord *record)
+bool SaddleIsRight(const SaddleRecord *record, const SaddleQuality *q)
 {
-  return fmax(record->target.weighted, fmin(record->floor.weighted, record->loosest));
+  const bool excused = q->atNoise && !q->swollen;
+
+  return q->excess <= 1 && (excused || q->residual.weighted <= record->target.weighted);
 }
 
-static bool FieldsAreSolved(const SaddleRecord *record, SaddleNorms residual)
+double SaddleCompare(const SaddleRecord *record, const SaddleQuality *a, const SaddleQuality *b)
 {
-  return residual.weighted <= FieldLevel(record);
-}
+  const bool   rightA = SaddleIsRight(record, a), rightB = SaddleIsRight(record, b);
+  const bool   onlyErrorsTell = a->atNoise && b->atNoise && !a->swollen && !b->swollen && isfinite(fmin(a->excess, b->excess));
+  const double measureA       = rightA ? a->residual.euclidean : onlyErrorsTell ? a->excess : a->residual.weighted;
+  const double measureB       = rightA ? b->residual.euclidean : onlyErrorsTell ? b->excess : b->residual.weighted;
 
-bool SaddleIsSolved(const SaddleRecord *record)
-{
-  return FieldsAreSolved(record, record->residual) && record->fixedError <= record->fixedTolerance;
-}
-
-double SaddleResidualRatio(const SaddleRecord *record, SaddleNorms a, SaddleNorms b)
-{
-  const bool solvedA = FieldsAreSolved(record, a), solvedB = FieldsAreSolved(record, b);
-
-  if (solvedA != solvedB) return solvedA ? 0 : INFINITY;
-  return solvedA ? a.euclidean / b.euclidean : a.weighted / b.weighted;
+  if (rightA != rightB) return rightA ? 0 : INFINITY;
+  return measureA == measureB ? 1 : measureA / measureB;
 }
 
 /* After a near miss, stopping at the tolerance would only miss it again. */
-static double AimOf(double target, double residual, double lost, double floor, double margin, bool restarted)
+static double AimOf(double target, double residual, double inconsistent, double noise, double margin, bool restarted)
 {
-  const double limit = SADDLE_BELOW_LIMIT * fmax(lost > target ? lost : 0, fmin(floor, residual));
+  const double limit = SADDLE_BELOW_LIMIT * fmax(inconsistent > target ? inconsistent : 0, fmin(noise, residual));
 
   return fmax((restarted && residual > target ? fmin(target, residual / 2) : target) / (1 + margin), limit);
 }
 
 SaddleNorms SaddleAim(const SaddleRecord *r, bool restarted)
 {
-  const SaddleNorms aim = {AimOf(r->target.euclidean, r->residual.euclidean, r->lost.euclidean, r->floor.euclidean, r->margin, restarted),
-                           AimOf(r->target.weighted, r->residual.weighted, r->lost.weighted, r->floor.weighted, r->margin, restarted)};
+  const SaddleQuality *now = &r->now;
+  SaddleNorms          aim = {AimOf(r->target.euclidean, now->residual.euclidean, r->inconsistent.euclidean, now->noise.euclidean, r->margin, restarted),
+                              AimOf(r->target.weighted, now->residual.weighted, r->inconsistent.weighted, now->noise.weighted, r->margin, restarted)};
 
-  return r->overshot && FieldsAreSolved(r, r->residual) ? (SaddleNorms){fmax(aim.euclidean, SADDLE_SHORT_PASS * r->residual.euclidean), aim.weighted} : aim;
+  if (now->excess > 1) aim.weighted = fmin(aim.weighted, SaddleGainForError(now->excess, SADDLE_CHECKED_GAIN) * now->residual.weighted);
+  if (r->overshot && (SaddleIsRight(r, now) || now->residual.weighted <= r->target.weighted))
+    aim.euclidean = fmax(aim.euclidean, SADDLE_SHORT_GAIN * now->residual.euclidean);
+  return aim;
 }
 
 double SaddleGainNeeded(SaddleNorms aim, SaddleNorms residual)
@@ -120,14 +113,14 @@ bool SaddleMayRoundBasis(SaddleNorms aim, SaddleNorms residual, double start, do
   return settled && SaddleGainNeeded(aim, residual) >= SADDLE_SINGLE_PRECISION_GAIN * pow(fmax(1, largest / start), SADDLE_GROWTH_POWER);
 }
 
-/* Where units put the 2-norm's target far off, only a true residual shows how much of the way rounding allows. */
-bool SaddlePassIsOver(const SaddleRecord *r, SaddleNorms start, SaddleNorms aim, SaddleNorms estimate)
+bool SaddleCorrectionIsOver(const SaddleRecord *r, SaddleNorms start, SaddleNorms aim, SaddleNorms estimate)
 {
-  if ((aim.euclidean > r->target.euclidean || aim.weighted > r->target.weighted || r->lost.euclidean > r->target.euclidean) &&
-      SaddleGainNeeded(aim, estimate) >= 1)
-    return true;
-  return isfinite(aim.weighted) && estimate.weighted <= fmin(aim.weighted, SADDLE_ONE_PASS * start.weighted) &&
-         estimate.euclidean > aim.euclidean / SADDLE_BELOW_LIMIT;
+  const bool testIsOutOfReach = aim.euclidean > r->target.euclidean || r->inconsistent.euclidean > r->target.euclidean;
+  const bool nearlyThere      = SaddleGainNeeded(aim, estimate) >= SADDLE_BELOW_LIMIT;
+
+  if (testIsOutOfReach && SaddleGainNeeded(aim, estimate) >= 1) return true;
+  if (isfinite(aim.weighted) && estimate.weighted <= SADDLE_DEEPEST_CHECK * start.weighted && !nearlyThere) return true;
+  return isfinite(aim.weighted) && estimate.weighted <= fmin(SADDLE_ONE_CORRECTION * start.weighted, r->target.weighted) && !nearlyThere;
 }
 
 bool SaddleIsAsFeasibleAsProjected(SaddleNorms residual, SaddleNorms reference)
@@ -143,91 +136,136 @@ bool SaddleRecallPays(double before, double after)
 
 bool SaddleRoundPays(double before, double after)
 {
-  return after < SADDLE_WEAK_PASS * before;
+  return after < SADDLE_WEAK_GAIN * before;
 }
 
-void SaddleRecordSpoilage(SaddleRecord *record, double ratio)
+void SaddleRecordProjection(SaddleRecord *record, double ratio)
 {
   record->margin = SADDLE_SPOILAGE_MARGIN * fmax(ratio, record->margin);
 }
 
 void SaddleRecordFreshStart(SaddleRecord *record, int its)
 {
-  record->landmark    = record->residual;
-  record->landmarkIts = its;
+  record->lastProgress     = record->now;
+  record->lastProgressStep = its;
   record->weak = record->fruitless = 0;
 }
 
-bool SaddleProvesInconsistent(const SaddleRecord *record, double tolerance, double part)
+bool SaddleExplainsResidual(const SaddleRecord *record, double part)
 {
-  return part > tolerance && part > SADDLE_EXPLAINED * record->best.weighted;
+  return part > SADDLE_EXPLAINED * record->best.residual.weighted;
 }
 
-static bool IsLost(double lost, double residual, double target, double floor)
+bool SaddleToleratesResidual(const SaddleRecord *record, bool absolute)
 {
-  return lost > fmax(target, 2 * floor) && residual < 2 * lost;
+  const SaddleQuality *best = &record->best;
+
+  return best->residual.euclidean <= record->target.euclidean && (absolute || best->residual.weighted <= record->target.weighted);
 }
 
-static SaddleTrouble FindTrouble(const SaddlePassReport *pass, const SaddleRecord *record)
+static bool OnlyInconsistentIsLeft(double inconsistent, double residual, double target, double noise)
 {
-  switch (pass->end) {
-  case SADDLE_PASS_SLOW:
+  return inconsistent > fmax(target, 2 * SADDLE_NOISE_MARGIN * noise) && residual < 2 * inconsistent;
+}
+
+static bool IsInconsistent(const SaddleRecord *r)
+{
+  const SaddleQuality *now = &r->now;
+
+  return OnlyInconsistentIsLeft(r->inconsistent.euclidean, now->residual.euclidean, r->target.euclidean, now->noise.euclidean) ||
+         OnlyInconsistentIsLeft(r->inconsistent.weighted, now->residual.weighted, r->target.weighted, now->noise.weighted);
+}
+
+static void CountProgress(const SaddleCorrectionReport *report, SaddleRecord *r)
+{
+  const bool   restart  = report->end == SADDLE_END_RESTART;
+  const bool   diverged = report->end == SADDLE_END_STALLED && SADDLE_SHORT_GAIN * r->now.residual.euclidean > report->start.residual.euclidean;
+  const double gain     = SaddleCompare(r, &r->now, &r->lastProgress);
+
+  r->overshot |= (diverged && SaddleIsRight(r, &report->start)) || (r->now.swollen && !r->best.swollen && r->best.residual.weighted <= r->target.weighted);
+  r->weak = fmax(gain, SaddleCompare(r, &r->now, &report->start)) > SADDLE_WEAK_GAIN ? r->weak + 1 : 0;
+  if (gain < (report->innerFailed || restart ? SADDLE_WEAK_GAIN : SADDLE_LEAST_GAIN)) {
+    r->lastProgress     = r->now;
+    r->lastProgressStep = report->its;
+    r->fruitless        = 0;
+  } else if (!restart || report->its - r->lastProgressStep > report->patience) r->fruitless++;
+}
+
+static SaddleTrouble FindTrouble(const SaddleCorrectionReport *report, const SaddleRecord *record)
+{
+  switch (report->end) {
+  case SADDLE_END_SLOW:
     return SADDLE_TROUBLE_SLOW;
-  case SADDLE_PASS_INNER_FAILED:
+  case SADDLE_END_INNER_FAILED:
     return SADDLE_TROUBLE_INNER;
-  case SADDLE_PASS_INDEFINITE_MAT:
-  case SADDLE_PASS_INDEFINITE_PC:
+  case SADDLE_END_INDEFINITE_MAT:
+  case SADDLE_END_INDEFINITE_PC:
     return record->weak ? SADDLE_TROUBLE_INDEFINITE : SADDLE_TROUBLE_NONE;
-  case SADDLE_PASS_CYCLE:
+  case SADDLE_END_RESTART:
     return record->fruitless ? SADDLE_TROUBLE_STUCK : SADDLE_TROUBLE_NONE;
+  case SADDLE_END_DONE:
+    return record->weak > 1 ? SADDLE_TROUBLE_STUCK : SADDLE_TROUBLE_NONE;
   default:
-    return record->weak > (pass->end == SADDLE_PASS_DONE) ? SADDLE_TROUBLE_STUCK : SADDLE_TROUBLE_NONE;
+    return record->weak ? SADDLE_TROUBLE_STUCK : SADDLE_TROUBLE_NONE;
   }
 }
 
-/*
-  Further passes only draw other rounding errors, so a few are allowed. But where the plan has needed repairs or the level is
-  high, x may have raised that itself, by growing along a null vector; then a sturdier one starts over.
-*/
-static SaddleVerdict JudgeAtFloor(const SaddlePassReport *pass, const SaddleRecord *r)
+/* Further corrections would only draw other rounding errors. */
+static bool IsAsGoodAsRoundingAllows(const SaddleCorrectionReport *report, const SaddleRecord *r)
 {
-  const bool solved = r->best.weighted <= r->target.weighted && isfinite(r->target.weighted);
-  const bool beyond = r->target.euclidean < SADDLE_BELOW_LIMIT * SADDLE_BELOW_LIMIT * r->best.euclidean;
+  const SaddleQuality *best       = &r->best;
+  const bool           atNoise    = best->residual.euclidean <= fmax(r->target.euclidean, SADDLE_NOISE_MARGIN * best->noise.euclidean);
+  const bool           outOfReach = r->target.euclidean < SADDLE_BELOW_LIMIT * SADDLE_BELOW_LIMIT * best->residual.euclidean;
+  const bool           settled    = report->end == SADDLE_END_DONE && r->weak > 1 && best->atNoise && isfinite(best->excess) && best->hidden <= 1;
 
-  if (solved && (beyond || r->fruitless || r->best.euclidean <= r->target.euclidean)) return (SaddleVerdict){.outcome = SADDLE_OUTCOME_AT_FLOOR};
-  if (r->fruitless < (pass->end == SADDLE_PASS_DONE ? 2 : 1)) return (SaddleVerdict){0};
+  if (!atNoise || best->swollen) return false;
+  return SaddleIsRight(r, best) ? outOfReach || r->fruitless || best->backwardStable : settled;
+}
+
+/* Either x has grown along a null vector, and a sturdier plan starts over, or K is just ill-conditioned. */
+static SaddleVerdict JudgeSwollen(const SaddleCorrectionReport *report, const SaddleRecord *r)
+{
+  const double noise    = r->now.noise.weighted / report->reference;
+  const bool   doubtful = report->repaired || noise > SADDLE_SWOLLEN;
+
   return (SaddleVerdict){.suspect    = true,
-                         .trouble    = pass->repaired || r->floor.weighted > SADDLE_SWOLLEN * pass->reference ? SADDLE_TROUBLE_STUCK : SADDLE_TROUBLE_NONE,
-                         .outcome    = SADDLE_OUTCOME_UNATTAINABLE,
+                         .trouble    = doubtful ? SADDLE_TROUBLE_STUCK : SADDLE_TROUBLE_NONE,
+                         .trustNoise = noise <= SADDLE_USELESS_NOISE && r->best.swollen,
+                         .outcome    = r->best.swollen || r->fruitless >= SADDLE_MOST_FRUITLESS ? SADDLE_OUTCOME_SINGULAR : SADDLE_OUTCOME_GO_ON,
                          .startsOver = true};
 }
 
-SaddleVerdict SaddleJudgePass(const SaddlePassReport *pass, SaddleRecord *r)
+static bool IsFarFromTarget(const SaddleRecord *r)
 {
-  const bool   cycle = pass->end == SADDLE_PASS_CYCLE, solved = FieldsAreSolved(r, r->residual);
-  const double gain = SaddleResidualRatio(r, r->residual, r->landmark);
-  const bool   far = solved ? r->residual.euclidean > SADDLE_NEAR_TARGET * r->target.euclidean : r->residual.weighted > SADDLE_NEAR_TARGET * r->target.weighted;
-  const bool   atFloor  = FieldsAreSolved(r, r->best) ? r->best.euclidean <= r->floor.euclidean : r->best.weighted <= r->floor.weighted;
+  if (SaddleIsRight(r, &r->now)) return r->now.residual.euclidean > SADDLE_NEAR_TARGET * r->target.euclidean;
+  return r->now.residual.weighted > SADDLE_NEAR_TARGET * r->target.weighted;
+}
+
+SaddleVerdict SaddleJudgeCorrection(const SaddleCorrectionReport *report, SaddleRecord *r)
+{
+  const bool    restart = report->end == SADDLE_END_RESTART;
   SaddleVerdict verdict = {0};
+  bool          far, deflationHarms, wouldRepeat, exhausted;
 
-  r->overshot |= pass->end == SADDLE_PASS_STALLED && FieldsAreSolved(r, pass->start) && SADDLE_SHORT_PASS * r->residual.euclidean > pass->start.euclidean;
-  r->weak = fmax(gain, SaddleResidualRatio(r, r->residual, pass->start)) > SADDLE_WEAK_PASS ? r->weak + 1 : 0;
-  if (gain < (pass->innerFailed || cycle ? SADDLE_WEAK_PASS : SADDLE_FRUITLESS_PASS)) {
-    r->landmark    = r->residual;
-    r->landmarkIts = pass->its;
-    r->fruitless   = 0;
-  } else if (!cycle || pass->its - r->landmarkIts > pass->patience) r->fruitless++;
+  CountProgress(report, r);
+  far            = IsFarFromTarget(r);
+  deflationHarms = report->deflated && r->weak > (far ? 0 : 1) && !restart && !report->innerFailed;
+  wouldRepeat    = report->repeats && SaddleCompare(r, &report->start, &r->best) <= 1;
+  exhausted      = r->fruitless >= SADDLE_MOST_FRUITLESS && (!restart || report->its - r->lastProgressStep > report->window);
 
-  if (IsLost(r->lost.euclidean, r->residual.euclidean, r->target.euclidean, r->floor.euclidean) ||
-      IsLost(r->lost.weighted, r->residual.weighted, r->target.weighted, r->floor.weighted))
-    return (SaddleVerdict){.outcome = SADDLE_OUTCOME_INCONSISTENT};
-  if (atFloor) verdict = JudgeAtFloor(pass, r);
-  if (pass->atLimit && verdict.outcome != SADDLE_OUTCOME_AT_FLOOR) return (SaddleVerdict){.outcome = SADDLE_OUTCOME_LIMIT};
-  if (pass->learnt && r->weak > !far && !cycle && !pass->innerFailed && !verdict.outcome) return (SaddleVerdict){.forget = true, .startsOver = true};
-  if (atFloor) return verdict;
-  verdict.trouble = FindTrouble(pass, r);
-  verdict.suspect = far && verdict.trouble != SADDLE_TROUBLE_INNER && (verdict.trouble || (r->weak && !cycle));
-  if (verdict.suspect && !verdict.trouble && pass->repeats && SaddleResidualRatio(r, pass->start, r->best) <= 1) verdict.trouble = SADDLE_TROUBLE_STUCK;
-  if (r->fruitless >= SADDLE_MOST_FRUITLESS && (!cycle || pass->its - r->landmarkIts > pass->window)) verdict.outcome = SADDLE_OUTCOME_STUCK;
+  if (IsInconsistent(r)) return (SaddleVerdict){.outcome = SADDLE_OUTCOME_INCONSISTENT};
+  if (IsAsGoodAsRoundingAllows(report, r)) {
+    const bool missed = report->unattainable && r->best.residual.euclidean > r->target.euclidean;
+
+    return (SaddleVerdict){.outcome = missed ? SADDLE_OUTCOME_UNATTAINABLE : SADDLE_OUTCOME_AT_NOISE};
+  }
+  if (report->atLimit) return (SaddleVerdict){.outcome = SADDLE_OUTCOME_LIMIT};
+  if (deflationHarms) return (SaddleVerdict){.forget = true, .startsOver = true};
+  if (r->now.atNoise && r->now.swollen && (r->best.swollen || !r->overshot)) return JudgeSwollen(report, r);
+
+  verdict.trouble = FindTrouble(report, r);
+  verdict.suspect = verdict.trouble ? verdict.trouble != SADDLE_TROUBLE_INNER : far && r->weak && !restart;
+  if (verdict.suspect && !verdict.trouble && wouldRepeat) verdict.trouble = SADDLE_TROUBLE_STUCK;
+  if (exhausted) verdict.outcome = SADDLE_OUTCOME_STUCK;
   return verdict;
 }

@@ -134,7 +134,7 @@ typedef struct {
   const char      *name, *reason;
   SaddleMethodKind method;
   int              patience, basis;
-  int              truncation; /* GMRES's first pass orthogonalizes against so many vectors, or with 0 against all */
+  int              truncation; /* GMRES's first correction orthogonalizes against so many vectors, or with 0 against all */
   bool             flexible;   /* GMRES keeps the preconditioned vectors too */
   SaddleStrategy   strategy;
   bool             lastResort; /* it factors the whole matrix, in whatever shape */

@@ -18,12 +18,10 @@
 /* Copies of an operator may stand in for each other in products if they differ by the rounding of one, and in a preconditioner if by a few entries that only one has dropped */
 #define SADDLE_SAME_DIGITS (16 * PETSC_MACHINE_EPSILON)
 #define SADDLE_SAME_COPIES (8 * SADDLE_NEGLIGIBLE)
-/* No recurrence gains more than this in one pass */
+/* No recurrence gains more than this in one correction */
 #define SADDLE_DEEPEST (16 * PETSC_MACHINE_EPSILON)
 /* No inner solve is asked for more than this, which CG still reaches on a well-conditioned block */
 #define SADDLE_TIGHTEST (64 * PETSC_MACHINE_EPSILON)
-/* Backward stable solvers leave up to this share of the terms in K x */
-#define SADDLE_ROUNDING (32 * PETSC_MACHINE_EPSILON)
 /* The tolerance of an iterative solve that stands in for an exact projection */
 #define SADDLE_PROJECTED (PETSC_SQRT_MACHINE_EPSILON / 16384)
 /* The shift of a singular A. A restart gains its ratio to A's least eigenvalue on the null space of B, and S loses its reciprocal */
@@ -38,6 +36,9 @@
 #define SADDLE_SINGULAR_GROWTH (1 / (512 * PETSC_MACHINE_EPSILON))
 /* Factors that leave this share of a random right-hand side are of no use even as a preconditioner */
 #define SADDLE_USELESS_FACTORS 1e-2
+/* Unless so many steps of refinement each change the solution by less than this share, which under a singular matrix one in twenty does */
+#define SADDLE_CHECKED_REFINEMENTS 3
+#define SADDLE_REFINEMENT_GAIN     0.1
 /* Eliminating u loses as many digits as A has entries below its typical one, as late interior-point matrices do; five can be spared */
 #define SADDLE_DIAGONAL_FLOOR 1e-5
 
@@ -208,8 +209,8 @@
 #define SADDLE_SLOWEST_CYCLE 0.85
 #define SADDLE_SLOWEST_SWEEP 0.8
 /* Old coarse grids are kept if a cycle has the first reduction, or the given share of the digits that it gained when they were new */
-#define SADDLE_GOOD_CYCLE 0.35
-#define SADDLE_KEPT_PACE  0.8
+#define SADDLE_GOOD_CYCLE  0.35
+#define SADDLE_KEPT_DIGITS 0.8
 /* An inner Krylov method that needs more steps than this with a default preconditioner is better replaced */
 #define SADDLE_INNER_STEPS 200
 /* With the user's it has stalled after that many without progress and this many more for each cell across the domain, or twice that without a gain of ten */
@@ -217,28 +218,61 @@
 /* A^-1 1 only sets weights, so two digits are enough */
 #define SADDLE_RESPONSE_TOLERANCE 1e-2
 
+/* ---- The error ---- */
+
+/* The promise is 100 times the tolerance. The estimate is held to this multiple, since it may be a little low */
+#define SADDLE_ERROR_FACTOR 50
+/* Two iterates are compared that are the first factor apart in their residuals; the second still tells */
+#define SADDLE_CHECKED_GAIN 0.125
+#define SADDLE_TELLING_GAIN 0.25
+/* Where the residual falls by more than this between them, as under a factorization, the error is taken to fall by the rest */
+#define SADDLE_MOST_AMPLIFICATION 1e5
+/* A preconditioned residual is the error only if the preconditioner is exact, so it counts this many times */
+#define SADDLE_CORRECTION_MARGIN 2
+/* What factors have made of one residual they make of another, within this factor */
+#define SADDLE_AMPLIFICATION_MARGIN 100
+/* An error of this multiple of the preconditioned noise is what a refined LU factorization leaves too */
+#define SADDLE_NOISE_ERROR 2
+/* An eigenvalue above this shows in the residual before the error that it hides is too large */
+#define SADDLE_VISIBLE_MODE 0.01
+/* Coefficients and graded meshes spread a block's diagonal by less than this */
+#define SADDLE_PENALTY_SPREAD 1e8
+/* Modes may hide where the diagonal of one block spans more than this. A trial for them may take a few steps, or this many entries' work, which is a twentieth of a second */
+#define SADDLE_ORDINARY_SPREAD 1e3
+#define SADDLE_FEW_STEPS       6
+#define SADDLE_NEGLIGIBLE_WORK 5e7
+#define SADDLE_UNLIKELY_SHARE  0.01
+/* A group that has shrunk to this share of its largest size is 0 */
+#define SADDLE_VANISHED 1e-24
+/* A row's residual says nothing below the first multiple of its noise, which is one random sample; a solver may leave the second */
+#define SADDLE_SIGNIFICANT  2
+#define SADDLE_NOISE_MARGIN 32
+/* Where rows are judged one by one, they may have this multiple */
+#define SADDLE_ROW_MARGIN 8
+/* Rounding errors up to the first share of b are ordinary, and from the second on no answer means anything */
+#define SADDLE_ORDINARY_NOISE 1e-10
+#define SADDLE_USELESS_NOISE  1e-3
+/* Unknowns are of one field if their coupling is this strong in both directions, with the diagonal scaled to 1 */
+#define SADDLE_FIELD_COUPLING 0.02
+/* Such fields are told from scraps by how many of so many evenly spread rows they hold */
+#define SADDLE_GROUP_SAMPLES 256
+#define SADDLE_GROUP_QUORUM  8
+
 /* ---- Progress ---- */
 
-/* The residual that is independent of units must gain this share of the tolerance's digits. That costs no step on channel-32 or sinker-128,
-   and a quarter more where Dirichlet values fill b, as on the cavities */
+/* The residual that is independent of units must gain this share of the tolerance's digits. There the error is first estimated */
 #define SADDLE_FIELD_DIGITS 0.9
-/* For a fourth-order system it asks for this multiple of the squared cells across the domain more; with 1, control-5 ends at 2e-6 for 1e-8 */
-#define SADDLE_SMOOTH_MARGIN 4
-/* The structure of a system may ask for more, down to this, which leaves room above rounding */
-#define SADDLE_STRICTEST_FIELDS 2e-12
-/* Where rounding forbids the target, this share of the digits */
-#define SADDLE_LEAST_FIELD_DIGITS 0.5
 /* A step makes progress if it improves on the best by this factor */
 #define SADDLE_STEP_PROGRESS 0.99
-/* A pass is weak if it gains less than the first factor, and fruitless if it does not improve on the best by the second */
-#define SADDLE_WEAK_PASS      0.25
-#define SADDLE_FRUITLESS_PASS 0.9
+/* A correction is weak if it gains less than the first factor, and fruitless if it does not improve on the best by the second */
+#define SADDLE_WEAK_GAIN      0.25
+#define SADDLE_LEAST_GAIN     0.9
 #define SADDLE_MOST_FRUITLESS 3
-/* A small residual's rounding errors have a part along any unknown null vector, on which a long pass diverges. Later ones then aim at this gain */
-#define SADDLE_SHORT_PASS 0.1
-/* Within this factor of the target a weak pass is only polishing */
+/* A small residual's rounding errors have a part along any unknown null vector, on which a long correction diverges. Later ones then aim at this gain */
+#define SADDLE_SHORT_GAIN 0.1
+/* Within this factor of the target a weak correction is only polishing */
 #define SADDLE_NEAR_TARGET 4
-/* A pass need not go below this share of what no solution can match, nor of the rounding error */
+/* A correction need not go below this share of what no solution can match, nor of the rounding error */
 #define SADDLE_BELOW_LIMIT 0.125
 /* Below this share of the largest residual, a halt means that the errors of an iterative projection are all that is left */
 #define SADDLE_DRIFT_DEPTH 1e-6
@@ -255,13 +289,15 @@
 #define SADDLE_WINDOW_MINIMIZING 300
 #define SADDLE_WINDOW_GKBCRAIG   200
 #define SADDLE_WINDOW_PROJECTED  100
-/* A recurrence is trusted for this gain in one pass, where the fields are solved; inexact inner solves and rounding come next */
-#define SADDLE_ONE_PASS 1e-10
+/* A recurrence is trusted for this gain in one correction, where the fields are solved; inexact inner solves and rounding come next */
+#define SADDLE_ONE_CORRECTION 1e-10
+/* For the error's sake it is carried on down to this */
+#define SADDLE_DEEPEST_CHECK 1e-13
 /* A basis in single precision is trusted for this gain, which is forty times its rounding error */
 #define SADDLE_SINGLE_PRECISION_GAIN 1e-6
 /* Its coefficients show their size only after this gain, as plateaus make them grow. To 1e-4, sinker-32 takes 42 steps, and 60 with 0.1 */
 #define SADDLE_SETTLED_GAIN 0.01
-/* Their growth counts with this power, since what makes them large also amplifies the errors. Of 63 sinkers and tolerances, 8 need a second pass at 1 */
+/* Their growth counts with this power, since what makes them large also amplifies the errors. Of 63 sinkers and tolerances, 8 need a second correction at 1 */
 #define SADDLE_GROWTH_POWER 1.5
 /* Gram-Schmidt is repeated if it leaves less than this share of a vector, and has lost as many digits of orthogonality */
 #define SADDLE_REORTHOGONALIZE 1e-3
@@ -269,7 +305,7 @@
 #define SADDLE_FEASIBLE 2e-11
 /* Unless the whole residual is this share of b, as small as a shifted projection leaves it. The projection then costs a solve, and can spoil the result */
 #define SADDLE_FEASIBLE_AS_IT_IS 1.5e-8
-/* What that projection adds to the residual varies tenfold from pass to pass on channel-20, so the next pass allows for this multiple */
+/* What that projection adds to the residual varies tenfold from correction to correction on channel-20, so the next correction allows for this multiple */
 #define SADDLE_SPOILAGE_MARGIN 10
 /* Rounding errors of this share of b need a condition number of 10^8, which more likely comes from an x that has grown along a null vector */
 #define SADDLE_SWOLLEN 1e-7
@@ -277,6 +313,8 @@
 #define SADDLE_EXPLAINED 1e-3
 /* A vector that K shrinks by this factor, beside random signs on it, is a null vector; the smoothest mode of 10^4 cells across has 1e-8 */
 #define SADDLE_NULL_VECTOR 1e-10
+/* And only then if the rows cancel to this share of their terms, once the groups that hold less than the same share of it are taken for 0 */
+#define SADDLE_NULL_ROWS 1e-5
 /* The rows to blame for an inconsistency hold this share of the null vector, and are named if they are few */
 #define SADDLE_BLAMED_SHARE 0.02
 /* The augmentation of an indefinite A grows by this factor, this many times */

@@ -48,10 +48,12 @@ typedef struct {
   /* Which entries are known. Ap is the matrix that solvers for A are built from. */
   bool assembledA, assembledB, guessedAp, separateAp;
 
-  bool symmetricA, symmetricC, zeroC, singularA;
-  bool related;      /* Bt is the transpose of B */
-  bool denseColumns; /* of B */
-  bool diagonalG;    /* the user's G is */
+  bool   symmetricA, symmetricC, zeroC, singularA;
+  bool   indefiniteA;  /* its diagonal shows that */
+  double spread;       /* the ratio of the largest diagonal entry to the least, in A or in the Schur complement, whichever is more */
+  bool   related;      /* Bt is the transpose of B */
+  bool   denseColumns; /* of B */
+  bool   diagonalG;    /* the user's G is */
 
   SaddleBlockTraits primal;        /* of Ap; massRatio is the least of its fields' */
   bool              severalFields; /* the application has named more than two */

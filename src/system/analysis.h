@@ -58,6 +58,9 @@ PetscErrorCode SaddleFindWeights(SaddleSystem *sys, const SaddleAnalysis *analys
 /* parts.c */
 PetscErrorCode SaddleFindParts(SaddleSystem *sys, const SaddleAnalysis *analysis);
 PetscErrorCode SaddleResetParts(SaddleBlock *block);
+/* groups.c */
+PetscErrorCode SaddleFindGroups(SaddleSystem *sys);
+PetscErrorCode SaddleResetGroups(SaddleGroups *groups);
 /* traits.c, and the structures that it looks for */
 PetscErrorCode SaddleFindTraits(SaddleSystem *sys, const SaddleAnalysis *analysis);
 PetscErrorCode SaddleResetStructure(SaddleStructure *structure);
@@ -72,8 +75,5 @@ PetscErrorCode SaddleProbeDiagonals(const SaddleSystem *sys, const PetscInt fiel
 PetscErrorCode SaddleProbeRelation(const SaddleSystem *sys, const PetscInt field[], PetscInt from, PetscInt to, PetscInt seed, PetscScalar *factor);
 /* products.c */
 PetscErrorCode SaddleCreateNormalShell(SaddleSystem *sys);
-
-/* vectors.c: noise on the ordinary rows i with select[i] == value, or on all of them without `select`, and 0 elsewhere */
-PetscErrorCode SaddleSetProbe(const SaddleSystem *sys, const PetscInt select[], PetscInt value, PetscInt seed, Vec flat);
 
 #endif

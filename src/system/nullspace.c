@@ -38,6 +38,19 @@ PetscErrorCode SaddleSystemRemoveNullSpace(const SaddleSystem *sys, SaddleVec v)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SaddleSystemApplyNullFunction(const SaddleSystem *sys, Mat K, Vec x)
+{
+  MatNullSpace null;
+
+  PetscFunctionBegin;
+  PetscCall(sys->transposed ? MatGetTransposeNullSpace(K, &null) : MatGetNullSpace(K, &null));
+  if (!SaddleNullSpaceHasFunction(null)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (sys->native[0]) PetscCall(SaddleSystemToApplication(sys, x, sys->native[0]));
+  PetscCall(MatNullSpaceRemove(null, sys->native[0] ? sys->native[0] : x));
+  if (sys->native[0]) PetscCall(SaddleSystemFromApplication(sys, sys->native[0], x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Whether mat z vanishes beside the product with a vector of the same magnitudes. */
 static PetscErrorCode Annihilates(Mat mat, Vec z, PetscBool *yes)
 {

@@ -5,48 +5,48 @@
 enum {
   EUCLIDEAN,
   WEIGHTED,
-  FIXED_ERROR,
-  SOLUTION,
   NSUMS
 };
 
-/* A fixed row is in the units of its unknown, not of an equation, so it has no place in the weighted norm. An empty row has no units at all. */
-static PetscErrorCode SumFields(const SaddleSystem *sys, Vec r, Vec x, SaddleVec rhs, PetscReal sums[], PetscReal *empty)
+/* A fixed row is in the units of its unknown, not of an equation, so it has no place in the weighted norm. */
+static PetscErrorCode SumFields(const SaddleSystem *sys, Vec r, SaddleVec rhs, PetscReal sums[])
 {
-  Vec                rest;
-  const PetscScalar *residual, *lifted, *solution = NULL, *restricted, *weights;
+  const PetscScalar *residual, *restricted, *weights;
 
   PetscFunctionBegin;
-  PetscCall(SaddleSystemRestrict(sys, SADDLE_TRANSFER_ELIMINATE, r, rhs, &rest));
-  PetscCall(VecGetArrayRead(rest, &lifted));
   PetscCall(VecGetArrayRead(r, &residual));
-  if (x) PetscCall(VecGetArrayRead(x, &solution));
   PetscCall(VecGetArrayRead(rhs.all, &restricted));
   PetscCall(VecGetArrayRead(sys->weights.all, &weights));
   for (PetscInt role = 0, n = 0; role < 2; role++) {
     const SaddleBlock *block = &sys->block[role];
 
     for (PetscInt k = 0; k < block->n; k++, n++) {
-      const PetscInt i   = block->rows[k];
-      PetscReal     *sum = sums + NSUMS * block->field[k];
+      PetscReal *sum = sums + NSUMS * block->field[k];
 
-      sum[EUCLIDEAN] += SaddleAbs2(residual[i]);
+      sum[EUCLIDEAN] += SaddleAbs2(residual[block->rows[k]]);
       sum[WEIGHTED] += PetscRealPart(weights[n]) * SaddleAbs2(restricted[n]);
-      if (solution) sum[SOLUTION] += SaddleAbs2(solution[i]);
-      if (sys->special.flags[i] == SADDLE_ROW_EMPTY) *empty += SaddleAbs2(lifted[i]);
-      else if (sys->special.flags[i]) sum[FIXED_ERROR] += SaddleAbs2(residual[i] / sys->diagonal[i]);
     }
   }
   PetscCall(VecRestoreArrayRead(sys->weights.all, &weights));
   PetscCall(VecRestoreArrayRead(rhs.all, &restricted));
-  if (x) PetscCall(VecRestoreArrayRead(x, &solution));
   PetscCall(VecRestoreArrayRead(r, &residual));
-  PetscCall(VecRestoreArrayRead(rest, &lifted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SumEmptyRows(const SaddleSystem *sys, Vec r, PetscReal *sum)
+{
+  const PetscScalar *residual;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(r, &residual));
+  for (const PetscInt *i = sys->special.rows; i < sys->special.rows + sys->special.n; i++)
+    if (sys->special.flags[*i] == SADDLE_ROW_EMPTY) *sum += SaddleAbs2(residual[*i]);
+  PetscCall(VecRestoreArrayRead(r, &residual));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Takes the null space out of rhs, and adds this rank's shares of the squared norms of what went. */
-static PetscErrorCode RemoveLost(const SaddleSystem *sys, SaddleVec rhs, PetscReal sums[2])
+static PetscErrorCode RemoveInconsistent(const SaddleSystem *sys, SaddleVec rhs, PetscReal sums[2])
 {
   PetscScalar squares[2] = {0, 0};
 
@@ -62,44 +62,24 @@ static PetscErrorCode RemoveLost(const SaddleSystem *sys, SaddleVec rhs, PetscRe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleSystemMeasure(const SaddleSystem *sys, Vec r, Vec x, SaddleVec rhs, SaddleResidual *residual, SaddleNorms fields[])
+PetscErrorCode SaddleSystemMeasure(const SaddleSystem *sys, Vec r, SaddleVec rhs, SaddleResidual *residual, SaddleNorms fields[])
 {
-  PetscReal *sums, *lost, whole[2] = {0, 0};
+  PetscReal *sums, *inconsistent, whole[NSUMS] = {0, 0};
+  Vec        lifted;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(NSUMS * sys->nfields + 2, &sums));
-  lost = sums + NSUMS * sys->nfields;
-  PetscCall(SumFields(sys, r, x, rhs, sums, &lost[EUCLIDEAN]));
-  PetscCall(RemoveLost(sys, rhs, lost));
-  SaddleAllreduce(sums, NSUMS * sys->nfields + 2, MPIU_REAL, MPIU_SUM, sys->comm);
-  residual->fixed = 0;
+  PetscCall(PetscCalloc1(NSUMS * (sys->nfields + 1), &sums));
+  inconsistent = sums + NSUMS * sys->nfields;
+  PetscCall(SaddleSystemRestrict(sys, SADDLE_TRANSFER_ELIMINATE, r, rhs, &lifted));
+  PetscCall(SumEmptyRows(sys, lifted, &inconsistent[EUCLIDEAN]));
+  PetscCall(RemoveInconsistent(sys, rhs, inconsistent));
+  PetscCall(SumFields(sys, r, rhs, sums));
+  SaddleAllreduce(sums, NSUMS * (sys->nfields + 1), MPIU_REAL, MPIU_SUM, sys->comm);
   for (PetscInt f = 0; f < sys->nfields; f++) {
-    const PetscReal *sum = sums + NSUMS * f;
-
-    whole[EUCLIDEAN] += sum[EUCLIDEAN];
-    whole[WEIGHTED] += sum[WEIGHTED];
-    if (sum[FIXED_ERROR] > 0) residual->fixed = PetscMax(residual->fixed, PetscSqrtReal(sum[FIXED_ERROR] / PetscMax(sum[SOLUTION], sum[FIXED_ERROR])));
-    if (fields) fields[f] = SaddleNormsOf(sum);
+    for (int norm = 0; norm < NSUMS; norm++) whole[norm] += sums[NSUMS * f + norm];
+    if (fields) fields[f] = SaddleNormsOf(sums + NSUMS * f);
   }
-  residual->whole = SaddleNormsOf(whole);
-  residual->lost  = SaddleNormsOf(lost);
+  *residual = (SaddleResidual){SaddleNormsOf(whole), SaddleNormsOf(inconsistent)};
   PetscCall(PetscFree(sums));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* With random signs on x nothing cancels in K x, which shows the size of the terms whose rounding errors the residual is made of. */
-PetscErrorCode SaddleSystemMeasureRounding(const SaddleSystem *sys, Vec x, SaddleVec rhs, SaddleNorms *floor)
-{
-  SaddleResidual terms;
-  Vec            product;
-
-  PetscFunctionBegin;
-  PetscCall(VecDuplicate(x, &product));
-  PetscCall(SaddleVecSetNoise(rhs.all, 0));
-  PetscCall(VecPointwiseMult(rhs.all, rhs.all, x));
-  PetscCall(SaddleSystemMultK(sys, rhs.all, product));
-  PetscCall(SaddleSystemMeasure(sys, product, x, rhs, &terms, NULL));
-  PetscCall(VecDestroy(&product));
-  *floor = (SaddleNorms){SADDLE_ROUNDING * terms.whole.euclidean, SADDLE_ROUNDING * terms.whole.weighted};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -14,7 +14,7 @@ static PetscErrorCode ResetOperator(SaddleSystem *sys)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetOperator(SaddleSystem *sys, Mat K)
+static PetscErrorCode SetOperator(SaddleSystem *sys, Mat K, Vec like)
 {
   PetscBool plain;
   PetscInt  M, N, m, n;
@@ -35,10 +35,10 @@ static PetscErrorCode SetOperator(SaddleSystem *sys, Mat K)
   SaddleAllreduce(&n, 1, MPIU_INT, MPI_MAX, sys->comm);
   SaddleRefuseUnless(!n, sys->comm, PETSC_ERR_ARG_SIZ,
                      "The rows and the columns of the matrix are distributed differently; give MatSetSizes() equal local sizes");
-  PetscCall(MatCreateVecs(K, &sys->native[0], &sys->native[1]));
+  for (int i = 0; i < 2; i++) PetscCall(like ? VecDuplicate(like, &sys->native[i]) : MatCreateVecs(K, &sys->native[i], NULL));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)sys->native[0], &plain, VECSEQ, VECMPI, ""));
   for (int i = 0; i < 2; i++) {
-    if (plain) {
+    if (plain && !like) {
       sys->flat[i]   = sys->native[i];
       sys->native[i] = NULL;
     } else {
@@ -124,7 +124,7 @@ static PetscErrorCode Analyse(SaddleSystem *sys, SaddleAnalysis *analysis)
   PetscFunctionBegin;
   sys->couplingHash = 0;
   PetscCall(PrepareHeap(sys, analysis->input->Amat));
-  PetscCall(SetOperator(sys, analysis->input->Amat));
+  PetscCall(SetOperator(sys, analysis->input->Amat, analysis->input->like));
   PetscCall(PetscMalloc3(sys->n, &analysis->field, sys->n, &analysis->position, sys->n, &analysis->role));
   PetscCall(SaddleLocateFields(sys, analysis));
   PetscCall(FindEntries(sys, analysis));
@@ -150,6 +150,7 @@ static PetscErrorCode Analyse(SaddleSystem *sys, SaddleAnalysis *analysis)
   PetscCall(SaddleFindNullSpace(sys, analysis));
   PetscCall(SaddleFindParts(sys, analysis));
   PetscCall(SaddleFindTraits(sys, analysis));
+  PetscCall(SaddleFindGroups(sys));
   if (sys->layoutId != layoutId) PetscCall(SaddleCreateNormalShell(sys));
   else if (sys->traits.related && sys->block[SADDLE_PRIMAL].lead >= 0) sys->couplingHash = analysis->couplingHash;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -201,6 +202,7 @@ PetscErrorCode SaddleSystemReset(SaddleSystem *sys)
   PetscCall(PetscFree3(sys->special.flags, sys->diagonal, sys->special.rows));
   PetscCall(SaddleResetDigest(&sys->digest));
   PetscCall(SaddleResetNullSpace(sys));
+  PetscCall(SaddleResetGroups(&sys->groups));
   PetscCall(SaddleResetStructure(&sys->structure));
   PetscCall(PetscFree2(sys->fields, sys->home));
   for (int role = 0; role < 2; role++) {

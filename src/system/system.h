@@ -31,6 +31,7 @@ typedef union {
 
 typedef struct {
   Mat                Amat, Pmat, schur, G;
+  Vec                like; /* the kind of vector that Amat wants, or NULL if MatCreateVecs() gives that */
   const SaddleSplit *split;
   PetscInt           nconstraints;
   char *const       *constraints; /* names of the fields that the user says are constraints */
@@ -97,6 +98,15 @@ typedef struct {
   uint64_t  pattern, zeros;
 } SaddleEntryDigest;
 
+/* Sets of unknowns that may each be in units of their own, and whose errors are judged apart. Each lies within one field. */
+typedef struct {
+  PetscInt  n, perField;
+  PetscInt *of;      /* for each row of K */
+  PetscInt *sizes;   /* global */
+  Vec       overC;   /* flat: the reciprocal of C's diagonal where that is a mere regularization, and else 0; NULL without a C */
+  Vec       weights; /* flat: those of the unknowns' norm that is independent of units */
+} SaddleGroups;
+
 typedef struct SaddleSystem SaddleSystem;
 
 typedef struct {
@@ -133,6 +143,7 @@ struct SaddleSystem {
   SaddleShellBlock shells[2][2];
   SaddleVec        views[2]; /* for `normal` */
   SaddleNullSpace  null;
+  SaddleGroups     groups;
   SaddleStructure  structure;
   SaddleTraits     traits;
 
@@ -203,6 +214,8 @@ PetscErrorCode SaddleSystemToApplication(const SaddleSystem *sys, Vec flat, Vec 
 /* Between flat vectors and blocks, with no scaling; a NULL block is skipped, or counts as zero */
 PetscErrorCode SaddleSystemGather(const SaddleSystem *sys, Vec flat, SaddleVec v);
 PetscErrorCode SaddleSystemScatter(const SaddleSystem *sys, SaddleVec v, Vec flat);
+/* Noise on the ordinary rows i with select[i] == value, or on all of them without `select`, and 0 elsewhere */
+PetscErrorCode SaddleSetProbe(const SaddleSystem *sys, const PetscInt select[], PetscInt value, PetscInt seed, Vec flat);
 /* y = K x, for flat vectors, by the application's own product */
 PetscErrorCode SaddleSystemMultOperator(const SaddleSystem *sys, Mat K, Vec x, Vec y);
 #define SaddleSystemMultK(sys, x, y) SaddleSystemMultOperator(sys, (sys)->K, x, y)
@@ -224,15 +237,35 @@ PetscErrorCode SaddleSystemProlong(const SaddleSystem *sys, SaddleTransfer mode,
 /* ---- residual.c ---- */
 
 typedef struct {
-  SaddleNorms whole;
-  SaddleNorms lost;  /* the part that no x can match, as far as the null space is known */
-  PetscReal   fixed; /* the largest relative error in the fixed unknowns of a field */
+  SaddleNorms whole;        /* `weighted` is without the next */
+  SaddleNorms inconsistent; /* the part that no x can match, as far as the null space is known */
 } SaddleResidual;
 
-/* Of r = b - K x, where x may be NULL for zero, with each field's share if `fields` is there. Leaves in rhs the normal form's right-hand side, without the lost part. */
-PetscErrorCode SaddleSystemMeasure(const SaddleSystem *sys, Vec r, Vec x, SaddleVec rhs, SaddleResidual *residual, SaddleNorms fields[]);
-/* The rounding error in K x; rhs is scratch */
-PetscErrorCode SaddleSystemMeasureRounding(const SaddleSystem *sys, Vec x, SaddleVec rhs, SaddleNorms *floor);
+/* Of a residual r, with each field's share if `fields` is there. Leaves in rhs the normal form's right-hand side, without the inconsistent part. */
+PetscErrorCode SaddleSystemMeasure(const SaddleSystem *sys, Vec r, SaddleVec rhs, SaddleResidual *residual, SaddleNorms fields[]);
+
+/* ---- noise.c ---- */
+
+typedef struct {
+  SaddleNorms whole;
+  PetscReal   rounding;       /* the weighted norm of the part that the size of x explains, where the operator may have more */
+  PetscReal   significant;    /* that of the rows whose residual stands out from it */
+  PetscBool   backwardStable; /* no row's residual is much more than its noise */
+} SaddleNoiseLevel;
+
+/* Of r = b - K x with this K: a sample of each row's error in `noise`, and in `significant` the rows of r that stand out from it. rhs is scratch. */
+PetscErrorCode SaddleSystemMeasureNoise(const SaddleSystem *sys, Mat K, Vec b, Vec x, Vec r, SaddleVec rhs, Vec noise, Vec significant,
+                                        SaddleNoiseLevel *level);
+
+/* The size of each row's terms in K times a vector of these magnitudes. The system's flat vectors are scratch. */
+PetscErrorCode SaddleSystemSampleTerms(const SaddleSystem *sys, Mat K, Vec magnitudes, Vec terms);
+
+/* ---- groups.c ---- */
+
+/* norms[g] = those of a flat vector of unknowns on group g */
+PetscErrorCode SaddleSystemGroupNorms(const SaddleSystem *sys, Vec x, SaddleNorms norms[]);
+/* The flat vector that is constant on each group, and has those 2-norms */
+PetscErrorCode SaddleSystemSpreadOverGroups(const SaddleSystem *sys, const SaddleNorms norms[], Vec v);
 
 /* ---- products.c: with the normal form ---- */
 
@@ -249,5 +282,7 @@ PetscErrorCode SaddleSystemAssemble(const SaddleSystem *sys, Mat G, Mat *matrix)
 
 /* v.u may be NULL. If there is no null space, this does not communicate. */
 PetscErrorCode SaddleSystemRemoveNullSpace(const SaddleSystem *sys, SaddleVec v);
+/* Has K's null space act on a flat vector of unknowns, if the application has given that as a function */
+PetscErrorCode SaddleSystemApplyNullFunction(const SaddleSystem *sys, Mat K, Vec x);
 
 #endif

@@ -46,6 +46,36 @@ static PetscErrorCode MeasurePrimal(SaddleSystem *sys)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode MeasureDiagonals(SaddleSystem *sys)
+{
+  enum {
+    LARGEST,
+    LARGEST_INVERSE,
+    NEGATIVE,
+    NEXTREMES
+  };
+  PetscReal          extremes[2][NEXTREMES] = {{0}};
+  const PetscScalar *weights;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(sys->weights.all, &weights));
+  for (PetscInt role = 0, n = 0; role < 2; role++)
+    for (PetscInt r = 0; r < sys->block[role].n; r++, n++) {
+      const PetscInt i = sys->block[role].rows[r];
+      PetscReal     *e = extremes[role];
+
+      if (sys->special.flags[i]) continue;
+      e[LARGEST]         = PetscMax(e[LARGEST], PetscRealPart(weights[n]));
+      e[LARGEST_INVERSE] = PetscMax(e[LARGEST_INVERSE], 1 / PetscRealPart(weights[n]));
+      e[NEGATIVE]        = PetscMax(e[NEGATIVE], (role ? 1 : -1) * PetscRealPart(sys->block[role].scale[r] * sys->diagonal[i]));
+    }
+  PetscCall(VecRestoreArrayRead(sys->weights.all, &weights));
+  SaddleAllreduce((PetscReal *)extremes, 2 * NEXTREMES, MPIU_REAL, MPIU_MAX, sys->comm);
+  sys->traits.spread      = PetscMax(extremes[0][LARGEST] * extremes[0][LARGEST_INVERSE], extremes[1][LARGEST] * extremes[1][LARGEST_INVERSE]);
+  sys->traits.indefiniteA = extremes[0][NEGATIVE] > 0 || extremes[1][NEGATIVE] > 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The search of K's graph costs several products. Most plans are made without it, since factoring K costs more than factoring A. */
 static PetscErrorCode MeasureFill(SaddleSystem *sys, const SaddleAnalysis *analysis)
 {
@@ -119,6 +149,7 @@ PetscErrorCode SaddleFindTraits(SaddleSystem *sys, const SaddleAnalysis *analysi
   PetscCall(MeasureWhole(sys, analysis));
   PetscCall(MeasurePrimal(sys));
   PetscCall(MeasureSupplied(sys));
+  PetscCall(MeasureDiagonals(sys));
   PetscCall(SaddleResetStructure(&sys->structure));
   traits->denseColumns = traits->stabilised = false;
   if (traits->assembledB && traits->constraints > 0) PetscCall(FindStructure(sys));

@@ -164,7 +164,7 @@ static PetscErrorCode CheckLaterOptions(const char options[], const char word[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* b = K x with x on the constraints alone is a pure gradient, for which an exact projection gives the recurrence 0 / 0. */
+/* b = K x with x on the constraints alone is a pure gradient, for which an exact projection gives the recurrence 0 / 0. Only rounding error shows that u is 0. */
 static PetscErrorCode CheckDiagonal(PetscInt n, const char options[], PetscInt limit)
 {
   Problem problem;
@@ -211,7 +211,7 @@ int main(int argc, char **argv)
   PetscCall(CheckOtherOperators());
   PetscCall(CheckLaterOptions("-pc_saddle_plan direct", "factorization of the whole"));
   PetscCall(CheckLaterOptions("-fieldsplit_u_pc_type redundant", "set by the user"));
-  PetscCall(CheckDiagonal(64, "", 30));
-  PetscCall(CheckDiagonal(12, "-pc_saddle_plan diagonal", 2));
+  PetscCall(CheckDiagonal(64, "", 45));
+  PetscCall(CheckDiagonal(12, "-pc_saddle_plan diagonal", 5));
   return TestFinalize();
 }

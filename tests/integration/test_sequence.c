@@ -40,8 +40,8 @@ static PetscErrorCode CheckTimeSteps(const char kind[], PetscInt n)
   PetscFunctionBeginUser;
   PetscCall(March(kind, n, false, smooth));
   PetscCall(March(kind, n, true, erratic));
-  PetscCall(
-      TestCheck(PETSC_COMM_WORLD, 2 * smooth[1] <= smooth[0], "smooth steps of %s take %d iterations, and at first %d", kind, (int)smooth[1], (int)smooth[0]));
+  PetscCall(TestCheck(PETSC_COMM_WORLD, 2 * smooth[1] <= smooth[0] + 2 /* for the check of the error */,
+                      "smooth steps of %s take %d iterations, and at first %d", kind, (int)smooth[1], (int)smooth[0]));
   PetscCall(TestCheck(PETSC_COMM_WORLD, erratic[1] <= erratic[0] + 3, "erratic steps of %s take %d iterations, and at first %d", kind, (int)erratic[1],
                       (int)erratic[0]));
   PetscFunctionReturn(PETSC_SUCCESS);

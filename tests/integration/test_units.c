@@ -114,7 +114,7 @@ static PetscErrorCode CostsLittle(Run *run, const Case *item)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ObeysAbsoluteTolerance(Run *run, const Case *item)
+static PetscErrorCode DistrustsAbsoluteTolerance(Run *run, const Case *item)
 {
   PetscReal plain;
 
@@ -122,7 +122,7 @@ static PetscErrorCode ObeysAbsoluteTolerance(Run *run, const Case *item)
   (void)item;
   PetscCall(SolveIn(run, deceptive, ones, &plain));
   PetscCall(
-      RunCheck(run, run->reason == KSP_CONVERGED_ATOL && plain > 1e-4, "%s with a plain residual of %g", KSPConvergedReasons[run->reason], (double)plain));
+      RunCheck(run, run->reason == KSP_CONVERGED_ATOL && plain <= 1e-6, "%s with a plain residual of %g", KSPConvergedReasons[run->reason], (double)plain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -141,7 +141,9 @@ static PetscErrorCode MonitorsFields(Run *run, const Case *item)
   PetscCall(KSPDestroy(&run->ksp));
   PetscCall(ScratchFileConsume(run->comm, path, &text));
   for (PetscInt f = 1; f < scaled.problem.nfields; f++) {
-    const PetscInt lines = TextCountLines(text, scaled.problem.names[0], scaled.problem.names[f]);
+    const PetscInt lines = TextCountLines(text, "field residuals", scaled.problem.names[f]);
+
+    PetscCall(RunCheck(run, TextCountLines(text, "estimated errors", scaled.problem.names[f]) > 0, "no error of %s is shown", scaled.problem.names[f]));
 
     PetscCall(RunCheck(run, lines >= run->its && lines <= run->its + 2, "%d lines name %s in %d steps:\n%s", (int)lines, scaled.problem.names[f], (int)run->its,
                        text));
@@ -165,7 +167,7 @@ static const Case cases[] = {
     {"turned off", CanBeTurnedOff, .options = "-problem channel -n 4"},
     {"cost in a cavity", CostsLittle, .options = "-problem stabilised -n 6"},
     {"cost in a porous medium", CostsLittle, .options = "-problem darcy -n 16"},
-    {"absolute tolerance", ObeysAbsoluteTolerance, .options = "-problem channel -n 4 -ksp_rtol 0 -ksp_atol 10"},
+    {"absolute tolerance", DistrustsAbsoluteTolerance, .options = "-problem channel -n 4 -ksp_rtol 0 -ksp_atol 10"},
     {"monitor", MonitorsFields, .form = "set_is", .options = "-problem control -n 4", .methods = OWN_KSP},
 };
 

@@ -40,20 +40,6 @@ static bool IsSingular(const Form *form)
   return (form->facts & KNOWN_KERNEL) || HAS(form, REDUNDANT_ROWS) || HAS(form, DUPLICATED_ROWS) || HAS(form, EMPTY_ROWS) || HAS(form, TRUSS);
 }
 
-/* Gives every rank the entries in the model's order. */
-static PetscErrorCode Gather(const Run *run, Vec v, PetscScalar whole[])
-{
-  const Numbering   *rows = &run->given.layout.whole;
-  const PetscScalar *local;
-
-  PetscFunctionBeginUser;
-  PetscCall(VecGetArrayRead(v, &local));
-  for (PetscInt i = 0; i < rows->local; i++) whole[rows->unknown[rows->first + i]] = local[i];
-  PetscCall(VecRestoreArrayRead(v, &local));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, whole, (PetscMPIInt)rows->size, MPIU_SCALAR, MPIU_SUM, run->comm));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscReal Norm(const PetscScalar v[], PetscInt first, PetscInt end)
 {
   PetscReal squares = 0;
@@ -70,8 +56,8 @@ static PetscErrorCode CheckFields(const Run *run, const char calls[])
 
   PetscFunctionBeginUser;
   PetscCall(PetscCalloc5(size * size, &K, size, &b, size, &x, size, &r, size, &exact));
-  PetscCall(Gather(run, run->given.b, b));
-  PetscCall(Gather(run, run->x, x));
+  PetscCall(RunGatherUnknowns(run, run->given.b, b));
+  PetscCall(RunGatherUnknowns(run, run->x, x));
   for (PetscInt i = 0; i < size; i++) x[i] *= model->column[i];
   for (PetscInt i = 0; i < size; i++) {
     r[i] = b[i] /= model->row[i];

@@ -137,7 +137,13 @@ enum {
   X(DEFECT, NAN_IN_F, 1, NOT_FINITE, 0, 0) \
   X(DEFECT, INF_IN_G, 1, NOT_FINITE, 0, 0) \
   X(FIELD_UNITS, UNKNOWN_UNITS, 0, 0, 0, 0)                         /* a factor from 1e-12 to 1e12 on each field's rows and columns */ \
-  X(FIELD_UNITS, EQUATION_UNITS, 0, UNEQUAL_BLOCKS, 0, 0)           /* on its rows alone */
+  X(FIELD_UNITS, EQUATION_UNITS, 0, UNEQUAL_BLOCKS, 0, 0)           /* on its rows alone */ \
+  X(FIELD_UNITS,    ROW_UNITS,           0, NONSYMMETRIC_A | UNEQUAL_BLOCKS, 0, 0) /* a factor from 1e-3 to 1e3 on every row */ \
+  X(CURVATURE,      INDEFINITE,          0, 0, 0, RIGID_MODES) /* a third of A's diagonal is negative */ \
+  X(PENALTY,        POINT_PENALTY,       0, 0, 0, 0) /* 1e8 to 1e40 on the diagonal of some rows of A */ \
+  X(PENALTY,        BLOCK_PENALTY,       0, 0, 0, 0) /* that times a mass matrix on them */ \
+  X(PENALTY,        CONSTRAINT_PENALTY,  0, DIAGONAL_C, 0, KNOWN_KERNEL) /* on the diagonal of C */ \
+  X(UNNAMED,        HIDDEN_FIELD,        0, NONSYMMETRIC_A | UNEQUAL_BLOCKS, 0, FEW_ROWS | RIGID_MODES | OPTIMIZATION) /* weakly coupled, and in other units */
 // clang-format on
 
 #define FORM_ENUMERATOR(axis, trait, percent, gives, needs, forbids) FORM_##trait,

@@ -16,7 +16,8 @@ static void ChooseSizes(Model *model)
   model->n       = 2 * (m + (HAS(form, NODAL) ? 0 : StreamBelow(&stream, 1 + m / 2)));
   m              = HAS(form, REDUNDANT_ROWS) || HAS(form, DUPLICATED_ROWS) || HAS(form, EMPTY_ROWS) ? 2 : HAS(form, DENSE_ROW);
   model->n += 2 * m;
-  model->size = model->n + model->nodes + m + HAS(form, MEAN_VALUE);
+  model->hidden = model->n - (HAS(form, HIDDEN_FIELD) ? model->n / 3 : 0);
+  model->size   = model->n + model->nodes + m + HAS(form, MEAN_VALUE);
 }
 
 static void ChooseFields(Model *model)
@@ -109,6 +110,13 @@ static void ChooseFactors(const Model *model, Stream *stream, PetscInt i, PetscS
   if (HAS(form, UNKNOWN_UNITS)) *column *= FieldUnit(model, i);
   *row = PetscConj(*column);
   if (HAS(form, EQUATION_UNITS)) *row *= FieldUnit(model, i);
+  if (HAS(form, ROW_UNITS)) *row *= factor * factor;
+  if (primal && i >= model->hidden) {
+    Stream hidden = StreamFor(form->seed, "hidden units");
+
+    *row *= StreamPowerOfTen(&hidden, -9, 9);
+    *column *= StreamPowerOfTen(&hidden, -9, 9);
+  }
   if (primal) *row *= nu;
   else *column /= nu;
   if (!primal && HAS(form, BLOCK_SCALED)) *row *= form->seed % 2 ? 1e3 : 1e-3;

@@ -10,6 +10,7 @@
 typedef struct {
   Form         form;
   PetscInt     n, size;
+  PetscInt     hidden;  /* the first primal unknown of a field that has no name, or n */
   PetscInt     nodes;   /* the first constraint rows, which are independent but for a constant in each domain */
   PetscInt     domains; /* primal unknown j and node j lie in domain j % domains */
   PetscInt     nfields, start[MODEL_MAX_FIELDS + 1];

@@ -191,6 +191,37 @@ static void FillLastBlock(Model *model, Stream *stream)
   }
 }
 
+/* The last primal unknowns become a field of their own, on which no constraint acts. It is coupled in one direction, or weakly in both. */
+static void SeparateHiddenField(Model *model)
+{
+  const bool oneWay = model->form.seed % 2;
+
+  for (PetscInt i = model->hidden; i < model->n; i++) {
+    K(i, i) += 0.1;
+    for (PetscInt j = 0; j < model->hidden; j++) {
+      K(i, j) *= oneWay ? 0 : 1e-2;
+      K(j, i) *= oneWay ? 1 : 1e-2;
+    }
+    for (PetscInt j = model->n; j < model->size; j++) K(i, j) = K(j, i) = 0;
+  }
+}
+
+static void AddHardships(Model *model)
+{
+  const Form     *form    = &model->form;
+  Stream          stream  = StreamFor(form->seed, "penalty");
+  const PetscReal penalty = StreamPowerOfTen(&stream, 8, 40);
+
+  for (PetscInt i = 0; HAS(form, INDEFINITE) && i < model->n; i++)
+    if (!StreamBelow(&stream, 3)) K(i, i) *= -StreamReal(&stream, 0.2, 2);
+  for (PetscInt i = model->n - 1 - model->n / 8; i < model->n; i++) {
+    if (HAS(form, POINT_PENALTY) || HAS(form, BLOCK_PENALTY)) K(i, i) += penalty;
+    if (HAS(form, BLOCK_PENALTY) && i + 1 < model->n) AddOuterProduct(model, penalty, 2, (PetscInt[]){i, i + 1}, (PetscScalar[]){1, 1});
+  }
+  for (PetscInt i = model->n; HAS(form, CONSTRAINT_PENALTY) && i < model->size; i += 5) K(i, i) -= penalty;
+  SeparateHiddenField(model);
+}
+
 void ModelFillBlocks(Model *model)
 {
   const Form *form   = &model->form;
@@ -207,6 +238,7 @@ void ModelFillBlocks(Model *model)
   for (PetscInt i = model->n; i < model->size; i++)
     for (PetscInt j = 0; j < model->n; j++) K(j, i) = PetscConj(K(i, j)) * (HAS(form, UNRELATED) ? StreamReal(&coupling, 0.8, 1.2) : 1);
   FillLastBlock(model, &last);
+  AddHardships(model);
 
   if ((form->facts & FREE_PRESSURE) && !HAS(form, NEAR_NULL)) {
     model->nmodes = model->domains;

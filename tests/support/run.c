@@ -267,3 +267,17 @@ PetscErrorCode RunPerturbDiagonal(Run *run, PetscReal weight)
   PetscCall(MatAssemblyEnd(K, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode RunGatherUnknowns(const Run *run, Vec v, PetscScalar whole[])
+{
+  const Numbering   *rows = &run->given.layout.whole;
+  const PetscScalar *local;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscArrayzero(whole, rows->size));
+  PetscCall(VecGetArrayRead(v, &local));
+  for (PetscInt i = 0; i < rows->local; i++) whole[rows->unknown[rows->first + i]] = local[i];
+  PetscCall(VecRestoreArrayRead(v, &local));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, whole, (PetscMPIInt)rows->size, MPIU_SCALAR, MPIU_SUM, run->comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

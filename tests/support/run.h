@@ -93,6 +93,9 @@ PetscErrorCode RunConfigureOn(Run *run, const Problem *problem);
 PetscErrorCode RunSupplyMass(Run *run);
 PetscErrorCode RunRecordIterates(Run *run);
 
+/* Gives every rank the entries in the model's order. */
+PetscErrorCode RunGatherUnknowns(const Run *run, Vec v, PetscScalar whole[]);
+
 /* For a system that it cannot solve: a stock KSP does not notice that it is getting nowhere, so it gets a low iteration limit. */
 PetscErrorCode RunCurbStockSolver(Run *run);
 

@@ -1,4 +1,4 @@
-/* The multigrid PC alone: its pace on each kind of matrix, its algebraic properties, and its life through new values and plans. */
+/* The multigrid PC alone: its rate on each kind of matrix, its algebraic properties, and its life through new values and plans. */
 // run: ranks=1 quick
 // run: ranks=3
 #include "lattice.h"

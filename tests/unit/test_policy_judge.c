@@ -6,111 +6,139 @@
 #define WINDOW   200
 #define PATIENCE 50
 
-/* How a pass ends whose norm changes by `rate` in each step */
-static SaddlePassEnd Pass(SaddlePace pace, double rate, int *steps)
+/* How a method ends whose norm changes by `rate` in each step */
+static SaddleEnd Steps(SaddleLimits limits, double rate, int *steps)
 {
-  SaddleWatch   watch = SaddleStartWatch(1);
-  SaddlePassEnd end   = SADDLE_PASS_RUNNING;
+  SaddleProgress progress = SaddleStartProgress(1);
+  SaddleEnd      end      = SADDLE_END_NONE;
 
-  while (!end && watch.steps < 100 * WINDOW) end = SaddleJudgeStep(&pace, &watch, pow(rate, watch.steps + 1));
-  *steps = watch.steps;
+  while (!end && progress.steps < 100 * WINDOW) end = SaddleJudgeStep(&limits, &progress, pow(rate, progress.steps + 1));
+  *steps = progress.steps;
   return end;
 }
 
 static PetscErrorCode CheckSteps(void)
 {
-  const double slow = pow(0.1, 0.1 / PATIENCE);
-  SaddlePace   pace = {.window = WINDOW, .patience = PATIENCE, .depth = 1e-3, .blowUp = 1e3};
-  SaddleWatch  watch;
-  int          steps;
+  const double   slow   = pow(0.1, 0.1 / PATIENCE);
+  SaddleLimits   limits = {.window = WINDOW, .patience = PATIENCE, .depth = 1e-3, .blowUp = 1e3};
+  SaddleProgress progress;
+  int            steps;
 
   PetscFunctionBeginUser;
-  EXPECT(Pass(pace, 0.5, &steps) == SADDLE_PASS_DONE && steps == 10);
-  EXPECT(Pass(pace, 2, &steps) == SADDLE_PASS_STALLED && steps == 10);
-  EXPECT(Pass(pace, 1, &steps) == SADDLE_PASS_STALLED && steps == WINDOW);
-  EXPECT(Pass(pace, slow, &steps) == SADDLE_PASS_STALLED && steps > WINDOW);
-  pace.mayBeSlow = true;
-  EXPECT(Pass(pace, slow, &steps) == SADDLE_PASS_DONE);
-  pace.hasNext = true;
-  EXPECT(Pass(pace, slow, &steps) == SADDLE_PASS_SLOW && steps == PATIENCE);
+  EXPECT(Steps(limits, 0.5, &steps) == SADDLE_END_DONE && steps == 10);
+  EXPECT(Steps(limits, 2, &steps) == SADDLE_END_STALLED && steps == 10);
+  EXPECT(Steps(limits, 1, &steps) == SADDLE_END_STALLED && steps == WINDOW);
+  EXPECT(Steps(limits, slow, &steps) == SADDLE_END_STALLED && steps > WINDOW);
+  limits.mayBeSlow = true;
+  EXPECT(Steps(limits, slow, &steps) == SADDLE_END_DONE);
+  limits.hasNext = true;
+  EXPECT(Steps(limits, slow, &steps) == SADDLE_END_SLOW && steps == PATIENCE);
 
-  EXPECT(Pass(SaddleInnerPace(0, true), 0.98, &steps) == SADDLE_PASS_SLOW && steps == SADDLE_INNER_STEPS);
-  EXPECT(Pass(SaddleInnerPace(0, false), 0.98, &steps) == SADDLE_PASS_RUNNING);
-  EXPECT(SaddleJudgeBasis(4, 5, 1) == SADDLE_PASS_RUNNING && SaddleJudgeBasis(5, 5, 1) == SADDLE_PASS_CYCLE && SaddleJudgeBasis(4, 5, 2) == SADDLE_PASS_DONE);
+  EXPECT(Steps(SaddleInnerLimits(0, true), 0.98, &steps) == SADDLE_END_SLOW && steps == SADDLE_INNER_STEPS);
+  EXPECT(Steps(SaddleInnerLimits(0, false), 0.98, &steps) == SADDLE_END_NONE);
+  EXPECT(SaddleJudgeBasis(4, 5, 1) == SADDLE_END_NONE && SaddleJudgeBasis(5, 5, 1) == SADDLE_END_RESTART && SaddleJudgeBasis(4, 5, 2) == SADDLE_END_DONE);
 
-  EXPECT(SaddleJudgeTruncation(&(SaddleWatch){.steps = 40, .decadeStep = 32}, 1.05) == SADDLE_PASS_RUNNING);
-  EXPECT(SaddleJudgeTruncation(&(SaddleWatch){.steps = 40, .decadeStep = 10}, 1) == SADDLE_PASS_CYCLE);
-  EXPECT(SaddleJudgeTruncation(&(SaddleWatch){.steps = 40, .decadeStep = 32}, 2) == SADDLE_PASS_CYCLE);
+  EXPECT(SaddleJudgeTruncation(&(SaddleProgress){.steps = 40, .decadeStep = 32}, 1.05) == SADDLE_END_NONE);
+  EXPECT(SaddleJudgeTruncation(&(SaddleProgress){.steps = 40, .decadeStep = 10}, 1) == SADDLE_END_RESTART);
+  EXPECT(SaddleJudgeTruncation(&(SaddleProgress){.steps = 40, .decadeStep = 32}, 2) == SADDLE_END_RESTART);
 
-  pace.depth = 0;
+  limits.depth = 0;
   for (int drifts = 0; drifts < 2; drifts++) {
-    SaddlePassEnd end = SADDLE_PASS_RUNNING;
+    SaddleEnd end = SADDLE_END_NONE;
 
-    pace.drift = drifts * SADDLE_DRIFT_DEPTH;
-    watch      = SaddleStartWatch(1);
-    while (!end && watch.steps < PATIENCE / 2) end = SaddleJudgeStep(&pace, &watch, SADDLE_DRIFT_DEPTH / 100);
-    EXPECT(end == (drifts ? SADDLE_PASS_DONE : SADDLE_PASS_RUNNING));
+    limits.drift = drifts * SADDLE_DRIFT_DEPTH;
+    progress     = SaddleStartProgress(1);
+    while (!end && progress.steps < PATIENCE / 2) end = SaddleJudgeStep(&limits, &progress, SADDLE_DRIFT_DEPTH / 100);
+    EXPECT(end == (drifts ? SADDLE_END_DONE : SADDLE_END_NONE));
   }
 
   /* Rounding errors follow the largest residual, so that a halt near the first one may be all that can be had. */
-  pace.blowUp = INFINITY;
-  watch       = SaddleStartWatch(1);
-  EXPECT(SaddleJudgeStep(&pace, &watch, 1 / SADDLE_DRIFT_DEPTH) == SADDLE_PASS_RUNNING);
-  for (int step = 0; step < 3; step++) EXPECT(SaddleJudgeStep(&pace, &watch, 0.5) == (step < 2 ? SADDLE_PASS_RUNNING : SADDLE_PASS_DONE));
+  limits.blowUp = INFINITY;
+  progress      = SaddleStartProgress(1);
+  EXPECT(SaddleJudgeStep(&limits, &progress, 1 / SADDLE_DRIFT_DEPTH) == SADDLE_END_NONE);
+  for (int step = 0; step < 3; step++) EXPECT(SaddleJudgeStep(&limits, &progress, 0.5) == (step < 2 ? SADDLE_END_NONE : SADDLE_END_DONE));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An iterate whose error is in step with its weighted residual */
+static SaddleQuality Iterate(double euclidean, double weighted)
+{
+  return (SaddleQuality){.residual = {euclidean, weighted}, .excess = weighted / (10 * RTOL)};
 }
 
 /* A solve from a right-hand side of norm 1 that has come to this residual */
 static SaddleRecord At(double euclidean, double weighted)
 {
-  SaddleRecord record = {.target.euclidean = RTOL, .residual = {euclidean, weighted}, .best = {euclidean, weighted}};
+  SaddleRecord record = {.target = {RTOL, SaddleWeightedTarget(RTOL, 1)}, .now = Iterate(euclidean, weighted), .best = Iterate(euclidean, weighted)};
 
-  SaddleSetFieldTarget(&record, &(SaddleTraits){0}, true, RTOL, 1);
   SaddleRecordFreshStart(&record, 0);
   return record;
 }
 
-static bool Solves(SaddleRecord record, SaddleNorms residual)
-{
-  record.residual = residual;
-  return SaddleIsSolved(&record);
-}
-
 static PetscErrorCode CheckTargets(void)
 {
-  const SaddleNorms solved = {1e-3, RTOL}, oneFieldWrong = {RTOL / 100, 0.1}, rounded = {RTOL, 10 * pow(RTOL, SADDLE_FIELD_DIGITS)};
-  SaddleRecord      record = At(1, 1);
+  const SaddleQuality right = Iterate(1e-3, RTOL), oneFieldWrong = Iterate(RTOL / 100, 0.1);
+  SaddleQuality       rounded = {.residual = {RTOL, 10 * SaddleWeightedTarget(RTOL, 1)}}, wrong = Iterate(RTOL / 100, RTOL / 100);
+  SaddleRecord        record = At(1, 1);
 
   PetscFunctionBeginUser;
-  EXPECT(Solves(record, solved) && !Solves(record, oneFieldWrong) && !Solves(record, rounded));
-  EXPECT(SaddleResidualRatio(&record, solved, oneFieldWrong) < 1 && SaddleResidualRatio(&record, oneFieldWrong, solved) > 1);
-  EXPECT(SaddleGainNeeded(SaddleAim(&record, false), oneFieldWrong) < 1);
+  wrong.excess = 2;
+  EXPECT(SaddleIsRight(&record, &right) && !SaddleIsRight(&record, &oneFieldWrong) && !SaddleIsRight(&record, &rounded) && !SaddleIsRight(&record, &wrong));
+  EXPECT(SaddleCompare(&record, &right, &oneFieldWrong) < 1 && SaddleCompare(&record, &oneFieldWrong, &right) > 1);
+  /* Noise excuses a residual, unless it comes from a swollen x, but never an error. */
+  rounded.atNoise = wrong.atNoise = true;
+  EXPECT(SaddleIsRight(&record, &rounded) && !SaddleIsRight(&record, &wrong));
+  rounded.swollen = true;
+  EXPECT(!SaddleIsRight(&record, &rounded));
+  EXPECT(SaddleIsSwollen(&record, 1e-5, 1e-5, 1) && !SaddleIsSwollen(&record, 1e-14, 1e-7, 1) && SaddleIsSwollen(&record, 0, 0.1, 1));
+
+  record.now.excess = INFINITY;
+  EXPECT(SaddleGainNeeded(SaddleAim(&record, false), oneFieldWrong.residual) < 1);
   EXPECT(SaddleGainNeeded(SaddleAim(&record, false), (SaddleNorms){RTOL / 2, RTOL / 2}) >= 1);
-  /* Rounding excuses a near miss, but never a wrong field. */
-  record.floor.weighted = 1;
-  EXPECT(Solves(record, rounded) && !Solves(record, oneFieldWrong));
-  SaddleSetFieldTarget(&record, &(SaddleTraits){0}, false, RTOL, 1);
-  EXPECT(Solves(record, oneFieldWrong));
+  record.now = wrong;
+  EXPECT(SaddleAim(&record, true).weighted < wrong.residual.weighted / 2);
   record = At(1.01 * RTOL, RTOL);
   EXPECT(SaddleAim(&record, false).euclidean == RTOL && SaddleAim(&record, true).euclidean < RTOL);
   record = At(0.1, 0.1);
-  EXPECT(SaddleProvesInconsistent(&record, RTOL, 0.1) && !SaddleProvesInconsistent(&record, RTOL, SADDLE_EXPLAINED / 1000));
+  EXPECT(SaddleExplainsResidual(&record, 0.1) && !SaddleExplainsResidual(&record, SADDLE_EXPLAINED / 1000) && !SaddleToleratesResidual(&record, true));
+  record = At(RTOL / 2, 0.1);
+  EXPECT(SaddleToleratesResidual(&record, true) && !SaddleToleratesResidual(&record, false));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The verdict after up to `count` passes that each change the residual by `gain`; an outcome ends them */
-static SaddleVerdict Passes(SaddleRecord record, SaddlePassReport pass, double gain, int count)
+static PetscErrorCode CheckErrors(void)
+{
+  const SaddleNorms change = {1, 2}, unknown = {INFINITY, INFINITY};
+  SaddleGroupError  groups[2] = {{.solution = {1e9, 1}, .error = {1, 1e-9}}, {.solution = {1e-9, 1}, .error = {1e-18, 1e-9}}};
+
+  PetscFunctionBeginUser;
+  /* A small change says nothing unless the residual has fallen. */
+  EXPECT(isinf(SaddleErrorFromChange(change, unknown, 0.9).euclidean) && SaddleErrorFromChange(change, change, 0.9).weighted == 4);
+  EXPECT(SaddleErrorFromChange(change, unknown, 0.1).weighted == 2 && SaddleErrorFromChange(change, unknown, 1e-15).weighted < 1e-8);
+  EXPECT(isinf(SaddleErrorWithCorrection(change, (SaddleNorms){NAN, 0}).euclidean));
+  EXPECT(SaddleErrorExcess(2, groups, RTOL) < 1);
+  groups[1].error.euclidean = 101 * RTOL * groups[1].solution.euclidean;
+  EXPECT(SaddleErrorExcess(2, groups, RTOL) > 1 && SaddleErrorExcess(1, groups, RTOL) < 1);
+  groups[1].noise = groups[1].error;
+  EXPECT(SaddleErrorExcess(2, groups, RTOL) < 1);
+  EXPECT(SaddleGainForError(1e6, 0.1) < 1e-5 && SaddleGainForError(2, 0.1) < SADDLE_TELLING_GAIN);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The verdict after up to `count` corrections that each change the residual by `gain`; an outcome ends them */
+static SaddleVerdict Corrections(SaddleRecord record, SaddleCorrectionReport report, double gain, int count)
 {
   SaddleVerdict verdict = {0};
 
-  pass.window   = WINDOW;
-  pass.patience = PATIENCE;
+  report.window    = WINDOW;
+  report.patience  = PATIENCE;
+  report.reference = 1;
   while (count-- && !verdict.outcome) {
-    pass.start      = record.residual;
-    record.residual = SaddleScaleNorms(record.residual, gain);
-    if (gain < 1) record.best = record.residual;
-    pass.its += PATIENCE / 2;
-    verdict = SaddleJudgePass(&pass, &record);
+    report.start        = record.now;
+    record.now.residual = SaddleScaleNorms(record.now.residual, gain);
+    if (gain < 1) record.best = record.now;
+    report.its += PATIENCE / 2;
+    verdict = SaddleJudgeCorrection(&report, &record);
   }
   return verdict;
 }
@@ -120,64 +148,79 @@ static bool GoesOn(SaddleVerdict verdict)
   return !verdict.suspect && !verdict.forget && !verdict.trouble && !verdict.outcome;
 }
 
-static PetscErrorCode CheckPasses(void)
+static SaddleRecord AtNoise(double euclidean, double weighted, bool swollen)
 {
-  const SaddlePassReport done = {.end = SADDLE_PASS_DONE}, cycle = {.end = SADDLE_PASS_CYCLE}, indefinite = {.end = SADDLE_PASS_INDEFINITE_PC};
-  const SaddleRecord     start = At(1, 1);
-  SaddleRecord           record;
-  SaddleVerdict          verdict;
+  SaddleRecord record = At(euclidean, weighted);
+
+  record.now.noise   = record.now.residual;
+  record.now.atNoise = true;
+  record.now.swollen = swollen;
+  record.best = record.lastProgress = record.now;
+  return record;
+}
+
+static PetscErrorCode CheckCorrections(void)
+{
+  const SaddleCorrectionReport done = {.end = SADDLE_END_DONE}, restart = {.end = SADDLE_END_RESTART}, indefinite = {.end = SADDLE_END_INDEFINITE_PC};
+  const SaddleRecord           start = At(1, 1);
+  SaddleRecord                 record;
+  SaddleVerdict                verdict;
 
   PetscFunctionBeginUser;
-  EXPECT(GoesOn(Passes(start, done, 0.01, 3)));
-  EXPECT(GoesOn(Passes(start, cycle, 0.01, 3)));
-  EXPECT(GoesOn(Passes(start, indefinite, 0.01, 1)));
-  EXPECT(GoesOn(Passes(start, cycle, 1, 1)));
-  EXPECT(Passes(start, indefinite, 1, 1).trouble == SADDLE_TROUBLE_INDEFINITE);
-  EXPECT(Passes(start, (SaddlePassReport){.end = SADDLE_PASS_SLOW}, 0.5, 1).trouble == SADDLE_TROUBLE_SLOW);
-  EXPECT(Passes(start, (SaddlePassReport){.end = SADDLE_PASS_INNER_FAILED, .innerFailed = true}, 1, 1).trouble == SADDLE_TROUBLE_INNER);
-  EXPECT(Passes(start, (SaddlePassReport){.end = SADDLE_PASS_DONE, .atLimit = true}, 0.01, 1).outcome == SADDLE_OUTCOME_LIMIT);
-  EXPECT(Passes(start, (SaddlePassReport){.end = SADDLE_PASS_DONE, .learnt = true}, 1, 1).forget);
-  EXPECT(Passes(start, cycle, 1, 100).outcome == SADDLE_OUTCOME_STUCK);
-  verdict = Passes(start, done, 1, SADDLE_MOST_FRUITLESS);
+  EXPECT(GoesOn(Corrections(start, done, 0.01, 3)));
+  EXPECT(GoesOn(Corrections(start, restart, 0.01, 3)));
+  EXPECT(GoesOn(Corrections(start, indefinite, 0.01, 1)));
+  EXPECT(GoesOn(Corrections(start, restart, 1, 1)));
+  EXPECT(Corrections(start, indefinite, 1, 1).trouble == SADDLE_TROUBLE_INDEFINITE);
+  EXPECT(Corrections(start, (SaddleCorrectionReport){.end = SADDLE_END_SLOW}, 0.5, 1).trouble == SADDLE_TROUBLE_SLOW);
+  EXPECT(Corrections(start, (SaddleCorrectionReport){.end = SADDLE_END_INNER_FAILED, .innerFailed = true}, 1, 1).trouble == SADDLE_TROUBLE_INNER);
+  EXPECT(Corrections(start, (SaddleCorrectionReport){.end = SADDLE_END_DONE, .atLimit = true}, 0.01, 1).outcome == SADDLE_OUTCOME_LIMIT);
+  EXPECT(Corrections(start, (SaddleCorrectionReport){.end = SADDLE_END_DONE, .deflated = true}, 1, 1).forget);
+  EXPECT(Corrections(start, restart, 1, 100).outcome == SADDLE_OUTCOME_STUCK);
+  verdict = Corrections(start, done, 1, SADDLE_MOST_FRUITLESS);
   EXPECT(verdict.suspect && verdict.trouble == SADDLE_TROUBLE_STUCK && verdict.outcome == SADDLE_OUTCOME_STUCK);
 
-  record      = At(0.1, 0.1);
-  record.lost = record.residual;
-  EXPECT(Passes(record, done, 1, 1).outcome == SADDLE_OUTCOME_INCONSISTENT);
-  /* At the level of rounding, it is a success only if the fields are solved. */
-  record       = At(1e-3, RTOL / 100);
-  record.floor = SaddleScaleNorms(record.residual, 2);
-  EXPECT(Passes(record, done, 1, 1).outcome == SADDLE_OUTCOME_AT_FLOOR);
-  record       = At(0.1, 0.1);
-  record.floor = SaddleScaleNorms(record.residual, 2);
-  EXPECT(Passes(record, done, 1, 10).outcome == SADDLE_OUTCOME_UNATTAINABLE);
+  record              = At(0.1, 0.1);
+  record.inconsistent = record.now.residual;
+  EXPECT(Corrections(record, done, 1, 1).outcome == SADDLE_OUTCOME_INCONSISTENT);
+  /* At the level of rounding, it is a success only if the fields are right, or corrections that converge no longer improve them. */
+  EXPECT(Corrections(AtNoise(1e-3, RTOL / 100, false), done, 1, 1).outcome == SADDLE_OUTCOME_AT_NOISE);
+  EXPECT(Corrections(AtNoise(1e-3, RTOL / 100, false), (SaddleCorrectionReport){.end = SADDLE_END_DONE, .unattainable = true}, 1, 1).outcome ==
+         SADDLE_OUTCOME_UNATTAINABLE);
+  record = AtNoise(1e-6, 1e-6, false);
+  EXPECT(!Corrections(record, done, 1, 1).outcome && Corrections(record, done, 1, 10).outcome == SADDLE_OUTCOME_AT_NOISE);
+  EXPECT(Corrections(record, (SaddleCorrectionReport){.end = SADDLE_END_STALLED}, 1, 10).outcome == SADDLE_OUTCOME_STUCK);
+  record.now.hidden = record.best.hidden = 2;
+  EXPECT(Corrections(record, done, 1, 10).outcome == SADDLE_OUTCOME_STUCK);
+  verdict = Corrections(AtNoise(0.1, 0.1, true), done, 1, 10);
+  EXPECT(verdict.outcome == SADDLE_OUTCOME_SINGULAR && verdict.suspect && !verdict.trustNoise);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The fields are solved, and a pass for the 2-norm's last digits ends far above its start. */
+/* The fields are right, and a correction for the 2-norm's last digits ends far above its start. */
 static PetscErrorCode CheckOvershoot(void)
 {
-  const SaddleNorms start  = {1e4 * RTOL, RTOL / 100};
-  SaddleRecord      record = At(start.euclidean, start.weighted);
+  SaddleRecord        record = At(1e4 * RTOL, RTOL / 100);
+  const SaddleQuality start  = record.now;
 
   PetscFunctionBeginUser;
   EXPECT(SaddleAim(&record, true).euclidean == RTOL);
-  record.residual = SaddleScaleNorms(start, 1e6);
-  (void)SaddleJudgePass(&(SaddlePassReport){.end = SADDLE_PASS_STALLED, .start = start}, &record);
-  record.residual = start;
-  EXPECT(SaddleAim(&record, true).euclidean > 100 * RTOL && SaddleAim(&record, true).euclidean < SADDLE_WEAK_PASS * start.euclidean);
+  record.now.residual = SaddleScaleNorms(start.residual, 1e6);
+  (void)SaddleJudgeCorrection(&(SaddleCorrectionReport){.end = SADDLE_END_STALLED, .start = start}, &record);
+  record.now = start;
+  EXPECT(SaddleAim(&record, true).euclidean > 100 * RTOL && SaddleAim(&record, true).euclidean < SADDLE_WEAK_GAIN * start.residual.euclidean);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A pass that has gained nothing is run again only if that can end otherwise. */
+/* A correction that has gained nothing is computed again only if that can end otherwise. */
 static PetscErrorCode CheckRepetition(void)
 {
   PetscFunctionBeginUser;
   for (int repeats = 0; repeats < 2; repeats++) {
     SaddleRecord record = At(0.5, 0.5);
 
-    record.residual = (SaddleNorms){0.6, 0.6};
-    EXPECT(SaddleJudgePass(&(SaddlePassReport){.end = SADDLE_PASS_DONE, .start = record.best, .repeats = repeats}, &record).trouble ==
+    record.now = Iterate(0.6, 0.6);
+    EXPECT(SaddleJudgeCorrection(&(SaddleCorrectionReport){.end = SADDLE_END_DONE, .start = record.best, .repeats = repeats}, &record).trouble ==
            (repeats ? SADDLE_TROUBLE_STUCK : SADDLE_TROUBLE_NONE));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -190,6 +233,7 @@ int main(int argc, char **argv)
   PetscCall(CheckRepetition());
   PetscCall(CheckOvershoot());
   PetscCall(CheckTargets());
-  PetscCall(CheckPasses());
+  PetscCall(CheckErrors());
+  PetscCall(CheckCorrections());
   return TestFinalize();
 }

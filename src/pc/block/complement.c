@@ -168,7 +168,7 @@ static PetscErrorCode KeepsSelfp(SaddleSchur *schur, PetscReal drift, PetscBool 
   PetscInt                 near;
 
   PetscFunctionBegin;
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(mats); i++) PetscCall(SaddleMatFingerprint(mats[i], PETSC_FALSE, &hash));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(mats); i++) PetscCall(SaddleMatFingerprint(mats[i], &hash, NULL));
   if (schur->madeFrom.diagonal) {
     PetscCall(VecWAXPY(schur->primal->work, -1, schur->madeFrom.diagonal, blocks->diagonal));
     PetscCall(SaddleVecLargestRatio(schur->primal->work, schur->madeFrom.diagonal, &change));
