@@ -77,6 +77,19 @@ PETSCSADDLE_EXTERN PetscErrorCode KSPSaddleGetFieldResiduals(KSP ksp, PetscInt *
                                                              const PetscReal *relative[]);
 
 /*@C
+  KSPSaddleGetRowFields - Gets the field of each of this rank's rows of K, in a monitor or after a solve
+
+  Not Collective
+
+  Output Parameter:
+. fields - the caller's array, with an entry for each local row; it gets the field's place in `KSPSaddleGetFieldResiduals()`
+
+  Note:
+  It is an error to call it while `KSPSaddleGetFieldResiduals()` gives no fields.
+@*/
+PETSCSADDLE_EXTERN PetscErrorCode KSPSaddleGetRowFields(KSP ksp, PetscInt fields[]);
+
+/*@C
   KSPSaddleSetCheckFields - Sets whether success also needs a residual that is small in a norm independent of every field's units
 
   Logically Collective

@@ -71,6 +71,21 @@ PetscErrorCode KSPSaddleGetFieldResiduals(KSP ksp, PetscInt *nfields, const char
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode KSPSaddleGetRowFields(KSP ksp, PetscInt fields[])
+{
+  PetscInt nfields;
+
+  PetscFunctionBegin;
+  PetscCall(KSPSaddleGetFieldResiduals(ksp, &nfields, NULL, NULL, NULL));
+  PetscCheck(nfields, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "The fields are not known yet; call KSPSolve() first");
+  for (int role = 0; role < 2; role++) {
+    const SaddleBlock *block = &CurrentPC(SaddleDriverGet(ksp))->sys.block[role];
+
+    for (PetscInt r = 0; r < block->n; r++) fields[block->rows[r]] = block->field[r];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddleMonitorFromOptions(KSP ksp, const char stem[], const char name[], const char help[], const char page[], SaddleMonitor *monitor,
                                         SaddleOptionItems PetscOptionsObject)
 {
