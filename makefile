@@ -1,6 +1,6 @@
 # Targets: all (default), test, tests, bench, lint, install, uninstall, dist, clean.
 #
-#   PETSC_DIR, PETSC_ARCH   the PETSc to build for; without them, the one that pkg-config finds
+#   PETSC_DIR, PETSC_ARCH   the PETSc to build for; without them, the active conda environment's or the one that pkg-config finds
 #   BUILD=dir               where everything built goes, one directory for each configuration
 #   PREFIX, DESTDIR         where to install
 #   WERROR=1                warnings are errors
@@ -25,17 +25,18 @@ all:
 # ---- PETSc ----
 
 ifeq ($(PETSC_DIR),)
-  PETSC_PC := petsc
+  PETSC_PC := $(or $(if $(CONDA_PREFIX),$(wildcard $(CONDA_PREFIX)/lib/pkgconfig/PETSc.pc)),petsc)
 else
   PETSC_PC := $(firstword $(wildcard $(PETSC_DIR)/$(PETSC_ARCH)/lib/pkgconfig/PETSc.pc $(PETSC_DIR)/lib/pkgconfig/PETSc.pc))
 endif
-petsc_pc       = $(if $(PETSC_PC),$(shell $(PKG_CONFIG) $(1) $(PETSC_PC) 2>/dev/null))
+# conda-forge's pkg-config takes a PREFIX in its environment for the place to search.
+petsc_pc       = $(if $(PETSC_PC),$(shell PREFIX= $(PKG_CONFIG) $(1) $(PETSC_PC) 2>/dev/null))
 PETSC_LIBDIR  := $(call petsc_pc,--variable=libdir)
 petsc_variable = $(if $(PETSC_LIBDIR),$(shell sed -n 's/^$(1) *= *//p' $(PETSC_LIBDIR)/petsc/conf/petscvariables))
 
 ifeq ($(PETSC_LIBDIR),)
   ifneq ($(filter-out clean dist uninstall,$(or $(MAKECMDGOALS),all)),)
-    $(error $(if $(PETSC_DIR),No PETSc.pc under PETSC_DIR=$(PETSC_DIR) PETSC_ARCH=$(PETSC_ARCH) or no $(PKG_CONFIG) to read it,PETSc not found. Set PETSC_DIR and PETSC_ARCH; or run scripts/bootstrap demo to install Debian's))
+    $(error $(if $(PETSC_DIR),No PETSc.pc under PETSC_DIR=$(PETSC_DIR) PETSC_ARCH=$(PETSC_ARCH) or no $(PKG_CONFIG) to read it,PETSc not found. Set PETSC_DIR and PETSC_ARCH; or run scripts/bootstrap demo to install one))
   endif
 endif
 
@@ -167,7 +168,7 @@ uninstall:
 	rm -f $(DESTDIR)$(prefix)/include/petscsaddle.h $(DESTDIR)$(SHAREDIR)/petsc-plugin.conf
 	if [ -d $(DESTDIR)$(SHAREDIR) ]; then rmdir $(DESTDIR)$(SHAREDIR); fi
 
-DISTRIBUTED := $(wildcard .ci .clang-format .clang-tidy .gitignore CONTRIBUTING.md LICENSE README.md makefile petsc-plugin.conf pyproject.toml ruff.toml \
+DISTRIBUTED := $(wildcard .ci .clang-format .clang-tidy .gitignore CONTRIBUTING.md LICENSE README.md environment.yml makefile petsc-plugin.conf pyproject.toml ruff.toml \
   benchmarks docs examples include packaging python scripts src tests)
 
 dist:
