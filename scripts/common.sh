@@ -26,13 +26,17 @@ build() {
   MAKEFLAGS=${MAKEFLAGS:--j$(nproc)} make --silent --no-print-directory "$@"
 }
 
-# Runs a program on the given number of ranks, also as root and with fewer cores than ranks.
+# Runs a command under which MPI starts also as root, and with fewer cores than ranks.
+with_any_ranks() {
+  OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_mpi_yield_when_idle=1 \
+    PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 "$@" </dev/null
+}
+
+# Runs a program on the given number of ranks.
 on_ranks() {
   local launcher
   read -ra launcher <<<"$(make_variable MPIEXEC)"
-  OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_mpi_yield_when_idle=1 \
-    PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
-    timeout 300 "${launcher[@]}" -n "$@" </dev/null
+  with_any_ranks timeout 300 "${launcher[@]}" -n "$@"
 }
 
 # Prints one field of the RESULT line in the output of examples/saddle.
@@ -54,7 +58,7 @@ install_packages() {
   done
   ((${#missing[@]})) || return 0
 
-  local own_petsc="To use a PETSc of your own, set PETSC_DIR and PETSC_ARCH."
+  local own_petsc="To use a PETSc of your own, set PETSC_DIR and PETSC_ARCH. With micromamba or conda in PATH, PETSc needs no root."
   local ask="Have an administrator run: apt-get install ${missing[*]}"
   have apt-get || die "There is no apt-get here. Install this system's equivalent of: ${missing[*]}" "$own_petsc"
   if (($(id -u) != 0)); then
@@ -78,6 +82,46 @@ install_commands() {
 create_python_environment() {
   python3 -c 'import ensurepip' 2>/dev/null || install_packages python3-venv
   python3 -m venv "$1"
+}
+
+# usage: build_once PREFIX FILE COMMAND...
+# Unless PREFIX holds FILE, runs the command in a scratch directory, with $prefix set and its output in PREFIX.log.
+build_once() {
+  local prefix=$1 work
+  [[ ! -e $prefix/$2 ]] || return 0
+  echo "Building ${prefix##*/}; the log is $prefix.log" >&2
+  mkdir -p "$CACHE" && work=$(mktemp -d) || return
+  (
+    # A half-installed prefix would pass for a cached one.
+    trap 'rm -rf "$work" "$prefix"' EXIT
+    unset MAKEFLAGS PETSC_DIR PETSC_ARCH PETSC_OPTIONS
+    cd "$work" || exit
+    { time "${@:3}"; } >"$prefix.log" 2>&1 || die "$(tail -n 40 "$prefix.log")" "${prefix##*/} did not build; see $prefix.log"
+    trap 'rm -rf "$work"' EXIT
+  )
+}
+
+have_conda() {
+  have micromamba || have conda
+}
+
+create_conda_environment() {
+  if have micromamba; then micromamba create --yes "$@"; else conda env create "$@"; fi
+}
+
+# Prints the prefix of the environment of environment.yml, after making it unless it is cached.
+conda_environment() {
+  local prefix
+  prefix=$CACHE/conda-$(sha256sum <"$ROOT/environment.yml" | cut -c -8)
+  have_conda || die "Neither micromamba nor conda is in PATH. Install one of them."
+  build_once "$prefix" lib/libpetsc.so create_conda_environment --prefix "$prefix" --file "$ROOT/environment.yml" && echo "$prefix"
+}
+
+# Runs a command in that environment.
+in_conda() {
+  local prefix
+  prefix=$(conda_environment) || return
+  if have micromamba; then micromamba run --prefix "$prefix" "$@"; else conda run --no-capture-output --prefix "$prefix" "$@"; fi
 }
 
 passed=0

@@ -6,23 +6,6 @@
 # shellcheck disable=SC2034 # for the scripts that source this file
 MPICH_PACKAGES=(gcc make pkg-config python3 mpich libmpich-dev libblas-dev liblapack-dev)
 
-# usage: build_once PREFIX FILE COMMAND...
-# Unless PREFIX holds FILE, runs the command in a scratch directory, with $prefix set and its output in PREFIX.log.
-build_once() {
-  local prefix=$1 work
-  [[ ! -e $prefix/$2 ]] || return 0
-  echo "Building ${prefix##*/}; the log is $prefix.log" >&2
-  mkdir -p "$CACHE" && work=$(mktemp -d) || return
-  (
-    # A half-installed prefix would pass for a cached one.
-    trap 'rm -rf "$work" "$prefix"' EXIT
-    unset MAKEFLAGS PETSC_DIR PETSC_ARCH PETSC_OPTIONS
-    cd "$work" || exit
-    { time "${@:3}"; } >"$prefix.log" 2>&1 || die "$(tail -n 40 "$prefix.log")" "${prefix##*/} did not build; see $prefix.log"
-    trap 'rm -rf "$work"' EXIT
-  )
-}
-
 # Unpacks that release of PETSc from PyPI's source package, and enters it.
 enter_petsc_source() {
   local pip=$CACHE/pip/bin/pip
@@ -32,7 +15,8 @@ enter_petsc_source() {
     export PETSC_DIR=$PWD PETSC_ARCH=arch
 }
 
-# Configures for Debian's MPICH, with C alone unless the arguments say otherwise.
+# Configures for Debian's MPICH, with C alone.
+# shellcheck disable=SC2154 # build_once sets prefix
 configure_petsc() {
   python3 ./configure --prefix="$prefix" --with-cc=mpicc.mpich --with-cxx=0 --with-fc=0 --with-cudac=0 --with-mpiexec=mpiexec.mpich --with-x=0 "$@"
 }
