@@ -2,7 +2,17 @@
 
 from importlib.metadata import version
 
-from ._results import BlockNorm, ErrorBounds, FieldResidual, block_norms, diagnosis, error_bounds, field_residuals, plan
+from ._results import (
+    BlockNorm,
+    ErrorBounds,
+    FieldResidual,
+    block_norms,
+    diagnosis,
+    error_bounds,
+    field_residuals,
+    plan,
+    row_fields,
+)
 from ._solve import Solution, SolveError, solve
 
 __version__ = version(__name__)
@@ -17,5 +27,6 @@ __all__ = [
     "error_bounds",
     "field_residuals",
     "plan",
+    "row_fields",
     "solve",
 ]

@@ -1,7 +1,6 @@
 """Starts PETSc if nothing else has, loads the plugin and registers its types."""
 
 import ctypes
-import sys
 from pathlib import Path
 
 import petsc4py
@@ -19,8 +18,8 @@ def _load() -> ctypes.CDLL:
             f"petscsaddle was built for the PETSc in {built_for}, and petsc4py uses the one in {petsc_dir()}. {remedy}"
         )
 
-    # PETSc starts only once. With the command line, a later petsc4py.init(sys.argv) loses nothing.
-    petsc4py.init(sys.argv)
+    # As petsc4py's own import does it: the script's arguments are not PETSc's.
+    petsc4py.init()
     # PETSc's options may have loaded a copy already. A second could not read the objects of the first.
     process = ctypes.CDLL(None)
     if hasattr(process, "PetscSaddleRegisterAll"):

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 from ._library import library  # isort: skip (it starts PETSc, so it comes first)
 
+import numpy as np
 from numpy.ctypeslib import as_ctypes_type
+from numpy.typing import NDArray
 from petsc4py import PETSc
 
 Int: Any = as_ctypes_type(PETSc.IntType)
@@ -72,6 +74,20 @@ def field_residuals(ksp: PETSc.KSP) -> dict[str, FieldResidual]:
     outputs = (Int, POINTER(c_char_p), POINTER(Real), POINTER(Real))
     count, names, norms, relative = _get("KSPSaddleGetFieldResiduals", ksp, *outputs)
     return {names[i].decode(): FieldResidual(norms[i], relative[i]) for i in range(count.value)}
+
+
+def row_fields(ksp: PETSc.KSP) -> NDArray[Any]:
+    """Returns the field of each of this rank's rows, as its place in field_residuals()."""
+    if not field_residuals(ksp):
+        raise ValueError("the fields are not known yet; solve first")
+    fields = np.empty(ksp.getOperators()[0].getLocalSize()[0], dtype=PETSc.IntType)
+    call("KSPSaddleGetRowFields", ksp, c_void_p(fields.ctypes.data))
+    return fields
+
+
+def reason_name(ksp: PETSc.KSP) -> str:
+    """Returns PETSc's name for the way that the last solve ended, such as CONVERGED_RTOL."""
+    return _text("KSPGetConvergedReasonString", ksp)
 
 
 def block_norms(ksp: PETSc.KSP) -> dict[str, BlockNorm]:

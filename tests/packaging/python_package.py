@@ -8,17 +8,7 @@ import petscsaddle
 import scipy.sparse as sp
 from petsc4py import PETSc
 from scipy.sparse.linalg import spsolve
-
-
-def stokes(n: int, wind: float = 0) -> tuple[Any, Any, int]:
-    """Returns K, b and the number of velocities, by finite differences on an n by n grid."""
-    difference = n * sp.diags([1.0, -1.0], [0, -1], shape=(n, n))
-    dx, dy = sp.kron(sp.identity(n), difference), sp.kron(difference, sp.identity(n))
-    laplacian = dx.T @ dx + dy.T @ dy + wind * dx
-    gradient = sp.vstack([dx, dy])
-    K = sp.bmat([[sp.block_diag([laplacian, laplacian]), gradient], [gradient.T, None]], format="csr")
-    return K, np.random.default_rng(n).normal(size=3 * n * n), 2 * n * n
-
+from systems import stokes
 
 K, b, VELOCITIES = stokes(8)
 
@@ -73,6 +63,45 @@ class Solve(unittest.TestCase):
             reported = [field.norm for field in solution.residuals.values()]
             np.testing.assert_allclose(reported, field_norms(solution.x), rtol=1e-5, atol=1e-10)
 
+    def test_several_right_hand_sides(self) -> None:
+        B = np.column_stack([b, 0 * b, 1e3 * b[::-1]])
+        kept = B.copy()
+        for options in ({}, {"pc_saddle_plan": "direct"}, {"ksp_type": "gkbcraig"}):
+            with self.subTest(options):
+                solution = petscsaddle.solve(K, B, rtol=1e-11, options=options)
+                np.testing.assert_allclose(solution.x, spsolve(K.tocsc(), B), rtol=1e-5, atol=1e-8)
+        np.testing.assert_array_equal(B, kept)
+        self.assertEqual(petscsaddle.solve(K, B[:, :1]).x.shape, (b.size, 1))
+
+    def test_the_results_are_of_all_columns(self) -> None:
+        solution = petscsaddle.solve(K, np.column_stack([b, 0 * b]), rtol=1e-4)
+        self.assertGreater(solution.steps, 0)
+        reported = [field.norm for field in solution.residuals.values()]
+        np.testing.assert_allclose(reported, field_norms(solution.x[:, 0]), rtol=1e-5, atol=1e-10)
+        with self.assertRaisesRegex(petscsaddle.SolveError, "Column 1: DIVERGED"):
+            petscsaddle.solve(K, np.column_stack([0 * b, b, 0 * b]), options={"ksp_type": "subminres", "ksp_max_it": 1})
+
+    def test_guess(self) -> None:
+        exact = spsolve(K.tocsc(), b)
+        self.assertEqual(petscsaddle.solve(K, b, x0=exact).steps, 0)
+        both = petscsaddle.solve(K, np.column_stack([b, 2 * b]), x0=np.column_stack([exact, 2 * exact]))
+        self.assertEqual(both.steps, 0)
+        np.testing.assert_allclose(both.x[:, 1], 2 * exact)
+        wrong = np.ones(b.size)
+        self.assert_solves(K, b, x0=wrong)
+        self.assertTrue((wrong == 1).all())
+
+    def test_near_null_space(self) -> None:
+        """With the velocities' signs flipped at random, aggregation cannot guess what is smooth."""
+        plain, rhs, velocities = stokes(48)
+        signs = np.random.default_rng(0).choice([-1, 1], rhs.size)
+        flipped = sp.diags(signs, dtype=float) @ plain @ sp.diags(signs, dtype=float)
+        options = {"fieldsplit_0_pc_type": "gamg", "pc_saddle_plan": "blocks"}
+        smooth = signs * (np.arange(rhs.size) < velocities)
+        unaided = self.assert_solves(flipped, rhs, options=options)
+        aided = self.assert_solves(flipped, rhs, options=options, near_null_space=smooth)
+        self.assertLess(aided.steps, 0.7 * unaided.steps)
+
     def test_options_last_for_one_call(self) -> None:
         with self.assertRaisesRegex(petscsaddle.SolveError, "DIVERGED_(ITS|MAX_IT) after 1 steps"):
             petscsaddle.solve(K, b, options={"ksp_type": "subminres", "ksp_max_it": 1})
@@ -91,6 +120,10 @@ class Solve(unittest.TestCase):
             (ValueError, "shapes", {"b": b[:-1]}),
             (ValueError, "K holds a NaN", {"K": K * np.nan}),
             (ValueError, "b holds a NaN", {"b": b * np.inf}),
+            (ValueError, "x0 must have the shape", {"x0": np.ones((b.size, 2))}),
+            (ValueError, "x0 holds a NaN", {"x0": b * np.nan}),
+            (ValueError, "near_null_space must be", {"near_null_space": np.ones((2, b.size))}),
+            (ValueError, "independent", {"near_null_space": np.ones((b.size, 2))}),
             (ValueError, "rtol", {"rtol": -1}),
             (ValueError, "add up", {"fields": [1, 2]}),
             (ValueError, "row 5 is listed 0 times", {"fields": {"u": slice(5), "p": slice(6, None)}}),
@@ -110,6 +143,13 @@ class Results(unittest.TestCase):
                 self.assertTrue(petscsaddle.plan(ksp))
                 reported = [field.norm for field in petscsaddle.field_residuals(ksp).values()]
                 np.testing.assert_allclose(reported, field_norms(x), rtol=1e-5, atol=1e-10)
+
+    def test_row_fields(self) -> None:
+        ksp, _ = solved_ksp("saddle")
+        np.testing.assert_array_equal(petscsaddle.row_fields(ksp), np.arange(b.size) >= VELOCITIES)
+        unsolved = PETSc.KSP().create(PETSc.COMM_SELF)
+        unsolved.setType("saddle")
+        self.assertRaisesRegex(ValueError, "solve first", petscsaddle.row_fields, unsolved)
 
     def test_block_norms(self) -> None:
         ksp, x = solved_ksp("subminres")
