@@ -37,6 +37,15 @@ refuses_with() {
   return 1
 }
 
+# Makes a virtual environment that sees petsc4py, puts it first in PATH, and sets $python.
+# Debian installs petsc4py for its own Python alone.
+enter_python() {
+  "${CONDA_PREFIX:-/usr}/bin/python3" -m venv --without-pip --system-site-packages "$1" || exit
+  PATH=$1/bin:$PATH
+  # shellcheck disable=SC2034 # for the scripts that source this file
+  python=$1/bin/python
+}
+
 in_directory() (
   cd "$1" && shift && "$@"
 )
