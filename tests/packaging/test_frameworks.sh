@@ -16,6 +16,6 @@ export PETSC_OPTIONS="-ksp_type saddle -ksp_error_if_not_converged"
 for ranks in 1 2; do
   check "TAO on $ranks ranks" prints "pdipm, saddle: " on_ranks $ranks "$python" examples/clients/tao_control.py
 done
-PETSC_OPTIONS+=" -tao_gatol 1"
+PETSC_OPTIONS+=" -tao_max_it 2"
 check "TAO notices a wrong answer" refuses_with "error in the control" on_ranks 1 "$python" examples/clients/tao_control.py
 report
