@@ -9,6 +9,15 @@ typedef struct {
   PetscLogDouble counts[RUN_MAX_ITERATES];
 } Tally;
 
+/* Where MPI has large counts, PETSc reduces with this function and leaves it out of its log. */
+#if defined(PETSC_HAVE_MPI_LARGE_COUNT) && !defined(MPI_Allreduce_c)
+__attribute__((visibility("default"))) int MPI_Allreduce_c(const void *in, void *out, MPI_Count count, MPI_Datatype type, MPI_Op op, MPI_Comm comm)
+{
+  petsc_allreduce_ct += PetscMPIParallelComm(comm);
+  return PMPI_Allreduce_c(in, out, count, type, op, comm);
+}
+#endif
+
 PetscErrorCode CountEvents(const char *const names[], PetscInt *count)
 {
   PetscFunctionBeginUser;
