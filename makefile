@@ -7,6 +7,10 @@
 #   SANITIZE=1              AddressSanitizer and UBSan
 #   MPIEXEC, TESTFLAGS      the launcher, by default PETSc's own, and arguments for tests/run.py
 
+# Some of conda-forge's compilers set BUILD, to the machine's type.
+ifeq ($(BUILD),$(CONDA_TOOLCHAIN_BUILD))
+  BUILD := build
+endif
 BUILD      ?= build
 PREFIX     ?= /usr/local
 CFLAGS     ?= -O3 -g

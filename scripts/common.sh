@@ -4,6 +4,8 @@
 ROOT=$PWD
 # Tools and PETSc builds outlive a checkout, so they are kept outside it.
 CACHE=${PETSCSADDLE_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/petscsaddle}
+# As in the makefile: a BUILD that conda-forge's compilers have set is no directory.
+[[ ${BUILD:-} != "${CONDA_TOOLCHAIN_BUILD:-}" ]] || unset BUILD
 export BUILD=${BUILD:-build}
 # shellcheck disable=SC2034 # for the scripts that source this file
 LINTERS=$CACHE/linters

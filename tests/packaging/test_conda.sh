@@ -14,6 +14,8 @@ for library in libpetsc libmpi libHYPRE libdmumps; do
   check "$library is the environment's" prints "=> $CONDA_PREFIX/lib/" grep "$library" <(ldd "$prefix/lib/libpetscsaddle.so")
 done
 check "the main job" in_directory / runs_main_job "$BUILD/examples/saddle" -options_file "$prefix/share/petscsaddle/petsc-plugin.conf"
+check "a BUILD that a compiler's package has set is ignored" diff <(echo build) \
+  <(BUILD=x86_64-conda-linux-gnu CONDA_TOOLCHAIN_BUILD=x86_64-conda-linux-gnu make_variable BUILD)
 if [[ -x /usr/bin/pkg-config ]]; then
   check "the system's pkg-config finds it too" prints "$CONDA_PREFIX/lib" make print-PETSC_LIBDIR PKG_CONFIG=/usr/bin/pkg-config
 fi
