@@ -4,9 +4,8 @@
 name: petscsaddle
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
-  - petsc=3.25=real*
+  - petsc=3.25.*=real*
   - mpich
   - libblas=*=*openblas
   - c-compiler
