@@ -70,7 +70,8 @@ typedef PetscOptionItems SaddleOptionItems;
 #endif
 
 /* Options prefixes keep their meaning only if a sub-solver reads its parent's database. */
-#define SaddleOptionsOf(object) (((PetscObject)(object))->options)
-#define SaddlePrefixOf(object)  (((PetscObject)(object))->prefix)
+#define SaddleOptionsOf(object)  (((PetscObject)(object))->options)
+#define SaddlePrefixOf(object)   (((PetscObject)(object))->prefix)
+#define SaddlePrefixText(object) (SaddlePrefixOf(object) ? SaddlePrefixOf(object) : "")
 
 #endif

@@ -37,7 +37,8 @@ PetscErrorCode SaddleCraigCheck(SaddleDriver *d)
                        "Deflation vector %" PetscInt_FMT " has the wrong layout; give it that of the solution or of the constraint block", i);
   }
   SaddleRefuseUnless(craig->test != KSP_CRAIG_STOP_UPPER_BOUND || craig->spectrumBound > 0, SaddleComm(d->ksp), PETSC_ERR_ARG_WRONGSTATE,
-                     "The stopping test upper_bound needs -ksp_type gkbcraig and a lower bound on the spectrum, -ksp_gkbcraig_spectrum_bound");
+                     "The stopping test upper_bound needs the method gkbcraig and a lower bound on the spectrum, -%sksp_gkbcraig_spectrum_bound",
+                     SaddlePrefixText(d->ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -3,6 +3,7 @@
 
 #define ANY_A      "saddle, nscraig, pbcgstab or ptfqmr"
 #define MOST_NAMED 6 /* rows */
+#define PREFIX     SaddlePrefixText(d->ksp)
 
 static PetscErrorCode Fail(SaddleDriver *d, KSPConvergedReason reason, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
 
@@ -31,14 +32,41 @@ static const char *Culprit(const SaddleDriver *d)
   return d->solve.culprit ? d->solve.culprit : "fieldsplit_";
 }
 
+typedef struct {
+  char text[SADDLE_NOTE_LENGTH];
+} Remedy;
+
+/* The first of the user's choices that stands between them and a sturdier solver */
+static Remedy FindRemedy(const SaddleDriver *d)
+{
+  const SaddleRequest *request = &d->spc->request;
+  const char          *pc      = request->projection ? PCPROJECTION : PCSADDLE;
+  Remedy               remedy;
+
+  if (d->method->kind != SADDLE_METHOD_ANY)
+    (void)snprintf(remedy.text, sizeof(remedy.text), "Use -%sksp_type saddle, without options for the inner solvers.", PREFIX);
+  else if (request->pinned) (void)snprintf(remedy.text, sizeof(remedy.text), "Remove -%spc_%s_plan.", PREFIX, pc);
+  else if (request->choice) (void)snprintf(remedy.text, sizeof(remedy.text), "Remove -%spc_%s_inner_type.", PREFIX, pc);
+  else if (request->usersPrimal || request->usersSchur || request->usersKrylov)
+    (void)snprintf(remedy.text, sizeof(remedy.text), "Remove the options -%sfieldsplit_*.", PREFIX);
+  else if (!d->sys->traits.assembledA)
+    (void)snprintf(remedy.text, sizeof(remedy.text), "Give the KSP an assembled matrix, or a Pmat that is closer to the operator.");
+  else if (d->spc->task.plan.lastResort)
+    (void)snprintf(remedy.text, sizeof(remedy.text),
+                   "Even a factorization fails: look for dependent constraints, and for parts of the domain that nothing holds.");
+  else (void)snprintf(remedy.text, sizeof(remedy.text), "A factorization would not fit: use more memory or more ranks.");
+  return remedy;
+}
+
 PetscErrorCode SaddleRefuseMatrix(SaddleDriver *d)
 {
-  if (!d->sys->traits.symmetricA) return Fail(d, KSP_DIVERGED_NONSYMMETRIC, "A is not symmetric, which this method needs. Use -ksp_type " ANY_A ".");
+  if (!d->sys->traits.symmetricA) return Fail(d, KSP_DIVERGED_NONSYMMETRIC, "A is not symmetric, which this method needs. Use -%sksp_type " ANY_A ".", PREFIX);
   if (!d->sys->traits.related)
     return Fail(d, KSP_DIVERGED_NONSYMMETRIC,
                 "The off-diagonal blocks are unrelated: one is not the transpose of the other, whatever the scaling of the constraint rows. "
-                "Check their assembly, or use -ksp_type " ANY_A ".");
-  return Fail(d, KSP_DIVERGED_NONSYMMETRIC, "C is not symmetric, which this method needs. Use -ksp_type " ANY_A ".");
+                "Check their assembly, or use -%sksp_type " ANY_A ".",
+                PREFIX);
+  return Fail(d, KSP_DIVERGED_NONSYMMETRIC, "C is not symmetric, which this method needs. Use -%sksp_type " ANY_A ".", PREFIX);
 }
 
 PetscErrorCode SaddleFailNotFinite(SaddleDriver *d, const char what[])
@@ -51,17 +79,16 @@ PetscErrorCode SaddleFailSetUp(SaddleDriver *d)
   if (d->spc->mechanism && d->spc->mechanism->failedreason == PC_FACTOR_OUTMEMORY)
     return Fail(d, KSP_DIVERGED_PC_FAILED,
                 "An inner solver (-%s*) ran out of memory, and no plan that takes less suits the method and its options. "
-                "Use -ksp_type saddle without options for the inner solvers, or more ranks.",
-                Culprit(d));
-  return Fail(d, KSP_DIVERGED_PC_FAILED,
-              "An inner solver (-%s*) failed in its set-up, or returned NaN or Inf; its matrix may be singular. "
-              "Choose another, or remove its options to get the default.",
-              Culprit(d));
+                "%s",
+                Culprit(d), FindRemedy(d).text);
+  return Fail(d, KSP_DIVERGED_PC_FAILED, "An inner solver (-%s*) failed in its set-up, or returned NaN or Inf; its matrix may be singular. %s", Culprit(d),
+              FindRemedy(d).text);
 }
 
 typedef struct {
-  PetscInt field, rows[MOST_NAMED], nrows; /* no rows unless a few hold nearly all of the fault */
-  PetscInt empty;                          /* whether they are */
+  PetscInt  field, rows[MOST_NAMED], nrows;
+  PetscBool few;   /* they hold nearly all of the fault */
+  PetscInt  empty; /* whether they are */
 } Blame;
 
 static PetscErrorCode FindField(const SaddleSystem *sys, Vec shares, Blame *blame)
@@ -103,7 +130,7 @@ static PetscErrorCode FindRows(Vec shares, Blame *blame)
     if (*row >= first && *row < end) share[*row - first] = 0;
     PetscCall(VecRestoreArray(shares, &share));
   }
-  if (left > SADDLE_BLAMED_SHARE * total && !blame->empty) blame->nrows = 0;
+  blame->few = (PetscBool)(left <= SADDLE_BLAMED_SHARE * total);
   PetscCall(PetscSortInt(blame->nrows, blame->rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -129,7 +156,7 @@ PetscErrorCode SaddleFailInconsistent(SaddleDriver *d, Vec shares)
     PetscCall(Fail(d, KSP_DIVERGED_BREAKDOWN,
                    "The right-hand side is inconsistent in field \"%s\": it is not zero in %s, where the matrix is empty. Remove or correct such rows.", name,
                    rows));
-  else if (blame.nrows)
+  else if (blame.few && sys->home[blame.field] == SADDLE_CONSTRAINT)
     PetscCall(Fail(
         d, KSP_DIVERGED_BREAKDOWN,
         "The right-hand side is inconsistent in field \"%s\": the equations in %s depend on each other, as where a constraint is repeated, and contradict each other. Remove one, or correct its value.",
@@ -137,41 +164,48 @@ PetscErrorCode SaddleFailInconsistent(SaddleDriver *d, Vec shares)
   else if (sys->home[blame.field] == SADDLE_CONSTRAINT)
     PetscCall(Fail(
         d, KSP_DIVERGED_BREAKDOWN,
-        "The right-hand side is inconsistent in field \"%s\": the constraints depend on each other and their values do not add up, as with a net inflow into a closed domain. Correct the data, or have that part removed with MatSetTransposeNullSpace().",
-        name));
+        "The right-hand side is inconsistent in field \"%s\": many constraints, among them %s, depend on each other and their values do not add up, as with a net inflow into a closed domain. Correct the data, or have that part removed with MatSetTransposeNullSpace().",
+        name, rows));
   else
     PetscCall(Fail(
         d, KSP_DIVERGED_BREAKDOWN,
-        "The right-hand side is inconsistent in field \"%s\": it drives a motion that nothing resists, as does a net force or torque on a body that nothing holds. Balance the load, or add boundary conditions.",
-        name));
+        "The right-hand side is inconsistent in field \"%s\": it drives a motion that nothing resists, as does a net force or torque on a body that nothing holds. That part of the domain has %s. Balance the load, or add boundary conditions.",
+        name, rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode FailStuck(SaddleDriver *d)
 {
-  const SaddleRecord *record = &d->solve.record;
-  PetscInt            worst  = 0;
+  const SaddleRecord *record  = &d->solve.record;
+  const bool          small   = SaddleToleratesResidual(record, false);
+  const PetscReal    *measure = small ? d->fields.errors : d->fields.relative;
+  PetscInt            worst   = 0;
 
   if (d->solve.culprit || d->correction.end == SADDLE_END_INNER_FAILED)
     return Fail(d, KSP_DIVERGED_PC_FAILED,
                 "An inner solver (-%s*) failed, stalled or stopped at its iteration limit, and has spoilt the result. "
-                "Raise its -ksp_max_it, give it a better preconditioner, or remove its options to get the default.",
-                Culprit(d));
+                "Raise -%sksp_max_it, or give it a better preconditioner. %s",
+                Culprit(d), Culprit(d), FindRemedy(d).text);
   if (d->correction.end == SADDLE_END_INDEFINITE_PC)
     return Fail(d, KSP_DIVERGED_INDEFINITE_PC,
                 "The preconditioner is not symmetric positive definite (SPD), which this method needs. "
-                "Give each block an SPD one, remove the PC's options to get the default, or use -ksp_type saddle.");
+                "Give each block an SPD one, or remove the PC's options to get the default. %s",
+                FindRemedy(d).text);
   if (d->correction.end == SADDLE_END_INDEFINITE_MAT)
     return Fail(d, KSP_DIVERGED_INDEFINITE_MAT,
-                "A is not positive definite on the null space of B, or C is not positive semidefinite. Check the signs and the splits, or use -ksp_type " ANY_A
-                ".");
+                "A is not positive definite on the null space of B, or C is not positive semidefinite. Check the signs and the splits. %s", FindRemedy(d).text);
   for (PetscInt f = 0; f < d->fields.n; f++)
-    if (d->fields.relative[f] > d->fields.relative[worst]) worst = f;
+    if (measure[f] > measure[worst]) worst = f;
+  if (small)
+    return Fail(
+        d, KSP_DIVERGED_BREAKDOWN,
+        "The residual is small, but the error has stalled: that of field \"%s\" is estimated at a relative %.2g. The matrix is too ill-conditioned for this preconditioner. %s",
+        d->sys->fields[worst].name, (double)measure[worst], FindRemedy(d).text);
   return Fail(
       d, KSP_DIVERGED_BREAKDOWN,
       "The residual has stalled at %.3g, against a tolerance of %.3g; field \"%s\" is the farthest from solved, at a relative %.2g. No null vector explains that, "
-      "so the preconditioner is too weak for this matrix. Use -ksp_type saddle, and remove or tighten the options of the inner solvers.",
-      record->best.residual.euclidean, record->target.euclidean, d->sys->fields[worst].name, (double)d->fields.relative[worst]);
+      "so the preconditioner is too weak for this matrix. %s",
+      record->best.residual.euclidean, record->target.euclidean, d->sys->fields[worst].name, (double)measure[worst], FindRemedy(d).text);
 }
 
 PetscErrorCode SaddleFail(SaddleDriver *d, SaddleOutcome outcome)
@@ -186,12 +220,10 @@ PetscErrorCode SaddleFail(SaddleDriver *d, SaddleOutcome outcome)
                 record->now.noise.weighted / d->solve.b.weighted);
   if (outcome == SADDLE_OUTCOME_UNATTAINABLE)
     return Fail(d, KSP_DIVERGED_BREAKDOWN,
-                "The tolerance is unattainable: the residual, of norm %.3g against %.3g, is the rounding error in K x. Loosen -ksp_rtol or -ksp_atol.",
-                record->best.residual.euclidean, record->target.euclidean);
+                "The tolerance is unattainable: the residual, of norm %.3g against %.3g, is the rounding error in K x. Loosen -%sksp_rtol.",
+                record->best.residual.euclidean, record->target.euclidean, PREFIX);
   if (d->solve.culprit)
-    return Fail(
-        d, KSP_DIVERGED_ITS,
-        "The iteration limit was reached, and an inner solver (-%s*) stopped at its own. Raise its -ksp_max_it, or remove its options to get the default.",
-        Culprit(d));
-  return Fail(d, KSP_DIVERGED_ITS, "The iteration limit was reached. Raise -ksp_max_it, or choose a method that suits the system better.");
+    return Fail(d, KSP_DIVERGED_ITS, "The iteration limit was reached, and an inner solver (-%s*) stopped at its own. Raise -%sksp_max_it. %s", Culprit(d),
+                Culprit(d), FindRemedy(d).text);
+  return Fail(d, KSP_DIVERGED_ITS, "The iteration limit was reached. Raise -%sksp_max_it.", PREFIX);
 }

@@ -138,6 +138,7 @@ static PetscErrorCode Refine(SaddleDriver *d)
     if (!ksp->reason) d->solve.restarts++;
   }
   PetscCall(SaddleReport(d));
+  if (d->solve.projected && ksp->reason == KSP_CONVERGED_RTOL) ksp->reason = KSP_CONVERGED_HAPPY_BREAKDOWN;
   if (ksp->reason > 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleReturnToBest(d));
   if (now->residual.euclidean > d->solve.initial.euclidean) PetscCall(SaddleStartFrom(d, d->v.guess));
@@ -192,6 +193,20 @@ static PetscErrorCode TakeGuess(SaddleDriver *d, PetscBool zero)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A late Newton residual is a difference of terms as large as the first. What their rounding errors have along the null space is no fault of the data. */
+static PetscErrorCode ForgiveRounding(SaddleDriver *d, SaddleResidual *b)
+{
+  const PetscReal part = b->inconsistent.weighted;
+
+  PetscFunctionBegin;
+  d->solve.projected = (PetscBool)(part > SADDLE_BELOW_LIMIT * d->ksp->rtol * b->whole.weighted && part < SADDLE_NEGLIGIBLE * d->spc->largestB);
+  d->spc->largestB   = PetscMax(d->spc->largestB, b->whole.weighted);
+  if (!d->solve.projected) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SaddleSystemMakeConsistent(d->sys, d->v.b, d->v.rhs));
+  PetscCall(SaddleTrueResidual(d, NULL, d->v.r, d->v.rhs, b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddleDriverBegin(SaddleDriver *d)
 {
   KSP            ksp   = d->ksp;
@@ -223,6 +238,7 @@ PetscErrorCode SaddleDriverBegin(SaddleDriver *d)
   PetscCall(SaddleSystemFromApplication(d->sys, ksp->vec_rhs, d->v.b));
   PetscCall(SaddleTrueResidual(d, NULL, d->v.r, d->v.rhs, &b));
   if (PetscIsInfOrNanReal(b.whole.euclidean)) PetscFunctionReturn(SaddleFailNotFinite(d, "right-hand side"));
+  PetscCall(ForgiveRounding(d, &b));
   d->solve.b = d->solve.reference = (SaddleNorms){b.whole.euclidean, PetscHypotReal(b.whole.weighted, b.inconsistent.weighted)};
   d->solve.inconsistent           = b.inconsistent;
   if (d->method->begin) PetscCall(d->method->begin(d));
@@ -259,7 +275,7 @@ PetscErrorCode SaddleDriverTakeOver(SaddleDriver *d, SaddleEnd end)
   d->correction.steps = 0;
   ksp->reason         = KSP_CONVERGED_ITERATING;
   PetscCall(SaddleSystemFromApplication(d->sys, ksp->vec_sol, d->v.x));
-  PetscCall(SaddleReview(d));
+  PetscCall(ksp->its || end != SADDLE_END_DONE ? SaddleReview(d) : SaddleReviewGuess(d));
   if (!ksp->reason && (ksp->its || end != SADDLE_END_DONE)) PetscCall(Judge(d));
   if (!ksp->reason) PetscCall(SaddleReturnToBest(d));
   d->solve.restarts = 1;

@@ -54,6 +54,7 @@ typedef struct {
   SaddleNorms   initial;      /* of the guess */
   SaddleNorms   b;            /* its norms */
   PetscBool     checksError;
+  PetscBool     projected;   /* b has lost a part that was only rounding error, and that no x can match */
   PetscBool     absolute;    /* the absolute tolerance is the looser */
   PetscBool     singular;    /* K has proved so. The error is then not defined, and only the rows of the residual are judged */
   PetscBool     trustsNoise; /* a large x has proved not to come from a null vector */

@@ -115,7 +115,7 @@ PetscErrorCode SaddleCompareWithCorrection(SaddleDriver *d)
 PetscErrorCode SaddleEstimateNoiseError(SaddleDriver *d)
 {
   PetscFunctionBegin;
-  if (SaddleHasPenalties(&d->sys->traits) && !SaddleFactorsK(d)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (SaddleHasPenalties(&d->sys->traits) && (!d->spc->task.plan.lastResort || d->spc->history.frozen)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleVecSetNoise(d->v.trial, 1));
   PetscCall(VecPointwiseMult(d->v.noise, d->v.noise, d->v.trial));
   PetscCall(MeasurePreconditioned(d, d->v.noise));

@@ -69,7 +69,8 @@ PetscErrorCode SaddleSelectPC(SaddleDriver *d, PetscBool readOptions)
     PetscErrorCode (*create)(PC);
 
     PetscCall(PetscFunctionListFind(PCList, asked, &create));
-    PetscCheck(create, SaddleComm(ksp), PETSC_ERR_ARG_UNKNOWN_TYPE, "There is no PC type %s; leave -pc_type out, and the method chooses its own", asked);
+    PetscCheck(create, SaddleComm(ksp), PETSC_ERR_ARG_UNKNOWN_TYPE, "There is no PC type %s; leave -%spc_type out, and the method chooses its own", asked,
+               SaddlePrefixText(ksp));
     PetscCall(PetscStrncpy(SaddlePCGet(pc)->settings.replaced, asked, sizeof(asked)));
     /* PETSc must not put that type back, which would also destroy the splits. */
     if (!ksp->skippcsetfromoptions) ksp->skippcsetfromoptions = d->selection.skipsPCOptions = PETSC_TRUE;

@@ -183,6 +183,16 @@ static PetscErrorCode SuitForm(const SaddlePC *spc, KSP ksp, SaddleForm *form)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether the result is the plugin's to answer for */
+static bool IsWatched(const SaddlePC *spc, KSP ksp)
+{
+  const bool ownTest = ksp->converged != KSPConvergedDefault && ksp->converged != KSPLSQRConvergedDefault;
+
+  if (ownTest || ksp->pc != spc->base.pc || ksp->normtype == KSP_NORM_NONE) return false;
+  return ksp->normtype == KSP_NORM_UNPRECONDITIONED || spc->settings.checkFields;
+}
+
+/* A check needs the normal form of the present matrix, even where the preconditioner is reused. */
 static PetscErrorCode PreSolve(PC pc, KSP ksp, PETSC_UNUSED Vec b, Vec x)
 {
   SaddlePC *spc = SaddlePCGet(pc);
@@ -191,16 +201,13 @@ static PetscErrorCode PreSolve(PC pc, KSP ksp, PETSC_UNUSED Vec b, Vec x)
   PetscFunctionBegin;
   if (spc->use.method != SADDLE_METHOD_STOCK) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddlePCNoticeVector(spc, x));
-  if (!pc->reusepreconditioner || spc->stage == SADDLE_STAGE_NEW || spc->stage == SADDLE_STAGE_FAILED) PetscCall(SaddlePCAnalyse(spc));
+  if (!pc->reusepreconditioner || IsWatched(spc, ksp) || spc->stage == SADDLE_STAGE_NEW || spc->stage == SADDLE_STAGE_FAILED) PetscCall(SaddlePCAnalyse(spc));
   PetscCall(SuitForm(spc, ksp, &use.form));
   PetscCall(SaddlePCSetUse(spc, &use));
   PetscCall(SaddlePCPrepare(spc));
   if (spc->stage == SADDLE_STAGE_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddlePCClearFailure(pc)); /* that of an earlier solve, which PETSc would keep for ever */
-  if ((ksp->converged != KSPConvergedDefault && ksp->converged != KSPLSQRConvergedDefault) || ksp->pc != pc || ksp->normtype == KSP_NORM_NONE ||
-      ksp->ops->solve == KSPSolve_Watched)
-    PetscFunctionReturn(PETSC_SUCCESS);
-  if (ksp->normtype != KSP_NORM_UNPRECONDITIONED && !spc->settings.checkFields) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!IsWatched(spc, ksp) || ksp->ops->solve == KSPSolve_Watched) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectComposeFunction((PetscObject)ksp, STOCK_SOLVE, ksp->ops->solve));
   ksp->ops->solve = KSPSolve_Watched;
   PetscFunctionReturn(PETSC_SUCCESS);

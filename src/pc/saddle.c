@@ -27,6 +27,16 @@ PetscErrorCode SaddlePCSetUse(SaddlePC *spc, const SaddleUse *use)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Frees the preconditioner, and keeps what the user has set in its inner solvers. */
+static PetscErrorCode Dismantle(SaddlePC *spc)
+{
+  PetscFunctionBegin;
+  PetscCall(PCDestroy(&spc->mechanism));
+  for (PetscInt i = 0; SaddleSolversGet(&spc->solvers, i); i++) PetscCall(SaddleInnerRelease(SaddleSolversGet(&spc->solvers, i)));
+  Outdate(spc);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddlePCForgetSolvers(SaddlePC *spc)
 {
   PetscFunctionBegin;
@@ -36,6 +46,7 @@ PetscErrorCode SaddlePCForgetSolvers(SaddlePC *spc)
   PetscCall(SaddleVecDestroy(&spc->out));
   spc->history  = (SaddleHistory){0};
   spc->notes[0] = '\0';
+  spc->largestB = 0;
   Outdate(spc);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -99,12 +110,15 @@ PetscErrorCode SaddlePCAwaitsVector(const SaddlePC *spc, PetscBool *awaits)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The one rule for what outlives a matrix: the preconditioner is kept or updated while the system keeps its shape, and else built anew, even if it was to be reused. */
 PetscErrorCode SaddlePCAnalyse(SaddlePC *spc)
+
 {
   PC                    pc       = spc->base.pc;
   const SaddleSettings *settings = &spc->settings;
   const SaddlePlan     *plan     = &spc->task.plan;
   const PetscObjectId   layoutId = spc->sys.layoutId;
+  const PetscInt        shapes   = spc->sys.shapes;
   const bool            reusable = spc->mechanism && !spc->mechanism->failedreason && SaddleMayOutliveMatrix(plan);
   SaddleInput           input    = {
                    .Amat = pc->mat, .Pmat = pc->pmat, .G = settings->G, .split = &spc->split, .nconstraints = settings->nconstraints, .constraints = settings->constraints};
@@ -132,12 +146,14 @@ PetscErrorCode SaddlePCAnalyse(SaddlePC *spc)
     PetscCall(SaddleSystemSetUp(&spc->sys, &input));
     spc->stage = SADDLE_STAGE_ANALYSED;
     if (spc->sys.layoutId != layoutId) PetscCall(SaddlePCForgetSolvers(spc));
+    else if (spc->sys.shapes != shapes) PetscCall(Dismantle(spc));
   }
   SaddleRefuseUnless(
       !spc->sys.finite || spc->sys.traits.constraints > 0 || spc->use.method == SADDLE_METHOD_ANY, SaddleComm(pc), PETSC_ERR_ARG_WRONG,
-      "No split into primal and constraint rows was found: %s. Define the fields with PCFieldSplitSetIS(), a DM or -pc_fieldsplit_block_size, and "
-      "name the constraints with -pc_%s_constraint_fields; or use -ksp_type saddle, which needs no split",
-      strchr(spc->sys.origin, ':') + 2, settings->kind == SADDLE_KIND_SADDLE ? PCSADDLE : PCPROJECTION);
+      "No split into primal and constraint rows was found: %s. Define the fields with PCFieldSplitSetIS(), a DM or -%spc_fieldsplit_block_size, and "
+      "name the constraints with -%spc_%s_constraint_fields; or use -%sksp_type saddle, which needs no split",
+      strchr(spc->sys.origin, ':') + 2, SaddlePrefixText(pc), SaddlePrefixText(pc), settings->kind == SADDLE_KIND_SADDLE ? PCSADDLE : PCPROJECTION,
+      SaddlePrefixText(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -206,10 +222,7 @@ static PetscErrorCode SetUpPlan(SaddlePC *spc, const SaddlePlan *plan, PCFailedR
   PCCompositeType composition;
 
   PetscFunctionBegin;
-  if (spc->mechanism && !SaddleSameSolvers(plan, &spc->task.plan)) {
-    PetscCall(PCDestroy(&spc->mechanism));
-    for (PetscInt i = 0; SaddleSolversGet(&spc->solvers, i); i++) PetscCall(SaddleInnerRelease(SaddleSolversGet(&spc->solvers, i)));
-  }
+  if (spc->mechanism && !SaddleSameSolvers(plan, &spc->task.plan)) PetscCall(Dismantle(spc));
   PetscCall(PCFieldSplitGetType(spc->base.pc, &composition));
   spc->task = (SaddleTask){
       &spc->sys, *plan, &spc->solvers, settings->floor, settings->regularization, settings->refinement, (PetscBool)(composition != PC_COMPOSITE_SCHUR)};
@@ -281,8 +294,8 @@ PetscErrorCode SaddlePCPrepare(SaddlePC *spc)
     SaddlePlan     plan;
 
     SaddleRefuseUnless(SaddleMakePlan(&spc->sys.traits, &spc->request, &spc->history, &plan), spc->sys.comm, PETSC_ERR_ARG_INCOMP,
-                       "The plan \"%s\" does not suit this system, method and inner solvers; remove -pc_%s_plan, and -ksp_view shows one that does",
-                       spc->settings.pinned, spc->request.projection ? PCPROJECTION : PCSADDLE);
+                       "The plan \"%s\" does not suit this system, method and inner solvers; remove -%spc_%s_plan, and -%sksp_view shows one that does",
+                       spc->settings.pinned, SaddlePrefixText(spc->base.pc), spc->request.projection ? PCPROJECTION : PCSADDLE, SaddlePrefixText(spc->base.pc));
     if (SaddleNeedsFullAnalysis(&spc->request, &plan) && spc->sys.brief) PetscFunctionReturn(PrepareFully(spc));
     if (spc->stage > SADDLE_STAGE_ANALYSED && SaddleSameSetUp(&plan, &spc->task.plan)) spc->task.plan = plan;
     else PetscCall(SetUpPlan(spc, &plan, &failure));

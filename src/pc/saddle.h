@@ -76,6 +76,7 @@ typedef struct {
   PC            mechanism;
   PetscInt      version; /* grows with every set-up of that */
 
+  PetscReal   largestB;  /* of the right-hand sides so far, in the weighted norm */
   const char *explained; /* the last diagnosis that was printed under a stock KSP */
   SaddleVec   in, out;   /* for PCApply() */
 } SaddlePC;

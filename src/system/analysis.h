@@ -12,6 +12,7 @@ typedef struct {
   PetscBool          samePattern;  /* the application's pattern is that of the last set-up */
   uint64_t           couplingHash; /* of all in K but A's values, by the last set-up's roles; or 0 */
   PetscBool          onlyA;        /* has changed since then, so L, B and C stand */
+  PetscBool          unrelated;    /* the off-diagonal blocks have only seemed to be transposes */
   SaddleRows         rows;         /* of `entries` */
   PetscInt          *field;        /* for each local row */
   PetscInt          *position;     /* in that field's index set */
@@ -32,6 +33,8 @@ PetscErrorCode SaddleOrderBlocks(SaddleSystem *sys, const SaddleAnalysis *analys
 PetscErrorCode SaddleFindRoles(SaddleSystem *sys, SaddleAnalysis *analysis);
 /* scaling.c: L, and whether the off-diagonal blocks are related */
 PetscErrorCode SaddleFindScaling(SaddleSystem *sys, SaddleAnalysis *analysis);
+/* Once the blocks and the weights are there, sets analysis->unrelated if B^H does not stand for K's own block in every row */
+PetscErrorCode SaddleConfirmRelation(const SaddleSystem *sys, SaddleAnalysis *analysis);
 /* units.c: for each row, the factor that brings its field's equations to the units of the others; with `related`, only for fields that B does not act on */
 PetscErrorCode SaddleFindFieldFactors(const SaddleSystem *sys, SaddleAnalysis *analysis, PetscBool related, PetscReal factors[]);
 /* blocks.c. In these *mat is NULL, or the matrix to bring up to date */

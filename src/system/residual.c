@@ -45,7 +45,7 @@ static PetscErrorCode SumEmptyRows(const SaddleSystem *sys, Vec r, PetscReal *su
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes the null space out of rhs, and adds this rank's shares of the squared norms of what went. */
+/* Moves rhs's part in the null space to the blocks' scratch vectors, and adds this rank's shares of its squared norms. */
 static PetscErrorCode RemoveInconsistent(const SaddleSystem *sys, SaddleVec rhs, PetscReal sums[2])
 {
   PetscScalar squares[2] = {0, 0};
@@ -81,5 +81,26 @@ PetscErrorCode SaddleSystemMeasure(const SaddleSystem *sys, Vec r, SaddleVec rhs
   }
   *residual = (SaddleResidual){SaddleNormsOf(whole), SaddleNormsOf(inconsistent)};
   PetscCall(PetscFree(sums));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleSystemMakeConsistent(const SaddleSystem *sys, Vec b, SaddleVec rhs)
+{
+  PetscReal          unused[NSUMS] = {0, 0};
+  const PetscScalar *part;
+  PetscScalar       *a;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleSystemRestrict(sys, SADDLE_TRANSFER_ELIMINATE, b, rhs, NULL));
+  for (int role = 0; role < 2; role++) PetscCall(VecZeroEntries(sys->block[role].layout));
+  PetscCall(RemoveInconsistent(sys, rhs, unused));
+  PetscCall(VecGetArray(b, &a));
+  for (const SaddleBlock *block = sys->block; block < sys->block + 2; block++) {
+    PetscCall(VecGetArrayRead(block->layout, &part));
+    for (PetscInt r = 0; r < block->n; r++)
+      if (!sys->special.flags[block->rows[r]]) a[block->rows[r]] -= sys->transposed ? part[r] : part[r] / block->scale[r];
+    PetscCall(VecRestoreArrayRead(block->layout, &part));
+  }
+  PetscCall(VecRestoreArray(b, &a));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

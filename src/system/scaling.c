@@ -197,7 +197,9 @@ static PetscErrorCode RelateRows(SaddleSystem *sys, SaddleAnalysis *analysis)
       if (sys->diagonal[primal->rows[r]] == 0) primal->scale[r] = 1;
     PetscCall(RelateConstraints(sys, analysis, analysis->role));
   }
+  if (analysis->unrelated) sys->traits.related = PETSC_FALSE;
   PetscCall(PetscFree(stiff));
+
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -322,5 +324,39 @@ PetscErrorCode SaddleFindScaling(SaddleSystem *sys, SaddleAnalysis *analysis)
       else block->scale[r] *= sys->primalSign;
     }
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The first probes were in the application's units, where large entries may hide a misfit among small ones. This one has no units. */
+PetscErrorCode SaddleConfirmRelation(const SaddleSystem *sys, SaddleAnalysis *analysis)
+{
+  const SaddleBlock *primal = &sys->block[SADDLE_PRIMAL];
+  const PetscScalar *own, *transposed, *weights;
+  PetscInt           misfits = 0;
+
+  PetscFunctionBegin;
+  if (!analysis->exact || analysis->onlyA || !sys->traits.related) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SaddleSetProbe(sys, analysis->role, SADDLE_CONSTRAINT, 0, sys->flat[0]));
+  PetscCall(SaddleSystemGather(sys, sys->flat[0], (SaddleVec){.p = sys->work}));
+  PetscCall(VecCopy(sys->weights.p, sys->block[SADDLE_CONSTRAINT].layout));
+  PetscCall(VecSqrtAbs(sys->block[SADDLE_CONSTRAINT].layout));
+  PetscCall(VecPointwiseMult(sys->work, sys->work, sys->block[SADDLE_CONSTRAINT].layout));
+  PetscCall(SaddleSystemScatter(sys, (SaddleVec){.p = sys->work}, sys->flat[0]));
+  PetscCall(MatMult(analysis->entries, sys->flat[0], sys->flat[1]));
+  PetscCall(MatMult(sys->Bt, sys->work, primal->layout));
+  PetscCall(VecGetArrayRead(sys->flat[1], &own));
+  PetscCall(VecGetArrayRead(primal->layout, &transposed));
+  PetscCall(VecGetArrayRead(sys->weights.u, &weights));
+  for (PetscInt r = 0; r < primal->n; r++) {
+    const PetscScalar misfit = primal->scale[r] * own[primal->rows[r]] - transposed[r];
+
+    misfits += !sys->special.flags[primal->rows[r]] &&
+               SaddleAbs2(misfit) > PetscSqr(SADDLE_ROW_AGREEMENT) * (SaddleAbs2(transposed[r]) + 1 / PetscRealPart(weights[r]));
+  }
+  PetscCall(VecRestoreArrayRead(sys->weights.u, &weights));
+  PetscCall(VecRestoreArrayRead(primal->layout, &transposed));
+  PetscCall(VecRestoreArrayRead(sys->flat[1], &own));
+  SaddleAllreduce(&misfits, 1, MPIU_INT, MPI_MAX, sys->comm);
+  analysis->unrelated = (PetscBool)(misfits > 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -116,6 +116,37 @@ static PetscErrorCode PrepareHeap(SaddleSystem *sys, Mat K)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Normalize(SaddleSystem *sys, SaddleAnalysis *analysis)
+{
+  PetscFunctionBegin;
+  PetscCall(SaddleFindScaling(sys, analysis));
+  PetscCall(analysis->exact ? SaddleExtractBlocks(sys, analysis) : SaddleCreateShellBlocks(sys, analysis));
+  PetscCall(SaddleFindSupplied(sys, analysis));
+  PetscCall(SaddleFindWeights(sys, analysis));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Which rows are in which block and part, which of them are fixed, the null space, and whose entries are known */
+static PetscErrorCode NoticeShape(SaddleSystem *sys)
+{
+  const PetscInt64 whole[] = {sys->layoutId,          sys->null.nfloating,  sys->null.nattached[0], sys->null.nattached[1],
+                              sys->traits.assembledB, sys->block[0].nparts, sys->block[1].nparts};
+  uint64_t         shape   = 0;
+  PetscInt         changed;
+
+  PetscFunctionBegin;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(whole); i++) shape = SaddleMix(shape + (uint64_t)whole[i]);
+  for (PetscInt k = 0; k < sys->special.n; k++) shape = SaddleMix(shape + (uint64_t)sys->special.rows[k]);
+  for (const SaddleBlock *block = sys->block; block < sys->block + 2; block++)
+    for (PetscInt r = 0; r < block->n && block->nparts; r++) shape = SaddleMix(shape + (uint64_t)block->part[r]);
+  for (PetscInt r = 0; r < sys->block[SADDLE_CONSTRAINT].n && sys->null.nfloating; r++) shape = SaddleMix(shape + (uint64_t)sys->null.floating[r]);
+  changed = shape != sys->shape;
+  SaddleAllreduce(&changed, 1, MPIU_INT, MPI_MAX, sys->comm);
+  sys->shape = shape;
+  sys->shapes += changed;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Analyse(SaddleSystem *sys, SaddleAnalysis *analysis)
 {
   const PetscObjectId layoutId     = sys->layoutId;
@@ -143,14 +174,16 @@ static PetscErrorCode Analyse(SaddleSystem *sys, SaddleAnalysis *analysis)
     sys->Bt = Bt;
   }
   if (sys->layoutId == layoutId) PetscCall(SaddleNoticeOnlyA(sys, analysis, couplingHash));
-  PetscCall(SaddleFindScaling(sys, analysis));
-  PetscCall(analysis->exact ? SaddleExtractBlocks(sys, analysis) : SaddleCreateShellBlocks(sys, analysis));
-  PetscCall(SaddleFindSupplied(sys, analysis));
-  PetscCall(SaddleFindWeights(sys, analysis));
+  PetscCall(Normalize(sys, analysis));
+  PetscCall(SaddleConfirmRelation(sys, analysis));
+  if (analysis->unrelated) PetscCall(Normalize(sys, analysis));
+
   PetscCall(SaddleFindNullSpace(sys, analysis));
   PetscCall(SaddleFindParts(sys, analysis));
   PetscCall(SaddleFindTraits(sys, analysis));
   PetscCall(SaddleFindGroups(sys));
+  PetscCall(NoticeShape(sys));
+
   if (sys->layoutId != layoutId) PetscCall(SaddleCreateNormalShell(sys));
   else if (sys->traits.related && sys->block[SADDLE_PRIMAL].lead >= 0) sys->couplingHash = analysis->couplingHash;
   PetscFunctionReturn(PETSC_SUCCESS);

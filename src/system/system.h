@@ -154,6 +154,8 @@ struct SaddleSystem {
   PetscObjectState  patternState;
   SaddleEntryDigest digest;
   uint64_t          couplingHash; /* of the last set-up, if its L did not depend on A; or 0 */
+  uint64_t          shape;        /* this rank's hash of all that a preconditioner is built around, beside values and pattern */
+  PetscInt          shapes;       /* grows whenever that changes on any rank */
   PetscObjectId     layoutId;     /* is new whenever the blocks' rows change */
 
   /* The system of the plain transpose of K is another object, which shares all data with this one. */
@@ -243,6 +245,9 @@ typedef struct {
 
 /* Of a residual r, with each field's share if `fields` is there. Leaves in rhs the normal form's right-hand side, without the inconsistent part. */
 PetscErrorCode SaddleSystemMeasure(const SaddleSystem *sys, Vec r, SaddleVec rhs, SaddleResidual *residual, SaddleNorms fields[]);
+
+/* Takes from a flat vector the part that lies along the known null space. rhs is scratch. */
+PetscErrorCode SaddleSystemMakeConsistent(const SaddleSystem *sys, Vec b, SaddleVec rhs);
 
 /* ---- noise.c ---- */
 

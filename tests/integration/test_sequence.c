@@ -77,7 +77,8 @@ static PetscErrorCode Alter(const Problem *problem, Change change)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* While only A changes, B is not transposed again, nor the Laplacian set up. Any other change is noticed: a stale block would take restarts. */
+/* While only A changes, B is not transposed again, nor the Laplacian set up. Any other change is noticed: a stale block would take restarts.
+   One that takes the null space away has both solvers built anew. */
 static PetscErrorCode CheckOnlyA(Change last)
 {
   const char *const events[2][2] = {{"MatTranspose", NULL}, {"SaddleInnerSetUp", NULL}};
@@ -102,7 +103,7 @@ static PetscErrorCode CheckOnlyA(Change last)
     if (step == 3) EXPECT(after[0] == before[0] && after[1] == before[1] + 1);
     if (step == 4)
       PetscCall(RunCheck(
-          &run, (after[0] > before[0]) == (last != MUCH_IN_A) && (last == ROW_OF_B || last == SIGN_OF_B || after[1] == before[1] + 1 + (last == MUCH_IN_A)),
+          &run, (after[0] > before[0]) == (last != MUCH_IN_A) && (last == ROW_OF_B || last == SIGN_OF_B || after[1] == before[1] + 1 + (last != LITTLE_IN_A)),
           "change %d took %d transpositions and %d set-ups", (int)last, (int)(after[0] - before[0]), (int)(after[1] - before[1])));
   }
   PetscCall(VecDestroy(&x));
