@@ -184,7 +184,7 @@ static PetscErrorCode FailStuck(SaddleDriver *d)
   if (d->solve.culprit || d->correction.end == SADDLE_END_INNER_FAILED)
     return Fail(d, KSP_DIVERGED_PC_FAILED,
                 "An inner solver (-%s*) failed, stalled or stopped at its iteration limit, and has spoilt the result. "
-                "Raise -%sksp_max_it, or give it a better preconditioner. %s",
+                "-%sksp_converged_reason shows which. %s",
                 Culprit(d), Culprit(d), FindRemedy(d).text);
   if (d->correction.end == SADDLE_END_INDEFINITE_PC)
     return Fail(d, KSP_DIVERGED_INDEFINITE_PC,

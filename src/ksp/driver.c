@@ -159,7 +159,7 @@ static void SetTargets(SaddleDriver *d)
   if (reference->weighted == 0 || relativeToGuess) reference->weighted = initial.weighted;
   solve->absolute                = (PetscBool)(ksp->abstol >= ksp->rtol * reference->euclidean);
   solve->record.target.euclidean = PetscMax(ksp->rtol * reference->euclidean, ksp->abstol);
-  solve->record.target.weighted  = d->settings.checkFields && SaddleHasAim(d) ? SaddleWeightedTarget(ksp->rtol, reference->weighted) : INFINITY;
+  solve->record.target.weighted = d->settings.checkFields && SaddleHasAim(d) ? SaddleWeightedTarget(&d->sys->traits, ksp->rtol, reference->weighted) : INFINITY;
   /* An absolute tolerance says how much of b may be unmatched, as when a Newton method's residual is all rounding error. */
   if (solve->absolute) solve->inconsistent.weighted = solve->record.inconsistent.weighted = 0;
 }

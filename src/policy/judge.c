@@ -50,9 +50,20 @@ SaddleLimits SaddleInnerLimits(double width, bool replaceable)
   return (SaddleLimits){.window = window, .patience = window, .limit = replaceable ? SADDLE_INNER_STEPS : 0, .blowUp = INFINITY};
 }
 
-double SaddleWeightedTarget(double rtol, double reference)
+/*
+  The norm's weights are diagonals, which stand for rough modes. Where a block has two more derivatives than the one beside it, they let a
+  smooth residual pass for this share of what it is: on control-36 and hdiv-24 a weighted 6e-8 is a plain 5e-4 and 2e-4.
+*/
+static double Understatement(const SaddleTraits *t)
 {
-  return pow(rtol, SADDLE_FIELD_DIGITS) * reference;
+  return t->fourthOrder ? 1 / fmax(1, SADDLE_SMOOTH_MARGIN * t->fill.width * t->fill.width) : t->augmented ? t->unaugmented : 1;
+}
+
+double SaddleWeightedTarget(const SaddleTraits *traits, double rtol, double reference)
+{
+  const double usual = pow(rtol, SADDLE_FIELD_DIGITS);
+
+  return fmax(usual * Understatement(traits), fmin(usual, SADDLE_STRICTEST_FIELDS)) * reference;
 }
 
 bool SaddleIsSwollen(const SaddleRecord *record, double rounding, double noise, double reference)
@@ -245,13 +256,15 @@ SaddleVerdict SaddleJudgeCorrection(const SaddleCorrectionReport *report, Saddle
 {
   const bool    restart = report->end == SADDLE_END_RESTART;
   SaddleVerdict verdict = {0};
-  bool          far, deflationHarms, wouldRepeat, exhausted;
+  bool          far, deflationHarms, wouldRepeat, exhausted, innerIsUseless;
 
   CountProgress(report, r);
   far            = IsFarFromTarget(r);
   deflationHarms = report->deflated && r->weak > (far ? 0 : 1) && !restart && !report->innerFailed;
   wouldRepeat    = report->repeats && SaddleCompare(r, &report->start, &r->best) <= 1;
   exhausted      = r->fruitless >= SADDLE_MOST_FRUITLESS && (!restart || report->its - r->lastProgressStep > report->window);
+
+  innerIsUseless = report->end == SADDLE_END_INNER_FAILED && r->fruitless;
 
   if (IsInconsistent(r)) return (SaddleVerdict){.outcome = SADDLE_OUTCOME_INCONSISTENT};
   if (IsAsGoodAsRoundingAllows(report, r)) {
@@ -266,6 +279,6 @@ SaddleVerdict SaddleJudgeCorrection(const SaddleCorrectionReport *report, Saddle
   verdict.trouble = FindTrouble(report, r);
   verdict.suspect = verdict.trouble ? verdict.trouble != SADDLE_TROUBLE_INNER : far && r->weak && !restart;
   if (verdict.suspect && !verdict.trouble && wouldRepeat) verdict.trouble = SADDLE_TROUBLE_STUCK;
-  if (exhausted) verdict.outcome = SADDLE_OUTCOME_STUCK;
+  if (exhausted || innerIsUseless) verdict.outcome = SADDLE_OUTCOME_STUCK;
   return verdict;
 }

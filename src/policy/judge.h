@@ -107,7 +107,7 @@ typedef struct {
 } SaddleVerdict;
 
 /* The weighted residual that a solve must reach, and at which it first estimates its error */
-double SaddleWeightedTarget(double rtol, double reference);
+double SaddleWeightedTarget(const SaddleTraits *traits, double rtol, double reference);
 /* By weighted norms: of the rounding errors that x's size causes, of all noise, and of b */
 bool SaddleIsSwollen(const SaddleRecord *record, double rounding, double noise, double reference);
 /* What success needs of an iterate, beside the KSP's own test */

@@ -262,6 +262,10 @@
 
 /* The residual that is independent of units must gain this share of the tolerance's digits. There the error is first estimated */
 #define SADDLE_FIELD_DIGITS 0.9
+/* For a fourth-order system it asks for this multiple of the squared cells across the domain more; with 1, control-5 ends at 2e-6 for 1e-8 */
+#define SADDLE_SMOOTH_MARGIN 4
+/* The structure of a system may ask for more, down to this, which leaves room above rounding */
+#define SADDLE_STRICTEST_FIELDS 2e-12
 /* A step makes progress if it improves on the best by this factor */
 #define SADDLE_STEP_PROGRESS 0.99
 /* A correction is weak if it gains less than the first factor, and fruitless if it does not improve on the best by the second */

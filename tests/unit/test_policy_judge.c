@@ -69,7 +69,8 @@ static SaddleQuality Iterate(double euclidean, double weighted)
 /* A solve from a right-hand side of norm 1 that has come to this residual */
 static SaddleRecord At(double euclidean, double weighted)
 {
-  SaddleRecord record = {.target = {RTOL, SaddleWeightedTarget(RTOL, 1)}, .now = Iterate(euclidean, weighted), .best = Iterate(euclidean, weighted)};
+  SaddleRecord record = {
+      .target = {RTOL, SaddleWeightedTarget(&(SaddleTraits){0}, RTOL, 1)}, .now = Iterate(euclidean, weighted), .best = Iterate(euclidean, weighted)};
 
   SaddleRecordFreshStart(&record, 0);
   return record;
@@ -78,7 +79,7 @@ static SaddleRecord At(double euclidean, double weighted)
 static PetscErrorCode CheckTargets(void)
 {
   const SaddleQuality right = Iterate(1e-3, RTOL), oneFieldWrong = Iterate(RTOL / 100, 0.1);
-  SaddleQuality       rounded = {.residual = {RTOL, 10 * SaddleWeightedTarget(RTOL, 1)}}, wrong = Iterate(RTOL / 100, RTOL / 100);
+  SaddleQuality       rounded = {.residual = {RTOL, 10 * SaddleWeightedTarget(&(SaddleTraits){0}, RTOL, 1)}}, wrong = Iterate(RTOL / 100, RTOL / 100);
   SaddleRecord        record = At(1, 1);
 
   PetscFunctionBeginUser;
