@@ -83,6 +83,7 @@ static PetscErrorCode Judge(SaddleDriver *d)
   if (verdict.forget || changed) {
     PetscCall(verdict.startsOver ? SaddleStartFrom(d, NULL) : SaddleReturnToBest(d));
     SaddleRecordFreshStart(record, (int)ksp->its);
+    d->solve.forecast = (SaddleForecast){0};
     PetscCall(Prepare(d));
   } else if (verdict.trustNoise) {
     PetscCall(SaddleTrustNoise(d));
@@ -225,6 +226,7 @@ PetscErrorCode SaddleDriverBegin(SaddleDriver *d)
   d->errors.visible = INFINITY;
   ksp->its          = 0;
   ksp->reason       = KSP_CONVERGED_ITERATING;
+  PetscCall(PetscGetFlops(&d->solve.firstFlops));
   for (PetscInt f = 0; f < d->fields.n; f++) d->fields.errors[f] = INFINITY;
   if (!ksp->guess_zero) PetscCall(VecNorm(ksp->vec_sol, NORM_2, &xnorm));
   if (PetscIsInfOrNanReal(xnorm)) {
@@ -271,6 +273,7 @@ PetscErrorCode SaddleDriverTakeOver(SaddleDriver *d, SaddleEnd end)
   KSP ksp = d->ksp;
 
   PetscFunctionBegin;
+  d->solve.forecast   = (SaddleForecast){0}; /* it was in the other method's norm */
   d->correction.end   = end;
   d->correction.steps = 0;
   ksp->reason         = KSP_CONVERGED_ITERATING;

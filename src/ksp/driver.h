@@ -59,6 +59,9 @@ typedef struct {
   PetscBool     singular;    /* K has proved so. The error is then not defined, and only the rows of the residual are judged */
   PetscBool     trustsNoise; /* a large x has proved not to come from a null vector */
 
+  PetscLogDouble firstFlops; /* PETSc's count when it began */
+  SaddleForecast forecast;
+
   PetscInt    restarts;
   PetscInt    suspected;  /* the version of the preconditioner with which a null vector was last looked for */
   PetscBool   unreported; /* the monitors have yet to see the present iteration */
@@ -80,6 +83,7 @@ typedef struct {
   PetscBool      forMonitor; /* an iterate is being built only for KSPBuildSolution() */
   PetscBool      checked;    /* one of its iterates has reached the aim, and is the checkpoint */
   PetscBool      unsettled;  /* its residual has fallen, and the change in x has not */
+  PetscBool      mayFactor;  /* the plan may give way to a factorization that takes less work */
   PetscBool      deflated;   /* the method uses what earlier solves have taught */
 } SaddleCorrection;
 
@@ -238,6 +242,11 @@ void SaddleWatchInner(SaddleDriver *d);
 /* The convergence test, without its verdict of divergence, which the driver forms for itself */
 PetscErrorCode SaddleTest(SaddleDriver *d, PetscReal norm, PetscBool trueResidual);
 PetscErrorCode SaddleReport(SaddleDriver *d);
+
+/* ---- work.c ---- */
+
+/* After a step that has left this residual, which must still fall by the factor `needed` */
+PetscErrorCode SaddleWeighStep(SaddleDriver *d, PetscReal residual, PetscReal needed);
 
 /* ---- diagnosis.c ---- */
 

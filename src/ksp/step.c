@@ -21,7 +21,8 @@ PetscErrorCode SaddleBeginCorrection(SaddleDriver *d)
                                      .estimate   = record->now.residual,
                                      .aim        = SaddleAim(record, d->solve.restarts > 0),
                                      .attainable = SADDLE_DEEPEST_CHECK * record->now.residual.weighted,
-                                     .failures   = CountFailures(d)};
+                                     .failures   = CountFailures(d),
+                                     .mayFactor  = (PetscBool)(SaddleHasAim(d) && SaddlePCHasNextPlan(d->spc, SADDLE_TROUBLE_DEAR))};
   /* Nothing checks a result that has no norm, so that stops well before round-off can spoil it. */
   d->correction.limits =
       (SaddleLimits){.window    = normed ? (int)PetscMin(d->settings.window, INT_MAX) : INT_MAX,
@@ -193,6 +194,7 @@ PetscErrorCode SaddleStep(SaddleDriver *d, SaddleNorms estimate, PetscReal natur
   if (ksp->reason || ksp->its >= ksp->max_it) SaddleEndCorrection(d, SADDLE_END_DONE);
   if (d->solve.measure == SADDLE_MEASURE_RESIDUAL && SaddleCorrectionIsOver(record, c->start.residual, c->aim, estimate))
     SaddleEndCorrection(d, SADDLE_END_DONE);
+  PetscCall(SaddleWeighStep(d, estimate.weighted, needed));
   if (SaddleRunning(d)) c->end = SaddleJudgeStep(&c->limits, &c->progress, natural);
   if (SaddleRunning(d)) PetscCall(SaddleReport(d)); /* the driver reports the last step, with the true residual */
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,19 +1,15 @@
 #include "policy/block.h"
 #include <math.h>
 
-bool SaddleFactorFits(const SaddleFill *fill, const SaddleMachine *machine)
+bool SaddleFactorFits(const SaddleFill *estimate, const SaddleMachine *machine)
 {
+  const SaddleFill likely = SaddleLikelyFill(estimate), *fill = &likely;
+
   const bool   redundant = machine->ranks > 1 && !machine->distributedFactor;
   const double sharing   = redundant ? 1 : machine->ranks;
 
   if (redundant && fill->rows > SADDLE_MOST_REDUNDANT_ROWS) return false;
   return fill->flops <= SADDLE_AFFORDABLE_FLOPS * sqrt(sharing) && fill->entries * machine->entryBytes <= SADDLE_MEMORY_SHARE * machine->freeBytes * sharing;
-}
-
-/* One rank orders while the others wait, and all share the factorization. Dense rows make a greedy ordering take quadratic time. */
-bool SaddleOrdersGreedily(const SaddleFill *fill, const SaddleMachine *machine)
-{
-  return fill->flops < SADDLE_GREEDY_FLOPS * fill->rows * sqrt(machine->ranks) && !fill->dense;
 }
 
 bool SaddleSuitsFrontal(const SaddleFill *fill, const SaddleMachine *machine)

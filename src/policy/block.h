@@ -2,7 +2,7 @@
 #ifndef SADDLE_POLICY_BLOCK_H
 #define SADDLE_POLICY_BLOCK_H
 
-#include "policy/traits.h"
+#include "policy/work.h"
 
 /* In order of sturdiness */
 typedef enum {
@@ -72,8 +72,7 @@ typedef enum {
 } SaddleBlockVerdict;
 
 bool SaddleFactorFits(const SaddleFill *fill, const SaddleMachine *machine);
-/* Whether a factorization should take a greedy ordering, which is found quickly and fills more */
-bool SaddleOrdersGreedily(const SaddleFill *fill, const SaddleMachine *machine);
+
 /* Whether one with pivoting should first be tried by saddlefrontal */
 bool SaddleSuitsFrontal(const SaddleFill *fill, const SaddleMachine *machine);
 /* Brings *plan, which is zero or the block's last one, up to the need */

@@ -205,6 +205,8 @@ static void CountProgress(const SaddleCorrectionReport *report, SaddleRecord *r)
 static SaddleTrouble FindTrouble(const SaddleCorrectionReport *report, const SaddleRecord *record)
 {
   switch (report->end) {
+  case SADDLE_END_DEAR:
+    return SADDLE_TROUBLE_DEAR;
   case SADDLE_END_SLOW:
     return SADDLE_TROUBLE_SLOW;
   case SADDLE_END_INNER_FAILED:
@@ -277,7 +279,7 @@ SaddleVerdict SaddleJudgeCorrection(const SaddleCorrectionReport *report, Saddle
   if (r->now.atNoise && r->now.swollen && (r->best.swollen || !r->overshot)) return JudgeSwollen(report, r);
 
   verdict.trouble = FindTrouble(report, r);
-  verdict.suspect = verdict.trouble ? verdict.trouble != SADDLE_TROUBLE_INNER : far && r->weak && !restart;
+  verdict.suspect = verdict.trouble ? verdict.trouble != SADDLE_TROUBLE_INNER && verdict.trouble != SADDLE_TROUBLE_DEAR : far && r->weak && !restart;
   if (verdict.suspect && !verdict.trouble && wouldRepeat) verdict.trouble = SADDLE_TROUBLE_STUCK;
   if (exhausted || innerIsUseless) verdict.outcome = SADDLE_OUTCOME_STUCK;
   return verdict;

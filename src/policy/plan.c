@@ -61,6 +61,7 @@ static bool AllowsWhole(Case c)
 
 static double FactorProducts(const SaddleTraits *t)
 {
+
   return ((SaddleSuitsFrontal(&t->fill, &t->machine) ? SADDLE_FRONTAL_ANALYSIS_PRODUCTS : SADDLE_ANALYSIS_PRODUCTS) * t->rows +
           t->fill.flops / SADDLE_FLOPS_PER_PRODUCT) /
          t->entries;
@@ -112,7 +113,8 @@ static bool FieldsDiffer(const SaddleTraits *t, bool constrainedOnly)
 
 static bool DirectIsCheapest(Case c)
 {
-  return AllowsWhole(c) && MayFactorWhole(c) && (c.request->pinned || (c.request->method == SADDLE_METHOD_ANY && FactoringIsCheapest(c)));
+  return AllowsWhole(c) && MayFactorWhole(c) &&
+         (c.request->pinned || c.history->outworked || (c.request->method == SADDLE_METHOD_ANY && FactoringIsCheapest(c)));
 }
 
 static bool IsCurlCurl(Case c)
@@ -405,6 +407,19 @@ static const char *Augment(SaddleRepairs *repairs)
   return "A was replaced by an augmented Lagrangian";
 }
 
+/* Whoever names a method of the papers, or a plan, wants to see it run. Until the fill is measured, the factors may turn out to fit. */
+static const char *TurnToFactors(Case c, const SaddlePlan *plan, SaddleHistory *history)
+{
+  const SaddleRequest *r = c.request;
+
+  if (r->method > SADDLE_METHOD_ANY || r->pinned || r->choice || plan->lastResort || history->outworked || (history->abandoned & 1) || !AllowsWhole(c))
+    return NULL;
+  if (c.traits->fill.measured && !MayFactorWhole(c)) return NULL;
+  history->outworked = true;
+  history->repairs   = (SaddleRepairs){0};
+  return "the plan was replaced by a factorization of the whole matrix";
+}
+
 const char *SaddleChangePlan(const SaddleTraits *traits, const SaddleRequest *request, SaddleTrouble trouble, SaddleHistory *history)
 {
   const Case     c       = {traits, request, history};
@@ -415,11 +430,13 @@ const char *SaddleChangePlan(const SaddleTraits *traits, const SaddleRequest *re
   bool           factored, defaults, moves;
   int            next;
 
+  if (history->frozen && trouble == SADDLE_TROUBLE_DEAR) return NULL;
   if (history->frozen) {
     history->frozen = false;
     return "the reused preconditioner was replaced";
   }
   if (!SaddleMakePlan(traits, request, history, &plan)) return NULL;
+  if (trouble == SADDLE_TROUBLE_DEAR) return TurnToFactors(c, &plan, history);
   factored  = plan.lastResort;
   defaults  = plan.strategy == SADDLE_STRATEGY_BLOCK && !request->usersPrimal;
   abandoned = history->abandoned | 1U << plan.row;
@@ -463,8 +480,13 @@ int SaddleAffordableDeflation(const SaddleTraits *t, bool factored)
 
 const char *SaddleTroubleInWords(SaddleTrouble trouble)
 {
-  static const char *const words[] = {
-      "", "the iteration converged too slowly", "the iteration stalled", "an inner solver failed", "it was not positive definite", "memory ran out"};
+  static const char *const words[] = {"",
+                                      "iterating would have taken more work",
+                                      "the iteration converged too slowly",
+                                      "the iteration stalled",
+                                      "an inner solver failed",
+                                      "it was not positive definite",
+                                      "memory ran out"};
 
   return words[trouble];
 }

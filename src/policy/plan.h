@@ -117,7 +117,8 @@ typedef struct {
   unsigned      abandoned; /* a bit for each row of the table of plans */
   SaddleRepairs repairs;
   int           changes;
-  bool          frozen; /* the preconditioner is that of an earlier matrix, by KSPSetReusePreconditioner() */
+  bool          outworked; /* a factorization has proved cheaper than iterating */
+  bool          frozen;    /* the preconditioner is that of an earlier matrix, by KSPSetReusePreconditioner() */
 
   /* Of the default inner solvers as they were set up */
   SaddleSolverKind sturdier;
@@ -158,6 +159,7 @@ typedef struct {
 
 typedef enum {
   SADDLE_TROUBLE_NONE,
+  SADDLE_TROUBLE_DEAR,       /* the iteration needs more work than a factorization */
   SADDLE_TROUBLE_SLOW,       /* the outer iteration converges, but slowly */
   SADDLE_TROUBLE_STUCK,      /* a restart has not reduced the true residual */
   SADDLE_TROUBLE_INNER,      /* an inner solver has failed */

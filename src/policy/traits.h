@@ -11,6 +11,10 @@ typedef struct {
   double width; /* how many cells the graph is across, roughly */
   bool   bound; /* it is only a lower one */
   bool   dense; /* some rows are, and were left out */
+
+  /* The above come from a search of the graph, and these from a symbolic factorization with a greedy ordering */
+  bool   measured;
+  double greedyFlops, greedyEntries;
 } SaddleFill;
 
 /* Of one square matrix. If it is copies of a scalar operator, all but `directions` and `copies` speak of that. */

@@ -180,6 +180,8 @@ PetscErrorCode SaddleSystemGetBlockName(const SaddleSystem *sys, SaddleRole role
 
 /* Replaces a lower bound on K's fill, if that is what the traits have */
 PetscErrorCode SaddleSystemMeasureFill(SaddleSystem *sys);
+/* Replaces the estimate by a symbolic factorization, which holds for as long as the pattern stays */
+PetscErrorCode SaddleSystemMeasureFactors(SaddleSystem *sys);
 
 /* ---- measure.c, machine.c ---- */
 

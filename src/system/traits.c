@@ -1,4 +1,5 @@
 /* Measures the traits that making the normal form has not shown. A new trait is a member of SaddleTraits and a few lines here. */
+#include "compat/symbolic.h"
 #include "system/analysis.h"
 #include "system/gradient.h"
 
@@ -92,6 +93,24 @@ static PetscErrorCode MeasureFill(SaddleSystem *sys, const SaddleAnalysis *analy
 PetscErrorCode SaddleSystemMeasureFill(SaddleSystem *sys)
 {
   return sys->traits.fill.bound ? SaddleEstimateFill(sys->K, &sys->traits.fill) : PETSC_SUCCESS;
+}
+
+PetscErrorCode SaddleSystemMeasureFactors(SaddleSystem *sys)
+{
+  PetscBool complete;
+  Mat       aij;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleSystemMeasureFill(sys));
+  PetscCall(SaddleAssemble(sys->K, &aij, &complete));
+  if (!complete) {
+    PetscCall(MatDestroy(&aij));
+    PetscCall(SaddleSystemAssemble(sys, sys->Ap, &aij));
+  }
+  PetscCall(SaddleMeasureFactors(aij, &sys->traits.fill));
+  PetscCall(MatDestroy(&aij));
+  PetscCall(PetscInfo(sys->K, "Factoring K takes %g flops and %g entries\n", sys->traits.fill.greedyFlops, sys->traits.fill.greedyEntries));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode MeasureSupplied(SaddleSystem *sys)

@@ -1,0 +1,36 @@
+/* Counts the work of a solve, and ends an iteration that needs more than a factorization would. */
+#include "ksp/driver.h"
+
+/* A product takes two flops for each entry. */
+static PetscErrorCode CountWork(const SaddleDriver *d, double *work)
+{
+  PetscLogDouble flops;
+
+  PetscFunctionBegin;
+  PetscCall(PetscGetFlops(&flops));
+  *work = (flops - d->solve.firstFlops) / 2;
+  SaddleAllreduce(work, 1, MPI_DOUBLE, MPI_SUM, d->sys->comm);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleWeighStep(SaddleDriver *d, PetscReal residual, PetscReal needed)
+{
+  const SaddleTraits *traits = &d->spc->sys.traits;
+  SaddleWorkVerdict   verdict;
+  double              spent, remaining;
+
+  PetscFunctionBegin;
+  if (!SaddleRunning(d) || !d->correction.mayFactor || !SaddleForecastIsDue(&d->solve.forecast, residual)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CountWork(d, &spent));
+  remaining = SaddleForecastWork(&d->solve.forecast, spent, needed * SADDLE_CHECKED_GAIN);
+  verdict   = SaddleWeighWork(traits, spent, remaining);
+  if (verdict == SADDLE_WORK_MEASURE_FILL) {
+    PetscCall(SaddleSystemMeasureFactors(&d->spc->sys));
+    verdict = SaddleWeighWork(traits, spent, remaining);
+  }
+  PetscCall(PetscInfo(d->ksp, "Step %" PetscInt_FMT ": the work of %.0f products is spent and %.0f are to come; factors take %s %.0f\n", d->ksp->its,
+                      spent / traits->entries, remaining / traits->entries, traits->fill.measured ? "about" : "perhaps",
+                      SaddleFactorWork(&traits->fill, &traits->machine) / traits->entries));
+  if (verdict == SADDLE_WORK_FACTOR && SaddlePCHasNextPlan(d->spc, SADDLE_TROUBLE_DEAR)) SaddleEndCorrection(d, SADDLE_END_DEAR);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

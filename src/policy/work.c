@@ -1,0 +1,92 @@
+#include "policy/work.h"
+#include <math.h>
+
+bool SaddleForecastIsDue(SaddleForecast *forecast, double residual)
+{
+  forecast->least = forecast->steps++ ? fmin(forecast->least, residual) : residual;
+  if (forecast->steps < forecast->due) return false;
+  forecast->due = (int)fmax(SADDLE_FORECAST_GROWTH * forecast->steps, forecast->steps + SADDLE_FORECAST_STEPS);
+  return true;
+}
+
+double SaddleForecastWork(SaddleForecast *forecast, double work, double needed)
+{
+  const SaddleMark since = forecast->older;
+
+  forecast->older = forecast->newer;
+  forecast->newer = (SaddleMark){work, forecast->least};
+  if (since.residual == 0 || needed >= 1) return 0;
+  return forecast->least < since.residual ? (work - since.work) * log(needed) / log(forecast->least / since.residual) : INFINITY;
+}
+
+/* One rank orders while the others wait, and they share the rest imperfectly. */
+static double Work(double orderingWork, double flops, double entries, const SaddleMachine *machine)
+{
+  return orderingWork * machine->ranks + (flops / SADDLE_DENSE_FLOPS + SADDLE_FACTOR_ENTRY_WORK * entries) * pow(machine->ranks, SADDLE_FACTOR_IMBALANCE);
+}
+
+static double GreedyWork(const SaddleFill *fill, const SaddleMachine *machine)
+{
+  return fill->measured ? Work(SADDLE_GREEDY_WORK * fill->rows, fill->greedyFlops, fill->greedyEntries, machine) : INFINITY;
+}
+
+/* A greedy ordering fills far more than dissection on some graphs, which the search's lower estimate then shows. */
+static double Dissected(double estimate, double share, double greedy)
+{
+  return fmin(share * greedy, sqrt(estimate * share * greedy));
+}
+
+SaddleFill SaddleLikelyFill(const SaddleFill *fill)
+{
+  SaddleFill likely = *fill;
+
+  if (!fill->measured) return likely;
+  likely.flops   = Dissected(fill->flops, SADDLE_DISSECTION_GAIN, fill->greedyFlops);
+  likely.entries = Dissected(fill->entries, sqrt(SADDLE_DISSECTION_GAIN), fill->greedyEntries);
+  return likely;
+}
+
+static double DissectionWork(const SaddleFill *fill, const SaddleMachine *machine)
+{
+  const SaddleFill likely = SaddleLikelyFill(fill);
+
+  return Work(SADDLE_DISSECTION_WORK * fill->rows, likely.flops, likely.entries, machine);
+}
+
+double SaddleFactorWork(const SaddleFill *fill, const SaddleMachine *machine)
+{
+  return fmin(GreedyWork(fill, machine), DissectionWork(fill, machine));
+}
+
+/* Dense rows make a greedy ordering take quadratic time. */
+bool SaddleOrdersGreedily(const SaddleFill *fill, const SaddleMachine *machine)
+{
+  if (fill->dense) return false;
+  return fill->measured ? GreedyWork(fill, machine) < DissectionWork(fill, machine) : fill->flops < SADDLE_GREEDY_FLOPS * fill->rows * sqrt(machine->ranks);
+}
+
+static double LeastFactorWork(const SaddleTraits *t)
+{
+  const double flops = t->fill.flops / SADDLE_ESTIMATE_ERROR;
+
+  return Work(SADDLE_GREEDY_WORK * t->rows, flops, t->entries, &t->machine);
+}
+
+bool SaddleMayMeasureFill(const SaddleTraits *t, double work)
+{
+  return !t->fill.measured && t->machine.distributedFactor && work > SADDLE_MEASURING_PAYS * LeastFactorWork(t) &&
+         2 * t->entries * t->machine.entryBytes < SADDLE_MEMORY_SHARE * t->machine.freeBytes;
+}
+
+/*
+  Convergence often sets in late, so an iteration may spend a share of the factorization's work whatever its rate. The more it has spent,
+  the less its forecast is believed.
+*/
+SaddleWorkVerdict SaddleWeighWork(const SaddleTraits *t, double spent, double remaining)
+{
+  const double factor = t->fill.measured || !t->machine.distributedFactor ? SaddleFactorWork(&t->fill, &t->machine) : LeastFactorWork(t);
+
+  if (spent < SADDLE_GRACE * factor || remaining * (1 + spent / factor) <= factor) return SADDLE_WORK_ITERATE;
+  if (t->fill.measured || !t->machine.distributedFactor) return SADDLE_WORK_FACTOR;
+  return SaddleMayMeasureFill(t, remaining) ? SADDLE_WORK_MEASURE_FILL : SADDLE_WORK_ITERATE;
+}

@@ -1,0 +1,43 @@
+/*
+  What an iteration still needs, beside what a factorization would. Work is counted, never timed, so that runs repeat. Its unit is one
+  entry of a sparse product, summed over the ranks.
+*/
+#ifndef SADDLE_POLICY_WORK_H
+#define SADDLE_POLICY_WORK_H
+
+#include "policy/traits.h"
+
+typedef struct {
+  double work, residual;
+} SaddleMark;
+
+/* Follows one plan through one solve. It starts as zero. */
+typedef struct {
+  int        steps, due;
+  double     least; /* of the residuals so far */
+  SaddleMark older, newer;
+} SaddleForecast;
+
+typedef enum {
+  SADDLE_WORK_ITERATE,
+  SADDLE_WORK_MEASURE_FILL, /* and ask again */
+  SADDLE_WORK_FACTOR
+} SaddleWorkVerdict;
+
+/* Notes a step, and says whether a forecast is due. That takes a reduction, so they come at growing intervals. */
+bool SaddleForecastIsDue(SaddleForecast *forecast, double residual);
+/* The work that the residual needs to fall by the factor `needed`, at the rate of the later steps; 0 while there is no rate */
+double SaddleForecastWork(SaddleForecast *forecast, double work, double needed);
+
+/* With the flops and entries that nested dissection will have, by all that is known */
+SaddleFill SaddleLikelyFill(const SaddleFill *fill);
+/* Of a factorization, with the ordering that makes it least */
+double SaddleFactorWork(const SaddleFill *fill, const SaddleMachine *machine);
+/* Whether that is a greedy one, which is found quickly and fills more */
+bool SaddleOrdersGreedily(const SaddleFill *fill, const SaddleMachine *machine);
+/* Whether one rank has the memory for a symbolic factorization of K, and its result could make a factorization worth that much work */
+bool SaddleMayMeasureFill(const SaddleTraits *traits, double work);
+/* Of a solve that has taken `spent` so far */
+SaddleWorkVerdict SaddleWeighWork(const SaddleTraits *traits, double spent, double remaining);
+
+#endif
