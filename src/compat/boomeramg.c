@@ -92,12 +92,18 @@ static PetscBool IsReadable(hypre_ParAMGData *amg)
   return PETSC_TRUE;
 }
 
-/* HYPRE's own set-up crashes on some matrices when it is asked for levels in blocks, so that is looked for before too. */
-static PetscBool AsksForBlocks(hypre_ParAMGData *amg)
+/*
+  HYPRE's own set-up crashes on some matrices when it is asked for levels in blocks, so that is looked for before too. The option is read,
+  since newer PETSc passes it on only in that set-up.
+*/
+static PetscErrorCode AsksForBlocks(PC parent, PetscBool *blocks)
 {
-  const HYPRE_Int type = hypre_ParAMGDataInterpType(amg);
+  char type[sizeof("block")] = ""; /* which block-wtd is cut to */
 
-  return (PetscBool)(type == 10 || type == 11 || (type >= 20 && type < 100));
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsGetString(SaddleOptionsOf(parent), SaddlePrefixOf(parent), "-pc_hypre_boomeramg_interp_type", type, sizeof(type), NULL));
+  PetscCall(PetscStrcasecmp(type, "block", blocks));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SaddleBoomerAMGCoarsen(PC parent, Mat aij, const char settings[], SaddleHypreLevelFn *take, void *context, PetscBool *served)
@@ -105,16 +111,17 @@ PetscErrorCode SaddleBoomerAMGCoarsen(PC parent, Mat aij, const char settings[],
   const MPI_Comm    comm = PetscObjectComm((PetscObject)aij);
   hypre_ParAMGData *amg;
   PetscInt          readable;
+  PetscBool         blocks;
   PC                pc;
 
   PetscFunctionBegin;
   PetscCall(PCCreate(comm, &pc));
   PetscCall(PCSetOperators(pc, aij, aij));
   PetscCall(Configure(parent, settings, pc));
+  PetscCall(AsksForBlocks(parent, &blocks));
+  if (!blocks) PetscCall(PCSetUp(pc));
   amg      = *(hypre_ParAMGData **)pc->data; /* the solver is the first member of PCHYPRE's context */
-  readable = !AsksForBlocks(amg);
-  if (readable) PetscCall(PCSetUp(pc));
-  readable = readable && IsReadable(amg);
+  readable = !blocks && IsReadable(amg);
   SaddleAllreduce(&readable, 1, MPIU_INT, MPI_MIN, comm);
   for (HYPRE_Int l = 0, last = hypre_ParAMGDataNumLevels(amg) - 1; readable && l < last; l++)
     PetscCall(HandOver(take, context, hypre_ParAMGDataPArray(amg)[l], (PetscBool)(l == last - 1)));

@@ -232,10 +232,11 @@ static PetscErrorCode CheckNewValues(Lattice lattice)
 /* Each of these leads away from the classical coarsening. BoomerAMG's nodal interpolation cannot be read, and must lead on to GAMG. */
 static PetscErrorCode CheckPackages(Lattice lattice)
 {
-  const char *const options[] = {"-a_pc_hypre_boomeramg_strong_threshold 0.5", "-a_pc_hypre_boomeramg_interp_type block", "-a_pc_gamg_threshold 0.01", ""};
+  const char *const options[] = {"-a_pc_hypre_boomeramg_strong_threshold 0.5", "-a_pc_hypre_boomeramg_interp_type block",
+                                 "-a_pc_hypre_boomeramg_interp_type block-wtd", "-a_pc_gamg_threshold 0.01", ""};
 
   PetscFunctionBeginUser;
-  for (int k = 0; k < (lattice.strain ? 4 : 3); k++) {
+  for (int k = 0; k < (lattice.strain ? 5 : 4); k++) {
     PetscOptions database;
     PetscReal    distance;
     Mat          A, plain;
