@@ -50,6 +50,22 @@ PETSCSADDLE_EXTERN PetscErrorCode PetscSaddleRegisterAll(void);
 /* ---- All six methods ---- */
 
 /*@C
+  KSPSaddleGetReport - Gets one screen of text on the last solve: the plan and its solvers, each field's error, the time, the memory and any advice
+
+  Collective
+
+  Output Parameter:
+. report - owned by `ksp`, and valid until the next call or solve; empty before the first solve
+
+  Options Database Key:
+. -ksp_<type>_report [viewer] - prints it after each solve
+
+  Note:
+  Call it before the next `KSPSetUp()`. The text is for people, and may change with any release.
+@*/
+PETSCSADDLE_EXTERN PetscErrorCode KSPSaddleGetReport(KSP ksp, const char *report[]);
+
+/*@C
   KSPSaddleGetPlan - Gets what was chosen for the last solve, and why
 
   Not Collective
@@ -108,12 +124,12 @@ PETSCSADDLE_EXTERN PetscErrorCode KSPSaddleGetFieldErrors(KSP ksp, PetscInt *nfi
 PETSCSADDLE_EXTERN PetscErrorCode KSPSaddleGetRowFields(KSP ksp, PetscInt fields[]);
 
 /*@C
-  KSPSaddleSetCheckFields - Sets whether success also needs a residual that is small in a norm independent of every field's units
+  KSPSaddleSetCheckFields - Sets whether success also needs every field's estimated error to be within 100 times the relative tolerance
 
   Logically Collective
 
   Options Database Key:
-. -ksp_<type>_check_fields <true> - it applies beside PETSc's default test of a relative tolerance on b - K x
+. -ksp_<type>_check_fields <true> - it applies beside PETSc's default test
 @*/
 PETSCSADDLE_EXTERN PetscErrorCode KSPSaddleSetCheckFields(KSP ksp, PetscBool check);
 PETSCSADDLE_EXTERN PetscErrorCode KSPSaddleGetCheckFields(KSP ksp, PetscBool *check);
@@ -481,7 +497,7 @@ PETSCSADDLE_EXTERN PetscErrorCode PCSaddleGetPinnedPlan(PC pc, const char *name[
   Logically Collective
 
   Options Database Key:
-. -pc_<type>_check_fields <true> - where the method stops on a preconditioned norm, one warning takes the place of the check
+. -pc_<type>_check_fields <true> - it applies beside PETSc's default test, with any norm type but none
 @*/
 PETSCSADDLE_EXTERN PetscErrorCode PCSaddleSetCheckFields(PC pc, PetscBool check);
 PETSCSADDLE_EXTERN PetscErrorCode PCSaddleGetCheckFields(PC pc, PetscBool *check);

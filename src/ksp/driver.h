@@ -131,6 +131,12 @@ struct SaddleDriver {
   struct {
     PetscBool done, skipsPCOptions;
   } selection;
+  struct {
+    PetscViewerAndFormat *printer; /* NULL unless the option is set */
+    PetscBool             solved;
+    SaddleCosts           costs; /* of the last solve, with the set-up for it */
+    char                 *text;
+  } report;
 
   SaddleSolve          solve;
   SaddleCorrection     correction;
@@ -247,6 +253,11 @@ PetscErrorCode SaddleFailSetUp(SaddleDriver *d);
 PetscErrorCode SaddleFailInconsistent(SaddleDriver *d, Vec shares);
 /* With any other outcome that is a failure */
 PetscErrorCode SaddleFail(SaddleDriver *d, SaddleOutcome outcome);
+
+/* ---- report.c ---- */
+
+/* Writes d->report.text on the last solve, whose normal form is in that PC */
+PetscErrorCode SaddleWriteReport(SaddleDriver *d, const SaddlePC *spc);
 
 /* ---- singular.c ---- */
 

@@ -1,6 +1,31 @@
 /* The KSP operations and options that are the same for all our methods. */
 #include "ksp/method.h"
 
+static PetscErrorCode Solve(SaddleDriver *d)
+{
+  PetscFunctionBegin;
+  PetscCall(SaddleDriverBegin(d));
+  PetscCall(SaddleDriverSolve(d));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The costs so far are this solve's. */
+static PetscErrorCode Report(SaddleDriver *d)
+{
+  const char *report;
+
+  PetscFunctionBegin;
+  d->report.solved = PETSC_TRUE;
+  d->report.costs  = d->spc->costs;
+  d->spc->costs    = (SaddleCosts){0};
+  if (!d->report.printer) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPSaddleGetReport(d->ksp, &report));
+  for (const char *end; (end = strchr(report, '\n')); report = end + 1)
+    PetscCall(SaddleMonitorPrint(d->ksp, d->report.printer, "%.*s\n", (int)(end - report), report));
+  PetscCall(PetscViewerFlush(d->report.printer->viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode KSPSolve_Saddle(KSP ksp)
 {
   SaddleDriver *d = ksp->data;
@@ -9,8 +34,8 @@ static PetscErrorCode KSPSolve_Saddle(KSP ksp)
   if (d->method->citation) PetscCall(PetscCitationsRegister(d->method->citation, d->method->cited));
   PetscCall(SaddleConnectPC(d, PETSC_FALSE));
   if (!d->splitter) PetscCall(SaddlePCClearFailure(ksp->pc));
-  PetscCall(SaddleDriverBegin(d));
-  PetscCall(SaddleDriverSolve(d));
+  SaddleCharge(&d->spc->costs, SADDLE_PHASE_ITERATION, Solve(d));
+  PetscCall(Report(d));
   if (!ksp->its) PetscFunctionReturn(PETSC_SUCCESS);
   d->spc->history.solves++;
   d->spc->history.steps = (int)ksp->its;
@@ -41,6 +66,19 @@ SADDLE_DEFINE_GETTER(KSPSaddleGetDiagnosis, KSP, const char *, SaddleDriverGet, 
 static const SaddlePC *CurrentPC(const SaddleDriver *d)
 {
   return SaddlePCGet(d->splitter ? d->splitter : d->ksp->pc);
+}
+
+PetscErrorCode KSPSaddleGetReport(KSP ksp, const char *report[])
+{
+  SaddleDriver *d = SaddleDriverGet(ksp);
+
+  PetscFunctionBegin;
+  SaddleCheckType(ksp, d);
+  *report = "";
+  if (!d->report.solved || !CurrentPC(d) || CurrentPC(d)->stage == SADDLE_STAGE_NEW) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SaddleWriteReport(d, CurrentPC(d)));
+  *report = d->report.text;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode KSPSaddleGetPlan(KSP ksp, const char *plan[])
@@ -94,24 +132,35 @@ PetscErrorCode KSPSaddleGetRowFields(KSP ksp, PetscInt fields[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleMonitorFromOptions(KSP ksp, const char stem[], const char name[], const char help[], const char page[], SaddleMonitor *monitor,
-                                        SaddleOptionItems PetscOptionsObject)
+/* Replaces *context, which may be NULL, if the option -<stem><name> is there. */
+static PetscErrorCode ReadViewer(KSP ksp, const char stem[], const char name[], const char help[], const char page[], PetscViewerAndFormat **context,
+                                 SaddleOptionItems PetscOptionsObject)
 {
-  PetscViewerAndFormat *context;
-  PetscViewer           viewer;
-  PetscViewerFormat     format;
-  PetscBool             set, ascii;
-  char                  option[64];
+  PetscViewer       viewer;
+  PetscViewerFormat format;
+  PetscBool         set, ascii;
+  char              option[64];
 
   PetscFunctionBegin;
   PetscCall(PetscSNPrintf(option, sizeof(option), "-%s%s", stem, name));
   PetscCall(PetscOptionsViewer(option, help, page, &viewer, &format, &set));
   if (!set) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
-  if (ascii) PetscCall(PetscViewerAndFormatCreate(viewer, format, &context));
+  if (ascii && *context) PetscCall(PetscViewerAndFormatDestroy(context));
+  if (ascii) PetscCall(PetscViewerAndFormatCreate(viewer, format, context));
   PetscCall(SaddleReleaseOptionsViewer(&viewer));
   PetscCheck(ascii, SaddleComm(ksp), PETSC_ERR_SUP, "%s writes text; give it an ASCII viewer, such as :file.txt", option);
-  PetscCall(SaddleMonitorSet(ksp, monitor, context));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleMonitorFromOptions(KSP ksp, const char stem[], const char name[], const char help[], const char page[], SaddleMonitor *monitor,
+                                        SaddleOptionItems PetscOptionsObject)
+{
+  PetscViewerAndFormat *context = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(ReadViewer(ksp, stem, name, help, page, &context, PetscOptionsObject));
+  if (context) PetscCall(SaddleMonitorSet(ksp, monitor, context));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -171,6 +220,8 @@ static PetscErrorCode KSPSetFromOptions_Saddle(KSP ksp, SaddleOptionItems PetscO
   SaddleOption(Int, ksp, stem, "stagnation_window", "Iterations without progress before a restart", KSPSaddleSetStagnationWindow, d->settings.window);
   PetscCall(SaddleMonitorFromOptions(ksp, stem, "monitor_fields", "Print each field's true residual", "KSPSaddleGetFieldResiduals", MonitorFields,
                                      PetscOptionsObject));
+  PetscCall(ReadViewer(ksp, stem, "report", "Print the solvers, the errors and the costs after each solve", "KSPSaddleGetReport", &d->report.printer,
+                       PetscOptionsObject));
   if (d->method->setFromOptions) PetscCall(d->method->setFromOptions(d, stem, PetscOptionsObject));
   PetscOptionsHeadEnd();
   PetscCall(SaddleSelectPC(d, PETSC_TRUE));
@@ -208,7 +259,9 @@ static PetscErrorCode KSPReset_Saddle(KSP ksp)
   PetscFunctionBegin;
   PetscCall(SaddleFreeVectors(d));
   PetscCall(PCDestroy(&d->splitter));
-  d->spc = NULL;
+  PetscCall(PetscFree(d->report.text));
+  d->spc           = NULL;
+  d->report.solved = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -218,6 +271,7 @@ static PetscErrorCode KSPDestroy_Saddle(KSP ksp)
 
   PetscFunctionBegin;
   PetscCall(KSPReset_Saddle(ksp));
+  if (d->report.printer) PetscCall(PetscViewerAndFormatDestroy(&d->report.printer));
   if (d->method->destroy) PetscCall(d->method->destroy(d));
   if (d->selection.skipsPCOptions) ksp->skippcsetfromoptions = PETSC_FALSE;
   PetscCall(SaddlePCRelease(ksp->pc));

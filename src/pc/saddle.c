@@ -129,7 +129,7 @@ PetscErrorCode SaddlePCAnalyse(SaddlePC *spc)
     spc->history.factored                    = false;
     PetscCall(SaddlePCClearFailure(pc));
     PetscCall(SaddleSplitUpdate(&spc->base, &spc->split));
-    PetscCall(SaddleSystemSetUp(&spc->sys, &input));
+    SaddleCharge(&spc->costs, SADDLE_PHASE_ANALYSIS, SaddleSystemSetUp(&spc->sys, &input));
     spc->stage = SADDLE_STAGE_ANALYSED;
     if (spc->sys.layoutId != layoutId) PetscCall(SaddlePCForgetSolvers(spc));
   }
@@ -214,7 +214,7 @@ static PetscErrorCode SetUpPlan(SaddlePC *spc, const SaddlePlan *plan, PCFailedR
   spc->task = (SaddleTask){
       &spc->sys, *plan, &spc->solvers, settings->floor, settings->regularization, settings->refinement, (PetscBool)(composition != PC_COMPOSITE_SCHUR)};
   spc->version++;
-  PetscCall(SaddleMechanismSetUp(spc->base.pc, &spc->task, &spc->mechanism, failure));
+  SaddleCharge(&spc->costs, SADDLE_PHASE_SETUP, SaddleMechanismSetUp(spc->base.pc, &spc->task, &spc->mechanism, failure));
   spc->stage            = *failure ? SADDLE_STAGE_FAILED : SADDLE_STAGE_PREPARED;
   spc->history.factored = !*failure && plan->strategy == SADDLE_STRATEGY_WHOLE;
   SurveySolvers(spc);
@@ -251,7 +251,7 @@ PetscErrorCode SaddlePCAnalyseFully(SaddlePC *spc, PetscBool *done)
   if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddlePCAnalyse(spc)); /* K may have changed */
   A = spc->sys.A;
-  if (spc->sys.brief && spc->sys.finite) PetscCall(SaddleSystemComplete(&spc->sys));
+  if (spc->sys.brief && spc->sys.finite) SaddleCharge(&spc->costs, SADDLE_PHASE_ANALYSIS, SaddleSystemComplete(&spc->sys));
   if (spc->sys.A != A && spc->stage > SADDLE_STAGE_ANALYSED) spc->stage = SADDLE_STAGE_ANALYSED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,6 +6,7 @@
 #ifndef SADDLE_PC_SADDLE_H
 #define SADDLE_PC_SADDLE_H
 
+#include "pc/cost.h"
 #include "pc/laplacian.h"
 #include "pc/task.h"
 
@@ -75,6 +76,8 @@ typedef struct {
   SaddleTask    task;
   PC            mechanism;
   PetscInt      version; /* grows with every set-up of that */
+
+  SaddleCosts costs; /* since the end of the last solve */
 
   const char *explained; /* the last diagnosis that was printed under a stock KSP */
   SaddleVec   in, out;   /* for PCApply() */

@@ -99,4 +99,5 @@ test_links()
 test_commands(DOCS / "tutorial.md")
 if not script.quick:
     test_commands(ROOT / "README.md")
+    test_commands(DOCS / "report.md")
 sys.exit(script.finish())

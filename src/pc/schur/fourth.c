@@ -126,6 +126,11 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
 
 SADDLE_DEFINE_APPLY(Fourth, Apply)
 
+const SaddleInner *SaddleFourthSolver(PC pc)
+{
+  return pc->ops->setup == PCSetUp_Fourth ? &((PC_Fourth *)pc->data)->inner : NULL;
+}
+
 static PetscErrorCode PCView_Fourth(PC pc, PetscViewer viewer)
 {
   PetscFunctionBegin;

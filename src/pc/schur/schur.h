@@ -56,10 +56,15 @@ PetscErrorCode SaddleFitMassMatrix(Mat S, Vec s, PetscReal weight, Mat *U);
 PetscErrorCode PCCreate_TwoTerm(PC pc);
 /* Whether pc is a PCTWOTERM that is set up with its convective part, and so is not symmetric */
 PetscBool SaddleTwoTermIsConvective(PC pc);
+/* NULL unless pc is a PCTWOTERM that uses such a solver */
+const SaddleInner *SaddleTwoTermMassSolver(PC pc);
+const SaddleInner *SaddleTwoTermSecondSolver(PC pc);
 
 /* ---- fourth.c, exact.c ---- */
 
 PetscErrorCode PCCreate_SaddleFourth(PC pc);
 PetscErrorCode PCCreate_SaddleExact(PC pc);
+/* NULL unless pc is a PCSADDLEFOURTH */
+const SaddleInner *SaddleFourthSolver(PC pc);
 
 #endif

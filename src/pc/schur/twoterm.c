@@ -265,6 +265,16 @@ static PetscErrorCode PCSetFromOptions_TwoTerm(PC pc, SaddleOptionItems PetscOpt
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+const SaddleInner *SaddleTwoTermMassSolver(PC pc)
+{
+  return TwoTerm(pc) && TwoTerm(pc)->hasMass ? &TwoTerm(pc)->mass : NULL;
+}
+
+const SaddleInner *SaddleTwoTermSecondSolver(PC pc)
+{
+  return TwoTerm(pc) && TwoTerm(pc)->second ? &TwoTerm(pc)->laplace : NULL;
+}
+
 static PetscErrorCode PCView_TwoTerm(PC pc, PetscViewer viewer)
 {
   const PC_TwoTerm *tt = (PC_TwoTerm *)pc->data;
