@@ -9,8 +9,10 @@ from ._results import (
     block_norms,
     diagnosis,
     error_bounds,
+    field_errors,
     field_residuals,
     plan,
+    report,
     row_fields,
 )
 from ._solve import Solution, SolveError, solve
@@ -25,8 +27,10 @@ __all__ = [
     "block_norms",
     "diagnosis",
     "error_bounds",
+    "field_errors",
     "field_residuals",
     "plan",
+    "report",
     "row_fields",
     "solve",
 ]

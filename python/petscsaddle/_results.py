@@ -59,6 +59,11 @@ def _text(function: str, ksp: PETSc.KSP) -> str:
     return (text.value or b"").decode()
 
 
+def report(ksp: PETSc.KSP) -> str:
+    """Returns what -ksp_saddle_report prints on the last solve. All the KSP's ranks must call it."""
+    return _text("KSPSaddleGetReport", ksp)
+
+
 def plan(ksp: PETSc.KSP) -> str:
     """Returns a few lines on the method and the preconditioner in use."""
     return _text("KSPSaddleGetPlan", ksp)
@@ -74,6 +79,12 @@ def field_residuals(ksp: PETSc.KSP) -> dict[str, FieldResidual]:
     outputs = (Int, POINTER(c_char_p), POINTER(Real), POINTER(Real))
     count, names, norms, relative = _get("KSPSaddleGetFieldResiduals", ksp, *outputs)
     return {names[i].decode(): FieldResidual(norms[i], relative[i]) for i in range(count.value)}
+
+
+def field_errors(ksp: PETSc.KSP) -> dict[str, float]:
+    """Returns the estimate of each field's relative error after the last solve; infinite where there is none."""
+    count, names, errors = _get("KSPSaddleGetFieldErrors", ksp, Int, POINTER(c_char_p), POINTER(Real))
+    return {names[i].decode(): errors[i] for i in range(count.value)}
 
 
 def row_fields(ksp: PETSc.KSP) -> NDArray[Any]:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from petsc4py import PETSc
 
-from ._results import FieldResidual, call, diagnosis, field_residuals, plan, reason_name
+from ._results import FieldResidual, call, diagnosis, field_errors, field_residuals, plan, reason_name
 
 # The application's own options, such as -ksp_type, are not meant for this solver.
 PREFIX = "petscsaddle_"
@@ -20,12 +20,13 @@ PREFIX = "petscsaddle_"
 
 @dataclass(frozen=True)
 class Solution:
-    """x in the shape of b, the steps for all its columns, how it was computed, and each field's largest residual."""
+    """x in the shape of b, the steps for all its columns, the plan, and each field's largest residual and error."""
 
     x: NDArray[Any]
     steps: int
     plan: str
     residuals: dict[str, FieldResidual]
+    errors: dict[str, float]
 
 
 class SolveError(RuntimeError):
@@ -97,6 +98,7 @@ class _Column(NamedTuple):
     steps: int
     failure: str
     residuals: dict[str, FieldResidual]
+    errors: dict[str, float]
 
 
 def _solve_columns(ksp: PETSc.KSP, B: PETSc.Mat, X: PETSc.Mat) -> list[_Column]:
@@ -106,7 +108,7 @@ def _solve_columns(ksp: PETSc.KSP, B: PETSc.Mat, X: PETSc.Mat) -> list[_Column]:
     def record(*_: object) -> int:
         steps = ksp.getIterationNumber()
         failure = "" if ksp.getConvergedReason() > 0 else f"{reason_name(ksp)} after {steps} steps. {diagnosis(ksp)}"
-        columns.append(_Column(steps, failure, field_residuals(ksp)))
+        columns.append(_Column(steps, failure, field_residuals(ksp), field_errors(ksp)))
         return 0
 
     callback = CFUNCTYPE(c_int, c_void_p, c_void_p, c_void_p, c_void_p)(record)
@@ -179,6 +181,9 @@ def solve(
         name: FieldResidual(*map(max, zip(*(column.residuals[name] for column in columns))))
         for name in columns[0].residuals
     }
+    # A column of zeros is solved exactly, with no estimate.
+    estimated = [column.errors for column, loaded in zip(columns, rhs.any(axis=0) | x.any(axis=0)) if loaded]
+    errors = {name: max((column[name] for column in estimated), default=0.0) for name in residuals}
     is_complex = np.iscomplexobj(K) or np.iscomplexobj(b)
     x = (x if is_complex else x.real).reshape(np.shape(b))
-    return Solution(x, sum(column.steps for column in columns), chosen, residuals)
+    return Solution(x, sum(column.steps for column in columns), chosen, residuals, errors)

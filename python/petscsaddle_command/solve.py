@@ -67,12 +67,16 @@ def _row_fields(ksp: PETSc.KSP) -> NDArray[Any]:
 
 def _ask_solver(ksp: PETSc.KSP) -> Result:
     """All that the plugin itself says about a solve."""
-    result: Result = {"plan": "", "diagnosis": "", "fields": [{"name": "nonzero diagonal"}, {"name": "zero diagonal"}]}
+    fields = [{"name": "nonzero diagonal"}, {"name": "zero diagonal"}]
+    result: Result = {"plan": "", "diagnosis": "", "report": "", "fields": fields}
     if ksp.getType() in METHODS:
-        result.update(plan=petscsaddle.plan(ksp), diagnosis=petscsaddle.diagnosis(ksp))
+        result.update(plan=petscsaddle.plan(ksp), diagnosis=petscsaddle.diagnosis(ksp), report=petscsaddle.report(ksp))
     if _has_fields(ksp):
-        residuals = petscsaddle.field_residuals(ksp)
-        result["fields"] = [{"name": name, "relative_residual": residuals[name].relative} for name in residuals]
+        errors = petscsaddle.field_errors(ksp)
+        result["fields"] = [
+            {"name": name, "relative_residual": residual.relative, "estimated_error": errors[name]}
+            for name, residual in petscsaddle.field_residuals(ksp).items()
+        ]
     return result
 
 

@@ -13,7 +13,7 @@ Result = dict[str, Any]
 COLUMNS = {
     "name": ("field", "{}"),
     "rows": ("rows", "{:,}"),
-    "relative_residual": ("relative residual", "{:.1e}"),
+    "estimated_error": ("estimated error", "{:.1e}"),
     "solver": ("solver", "{}"),
     "reason": ("outcome", "{}"),
     "steps": ("steps", "{}"),
@@ -37,14 +37,16 @@ def table(rows: list[Result]) -> str:
 
 
 def summary(result: Result) -> str:
+    """The solver's own report, if it is one of the plugin's, and then what the command has measured."""
+    report, fields = result["report"], result["fields"]
     paragraphs = [
         f"K: {printable(result['matrix'])}, {result['rows']:,} rows, {result['entries']:,} entries\n"
         f"b: {printable(result['rhs'] or 'none was given, so it is K times a known random solution')}",
-        result["plan"].rstrip(),
-        table(result["fields"]),
-        f"{result['reason']} after {result['steps']} steps, with a residual of {result['residual']:.1e}: "
-        f"{result['seconds']:.3f} s and {result['memory_mib']:.0f} MiB on {result['ranks']} rank(s)",
-        result["diagnosis"],
+        "\n".join(map(printable, report.splitlines()))
+        or f"{result['solver']}: {result['reason']} after {result['steps']} steps, on {result['ranks']} rank(s)",
+        table(fields) if not report or "true_error" in fields[0] else "",
+        f"in all {result['seconds']:.3f} s and {result['memory_mib']:.0f} MiB; "
+        f"the recomputed residual is {result['residual']:.1e}",
     ]
     return "\n\n".join(filter(None, paragraphs))
 

@@ -140,6 +140,9 @@ class Results(Case):
         known, x = spsolve(K.tocsc(), np.fromfile("rhs", ">f8", offset=8).astype(float)), np.load("x.npy")
         errors = [np.linalg.norm((x - known)[own]) / np.linalg.norm(known[own]) for own in (IS_VELOCITY, ~IS_VELOCITY)]
         np.testing.assert_allclose([field["true_error"] for field in result["fields"]], errors, rtol=1e-4)
+        for field in result["fields"]:
+            self.assertTrue(field["true_error"] / 10 < field["estimated_error"] <= 100 * 1e-4, field)
+            self.assertIn(f"{field['estimated_error']:.1e}", result["report"])
 
     def test_neither_units_nor_an_open_level_count_as_error(self) -> None:
         matrix = enclosed(8)
@@ -153,6 +156,14 @@ class Results(Case):
         self.assertEqual((done.returncode, done.stderr), (0, ""))
         for words in ("known random solution", 'plan "', "true error", "CONVERGED_RTOL after", "MiB", "\nMUMPS "):
             self.assertIn(words, done.stdout)
+
+    def test_text_has_the_report(self) -> None:
+        done = run("K.mtx b.mtx -pc_saddle_plan blocks -ksp_saddle_report :report.txt", 2)
+        printed = Path("report.txt").read_text(encoding="utf-8")
+        self.assertIn("estimated error", printed)
+        self.assertIn(printed.partition("MiB added")[0], done.stdout)  # the peak may have grown since
+        self.assertRegex(run(f"K.mtx {UNFINISHED}").stdout, "(?s)DIVERGED_ITS after 1 step.*diagnosis: ")
+        self.assertIn("gmres: DIVERGED_ITS after 2", run("K.mtx -ksp_type gmres -pc_type none -ksp_max_it 2").stdout)
 
     def test_comparison(self) -> None:
         """The zero diagonal is not stored, and only the first matrix is symmetric."""

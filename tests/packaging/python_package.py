@@ -81,6 +81,14 @@ class Solve(unittest.TestCase):
         with self.assertRaisesRegex(petscsaddle.SolveError, "Column 1: DIVERGED"):
             petscsaddle.solve(K, np.column_stack([0 * b, b, 0 * b]), options={"ksp_type": "subminres", "ksp_max_it": 1})
 
+    def test_errors(self) -> None:
+        exact = np.split(spsolve(K.tocsc(), b), [VELOCITIES])
+        solution = petscsaddle.solve(K, np.column_stack([b, 0 * b]), rtol=1e-4, options={"pc_saddle_plan": "blocks"})
+        self.assertEqual(list(solution.errors), ["0", "1"])
+        for estimate, x, truth in zip(solution.errors.values(), np.split(solution.x[:, 0], [VELOCITIES]), exact):
+            self.assertTrue(np.linalg.norm(x - truth) / np.linalg.norm(truth) / 10 < estimate <= 100 * 1e-4)
+        self.assertEqual(max(petscsaddle.solve(K, 0 * b).errors.values()), 0)
+
     def test_guess(self) -> None:
         exact = spsolve(K.tocsc(), b)
         self.assertEqual(petscsaddle.solve(K, b, x0=exact).steps, 0)
@@ -141,6 +149,8 @@ class Results(unittest.TestCase):
                 ksp, x = solved_ksp(method)
                 self.assertEqual(petscsaddle.diagnosis(ksp), "")
                 self.assertTrue(petscsaddle.plan(ksp))
+                self.assertIn(petscsaddle.plan(ksp), petscsaddle.report(ksp))
+                self.assertTrue(0 < max(petscsaddle.field_errors(ksp).values()) <= 100 * 1e-4)
                 reported = [field.norm for field in petscsaddle.field_residuals(ksp).values()]
                 np.testing.assert_allclose(reported, field_norms(x), rtol=1e-5, atol=1e-10)
 
