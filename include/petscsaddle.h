@@ -16,7 +16,7 @@
 #include <petscksp.h>
 
 #define PETSCSADDLE_VERSION_MAJOR    0
-#define PETSCSADDLE_VERSION_MINOR    2
+#define PETSCSADDLE_VERSION_MINOR    3
 #define PETSCSADDLE_VERSION_SUBMINOR 0
 
 #if defined(__cplusplus)

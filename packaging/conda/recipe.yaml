@@ -3,7 +3,7 @@
 #   rattler-build build --recipe packaging/conda --channel conda-forge --output-dir /tmp/channel
 package:
   name: petscsaddle
-  version: 0.2.0
+  version: 0.3.0
 
 source:
   path: ../..

@@ -2,7 +2,7 @@
 #
 # Copy it to packages/petscsaddle/package.py in a Spack repository of your own, then, at the top of the source tree:
 #
-#     spack dev-build petscsaddle@0.2.0 ^petsc+hypre+mumps+suite-sparse
+#     spack dev-build petscsaddle@0.3.0 ^petsc+hypre+mumps+suite-sparse
 #
 # Before Spack 1.0, leave out the second import.
 
@@ -13,7 +13,7 @@ from spack_repo.builtin.build_systems.makefile import MakefilePackage
 class Petscsaddle(MakefilePackage):
     """Saddle-point solvers and preconditioners that load into unmodified PETSc applications."""
 
-    version("0.2.0")
+    version("0.3.0")
 
     depends_on("c", type="build")
     depends_on("pkgconfig", type="build")

@@ -1,4 +1,4 @@
-/* Everything that version 0.1.0 made public. Entries are added here, and never changed or removed. */
+/* Everything that a release has made public. Entries are added here, and never changed or removed. */
 // run: ranks=1 quick
 #include "run.h"
 
@@ -81,6 +81,17 @@ const Released released[] = {
     FUNCTION(PCTwoTermGetSecondTerm, PC, PetscBool *),
     FUNCTION(PCTwoTermSetConvectionWeight, PC, PetscReal),
     FUNCTION(PCTwoTermGetConvectionWeight, PC, PetscReal *),
+    FUNCTION(KSPSaddleGetPlan, KSP, const char **),
+    FUNCTION(KSPSaddleGetFieldResiduals, KSP, PetscInt *, const char *const **, const PetscReal **, const PetscReal **),
+    FUNCTION(KSPSaddleSetCheckFields, KSP, PetscBool),
+    FUNCTION(KSPSaddleGetCheckFields, KSP, PetscBool *),
+    FUNCTION(PCSaddleSetCheckFields, PC, PetscBool),
+    FUNCTION(PCSaddleGetCheckFields, PC, PetscBool *),
+    FUNCTION(PCSaddleSetPinnedPlan, PC, const char *),
+    FUNCTION(PCSaddleGetPinnedPlan, PC, const char **),
+    FUNCTION(KSPSaddleGetFieldErrors, KSP, PetscInt *, const char *const **, const PetscReal **),
+    FUNCTION(KSPSaddleGetRowFields, KSP, PetscInt *),
+    FUNCTION(KSPSaddleGetReport, KSP, const char **),
     VALUE(KSPCraigRelaxation, KSP_CRAIG_RELAXATION_CONSTANT, 0),
     VALUE(KSPCraigRelaxation, KSP_CRAIG_RELAXATION_ADAPTIVE, 1),
     VALUE(KSPCraigRelaxation, KSP_CRAIG_RELAXATION_PREDICTED, 2),
@@ -122,6 +133,9 @@ static const struct {
 } options[] = {
     {ALL, "explain", "true false"},
     {ALL, "stagnation_window", "50"},
+    {ALL, "check_fields", "true false"},
+    {ALL, "monitor_fields", ":/dev/null"},
+    {ALL, "report", ":/dev/null"},
     {"subminres", "block_rtol", "1e-3,1e-3"},
     {"subminres", "block_atol", "1e-3,1e-3"},
     {"subminres", "monitor_blocks", ":/dev/null :/dev/null:ascii_csv"},
