@@ -6,6 +6,7 @@
 #ifndef SADDLE_PC_SADDLE_H
 #define SADDLE_PC_SADDLE_H
 
+#include "pc/cost.h"
 #include "pc/laplacian.h"
 #include "pc/task.h"
 
@@ -76,7 +77,9 @@ typedef struct {
   PC            mechanism;
   PetscInt      version; /* grows with every set-up of that */
 
-  PetscReal   largestB;  /* of the right-hand sides so far, in the weighted norm */
+  PetscReal   largestB; /* of the right-hand sides so far, in the weighted norm */
+  SaddleCosts costs;    /* since the end of the last solve */
+
   const char *explained; /* the last diagnosis that was printed under a stock KSP */
   SaddleVec   in, out;   /* for PCApply() */
 } SaddlePC;

@@ -1,0 +1,31 @@
+/* GMRES as a method of the driver. */
+#include "ksp/method.h"
+
+PetscErrorCode SaddleGMRESIterate(SaddleDriver *d, SaddleVec rhs, PETSC_UNUSED SaddleVec y)
+{
+  SaddleGMRES *gmres   = &d->v.gmres;
+  PetscBool    rounded = PETSC_FALSE;
+  SaddleNorms  norms;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleGMRESStart(gmres, d->sys, d->spc->mechanism, SaddlePCNeedsFlexible(d->spc), d->spc->task.plan.basis, rhs.all, &norms));
+  if (SaddleHasAim(d)) gmres->aim = SaddleScaleNorms(d->correction.aim, d->solve.checksError ? SADDLE_TELLING_GAIN : 1); /* the error may ask for more */
+  gmres->shortcuts = (PetscBool)!d->solve.restarts; /* they may be why the first correction fell short */
+  if (gmres->shortcuts) gmres->truncation = d->spc->task.plan.truncation;
+  PetscCall(SaddleStart(d, norms, norms.weighted));
+  while (SaddleRunning(d)) {
+    PetscCall(SaddleGMRESStep(gmres, &norms));
+    SaddleWatchInner(d);
+    if (!rounded && (rounded = SaddleBasisIsRounded(&gmres->V)))
+      d->correction.attainable = PetscMax(d->correction.attainable, SADDLE_SINGLE_PRECISION_GAIN / 20 * norms.weighted);
+    if (gmres->truncation) SaddleEndCorrection(d, SaddleJudgeTruncation(&d->correction.progress, gmres->length));
+    SaddleEndCorrection(d, SaddleJudgeBasis((int)gmres->k, (int)gmres->capacity, gmres->length));
+    PetscCall(SaddleStep(d, norms, norms.weighted));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleGMRESComplete(SaddleDriver *d, SaddleVec y)
+{
+  return SaddleGMRESAdd(&d->v.gmres, y.all);
+}
