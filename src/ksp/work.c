@@ -31,6 +31,6 @@ PetscErrorCode SaddleWeighStep(SaddleDriver *d, PetscReal residual, PetscReal ne
   PetscCall(PetscInfo(d->ksp, "Step %" PetscInt_FMT ": the work of %.0f products is spent and %.0f are to come; factors take %s %.0f\n", d->ksp->its,
                       spent / traits->entries, remaining / traits->entries, traits->fill.measured ? "about" : "perhaps",
                       SaddleFactorWork(&traits->fill, &traits->machine) / traits->entries));
-  if (verdict == SADDLE_WORK_FACTOR && SaddlePCHasNextPlan(d->spc, SADDLE_TROUBLE_DEAR)) SaddleEndCorrection(d, SADDLE_END_DEAR);
+  if (verdict == SADDLE_WORK_FACTOR && SaddlePCHasNextPlan(d->spc, SADDLE_TROUBLE_DEAR)) d->correction.end = SADDLE_END_DEAR;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
