@@ -74,7 +74,7 @@ static PetscErrorCode TestAndWatch(KSP ksp, PetscInt its, PetscReal norm, KSPCon
   c->steps = its;
   if (c->progress.start == 0) c->progress = SaddleStartProgress(norm);
   else SaddleEndCorrection(d, SaddleJudgeStep(&c->limits, &c->progress, norm));
-  PetscCall(SaddleWeighStep(d, norm, ksp->ttol / norm));
+  PetscCall(SaddleWeighStep(d, norm, (c->checked ? PetscMin(c->aim.euclidean, ksp->ttol) : ksp->ttol) / norm));
   if (!SaddleRunning(d)) *reason = KSP_CONVERGED_ITS;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

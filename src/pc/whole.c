@@ -5,6 +5,7 @@ typedef struct {
   Mat          G;
   Vec          diagonal;
   PetscReal    regularization;
+  PetscBool    keepsSmallPivots; /* the scaling leaves A's diagonal entries below the typical one small */
   SaddleInner *inner;
   Mat          matrix;
   SaddleVec    scale, b;
@@ -13,9 +14,15 @@ typedef struct {
 static PetscErrorCode ScaleMatrix(PC_Whole *whole, const SaddleSystem *sys, Mat matrix)
 {
   PetscScalar *d;
+  Vec          typical;
 
   PetscFunctionBegin;
   PetscCall(VecCopy(whole->G ? whole->diagonal : sys->D, whole->scale.u));
+  if (whole->keepsSmallPivots) {
+    PetscCall(SaddleSystemCreateTypicalDiagonal(sys, &typical));
+    PetscCall(VecPointwiseMaxAbs(whole->scale.u, whole->scale.u, typical));
+    PetscCall(VecDestroy(&typical));
+  }
   PetscCall(VecReciprocal(whole->scale.u));
   PetscCall(SaddleSchurDiagonal(sys->B, whole->scale.u, sys->C, whole->scale.p));
   PetscCall(VecReciprocal(whole->scale.p));
@@ -52,7 +59,7 @@ static PetscErrorCode SuggestGraph(const PC_Whole *whole, const SaddleSystem *sy
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PCSetUp_Whole(PC pc)
+static PetscErrorCode Factor(PC pc)
 {
   PC_Whole                *whole = (PC_Whole *)pc->data;
   const SaddleTask        *task;
@@ -89,6 +96,26 @@ static PetscErrorCode PCSetUp_Whole(PC pc)
   PetscCall(SaddleInnerSetUp(whole->inner, &problem));
   PetscCall(SaddlePCNoteInner(pc, whole->inner));
   PetscCall(SaddleVecDestroy(&signs));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Scaled to 1, the tiny diagonal entries of a late interior-point step become pivots, and their rounding errors swamp a small C, which alone
+  determines the multipliers of dependent constraints. Left small, they make the factorization pivot on B.
+*/
+static PetscErrorCode PCSetUp_Whole(PC pc)
+{
+  PC_Whole         *whole = (PC_Whole *)pc->data;
+  const SaddleTask *task;
+
+  PetscFunctionBegin;
+  PetscCall(SaddlePCGetTask(pc, &task));
+  PetscCall(Factor(pc));
+  if (!whole->inner->plan.singular || whole->keepsSmallPivots || !SaddleHasPenalties(&task->sys->traits)) PetscFunctionReturn(PETSC_SUCCESS);
+  whole->keepsSmallPivots = PETSC_TRUE;
+  PetscCall(SaddleInnerRelease(whole->inner));
+  PetscCall(SaddlePCClearFailure(pc));
+  PetscCall(Factor(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -173,10 +173,10 @@
 #define SADDLE_FACTOR_ENTRY_WORK 23
 /* The work grows as this power of the ranks */
 #define SADDLE_FACTOR_IMBALANCE 0.3
-/* A search of the graph may overstate the flops by this factor, as it does for discontinuous pressures of high order */
-#define SADDLE_ESTIMATE_ERROR 100
-/* The fill is measured once an iteration needs this multiple of the least that a factorization can take */
-#define SADDLE_MEASURING_PAYS 4
+/* A search of the graph may overstate the flops by this factor, and for discontinuous pressures of high order by more */
+#define SADDLE_ESTIMATE_ERROR 30
+/* The fill is measured once an iteration needs in all this multiple of the least that a factorization can take */
+#define SADDLE_MEASURING_PAYS 2
 /* An iteration may always spend this share of a factorization's work */
 #define SADDLE_GRACE 0.15
 /* Its forecast is renewed after so many steps, or once they have grown by this factor */

@@ -88,5 +88,5 @@ SaddleWorkVerdict SaddleWeighWork(const SaddleTraits *t, double spent, double re
 
   if (spent < SADDLE_GRACE * factor || remaining * (1 + spent / factor) <= factor) return SADDLE_WORK_ITERATE;
   if (t->fill.measured || !t->machine.distributedFactor) return SADDLE_WORK_FACTOR;
-  return SaddleMayMeasureFill(t, remaining) ? SADDLE_WORK_MEASURE_FILL : SADDLE_WORK_ITERATE;
+  return SaddleMayMeasureFill(t, spent + remaining) ? SADDLE_WORK_MEASURE_FILL : SADDLE_WORK_ITERATE;
 }

@@ -191,6 +191,9 @@ PetscErrorCode SaddleMatGetTraits(Mat aij, PetscBool vectorField, const SaddleBl
 
 /* ---- weights.c ---- */
 
+/* For each row of A, the geometric mean of the diagonal over its part */
+PetscErrorCode SaddleSystemCreateTypicalDiagonal(const SaddleSystem *sys, Vec *typical);
+
 /* diag(B diag(w) B^H + C), with any zeros filled */
 PetscErrorCode SaddleSchurDiagonal(Mat B, Vec w, Mat C, Vec diagonal);
 /* Adds this rank's shares of the squares of the two norms of one block of a residual */

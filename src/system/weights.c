@@ -131,3 +131,29 @@ PetscErrorCode SaddleSystemAddSquares(const SaddleSystem *sys, SaddleRole role, 
   for (int norm = 0; norm < 2; norm++) squares[norm] += sums[norm][SADDLE_XX];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode SaddleSystemCreateTypicalDiagonal(const SaddleSystem *sys, Vec *typical)
+{
+  const SaddleBlock *block = &sys->block[SADDLE_PRIMAL];
+  const PetscInt     n     = PetscMax(block->nparts, 1);
+  PetscReal         *sums;
+  PetscScalar       *a;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(sys->D, typical));
+  PetscCall(VecCopy(sys->D, *typical));
+  PetscCall(PetscCalloc1(2 * n, &sums));
+  PetscCall(VecGetArray(*typical, &a));
+  for (PetscInt r = 0; r < block->n; r++) {
+    if (sys->special.flags[block->rows[r]]) continue;
+    sums[block->part[r]] += PetscLogReal(PetscRealPart(a[r]));
+    sums[n + block->part[r]]++;
+  }
+  SaddleAllreduce(sums, 2 * n, MPIU_REAL, MPIU_SUM, sys->comm);
+  for (PetscInt i = 0; i < n; i++) sums[i] = PetscExpReal(sums[i] / PetscMax(sums[n + i], 1));
+  for (PetscInt r = 0; r < block->n; r++)
+    if (!sys->special.flags[block->rows[r]]) a[r] = sums[block->part[r]];
+  PetscCall(VecRestoreArray(*typical, &a));
+  PetscCall(PetscFree(sums));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

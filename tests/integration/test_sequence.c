@@ -288,7 +288,7 @@ static PetscErrorCode CheckRightHandSides(void)
   PetscCall(RunOpen(&problem, &run, "-ksp_type saddle"));
   for (PetscInt solve = 0; solve < 6; solve++) {
     PetscCall(ProblemCreateRandomVector(&problem, solve, &b));
-    PetscCall(RunCheckSolve(&run, b));
+    PetscCall(RunCheckSolve(&run, solve ? b : NULL));
     if (solve < 2) PetscCall(RunCheckView(&run, "plan", solve ? "direct" : "blocks"));
     PetscCall(CountEvents(factorization_events, solve < 2 ? &factored : &later));
     PetscCall(VecDestroy(&b));

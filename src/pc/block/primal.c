@@ -36,33 +36,6 @@ static PetscErrorCode FindAugmentation(const SaddleTask *task, Vec *W)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For each row, the geometric mean of the diagonal over its part */
-static PetscErrorCode CreateTypicalDiagonal(const SaddleSystem *sys, Vec *typical)
-{
-  const SaddleBlock *block = &sys->block[SADDLE_PRIMAL];
-  const PetscInt     n     = PetscMax(block->nparts, 1);
-  PetscReal         *sums;
-  PetscScalar       *a;
-
-  PetscFunctionBegin;
-  PetscCall(VecDuplicate(sys->D, typical));
-  PetscCall(VecCopy(sys->D, *typical));
-  PetscCall(PetscCalloc1(2 * n, &sums));
-  PetscCall(VecGetArray(*typical, &a));
-  for (PetscInt r = 0; r < block->n; r++) {
-    if (sys->special.flags[block->rows[r]]) continue;
-    sums[block->part[r]] += PetscLogReal(PetscRealPart(a[r]));
-    sums[n + block->part[r]]++;
-  }
-  SaddleAllreduce(sums, 2 * n, MPIU_REAL, MPIU_SUM, sys->comm);
-  for (PetscInt i = 0; i < n; i++) sums[i] = PetscExpReal(sums[i] / PetscMax(sums[n + i], 1));
-  for (PetscInt r = 0; r < block->n; r++)
-    if (!sys->special.flags[block->rows[r]]) a[r] = sums[block->part[r]];
-  PetscCall(VecRestoreArray(*typical, &a));
-  PetscCall(PetscFree(sums));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode SaddlePieceSet(SaddlePiece *piece, SaddleInner *inner, IS is)
 {
   PetscInt n;
@@ -147,7 +120,7 @@ PetscErrorCode SaddlePrimalSetUp(SaddlePrimal *primal, const SaddleTask *task)
   } else if (problem.matrix == sys->Ap) problem.traits = sys->traits.primal;
   if (primal->W ? sys->null.nattached[SADDLE_PRIMAL] > 0 : sys->traits.singularA) problem.need.shifted = true;
   if (plan->repairs.shift == SADDLE_SHIFT_FLOOR) { /* with this scale, the shift lifts the smallest entries to the floor */
-    PetscCall(CreateTypicalDiagonal(sys, &floored));
+    PetscCall(SaddleSystemCreateTypicalDiagonal(sys, &floored));
     PetscCall(VecScale(floored, SADDLE_DIAGONAL_FLOOR / SADDLE_PRIMAL_SHIFT));
     PetscCall(VecPointwiseMaxAbs(floored, floored, sys->D));
     problem.scale = floored;
@@ -161,7 +134,7 @@ PetscErrorCode SaddlePrimalSetUp(SaddlePrimal *primal, const SaddleTask *task)
   for (PetscInt i = 0; i < primal->n && primal->n > 1; i++) PetscCall(SetUpPart(task, i, problem, &primal->pieces[i]));
   if (primal->n > 1 && plan->form != SADDLE_FORM_DIAG) PetscCall(FindCoupling(primal));
   if (primal->n == 1) {
-    if (nparts) PetscCall(CreateTypicalDiagonal(sys, &problem.ones));
+    if (nparts) PetscCall(SaddleSystemCreateTypicalDiagonal(sys, &problem.ones));
     if (nparts) PetscCall(VecSqrtAbs(problem.ones));
     primal->pieces->inner = &task->solvers->block[SADDLE_PRIMAL];
     PetscCall(SaddleInnerSetUp(primal->pieces->inner, &problem));

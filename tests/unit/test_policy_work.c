@@ -1,0 +1,105 @@
+/* Policy's forecast of the work to come, and its choice between that and a factorization. Whole solves are simulated, without a matrix. */
+// run: ranks=1 quick
+#include "policy.h"
+
+#define TOLERANCE 1e-8
+
+/* A residual that falls by `rate` in each step, after a plateau of so many steps */
+typedef struct {
+  double rate, stepWork;
+  int    plateau;
+} Iteration;
+
+static double Residual(Iteration iteration, int step)
+{
+  return pow(iteration.rate, fmax(0, step - iteration.plateau));
+}
+
+/* The work of the solve, with the factorization if it turns to that. `measured` is what a symbolic factorization would find. */
+static double Simulate(SaddleTraits *traits, SaddleFill measured, Iteration iteration, bool *factored)
+{
+  SaddleForecast forecast = {0};
+  int            step     = 0;
+
+  for (*factored = false; Residual(iteration, step) > TOLERANCE && !*factored && step < 1000000;) {
+    const double residual = Residual(iteration, ++step), spent = step * iteration.stepWork;
+
+    if (!SaddleForecastIsDue(&forecast, residual)) continue;
+    const double remaining = SaddleForecastWork(&forecast, spent, TOLERANCE / residual);
+    if (SaddleWeighWork(traits, spent, remaining) == SADDLE_WORK_MEASURE_FILL) traits->fill = measured;
+    *factored = SaddleWeighWork(traits, spent, remaining) == SADDLE_WORK_FACTOR;
+  }
+  return step * iteration.stepWork + (*factored ? SaddleFactorWork(&measured, &traits->machine) : 0);
+}
+
+/* The search of the graph overstates the flops by `error`. */
+static SaddleTraits System(double rows, double flops, double error, SaddleFill *measured)
+{
+  const SaddleFill estimate = {.rows = rows, .flops = error * flops, .entries = sqrt(error * flops * rows)};
+
+  *measured               = estimate;
+  measured->measured      = true;
+  measured->greedyFlops   = flops;
+  measured->greedyEntries = sqrt(flops * rows);
+  return (SaddleTraits){.rows = rows, .entries = 30 * rows, .fill = estimate, .machine = ampleMachine};
+}
+
+static PetscErrorCode CheckForecast(void)
+{
+  const Iteration steady   = {.rate = 0.5, .stepWork = 7};
+  SaddleForecast  forecast = {0};
+  int             due      = 0;
+
+  PetscFunctionBeginUser;
+  for (int step = 1; step <= 1000; step++) {
+    if (!SaddleForecastIsDue(&forecast, Residual(steady, step))) continue;
+    const double remaining = SaddleForecastWork(&forecast, 7.0 * step, 1.0 / 1024);
+    EXPECT(++due <= 2 ? remaining == 0 : fabs(remaining - 70) < 1e-6); /* ten halvings */
+  }
+  EXPECT(due > 10 && due < 30);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whatever the rate, a solve takes little more than twice the factorization's work, and one that is far cheaper is left alone. */
+static PetscErrorCode CheckRegret(PetscInt seed)
+{
+  Stream          stream = StreamFor(seed, "work");
+  const double    rows   = StreamPowerOfTen(&stream, 4, 7);
+  SaddleFill      measured;
+  SaddleTraits    traits    = System(rows, rows * StreamPowerOfTen(&stream, 5, 7), StreamPowerOfTen(&stream, 0, 1.5), &measured);
+  const Iteration iteration = {.rate = 1 - StreamPowerOfTen(&stream, -4, -0.1), .stepWork = 5 * traits.entries, .plateau = (int)StreamBelow(&stream, 10)};
+  const double    iterating = iteration.stepWork * (iteration.plateau + ceil(log(TOLERANCE) / log(iteration.rate)));
+  const double    factoring = SaddleFactorWork(&measured, &traits.machine);
+  bool            factored;
+  const double    work = Simulate(&traits, measured, iteration, &factored);
+
+  PetscFunctionBeginUser;
+  PetscCall(TestCheck(PETSC_COMM_WORLD, work <= 2.5 * fmin(factoring, iterating) && !(factored && iterating < factoring / 4),
+                      "seed %d: work %g, where iterating takes %g and factoring %g", (int)seed, work, iterating, factoring));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The analysis gathers the graph, which a fast solve must not pay for, and one rank may have no room for. */
+static PetscErrorCode CheckMeasuring(void)
+{
+  SaddleFill   measured;
+  SaddleTraits traits = System(1e6, 1e12, 1, &measured);
+  bool         factored;
+
+  PetscFunctionBeginUser;
+  Simulate(&traits, measured, (Iteration){.rate = 0.5, .stepWork = 5 * traits.entries}, &factored);
+  EXPECT(!traits.fill.measured && !factored);
+  traits.machine.freeBytes = traits.entries * traits.machine.entryBytes;
+  Simulate(&traits, measured, (Iteration){.rate = 0.999, .stepWork = 5 * traits.entries}, &factored);
+  EXPECT(!traits.fill.measured && !factored);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  PetscCall(TestInitialize(&argc, &argv));
+  PetscCall(CheckForecast());
+  PetscCall(CheckMeasuring());
+  for (PetscInt seed = 0; seed < 2000; seed++) PetscCall(CheckRegret(seed));
+  return TestFinalize();
+}
