@@ -110,6 +110,9 @@ PetscErrorCode SaddleRowsShare(SaddleRows *rows, MPI_Datatype unit, void *column
 PetscErrorCode SaddleRowsCollect(SaddleRows *rows, MPI_Datatype unit, void *columns, MPI_Op op);
 /* A new array of that kind, with the vector's values */
 PetscErrorCode SaddleRowsShareVec(SaddleRows *rows, Vec v, PetscScalar *columns[]);
+/* An MPI type of that many base elements. PetscSF 3.18 cannot sum a contiguous type of length one, so that is the base itself. */
+PetscErrorCode SaddleCreateUnit(int count, MPI_Datatype base, MPI_Datatype *unit);
+PetscErrorCode SaddleDestroyUnit(int count, MPI_Datatype *unit);
 
 /* ---- builder.c ---- */
 
@@ -222,6 +225,14 @@ typedef struct {
 
 /* Brings *sum up to left diag(w) right + extra, and *magnitudes, if it is wanted, to |left| diag(v) |right| in the same pattern. Both store their diagonals, and are updated as by SaddleMatUpdate(). */
 PetscErrorCode SaddleMatProduct(SaddleFactors factors, Mat *sum, Mat *magnitudes);
+
+/* ---- sizing.c ---- */
+
+/*
+  Sets w to 0 on the longest rows of `right`, until the product has about `growth` times the entries of the three matrices at most.
+  *count is the number of zeros in w.
+*/
+PetscErrorCode SaddleMatMaskProduct(SaddleFactors factors, PetscReal growth, PetscInt *count);
 
 /* ---- strength.c ---- */
 

@@ -109,3 +109,19 @@ PetscErrorCode SaddleRowsShareVec(SaddleRows *rows, Vec v, PetscScalar *columns[
   PetscCall(SaddleRowsShare(rows, MPIU_SCALAR, *columns));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode SaddleCreateUnit(int count, MPI_Datatype base, MPI_Datatype *unit)
+{
+  PetscFunctionBegin;
+  *unit = base;
+  if (count > 1) PetscCallMPI(MPI_Type_contiguous(count, base, unit));
+  if (count > 1) PetscCallMPI(MPI_Type_commit(unit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleDestroyUnit(int count, MPI_Datatype *unit)
+{
+  PetscFunctionBegin;
+  if (count > 1) PetscCallMPI(MPI_Type_free(unit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -83,7 +83,7 @@ PetscBool SaddleInnerIsDirect(const SaddleInner *inner)
   return (PetscBool)(inner->plan.kind == SADDLE_SOLVER_FACTOR || HasType(inner->ksp->pc, (const char *[]){PCLU, PCCHOLESKY, PCSVD, PCQR, NULL}));
 }
 
-static PetscBool IsSymmetric(const SaddleInner *inner)
+PetscBool SaddleInnerIsSymmetric(const SaddleInner *inner)
 {
   return (PetscBool)(inner->problem.traits.symmetric && (!inner->problem.op || inner->problem.symmetricOp));
 }
@@ -96,7 +96,7 @@ static PetscErrorCode ChooseKrylov(SaddleInner *inner)
   SaddleUsersChoice        *user       = &inner->user;
   KSP                       ksp        = inner->ksp;
   const bool                once       = problem->need.accuracy != SADDLE_ACCURACY_TOLERANCE || (SaddleInnerIsDirect(inner) && !problem->op);
-  const bool                cg         = IsSymmetric(inner) && !inner->plan.pivoting && (!user->pc || HasType(ksp->pc, definite));
+  const bool                cg         = SaddleInnerIsSymmetric(inner) && !inner->plan.pivoting && (!user->pc || HasType(ksp->pc, definite));
   const KSPType             type       = once ? KSPPREONLY : cg ? KSPCG : user->pc ? KSPFGMRES : KSPGMRES;
   PetscBool                 set;
 
@@ -255,7 +255,7 @@ static PetscErrorCode RunKrylov(SaddleInner *inner, PetscBool transpose, PetscRe
 PetscErrorCode SaddleInnerSolve(SaddleInner *inner, PetscBool transpose, PetscReal rtol, Vec b, Vec x)
 {
   /* The transpose of a Hermitian matrix is its conjugate, which spares the solver a transposed solve that it may not have. */
-  const PetscBool conjugate = (PetscBool)(transpose && IsSymmetric(inner)), linear = SaddleInnerIsLinear(inner);
+  const PetscBool conjugate = (PetscBool)(transpose && SaddleInnerIsSymmetric(inner)), linear = SaddleInnerIsLinear(inner);
   KSP             ksp = inner->ksp;
 
   PetscFunctionBegin;

@@ -72,6 +72,7 @@ PetscErrorCode SaddleInnerGetResponse(SaddleInner *inner, Vec *response);
 /* Whether a solve is a fixed linear operator, and whether its preconditioner is a factorization */
 PetscBool      SaddleInnerIsLinear(const SaddleInner *inner);
 PetscBool      SaddleInnerIsDirect(const SaddleInner *inner);
+PetscBool SaddleInnerIsSymmetric(const SaddleInner *inner);
 PetscErrorCode SaddleInnerView(const SaddleInner *inner, const char title[], PetscViewer viewer);
 /* Frees all that was built, and keeps what the user has set */
 PetscErrorCode SaddleInnerRelease(SaddleInner *inner);

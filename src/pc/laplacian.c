@@ -1,31 +1,93 @@
 #include "pc/laplacian.h"
 #include <petsc/private/kspimpl.h>
 
+/* The terms act on as many directions as there are of them. The whole diagonal of a few would hide the smooth modes of the rest. */
+PetscErrorCode SaddleLaplacianLump(SaddleFactors factors, Vec mask, PetscInt count, Mat *lumped)
+{
+  PetscReal share;
+  PetscInt m;
+  Vec omitted, diagonal;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(factors.left, &m, NULL));
+  share = PetscMin(1, (PetscReal)count / (PetscReal)m);
+  PetscCall(MatCreateVecs(factors.left, &omitted, &diagonal));
+  PetscCall(VecPointwiseMult(omitted, mask, factors.w));
+  PetscCall(VecAXPBY(omitted, share, -share, factors.w));
+  PetscCall(SaddleMatWeightedRowSquares(factors.left, omitted, diagonal));
+  PetscCall(SaddleMatAddDiagonal(factors.extra, diagonal, lumped));
+  PetscCall(VecDestroy(&omitted));
+  PetscCall(VecDestroy(&diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleLaplacianForm(SaddleFactors factors, Mat *matrix, PetscBool *exact)
+{
+  Mat      lumped = NULL;
+  Vec      mask;
+  PetscInt omitted;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(factors.w, &mask));
+  PetscCall(VecSet(mask, 1));
+  PetscCall(SaddleMatMaskProduct((SaddleFactors){factors.left, factors.right, .w = mask}, SADDLE_SCHUR_GROWTH, &omitted));
+  *exact = (PetscBool)!omitted;
+  if (omitted) {
+    PetscCall(SaddleLaplacianLump(factors, mask, omitted, &lumped));
+    PetscCall(VecPointwiseMult(mask, mask, factors.w));
+    factors = (SaddleFactors){factors.left, factors.right, lumped, mask, NULL};
+  }
+  PetscCall(SaddleMatProduct(factors, matrix, NULL));
+  PetscCall(MatDestroy(&lumped));
+  PetscCall(VecDestroy(&mask));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleLaplacianCreateOperator(SaddleFactors factors, Mat *op)
+{
+  Mat weights, product;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleMatAddDiagonal(NULL, factors.w, &weights));
+  PetscCall(MatCreateComposite(SaddleComm(factors.w), 3, (Mat[]){factors.right, weights, factors.left}, &product));
+  PetscCall(MatCompositeSetType(product, MAT_COMPOSITE_MULTIPLICATIVE));
+  PetscCall(MatCreateComposite(SaddleComm(factors.w), factors.extra ? 2 : 1, (Mat[]){product, factors.extra}, op));
+  PetscCall(MatDestroy(&weights));
+  PetscCall(MatDestroy(&product));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddleLaplacianSetUp(SaddleLaplacian *laplacian, SaddleInner *inner, Mat B, Vec W, Mat Bt, Mat C, SaddleInnerProblem problem)
 {
+  const SaddleFactors factors = {B, Bt, C, W, NULL};
+  PetscBool exact;
+
   PetscFunctionBegin;
   if (!laplacian->W) PetscCall(VecDuplicate(W, &laplacian->W));
   PetscCall(VecCopy(W, laplacian->W));
-  PetscCall(SaddleMatProduct((SaddleFactors){B, Bt, C, W, NULL}, &laplacian->matrix, NULL));
+  PetscCall(SaddleLaplacianForm(factors, &laplacian->matrix, &exact));
+  if (!exact) PetscCall(SaddleLaplacianCreateOperator(factors, &problem.op));
   laplacian->inner  = inner;
   problem.matrix    = laplacian->matrix;
   problem.need.role = SADDLE_BLOCK_SCHUR;
   PetscCall(SaddleInnerSetUp(inner, &problem));
+  PetscCall(MatDestroy(&problem.op));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A Krylov method of its own around the inner solver's PC, whose KSP may be set to one application. */
 static PetscErrorCode SolveAccurately(const SaddleInner *inner, PetscBool transpose, PetscReal rtol, Vec b, Vec x)
 {
+  const PetscBool symmetric = SaddleInnerIsSymmetric(inner);
   KSP ksp;
 
   PetscFunctionBegin;
   PetscCall(KSPCreate(SaddleComm(b), &ksp));
-  PetscCall(KSPSetType(ksp, inner->problem.traits.symmetric ? KSPCG : KSPFGMRES));
+  PetscCall(KSPSetType(ksp, symmetric ? KSPCG : KSPFGMRES));
   PetscCall(KSPSetPC(ksp, inner->ksp->pc));
   PetscCall(KSPSetNormType(ksp, KSP_NORM_UNPRECONDITIONED));
   PetscCall(KSPSetTolerances(ksp, rtol, 0, PETSC_MAX_REAL, SADDLE_INNER_STEPS));
-  PetscCall(transpose && (PetscDefined(USE_COMPLEX) || !inner->problem.traits.symmetric) ? KSPSolveTranspose(ksp, b, x) : KSPSolve(ksp, b, x));
+  PetscCall(transpose && (PetscDefined(USE_COMPLEX) || !symmetric) ? KSPSolveTranspose(ksp, b, x) : KSPSolve(ksp, b, x));
   if (ksp->reason < 0 && ksp->reason != KSP_DIVERGED_ITS) PetscCall(VecZeroEntries(x));
   PetscCall(KSPDestroy(&ksp));
   PetscCall(SaddlePCClearFailure(inner->ksp->pc));

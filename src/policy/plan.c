@@ -139,7 +139,7 @@ static bool IsAugmented(Case c)
 
 static bool HasMixedFields(Case c)
 {
-  return AllowsOwnSchur(c) && FieldsDiffer(c.traits, true);
+  return AllowsOwnSchur(c) && FieldsDiffer(c.traits, true) && !c.traits->denseColumns;
 }
 
 static bool IsPorous(Case c)

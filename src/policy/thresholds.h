@@ -61,6 +61,12 @@
 #define SADDLE_DENSE_LENGTHS 4
 #define SADDLE_DENSE_SHARE   0.25
 #define SADDLE_DENSE_ROOTS   20
+/* B W B^H may have this multiple of the entries of B and B^H; Stokes and Darcy elements have below 1, and a Laplacian's square 1.5 to 2.5 */
+#define SADDLE_SCHUR_GROWTH 4
+/* B^H W B may have this multiple of theirs and A's; Q2-Q1 on cubes has 16 */
+#define SADDLE_AUGMENTED_GROWTH 24
+/* Any product may have this many entries, which take a megabyte */
+#define SADDLE_SMALL_PRODUCT 1e5
 /* Where a probe happens to cancel in a row, its square is taken to be at least this share of its field's mean */
 #define SADDLE_CANCELLING_PROBE (1.0 / 64)
 /* Equations that are not transposes of each other are left unscaled within this factor, so that a system in sound units stays as it is */
@@ -334,8 +340,8 @@
 #define SADDLE_CONVECTION_WEIGHT 0.6
 /* Without B's dense columns, its second term is shifted by this over the number of constraints: less than a Laplacian's least eigenvalue */
 #define SADDLE_DENSE_SHIFT 0.1
-/* This many of them come back as updates of rank one, each at the price of a dot product in every step */
-#define SADDLE_MOST_DENSE_COLUMNS 16
+/* This many of them come back as updates of rank one, each at the price of a vector and a dot product in every step. Of more, only the diagonal does */
+#define SADDLE_MOST_DENSE_COLUMNS 64
 
 /* ---- saddlemg. Steps are those of CG or GMRES with one cycle, for eight digits, on Lagrange elements of degree 1 to 3 in 2D and 3D ---- */
 

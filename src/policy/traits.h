@@ -52,7 +52,7 @@ typedef struct {
   bool   indefiniteA;  /* its diagonal shows that */
   double spread;       /* the ratio of the largest diagonal entry to the least, in A or in the Schur complement, whichever is more */
   bool   related;      /* Bt is the transpose of B */
-  bool   denseColumns; /* of B */
+  bool   denseColumns; /* of B, or long ones that would fill B W B^H */
   bool   diagonalG;    /* the user's G is */
 
   SaddleBlockTraits primal;        /* of Ap; massRatio is the least of its fields' */

@@ -116,10 +116,12 @@ static PetscErrorCode FindStructure(SaddleSystem *sys)
       traits->zeroC && SaddleIsSymmetric(traits) && !traits->nprimal && !traits->primal.copies; /* as curl-curl and grad-div do the directions */
   const SaddleBlockTraits *C = NULL;
   PetscBool                dense;
+  PetscInt omitted;
 
   PetscFunctionBegin;
   PetscCall(SaddleMatMaskDenseRows(sys->Bt, sys->block[SADDLE_PRIMAL].layout, &dense));
-  traits->denseColumns = dense;
+  PetscCall(SaddleMatMaskProduct((SaddleFactors){sys->B, sys->Bt, .w = sys->block[SADDLE_PRIMAL].layout}, SADDLE_SCHUR_GROWTH, &omitted));
+  traits->denseColumns = omitted > 0;
   if (!traits->zeroC) PetscCall(SaddleMatGetTraits(sys->C, PETSC_FALSE, &C));
   traits->stabilised = C && SaddleIsLikeLaplacian(C->massRatio);
   if (!traits->assembledA || traits->separateAp || dense) PetscFunctionReturn(PETSC_SUCCESS);

@@ -4,6 +4,7 @@
 */
 #include <petsc/private/kspimpl.h>
 #include "pc/block/block.h"
+#include "pc/laplacian.h"
 
 #define OWNER "SaddleSchur"
 
@@ -188,7 +189,7 @@ static PetscErrorCode FindSelfp(SaddleSchur *schur, const SaddleTask *task, Mat 
   const SaddleSchurBlocks *blocks  = &schur->blocks;
   const PetscBool          byField = (PetscBool)(task->plan.schur == SADDLE_SCHUR_BY_FIELD);
   Vec                      weights = schur->primal->work, diagonal;
-  PetscBool                keeps   = PETSC_FALSE;
+  PetscBool                keeps   = PETSC_FALSE, exact;
 
   PetscFunctionBegin;
   *matrix = schur->selfp;
@@ -198,7 +199,7 @@ static PetscErrorCode FindSelfp(SaddleSchur *schur, const SaddleTask *task, Mat 
     PetscCall(VecCopy(blocks->diagonal, weights));
     PetscCall(VecReciprocal(weights));
     if (byField) PetscCall(SumFieldsTerms(schur, task->sys, weights));
-    PetscCall(SaddleMatProduct((SaddleFactors){blocks->B, blocks->Bt, byField ? schur->matrix : blocks->C, weights, NULL}, &schur->selfp, NULL));
+    PetscCall(SaddleLaplacianForm((SaddleFactors){blocks->B, blocks->Bt, byField ? schur->matrix : blocks->C, weights, NULL}, &schur->selfp, &exact));
     *matrix = schur->selfp;
     PetscFunctionReturn(PETSC_SUCCESS);
   }

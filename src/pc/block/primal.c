@@ -2,7 +2,7 @@
 #include "pc/block/block.h"
 
 /*
-  W in A + B^H W B: the user's eta, and where A has proved indefinite a growing multiple of diag(S)^-1. It is 0 on dense rows, which
+  W in A + B^H W B: the user's eta, and where A has proved indefinite a growing multiple of diag(S)^-1. It is 0 on long rows that
   would fill A, and on rows with C, where the solution would change. Or it is minus what the application has added.
 */
 static PetscErrorCode FindAugmentation(const SaddleTask *task, Vec *W)
@@ -11,6 +11,7 @@ static PetscErrorCode FindAugmentation(const SaddleTask *task, Vec *W)
   const SaddlePlan   *plan = &task->plan;
   const PetscScalar  *c;
   PetscScalar        *w;
+  PetscInt omitted;
   Vec                 row; /* a value for each of B's rows */
 
   PetscFunctionBegin;
@@ -24,6 +25,7 @@ static PetscErrorCode FindAugmentation(const SaddleTask *task, Vec *W)
   if (plan->repairs.augmentations) PetscCall(VecAXPY(*W, PetscPowRealInt(SADDLE_AUGMENTATION_GROWTH, plan->repairs.augmentations), sys->weights.p));
   if (plan->removesAugment) PetscCall(VecAXPY(*W, -1, sys->structure.augmented));
   PetscCall(SaddleMatMaskDenseRows(sys->B, row, NULL));
+  PetscCall(SaddleMatMaskProduct((SaddleFactors){sys->Bt, sys->B, sys->Ap, .w = row}, SADDLE_AUGMENTED_GROWTH, &omitted));
   PetscCall(VecPointwiseMult(*W, *W, row));
   PetscCall(sys->C ? MatGetDiagonal(sys->C, row) : VecZeroEntries(row));
   PetscCall(VecGetArrayRead(row, &c));

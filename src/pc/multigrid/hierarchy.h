@@ -23,10 +23,6 @@ static inline PetscInt SaddleCountEntries(const SaddleRows *rows)
 
 /* ---- operator.c ---- */
 
-/* An MPI type of that many base elements. PetscSF 3.18 cannot sum a contiguous type of length one, so that is the base itself. */
-PetscErrorCode SaddleCreateUnit(int count, MPI_Datatype base, MPI_Datatype *unit);
-PetscErrorCode SaddleDestroyUnit(int count, MPI_Datatype *unit);
-
 /* A local numbering of global indices: the n owned ones from `first` on, then the others as they are met */
 typedef struct {
   PetscInt   first, n, nghosts, *ghosts;

@@ -2,22 +2,6 @@
 #include <petscsf.h>
 #include "pc/multigrid/hierarchy.h"
 
-PetscErrorCode SaddleCreateUnit(int count, MPI_Datatype base, MPI_Datatype *unit)
-{
-  PetscFunctionBegin;
-  *unit = base;
-  if (count > 1) PetscCallMPI(MPI_Type_contiguous(count, base, unit));
-  if (count > 1) PetscCallMPI(MPI_Type_commit(unit));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SaddleDestroyUnit(int count, MPI_Datatype *unit)
-{
-  PetscFunctionBegin;
-  if (count > 1) PetscCallMPI(MPI_Type_free(unit));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode SaddleNumberingFind(SaddleNumbering *numbering, PetscInt global, PetscInt *local)
 {
   PetscFunctionBeginHot;

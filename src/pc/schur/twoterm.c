@@ -7,6 +7,7 @@
   sum is an algebraic form of the preconditioner of Cahouet and Chabard (Int. J. Numer. Methods Fluids 8, 1988).
   A nonsymmetric A adds to the second term; see convection.c.
 */
+#include "pc/laplacian.h"
 #include "pc/schur/schur.h"
 
 typedef struct {
@@ -20,7 +21,7 @@ typedef struct {
   Mat              laplacian, surrogate; /* the latter stands in for a mass matrix */
   SaddleConvection convection;
 
-  /* Dense columns of B would fill B W B^H, so they enter as rank-one updates: N^-1 -= z z^H */
+  /* Long columns of B would fill B W B^H. A few enter as rank-one updates, N^-1 -= z z^H, and many by their diagonal. */
   PetscInt ndense;
   Vec      z[SADDLE_MOST_DENSE_COLUMNS];
 
@@ -189,11 +190,11 @@ static PetscErrorCode AddDenseColumns(PC pc, const SaddleSchurBlocks *blocks, Ve
 static PetscErrorCode SetUpFromBlocks(PC pc, const SaddleSchurBlocks *blocks)
 {
   PC_TwoTerm        *tt      = (PC_TwoTerm *)pc->data;
-  const bool         fitted  = !blocks->mass && !tt->weightSet; /* whoever sets the weight means the diagonal */
   SaddleInnerProblem problem = {.pins = blocks->pins, .need = blocks->need};
   Vec                mask, weights, masked, permeability;
-  PetscBool          dense;
-  PetscInt           m;
+  Mat lumped = NULL;
+  PetscInt m, omitted;
+  bool few, fitted;
 
   PetscFunctionBegin;
   if (!tt->first) {
@@ -204,21 +205,25 @@ static PetscErrorCode SetUpFromBlocks(PC pc, const SaddleSchurBlocks *blocks)
   PetscCall(VecDuplicate(mask, &weights));
   PetscCall(VecDuplicate(mask, &masked));
   PetscCall(VecDuplicate(mask, &permeability));
-  PetscCall(SaddleMatMaskDenseRows(blocks->Bt, mask, &dense));
+  PetscCall(SaddleMatMaskDenseRows(blocks->Bt, mask, NULL));
+  PetscCall(SaddleMatMaskProduct((SaddleFactors){blocks->B, blocks->Bt, .w = mask}, SADDLE_SCHUR_GROWTH, &omitted));
+  few = omitted <= SADDLE_MOST_DENSE_COLUMNS;
+  fitted = few && !blocks->mass && !tt->weightSet; /* whoever sets the weight means the diagonal */
   PetscCall(VecCopy(blocks->diagonal, weights));
   PetscCall(VecReciprocal(weights));
   PetscCall(VecPointwiseMult(masked, mask, weights));
-  PetscCall(SaddleSchurDiagonal(blocks->B, masked, blocks->C, tt->first));
+  PetscCall(SaddleSchurDiagonal(blocks->B, few ? masked : weights, blocks->C, tt->first));
   if (blocks->response) PetscCall(VecPointwiseMaxAbs(weights, weights, blocks->response));
   PetscCall(VecPointwiseMult(permeability, mask, weights));
+  if (!few) PetscCall(SaddleLaplacianLump((SaddleFactors){blocks->B, blocks->Bt, blocks->C, weights, NULL}, mask, omitted, &lumped));
   if (!fitted) PetscCall(MatDestroy(&tt->surrogate));
   if (fitted || tt->second)
-    PetscCall(SaddleMatProduct((SaddleFactors){blocks->B, blocks->Bt, blocks->C, permeability, masked}, &tt->laplacian, fitted ? &tt->surrogate : NULL));
+    PetscCall(SaddleMatProduct((SaddleFactors){blocks->B, blocks->Bt, few ? blocks->C : lumped, permeability, masked}, &tt->laplacian, fitted ? &tt->surrogate : NULL));
   PetscCall(SetUpFirstTerm(pc, blocks));
   if (tt->second) {
     PetscCall(VecGetSize(tt->first, &m));
     problem.matrix = tt->laplacian;
-    problem.shift  = dense ? SADDLE_DENSE_SHIFT / (PetscReal)m : 0; /* a dense column may be all that held the constant */
+    problem.shift  = omitted ? SADDLE_DENSE_SHIFT / (PetscReal)m : 0; /* a dense column may be all that held the constant */
     PetscCall(SaddleInnerInit(&tt->laplace, pc, NULL, "twoterm_"));
     PetscCall(SaddleInnerSetUp(&tt->laplace, &problem));
   }
@@ -226,8 +231,9 @@ static PetscErrorCode SetUpFromBlocks(PC pc, const SaddleSchurBlocks *blocks)
   PetscCall(SaddleConvectionReset(&tt->convection));
   PetscCall(SaddlePCClearFailure(pc));
   if ((tt->second && SaddleInnerHasFailed(&tt->laplace)) || (tt->hasMass && SaddleInnerHasFailed(&tt->mass))) PetscCall(SaddlePCSetFailure(pc, PC_SUBPC_ERROR));
-  else if (dense) PetscCall(AddDenseColumns(pc, blocks, mask, weights));
-  else if (tt->second && tt->convectionWeight > 0) PetscCall(SaddleConvectionSetUp(&tt->convection, blocks, weights));
+  else if (omitted && few) PetscCall(AddDenseColumns(pc, blocks, mask, weights));
+  else if (!omitted && tt->second && tt->convectionWeight > 0) PetscCall(SaddleConvectionSetUp(&tt->convection, blocks, weights));
+  PetscCall(MatDestroy(&lumped));
   PetscCall(VecDestroy(&mask));
   PetscCall(VecDestroy(&weights));
   PetscCall(VecDestroy(&masked));
