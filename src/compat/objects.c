@@ -172,3 +172,18 @@ PetscErrorCode SaddleVecLargestRatio(Vec x, Vec y, PetscReal *ratio)
   SaddleAllreduce(ratio, 1, MPIU_REAL, MPIU_MAX, SaddleComm(x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* PetscShmCommGet() is an error without MPI-3, as in a PETSc built without MPI. */
+PetscErrorCode SaddleGetNodeComm(PETSC_UNUSED MPI_Comm comm, MPI_Comm *node)
+{
+  PetscFunctionBegin;
+#if PetscDefined(HAVE_MPI_PROCESS_SHARED_MEMORY)
+  PetscShmComm shared;
+
+  PetscCall(PetscShmCommGet(comm, &shared));
+  PetscCall(PetscShmCommGetMpiShmComm(shared, node));
+#else
+  *node = PETSC_COMM_SELF;
+#endif
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

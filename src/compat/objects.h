@@ -50,6 +50,9 @@ PetscErrorCode SaddleTryEnd(int depth);
 /* VecMaxPointwiseDivide(), which in PETSc 3.21 gives each rank its own maximum */
 PetscErrorCode SaddleVecLargestRatio(Vec x, Vec y, PetscReal *ratio);
 
+/* The ranks of comm that share this one's memory; it is not to be freed */
+PetscErrorCode SaddleGetNodeComm(MPI_Comm comm, MPI_Comm *node);
+
 /* Makes *kept a reference to mat, which may be NULL */
 PetscErrorCode SaddleMatKeep(Mat *kept, Mat mat);
 PetscErrorCode SaddleVecKeep(Vec *kept, Vec vec);
