@@ -80,6 +80,83 @@ PetscErrorCode SaddleTameCHOLMOD(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+#define LIMIT "SaddleFactorLimit"
+
+/* PCSetUp() goes from the symbolic to the numeric factorization without a pause, so the check is laid over the first. */
+typedef struct {
+  SaddleBytes *bytes;
+  PetscErrorCode (*lu)(Mat, Mat, IS, IS, const MatFactorInfo *);
+  PetscErrorCode (*cholesky)(Mat, Mat, IS, const MatFactorInfo *);
+} Limit;
+
+static PetscErrorCode CheckSize(Mat factor, SaddleBytes *bytes)
+{
+  MatInfo info;
+
+  PetscFunctionBegin;
+  if (factor->factorerrortype || !factor->ops->getinfo) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetInfo(factor, MAT_LOCAL, &info));
+  bytes->needed = info.nz_used * (sizeof(PetscScalar) + sizeof(PetscInt));
+#if PetscDefined(HAVE_MUMPS)
+  if (!strcmp(factor->solvertype, MATSOLVERMUMPS)) {
+    PetscInt outOfCore, megabytes;
+
+    PetscCall(MatMumpsGetIcntl(factor, 22, &outOfCore));
+    PetscCall(MatMumpsGetInfog(factor, outOfCore ? 26 : 16, &megabytes));
+    bytes->needed = 1e6 * (double)megabytes;
+  }
+#endif
+  SaddleAllreduce(&bytes->needed, 1, MPI_DOUBLE, MPI_MAX, SaddleComm(factor));
+  if (bytes->needed > bytes->available) factor->factorerrortype = MAT_FACTOR_OUTMEMORY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode LUWithinLimit(Mat factor, Mat mat, IS rows, IS columns, const MatFactorInfo *info)
+{
+  const Limit *limit = SaddleQueryPointer((PetscObject)factor, LIMIT);
+
+  PetscFunctionBegin;
+  PetscCall(limit->lu(factor, mat, rows, columns, info));
+  PetscCall(CheckSize(factor, limit->bytes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CholeskyWithinLimit(Mat factor, Mat mat, IS ordering, const MatFactorInfo *info)
+{
+  const Limit *limit = SaddleQueryPointer((PetscObject)factor, LIMIT);
+
+  PetscFunctionBegin;
+  PetscCall(limit->cholesky(factor, mat, ordering, info));
+  PetscCall(CheckSize(factor, limit->bytes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleLimitFactors(PC pc, SaddleBytes *bytes)
+{
+  PetscBool package;
+  Limit    *limit;
+  Mat       factor;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleComposePointer((PetscObject)pc, LIMIT, bytes, PETSC_FALSE));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &package, PCLU, PCCHOLESKY, ""));
+  if (!package) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatSetOptionsPrefixFactor(pc->pmat, SaddlePrefixOf(pc)));
+  PetscCall(PCFactorSetUpMatSolverType(pc));
+  PetscCall(PCFactorGetMatrix(pc, &factor));
+  PetscCall(PetscNew(&limit));
+  *limit = (Limit){bytes, factor->ops->lufactorsymbolic, factor->ops->choleskyfactorsymbolic};
+  PetscCall(SaddleComposePointer((PetscObject)factor, LIMIT, limit, PETSC_TRUE));
+  if (limit->lu) factor->ops->lufactorsymbolic = LUWithinLimit;
+  if (limit->cholesky) factor->ops->choleskyfactorsymbolic = CholeskyWithinLimit;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+SaddleBytes *SaddleGetFactorLimit(PC pc)
+{
+  return SaddleQueryPointer((PetscObject)pc, LIMIT);
+}
+
 #if PetscDefined(HAVE_MUMPS)
 /* PETSc never factors again into a MUMPS instance that has failed, so a new one is made, with the controls of the old. */
 static PetscErrorCode RefactorWithMoreWorkspace(PC pc, Mat factor)
@@ -102,6 +179,7 @@ static PetscErrorCode RefactorWithMoreWorkspace(PC pc, Mat factor)
   PetscCall(PCSetOperators(pc, op, pmat));
   PetscCall(MatDestroy(&op));
   PetscCall(MatDestroy(&pmat));
+  if (SaddleGetFactorLimit(pc)) PetscCall(SaddleLimitFactors(pc, SaddleGetFactorLimit(pc)));
   PetscCall(PCFactorSetUpMatSolverType(pc));
   PetscCall(PCFactorGetMatrix(pc, &factor));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(kept); i++) {

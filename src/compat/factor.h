@@ -4,6 +4,18 @@
 
 #include "compat/objects.h"
 
+/* For each rank */
+typedef struct {
+  double needed, available;
+} SaddleBytes;
+
+/*
+  For a PC that factors, before its set-up. Once the factors' pattern is known, it fills in what they need, and fails with
+  PC_FACTOR_OUTMEMORY if that is more than is available. `bytes` must outlive the PC.
+*/
+PetscErrorCode SaddleLimitFactors(PC pc, SaddleBytes *bytes);
+/* What that was given, or NULL */
+SaddleBytes *SaddleGetFactorLimit(PC pc);
 /* For a PCCHOLESKY with CHOLMOD, before its set-up: a matrix that is not definite is then no error */
 PetscErrorCode SaddleTameCHOLMOD(PC pc);
 /*

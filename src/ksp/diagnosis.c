@@ -4,6 +4,8 @@
 #define ANY_A      "saddle, nscraig, pbcgstab or ptfqmr"
 #define MOST_NAMED 6 /* rows */
 
+#define Shortage(d) SaddleDescribeShortage(&(d)->spc->solvers, &(d)->spc->sys.traits, (char[SADDLE_NOTE_LENGTH]){0})
+
 static PetscErrorCode Fail(SaddleDriver *d, KSPConvergedReason reason, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
 
 static PetscErrorCode Fail(SaddleDriver *d, KSPConvergedReason reason, const char format[], ...)
@@ -51,8 +53,8 @@ PetscErrorCode SaddleFailSetUp(SaddleDriver *d)
   if (d->spc->mechanism && d->spc->mechanism->failedreason == PC_FACTOR_OUTMEMORY)
     return Fail(d, KSP_DIVERGED_PC_FAILED,
                 "An inner solver (-%s*) ran out of memory, and no plan that takes less suits the method and its options. "
-                "Use -ksp_type saddle without options for the inner solvers, or more ranks.",
-                Culprit(d));
+                "Use -ksp_type saddle without options for the inner solvers, or more ranks.%s",
+                Culprit(d), Shortage(d));
   return Fail(d, KSP_DIVERGED_PC_FAILED,
               "An inner solver (-%s*) failed in its set-up, or returned NaN or Inf; its matrix may be singular. "
               "Choose another, or remove its options to get the default.",
@@ -170,8 +172,8 @@ static PetscErrorCode FailStuck(SaddleDriver *d)
   return Fail(
       d, KSP_DIVERGED_BREAKDOWN,
       "The residual has stalled at %.3g, against a tolerance of %.3g; field \"%s\" is the farthest from solved, at a relative %.2g. No null vector explains that, "
-      "so the preconditioner is too weak for this matrix. Use -ksp_type saddle, and remove or tighten the options of the inner solvers.",
-      record->best.residual.euclidean, record->target.euclidean, d->sys->fields[worst].name, (double)d->fields.relative[worst]);
+      "so the preconditioner is too weak for this matrix. Use -ksp_type saddle, and remove or tighten the options of the inner solvers.%s",
+      record->best.residual.euclidean, record->target.euclidean, d->sys->fields[worst].name, (double)d->fields.relative[worst], Shortage(d));
 }
 
 PetscErrorCode SaddleFail(SaddleDriver *d, SaddleOutcome outcome)
@@ -193,5 +195,5 @@ PetscErrorCode SaddleFail(SaddleDriver *d, SaddleOutcome outcome)
         d, KSP_DIVERGED_ITS,
         "The iteration limit was reached, and an inner solver (-%s*) stopped at its own. Raise its -ksp_max_it, or remove its options to get the default.",
         Culprit(d));
-  return Fail(d, KSP_DIVERGED_ITS, "The iteration limit was reached. Raise -ksp_max_it, or choose a method that suits the system better.");
+  return Fail(d, KSP_DIVERGED_ITS, "The iteration limit was reached. Raise -ksp_max_it, or choose a method that suits the system better.%s", Shortage(d));
 }

@@ -229,10 +229,10 @@ PetscErrorCode SaddleMatProduct(SaddleFactors factors, Mat *sum, Mat *magnitudes
 /* ---- sizing.c ---- */
 
 /*
-  Sets w to 0 on the longest rows of `right`, until the product has about `growth` times the entries of the three matrices at most.
-  *count is the number of zeros in w.
+  Sets w to 0 on the longest rows of `right`, until the product has about `growth` times the entries of the three matrices at most, and no more than
+  `spare` beyond theirs. *count is the number of zeros in w.
 */
-PetscErrorCode SaddleMatMaskProduct(SaddleFactors factors, PetscReal growth, PetscInt *count);
+PetscErrorCode SaddleMatMaskProduct(SaddleFactors factors, PetscReal growth, double spare, PetscInt *count);
 
 /* ---- strength.c ---- */
 

@@ -1,5 +1,6 @@
 /* Advice to the allocator and the kernel. Nothing depends on its being taken. */
 #include "linalg/memory.h"
+#include <sys/resource.h>
 #if defined(__linux__)
   #include <sys/mman.h>
 #endif
@@ -13,9 +14,16 @@ void SaddleAdviseLarge(PETSC_UNUSED void *memory, PETSC_UNUSED size_t bytes)
 #endif
 }
 
+static PetscBool IsLimited(int resource)
+{
+  struct rlimit limit;
+
+  return (PetscBool)(getrlimit(resource, &limit) || limit.rlim_cur != RLIM_INFINITY);
+}
+
 /*
   Pieces are taken from the heap, advised, and handed back untouched. Once glibc has seen a piece freed it serves that size from
-  its heap, where it keeps what lies below a block in use.
+  its heap, where it keeps what lies below a block in use. Under a limit on addresses they would be missed elsewhere.
 */
 void *SaddlePrepareHeap(double bytes)
 {
@@ -26,7 +34,7 @@ void *SaddlePrepareHeap(double bytes)
   const int    count = (int)PetscMin(bytes / (double)piece, MOST_PIECES);
   void *volatile pieces[MOST_PIECES + 1], *top;
 
-  if (!count) return NULL;
+  if (!count || IsLimited(RLIMIT_AS) || IsLimited(RLIMIT_DATA)) return NULL;
   pieces[0] = malloc(piece);
   free(pieces[0]);
   for (int i = 0; i <= count; i++) pieces[i] = malloc(piece);

@@ -46,7 +46,7 @@ static PetscErrorCode EstimateEntries(SaddleRows *left, const SaddleRows *right,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleMatMaskProduct(SaddleFactors factors, PetscReal growth, PetscInt *count)
+PetscErrorCode SaddleMatMaskProduct(SaddleFactors factors, PetscReal growth, double spare, PetscInt *count)
 {
   const Mat    mats[]  = {factors.left, factors.right, factors.extra};
   PetscReal    sizes[] = {0, 0, 0}, allowed, entries;
@@ -61,7 +61,8 @@ PetscErrorCode SaddleMatMaskProduct(SaddleFactors factors, PetscReal growth, Pet
     sizes[t] = (PetscReal)info.nz_used;
   }
   SaddleAllreduce(sizes, 3, MPIU_REAL, MPIU_SUM, SaddleComm(factors.left));
-  allowed = PetscMax(growth * (sizes[0] + sizes[1] + sizes[2]), SADDLE_SMALL_PRODUCT);
+  entries = sizes[0] + sizes[1] + sizes[2];
+  allowed = PetscMax(PetscMin(growth * entries, entries + (PetscReal)spare), SADDLE_SMALL_PRODUCT);
   PetscCall(SaddleRowsGet(factors.left, &left));
   PetscCall(SaddleRowsGet(factors.right, &right));
   PetscCall(VecGetArray(factors.w, &mask));

@@ -1,6 +1,6 @@
 #include "pc/factor.h"
-#include "compat/factor.h"
 #include "pc/frontal/frontal.h"
+#include "system/system.h"
 
 typedef struct {
   SaddleFactorKind kind;
@@ -8,6 +8,8 @@ typedef struct {
   PetscBool        frontal; /* `direct` is of that type */
   PC               direct;
   Mat              triangle; /* for CHOLMOD */
+  double           kept;     /* bytes that the factors must leave */
+  SaddleBytes      bytes;
 } PC_Factor;
 
 /* CHOLMOD's interface copies an AIJ matrix and loses the copy if the matrix is not definite; it takes an SBAIJ matrix as it is. */
@@ -176,14 +178,31 @@ static PetscErrorCode ConfigureFrontal(PC pc, PetscBool *suits)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A new PC gets what is free at this moment, if that is enough to find out what it needs. */
+static PetscErrorCode Budget(PC pc, PCFailedReason *reason)
+{
+  PC_Factor *factor = (PC_Factor *)pc->data;
+  MatInfo    info;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleMeasureFreeBytes(SaddleComm(pc), &factor->bytes.available));
+  PetscCall(MatGetInfo(pc->pmat, MAT_GLOBAL_SUM, &info));
+  factor->bytes.needed = SADDLE_SYMBOLIC_STORAGE * info.nz_used * (sizeof(PetscScalar) + sizeof(PetscInt));
+  if (factor->bytes.needed > factor->bytes.available) *reason = PC_FACTOR_OUTMEMORY;
+  else factor->bytes.available -= factor->kept;
+  PetscCall(SaddleLimitFactors(factor->direct, &factor->bytes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode FactorAndCheck(PC pc)
 {
   PC_Factor     *factor = (PC_Factor *)pc->data;
-  PCFailedReason reason;
-  PetscBool      sound = PETSC_TRUE, retried;
+  PCFailedReason reason = PC_NOERROR;
+  PetscBool      sound = PETSC_TRUE, retried = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall((factor->greedy && !factor->frontal ? SaddleSetUpWithMinimumFill : SaddleSetUpWithRetry)(factor->direct, &reason, &retried));
+  if (!SaddleGetFactorLimit(factor->direct)) PetscCall(Budget(pc, &reason));
+  if (!reason) PetscCall((factor->greedy && !factor->frontal ? SaddleSetUpWithMinimumFill : SaddleSetUpWithRetry)(factor->direct, &reason, &retried));
   if (retried) factor->retried = PETSC_TRUE;
   if (!reason) PetscCall(Check(pc, &sound));
   PetscCall(SaddlePCSetFailure(pc, sound ? reason : PC_FACTOR_NUMERIC_ZEROPIVOT));
@@ -274,6 +293,17 @@ PetscErrorCode PCSaddleFactorSetFrontal(PC pc, PetscBool frontal)
 {
   ((PC_Factor *)pc->data)->triesFrontal = frontal;
   return PETSC_SUCCESS;
+}
+
+PetscErrorCode PCSaddleFactorSetKeptBytes(PC pc, double kept)
+{
+  ((PC_Factor *)pc->data)->kept = kept;
+  return PETSC_SUCCESS;
+}
+
+SaddleBytes PCSaddleFactorGetBytes(PC pc)
+{
+  return ((PC_Factor *)pc->data)->bytes;
 }
 
 PetscErrorCode PCCreate_SaddleFactor(PC pc)

@@ -2,6 +2,7 @@
 #ifndef SADDLE_PC_FACTOR_H
 #define SADDLE_PC_FACTOR_H
 
+#include "compat/factor.h"
 #include "linalg/linalg.h"
 
 #define PCSADDLEFACTOR "saddlefactor"
@@ -20,5 +21,9 @@ PetscErrorCode PCSaddleFactorSetKind(PC pc, SaddleFactorKind kind, PetscBool reg
 PetscErrorCode PCSaddleFactorSetGreedyOrdering(PC pc, PetscBool greedy);
 /* Has saddlefrontal try before any package, on one rank. Here too the user's options come first. */
 PetscErrorCode PCSaddleFactorSetFrontal(PC pc, PetscBool frontal);
+/* The set-up fails with PC_FACTOR_OUTMEMORY if the factors would leave a rank less than this */
+PetscErrorCode PCSaddleFactorSetKeptBytes(PC pc, double kept);
+/* Of the last factorization */
+SaddleBytes PCSaddleFactorGetBytes(PC pc);
 
 #endif

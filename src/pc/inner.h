@@ -2,6 +2,7 @@
 #ifndef SADDLE_INNER_H
 #define SADDLE_INNER_H
 
+#include "compat/factor.h"
 #include "system/system.h"
 
 typedef struct {
@@ -46,6 +47,7 @@ typedef struct {
   Vec                added;    /* that, or NULL */
   Vec                response; /* roughly the inverse applied to the vector of ones */
   PetscReal          sign;     /* -1 if the user's preconditioner is for the negated matrix */
+  SaddleBytes        bytes;    /* of the last default factorization, even once that is released */
   SaddleProgress     progress;
   PetscBool          once; /* for the moment, a solve is one application of the preconditioner, and is not counted */
   PetscInt64         iterations, failures;
@@ -72,7 +74,7 @@ PetscErrorCode SaddleInnerGetResponse(SaddleInner *inner, Vec *response);
 /* Whether a solve is a fixed linear operator, and whether its preconditioner is a factorization */
 PetscBool      SaddleInnerIsLinear(const SaddleInner *inner);
 PetscBool      SaddleInnerIsDirect(const SaddleInner *inner);
-PetscBool SaddleInnerIsSymmetric(const SaddleInner *inner);
+PetscBool      SaddleInnerIsSymmetric(const SaddleInner *inner);
 PetscErrorCode SaddleInnerView(const SaddleInner *inner, const char title[], PetscViewer viewer);
 /* Frees all that was built, and keeps what the user has set */
 PetscErrorCode SaddleInnerRelease(SaddleInner *inner);

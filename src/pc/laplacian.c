@@ -5,8 +5,8 @@
 PetscErrorCode SaddleLaplacianLump(SaddleFactors factors, Vec mask, PetscInt count, Mat *lumped)
 {
   PetscReal share;
-  PetscInt m;
-  Vec omitted, diagonal;
+  PetscInt  m;
+  Vec       omitted, diagonal;
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(factors.left, &m, NULL));
@@ -21,7 +21,7 @@ PetscErrorCode SaddleLaplacianLump(SaddleFactors factors, Vec mask, PetscInt cou
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleLaplacianForm(SaddleFactors factors, Mat *matrix, PetscBool *exact)
+PetscErrorCode SaddleLaplacianForm(SaddleFactors factors, const SaddleMachine *machine, Mat *matrix, PetscBool *exact)
 {
   Mat      lumped = NULL;
   Vec      mask;
@@ -30,7 +30,7 @@ PetscErrorCode SaddleLaplacianForm(SaddleFactors factors, Mat *matrix, PetscBool
   PetscFunctionBegin;
   PetscCall(VecDuplicate(factors.w, &mask));
   PetscCall(VecSet(mask, 1));
-  PetscCall(SaddleMatMaskProduct((SaddleFactors){factors.left, factors.right, .w = mask}, SADDLE_SCHUR_GROWTH, &omitted));
+  PetscCall(SaddleMatMaskProduct((SaddleFactors){factors.left, factors.right, .w = mask}, SADDLE_SCHUR_GROWTH, SaddleSpareEntries(machine), &omitted));
   *exact = (PetscBool)!omitted;
   if (omitted) {
     PetscCall(SaddleLaplacianLump(factors, mask, omitted, &lumped));
@@ -60,12 +60,12 @@ PetscErrorCode SaddleLaplacianCreateOperator(SaddleFactors factors, Mat *op)
 PetscErrorCode SaddleLaplacianSetUp(SaddleLaplacian *laplacian, SaddleInner *inner, Mat B, Vec W, Mat Bt, Mat C, SaddleInnerProblem problem)
 {
   const SaddleFactors factors = {B, Bt, C, W, NULL};
-  PetscBool exact;
+  PetscBool           exact;
 
   PetscFunctionBegin;
   if (!laplacian->W) PetscCall(VecDuplicate(W, &laplacian->W));
   PetscCall(VecCopy(W, laplacian->W));
-  PetscCall(SaddleLaplacianForm(factors, &laplacian->matrix, &exact));
+  PetscCall(SaddleLaplacianForm(factors, &problem.need.machine, &laplacian->matrix, &exact));
   if (!exact) PetscCall(SaddleLaplacianCreateOperator(factors, &problem.op));
   laplacian->inner  = inner;
   problem.matrix    = laplacian->matrix;
@@ -79,7 +79,7 @@ PetscErrorCode SaddleLaplacianSetUp(SaddleLaplacian *laplacian, SaddleInner *inn
 static PetscErrorCode SolveAccurately(const SaddleInner *inner, PetscBool transpose, PetscReal rtol, Vec b, Vec x)
 {
   const PetscBool symmetric = SaddleInnerIsSymmetric(inner);
-  KSP ksp;
+  KSP             ksp;
 
   PetscFunctionBegin;
   PetscCall(KSPCreate(SaddleComm(b), &ksp));

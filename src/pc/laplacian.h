@@ -13,7 +13,7 @@ typedef struct {
 /* A new matrix: `extra`, plus a diagonal that stands in for the `count` terms of B W Bt where the mask is 0 */
 PetscErrorCode SaddleLaplacianLump(SaddleFactors factors, Vec mask, PetscInt count, Mat *lumped);
 /* SaddleMatProduct(), but columns of B that would fill the result add only to its diagonal; it is then not *exact */
-PetscErrorCode SaddleLaplacianForm(SaddleFactors factors, Mat *matrix, PetscBool *exact);
+PetscErrorCode SaddleLaplacianForm(SaddleFactors factors, const SaddleMachine *machine, Mat *matrix, PetscBool *exact);
 /* A new matrix that multiplies by the factors in turn */
 PetscErrorCode SaddleLaplacianCreateOperator(SaddleFactors factors, Mat *op);
 

@@ -62,7 +62,7 @@ static PetscErrorCode SetUpMatrixFree(PC_Project *project, SaddleInnerProblem pr
   PetscCall(SaddleLaplacianCreateOperator((SaddleFactors){sys->B, sys->Bt, sys->C, project->inverse, NULL}, &problem.op));
   PetscCall(VecSet(project->t, 1));
   PetscCall(SaddleMatAddDiagonal(NULL, project->t, &problem.matrix));
-  problem.pins        = NULL;
+  problem.pins = NULL;
   PetscCall(SaddleInnerSetUp(&project->task->solvers->block[SADDLE_CONSTRAINT], &problem));
   PetscCall(MatDestroy(&problem.matrix));
   PetscCall(MatDestroy(&problem.op));
@@ -74,7 +74,11 @@ static PetscErrorCode SetUpSchurRoute(PC pc)
   PC_Project              *project = (PC_Project *)pc->data;
   const SaddleTask        *task    = project->task;
   const SaddleSystem      *sys     = task->sys;
-  const SaddleInnerProblem problem = {.symmetricOp = (PetscBool)(sys->traits.related && sys->traits.symmetricC), .need = task->plan.need, .shift = task->regularization, .pins = sys->null.pins, .nullSpace = sys};
+  const SaddleInnerProblem problem = {.symmetricOp = (PetscBool)(sys->traits.related && sys->traits.symmetricC),
+                                      .need        = task->plan.need,
+                                      .shift       = task->regularization,
+                                      .pins        = sys->null.pins,
+                                      .nullSpace   = sys};
   SaddleInner             *inner   = &task->solvers->block[SADDLE_CONSTRAINT];
   const SaddleBlockTraits *traits  = NULL;
 
@@ -203,7 +207,8 @@ PetscErrorCode PCSaddleProjectGetFacts(PC pc, SaddleProjectionFacts *facts)
 
   PetscFunctionBegin;
   *facts = (SaddleProjectionFacts){.iterated = (PetscBool)!SaddleInnerIsLinear(inner), .laplacian = project->laplacian.inner ? &project->laplacian : NULL};
-  exact  = (PetscBool)((facts->iterated ? inner->user.rtol <= PETSC_SQRT_MACHINE_EPSILON : SaddleInnerIsDirect(inner) && !inner->problem.op) && shift <= SADDLE_PRIMAL_SHIFT);
+  exact  = (PetscBool)((facts->iterated ? inner->user.rtol <= PETSC_SQRT_MACHINE_EPSILON : SaddleInnerIsDirect(inner) && !inner->problem.op) &&
+                      shift <= SADDLE_PRIMAL_SHIFT);
   /* As the last resort, a shifted factorization must have its error iterated on, in both block rows. */
   if (task->plan.lastResort && shift > 0) exact = PETSC_FALSE;
   if (exact && project->B != sys->B) exact = (PetscBool)(sys->traits.assembledB && sys->traits.related && sys->traits.zeroC);

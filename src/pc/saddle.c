@@ -281,8 +281,9 @@ PetscErrorCode SaddlePCPrepare(SaddlePC *spc)
     SaddlePlan     plan;
 
     SaddleRefuseUnless(SaddleMakePlan(&spc->sys.traits, &spc->request, &spc->history, &plan), spc->sys.comm, PETSC_ERR_ARG_INCOMP,
-                       "The plan \"%s\" does not suit this system, method and inner solvers; remove -pc_%s_plan, and -ksp_view shows one that does",
-                       spc->settings.pinned, spc->request.projection ? PCPROJECTION : PCSADDLE);
+                       "The plan \"%s\" does not suit this system, method and inner solvers; remove -pc_%s_plan, and -ksp_view shows one that does.%s",
+                       spc->settings.pinned, spc->request.projection ? PCPROJECTION : PCSADDLE,
+                       SaddleDescribeShortage(&spc->solvers, &spc->sys.traits, (char[SADDLE_NOTE_LENGTH]){0}));
     if (SaddleNeedsFullAnalysis(&spc->request, &plan) && spc->sys.brief) PetscFunctionReturn(PrepareFully(spc));
     if (spc->stage > SADDLE_STAGE_ANALYSED && SaddleSameSetUp(&plan, &spc->task.plan)) spc->task.plan = plan;
     else PetscCall(SetUpPlan(spc, &plan, &failure));

@@ -85,6 +85,19 @@ SaddleInner *SaddleSolversGet(SaddleSolvers *solvers, PetscInt i)
   return NULL;
 }
 
+const char *SaddleDescribeShortage(const SaddleSolvers *solvers, const SaddleTraits *traits, char text[SADDLE_NOTE_LENGTH])
+{
+  SaddleBytes bytes = solvers->whole.bytes;
+
+  if (bytes.needed == 0) bytes = (SaddleBytes){SaddleFactorBytes(&traits->fill, &traits->machine), traits->machine.freeBytes};
+  text[0] = '\0';
+  if (bytes.needed > bytes.available)
+    (void)snprintf(text, SADDLE_NOTE_LENGTH,
+                   " There is too little memory to factor the whole matrix: that needs about %.0f bytes on each rank, and %.0f are available.", bytes.needed,
+                   PetscMax(bytes.available, 0));
+  return text;
+}
+
 PetscErrorCode SaddleSolversDestroy(SaddleSolvers *solvers)
 {
   PetscFunctionBegin;

@@ -31,5 +31,7 @@ PetscErrorCode SaddleSolversUpdate(PC parent, const SaddleSystem *sys, SaddleSol
 /* Solver i of them all, or NULL past the last */
 SaddleInner   *SaddleSolversGet(SaddleSolvers *solvers, PetscInt i);
 PetscErrorCode SaddleSolversDestroy(SaddleSolvers *solvers);
+/* A sentence with a leading space if memory has ruled out factoring the whole matrix, and else nothing. Returns `text`. */
+const char *SaddleDescribeShortage(const SaddleSolvers *solvers, const SaddleTraits *traits, char text[SADDLE_NOTE_LENGTH]);
 
 #endif

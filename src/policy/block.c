@@ -1,13 +1,18 @@
 #include "policy/block.h"
 #include <math.h>
 
+double SaddleFactorBytes(const SaddleFill *fill, const SaddleMachine *machine)
+{
+  return fill->entries * machine->entryBytes / SADDLE_MEMORY_SHARE / (machine->distributedFactor ? machine->ranks : 1);
+}
+
 bool SaddleFactorFits(const SaddleFill *fill, const SaddleMachine *machine)
 {
   const bool   redundant = machine->ranks > 1 && !machine->distributedFactor;
   const double sharing   = redundant ? 1 : machine->ranks;
 
   if (redundant && fill->rows > SADDLE_MOST_REDUNDANT_ROWS) return false;
-  return fill->flops <= SADDLE_AFFORDABLE_FLOPS * sqrt(sharing) && fill->entries * machine->entryBytes <= SADDLE_MEMORY_SHARE * machine->freeBytes * sharing;
+  return fill->flops <= SADDLE_AFFORDABLE_FLOPS * sqrt(sharing) && SaddleFactorBytes(fill, machine) <= machine->freeBytes;
 }
 
 /* One rank orders while the others wait, and all share the factorization. Dense rows make a greedy ordering take quadratic time. */

@@ -71,7 +71,9 @@ typedef enum {
   SADDLE_BLOCK_GIVE_UP
 } SaddleBlockVerdict;
 
-bool SaddleFactorFits(const SaddleFill *fill, const SaddleMachine *machine);
+/* What each rank must have free for it */
+double SaddleFactorBytes(const SaddleFill *fill, const SaddleMachine *machine);
+bool   SaddleFactorFits(const SaddleFill *fill, const SaddleMachine *machine);
 /* Whether a factorization should take a greedy ordering, which is found quickly and fills more */
 bool SaddleOrdersGreedily(const SaddleFill *fill, const SaddleMachine *machine);
 /* Whether one with pivoting should first be tried by saddlefrontal */

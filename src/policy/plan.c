@@ -3,6 +3,7 @@
 #include <limits.h>
 #include <math.h>
 #include <string.h>
+#include "policy/memory.h"
 
 typedef struct {
   const SaddleTraits  *traits;
@@ -177,7 +178,7 @@ static bool FactoringIsModerate(Case c)
 
 static bool IsAnything(Case c)
 {
-  return AllowsWhole(c) && !c.request->choice;
+  return AllowsWhole(c) && !c.request->choice && c.traits->entries <= SaddleSpareEntries(&c.traits->machine);
 }
 
 static const struct {
@@ -309,8 +310,9 @@ static double SchurWeight(Case c, const SaddlePlan *plan)
 static int BasisLength(const SaddleTraits *t)
 {
   const double bytes = fmax(SADDLE_BASIS_STORAGE * t->entries * t->machine.entryBytes, SADDLE_BASIS_BYTES * t->machine.ranks);
+  const double fits  = SADDLE_SHORTEST_BASIS + SaddleSpareVectors(&t->machine, t->rows) / 2; /* a flexible one has two for each step */
 
-  return (int)fmax(SADDLE_SHORTEST_BASIS, fmin(SADDLE_LONGEST_BASIS, bytes / (sizeof(double) * t->rows)));
+  return (int)fmax(SADDLE_SHORTEST_BASIS, fmin(fmin(SADDLE_LONGEST_BASIS, fits), bytes / (sizeof(double) * t->rows)));
 }
 
 bool SaddleMakePlan(const SaddleTraits *traits, const SaddleRequest *request, const SaddleHistory *history, SaddlePlan *plan)
@@ -458,7 +460,8 @@ int SaddleAffordableDeflation(const SaddleTraits *t, bool factored)
   const double read = (t->primal.copies ? t->primal.directions : 1) * (factored ? fmax(t->primal.fill.entries, t->primal.entries) : t->primal.entries);
 
   if (SaddleIsMassLike(t->primal.massRatio)) return 0; /* the spectrum then has no outliers */
-  return (int)fmin(INT_MAX, 1 + fmax(read / 2, (double)t->machine.ranks * SADDLE_CACHED_ENTRIES) / fmax(t->constraints, 1));
+  return (int)fmin(fmin(INT_MAX, SaddleSpareVectors(&t->machine, t->rows)),
+                   1 + fmax(read / 2, (double)t->machine.ranks * SADDLE_CACHED_ENTRIES) / fmax(t->constraints, 1));
 }
 
 const char *SaddleTroubleInWords(SaddleTrouble trouble)

@@ -168,6 +168,27 @@
 /* Without MUMPS each rank factors the whole matrix by itself, which is tolerable up to this many rows */
 #define SADDLE_MOST_REDUNDANT_ROWS 100000
 
+/* ---- Memory ---- */
+
+/* A solve with multigrid and the shortest basis takes up to this multiple of K's storage, so many vectors, and so many bytes on each rank.
+   newton-96 takes all of that, oseen-80 and supg-22 five sixths, and darcy-256 and cantilever-6 half */
+#define SADDLE_LEAST_STORAGE 3.25
+#define SADDLE_LEAST_VECTORS 80
+#define SADDLE_LEAST_BYTES   8e6
+/* Arrays are allocated for the worst case, so they take this many addresses for each byte that is used */
+#define SADDLE_ADDRESSES_PER_BYTE 1.25
+/* Of the storage, this much may come after a factorization, for the Schur complement */
+#define SADDLE_LATER_STORAGE 1
+/* This share of the rest is for longer bases */
+#define SADDLE_VECTORS_SHARE 0.125
+/* A matrix that is formed for a preconditioner takes this multiple of its storage, with its solver */
+#define SADDLE_SOLVER_STORAGE 4
+/* Ordering a matrix and finding the pattern of its factors takes up to this multiple of its storage, on one rank */
+#define SADDLE_SYMBOLIC_STORAGE 3
+/* OpenBLAS's buffer has 128 MiB and a few pages. Each further thread has one too, and a stack and a heap of its own */
+#define SADDLE_BLAS_BYTES   1.35e8
+#define SADDLE_THREAD_BYTES 8e7
+
 /* ---- What an iteration costs ---- */
 
 /* A solve costs about this many products after its set-up, and the set-up this many beyond what any plan needs, on the Stokes and Darcy systems */

@@ -25,8 +25,10 @@ typedef struct {
 
 typedef struct {
   int    ranks;
-  double freeBytes;         /* for each rank */
-  double entryBytes;        /* of a stored entry */
+  double freeBytes;  /* for each rank, beyond what the leanest plans take */
+  double keptBytes;  /* what factors must leave for the rest of a solve */
+  double entryBytes; /* of a stored entry */
+  double scalarBytes;
   bool   distributedFactor; /* PETSc has MUMPS */
 } SaddleMachine;
 

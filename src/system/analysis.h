@@ -62,6 +62,8 @@ PetscErrorCode SaddleResetParts(SaddleBlock *block);
 PetscErrorCode SaddleFindGroups(SaddleSystem *sys);
 PetscErrorCode SaddleResetGroups(SaddleGroups *groups);
 /* traits.c, and the structures that it looks for */
+/* First of all, so that nothing is begun without the memory for it */
+PetscErrorCode SaddleMeasureSize(SaddleSystem *sys, const SaddleAnalysis *analysis);
 PetscErrorCode SaddleFindTraits(SaddleSystem *sys, const SaddleAnalysis *analysis);
 PetscErrorCode SaddleResetStructure(SaddleStructure *structure);
 PetscErrorCode SaddleFindAugmented(const SaddleSystem *sys, Vec *W, double *rest);

@@ -128,6 +128,7 @@ static PetscErrorCode Analyse(SaddleSystem *sys, SaddleAnalysis *analysis)
   PetscCall(PetscMalloc3(sys->n, &analysis->field, sys->n, &analysis->position, sys->n, &analysis->role));
   PetscCall(SaddleLocateFields(sys, analysis));
   PetscCall(FindEntries(sys, analysis));
+  PetscCall(SaddleMeasureSize(sys, analysis));
   sys->brief = (PetscBool)(!analysis->input->full && analysis->exact && analysis->entries == sys->K); /* only K itself is still there later */
   PetscCall(SaddleScanRows(sys, analysis));
   if (!sys->finite) PetscFunctionReturn(PETSC_SUCCESS);

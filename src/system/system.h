@@ -13,6 +13,7 @@
 #define SADDLE_SYSTEM_H
 
 #include "linalg/linalg.h"
+#include "policy/memory.h"
 #include "policy/judge.h"
 #include "split/split.h"
 
@@ -181,7 +182,10 @@ PetscErrorCode SaddleSystemMeasureFill(SaddleSystem *sys);
 
 /* ---- measure.c, machine.c ---- */
 
-PetscErrorCode SaddleMeasureMachine(MPI_Comm comm, SaddleMachine *machine);
+/* Before any work on a matrix of this size. It is an error if no plan fits in the memory. */
+PetscErrorCode SaddleMeasureMachine(MPI_Comm comm, double rows, double entries, SaddleMachine *machine);
+/* What every rank can still take */
+PetscErrorCode SaddleMeasureFreeBytes(MPI_Comm comm, double *bytes);
 /* Measured once for each state of the matrix, which keeps them. Only in a vector field are directions looked for. */
 PetscErrorCode SaddleMatGetTraits(Mat aij, PetscBool vectorField, const SaddleBlockTraits **traits);
 

@@ -2,21 +2,18 @@
 #include "system/analysis.h"
 #include "system/gradient.h"
 
-static PetscErrorCode MeasureWhole(SaddleSystem *sys, const SaddleAnalysis *analysis)
+PetscErrorCode SaddleMeasureSize(SaddleSystem *sys, const SaddleAnalysis *analysis)
 {
   SaddleTraits *traits = &sys->traits;
-  MatInfo       info;
+  MatInfo       info   = {0};
+  PetscInt      N;
 
   PetscFunctionBegin;
-  traits->constraints   = (double)sys->block[SADDLE_CONSTRAINT].N;
-  traits->rows          = (double)sys->block[SADDLE_PRIMAL].N + traits->constraints;
-  traits->severalFields = sys->nfields > 2;
-  traits->entries       = traits->rows;
-  if (!traits->machine.ranks) PetscCall(SaddleMeasureMachine(sys->comm, &traits->machine));
-  if (!analysis->entries) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetInfo(analysis->entries, MAT_GLOBAL_SUM, &info));
+  PetscCall(MatGetSize(sys->K, &N, NULL));
+  if (analysis->entries) PetscCall(MatGetInfo(analysis->entries, MAT_GLOBAL_SUM, &info));
+  traits->rows    = (double)N;
   traits->entries = PetscMax(info.nz_used, traits->rows);
-
+  if (!traits->machine.ranks) PetscCall(SaddleMeasureMachine(sys->comm, traits->rows, traits->entries, &traits->machine));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -116,11 +113,12 @@ static PetscErrorCode FindStructure(SaddleSystem *sys)
       traits->zeroC && SaddleIsSymmetric(traits) && !traits->nprimal && !traits->primal.copies; /* as curl-curl and grad-div do the directions */
   const SaddleBlockTraits *C = NULL;
   PetscBool                dense;
-  PetscInt omitted;
+  PetscInt                 omitted;
 
   PetscFunctionBegin;
   PetscCall(SaddleMatMaskDenseRows(sys->Bt, sys->block[SADDLE_PRIMAL].layout, &dense));
-  PetscCall(SaddleMatMaskProduct((SaddleFactors){sys->B, sys->Bt, .w = sys->block[SADDLE_PRIMAL].layout}, SADDLE_SCHUR_GROWTH, &omitted));
+  PetscCall(SaddleMatMaskProduct((SaddleFactors){sys->B, sys->Bt, .w = sys->block[SADDLE_PRIMAL].layout}, SADDLE_SCHUR_GROWTH,
+                                 SaddleSpareEntries(&traits->machine), &omitted));
   traits->denseColumns = omitted > 0;
   if (!traits->zeroC) PetscCall(SaddleMatGetTraits(sys->C, PETSC_FALSE, &C));
   traits->stabilised = C && SaddleIsLikeLaplacian(C->massRatio);
@@ -148,7 +146,8 @@ PetscErrorCode SaddleFindTraits(SaddleSystem *sys, const SaddleAnalysis *analysi
   SaddleTraits *traits = &sys->traits;
 
   PetscFunctionBegin;
-  PetscCall(MeasureWhole(sys, analysis));
+  traits->constraints   = (double)sys->block[SADDLE_CONSTRAINT].N;
+  traits->severalFields = sys->nfields > 2;
   PetscCall(MeasurePrimal(sys));
   PetscCall(MeasureSupplied(sys));
   PetscCall(MeasureDiagonals(sys));

@@ -199,7 +199,8 @@ static PetscErrorCode FindSelfp(SaddleSchur *schur, const SaddleTask *task, Mat 
     PetscCall(VecCopy(blocks->diagonal, weights));
     PetscCall(VecReciprocal(weights));
     if (byField) PetscCall(SumFieldsTerms(schur, task->sys, weights));
-    PetscCall(SaddleLaplacianForm((SaddleFactors){blocks->B, blocks->Bt, byField ? schur->matrix : blocks->C, weights, NULL}, &schur->selfp, &exact));
+    PetscCall(SaddleLaplacianForm((SaddleFactors){blocks->B, blocks->Bt, byField ? schur->matrix : blocks->C, weights, NULL}, &blocks->need.machine,
+                                  &schur->selfp, &exact));
     *matrix = schur->selfp;
     PetscFunctionReturn(PETSC_SUCCESS);
   }

@@ -11,7 +11,7 @@ static PetscErrorCode FindAugmentation(const SaddleTask *task, Vec *W)
   const SaddlePlan   *plan = &task->plan;
   const PetscScalar  *c;
   PetscScalar        *w;
-  PetscInt omitted;
+  PetscInt            omitted;
   Vec                 row; /* a value for each of B's rows */
 
   PetscFunctionBegin;
@@ -25,7 +25,8 @@ static PetscErrorCode FindAugmentation(const SaddleTask *task, Vec *W)
   if (plan->repairs.augmentations) PetscCall(VecAXPY(*W, PetscPowRealInt(SADDLE_AUGMENTATION_GROWTH, plan->repairs.augmentations), sys->weights.p));
   if (plan->removesAugment) PetscCall(VecAXPY(*W, -1, sys->structure.augmented));
   PetscCall(SaddleMatMaskDenseRows(sys->B, row, NULL));
-  PetscCall(SaddleMatMaskProduct((SaddleFactors){sys->Bt, sys->B, sys->Ap, .w = row}, SADDLE_AUGMENTED_GROWTH, &omitted));
+  PetscCall(
+      SaddleMatMaskProduct((SaddleFactors){sys->Bt, sys->B, sys->Ap, .w = row}, SADDLE_AUGMENTED_GROWTH, SaddleSpareEntries(&sys->traits.machine), &omitted));
   PetscCall(VecPointwiseMult(*W, *W, row));
   PetscCall(sys->C ? MatGetDiagonal(sys->C, row) : VecZeroEntries(row));
   PetscCall(VecGetArrayRead(row, &c));

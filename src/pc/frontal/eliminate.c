@@ -134,6 +134,12 @@ static PetscErrorCode Push(Work *work, PetscInt npivots, PetscInt candidates)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* With room for delayed pivots */
+static size_t Capacity(const SaddleTree *tree)
+{
+  return tree->fronts.entries + tree->fronts.entries / 8;
+}
+
 static PetscErrorCode PrepareFactors(const SaddleTree *tree, PetscBool symmetric, SaddleFrontalFactors *factors)
 {
   PetscFunctionBegin;
@@ -141,10 +147,20 @@ static PetscErrorCode PrepareFactors(const SaddleTree *tree, PetscBool symmetric
   PetscCall(PetscMalloc1(tree->fronts.count, &factors->fronts.fronts));
   for (int t = 0; t < (symmetric ? 1 : 2); t++) {
     if (factors->values[t]) continue;
-    factors->capacity[t] = tree->fronts.entries + tree->fronts.entries / 8; /* with room for delayed pivots */
+    factors->capacity[t] = Capacity(tree);
     PetscCall(SaddleMallocLarge(factors->capacity[t], &factors->values[t]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Beside the factors and their lists, the front, its upper part and the stack each take about the square of the largest front. */
+double SaddleEliminationBytes(const SaddleTree *tree, PetscBool symmetric)
+{
+  const SaddleFronts *fronts  = &tree->fronts;
+  double              largest = 0;
+
+  for (PetscInt f = 0; f < fronts->count; f++) largest = PetscMax(largest, (double)fronts->fronts[f].size);
+  return ((symmetric ? 1 : 2) * (double)Capacity(tree) + 4 * largest * largest) * sizeof(PetscScalar) + 2 * (double)fronts->capacity * sizeof(PetscInt);
 }
 
 PetscErrorCode SaddleEliminate(const SaddleRows sides[2], const SaddleTree *tree, PetscBool symmetric, SaddleFrontalFactors *factors, PetscBool *done)

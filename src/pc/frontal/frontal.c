@@ -1,6 +1,7 @@
 /* The PC, and the substitutions with its factors. */
 #include "pc/frontal/frontal.h"
 #include <petsc/private/matimpl.h>
+#include "compat/factor.h"
 #include "pc/frontal/fronts.h"
 
 typedef struct {
@@ -22,10 +23,11 @@ static PetscErrorCode PCReset_Frontal(PC pc)
 
 static PetscErrorCode PCSetUp_Frontal(PC pc)
 {
-  PC_Frontal *frontal = (PC_Frontal *)pc->data;
-  PetscBool   done    = PETSC_FALSE, serial;
-  SaddleRows  sides[2];
-  Mat         transpose;
+  PC_Frontal  *frontal = (PC_Frontal *)pc->data;
+  PetscBool    done = PETSC_FALSE, serial, fits = PETSC_TRUE;
+  SaddleBytes *bytes = SaddleGetFactorLimit(pc);
+  SaddleRows   sides[2];
+  Mat          transpose;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectBaseTypeCompare((PetscObject)pc->pmat, MATSEQAIJ, &serial));
@@ -37,17 +39,20 @@ static PetscErrorCode PCSetUp_Frontal(PC pc)
     PetscCall(PetscLogEventBegin(MAT_LUFactorSymbolic, pc->pmat, 0, 0, 0));
     PetscCall(PCReset_Frontal(pc));
     PetscCall(SaddleTreeBuild(sides, &frontal->tree));
+    if (bytes) bytes->needed = SaddleEliminationBytes(&frontal->tree, frontal->symmetric);
+    if (bytes) fits = (PetscBool)(bytes->needed <= bytes->available);
     PetscCall(PetscLogEventEnd(MAT_LUFactorSymbolic, pc->pmat, 0, 0, 0));
   }
   PetscCall(PetscLogEventBegin(MAT_LUFactorNumeric, pc->pmat, 0, 0, 0));
-  if (frontal->tree.affordable) PetscCall(SaddleEliminate(sides, &frontal->tree, frontal->symmetric, &frontal->factors, &done));
+  if (frontal->tree.affordable && fits) PetscCall(SaddleEliminate(sides, &frontal->tree, frontal->symmetric, &frontal->factors, &done));
   PetscCall(PetscLogEventEnd(MAT_LUFactorNumeric, pc->pmat, 0, 0, 0));
   for (int t = 0; t < 2; t++) PetscCall(SaddleRowsRestore(&sides[t]));
   PetscCall(MatDestroy(&transpose));
   if (!done)
-    PetscCall(PetscInfo(pc, "No factors, because %s\n", frontal->tree.affordable ? "the diagonal has too few stable pivots" : "they would fill in too much"));
+    PetscCall(
+        PetscInfo(pc, "No factors, because %s\n", frontal->tree.affordable && fits ? "the diagonal has too few stable pivots" : "they would fill in too much"));
   if (!done) PetscCall(PCReset_Frontal(pc));
-  PetscCall(SaddlePCSetFailure(pc, done ? PC_NOERROR : PC_FACTOR_NUMERIC_ZEROPIVOT));
+  PetscCall(SaddlePCSetFailure(pc, done ? PC_NOERROR : !fits ? PC_FACTOR_OUTMEMORY : PC_FACTOR_NUMERIC_ZEROPIVOT));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -56,6 +56,8 @@ typedef struct {
   size_t       capacity[2];
 } SaddleFrontalFactors;
 
+/* What the elimination takes, unless many pivots are put off */
+double         SaddleEliminationBytes(const SaddleTree *tree, PetscBool symmetric);
 PetscErrorCode SaddleEliminate(const SaddleRows sides[2], const SaddleTree *tree, PetscBool symmetric, SaddleFrontalFactors *factors, PetscBool *done);
 
 /* ---- dense.c ---- */

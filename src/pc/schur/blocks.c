@@ -134,7 +134,7 @@ PetscErrorCode SaddleSchurBlocksFromMatrix(PC pc, SaddleSchurBlocks *blocks, Pet
   PetscCall(VecDestroy(&signs));
   PetscCall(MatchCoupling(blocks));
   PetscCall(FindMass(pc, A11, blocks));
-  if (!blocks->need.machine.ranks) PetscCall(SaddleMeasureMachine(SaddleComm(pc), &blocks->need.machine));
+  if (!blocks->need.machine.ranks) PetscCall(SaddleMeasureMachine(SaddleComm(pc), 0, 0, &blocks->need.machine));
   *negative = (PetscBool)(sign > 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -192,22 +192,23 @@ static PetscErrorCode SetUpFromBlocks(PC pc, const SaddleSchurBlocks *blocks)
   PC_TwoTerm        *tt      = (PC_TwoTerm *)pc->data;
   SaddleInnerProblem problem = {.pins = blocks->pins, .need = blocks->need};
   Vec                mask, weights, masked, permeability;
-  Mat lumped = NULL;
-  PetscInt m, omitted;
-  bool few, fitted;
+  Mat                lumped = NULL;
+  PetscInt           m, omitted;
+  bool               few, fitted;
 
   PetscFunctionBegin;
   if (!tt->first) {
     PetscCall(MatCreateVecs(blocks->B, NULL, &tt->first));
     for (int i = 0; i < 2; i++) PetscCall(VecDuplicate(tt->first, &tt->work[i]));
   }
+  PetscCall(VecGetSize(tt->first, &m));
   PetscCall(MatCreateVecs(blocks->B, &mask, NULL));
   PetscCall(VecDuplicate(mask, &weights));
   PetscCall(VecDuplicate(mask, &masked));
   PetscCall(VecDuplicate(mask, &permeability));
   PetscCall(SaddleMatMaskDenseRows(blocks->Bt, mask, NULL));
-  PetscCall(SaddleMatMaskProduct((SaddleFactors){blocks->B, blocks->Bt, .w = mask}, SADDLE_SCHUR_GROWTH, &omitted));
-  few = omitted <= SADDLE_MOST_DENSE_COLUMNS;
+  PetscCall(SaddleMatMaskProduct((SaddleFactors){blocks->B, blocks->Bt, .w = mask}, SADDLE_SCHUR_GROWTH, SaddleSpareEntries(&blocks->need.machine), &omitted));
+  few    = omitted <= SaddleMostUpdates(&blocks->need.machine, (double)m);
   fitted = few && !blocks->mass && !tt->weightSet; /* whoever sets the weight means the diagonal */
   PetscCall(VecCopy(blocks->diagonal, weights));
   PetscCall(VecReciprocal(weights));
@@ -218,10 +219,10 @@ static PetscErrorCode SetUpFromBlocks(PC pc, const SaddleSchurBlocks *blocks)
   if (!few) PetscCall(SaddleLaplacianLump((SaddleFactors){blocks->B, blocks->Bt, blocks->C, weights, NULL}, mask, omitted, &lumped));
   if (!fitted) PetscCall(MatDestroy(&tt->surrogate));
   if (fitted || tt->second)
-    PetscCall(SaddleMatProduct((SaddleFactors){blocks->B, blocks->Bt, few ? blocks->C : lumped, permeability, masked}, &tt->laplacian, fitted ? &tt->surrogate : NULL));
+    PetscCall(SaddleMatProduct((SaddleFactors){blocks->B, blocks->Bt, few ? blocks->C : lumped, permeability, masked}, &tt->laplacian,
+                               fitted ? &tt->surrogate : NULL));
   PetscCall(SetUpFirstTerm(pc, blocks));
   if (tt->second) {
-    PetscCall(VecGetSize(tt->first, &m));
     problem.matrix = tt->laplacian;
     problem.shift  = omitted ? SADDLE_DENSE_SHIFT / (PetscReal)m : 0; /* a dense column may be all that held the constant */
     PetscCall(SaddleInnerInit(&tt->laplace, pc, NULL, "twoterm_"));
