@@ -5,6 +5,8 @@
 #define MOST_NAMED 6 /* rows */
 #define PREFIX     SaddlePrefixText(d->ksp)
 
+#define Shortage(d) SaddleDescribeShortage(&(d)->spc->solvers, &(d)->spc->sys.traits, (char[SADDLE_NOTE_LENGTH]){0})
+
 static PetscErrorCode Fail(SaddleDriver *d, KSPConvergedReason reason, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
 
 static PetscErrorCode Fail(SaddleDriver *d, KSPConvergedReason reason, const char format[], ...)
@@ -54,7 +56,7 @@ static Remedy FindRemedy(const SaddleDriver *d)
   else if (d->spc->task.plan.lastResort)
     (void)snprintf(remedy.text, sizeof(remedy.text),
                    "Even a factorization fails: look for dependent constraints, and for parts of the domain that nothing holds.");
-  else (void)snprintf(remedy.text, sizeof(remedy.text), "A factorization would not fit: use more memory or more ranks.");
+  else (void)snprintf(remedy.text, sizeof(remedy.text), "A factorization is out of reach: use more memory or more ranks.");
   return remedy;
 }
 
@@ -79,8 +81,8 @@ PetscErrorCode SaddleFailSetUp(SaddleDriver *d)
   if (d->spc->mechanism && d->spc->mechanism->failedreason == PC_FACTOR_OUTMEMORY)
     return Fail(d, KSP_DIVERGED_PC_FAILED,
                 "An inner solver (-%s*) ran out of memory, and no plan that takes less suits the method and its options. "
-                "%s",
-                Culprit(d), FindRemedy(d).text);
+                "%s%s",
+                Culprit(d), FindRemedy(d).text, Shortage(d));
   return Fail(d, KSP_DIVERGED_PC_FAILED, "An inner solver (-%s*) failed in its set-up, or returned NaN or Inf; its matrix may be singular. %s", Culprit(d),
               FindRemedy(d).text);
 }
@@ -204,8 +206,8 @@ static PetscErrorCode FailStuck(SaddleDriver *d)
   return Fail(
       d, KSP_DIVERGED_BREAKDOWN,
       "The residual has stalled at %.3g, against a tolerance of %.3g; field \"%s\" is the farthest from solved, at a relative %.2g. No null vector explains that, "
-      "so the preconditioner is too weak for this matrix. %s",
-      record->best.residual.euclidean, record->target.euclidean, d->sys->fields[worst].name, (double)measure[worst], FindRemedy(d).text);
+      "so the preconditioner is too weak for this matrix. %s%s",
+      record->best.residual.euclidean, record->target.euclidean, d->sys->fields[worst].name, (double)measure[worst], FindRemedy(d).text, Shortage(d));
 }
 
 PetscErrorCode SaddleFail(SaddleDriver *d, SaddleOutcome outcome)
@@ -225,5 +227,5 @@ PetscErrorCode SaddleFail(SaddleDriver *d, SaddleOutcome outcome)
   if (d->solve.culprit)
     return Fail(d, KSP_DIVERGED_ITS, "The iteration limit was reached, and an inner solver (-%s*) stopped at its own. Raise -%sksp_max_it. %s", Culprit(d),
                 Culprit(d), FindRemedy(d).text);
-  return Fail(d, KSP_DIVERGED_ITS, "The iteration limit was reached. Raise -%sksp_max_it.", PREFIX);
+  return Fail(d, KSP_DIVERGED_ITS, "The iteration limit was reached. Raise -%sksp_max_it.%s", PREFIX, Shortage(d));
 }

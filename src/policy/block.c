@@ -1,15 +1,19 @@
 #include "policy/block.h"
 #include <math.h>
 
-bool SaddleFactorFits(const SaddleFill *estimate, const SaddleMachine *machine)
+double SaddleFactorBytes(const SaddleFill *fill, const SaddleMachine *machine)
 {
-  const SaddleFill likely = SaddleLikelyFill(estimate), *fill = &likely;
+  return SaddleLikelyFill(fill).entries * machine->entryBytes / SADDLE_MEMORY_SHARE / (machine->distributedFactor ? machine->ranks : 1);
+}
+
+bool SaddleFactorFits(const SaddleFill *fill, const SaddleMachine *machine)
+{
 
   const bool   redundant = machine->ranks > 1 && !machine->distributedFactor;
   const double sharing   = redundant ? 1 : machine->ranks;
 
   if (redundant && fill->rows > SADDLE_MOST_REDUNDANT_ROWS) return false;
-  return fill->flops <= SADDLE_AFFORDABLE_FLOPS * sqrt(sharing) && fill->entries * machine->entryBytes <= SADDLE_MEMORY_SHARE * machine->freeBytes * sharing;
+  return SaddleLikelyFill(fill).flops <= SADDLE_AFFORDABLE_FLOPS * sqrt(sharing) && SaddleFactorBytes(fill, machine) <= machine->freeBytes;
 }
 
 bool SaddleSuitsFrontal(const SaddleFill *fill, const SaddleMachine *machine)

@@ -71,8 +71,9 @@ typedef enum {
   SADDLE_BLOCK_GIVE_UP
 } SaddleBlockVerdict;
 
-bool SaddleFactorFits(const SaddleFill *fill, const SaddleMachine *machine);
-
+/* What each rank must have free for it */
+double SaddleFactorBytes(const SaddleFill *fill, const SaddleMachine *machine);
+bool   SaddleFactorFits(const SaddleFill *fill, const SaddleMachine *machine);
 /* Whether one with pivoting should first be tried by saddlefrontal */
 bool SaddleSuitsFrontal(const SaddleFill *fill, const SaddleMachine *machine);
 /* Brings *plan, which is zero or the block's last one, up to the need */

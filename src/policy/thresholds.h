@@ -61,6 +61,12 @@
 #define SADDLE_DENSE_LENGTHS 4
 #define SADDLE_DENSE_SHARE   0.25
 #define SADDLE_DENSE_ROOTS   20
+/* B W B^H may have this multiple of the entries of B and B^H; Stokes and Darcy elements have below 1, and a Laplacian's square 1.5 to 2.5 */
+#define SADDLE_SCHUR_GROWTH 4
+/* B^H W B may have this multiple of theirs and A's; Q2-Q1 on cubes has 16 */
+#define SADDLE_AUGMENTED_GROWTH 24
+/* Any product may have this many entries, which take a megabyte */
+#define SADDLE_SMALL_PRODUCT 1e5
 /* Where a probe happens to cancel in a row, its square is taken to be at least this share of its field's mean */
 #define SADDLE_CANCELLING_PROBE (1.0 / 64)
 /* Equations that are not transposes of each other are left unscaled within this factor, so that a system in sound units stays as it is */
@@ -182,6 +188,27 @@
 /* Its forecast is renewed after so many steps, or once they have grown by this factor */
 #define SADDLE_FORECAST_STEPS  4
 #define SADDLE_FORECAST_GROWTH 1.3
+
+/* ---- Memory ---- */
+
+/* A solve with multigrid and the shortest basis takes up to this multiple of K's storage, so many vectors, and so many bytes on each rank.
+   newton-96 takes all of that, oseen-80 and supg-22 five sixths, and darcy-256 and cantilever-6 half */
+#define SADDLE_LEAST_STORAGE 3.25
+#define SADDLE_LEAST_VECTORS 80
+#define SADDLE_LEAST_BYTES   8e6
+/* Arrays are allocated for the worst case, so they take this many addresses for each byte that is used */
+#define SADDLE_ADDRESSES_PER_BYTE 1.25
+/* Of the storage, this much may come after a factorization, for the Schur complement */
+#define SADDLE_LATER_STORAGE 1
+/* This share of the rest is for longer bases */
+#define SADDLE_VECTORS_SHARE 0.125
+/* A matrix that is formed for a preconditioner takes this multiple of its storage, with its solver */
+#define SADDLE_SOLVER_STORAGE 4
+/* Ordering a matrix and finding the pattern of its factors takes up to this multiple of its storage, on one rank */
+#define SADDLE_SYMBOLIC_STORAGE 3
+/* OpenBLAS's buffer has 128 MiB and a few pages. Each further thread has one too, and a stack and a heap of its own */
+#define SADDLE_BLAS_BYTES   1.35e8
+#define SADDLE_THREAD_BYTES 8e7
 
 /* ---- What an iteration costs ---- */
 
@@ -359,8 +386,8 @@
 #define SADDLE_CONVECTION_WEIGHT 0.6
 /* Without B's dense columns, its second term is shifted by this over the number of constraints: less than a Laplacian's least eigenvalue */
 #define SADDLE_DENSE_SHIFT 0.1
-/* This many of them come back as updates of rank one, each at the price of a dot product in every step */
-#define SADDLE_MOST_DENSE_COLUMNS 16
+/* This many of them come back as updates of rank one, each at the price of a vector and a dot product in every step. Of more, only the diagonal does */
+#define SADDLE_MOST_DENSE_COLUMNS 64
 
 /* ---- saddlemg. Steps are those of CG or GMRES with one cycle, for eight digits, on Lagrange elements of degree 1 to 3 in 2D and 3D ---- */
 

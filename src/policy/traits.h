@@ -29,8 +29,10 @@ typedef struct {
 
 typedef struct {
   int    ranks;
-  double freeBytes;         /* for each rank */
-  double entryBytes;        /* of a stored entry */
+  double freeBytes;  /* for each rank, beyond what the leanest plans take */
+  double keptBytes;  /* what factors must leave for the rest of a solve */
+  double entryBytes; /* of a stored entry */
+  double scalarBytes;
   bool   distributedFactor; /* PETSc has MUMPS */
 } SaddleMachine;
 
@@ -56,7 +58,7 @@ typedef struct {
   bool   indefiniteA;  /* its diagonal shows that */
   double spread;       /* the ratio of the largest diagonal entry to the least, in A or in the Schur complement, whichever is more */
   bool   related;      /* Bt is the transpose of B */
-  bool   denseColumns; /* of B */
+  bool   denseColumns; /* of B, or long ones that would fill B W B^H */
   bool   diagonalG;    /* the user's G is */
 
   SaddleBlockTraits primal;        /* of Ap; massRatio is the least of its fields' */

@@ -75,7 +75,7 @@ static double LeastFactorWork(const SaddleTraits *t)
 bool SaddleMayMeasureFill(const SaddleTraits *t, double work)
 {
   return !t->fill.measured && t->machine.distributedFactor && work > SADDLE_MEASURING_PAYS * LeastFactorWork(t) &&
-         2 * t->entries * t->machine.entryBytes < SADDLE_MEMORY_SHARE * t->machine.freeBytes;
+         SADDLE_SYMBOLIC_STORAGE * t->entries * t->machine.entryBytes < t->machine.freeBytes;
 }
 
 /*
