@@ -172,8 +172,8 @@ PetscErrorCode SaddleCheckRows(SaddleDriver *d, double *excess)
   PetscCall(VecPointwiseMult(scale, scale, allowed));
   PetscCall(FindSignificant(d, sys->flat[0], significant));
   PetscCall(CheckScaledResidual(d, significant, scale, excess));
-    if (sys->groups.overC && !(SaddleFactorsK(d) && SaddlePCProvesRegular(d->spc))) PetscCall(CheckScaledResidual(d, significant, sys->groups.overC, excess));
-  if (d->solve.singular || SaddleFactorsK(d) || isinf(errors->visible)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (sys->groups.overC && !(SaddleFactorsK(d) && SaddlePCProvesRegular(d->spc))) PetscCall(CheckScaledResidual(d, significant, sys->groups.overC, excess));
+  if (d->solve.singular || SaddleFactorsK(d) || isinf(errors->visible) || (errors->cleared && d->solve.record.now.atNoise)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleSystemMeasure(sys, significant, d->v.rhs, &residual, NULL));
   *excess = PetscMax(*excess, SaddleUnseenExcess((int)errors->n, errors->groups, residual.whole.weighted / errors->visible, d->ksp->rtol));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -284,11 +284,11 @@ static PetscErrorCode CheckRightHandSides(void)
   Vec      b;
 
   PetscFunctionBeginUser;
-  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "sinker", 24, &problem));
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "oseen", 24, &problem));
   PetscCall(RunOpen(&problem, &run, "-ksp_type saddle"));
   for (PetscInt solve = 0; solve < 6; solve++) {
     PetscCall(ProblemCreateRandomVector(&problem, solve, &b));
-    PetscCall(RunCheckSolve(&run, solve ? b : NULL));
+    PetscCall(RunCheckSolve(&run, b));
     if (solve < 2) PetscCall(RunCheckView(&run, "plan", solve ? "direct" : "blocks"));
     PetscCall(CountEvents(factorization_events, solve < 2 ? &factored : &later));
     PetscCall(VecDestroy(&b));
