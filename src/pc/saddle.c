@@ -332,8 +332,7 @@ PetscErrorCode SaddlePCChangePlan(SaddlePC *spc, SaddleTrouble trouble, PetscBoo
   PetscFunctionBegin;
   PetscCall(SaddleSystemMeasureFill(&spc->sys));
   /* An estimate must not rule out factors that fit. */
-  if (spc->sys.traits.assembledB && !SaddleFactorFits(&spc->sys.traits.fill, &spc->sys.traits.machine) &&
-      SaddleMayMeasureFill(&spc->sys.traits, SADDLE_AFFORDABLE_FLOPS / SADDLE_DENSE_FLOPS))
+  if (spc->sys.traits.assembledB && !SaddleFactorFits(&spc->sys.traits.fill, &spc->sys.traits.machine) && SaddleMayMeasureFill(&spc->sys.traits))
     PetscCall(SaddleSystemMeasureFactors(&spc->sys));
 
   if (!spc->use.splitOnly) what = SaddleChangePlan(&spc->sys.traits, &spc->request, trouble, &spc->history);

@@ -170,21 +170,21 @@
 
 /* ---- A factorization whose fill has been measured, in entries of a sparse product. Fitted to MUMPS on unstructured meshes of 50,000 to 100,000 rows ---- */
 
-/* The analysis takes this much for each row, with a greedy ordering and with nested dissection, which leaves this share of the other's flops */
-#define SADDLE_GREEDY_WORK     2500
-#define SADDLE_DISSECTION_WORK 11000
+/* Assembly, the check of the factors, two substitutions and the analysis take this much for each row, with a greedy ordering and with nested dissection, which leaves this share of the other's flops */
+#define SADDLE_GREEDY_WORK     6500
+#define SADDLE_DISSECTION_WORK 15000
 #define SADDLE_DISSECTION_GAIN 0.5
 /* So many dense flops take as long as one entry, and an entry of the factors takes this many, most of them for its fresh memory */
 #define SADDLE_DENSE_FLOPS       27
 #define SADDLE_FACTOR_ENTRY_WORK 23
 /* The work grows as this power of the ranks */
 #define SADDLE_FACTOR_IMBALANCE 0.3
-/* A search of the graph may overstate the flops by this factor, and for discontinuous pressures of high order by more */
-#define SADDLE_ESTIMATE_ERROR 30
-/* The fill is measured once an iteration needs in all this multiple of the least that a factorization can take */
-#define SADDLE_MEASURING_PAYS 2
+/* A search of the graph may overstate the flops by this factor, as it does for discontinuous pressures of high order */
+#define SADDLE_ESTIMATE_ERROR 100
+/* Measuring the fill takes a quarter of the time of sinkers-16 or cantilever-10, so against the search's word it waits for this multiple of the least work to be still needed */
+#define SADDLE_MEASURING_PAYS 3
 /* An iteration may always spend this share of a factorization's work */
-#define SADDLE_GRACE 0.15
+#define SADDLE_GRACE 0.2
 /* Its forecast is renewed after so many steps, or once they have grown by this factor */
 #define SADDLE_FORECAST_STEPS  4
 #define SADDLE_FORECAST_GROWTH 1.3

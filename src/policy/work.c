@@ -27,7 +27,9 @@ static double Work(double orderingWork, double flops, double entries, const Sadd
 
 static double GreedyWork(const SaddleFill *fill, const SaddleMachine *machine)
 {
-  return fill->measured ? Work(SADDLE_GREEDY_WORK * fill->rows, fill->greedyFlops, fill->greedyEntries, machine) : INFINITY;
+  const double flops = fill->measured ? fill->greedyFlops : fill->flops / SADDLE_DISSECTION_GAIN;
+
+  return Work(SADDLE_GREEDY_WORK * fill->rows, flops, fill->measured ? fill->greedyEntries : fill->entries / sqrt(SADDLE_DISSECTION_GAIN), machine);
 }
 
 /* A greedy ordering fills far more than dissection on some graphs, which the search's lower estimate then shows. */
@@ -72,10 +74,12 @@ static double LeastFactorWork(const SaddleTraits *t)
   return Work(SADDLE_GREEDY_WORK * t->rows, flops, t->entries, &t->machine);
 }
 
-bool SaddleMayMeasureFill(const SaddleTraits *t, double work)
+bool SaddleMayMeasureFill(const SaddleTraits *t)
 {
-  return !t->fill.measured && t->machine.distributedFactor && work > SADDLE_MEASURING_PAYS * LeastFactorWork(t) &&
-         SADDLE_SYMBOLIC_STORAGE * t->entries * t->machine.entryBytes < t->machine.freeBytes;
+  const SaddleMachine *machine = &t->machine;
+
+  return !t->fill.measured && machine->distributedFactor && t->fill.flops < SADDLE_ESTIMATE_ERROR * SADDLE_AFFORDABLE_FLOPS * sqrt(machine->ranks) &&
+         SADDLE_SYMBOLIC_STORAGE * t->entries * machine->entryBytes < machine->freeBytes;
 }
 
 /*
@@ -84,9 +88,10 @@ bool SaddleMayMeasureFill(const SaddleTraits *t, double work)
 */
 SaddleWorkVerdict SaddleWeighWork(const SaddleTraits *t, double spent, double remaining)
 {
-  const double factor = t->fill.measured || !t->machine.distributedFactor ? SaddleFactorWork(&t->fill, &t->machine) : LeastFactorWork(t);
+  const double factor = SaddleFactorWork(&t->fill, &t->machine), least = LeastFactorWork(t);
+  const bool   dearer   = spent >= SADDLE_GRACE * factor && remaining * (1 + spent / factor) > factor;
+  const bool   doubtful = spent >= least && spent + remaining > (1 + SADDLE_MEASURING_PAYS) * least;
 
-  if (spent < SADDLE_GRACE * factor || remaining * (1 + spent / factor) <= factor) return SADDLE_WORK_ITERATE;
-  if (t->fill.measured || !t->machine.distributedFactor) return SADDLE_WORK_FACTOR;
-  return SaddleMayMeasureFill(t, spent + remaining) ? SADDLE_WORK_MEASURE_FILL : SADDLE_WORK_ITERATE;
+  if (t->fill.measured || !t->machine.distributedFactor) return dearer ? SADDLE_WORK_FACTOR : SADDLE_WORK_ITERATE;
+  return (dearer || (doubtful && remaining > least)) && SaddleMayMeasureFill(t) ? SADDLE_WORK_MEASURE_FILL : SADDLE_WORK_ITERATE;
 }

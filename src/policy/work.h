@@ -35,8 +35,8 @@ SaddleFill SaddleLikelyFill(const SaddleFill *fill);
 double SaddleFactorWork(const SaddleFill *fill, const SaddleMachine *machine);
 /* Whether that is a greedy one, which is found quickly and fills more */
 bool SaddleOrdersGreedily(const SaddleFill *fill, const SaddleMachine *machine);
-/* Whether one rank has the memory for a symbolic factorization of K, and its result could make a factorization worth that much work */
-bool SaddleMayMeasureFill(const SaddleTraits *traits, double work);
+/* Whether one rank has the memory for a symbolic factorization of K, and its result could make a factorization affordable */
+bool SaddleMayMeasureFill(const SaddleTraits *traits);
 /* Of a solve that has taken `spent` so far */
 SaddleWorkVerdict SaddleWeighWork(const SaddleTraits *traits, double spent, double remaining);
 
