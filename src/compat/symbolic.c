@@ -1,5 +1,11 @@
 #include "compat/symbolic.h"
 
+/* MUMPS gives a large count in millions, and negated. */
+PETSC_UNUSED static double Count(PetscInt value)
+{
+  return value < 0 ? -1e6 * (double)value : (double)value;
+}
+
 PetscErrorCode SaddleMeasureFactors(PETSC_UNUSED Mat aij, SaddleFill *fill)
 {
   PetscFunctionBegin;
@@ -23,14 +29,47 @@ PetscErrorCode SaddleMeasureFactors(PETSC_UNUSED Mat aij, SaddleFill *fill)
   PetscCall(MatMumpsSetIcntl(factor, 7, fill->dense ? AROUND_DENSE_ROWS : MINIMUM_FILL));
   PetscCall(MatLUFactorSymbolic(factor, aij, NULL, NULL, &info));
   PetscCall(MatMumpsGetInfog(factor, 1, &status));
-  PetscCall(MatMumpsGetInfog(factor, 20, &entries)); /* in millions if it is negative */
+  PetscCall(MatMumpsGetInfog(factor, 20, &entries));
   PetscCall(MatMumpsGetRinfog(factor, 1, &flops));
   PetscCall(MatDestroy(&factor));
   if (status >= 0) {
     fill->greedyFlops   = flops;
-    fill->greedyEntries = entries < 0 ? -1e6 * (double)entries : (double)entries;
+    fill->greedyEntries = Count(entries);
   }
 #endif
   fill->measured = true;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscLogDouble miscounted;
+
+PetscErrorCode SaddleGetFlops(PetscLogDouble *flops)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscGetFlops(flops));
+  *flops -= miscounted;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleSubstitute(PC pc, PetscErrorCode (*apply)(PC, Vec, Vec), Vec b, Vec x)
+{
+  PetscLogDouble before, after;
+
+  PetscFunctionBegin;
+  PetscCall(PetscGetFlops(&before));
+  PetscCall(apply(pc, b, x));
+  PetscCall(PetscGetFlops(&after));
+#if PetscDefined(HAVE_MUMPS)
+  MatSolverType package = NULL;
+  PetscInt      entries, rows;
+  Mat           factor;
+
+  PetscCall(PCFactorGetMatSolverType(pc, &package));
+  if (!package || strcmp(package, MATSOLVERMUMPS) != 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCFactorGetMatrix(pc, &factor));
+  PetscCall(MatMumpsGetInfo(factor, 9, &entries));
+  PetscCall(VecGetLocalSize(b, &rows));
+  miscounted += after - before - 2 * (Count(entries) + SADDLE_SUBSTITUTION_PRODUCTS * (double)rows);
+#endif
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,4 @@
-/* The size of a factorization, from the analysis of MUMPS. */
+/* The size of a factorization, from the analysis of MUMPS, and the work of a solve with it. */
 #ifndef SADDLE_COMPAT_SYMBOLIC_H
 #define SADDLE_COMPAT_SYMBOLIC_H
 
@@ -7,5 +7,10 @@
 
 /* Adds the measured part to an estimate, for an LU factorization. If the analysis fails, that repeats the estimate. */
 PetscErrorCode SaddleMeasureFactors(Mat aij, SaddleFill *fill);
+
+/* The operation `apply` of a PC that factors, with its work counted truly in the next */
+PetscErrorCode SaddleSubstitute(PC pc, PetscErrorCode (*apply)(PC, Vec, Vec), Vec b, Vec x);
+/* This rank's count so far. PETSc's own has the flops of the whole factorization for each solve with MUMPS, in some versions. */
+PetscErrorCode SaddleGetFlops(PetscLogDouble *flops);
 
 #endif

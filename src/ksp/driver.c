@@ -2,6 +2,7 @@
   The solve. It reports convergence only for a true residual that passes the KSP's test with every field right, adds corrections for as long
   as that helps, changes plan when it does not, and never leaves an x that is worse than the initial guess.
 */
+#include "compat/symbolic.h"
 #include "ksp/driver.h"
 
 static PetscErrorCode Correct(SaddleDriver *d)
@@ -226,7 +227,7 @@ PetscErrorCode SaddleDriverBegin(SaddleDriver *d)
   d->errors.visible = INFINITY;
   ksp->its          = 0;
   ksp->reason       = KSP_CONVERGED_ITERATING;
-  PetscCall(PetscGetFlops(&d->solve.firstFlops));
+  PetscCall(SaddleGetFlops(&d->solve.firstFlops));
   for (PetscInt f = 0; f < d->fields.n; f++) d->fields.errors[f] = INFINITY;
   if (!ksp->guess_zero) PetscCall(VecNorm(ksp->vec_sol, NORM_2, &xnorm));
   if (PetscIsInfOrNanReal(xnorm)) {

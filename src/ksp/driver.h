@@ -98,7 +98,7 @@ typedef struct {
   SaddleNorms      *work;
   PetscInt          tried;   /* the version of the preconditioner that has had a trial in this solve, or -1 */
   PetscReal         visible; /* from that: the weighted residual that an error as large as the solution may have */
-  PetscBool         cleared; /* the trial has removed every mode, so a residual that is only noise hides none */
+  PetscBool         cleared; /* the trial has shown the preconditioner to be exact, so a residual that is only noise hides none */
   PetscInt          step;    /* at which they were last estimated, or -1 */
 } SaddleErrors;
 

@@ -127,7 +127,7 @@ PetscErrorCode SaddleTryForHiddenModes(SaddleDriver *d, PetscBool unsettled)
   SaddlePCUseKrylov(d->spc, PETSC_TRUE);
   PetscCall(SaddleMeasureShrinking(d, sys, e, &product, &terms));
   if (rest > 1 && product < SADDLE_NULL_VECTOR * terms) PetscCall(SaddleIsNullVector(d, sys, e, &d->solve.singular));
-  d->errors.cleared = (PetscBool)(rest <= 1);
+  d->errors.cleared = (PetscBool)(rest <= SADDLE_EXACT_TRIAL);
   if (!PetscIsInfOrNanReal(residual)) d->errors.visible = SaddleVisibleResidual(residual, rest, sys->traits.rows);
   PetscCall(PetscInfo(d->ksp, "A trial has left %g of the error sought, at a residual of %g\n", rest, (double)residual));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,4 +1,5 @@
 /* Counts the work of a solve, and ends an iteration that needs more than a factorization would. */
+#include "compat/symbolic.h"
 #include "ksp/driver.h"
 
 /* A product takes two flops for each entry. */
@@ -7,7 +8,7 @@ static PetscErrorCode CountWork(const SaddleDriver *d, double *work)
   PetscLogDouble flops;
 
   PetscFunctionBegin;
-  PetscCall(PetscGetFlops(&flops));
+  PetscCall(SaddleGetFlops(&flops));
   *work = (flops - d->solve.firstFlops) / 2;
   SaddleAllreduce(work, 1, MPI_DOUBLE, MPI_SUM, d->sys->comm);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,4 +1,5 @@
 #include "pc/factor.h"
+#include "compat/symbolic.h"
 #include "pc/frontal/frontal.h"
 #include "system/system.h"
 
@@ -234,14 +235,14 @@ static PetscErrorCode PCApply_Factor(PC pc, Vec b, Vec x)
 {
   PC direct = ((PC_Factor *)pc->data)->direct;
 
-  return direct ? direct->ops->apply(direct, b, x) : VecFlag(x, 1);
+  return direct ? SaddleSubstitute(direct, direct->ops->apply, b, x) : VecFlag(x, 1);
 }
 
 static PetscErrorCode PCApplyTranspose_Factor(PC pc, Vec b, Vec x)
 {
   PC direct = ((PC_Factor *)pc->data)->direct;
 
-  return direct ? direct->ops->applytranspose(direct, b, x) : VecFlag(x, 1);
+  return direct ? SaddleSubstitute(direct, direct->ops->applytranspose, b, x) : VecFlag(x, 1);
 }
 
 static PetscErrorCode PCMatApply_Factor(PC pc, Mat B, Mat X)

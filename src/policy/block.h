@@ -74,7 +74,7 @@ typedef enum {
 /* What each rank must have free for it */
 double SaddleFactorBytes(const SaddleFill *fill, const SaddleMachine *machine);
 bool   SaddleFactorFits(const SaddleFill *fill, const SaddleMachine *machine);
-/* Whether one with pivoting should first be tried by saddlefrontal */
+/* Whether one with pivoting should first be tried by saddlefrontal. Where MUMPS has been chosen by its measured fill, it is also used */
 bool SaddleSuitsFrontal(const SaddleFill *fill, const SaddleMachine *machine);
 /* Brings *plan, which is zero or the block's last one, up to the need */
 void SaddlePlanBlock(const SaddleBlockTraits *traits, const SaddleBlockNeed *need, SaddleBlockPlan *plan);

@@ -108,10 +108,12 @@ static double Sought(double rows)
 
 double SaddleTrialRest(int n, const SaddleGroupError groups[], const SaddleNorms error[], double rows)
 {
-  double rest = 0;
+  double rest = 0, largest = 0;
 
+  for (int g = 0; g < n; g++) largest = fmax(largest, groups[g].solution.weighted);
+  /* A group whose true value is 0 would drive the trial down to rounding. */
   for (int g = 0; g < n; g++)
-    if (groups[g].solution.euclidean > 0) rest = Larger(rest, error[g].euclidean / groups[g].solution.euclidean);
+    if (groups[g].solution.weighted > SADDLE_ORDINARY_NOISE * largest) rest = Larger(rest, error[g].euclidean / groups[g].solution.euclidean);
   return rest / Sought(rows);
 }
 

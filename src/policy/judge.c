@@ -94,7 +94,7 @@ double SaddleCompare(const SaddleRecord *record, const SaddleQuality *a, const S
 /* After a near miss, stopping at the tolerance would only miss it again. */
 static double AimOf(double target, double residual, double inconsistent, double noise, double margin, bool restarted)
 {
-  const double limit = SADDLE_BELOW_LIMIT * fmax(inconsistent > target ? inconsistent : 0, fmin(noise, residual));
+  const double limit = fmax(SADDLE_BELOW_LIMIT * (inconsistent > target ? inconsistent : 0), fmin(noise / 2, SADDLE_BELOW_LIMIT * residual));
 
   return fmax((restarted && residual > target ? fmin(target, residual / 2) : target) / (1 + margin), limit);
 }

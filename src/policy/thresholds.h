@@ -290,6 +290,8 @@
 #define SADDLE_FEW_STEPS       6
 #define SADDLE_NEGLIGIBLE_WORK 5e7
 #define SADDLE_UNLIKELY_SHARE  0.01
+/* A preconditioner is exact if the trial leaves only this share of what it has sought */
+#define SADDLE_EXACT_TRIAL 1e-5
 /* A group that has shrunk to this share of its largest size is 0 */
 #define SADDLE_VANISHED 1e-24
 /* A row's residual says nothing below the first multiple of its noise, which is one random sample; a solver may leave the second */

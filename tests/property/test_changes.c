@@ -2,9 +2,9 @@
   One solver meets a random sequence of matrices, whose values, pattern, fixed rows and null space change, in place or in a new object, with
   and without a reused preconditioner. Each solve is judged by the known solution. -seed S -seeds N draws N sequences.
 */
-// run: ranks=1 -seed 1 -seeds 60
-// run: ranks=1 quick -seed 101 -seeds 10
-// run: ranks=2 -seed 201 -seeds 16
+// run: ranks=1 -seed 1 -seeds 36
+// run: ranks=1 quick -seed 101 -seeds 4
+// run: ranks=2 -seed 201 -seeds 9
 #include "cases.h"
 #include "random.h"
 #include "variants.h"

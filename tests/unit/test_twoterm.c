@@ -227,7 +227,7 @@ int main(int argc, char **argv)
   PetscCall(CheckFormulas("channel", 2, true));
   PetscCall(CheckFormulas("oseen", 5, true));
   PetscCall(CheckConvection("-ksp_type nscraig"));
-  PetscCall(CheckConvection("-ksp_type fgmres -pc_type saddle"));
+  PetscCall(CheckConvection("-ksp_type fgmres -pc_type saddle -pc_saddle_plan blocks"));
   PetscCall(CheckConvection(STOCK_FIELDSPLIT " -fieldsplit_p_pc_type twoterm"));
   PetscCall(CheckChangingWind("-ksp_type nscraig", true));
   PetscCall(CheckChangingWind("-ksp_type nscraig -fieldsplit_p_pc_type twoterm", true));
