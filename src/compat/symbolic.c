@@ -41,13 +41,15 @@ PetscErrorCode SaddleMeasureFactors(PETSC_UNUSED Mat aij, SaddleFill *fill)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+#define FLOPS_PER_ENTRY (PetscDefined(USE_COMPLEX) ? 8 : 2)
+
 static PetscLogDouble miscounted;
 
-PetscErrorCode SaddleGetFlops(PetscLogDouble *flops)
+PetscErrorCode SaddleGetWorkDone(PetscLogDouble *work)
 {
   PetscFunctionBegin;
-  PetscCall(PetscGetFlops(flops));
-  *flops -= miscounted;
+  PetscCall(PetscGetFlops(work));
+  *work = *work / FLOPS_PER_ENTRY - miscounted;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -69,7 +71,7 @@ PetscErrorCode SaddleSubstitute(PC pc, PetscErrorCode (*apply)(PC, Vec, Vec), Ve
   PetscCall(PCFactorGetMatrix(pc, &factor));
   PetscCall(MatMumpsGetInfo(factor, 9, &entries));
   PetscCall(VecGetLocalSize(b, &rows));
-  miscounted += after - before - 2 * (Count(entries) + SADDLE_SUBSTITUTION_PRODUCTS * (double)rows);
+  miscounted += (after - before) / FLOPS_PER_ENTRY - Count(entries) - SADDLE_SUBSTITUTION_PRODUCTS * (double)rows;
 #endif
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,7 +10,7 @@ PetscErrorCode SaddleMeasureFactors(Mat aij, SaddleFill *fill);
 
 /* The operation `apply` of a PC that factors, with its work counted truly in the next */
 PetscErrorCode SaddleSubstitute(PC pc, PetscErrorCode (*apply)(PC, Vec, Vec), Vec b, Vec x);
-/* This rank's count so far. PETSc's own has the flops of the whole factorization for each solve with MUMPS, in some versions. */
-PetscErrorCode SaddleGetFlops(PetscLogDouble *flops);
+/* This rank's so far, in entries of a sparse product. PETSc's own count has the flops of the whole factorization for each solve with MUMPS, in some versions. */
+PetscErrorCode SaddleGetWorkDone(PetscLogDouble *work);
 
 #endif

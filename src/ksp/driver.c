@@ -227,7 +227,7 @@ PetscErrorCode SaddleDriverBegin(SaddleDriver *d)
   d->errors.visible = INFINITY;
   ksp->its          = 0;
   ksp->reason       = KSP_CONVERGED_ITERATING;
-  PetscCall(SaddleGetFlops(&d->solve.firstFlops));
+  PetscCall(SaddleGetWorkDone(&d->solve.workBefore));
   for (PetscInt f = 0; f < d->fields.n; f++) d->fields.errors[f] = INFINITY;
   if (!ksp->guess_zero) PetscCall(VecNorm(ksp->vec_sol, NORM_2, &xnorm));
   if (PetscIsInfOrNanReal(xnorm)) {

@@ -59,7 +59,7 @@ typedef struct {
   PetscBool     singular;    /* K has proved so. The error is then not defined, and only the rows of the residual are judged */
   PetscBool     trustsNoise; /* a large x has proved not to come from a null vector */
 
-  PetscLogDouble firstFlops; /* PETSc's count when it began */
+  PetscLogDouble workBefore; /* this rank's count when it began */
   SaddleForecast forecast;
 
   PetscInt    restarts;

@@ -2,14 +2,11 @@
 #include "compat/symbolic.h"
 #include "ksp/driver.h"
 
-/* A product takes two flops for each entry. */
 static PetscErrorCode CountWork(const SaddleDriver *d, double *work)
 {
-  PetscLogDouble flops;
-
   PetscFunctionBegin;
-  PetscCall(SaddleGetFlops(&flops));
-  *work = (flops - d->solve.firstFlops) / 2;
+  PetscCall(SaddleGetWorkDone(work));
+  *work -= d->solve.workBefore;
   SaddleAllreduce(work, 1, MPI_DOUBLE, MPI_SUM, d->sys->comm);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

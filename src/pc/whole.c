@@ -6,6 +6,7 @@ typedef struct {
   Vec          diagonal;
   PetscReal    regularization;
   PetscBool    keepsSmallPivots; /* the scaling leaves A's diagonal entries below the typical one small */
+  PetscBool    singular;         /* under both scalings */
   SaddleInner *inner;
   Mat          matrix;
   SaddleVec    scale, b;
@@ -111,11 +112,14 @@ static PetscErrorCode PCSetUp_Whole(PC pc)
   PetscFunctionBegin;
   PetscCall(SaddlePCGetTask(pc, &task));
   PetscCall(Factor(pc));
-  if (!whole->inner->plan.singular || whole->keepsSmallPivots || !SaddleHasPenalties(&task->sys->traits)) PetscFunctionReturn(PETSC_SUCCESS);
-  whole->keepsSmallPivots = PETSC_TRUE;
-  PetscCall(SaddleInnerRelease(whole->inner));
-  PetscCall(SaddlePCClearFailure(pc));
-  PetscCall(Factor(pc));
+  /* If K is singular either way, its shift suits the first scaling. */
+  for (int attempt = 0; attempt < 2 && whole->inner->plan.singular && SaddleHasPenalties(&task->sys->traits) && !whole->singular; attempt++) {
+    whole->singular         = whole->keepsSmallPivots;
+    whole->keepsSmallPivots = (PetscBool)!whole->keepsSmallPivots;
+    PetscCall(SaddleInnerRelease(whole->inner));
+    PetscCall(SaddlePCClearFailure(pc));
+    PetscCall(Factor(pc));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -81,7 +81,8 @@ static PetscErrorCode ExplainsRefusal(Run *run, const Case *item)
 
 static const Case cases[] = {
     {"floating", NamesTheFault, .form = "large,floating,set_is", .words = {"\"u\""}},
-    {"floating with multigrid", NamesTheFault, .form = "large,floating,set_is,multigrid", .methods = CG_LIKE | FOM_LIKE | STOCK_SADDLE, .words = {"\"u\""}},
+    {"floating with multigrid", NamesTheFault, .form = "large,floating,set_is,multigrid", .options = "-ksp_max_it 10000",
+     .methods = CG_LIKE | FOM_LIKE | STOCK_SADDLE, .words = {"\"u\""}},
     {"repeated constraint", NamesTheFault, .form = "large,duplicated_rows,interleaved,set_is", .words = {"\"p\""}},
     {"empty constraint", NamesTheFault, .form = "large,empty_rows,interleaved,set_is", .words = {"\"p\""}},
     {"empty constraint without splits", NamesTheFault, .form = "large,empty_rows,dirichlet", .words = {"\"1\""}},

@@ -65,18 +65,23 @@ static PetscErrorCode CheckSlow(const char options[])
 static PetscErrorCode CheckFast(void)
 {
   const char *const events[] = {"MatLUFactorSym", NULL};
-  PetscInt          before, after, lines;
+  PetscInt          before, analyses[2], lines;
   Problem           problem;
   Run               run;
 
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, "cavity3d", 8, &problem));
-  PetscCall(RunOpen(&problem, &run, "-ksp_type saddle"));
-  PetscCall(CountEvents(events, &before));
-  PetscCall(RunCheckSolve(&run, NULL));
-  PetscCall(CountEvents(events, &after));
+  /* A pinned plan is never weighed, and has the same factorizations of small blocks. */
+  for (int pinned = 1; pinned >= 0; pinned--) {
+    PetscCall(CountEvents(events, &before));
+    PetscCall(RunOpen(&problem, &run, "-ksp_type saddle -pc_saddle_plan %s", pinned ? "blocks" : "auto"));
+    PetscCall(RunCheckSolve(&run, NULL));
+    PetscCall(CountEvents(events, &analyses[pinned]));
+    analyses[pinned] -= before;
+    if (pinned) PetscCall(RunClose(&run));
+  }
   PetscCall(RunCountViewLines(&run, NOTE, "", &lines));
-  PetscCall(RunCheck(&run, after == before && !lines && run.its > 3, "%d analyses in %d steps", (int)(after - before), (int)run.its));
+  PetscCall(RunCheck(&run, analyses[0] == analyses[1] && !lines && run.its > 3, "%d analyses in %d steps", (int)(analyses[0] - analyses[1]), (int)run.its));
   PetscCall(RunClose(&run));
   PetscCall(ProblemDestroy(&problem));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -99,7 +99,8 @@ static PetscErrorCode KeepsPromise(Run *run, const Case *item)
 {
   static const PetscReal   tolerances[] = {1e-3, 1e-5, 1e-5, 1e-8, 1e-8, 1e-12};
   static const char *const plans[]      = {"auto", "blocks", "porous", "diagonal", "mixed_fields", "monolithic", "general"};
-  static const char *const stock[]      = {"fgmres", "gmres", "bcgs", "minres", "gcr", "tfqmr", "lsqr", "richardson", "cg"};
+  static const char *const stock[]      = {"fgmres", "gmres", "bcgs",       "minres", "gcr",
+                                           "tfqmr",  "cg",    "richardson", "lsqr"}; /* the last needs a transposed product */
   static const char *const extras[]     = {"", "", "", "-ksp_atol 1e-10", "-ksp_atol 1e10"};
   const bool               automatic    = run->method->kind & AUTOMATIC;
   Stream                   stream       = StreamFor(run->form->seed, run->method->name);
@@ -113,7 +114,8 @@ static PetscErrorCode KeepsPromise(Run *run, const Case *item)
     PetscCall(PetscSNPrintf(options, sizeof(options), "-ksp_rtol %g %s", (double)rtol, extra));
     if (automatic) PetscCall(PetscSNPrintf(options + strlen(options), sizeof(options) - strlen(options), " -pc_saddle_plan %s", plans[plan]));
     else if (run->method->kind & STOCK_KSP)
-      PetscCall(PetscSNPrintf(options + strlen(options), sizeof(options) - strlen(options), " -ksp_type %s", Pick(&stream, stock)));
+      PetscCall(PetscSNPrintf(options + strlen(options), sizeof(options) - strlen(options), " -ksp_type %s",
+                              stock[StreamBelow(&stream, LENGTH_OF(stock) - HAS(run->form, SHELL))]));
     else if (!StreamBelow(&stream, 4)) PetscCall(PetscStrlcat(options, " -ksp_norm_type natural", sizeof(options)));
     PetscCall(KSPDestroy(&run->ksp));
     PetscCall(RunAddOptions(run, options));
