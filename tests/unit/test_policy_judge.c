@@ -227,6 +227,20 @@ static PetscErrorCode CheckRepetition(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A field whose true value is 0 must not decide how deep a trial goes. */
+static PetscErrorCode CheckVanishingField(void)
+{
+  const SaddleNorms errors[]    = {{1e-6, 1e-6}, {1e-6, 1e-6}};
+  SaddleGroupError  groups[]    = {{.solution = {1, 1}}, {.solution = {1e-14, 1e-14}}};
+  const double      withoutThat = SaddleTrialRest(1, groups, errors, 100);
+
+  PetscFunctionBeginUser;
+  EXPECT(withoutThat < 1 && SaddleTrialRest(2, groups, errors, 100) == withoutThat);
+  groups[1].solution = (SaddleNorms){1e-14, 1e-4}; /* small only in the application's units */
+  EXPECT(SaddleTrialRest(2, groups, errors, 100) > 1);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(TestInitialize(&argc, &argv));
@@ -235,6 +249,7 @@ int main(int argc, char **argv)
   PetscCall(CheckOvershoot());
   PetscCall(CheckTargets());
   PetscCall(CheckErrors());
+  PetscCall(CheckVanishingField());
   PetscCall(CheckCorrections());
   return TestFinalize();
 }
