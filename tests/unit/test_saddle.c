@@ -40,7 +40,7 @@ static PetscErrorCode CheckForms(const Reference *reference)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With N = S and C = 0, the degrees of the minimal polynomials. */
+/* With N = S and C = 0, the degrees of the minimal polynomials. The check of the error may add steps to those. */
 static PetscErrorCode CheckIdealCounts(const Problem *problem)
 {
   const PetscInt degrees[] = {3, 2, 2, 1};
@@ -51,7 +51,7 @@ static PetscErrorCode CheckIdealCounts(const Problem *problem)
   for (PetscInt i = 0; i < LENGTH_OF(forms); i++) {
     Run run;
 
-    PetscCall(RunOpen(problem, &run, "-ksp_type fgmres -pc_type saddle -pc_saddle_type %s " N_MASS, forms[i]));
+    PetscCall(RunOpen(problem, &run, "-ksp_type fgmres -pc_type saddle -pc_saddle_check_fields false -pc_saddle_type %s " N_MASS, forms[i]));
     PetscCall(RunSupplyMass(&run));
     PetscCall(RunCheckSolve(&run, b));
     PetscCall(RunCheck(&run, run.its == degrees[i], "%d steps with the exact Schur complement", (int)run.its));
