@@ -193,6 +193,8 @@ PetscErrorCode SaddleCompareWithCheckpoint(SaddleDriver *d, Vec x, PetscReal res
 PetscErrorCode SaddleCompareWithCorrection(SaddleDriver *d);
 /* How far the noise moves each group */
 PetscErrorCode SaddleEstimateNoiseError(SaddleDriver *d);
+/* Under factors of K: whether that is next to nothing beside x. It overwrites `trial`. */
+PetscErrorCode SaddleIsDetermined(SaddleDriver *d, bool *determined);
 /* Of the errors over what is allowed */
 double SaddleExcess(const SaddleDriver *d);
 /* Raises that to what single rows of the true residual show */

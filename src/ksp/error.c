@@ -4,6 +4,11 @@
 
 static const SaddleNorms unknown = {INFINITY, INFINITY};
 
+static double Tolerance(const SaddleDriver *d)
+{
+  return SaddleErrorTolerance(&d->sys->traits, SaddleFactorsK(d), d->ksp->rtol);
+}
+
 PetscErrorCode SaddleSetCheckpoint(SaddleDriver *d, Vec x, PetscReal residual, PetscBool known)
 {
   SaddleErrors *errors = &d->errors;
@@ -44,14 +49,14 @@ PetscErrorCode SaddleCompareWithCheckpoint(SaddleDriver *d, Vec x, PetscReal res
 {
   SaddleErrors *errors = &d->errors;
   Vec           change = d->sys->flat[0];
+  const double  gain   = SaddleCredibleGain(&d->sys->traits, d->spc->task.plan.lastResort, residual > 0 ? residual / errors->residual : 0);
 
   PetscFunctionBegin;
   errors->step = d->ksp->its;
   PetscCall(MeasureSolution(d, x));
   PetscCall(VecWAXPY(change, -1, d->v.checkpoint, x));
   PetscCall(SaddleSystemGroupNorms(d->sys, change, errors->work));
-  for (PetscInt g = 0; g < errors->n; g++)
-    errors->groups[g].error = SaddleErrorFromChange(errors->work[g], errors->earlier[g], residual > 0 ? residual / errors->residual : 0);
+  for (PetscInt g = 0; g < errors->n; g++) errors->groups[g].error = SaddleErrorFromChange(errors->work[g], errors->earlier[g], gain);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -91,7 +96,7 @@ static PetscBool IsRightByEarlierSolve(SaddleDriver *d)
     SaddleGroupError group = errors->groups[g];
 
     group.error = SaddleScaleNorms(errors->amplification[g], SADDLE_AMPLIFICATION_MARGIN * d->solve.record.now.residual.weighted);
-    right       = SaddleErrorExcess(1, &group, d->ksp->rtol) <= 1;
+    right       = SaddleErrorExcess(1, &group, Tolerance(d)) <= 1;
   }
   return (PetscBool)right;
 }
@@ -123,6 +128,22 @@ PetscErrorCode SaddleEstimateNoiseError(SaddleDriver *d)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Factors of a singular matrix would turn the rounding errors of K x into as much as x. */
+PetscErrorCode SaddleIsDetermined(SaddleDriver *d, bool *determined)
+{
+  double noise = 0, solution = 0;
+
+  PetscFunctionBegin;
+  PetscCall(MeasureSolution(d, d->v.x));
+  PetscCall(SaddleEstimateNoiseError(d));
+  for (const SaddleGroupError *g = d->errors.groups; g < d->errors.groups + d->errors.n; g++) {
+    noise    = hypot(noise, g->noise.weighted);
+    solution = hypot(solution, g->solution.weighted);
+  }
+  *determined = noise < SADDLE_ORDINARY_NOISE * solution;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The residual, with each row shrunk by what may be noise */
 static PetscErrorCode FindSignificant(SaddleDriver *d, Vec work, Vec significant)
 {
@@ -148,7 +169,7 @@ static PetscErrorCode CheckScaledResidual(SaddleDriver *d, Vec residual, Vec sca
   PetscFunctionBegin;
   PetscCall(VecPointwiseMult(scaled, scale, residual));
   PetscCall(SaddleSystemGroupNorms(d->sys, scaled, errors->work));
-  *excess = PetscMax(*excess, SaddleResidualExcess((int)errors->n, errors->groups, errors->work, d->ksp->rtol));
+  *excess = PetscMax(*excess, SaddleResidualExcess((int)errors->n, errors->groups, errors->work, Tolerance(d)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -165,7 +186,7 @@ PetscErrorCode SaddleCheckRows(SaddleDriver *d, double *excess)
   SaddleResidual      residual;
 
   PetscFunctionBegin;
-  for (PetscInt g = 0; g < errors->n; g++) errors->work[g] = SaddleAllowedError(&errors->groups[g], d->ksp->rtol);
+  for (PetscInt g = 0; g < errors->n; g++) errors->work[g] = SaddleAllowedError(&errors->groups[g], Tolerance(d));
   PetscCall(SaddleSystemSpreadOverGroups(sys, errors->work, allowed));
   PetscCall(SaddleSystemSampleTerms(sys, d->ksp->pc->mat, allowed, scale));
   PetscCall(VecReciprocal(scale));
@@ -175,13 +196,13 @@ PetscErrorCode SaddleCheckRows(SaddleDriver *d, double *excess)
   if (sys->groups.overC && !(SaddleFactorsK(d) && SaddlePCProvesRegular(d->spc))) PetscCall(CheckScaledResidual(d, significant, sys->groups.overC, excess));
   if (d->solve.singular || SaddleFactorsK(d) || isinf(errors->visible) || (errors->cleared && d->solve.record.now.atNoise)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleSystemMeasure(sys, significant, d->v.rhs, &residual, NULL));
-  *excess = PetscMax(*excess, SaddleUnseenExcess((int)errors->n, errors->groups, residual.whole.weighted / errors->visible, d->ksp->rtol));
+  *excess = PetscMax(*excess, SaddleUnseenExcess((int)errors->n, errors->groups, residual.whole.weighted / errors->visible, Tolerance(d)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 double SaddleExcess(const SaddleDriver *d)
 {
-  return SaddleErrorExcess((int)d->errors.n, d->errors.groups, d->ksp->rtol);
+  return SaddleErrorExcess((int)d->errors.n, d->errors.groups, Tolerance(d));
 }
 
 void SaddleUpdateFieldErrors(SaddleDriver *d)

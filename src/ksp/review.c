@@ -35,7 +35,16 @@ static PetscErrorCode MeasureNoise(SaddleDriver *d)
   now->swollen        = SaddleIsSwollen(record, trusted ? 0 : level.rounding, level.whole.weighted, d->solve.b.weighted);
   now->atNoise        = significant.whole.weighted <= SADDLE_NOISE_MARGIN * level.significant;
   now->backwardStable = level.backwardStable;
-  if (now->swollen || !d->solve.checksError) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!d->solve.checksError) PetscFunctionReturn(PETSC_SUCCESS);
+  if (now->swollen && SaddlePCProvesRegular(d->spc)) {
+    bool determined;
+
+    PetscCall(VecCopy(v->trial, v->terms));
+    PetscCall(SaddleIsDetermined(d, &determined));
+    PetscCall(VecCopy(v->terms, v->trial));
+    now->swollen = !determined;
+  }
+  if (now->swollen) PetscFunctionReturn(PETSC_SUCCESS);
   now->residual.weighted = significant.whole.weighted;
   PetscCall(VecCopy(v->trial, v->r));
   PetscFunctionReturn(PETSC_SUCCESS);

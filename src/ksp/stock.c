@@ -111,9 +111,9 @@ static PetscErrorCode Drive(SaddleDriver *d, PetscErrorCode (*solve)(KSP))
   error          = solve(ksp);
   ksp->converged = KSPConvergedDefault;
   PetscCall(error);
-  /* Whoever sets a limit on the steps wants no more. */
-  if (SaddleRunning(d) && (ksp->reason == KSP_DIVERGED_ITS || ksp->reason == KSP_CONVERGED_ITS || ksp->reason == KSP_DIVERGED_PC_FAILED))
-    PetscFunctionReturn(PETSC_SUCCESS);
+  /* Whoever sets a limit on the steps wants no more. GCR calls reaching it a success. */
+  if (SaddleRunning(d) && ksp->reason == KSP_CONVERGED_ITS) ksp->reason = KSP_DIVERGED_ITS;
+  if (SaddleRunning(d) && (ksp->reason == KSP_DIVERGED_ITS || ksp->reason == KSP_DIVERGED_PC_FAILED)) PetscFunctionReturn(PETSC_SUCCESS);
   SaddleEndCorrection(d, ksp->reason > 0 ? SADDLE_END_DONE : SADDLE_END_RESTART);
   PetscCall(TakeOver(d, d->correction.end));
   PetscFunctionReturn(PETSC_SUCCESS);

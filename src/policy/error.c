@@ -81,6 +81,16 @@ bool SaddleHasPenalties(const SaddleTraits *traits)
   return traits->spread > SADDLE_PENALTY_SPREAD;
 }
 
+double SaddleErrorTolerance(const SaddleTraits *traits, bool factored, double rtol)
+{
+  return !factored && (SaddleHasPenalties(traits) || traits->indefiniteA) ? rtol / SADDLE_DOUBTFUL_MARGIN : rtol;
+}
+
+double SaddleCredibleGain(const SaddleTraits *traits, bool factored, double gain)
+{
+  return !factored && SaddleHasPenalties(traits) && gain > 0 ? fmax(gain, 1 / SADDLE_MOST_AMPLIFICATION) : gain;
+}
+
 void SaddleDropNegligibleGroups(int n, SaddleNorms norms[])
 {
   double largest = 0;
@@ -93,7 +103,7 @@ void SaddleDropNegligibleGroups(int n, SaddleNorms norms[])
 int SaddleTrialSteps(const SaddleTraits *traits, int steps, bool unsettled)
 {
   const double affordable = fmax(SADDLE_FEW_STEPS, SADDLE_NEGLIGIBLE_WORK / (SADDLE_STEP_PRODUCTS * traits->entries));
-  const bool   suspicious = traits->spread > SADDLE_ORDINARY_SPREAD || traits->indefiniteA;
+  const bool   suspicious = traits->spread > SADDLE_ORDINARY_SPREAD || traits->indefiniteA || traits->primal.convection > 1;
   const int    cheap      = (int)fmin(affordable, SADDLE_LONGEST_BASIS);
 
   if (unsettled) return 2 * steps > cheap ? 2 * steps : cheap;

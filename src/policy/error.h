@@ -42,6 +42,10 @@ double SaddleGainForError(double excess, double gain);
 
 /* Whether some rows are so much heavier than others that their rounding errors outweigh those */
 bool SaddleHasPenalties(const SaddleTraits *traits);
+/* The tolerance that estimates are held to: less than the user's where a fall in the residual says less about the error */
+double SaddleErrorTolerance(const SaddleTraits *traits, bool factored, double rtol);
+/* A residual's gain, but for what may only have been in a penalty's rows */
+double SaddleCredibleGain(const SaddleTraits *traits, bool factored, double gain);
 /* Sets to 0 the norms of the groups that hold next to nothing of a vector */
 void SaddleDropNegligibleGroups(int n, SaddleNorms norms[]);
 

@@ -270,6 +270,8 @@
 
 /* The promise is 100 times the tolerance. The estimate is held to this multiple, since it may be a little low */
 #define SADDLE_ERROR_FACTOR 50
+/* With penalties or an indefinite A it is held to this many times less. Of 50,000 random solves, six were off by less than that, and all were of those kinds */
+#define SADDLE_DOUBTFUL_MARGIN 10
 /* Two iterates are compared that are the first factor apart in their residuals; the second still tells */
 #define SADDLE_CHECKED_GAIN 0.125
 #define SADDLE_TELLING_GAIN 0.25
@@ -285,7 +287,7 @@
 #define SADDLE_VISIBLE_MODE 0.01
 /* Coefficients and graded meshes spread a block's diagonal by less than this */
 #define SADDLE_PENALTY_SPREAD 1e8
-/* Modes may hide where the diagonal of one block spans more than this. A trial for them may take a few steps, or this many entries' work, which is a twentieth of a second */
+/* Modes may hide where the diagonal of one block spans more than this, changes sign, or is less than the skew part. A trial for them may take a few steps, or this many entries' work, which is a twentieth of a second */
 #define SADDLE_ORDINARY_SPREAD 1e3
 #define SADDLE_FEW_STEPS       6
 #define SADDLE_NEGLIGIBLE_WORK 5e7

@@ -8,6 +8,11 @@
 // run: ranks=1 -seed 1109 -seeds 1 -method saddle
 // run: ranks=1 -seed 1501 -seeds 1 -method saddle
 // run: ranks=1 -seed 1709 -seeds 1
+// run: ranks=1 -seed 2370 -seeds 1 -method saddle
+// run: ranks=1 -seed 2834 -seeds 1 -method ptfqmr
+// run: ranks=1 -seed 4196 -seeds 1 -method nscraig
+// run: ranks=1 -seed 5013 -seeds 1 -method saddle
+// run: ranks=1 -seed 5350 -seeds 1 -method fgmres_projection
 // run: ranks=2 -seed 1001 -seeds 60 -stride 3
 // run: ranks=3 -seed 2001 -seeds 30 -stride 5
 // run: ranks=1 quick -seed 3001 -seeds 40 -stride 3
