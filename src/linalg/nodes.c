@@ -84,7 +84,8 @@ static inline PetscBool IsDecoupled(const Block *block, PetscInt row, PetscScala
 }
 
 /*
-  If directions are interleaved, a translation in one of them leaves the others' rows unmoved, or nearly so in a Newton step.
+  If directions are interleaved, a translation in one of them leaves the others' rows unmoved. Where a Newton step's reaction term or
+  Nitsche's method moves them a little, a row still has as many entries in each direction.
   *coupled tells whether a row has entries in other directions at all.
 */
 static PetscErrorCode SampleDirections(const Block *block, PetscInt *ndirections, PetscBool *coupled)
@@ -100,19 +101,26 @@ static PetscErrorCode SampleDirections(const Block *block, PetscInt *ndirections
     if (IsDecoupled(block, i, &diagonal)) continue;
     votes[0][1]++;
     for (PetscInt d = 2; d <= SADDLE_MAX_DIRECTIONS; d++) {
-      PetscScalar sums[SADDLE_MAX_DIRECTIONS] = {0};
-      PetscReal   size = 0, left = 0;
+      PetscScalar sums[SADDLE_MAX_DIRECTIONS]   = {0};
+      PetscInt    counts[SADDLE_MAX_DIRECTIONS] = {0};
+      PetscReal   size = 0, own = 0, left = 0;
 
       SaddleForEntries(rows, block->sel.rows[i], s, k) {
         const PetscInt    column = block->sel.columns[SaddleColumn(rows, s, k)];
         const PetscScalar value  = ScaleOf(&block->sel, i) * SaddleValue(rows, s, k);
 
-        if (column < 0 || column % d == (first + i) % d) continue;
+        if (column < 0) continue;
+        counts[column % d]++;
+        if (column % d == (first + i) % d) {
+          own += PetscAbsScalar(value);
+          continue;
+        }
         sums[column % d] += value;
         size += PetscAbsScalar(value);
       }
       for (PetscInt c = 0; c < d; c++) left += PetscAbsScalar(sums[c]);
-      votes[0][d] += left <= SADDLE_UNMOVED * size + SADDLE_AGREEMENT * PetscAbsScalar(diagonal);
+      votes[0][d] += left <= SADDLE_UNMOVED * size + SADDLE_AGREEMENT * PetscAbsScalar(diagonal) ||
+                     (counts[1] == counts[0] && counts[d - 1] == counts[0] && left <= SADDLE_LITTLE_MOVED * own);
       votes[1][d] += size > SADDLE_AGREEMENT * PetscAbsScalar(diagonal);
     }
   }

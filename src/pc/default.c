@@ -159,7 +159,18 @@ static PetscErrorCode SetRamp(Vec v)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A few stationary steps on A x = 1, which is rich in the smooth modes that a bad hierarchy misses. *rate is the last step's reduction. */
+/* In A x = 1 the softest region has all the energy. Sweeps must do for every region, so theirs gives each row the same. */
+static PetscErrorCode SetTrialLoad(const SaddleInner *inner, Vec load)
+{
+  PetscFunctionBegin;
+  if (inner->problem.pins) PetscFunctionReturn(SetRamp(load));
+  if (inner->plan.kind != SADDLE_SOLVER_SMOOTHER) PetscFunctionReturn(inner->problem.ones ? VecCopy(inner->problem.ones, load) : VecSet(load, 1));
+  PetscCall(SaddleMatGetDiagonal(inner->solved, load));
+  PetscCall(VecSqrtAbs(load));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A few stationary steps on a load that is rich in the smooth modes that a bad solver misses. *rate is the last step's reduction. */
 static PetscErrorCode TryOut(SaddleInner *inner, double *rate)
 {
   Vec       r, z, product;
@@ -170,7 +181,7 @@ static PetscErrorCode TryOut(SaddleInner *inner, double *rate)
   PetscCall(VecDuplicate(r, &z));
   PetscCall(VecDuplicate(r, &product));
   PetscCall(VecZeroEntries(inner->response));
-  PetscCall(inner->problem.pins ? SetRamp(r) : inner->problem.ones ? VecCopy(inner->problem.ones, r) : VecSet(r, 1));
+  PetscCall(SetTrialLoad(inner, r));
   for (int step = 0; step < SADDLE_TRIAL_STEPS; step++) {
     PetscScalar dot;
 
@@ -186,6 +197,7 @@ static PetscErrorCode TryOut(SaddleInner *inner, double *rate)
     if (PetscIsInfOrNanReal(energy)) *rate = PETSC_MAX_REAL;
   }
   if (inner->problem.ones) PetscCall(VecPointwiseDivide(inner->response, inner->response, inner->problem.ones));
+  if (inner->plan.kind == SADDLE_SOLVER_SMOOTHER) PetscCall(VecDestroy(&inner->response));
   PetscCall(VecDestroy(&r));
   PetscCall(VecDestroy(&z));
   PetscCall(VecDestroy(&product));

@@ -79,8 +79,10 @@
 #define SADDLE_MOST_PARTS 8
 /* Up to one row in this many may break a structure that is looked for, as those on boundaries and corners do */
 #define SADDLE_STRAY_ROWS 64
-/* Rows are interleaved directions if a translation in one moves the others' by less than this share; a Newton step moves them a little */
-#define SADDLE_UNMOVED 0.01
+/* Rows are interleaved directions if a translation in one moves the others' by less than the first share of their coupling, or, where they
+   come in whole nodes, by the second of their own entries. A scalar Laplacian moves them by a half */
+#define SADDLE_UNMOVED      0.01
+#define SADDLE_LITTLE_MOVED 0.2
 /* Copies are set up as one unless that gives a rank this multiple of its rows, which would lose more than it saves */
 #define SADDLE_COPIES_IMBALANCE 1.5
 /* With a diagonal of one sign, a field is the constraint if it has at most this multiple of the other rows, and its

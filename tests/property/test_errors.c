@@ -114,7 +114,9 @@ static PetscErrorCode KeepsPromise(Run *run, const Case *item)
   Stream                   stream       = StreamFor(run->form->seed, run->method->name);
   const PetscReal          rtol         = Pick(&stream, tolerances);
   const char              *extra        = Pick(&stream, extras);
-  char                     options[256];
+  /* PETSc 3.18 has no Hermitian product with a nest's transposed block. */
+  const bool noAdjoint = HAS(run->form, SHELL) || (PetscDefined(USE_COMPLEX) && HAS(run->form, NEST_TRANSPOSED));
+  char       options[256];
 
   PetscFunctionBeginUser;
   (void)item;
@@ -123,7 +125,7 @@ static PetscErrorCode KeepsPromise(Run *run, const Case *item)
     if (automatic) PetscCall(PetscSNPrintf(options + strlen(options), sizeof(options) - strlen(options), " -pc_saddle_plan %s", plans[plan]));
     else if (run->method->kind & STOCK_KSP)
       PetscCall(PetscSNPrintf(options + strlen(options), sizeof(options) - strlen(options), " -ksp_type %s",
-                              stock[StreamBelow(&stream, LENGTH_OF(stock) - HAS(run->form, SHELL))]));
+                              stock[StreamBelow(&stream, LENGTH_OF(stock) - noAdjoint)]));
     else if (!StreamBelow(&stream, 4)) PetscCall(PetscStrlcat(options, " -ksp_norm_type natural", sizeof(options)));
     PetscCall(KSPDestroy(&run->ksp));
     PetscCall(RunAddOptions(run, options));
