@@ -8,6 +8,7 @@ typedef struct {
   PetscInt  cells, directions; /* cells along a side; 1 to 3 directions, the third across the plane */
   PetscReal mass, wind;        /* the factors of the mass matrix and of a circling convection */
   PetscReal jump, stretch;     /* added to the coefficient in an island, and to the diffusion along x */
+  PetscReal reaction;          /* the factor of a mass matrix that couples the directions, as in a Newton step */
   bool      strain;            /* the first two directions are coupled as in elasticity */
   bool      floating, slip;    /* the boundary fixes nothing, or only the normal direction */
   bool      segregated;        /* one direction after the other, not node by node */
@@ -42,6 +43,7 @@ static inline PetscReal LatticeEntry(const Lattice *l, PetscInt x, PetscInt y, i
       slope[f][1] = corner & 2 ? s : -s;
     }
     if (l->strain) sum += nu * slope[0][e] * slope[1][c];
+    sum += l->reaction * h * h * value[0] * value[1] * (c < e ? 1 : -0.5);
     if (c != e) continue;
     sum += nu * ((1 + l->stretch) * slope[0][0] * slope[1][0] + slope[0][1] * slope[1][1]);
     sum += value[0] * (l->mass * h * h * value[1] + l->wind * h * (Y * slope[1][0] - X * slope[1][1]));
@@ -65,7 +67,8 @@ static inline PetscErrorCode LatticeAssemble(const Lattice *l, Mat A)
         if (~row >= first && ~row < last) PetscCall(MatSetValue(A, ~row, ~row, 1, ADD_VALUES));
         for (int q = 0; q < 4 && row >= first && row < last; q++)
           for (PetscInt e = 0; e < l->directions; e++)
-            if (c == e || l->strain) PetscCall(MatSetValue(A, row, LatticeRow(l, x + q % 2, y + q / 2, e), LatticeEntry(l, x, y, p, c, q, e), ADD_VALUES));
+            if (c == e || l->strain || l->reaction != 0)
+              PetscCall(MatSetValue(A, row, LatticeRow(l, x + q % 2, y + q / 2, e), LatticeEntry(l, x, y, p, c, q, e), ADD_VALUES));
       }
   PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));

@@ -220,6 +220,7 @@ int main(int argc, char **argv)
   PetscCall(CheckOther("scalar", (Lattice){.cells = 17, .directions = 1}));
   PetscCall(CheckOther("slip", (Lattice){.cells = 20, .directions = 2, .slip = true}));
   PetscCall(CheckOther("strain with mass", (Lattice){.cells = 20, .directions = 2, .strain = true, .mass = 1e3}));
+  PetscCall(CheckOther("reaction", (Lattice){.cells = 20, .directions = 3, .wind = 50, .reaction = 30}));
   PetscCall(CheckOther("strain", (Lattice){.cells = 21, .directions = 3, .strain = true, .lopsided = true}));
   return TestFinalize();
 }
