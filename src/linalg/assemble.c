@@ -256,9 +256,9 @@ PetscErrorCode SaddleProductFingerprint(Mat mat, Vec like, uint64_t *hash)
 PetscErrorCode SaddleMatFingerprint(Mat mat, uint64_t *hash, PetscBool *matrixFree)
 {
   PetscObjectState identity[2] = {0, 0};
-  PetscBool        isNest, isShell, hermitian;
+  PetscBool        isNest, isShell, isAIJ, isBAIJ, hermitian;
   PetscInt         nr = 0, nc = 0;
-  Mat            **subs = NULL, under;
+  Mat            **subs = NULL, under, local[2] = {NULL, NULL};
 
   PetscFunctionBegin;
   if (mat) PetscCall(PetscObjectGetId((PetscObject)mat, &identity[0]));
@@ -267,6 +267,12 @@ PetscErrorCode SaddleMatFingerprint(Mat mat, uint64_t *hash, PetscBool *matrixFr
   if (!mat) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Untranspose(mat, &under, &hermitian));
   if (under) PetscCall(SaddleMatFingerprint(under, hash, matrixFree));
+  /* MatAXPY() in the same pattern changes only the state of a parallel matrix's local parts. */
+  PetscCall(PetscObjectBaseTypeCompare((PetscObject)mat, MATMPIAIJ, &isAIJ));
+  PetscCall(PetscObjectTypeCompare((PetscObject)mat, MATMPIBAIJ, &isBAIJ));
+  if (isAIJ) PetscCall(MatMPIAIJGetSeqAIJ(mat, &local[0], &local[1], NULL));
+  if (isBAIJ) PetscCall(MatMPIBAIJGetSeqBAIJ(mat, &local[0], &local[1], NULL));
+  for (int i = 0; i < 2 && local[i]; i++) PetscCall(SaddleMatFingerprint(local[i], hash, NULL));
   PetscCall(PetscObjectTypeCompare((PetscObject)mat, MATNEST, &isNest));
   if (isNest) PetscCall(MatNestGetSubMats(mat, &nr, &nc, &subs));
   for (PetscInt b = 0; b < nr * nc; b++) PetscCall(SaddleMatFingerprint(subs[b / nc][b % nc], hash, matrixFree));
