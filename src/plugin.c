@@ -6,6 +6,7 @@
 #include "pc/copies.h"
 #include "pc/curl.h"
 #include "pc/factor.h"
+#include "pc/fields.h"
 #include "pc/frontal/frontal.h"
 #include "pc/monolithic.h"
 #include "pc/multigrid/multigrid.h"
@@ -45,6 +46,7 @@ PetscErrorCode PetscSaddleRegisterAll(void)
   PetscCall(PCRegister(PCSADDLEEXACT, PCCreate_SaddleExact));
   PetscCall(PCRegister(PCSADDLEMONOLITHIC, PCCreate_SaddleMonolithic));
   PetscCall(PCRegister(PCSADDLECURL, PCCreate_SaddleCurl));
+  PetscCall(PCRegister(PCSADDLEFIELDS, PCCreate_SaddleFields));
   PetscCall(PetscLogEventRegister("SaddleSystemSetUp", PC_CLASSID, &SaddleEventSystemSetUp));
   PetscCall(PetscLogEventRegister("SaddleInnerSetUp", PC_CLASSID, &SaddleEventInnerSetUp));
   PetscCall(PetscLogEventRegister("SaddleProject", PC_CLASSID, &SaddleEventProject));

@@ -1,6 +1,7 @@
 /* One screen on the last solve: how it ended, the preconditioner's tree, each field's error, the costs, and advice. */
 #include <sys/resource.h>
 #include "ksp/driver.h"
+#include "pc/children.h"
 #include "pc/schur/schur.h"
 
 #define MIB 1048576.0
@@ -44,18 +45,18 @@ static PetscErrorCode AddNode(char **text, int depth, const char title[], const 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddSolver(char **text, const char title[], const SaddleInner *inner)
+static PetscErrorCode AddSolver(char **text, int depth, const char title[], const SaddleInner *inner)
 {
   PetscFunctionBegin;
   if (!inner->state) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(AddNode(text, 1, title, inner));
-  PetscCall(AddNode(text, 2, "mass matrix", SaddleTwoTermMassSolver(inner->ksp->pc)));
-  PetscCall(AddNode(text, 2, "B W B^T + C", SaddleTwoTermSecondSolver(inner->ksp->pc)));
-  PetscCall(AddNode(text, 2, "shifted Laplacian", SaddleFourthSolver(inner->ksp->pc)));
+  PetscCall(AddNode(text, depth, title, inner));
+  PetscCall(AddNode(text, depth + 1, "mass matrix", SaddleTwoTermMassSolver(inner->ksp->pc)));
+  PetscCall(AddNode(text, depth + 1, "B W B^T + C", SaddleTwoTermSecondSolver(inner->ksp->pc)));
+  PetscCall(AddNode(text, depth + 1, "shifted Laplacian", SaddleFourthSolver(inner->ksp->pc)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddTree(char **text, const SaddlePC *spc)
+static PetscErrorCode AddTree(char **text, int depth, const SaddlePC *spc)
 {
   const SaddlePlan    *plan      = &spc->task.plan;
   const SaddleSolvers *solvers   = &spc->solvers;
@@ -68,12 +69,23 @@ static PetscErrorCode AddTree(char **text, const SaddlePC *spc)
   for (int role = 0; role < 2; role++) {
     const bool byField = solvers->nparts[role] && (role == SADDLE_PRIMAL ? plan->byField : plan->constraintsByField);
 
-    if (!byField) PetscCall(AddSolver(text, titles[role], &solvers->block[role]));
+    if (!byField) PetscCall(AddSolver(text, depth, titles[role], &solvers->block[role]));
     PetscCall(PetscSNPrintf(title, sizeof(title), "%s, one field", titles[role]));
-    for (PetscInt i = 0; byField && i < solvers->nparts[role]; i++) PetscCall(AddSolver(text, title, solvers->parts[role][i]));
+    for (PetscInt i = 0; byField && i < solvers->nparts[role]; i++) PetscCall(AddSolver(text, depth, title, solvers->parts[role][i]));
   }
   /* An exact Schur complement is applied through that factorization. */
-  PetscCall(AddNode(text, plan->strategy == SADDLE_STRATEGY_BLOCK ? 2 : 1, "whole matrix", &solvers->whole));
+  PetscCall(AddNode(text, depth + (plan->strategy == SADDLE_STRATEGY_BLOCK), "whole matrix", &solvers->whole));
+  for (PetscInt i = 0; spc->mechanism; i++) {
+    const SaddlePC *own;
+    PC              child;
+
+    PetscCall(SaddleGetChild(spc->mechanism, i, &child));
+    if (!child) break;
+    own = SaddlePCGet(child);
+    PetscCall(Add(text, "%*s%s, %.0f rows (-%s): plan \"%s\"\n", 2 * depth, "", ((PetscObject)child)->name, own->sys.traits.rows, PrefixOf(child),
+                  own->mechanism ? own->task.plan.name : "none"));
+    PetscCall(AddTree(text, depth + 1, own));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -87,7 +99,7 @@ static PetscErrorCode AddPlan(char **text, const SaddleDriver *d, const SaddlePC
   if (!plan[0]) PetscFunctionReturn(Add(text, "no preconditioner was set up\n"));
   PetscCall(Add(text, "%s", plan));
   if (spc->history.frozen) PetscCall(Add(text, "the solvers are reused from an earlier matrix\n"));
-  PetscCall(AddTree(text, spc));
+  PetscCall(AddTree(text, 1, spc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

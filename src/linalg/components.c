@@ -53,7 +53,7 @@ static inline PetscBool Disqualifies(const SaddleRows rows, PetscInt row, Saddle
     size += PetscAbsScalar(SaddleValue(&rows, s, k));
     if (kind == SADDLE_COMPONENTS_COUPLED && (count += SaddleValue(&rows, s, k) != 0) > 1) break;
   }
-  return (PetscBool)(kind == SADDLE_COMPONENTS_COUPLED ? count == 1 : PetscAbsScalar(sum) > SADDLE_CANCELLED * size);
+  return (PetscBool)(kind == SADDLE_COMPONENTS_COUPLED ? count <= 1 : PetscAbsScalar(sum) > SADDLE_CANCELLED * size);
 }
 
 /* Joins the columns of each row, and marks a column of each row that disqualifies its component. */
@@ -64,7 +64,7 @@ static void Join(const Graph *graph, int mat, SaddleComponentKind kind, PetscInt
   for (PetscInt i = 0; i < rows.m; i++) {
     const PetscInt root = JoinRow(graph, mat, rows, i);
 
-    if (Disqualifies(rows, i, kind)) value[root] = UNWANTED;
+    if (kind != SADDLE_COMPONENTS_ALL && Disqualifies(rows, i, kind)) value[root < 0 ? i : root] = UNWANTED;
   }
 }
 

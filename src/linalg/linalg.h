@@ -40,6 +40,8 @@ static inline uint64_t SaddleMix(uint64_t bits)
 /* A pseudo-random number of magnitude 0.5 to 1.5; as a function of the global index it does not depend on the partition */
 PetscReal      SaddleNoise(PetscInt index, PetscInt seed);
 PetscErrorCode SaddleVecSetNoise(Vec v, PetscInt seed);
+/* The rows of that layout whose label, given for the local ones, has this value */
+PetscErrorCode SaddleSelectLabelled(Vec layout, const PetscInt label[], PetscInt value, IS *is);
 
 /* ---- dense.c ---- */
 
@@ -236,13 +238,14 @@ PetscErrorCode SaddleMatMaskProduct(SaddleFactors factors, PetscReal growth, dou
 
 /* ---- strength.c ---- */
 
-/* A new matrix with the diagonal and the entries ij for which both |a_ij| and |a_ji| are at least `share` times the root of d_i d_j */
+/* A new matrix with the diagonal and the entries ij for which both |a_ij| and |a_ji| are at least `share` times the root of d_i d_j, with one sign */
 PetscErrorCode SaddleStrongGraph(Mat aij, Vec d, PetscReal share, PetscBool symmetric, Mat *graph);
 
 /* ---- components.c ---- */
 
 typedef enum {
-  SADDLE_COMPONENTS_COUPLED, /* all but the single unknowns */
+  SADDLE_COMPONENTS_ALL,
+  SADDLE_COMPONENTS_COUPLED, /* of one square matrix: all but the single unknowns */
   SADDLE_COMPONENTS_FLOATING /* those whose indicator vector all the matrices map to zero */
 } SaddleComponentKind;
 

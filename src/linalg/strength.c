@@ -1,6 +1,7 @@
 /* The graph of a matrix's strong couplings. */
 #include "linalg/linalg.h"
 
+/* Keeps the signs of the strong entries. */
 static PetscErrorCode Filter(Mat aij, Vec d, PetscReal share, Mat *graph)
 {
   SaddleRows    rows;
@@ -15,9 +16,11 @@ static PetscErrorCode Filter(Mat aij, Vec d, PetscReal share, Mat *graph)
   for (PetscInt i = 0; i < rows.m; i++) {
     PetscCall(SaddleBuilderReserve(&builder, SaddleRowLength(&rows, i)));
     SaddleForEntries(&rows, i, s, k) {
-      const PetscInt c = SaddleColumn(&rows, s, k);
+      const PetscInt    c     = SaddleColumn(&rows, s, k);
+      const PetscScalar value = SaddleValue(&rows, s, k);
 
-      if (c == i || PetscAbsScalar(SaddleValue(&rows, s, k)) >= PetscRealPart(root[i] * root[c])) SaddleBuilderAdd(&builder, SaddleGlobal(&rows, c), 1);
+      if (c == i || PetscAbsScalar(value) >= PetscRealPart(root[i] * root[c]))
+        SaddleBuilderAdd(&builder, SaddleGlobal(&rows, c), PetscRealPart(value) < 0 ? -1 : 1);
     }
     SaddleBuilderCloseRow(&builder);
   }

@@ -211,3 +211,16 @@ PetscErrorCode SaddleOrthonormalize(Vec v, PetscInt n, const Vec basis[], PetscB
   if (*independent) PetscCall(VecScale(v, 1 / after));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode SaddleSelectLabelled(Vec layout, const PetscInt label[], PetscInt value, IS *is)
+{
+  PetscInt n = 0, first, end, *rows;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(layout, &first, &end));
+  PetscCall(PetscMalloc1(end - first, &rows));
+  for (PetscInt row = first; row < end; row++)
+    if (label[row - first] == value) rows[n++] = row;
+  PetscCall(ISCreateGeneral(SaddleComm(layout), n, rows, PETSC_OWN_POINTER, is));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

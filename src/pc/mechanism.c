@@ -2,25 +2,44 @@
 #include <petsc/private/kspimpl.h>
 #include "pc/block/block.h"
 #include "pc/curl.h"
+#include "pc/fields.h"
 #include "pc/monolithic.h"
 #include "pc/projection.h"
 #include "pc/saddle.h"
 #include "pc/whole.h"
 
+static PetscErrorCode GiveWhole(PC pc, const SaddleSystem *sys)
+{
+  Mat whole;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleSystemAssemble(sys, sys->traits.assembledA ? sys->A : sys->Ap, &whole));
+  PetscCall(PCSetOperators(pc, whole, whole));
+  PetscCall(MatDestroy(&whole));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GiveFields(PC pc, const SaddleTask *task)
+{
+  const SaddleSystem *sys = task->sys;
+
+  PetscFunctionBegin;
+  PetscCall(GiveWhole(pc, sys));
+  PetscCall(SaddleFieldsSet(pc, sys->structure.subsystems.count, sys->n, sys->structure.subsystems.of));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode GiveMonolithic(PC pc, const SaddleTask *task)
 {
   const SaddleSystem *sys = task->sys;
   PetscInt           *label, n = 0;
-  Mat                 whole;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(sys->n, &label));
   for (int role = 0; role < 2; role++)
     for (PetscInt r = 0; r < sys->block[role].n; r++) label[n++] = 2 * (sys->block[role].nparts ? sys->block[role].part[r] : 0) + role;
-  PetscCall(SaddleSystemAssemble(sys, sys->traits.assembledA ? sys->A : sys->Ap, &whole));
-  PetscCall(PCSetOperators(pc, whole, whole));
+  PetscCall(GiveWhole(pc, sys));
   PetscCall(SaddleMonolithicSet(pc, &task->plan.hierarchy, n, label));
-  PetscCall(MatDestroy(&whole));
   PetscCall(PetscFree(label));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -52,6 +71,7 @@ PetscErrorCode SaddleMechanismSetUp(PC parent, const SaddleTask *task, PC *mecha
       [SADDLE_STRATEGY_MONOLITHIC] = {PCSADDLEMONOLITHIC, GiveMonolithic},
       [SADDLE_STRATEGY_GENERAL]    = {PCSADDLEMONOLITHIC, GiveMonolithic},
       [SADDLE_STRATEGY_CURL]       = {PCSADDLECURL, GiveCurl},
+      [SADDLE_STRATEGY_FIELDS]     = {PCSADDLEFIELDS, GiveFields},
   };
   const SaddleStrategy strategy = task->plan.strategy;
 

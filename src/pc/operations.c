@@ -1,11 +1,29 @@
 /* The PC operations of PCSADDLE and PCPROJECTION, on the application's vectors. */
+#include "pc/children.h"
 #include "pc/saddle.h"
+
+/* A child is as free in its plan as -ksp_type saddle, and is bound by the inner type that the user has given its parent. */
+static PetscErrorCode SetUpAsChild(PC pc, PC node)
+{
+  SaddlePC         *spc = SaddlePCGet(pc);
+  const SaddleTask *task;
+
+  PetscFunctionBegin;
+  PetscCall(SaddlePCGetTask(node, &task));
+  if (task->plan.need.choice) PetscCall(PCSaddleSetInnerType(pc, (PCSaddleInnerType)task->plan.need.choice));
+  PetscCall(SaddlePCSetUse(spc, &(SaddleUse){.method = SADDLE_METHOD_ANY, .form = SADDLE_FORM_UPPER}));
+  PetscCall(SaddlePCAnalyse(spc));
+  PetscCall(SaddlePCPrepare(spc));
+  if (spc->stage == SADDLE_STAGE_FAILED) PetscCall(SaddlePCSetFailure(pc, PC_SUBPC_ERROR));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 static PetscErrorCode PCSetUp_Saddle(PC pc)
 {
   PetscBool awaits;
 
   PetscFunctionBegin;
+  if (SaddleGetParentNode(pc)) PetscFunctionReturn(SetUpAsChild(pc, SaddleGetParentNode(pc)));
   PetscCall(SaddlePCAwaitsVector(SaddlePCGet(pc), &awaits));
   if (awaits) SaddlePCGet(pc)->stage = SADDLE_STAGE_NEW;
   else PetscCall(SaddlePCAnalyse(SaddlePCGet(pc)));

@@ -1,4 +1,5 @@
 /* What PCSADDLE and PCPROJECTION have chosen, and why. */
+#include "pc/children.h"
 #include "pc/projection.h"
 #include "pc/saddle.h"
 
@@ -19,13 +20,14 @@ PetscErrorCode SaddlePCDescribePlan(const SaddlePC *spc, char text[], size_t siz
       [SADDLE_STRATEGY_MONOLITHIC] = "multigrid on the whole matrix",
       [SADDLE_STRATEGY_GENERAL]    = "an incomplete factorization of the whole matrix, with coarse levels",
       [SADDLE_STRATEGY_CURL]       = "multigrid for edge elements and a nodal Laplacian",
+      [SADDLE_STRATEGY_FIELDS]     = "a sweep over the subsystems",
   };
 
   const SaddlePlan *plan   = &spc->task.plan;
-  const char       *method = spc->use.method != SADDLE_METHOD_ANY  ? ""
-                             : plan->method == SADDLE_METHOD_GMRES ? "GMRES with "
-                             : plan->method == SADDLE_METHOD_CG    ? "CG with "
-                                                                   : "Bi-CGSTAB with ";
+  const char       *method = spc->use.method != SADDLE_METHOD_ANY || SaddleGetParentNode(spc->base.pc) ? ""
+                             : plan->method == SADDLE_METHOD_GMRES                                     ? "GMRES with "
+                             : plan->method == SADDLE_METHOD_CG                                        ? "CG with "
+                                                                                                       : "Bi-CGSTAB with ";
   const PetscBool   blocks = (PetscBool)(plan->strategy == SADDLE_STRATEGY_BLOCK && spc->sys.traits.constraints > 0);
 
   PetscFunctionBegin;

@@ -118,6 +118,17 @@ static bool DirectIsCheapest(Case c)
          (c.request->pinned || c.history->outworked || (c.request->method == SADDLE_METHOD_ANY && FactoringIsCheapest(c)));
 }
 
+/* The children have copies of their blocks. */
+static bool AllowsChildren(Case c)
+{
+  return AllowsWhole(c) && c.traits->supplied != SADDLE_SUPPLIED_SCHUR && c.traits->entries <= SaddleSpareEntries(&c.traits->machine);
+}
+
+static bool HasSubsystems(Case c)
+{
+  return AllowsChildren(c) && c.traits->subsystems > 1;
+}
+
 static bool IsCurlCurl(Case c)
 {
   return AllowsWhole(c) && c.traits->gradients && c.request->choice != SADDLE_CHOICE_FACTOR;
@@ -158,6 +169,15 @@ static bool IsSymmetricPorous(Case c)
   return IsPorous(c) && AllowsWhole(c) && SaddleIsSymmetric(t) && (HasShortRows(t) || c.request->pinned) && !t->separateAp && !t->singularA;
 }
 
+/* Springs along such constraints add few entries, hold bodies that nothing else does, and make the Schur complement like a mass matrix. */
+static bool HasSurfaceConstraints(Case c)
+{
+  const SaddleTraits *t = c.traits;
+
+  return AllowsOwnSchur(c) && AllowsWhole(c) && t->constrained < SADDLE_SURFACE_SHARE && t->zeroC && t->related && !t->separateAp &&
+         t->supplied != SADDLE_SUPPLIED_SCHUR;
+}
+
 static bool IsAnyBlocks(Case c)
 {
   return AllowsBlocks(c) && (c.traits->constraints || c.request->method == SADDLE_METHOD_ANY);
@@ -191,19 +211,21 @@ static const struct {
   const char     *reason;
 } table[] = {
     // clang-format off
-    {"direct",       DirectIsCheapest,     SADDLE_STRATEGY_WHOLE,      SADDLE_SCHUR_AUTO,     "a factorization of the whole matrix is the cheapest way"},
-    {"curl",         IsCurlCurl,           SADDLE_STRATEGY_CURL,       SADDLE_SCHUR_AUTO,     "A vanishes on discrete gradients, as a curl-curl operator does"},
-    {"monolithic",   IsStabilisedFlow,     SADDLE_STRATEGY_MONOLITHIC, SADDLE_SCHUR_AUTO,     "C is a Laplacian and the coupling is not symmetric, as under SUPG and PSPG"},
-    {"fourth_order", IsFourthOrder,        SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_FACTORED, "B is a Laplacian on a mass-like field, as in optimal control and Cahn-Hilliard"},
-    {"augmented",    IsAugmented,          SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_SELFP,    "A is a mass matrix plus B^H W B, which can be taken out"},
-    {"mixed_fields", HasMixedFields,       SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_BY_FIELD, "some primal fields are like a mass matrix and others are not, as in poroelasticity"},
-    {"diagonal",     IsSymmetricPorous,    SADDLE_STRATEGY_PROJECTION, SADDLE_SCHUR_AUTO,     "K is symmetric, with short rows and a mass-like A, as in Darcy flow"},
-    {"porous",       IsPorous,             SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_SELFP,    "A is like a mass matrix, as in short time steps"},
-    {"blocks",       IsAnyBlocks,          SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_AUTO,     "a solver for A and an approximation of the Schur complement suit most systems"},
-    {"projection",   IsProjection,         SADDLE_STRATEGY_PROJECTION, SADDLE_SCHUR_AUTO,     "the method or the user asks for a constraint preconditioner"},
-    {"fallback",     FactoringIsModerate,  SADDLE_STRATEGY_WHOLE,      SADDLE_SCHUR_AUTO,     "iterating is too slow, and factoring the whole matrix costs a moderate amount"},
-    {"general",      IsAnything,           SADDLE_STRATEGY_GENERAL,    SADDLE_SCHUR_AUTO,     "the system fits no kind, and an incomplete factorization takes little memory"},
-    {"last_resort",  MayFallBackOnFactors, SADDLE_STRATEGY_WHOLE,      SADDLE_SCHUR_AUTO,     "nothing cheaper is left, and the factors of the whole matrix fit in memory"},
+    {"direct",       DirectIsCheapest,      SADDLE_STRATEGY_WHOLE,      SADDLE_SCHUR_AUTO,     "a factorization of the whole matrix is the cheapest way"},
+    {"subsystems",   HasSubsystems,         SADDLE_STRATEGY_FIELDS,     SADDLE_SCHUR_AUTO,     "several sets of fields have constraints of their own, and are only weakly coupled"},
+    {"curl",         IsCurlCurl,            SADDLE_STRATEGY_CURL,       SADDLE_SCHUR_AUTO,     "A vanishes on discrete gradients, as a curl-curl operator does"},
+    {"monolithic",   IsStabilisedFlow,      SADDLE_STRATEGY_MONOLITHIC, SADDLE_SCHUR_AUTO,     "C is a Laplacian and the coupling is not symmetric, as under SUPG and PSPG"},
+    {"fourth_order", IsFourthOrder,         SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_FACTORED, "B is a Laplacian on a mass-like field, as in optimal control and Cahn-Hilliard"},
+    {"augmented",    IsAugmented,           SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_SELFP,    "A is a mass matrix plus B^H W B, which can be taken out"},
+    {"mixed_fields", HasMixedFields,        SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_BY_FIELD, "some primal fields are like a mass matrix and others are not, as in poroelasticity"},
+    {"diagonal",     IsSymmetricPorous,     SADDLE_STRATEGY_PROJECTION, SADDLE_SCHUR_AUTO,     "K is symmetric, with short rows and a mass-like A, as in Darcy flow"},
+    {"porous",       IsPorous,              SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_SELFP,    "A is like a mass matrix, as in short time steps"},
+    {"surface",      HasSurfaceConstraints, SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_SELFP,    "the constraints act on few of the unknowns, as ties, contact and rigid links do"},
+    {"blocks",       IsAnyBlocks,           SADDLE_STRATEGY_BLOCK,      SADDLE_SCHUR_AUTO,     "a solver for A and an approximation of the Schur complement suit most systems"},
+    {"projection",   IsProjection,          SADDLE_STRATEGY_PROJECTION, SADDLE_SCHUR_AUTO,     "the method or the user asks for a constraint preconditioner"},
+    {"fallback",     FactoringIsModerate,   SADDLE_STRATEGY_WHOLE,      SADDLE_SCHUR_AUTO,     "iterating is too slow, and factoring the whole matrix costs a moderate amount"},
+    {"general",      IsAnything,            SADDLE_STRATEGY_GENERAL,    SADDLE_SCHUR_AUTO,     "the system fits no kind, and an incomplete factorization takes little memory"},
+    {"last_resort",  MayFallBackOnFactors,  SADDLE_STRATEGY_WHOLE,      SADDLE_SCHUR_AUTO,     "nothing cheaper is left, and the factors of the whole matrix fit in memory"},
     // clang-format on
 };
 
@@ -288,9 +310,11 @@ static void PlanBlocks(Case c, SaddlePlan *plan)
   plan->constraintsByField = plan->byField && plan->form == SADDLE_FORM_DIAG && plan->schur != SADDLE_SCHUR_EXACT && plan->schur != SADDLE_SCHUR_FACTORED;
   plan->removesAugment     = table[plan->row].applies == IsAugmented;
   plan->augmentation       = r->augmentation;
-  plan->drift              = table[plan->row].applies == IsPorous ? SADDLE_DIAGONAL_DRIFT : 0;
-  plan->need.role          = SADDLE_BLOCK_PRIMAL;
-  plan->need.accuracy      = IsCraig(r) ? SADDLE_ACCURACY_TOLERANCE : SADDLE_ACCURACY_CYCLE;
+  plan->springs            = table[plan->row].applies == HasSurfaceConstraints ? SADDLE_SURFACE_SPRING : 0;
+  if (plan->springs > 0) plan->byField = false;
+  plan->drift         = table[plan->row].applies == IsPorous ? SADDLE_DIAGONAL_DRIFT : 0;
+  plan->need.role     = SADDLE_BLOCK_PRIMAL;
+  plan->need.accuracy = IsCraig(r) ? SADDLE_ACCURACY_TOLERANCE : SADDLE_ACCURACY_CYCLE;
 }
 
 static SaddleMethodKind ChooseMethod(Case c, const SaddlePlan *plan)
@@ -367,7 +391,12 @@ bool SaddleSameSetUp(const SaddlePlan *a, const SaddlePlan *b)
          a->augmentation == b->augmentation && a->g == b->g && a->need.accuracy == b->need.accuracy;
 }
 
-/* The transformation that goes with an augmented A holds only for the B that it was made from. */
+bool SaddleChangesA(const SaddlePlan *plan)
+{
+  return plan->springs > 0 || !SaddleMayOutliveMatrix(plan);
+}
+
+/* The transformation that goes with an augmented A holds only for the B that it was made from. Springs are soft enough to bear another. */
 bool SaddleMayOutliveMatrix(const SaddlePlan *plan)
 {
   return plan->augmentation == 0 && !plan->repairs.augmentations && !plan->removesAugment;
@@ -381,7 +410,7 @@ void SaddleFollowMatrix(const SaddleTraits *traits, SaddlePlan *plan)
 /* Default solvers need only the scalar operator of an A that is copies of one. A plan that has won against a lower bound on K's fill would win against the fill. */
 bool SaddleNeedsFullAnalysis(const SaddleRequest *request, const SaddlePlan *plan)
 {
-  if (request->projection || request->usersPrimal || request->usersSchur || plan->repairs.ignoresPmat || !SaddleMayOutliveMatrix(plan)) return true;
+  if (request->projection || request->usersPrimal || request->usersSchur || plan->repairs.ignoresPmat || SaddleChangesA(plan)) return true;
   if (plan->strategy == SADDLE_STRATEGY_BLOCK) return plan->schur == SADDLE_SCHUR_FACTORED || plan->schur == SADDLE_SCHUR_EXACT;
   return plan->strategy != SADDLE_STRATEGY_PROJECTION;
 }

@@ -57,6 +57,7 @@ typedef enum {
   SADDLE_STRATEGY_MONOLITHIC,
   SADDLE_STRATEGY_GENERAL,
   SADDLE_STRATEGY_CURL,
+  SADDLE_STRATEGY_FIELDS,
   SADDLE_STRATEGIES
 } SaddleStrategy;
 
@@ -146,7 +147,8 @@ typedef struct {
   bool            byField, constraintsByField; /* each primal or constraint field has a solver of its own */
   bool            removesAugment;              /* the solvers are built on A - B^H W B */
   double          augmentation;
-  double          drift; /* B diag(A)^-1 Bt + C is kept for new values while that diagonal stays within this share */
+  double          springs; /* A gets B^H W B, with W this multiple of diag(S)^-1 */
+  double          drift;   /* B diag(A)^-1 Bt + C is kept for new values while that diagonal stays within this share */
 
   SaddleGKind g;
   SaddleRoute route;
@@ -174,6 +176,8 @@ bool SaddleMakePlan(const SaddleTraits *traits, const SaddleRequest *request, co
 /* Whether two plans have the same PC and inner solvers, and whether those as they were set up for one serve the other */
 bool SaddleSameSolvers(const SaddlePlan *a, const SaddlePlan *b);
 bool SaddleSameSetUp(const SaddlePlan *a, const SaddlePlan *b);
+/* Whether the solvers are built on A plus or minus a term B^H W B */
+bool SaddleChangesA(const SaddlePlan *plan);
 /* Whether its preconditioner may be kept for another matrix, if the user asks for that */
 bool SaddleMayOutliveMatrix(const SaddlePlan *plan);
 /* What then changes in it, for the traits of that matrix */

@@ -71,7 +71,9 @@ typedef struct {
   bool augmented;   /* A is mostly B^H W B, with a diagonal W */
   bool fourthOrder; /* on a mass-like field B is square and like a Laplacian */
   bool gradients;   /* A vanishes on the discrete gradients that B shows */
+  int  subsystems;  /* sets of unknowns with constraints of their own, which are only weakly coupled to each other */
 
+  double constrained; /* the share of the primal unknowns that B acts on */
   double unaugmented; /* the mean share of an augmented A's diagonal that is not B^H W B */
 
   SaddleFill    fill; /* of K */

@@ -12,66 +12,6 @@ enum {
   FIRST_COMPONENT
 };
 
-/* Renumbers the components that hold many of a sample of the rows from 1 on, and gives all others 0. */
-static PetscErrorCode KeepLarge(const SaddleBlock *block, PetscInt component[], PetscInt *count)
-{
-  PetscInt sample[SADDLE_GROUP_SAMPLES], first;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(block->layout, &first, NULL));
-  for (PetscInt s = 0; s < SADDLE_GROUP_SAMPLES; s++) {
-    const PetscInt r = (PetscInt)(((PetscReal)s + PetscAbsReal(SaddleNoise(s, 0)) - 0.5) / SADDLE_GROUP_SAMPLES * (PetscReal)block->N) - first;
-
-    sample[s] = r >= 0 && r < block->n ? component[r] : -1;
-  }
-  SaddleAllreduce(sample, SADDLE_GROUP_SAMPLES, MPIU_INT, MPI_MAX, SaddleComm(block->layout));
-  PetscCall(PetscSortInt(SADDLE_GROUP_SAMPLES, sample));
-  *count = 0;
-  for (PetscInt s = 0, last = -1; s + SADDLE_GROUP_QUORUM <= SADDLE_GROUP_SAMPLES; s++)
-    if (sample[s] > last && sample[s] == sample[s + SADDLE_GROUP_QUORUM - 1]) last = sample[(*count)++] = sample[s];
-  for (PetscInt r = 0; r < block->n; r++) {
-    PetscInt place;
-
-    PetscCall(PetscFindInt(component[r], *count, sample, &place));
-    component[r] = PetscMax(place + 1, 0);
-  }
-  ++*count;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Copies of one operator are the directions of one field. */
-static PetscErrorCode FindPrimalComponents(const SaddleSystem *sys, PetscInt component[], PetscInt *count)
-{
-  Mat graph;
-
-  PetscFunctionBegin;
-  *count = 1;
-  if (sys->traits.primal.copies) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SaddleStrongGraph(sys->Ap, sys->D, SADDLE_FIELD_COUPLING, (PetscBool)sys->traits.primal.symmetric, &graph));
-  PetscCall(SaddleComponents(1, &graph, SADDLE_COMPONENTS_COUPLED, component, count));
-  PetscCall(MatDestroy(&graph));
-  PetscCall(KeepLarge(&sys->block[SADDLE_PRIMAL], component, count));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* For each constraint, the last component that it acts on */
-static PetscErrorCode FindConstrained(const SaddleSystem *sys, const PetscInt primal[], PetscInt constrained[])
-{
-  SaddleRows B;
-  PetscInt  *columns;
-
-  PetscFunctionBegin;
-  PetscCall(SaddleRowsGet(sys->B, &B));
-  PetscCall(PetscMalloc1(SaddleWidth(&B), &columns));
-  PetscCall(PetscArraycpy(columns, primal, B.n));
-  PetscCall(SaddleRowsShare(&B, MPIU_INT, columns));
-  for (PetscInt r = 0; r < B.m; r++)
-    SaddleForEntries(&B, r, s, k) constrained[r] = PetscMax(constrained[r], columns[SaddleColumn(&B, s, k)]);
-  PetscCall(PetscFree(columns));
-  PetscCall(SaddleRowsRestore(&B));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode FindRegularization(SaddleSystem *sys)
 {
   const SaddleBlock *block = &sys->block[SADDLE_CONSTRAINT];
@@ -102,13 +42,12 @@ PetscErrorCode SaddleFindGroups(SaddleSystem *sys)
   SaddleGroups      *groups = &sys->groups;
   const PetscScalar *inverse;
   PetscScalar       *weights;
-  PetscInt          *component[2], count;
+  PetscInt          *component, count;
 
   PetscFunctionBegin;
   PetscCall(SaddleResetGroups(groups));
-  PetscCall(PetscCalloc2(sys->block[0].n, &component[0], sys->block[1].n, &component[1]));
-  PetscCall(FindPrimalComponents(sys, component[SADDLE_PRIMAL], &count));
-  if (count > 1 && sys->traits.assembledB) PetscCall(FindConstrained(sys, component[SADDLE_PRIMAL], component[SADDLE_CONSTRAINT]));
+  PetscCall(PetscMalloc1(sys->n, &component));
+  PetscCall(SaddleFindCoupledSets(sys, PETSC_FALSE, component, &count));
   groups->perField = FIRST_COMPONENT + 2 * count;
   groups->n        = groups->perField * sys->nfields;
   PetscCall(PetscMalloc1(sys->n, &groups->of));
@@ -124,14 +63,15 @@ PetscErrorCode SaddleFindGroups(SaddleSystem *sys)
       const bool     unstiff = role == SADDLE_PRIMAL && sys->traits.assembledA && sys->diagonal[i] == 0;
       const bool     fixed   = sys->special.flags[i] && sys->special.flags[i] != SADDLE_COLUMN_DIAGONAL;
 
-      groups->of[i] = groups->perField * block->field[r] + (fixed ? FIXED : unstiff ? WITHOUT_STIFFNESS : FIRST_COMPONENT + 2 * component[role][r] + role);
+      groups->of[i] = groups->perField * block->field[r] + (fixed ? FIXED : unstiff ? WITHOUT_STIFFNESS : FIRST_COMPONENT + 2 * component[n] + role);
       weights[i]    = sys->special.flags[i] ? 0 : 1 / inverse[n];
       groups->sizes[groups->of[i]]++;
     }
   }
   PetscCall(VecRestoreArrayRead(sys->weights.all, &inverse));
   PetscCall(VecRestoreArrayWrite(groups->weights, &weights));
-  PetscCall(PetscFree2(component[0], component[1]));
+  PetscCall(SaddleFindSubsystems(sys, component, count));
+  PetscCall(PetscFree(component));
   SaddleAllreduce(groups->sizes, groups->n, MPIU_INT, MPI_SUM, sys->comm);
   PetscCall(FindRegularization(sys));
   PetscFunctionReturn(PETSC_SUCCESS);

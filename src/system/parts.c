@@ -77,20 +77,6 @@ static PetscErrorCode LabelRows(const SaddleSystem *sys, SaddleRole role, PetscI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SelectRows(const SaddleBlock *block, PetscInt part, IS *is)
-{
-  PetscInt n = 0, first, *rows;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(block->layout, &first, NULL));
-  PetscCall(PetscMalloc1(block->n, &rows));
-  for (PetscInt r = 0; r < block->n; r++)
-    if (block->part[r] == part) rows[n++] = first + r;
-  PetscCall(ISDestroy(is));
-  PetscCall(ISCreateGeneral(SaddleComm(block->layout), n, rows, PETSC_OWN_POINTER, is));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* A near-null space on the field's index set serves its own solver, as in PCFIELDSPLIT. */
 static PetscErrorCode ExtractOwn(const SaddleSystem *sys, PetscInt i, PetscBool keepOld, SaddlePart *part)
 {
@@ -131,7 +117,8 @@ PetscErrorCode SaddleFindParts(SaddleSystem *sys, const SaddleAnalysis *analysis
       block->parts[i].field = -1;
       for (PetscInt f = 0; f < sys->nfields && named; f++)
         if (sys->home[f] == (SaddleRole)role && partOfField[f] == i) block->parts[i].field = f;
-      PetscCall(SelectRows(block, i, &block->parts[i].is));
+      PetscCall(ISDestroy(&block->parts[i].is));
+      PetscCall(SaddleSelectLabelled(block->layout, block->part, i, &block->parts[i].is));
       if (role == SADDLE_PRIMAL) PetscCall(ExtractOwn(sys, i, analysis->input->keepOld, &block->parts[i]));
     }
   }

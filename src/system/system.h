@@ -89,6 +89,9 @@ typedef struct {
     Mat pairing;   /* selects for each constraint its primal unknown */
     Mat laplacian; /* B on those unknowns, made positive */
   } fourthOrder;
+  struct {
+    PetscInt count, *of; /* for each row of the normal form; 0 is for fixed rows and scraps */
+  } subsystems;
 } SaddleStructure;
 
 /* Of K's local entries, kept from one matrix to the next in the same pattern */

@@ -23,19 +23,22 @@ static PetscErrorCode MeasurePrimal(SaddleSystem *sys)
   const SaddleBlock       *block  = &sys->block[SADDLE_PRIMAL];
   SaddleTraits            *traits = &sys->traits;
   const SaddleBlockTraits *own;
-  PetscInt                 constrained[SADDLE_MOST_PARTS] = {0};
+  PetscInt                 constrained[SADDLE_MOST_PARTS] = {0}, total = 0;
   SaddleRows               Bt;
 
   PetscFunctionBegin;
   PetscCall(SaddleMatGetTraits(sys->Ap, PETSC_TRUE, &own));
-  traits->primal     = *own;
-  traits->separateAp = sys->Ap != sys->A;
-  traits->nprimal    = block->nparts <= SADDLE_MOST_PARTS && traits->assembledB ? (int)block->nparts : 0;
-  if (!traits->nprimal) PetscFunctionReturn(PETSC_SUCCESS);
+  traits->primal      = *own;
+  traits->separateAp  = sys->Ap != sys->A;
+  traits->nprimal     = block->nparts <= SADDLE_MOST_PARTS && traits->assembledB ? (int)block->nparts : 0;
+  traits->constrained = 1;
+  if (!traits->assembledB) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleRowsGet(sys->Bt, &Bt));
-  for (PetscInt r = 0; r < block->n; r++) constrained[block->part[r]] |= SaddleRowLength(&Bt, r) > 0;
+  for (PetscInt r = 0; r < block->n; r++) constrained[traits->nprimal ? block->part[r] : 0] += SaddleRowLength(&Bt, r) > 0;
   PetscCall(SaddleRowsRestore(&Bt));
-  SaddleAllreduce(constrained, SADDLE_MOST_PARTS, MPIU_INT, MPI_MAX, sys->comm);
+  SaddleAllreduce(constrained, SADDLE_MOST_PARTS, MPIU_INT, MPI_SUM, sys->comm);
+  for (int f = 0; f < SADDLE_MOST_PARTS; f++) total += constrained[f];
+  traits->constrained = (double)total / (double)PetscMax(block->N, 1);
   for (int f = 0; f < traits->nprimal; f++) {
     PetscCall(SaddleMatGetTraits(block->parts[f].own, PETSC_TRUE, &own));
     traits->fields[f]        = (SaddleFieldTraits){.massRatio = own->massRatio, .constrained = constrained[f]};
@@ -157,6 +160,7 @@ PetscErrorCode SaddleResetStructure(SaddleStructure *structure)
   PetscCall(MatDestroy(&structure->gradients));
   PetscCall(MatDestroy(&structure->fourthOrder.pairing));
   PetscCall(MatDestroy(&structure->fourthOrder.laplacian));
+  PetscCall(PetscFree(structure->subsystems.of));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -23,6 +23,8 @@ static SaddleTraits Kind(const char name[], double rows)
   t.stabilised  = !strcmp(name, "monolithic");
   t.fourthOrder = !strcmp(name, "fourth_order");
   t.augmented   = !strcmp(name, "augmented");
+  t.subsystems  = !strcmp(name, "subsystems") ? 2 : 1;
+  t.constrained = !strcmp(name, "surface") ? 0.1 : 1;
   t.related = t.zeroC = !t.stabilised;
   if (t.fourthOrder || t.augmented || !strcmp(name, "porous") || !strcmp(name, "diagonal")) t.primal.massRatio = 1;
   t.symmetricA = strcmp(name, "porous") != 0;
@@ -53,7 +55,7 @@ static bool Is(SaddlePlan plan, const char name[])
 
 static PetscErrorCode CheckKinds(void)
 {
-  const char *const kinds[] = {"curl", "monolithic", "fourth_order", "augmented", "mixed_fields", "diagonal", "porous", "blocks"};
+  const char *const kinds[] = {"subsystems", "curl", "monolithic", "fourth_order", "augmented", "mixed_fields", "diagonal", "porous", "surface", "blocks"};
   SaddleTraits      t       = Kind("blocks", MANY_ROWS);
 
   PetscFunctionBeginUser;
@@ -200,6 +202,8 @@ static SaddleTraits RandomTraits(Stream *stream)
   t.fill       = block.fill;
   t.supplied   = (SaddleSupplied)StreamBelow(stream, SADDLE_SUPPLIED_SCHUR + 1);
   t.machine    = RandomMachine(stream);
+  if (Chance(stream, 5)) t.subsystems = 2;
+  if (Chance(stream, 5)) t.constrained = 0.1;
   return t;
 }
 

@@ -2,8 +2,8 @@
 #include "pc/block/block.h"
 
 /*
-  W in A + B^H W B: the user's eta, and where A has proved indefinite a growing multiple of diag(S)^-1. It is 0 on long rows that
-  would fill A, and on rows with C, where the solution would change. Or it is minus what the application has added.
+  W in A + B^H W B: the user's eta, and a multiple of diag(S)^-1: for springs, or growing where A has proved indefinite. It is 0 on
+  long rows that would fill A, and on rows with C, where the solution would change. Or it is minus what the application has added.
 */
 static PetscErrorCode FindAugmentation(const SaddleTask *task, Vec *W)
 {
@@ -16,12 +16,13 @@ static PetscErrorCode FindAugmentation(const SaddleTask *task, Vec *W)
 
   PetscFunctionBegin;
   PetscCall(VecDestroy(W));
-  if (plan->augmentation == 0 && !plan->repairs.augmentations && !plan->removesAugment) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!SaddleChangesA(plan)) PetscFunctionReturn(PETSC_SUCCESS);
   SaddleRefuseUnless(sys->traits.assembledB, sys->comm, PETSC_ERR_SUP,
                      "The augmented Lagrangian needs the entries of B; assemble it in Amat or Pmat, or set the augmentation to 0");
   PetscCall(VecDuplicate(sys->weights.p, W));
   PetscCall(VecDuplicate(*W, &row));
   PetscCall(VecSet(*W, plan->augmentation));
+  PetscCall(VecAXPY(*W, plan->springs, sys->weights.p));
   if (plan->repairs.augmentations) PetscCall(VecAXPY(*W, PetscPowRealInt(SADDLE_AUGMENTATION_GROWTH, plan->repairs.augmentations), sys->weights.p));
   if (plan->removesAugment) PetscCall(VecAXPY(*W, -1, sys->structure.augmented));
   PetscCall(SaddleMatMaskDenseRows(sys->B, row, NULL));
@@ -104,7 +105,7 @@ PetscErrorCode SaddlePrimalSetUp(SaddlePrimal *primal, const SaddleTask *task)
 {
   const SaddleSystem *sys     = task->sys;
   const SaddlePlan   *plan    = &task->plan;
-  const PetscInt      nparts  = sys->block[SADDLE_PRIMAL].nparts;
+  const PetscInt      nparts  = plan->springs > 0 ? 0 : sys->block[SADDLE_PRIMAL].nparts; /* springs join the bodies */
   const PetscBool     own     = (PetscBool)(sys->Ap == sys->A || plan->repairs.ignoresPmat);
   SaddleInnerProblem  problem = {
        .matrix = own ? sys->A : sys->Ap, .op = own ? NULL : sys->A, .symmetricOp = (PetscBool)sys->traits.symmetricA, .need = plan->need, .scale = sys->D};

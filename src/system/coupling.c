@@ -1,0 +1,94 @@
+/* The large sets of unknowns that are strongly coupled among themselves, and only weakly to others. */
+#include "system/analysis.h"
+
+/* Renumbers the components that hold many of a sample of the rows from 1 on, and gives all others 0. */
+static PetscErrorCode KeepLarge(const SaddleBlock *block, PetscInt component[], PetscInt *count)
+{
+  PetscInt sample[SADDLE_GROUP_SAMPLES], first;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(block->layout, &first, NULL));
+  for (PetscInt s = 0; s < SADDLE_GROUP_SAMPLES; s++) {
+    const PetscInt r = (PetscInt)(((PetscReal)s + PetscAbsReal(SaddleNoise(s, 0)) - 0.5) / SADDLE_GROUP_SAMPLES * (PetscReal)block->N) - first;
+
+    sample[s] = r >= 0 && r < block->n ? component[r] : -1;
+  }
+  SaddleAllreduce(sample, SADDLE_GROUP_SAMPLES, MPIU_INT, MPI_MAX, SaddleComm(block->layout));
+  PetscCall(PetscSortInt(SADDLE_GROUP_SAMPLES, sample));
+  *count = 0;
+  for (PetscInt s = 0, last = -1; s + SADDLE_GROUP_QUORUM <= SADDLE_GROUP_SAMPLES; s++)
+    if (sample[s] > last && sample[s] == sample[s + SADDLE_GROUP_QUORUM - 1]) last = sample[(*count)++] = sample[s];
+  for (PetscInt r = 0; r < block->n; r++) {
+    PetscInt place;
+
+    PetscCall(PetscFindInt(component[r], *count, sample, &place));
+    component[r] = PetscMax(place + 1, 0);
+  }
+  ++*count;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For each constraint, the last component that it acts on */
+static PetscErrorCode FindConstrained(const SaddleSystem *sys, const PetscInt primal[], PetscInt constrained[])
+{
+  SaddleRows B;
+  PetscInt  *columns;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleRowsGet(sys->B, &B));
+  PetscCall(PetscMalloc1(SaddleWidth(&B), &columns));
+  PetscCall(PetscArraycpy(columns, primal, B.n));
+  PetscCall(SaddleRowsShare(&B, MPIU_INT, columns));
+  for (PetscInt r = 0; r < B.m; r++)
+    SaddleForEntries(&B, r, s, k) constrained[r] = PetscMax(constrained[r], columns[SaddleColumn(&B, s, k)]);
+  PetscCall(PetscFree(columns));
+  PetscCall(SaddleRowsRestore(&B));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Copies of one operator are the directions of one field. */
+PetscErrorCode SaddleFindCoupledSets(const SaddleSystem *sys, PetscBool byConstraints, PetscInt set[], PetscInt *count)
+{
+  const SaddleBlock *primal = &sys->block[SADDLE_PRIMAL];
+  Mat                graph;
+
+  PetscFunctionBegin;
+  *count = 1;
+  PetscCall(PetscArrayzero(set, sys->n));
+  if (sys->traits.primal.copies) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SaddleStrongGraph(sys->Ap, sys->D, SADDLE_FIELD_COUPLING, (PetscBool)sys->traits.primal.symmetric, &graph));
+  PetscCall(SaddleComponents(byConstraints ? 2 : 1, (Mat[]){graph, sys->B}, byConstraints ? SADDLE_COMPONENTS_ALL : SADDLE_COMPONENTS_COUPLED, set, count));
+  PetscCall(MatDestroy(&graph));
+  PetscCall(KeepLarge(primal, set, count));
+  if (*count > 1 && sys->traits.assembledB) PetscCall(FindConstrained(sys, set, set + primal->n));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CountConstrained(const SaddleSystem *sys, const PetscInt set[], PetscInt count, int *constrained)
+{
+  PetscInt *has;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(count, &has));
+  for (PetscInt i = sys->block[SADDLE_PRIMAL].n; i < sys->n; i++) has[set[i]] = 1;
+  SaddleAllreduce(has, count, MPIU_INT, MPI_MAX, sys->comm);
+  *constrained = 0;
+  for (PetscInt c = 1; c < count; c++) *constrained += (int)has[c];
+  PetscCall(PetscFree(has));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The constraints can only join sets, so most systems are settled by those of A alone. */
+PetscErrorCode SaddleFindSubsystems(SaddleSystem *sys, const PetscInt setOfA[], PetscInt count)
+{
+  SaddleStructure *found = &sys->structure;
+
+  PetscFunctionBegin;
+  sys->traits.subsystems = 0;
+  if (count > 1) PetscCall(CountConstrained(sys, setOfA, count, &sys->traits.subsystems));
+  if (sys->traits.subsystems < 2) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(sys->n, &found->subsystems.of));
+  PetscCall(SaddleFindCoupledSets(sys, PETSC_TRUE, found->subsystems.of, &found->subsystems.count));
+  PetscCall(CountConstrained(sys, found->subsystems.of, found->subsystems.count, &sys->traits.subsystems));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
