@@ -118,10 +118,10 @@ static bool DirectIsCheapest(Case c)
          (c.request->pinned || c.history->outworked || (c.request->method == SADDLE_METHOD_ANY && FactoringIsCheapest(c)));
 }
 
-/* The children have copies of their blocks. */
+/* The node has a copy of K, and its children have copies of their blocks. */
 static bool AllowsChildren(Case c)
 {
-  return AllowsWhole(c) && c.traits->supplied != SADDLE_SUPPLIED_SCHUR && c.traits->entries <= SaddleSpareEntries(&c.traits->machine);
+  return AllowsWhole(c) && c.traits->supplied != SADDLE_SUPPLIED_SCHUR && 2 * c.traits->entries <= SaddleSpareEntries(&c.traits->machine);
 }
 
 static bool HasSubsystems(Case c)
@@ -174,8 +174,8 @@ static bool HasSurfaceConstraints(Case c)
 {
   const SaddleTraits *t = c.traits;
 
-  return AllowsOwnSchur(c) && AllowsWhole(c) && t->constrained < SADDLE_SURFACE_SHARE && t->zeroC && t->related && !t->separateAp &&
-         t->supplied != SADDLE_SUPPLIED_SCHUR;
+  return AllowsOwnSchur(c) && AllowsWhole(c) && t->constrained < SADDLE_SURFACE_SHARE && SaddleIsMassLike(t->schurMassRatio) && t->zeroC && t->related &&
+         !t->separateAp && t->supplied != SADDLE_SUPPLIED_SCHUR;
 }
 
 static bool IsAnyBlocks(Case c)

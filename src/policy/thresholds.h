@@ -306,7 +306,7 @@
 /* Rounding errors up to the first share of b are ordinary, and from the second on no answer means anything */
 #define SADDLE_ORDINARY_NOISE 1e-10
 #define SADDLE_USELESS_NOISE  1e-3
-/* Constraints that act on less than this share of the unknowns lie on a surface. Springs of this stiffness, beside the elements', then hold them */
+/* Constraints that act on less than this share of the unknowns may lie on a surface. Springs of this stiffness, beside the elements', then hold them */
 #define SADDLE_SURFACE_SHARE  0.25
 #define SADDLE_SURFACE_SPRING 0.5
 /* Unknowns are of one field if their coupling is this strong in both directions, with the diagonal scaled to 1 */

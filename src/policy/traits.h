@@ -73,8 +73,9 @@ typedef struct {
   bool gradients;   /* A vanishes on the discrete gradients that B shows */
   int  subsystems;  /* sets of unknowns with constraints of their own, which are only weakly coupled to each other */
 
-  double constrained; /* the share of the primal unknowns that B acts on */
-  double unaugmented; /* the mean share of an augmented A's diagonal that is not B^H W B */
+  double constrained;    /* the share of the primal unknowns that B acts on */
+  double schurMassRatio; /* that of B diag(A)^-1 Bt, which tells a tie from a divergence; measured only where that share is small */
+  double unaugmented;    /* the mean share of an augmented A's diagonal that is not B^H W B */
 
   SaddleFill    fill; /* of K */
   SaddleMachine machine;

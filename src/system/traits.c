@@ -47,6 +47,34 @@ static PetscErrorCode MeasurePrimal(SaddleSystem *sys)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Each row counts for at most 1, so that a few cannot decide. */
+static PetscErrorCode MeasureSchurMassRatio(SaddleSystem *sys)
+{
+  const SaddleBlock *block   = &sys->block[SADDLE_CONSTRAINT];
+  const Vec          u       = sys->block[SADDLE_PRIMAL].layout;
+  PetscReal          sums[2] = {0, 0}; /* of the ratios, and of the rows */
+  const PetscScalar *ratios;
+
+  PetscFunctionBegin;
+  sys->traits.schurMassRatio = 0;
+  if (!block->N || sys->traits.constrained >= SADDLE_SURFACE_SHARE) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecSet(sys->work, 1));
+  PetscCall(MatMult(sys->Bt, sys->work, u));
+  PetscCall(VecPointwiseMult(u, u, sys->weights.u));
+  PetscCall(MatMult(sys->B, u, sys->work));
+  PetscCall(VecPointwiseMult(sys->work, sys->work, sys->weights.p));
+  PetscCall(VecGetArrayRead(sys->work, &ratios));
+  for (PetscInt r = 0; r < block->n; r++) {
+    if (sys->special.flags[block->rows[r]]) continue;
+    sums[0] += PetscMin(PetscAbsScalar(ratios[r]), 1);
+    sums[1]++;
+  }
+  PetscCall(VecRestoreArrayRead(sys->work, &ratios));
+  SaddleAllreduce(sums, 2, MPIU_REAL, MPIU_SUM, sys->comm);
+  sys->traits.schurMassRatio = sums[0] / PetscMax(sums[1], 1);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode MeasureDiagonals(SaddleSystem *sys)
 {
   enum {
@@ -172,6 +200,7 @@ PetscErrorCode SaddleFindTraits(SaddleSystem *sys, const SaddleAnalysis *analysi
   traits->constraints   = (double)sys->block[SADDLE_CONSTRAINT].N;
   traits->severalFields = sys->nfields > 2;
   PetscCall(MeasurePrimal(sys));
+  PetscCall(MeasureSchurMassRatio(sys));
   PetscCall(MeasureSupplied(sys));
   PetscCall(MeasureDiagonals(sys));
   PetscCall(SaddleResetStructure(&sys->structure));

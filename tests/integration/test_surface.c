@@ -169,6 +169,35 @@ static PetscErrorCode CheckJoint(Joint joint, PetscInt n, const char options[], 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A little fluid beside a large solid also has constraints on few unknowns, but springs would not make its Schur complement mass-like. */
+static PetscErrorCode CheckLittleFluid(void)
+{
+  const Body body    = {20, 0, 1, true};
+  Problem    problem = {.symmetric = PETSC_TRUE}, fluid;
+  Mat        solid, nest;
+  Run        run;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "channel", 4, &fluid));
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, Size(&body), Size(&body), 45, NULL, 45, NULL, &solid));
+  PetscCall(AddBody(&body, solid));
+  PetscCall(MatAssemblyBegin(solid, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(solid, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatCreateNest(PETSC_COMM_WORLD, 2, NULL, 2, NULL, (Mat[]){solid, NULL, NULL, fluid.K}, &nest));
+  PetscCall(MatConvert(nest, MATAIJ, MAT_INITIAL_MATRIX, &problem.K));
+  PetscCall(MatCreateVecs(problem.K, NULL, &problem.b));
+  PetscCall(VecSet(problem.b, 1));
+  PetscCall(RunOpen(&problem, &run, "-ksp_type saddle -pc_saddle_inner_type multigrid"));
+  PetscCall(RunCheckSolve(&run, NULL));
+  PetscCall(RunCheckView(&run, "plan \"blocks\"", ""));
+  PetscCall(RunClose(&run));
+  PetscCall(MatDestroy(&nest));
+  PetscCall(MatDestroy(&solid));
+  PetscCall(ProblemDestroy(&fluid));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(TestInitialize(&argc, &argv));
@@ -176,5 +205,6 @@ int main(int argc, char **argv)
     PetscCall(CheckJoint(joint, 8, "fgmres -ksp_gmres_restart 100 -pc_type saddle", 90));
     PetscCall(CheckJoint(joint, 16, "saddle", joint == TIE ? 90 : 130));
   }
+  PetscCall(CheckLittleFluid());
   return TestFinalize();
 }

@@ -15,16 +15,17 @@ static SaddleTraits Kind(const char name[], double rows)
 {
   SaddleTraits t = {.rows = rows, .constraints = rows / 4, .assembledA = true, .assembledB = true, .symmetricA = true, .symmetricC = true};
 
-  t.machine     = ampleMachine;
-  t.primal      = Laplacian(rows);
-  t.entries     = t.primal.entries;
-  t.fill        = t.primal.fill;
-  t.gradients   = !strcmp(name, "curl");
-  t.stabilised  = !strcmp(name, "monolithic");
-  t.fourthOrder = !strcmp(name, "fourth_order");
-  t.augmented   = !strcmp(name, "augmented");
-  t.subsystems  = !strcmp(name, "subsystems") ? 2 : 1;
-  t.constrained = !strcmp(name, "surface") ? 0.1 : 1;
+  t.machine        = ampleMachine;
+  t.primal         = Laplacian(rows);
+  t.entries        = t.primal.entries;
+  t.fill           = t.primal.fill;
+  t.gradients      = !strcmp(name, "curl");
+  t.stabilised     = !strcmp(name, "monolithic");
+  t.fourthOrder    = !strcmp(name, "fourth_order");
+  t.augmented      = !strcmp(name, "augmented");
+  t.subsystems     = !strcmp(name, "subsystems") ? 2 : 1;
+  t.constrained    = !strcmp(name, "surface") ? 0.1 : 1;
+  t.schurMassRatio = 1;
   t.related = t.zeroC = !t.stabilised;
   if (t.fourthOrder || t.augmented || !strcmp(name, "porous") || !strcmp(name, "diagonal")) t.primal.massRatio = 1;
   t.symmetricA = strcmp(name, "porous") != 0;
