@@ -176,6 +176,8 @@
 #define SADDLE_GREEDY_WORK     6500
 #define SADDLE_DISSECTION_WORK 15000
 #define SADDLE_DISSECTION_GAIN 0.5
+/* Pivots that are put off multiply a greedy ordering's flops and entries by this much: by 1 to 4 on eight systems with short constraint rows */
+#define SADDLE_DELAYED_GROWTH 2
 /* So many dense flops take as long as one entry, and an entry of the factors takes this many, most of them for its fresh memory */
 #define SADDLE_DENSE_FLOPS       27
 #define SADDLE_FACTOR_ENTRY_WORK 23

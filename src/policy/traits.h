@@ -14,6 +14,7 @@ typedef struct {
 
   /* The above come from a search of the graph, and these from a symbolic factorization with a greedy ordering */
   bool   measured;
+  bool   delays; /* that ordering takes constraints first, as their rows are the shorter ones, so their zero pivots will be put off */
   double greedyFlops, greedyEntries;
 } SaddleFill;
 

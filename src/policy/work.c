@@ -27,9 +27,11 @@ static double Work(double orderingWork, double flops, double entries, const Sadd
 
 static double GreedyWork(const SaddleFill *fill, const SaddleMachine *machine)
 {
-  const double flops = fill->measured ? fill->greedyFlops : fill->flops / SADDLE_DISSECTION_GAIN;
+  const double flops   = fill->measured ? fill->greedyFlops : fill->flops / SADDLE_DISSECTION_GAIN;
+  const double entries = fill->measured ? fill->greedyEntries : fill->entries / sqrt(SADDLE_DISSECTION_GAIN);
+  const double growth  = fill->delays ? SADDLE_DELAYED_GROWTH : 1;
 
-  return Work(SADDLE_GREEDY_WORK * fill->rows, flops, fill->measured ? fill->greedyEntries : fill->entries / sqrt(SADDLE_DISSECTION_GAIN), machine);
+  return Work(SADDLE_GREEDY_WORK * fill->rows, growth * flops, growth * entries, machine);
 }
 
 /* A greedy ordering fills far more than dissection on some graphs, which the search's lower estimate then shows. */

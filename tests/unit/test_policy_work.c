@@ -95,11 +95,28 @@ static PetscErrorCode CheckMeasuring(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Where the two orderings nearly tie, pivots that would be put off decide. Where the factors are tiny, finding a dissection never pays. */
+static PetscErrorCode CheckDelayedPivots(void)
+{
+  const SaddleMachine machine = {.ranks = 1, .distributedFactor = true};
+  SaddleFill          fill    = {.rows = 1e5, .flops = 1e10, .entries = 1e7, .measured = true, .greedyFlops = 2e10, .greedyEntries = 3e7};
+
+  PetscFunctionBeginUser;
+  EXPECT(SaddleOrdersGreedily(&fill, &machine));
+  fill.delays = true;
+  EXPECT(!SaddleOrdersGreedily(&fill, &machine));
+  fill.greedyFlops /= 100;
+  fill.greedyEntries /= 10;
+  EXPECT(SaddleOrdersGreedily(&fill, &machine));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(TestInitialize(&argc, &argv));
   PetscCall(CheckForecast());
   PetscCall(CheckMeasuring());
+  PetscCall(CheckDelayedPivots());
   for (PetscInt seed = 0; seed < 2000; seed++) PetscCall(CheckRegret(seed));
   return TestFinalize();
 }
