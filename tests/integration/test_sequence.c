@@ -284,7 +284,7 @@ static PetscErrorCode CheckRightHandSides(void)
   Vec      b;
 
   PetscFunctionBeginUser;
-  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "oseen", 44, &problem)); /* on several ranks a smaller one is cheaper to factor even for one */
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "oseen", 64, &problem)); /* on several ranks a smaller one is cheaper to factor even for one */
   PetscCall(RunOpen(&problem, &run, "-ksp_type saddle"));
   for (PetscInt solve = 0; solve < 6; solve++) {
     PetscCall(ProblemCreateRandomVector(&problem, solve, &b));

@@ -91,7 +91,8 @@ class Solve(unittest.TestCase):
 
     def test_guess(self) -> None:
         exact = spsolve(K.tocsc(), b)
-        exact += spsolve(K.tocsc(), b - K @ exact)  # Only a residual that is rounding error in every row proves a guess right.
+        # Only a residual that is rounding error in every row proves a guess right.
+        exact += spsolve(K.tocsc(), b - K @ exact)
         self.assertEqual(petscsaddle.solve(K, b, x0=exact).steps, 0)
         both = petscsaddle.solve(K, np.column_stack([b, 2 * b]), x0=np.column_stack([exact, 2 * exact]))
         self.assertEqual(both.steps, 0)
