@@ -238,8 +238,8 @@ PetscErrorCode SaddleMatMaskProduct(SaddleFactors factors, PetscReal growth, dou
 
 /* ---- strength.c ---- */
 
-/* A new matrix with the diagonal and the entries ij for which both |a_ij| and |a_ji| are at least `share` times the root of d_i d_j, with one sign */
-PetscErrorCode SaddleStrongGraph(Mat aij, Vec d, PetscReal share, PetscBool symmetric, Mat *graph);
+/* A new matrix with the diagonal and the entries ij for which both |a_ij| and |a_ji| are at least `share` times the root of d_i d_j, and if asked of one sign */
+PetscErrorCode SaddleStrongGraph(Mat aij, Vec d, PetscReal share, PetscBool symmetric, PetscBool oneSign, Mat *graph);
 
 /* ---- components.c ---- */
 

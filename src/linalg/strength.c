@@ -1,8 +1,7 @@
 /* The graph of a matrix's strong couplings. */
 #include "linalg/linalg.h"
 
-/* Keeps the signs of the strong entries. */
-static PetscErrorCode Filter(Mat aij, Vec d, PetscReal share, Mat *graph)
+static PetscErrorCode Filter(Mat aij, Vec d, PetscReal share, PetscBool signs, Mat *graph)
 {
   SaddleRows    rows;
   SaddleBuilder builder;
@@ -20,7 +19,7 @@ static PetscErrorCode Filter(Mat aij, Vec d, PetscReal share, Mat *graph)
       const PetscScalar value = SaddleValue(&rows, s, k);
 
       if (c == i || PetscAbsScalar(value) >= PetscRealPart(root[i] * root[c]))
-        SaddleBuilderAdd(&builder, SaddleGlobal(&rows, c), PetscRealPart(value) < 0 ? -1 : 1);
+        SaddleBuilderAdd(&builder, SaddleGlobal(&rows, c), signs && PetscRealPart(value) < 0 ? -1 : 1);
     }
     SaddleBuilderCloseRow(&builder);
   }
@@ -30,13 +29,13 @@ static PetscErrorCode Filter(Mat aij, Vec d, PetscReal share, Mat *graph)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleStrongGraph(Mat aij, Vec d, PetscReal share, PetscBool symmetric, Mat *graph)
+PetscErrorCode SaddleStrongGraph(Mat aij, Vec d, PetscReal share, PetscBool symmetric, PetscBool oneSign, Mat *graph)
 {
   Mat transpose, votes;
   Vec ones;
 
   PetscFunctionBegin;
-  PetscCall(Filter(aij, d, share, graph));
+  PetscCall(Filter(aij, d, share, oneSign, graph));
   if (symmetric) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatTranspose(*graph, MAT_INITIAL_MATRIX, &transpose));
   PetscCall(SaddleMatAdd(*graph, 1, transpose, &votes));
@@ -44,7 +43,7 @@ PetscErrorCode SaddleStrongGraph(Mat aij, Vec d, PetscReal share, PetscBool symm
   PetscCall(MatDestroy(&transpose));
   PetscCall(VecDuplicate(d, &ones));
   PetscCall(VecSet(ones, 1));
-  PetscCall(Filter(votes, ones, 1.5, graph));
+  PetscCall(Filter(votes, ones, 1.5, PETSC_FALSE, graph));
   PetscCall(VecDestroy(&ones));
   PetscCall(MatDestroy(&votes));
   PetscFunctionReturn(PETSC_SUCCESS);

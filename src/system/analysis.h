@@ -61,10 +61,10 @@ PetscErrorCode SaddleFindWeights(SaddleSystem *sys, const SaddleAnalysis *analys
 /* parts.c */
 PetscErrorCode SaddleFindParts(SaddleSystem *sys, const SaddleAnalysis *analysis);
 PetscErrorCode SaddleResetParts(SaddleBlock *block);
-/* coupling.c. For each row of the normal form its set, from 1 to *count - 1, or 0 outside the large ones. The rows of B may join sets too. */
-PetscErrorCode SaddleFindCoupledSets(const SaddleSystem *sys, PetscBool byConstraints, PetscInt set[], PetscInt *count);
-/* From the sets that A alone gives */
-PetscErrorCode SaddleFindSubsystems(SaddleSystem *sys, const PetscInt setOfA[], PetscInt count);
+/* coupling.c. For each row of the normal form its set, from 1 to *count - 1, or 0 outside the large ones. */
+PetscErrorCode SaddleFindCoupledSets(const SaddleSystem *sys, PetscInt set[], PetscInt *count);
+/* Sets the trait and the structure */
+PetscErrorCode SaddleFindSubsystems(SaddleSystem *sys);
 /* groups.c */
 PetscErrorCode SaddleFindGroups(SaddleSystem *sys);
 PetscErrorCode SaddleResetGroups(SaddleGroups *groups);

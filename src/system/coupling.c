@@ -46,21 +46,29 @@ static PetscErrorCode FindConstrained(const SaddleSystem *sys, const PetscInt pr
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Copies of one operator are the directions of one field. */
-PetscErrorCode SaddleFindCoupledSets(const SaddleSystem *sys, PetscBool byConstraints, PetscInt set[], PetscInt *count)
+static PetscErrorCode LabelSets(const SaddleSystem *sys, int nmats, const Mat mats[], SaddleComponentKind kind, PetscInt set[], PetscInt *count)
 {
   const SaddleBlock *primal = &sys->block[SADDLE_PRIMAL];
-  Mat                graph;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(set, sys->n));
+  PetscCall(SaddleComponents(nmats, mats, kind, set, count));
+  PetscCall(KeepLarge(primal, set, count));
+  if (*count > 1 && sys->traits.assembledB) PetscCall(FindConstrained(sys, set, set + primal->n));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Copies of one operator are the directions of one field. */
+PetscErrorCode SaddleFindCoupledSets(const SaddleSystem *sys, PetscInt set[], PetscInt *count)
+{
+  Mat graph;
 
   PetscFunctionBegin;
   *count = 1;
-  PetscCall(PetscArrayzero(set, sys->n));
-  if (sys->traits.primal.copies) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SaddleStrongGraph(sys->Ap, sys->D, SADDLE_FIELD_COUPLING, (PetscBool)sys->traits.primal.symmetric, &graph));
-  PetscCall(SaddleComponents(byConstraints ? 2 : 1, (Mat[]){graph, sys->B}, byConstraints ? SADDLE_COMPONENTS_ALL : SADDLE_COMPONENTS_COUPLED, set, count));
+  if (sys->traits.primal.copies) PetscFunctionReturn(PetscArrayzero(set, sys->n));
+  PetscCall(SaddleStrongGraph(sys->Ap, sys->D, SADDLE_FIELD_COUPLING, (PetscBool)sys->traits.primal.symmetric, PETSC_FALSE, &graph));
+  PetscCall(LabelSets(sys, 1, &graph, SADDLE_COMPONENTS_COUPLED, set, count));
   PetscCall(MatDestroy(&graph));
-  PetscCall(KeepLarge(primal, set, count));
-  if (*count > 1 && sys->traits.assembledB) PetscCall(FindConstrained(sys, set, set + primal->n));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -78,17 +86,24 @@ static PetscErrorCode CountConstrained(const SaddleSystem *sys, const PetscInt s
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The constraints can only join sets, so most systems are settled by those of A alone. */
-PetscErrorCode SaddleFindSubsystems(SaddleSystem *sys, const PetscInt setOfA[], PetscInt count)
+/*
+  A can only join the sets that B leaves apart, so B alone settles most systems. A skew coupling, such as the Lorentz force, does no work
+  and joins none.
+*/
+PetscErrorCode SaddleFindSubsystems(SaddleSystem *sys)
 {
-  SaddleStructure *found = &sys->structure;
+  SaddleSubsystems *found = &sys->structure.subsystems;
+  Mat               graph;
 
   PetscFunctionBegin;
-  sys->traits.subsystems = 0;
-  if (count > 1) PetscCall(CountConstrained(sys, setOfA, count, &sys->traits.subsystems));
+  if (sys->traits.primal.copies) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(sys->n, &found->of));
+  PetscCall(LabelSets(sys, 1, &sys->B, SADDLE_COMPONENTS_ALL, found->of, &found->count));
+  PetscCall(CountConstrained(sys, found->of, found->count, &sys->traits.subsystems));
   if (sys->traits.subsystems < 2) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscMalloc1(sys->n, &found->subsystems.of));
-  PetscCall(SaddleFindCoupledSets(sys, PETSC_TRUE, found->subsystems.of, &found->subsystems.count));
-  PetscCall(CountConstrained(sys, found->subsystems.of, found->subsystems.count, &sys->traits.subsystems));
+  PetscCall(SaddleStrongGraph(sys->Ap, sys->D, SADDLE_FIELD_COUPLING, (PetscBool)sys->traits.primal.symmetric, PETSC_TRUE, &graph));
+  PetscCall(LabelSets(sys, 2, (Mat[]){graph, sys->B}, SADDLE_COMPONENTS_ALL, found->of, &found->count));
+  PetscCall(MatDestroy(&graph));
+  PetscCall(CountConstrained(sys, found->of, found->count, &sys->traits.subsystems));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

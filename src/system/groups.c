@@ -47,7 +47,7 @@ PetscErrorCode SaddleFindGroups(SaddleSystem *sys)
   PetscFunctionBegin;
   PetscCall(SaddleResetGroups(groups));
   PetscCall(PetscMalloc1(sys->n, &component));
-  PetscCall(SaddleFindCoupledSets(sys, PETSC_FALSE, component, &count));
+  PetscCall(SaddleFindCoupledSets(sys, component, &count));
   groups->perField = FIRST_COMPONENT + 2 * count;
   groups->n        = groups->perField * sys->nfields;
   PetscCall(PetscMalloc1(sys->n, &groups->of));
@@ -70,7 +70,6 @@ PetscErrorCode SaddleFindGroups(SaddleSystem *sys)
   }
   PetscCall(VecRestoreArrayRead(sys->weights.all, &inverse));
   PetscCall(VecRestoreArrayWrite(groups->weights, &weights));
-  PetscCall(SaddleFindSubsystems(sys, component, count));
   PetscCall(PetscFree(component));
   SaddleAllreduce(groups->sizes, groups->n, MPIU_INT, MPI_SUM, sys->comm);
   PetscCall(FindRegularization(sys));

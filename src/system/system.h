@@ -81,6 +81,10 @@ typedef struct {
   Vec       *attached[2];
 } SaddleNullSpace;
 
+typedef struct {
+  PetscInt count, *of; /* for each row of the normal form; 0 is for fixed rows and scraps */
+} SaddleSubsystems;
+
 /* What was found along with the traits of these names, or NULL */
 typedef struct {
   Vec augmented; /* W */
@@ -89,9 +93,7 @@ typedef struct {
     Mat pairing;   /* selects for each constraint its primal unknown */
     Mat laplacian; /* B on those unknowns, made positive */
   } fourthOrder;
-  struct {
-    PetscInt count, *of; /* for each row of the normal form; 0 is for fixed rows and scraps */
-  } subsystems;
+  SaddleSubsystems subsystems;
 } SaddleStructure;
 
 /* Of K's local entries, kept from one matrix to the next in the same pattern */

@@ -175,6 +175,7 @@ static PetscErrorCode FindStructure(SaddleSystem *sys)
   traits->denseColumns = omitted > 0;
   if (!traits->zeroC) PetscCall(SaddleMatGetTraits(sys->C, PETSC_FALSE, &C));
   traits->stabilised = C && SaddleIsLikeLaplacian(C->massRatio);
+  PetscCall(SaddleFindSubsystems(sys));
   if (!traits->assembledA || traits->separateAp || dense) PetscFunctionReturn(PETSC_SUCCESS);
   if (couples) PetscCall(SaddleFindGradient(sys->A, sys->B, sys->Bt, &found->gradients));
   if (found->gradients) PetscFunctionReturn(PETSC_SUCCESS);
@@ -208,6 +209,7 @@ PetscErrorCode SaddleFindTraits(SaddleSystem *sys, const SaddleAnalysis *analysi
   PetscCall(MeasureDiagonals(sys));
   PetscCall(SaddleResetStructure(&sys->structure));
   traits->denseColumns = traits->stabilised = false;
+  traits->subsystems                        = 0;
   if (traits->assembledB && traits->constraints > 0) PetscCall(FindStructure(sys));
   traits->augmented   = sys->structure.augmented != NULL;
   traits->gradients   = sys->structure.gradients != NULL;
