@@ -241,7 +241,9 @@ static PetscErrorCode RunKrylov(SaddleInner *inner, PetscBool transpose, PetscRe
   PetscFunctionBegin;
   if (watched) ksp->converged = TestAndWatch;
   if (rtol > 0) ksp->rtol = rtol;
-  PetscCall(transpose ? KSPSolveTranspose(ksp, b, x) : KSPSolve(ksp, b, x));
+  if (inner->problem.ones && !inner->user.ksp && !inner->user.pc && HasType(ksp, (const char *[]){KSPGMRES, NULL}))
+    PetscCall(SaddleSolveBalanced(ksp, inner->problem.ones, transpose, b, x));
+  else PetscCall(transpose ? KSPSolveTranspose(ksp, b, x) : KSPSolve(ksp, b, x));
   ksp->rtol = inner->user.ownRtol;
   if (watched) ksp->converged = KSPConvergedDefault;
   inner->iterations += ksp->its;

@@ -80,6 +80,11 @@ PetscErrorCode SaddleInnerView(const SaddleInner *inner, const char title[], Pet
 PetscErrorCode SaddleInnerRelease(SaddleInner *inner);
 PetscErrorCode SaddleInnerDestroy(SaddleInner *inner);
 
+/* ---- balanced.c ---- */
+
+/* KSPSolve() or its transpose, in the norm of the residual over `sizes` */
+PetscErrorCode SaddleSolveBalanced(KSP ksp, Vec sizes, PetscBool transpose, Vec b, Vec x);
+
 /* ---- default.c ---- */
 
 /* The multiple of the diagonal that is added to it */
