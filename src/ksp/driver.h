@@ -93,6 +93,7 @@ typedef struct {
   SaddleGroupError *groups, *best; /* of the latest iterate that was measured, and of the best */
   SaddleNorms      *earlier;       /* the errors of the checkpoint, an earlier iterate to compare with */
   PetscReal         residual;      /* the checkpoint's, weighted */
+  PetscInt          since;         /* its step */
   SaddleNorms      *amplification; /* of a weighted residual by the preconditioner, as measured for its version `amplified` */
   PetscInt          amplified;
   SaddleNorms      *work;

@@ -17,6 +17,7 @@ PetscErrorCode SaddleSetCheckpoint(SaddleDriver *d, Vec x, PetscReal residual, P
   if (!d->solve.checksError) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecCopy(x, d->v.checkpoint));
   errors->residual = residual;
+  errors->since    = d->ksp->its;
   for (PetscInt g = 0; g < errors->n; g++) errors->earlier[g] = known ? errors->groups[g].error : unknown;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

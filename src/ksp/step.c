@@ -150,6 +150,11 @@ static PetscErrorCode FollowError(SaddleDriver *d, PetscReal needed, PetscBool *
     c->aim.weighted = SADDLE_CHECKED_GAIN * d->errors.residual;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  if (d->ksp->its - d->errors.since <
+      SaddleLeastComparedSteps(&d->sys->traits, SaddleFactorsK(d), (int)d->errors.since, d->errors.residual / d->solve.reference.weighted)) {
+    c->aim.weighted = PetscMin(c->aim.weighted, residual);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(SaddleBuildIterate(d));
   PetscCall(SaddleCompareWithCheckpoint(d, d->v.trial, residual));
   SaddleUpdateFieldErrors(d);

@@ -91,6 +91,12 @@ double SaddleCredibleGain(const SaddleTraits *traits, bool factored, double gain
   return !factored && SaddleHasPenalties(traits) && gain > 0 ? fmax(gain, 1 / SADDLE_MOST_AMPLIFICATION) : gain;
 }
 
+/* Bi-CGSTAB and a restart may gain a digit in one step, all of it in the rough modes. The slow ones move only at the solve's mean rate. */
+int SaddleLeastComparedSteps(const SaddleTraits *traits, bool factored, int steps, double gain)
+{
+  return factored || !SaddleHasPenalties(traits) || !(gain < SADDLE_CHECKED_GAIN) ? 0 : (int)(steps * log(SADDLE_CHECKED_GAIN) / log(gain));
+}
+
 void SaddleDropNegligibleGroups(int n, SaddleNorms norms[])
 {
   double largest = 0;

@@ -46,6 +46,8 @@ bool SaddleHasPenalties(const SaddleTraits *traits);
 double SaddleErrorTolerance(const SaddleTraits *traits, bool factored, double rtol);
 /* A residual's gain, but for what may only have been in a penalty's rows */
 double SaddleCredibleGain(const SaddleTraits *traits, bool factored, double gain);
+/* How many steps apart two iterates must be to be compared, in a solve that has taken so many for this gain */
+int SaddleLeastComparedSteps(const SaddleTraits *traits, bool factored, int steps, double gain);
 /* Sets to 0 the norms of the groups that hold next to nothing of a vector */
 void SaddleDropNegligibleGroups(int n, SaddleNorms norms[]);
 

@@ -171,7 +171,7 @@ bool SaddleToleratesResidual(const SaddleRecord *record, bool absolute)
 {
   const SaddleQuality *best = &record->best;
 
-  return best->residual.euclidean <= record->target.euclidean && (absolute || best->residual.weighted <= record->target.weighted);
+  return best->residual.euclidean <= record->target.euclidean && (absolute || (best->residual.weighted <= record->target.weighted && best->hidden <= 1));
 }
 
 static bool OnlyInconsistentIsLeft(double inconsistent, double residual, double target, double noise)
@@ -281,6 +281,7 @@ SaddleVerdict SaddleJudgeCorrection(const SaddleCorrectionReport *report, Saddle
   verdict.trouble = FindTrouble(report, r);
   verdict.suspect = verdict.trouble ? verdict.trouble != SADDLE_TROUBLE_INNER && verdict.trouble != SADDLE_TROUBLE_DEAR : far && r->weak && !restart;
   if (verdict.suspect && !verdict.trouble && wouldRepeat) verdict.trouble = SADDLE_TROUBLE_STUCK;
+  verdict.startsOver = r->best.swollen; /* no later plan would take out what x has gained along a null vector */
   if (exhausted || innerIsUseless) verdict.outcome = SADDLE_OUTCOME_STUCK;
   return verdict;
 }
