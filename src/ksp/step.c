@@ -151,10 +151,8 @@ static PetscErrorCode FollowError(SaddleDriver *d, PetscReal needed, PetscBool *
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (d->ksp->its - d->errors.since <
-      SaddleLeastComparedSteps(&d->sys->traits, SaddleFactorsK(d), (int)d->errors.since, d->errors.residual / d->solve.reference.weighted)) {
-    c->aim.weighted = PetscMin(c->aim.weighted, residual);
+      SaddleLeastComparedSteps(&d->sys->traits, SaddleFactorsK(d), (int)d->errors.since, d->errors.residual / d->solve.reference.weighted))
     PetscFunctionReturn(PETSC_SUCCESS);
-  }
   PetscCall(SaddleBuildIterate(d));
   PetscCall(SaddleCompareWithCheckpoint(d, d->v.trial, residual));
   SaddleUpdateFieldErrors(d);

@@ -171,7 +171,7 @@ bool SaddleToleratesResidual(const SaddleRecord *record, bool absolute)
 {
   const SaddleQuality *best = &record->best;
 
-  return best->residual.euclidean <= record->target.euclidean && (absolute || (best->residual.weighted <= record->target.weighted && best->hidden <= 1));
+  return best->residual.euclidean <= record->target.euclidean && (absolute || best->residual.weighted <= record->target.weighted);
 }
 
 static bool OnlyInconsistentIsLeft(double inconsistent, double residual, double target, double noise)
