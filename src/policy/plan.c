@@ -124,9 +124,12 @@ static bool AllowsChildren(Case c)
   return AllowsWhole(c) && c.traits->supplied != SADDLE_SUPPLIED_SCHUR && 2 * c.traits->entries <= SaddleSpareEntries(&c.traits->machine);
 }
 
+/* Many are pieces of one kind, and a mass-like A gives all the same Schur approximation. One plan then serves them with less memory. */
 static bool HasSubsystems(Case c)
 {
-  return AllowsChildren(c) && c.traits->subsystems > 1;
+  const SaddleTraits *t = c.traits;
+
+  return AllowsChildren(c) && t->subsystems > 1 && t->subsystems <= SADDLE_MOST_PARTS && !SaddleIsMassLike(t->primal.massRatio);
 }
 
 static bool IsCurlCurl(Case c)

@@ -73,6 +73,12 @@ static PetscErrorCode CheckKinds(void)
   EXPECT(Plan(t, automatic).schur == SADDLE_SCHUR_SUPPLIED);
   t.constraints = 0;
   EXPECT(Is(Plan(t, automatic), "blocks"));
+  t            = Kind("subsystems", MANY_ROWS);
+  t.subsystems = 24;
+  EXPECT(Is(Plan(t, automatic), "blocks"));
+  t            = Kind("porous", MANY_ROWS);
+  t.subsystems = 2;
+  EXPECT(Is(Plan(t, automatic), "porous"));
   t            = Kind("blocks", FEW_ROWS);
   t.assembledB = false;
   EXPECT(Is(Plan(t, automatic), "blocks"));
