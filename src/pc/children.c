@@ -18,7 +18,8 @@ PC SaddleGetParentNode(PC pc)
   return SaddleQueryPointer((PetscObject)pc, PARENT);
 }
 
-static PetscErrorCode CreateChild(PC node, PetscInt i, const char title[])
+/* The node holds the only reference. */
+static PetscErrorCode CreateChild(PC node, PetscInt i, const char title[], PC *created)
 {
   char prefix[SADDLE_NOTE_LENGTH];
   PC   child = NULL;
@@ -31,7 +32,8 @@ static PetscErrorCode CreateChild(PC node, PetscInt i, const char title[])
   PetscCall(SaddleComposePointer((PetscObject)child, PARENT, node, PETSC_FALSE));
   PetscCall(SaddlePCReadTypeOptions(child));
   PetscCall(PetscObjectCompose((PetscObject)node, KeyOf(i, (char[SADDLE_NOTE_LENGTH]){0}), (PetscObject)child));
-  PetscCall(PCDestroy(&child));
+  PetscCall(PetscObjectDereference((PetscObject)child));
+  *created = child;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -41,8 +43,7 @@ PetscErrorCode SaddleSetUpChild(PC node, PetscInt i, const char title[], Mat mat
 
   PetscFunctionBegin;
   PetscCall(SaddleGetChild(node, i, child));
-  if (!*child) PetscCall(CreateChild(node, i, title));
-  PetscCall(SaddleGetChild(node, i, child));
+  if (!*child) PetscCall(CreateChild(node, i, title, child));
   PetscCall(PCSetOperators(*child, matrix, matrix));
   PetscCall(PCSetUp(*child));
   PetscCall(SaddlePCGetFailure(*child, &failure));

@@ -3,7 +3,6 @@
 #define SADDLE_CHILDREN_H
 
 #include "compat/objects.h"
-#include "policy/block.h"
 
 /* Makes child i unless it is there, and sets it up for the matrix. The node owns it, and takes on its failure. */
 PetscErrorCode SaddleSetUpChild(PC node, PetscInt i, const char title[], Mat matrix, PC *child);

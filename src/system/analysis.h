@@ -63,7 +63,7 @@ PetscErrorCode SaddleFindParts(SaddleSystem *sys, const SaddleAnalysis *analysis
 PetscErrorCode SaddleResetParts(SaddleBlock *block);
 /* coupling.c. For each row of the normal form its set, from 1 to *count - 1, or 0 outside the large ones. */
 PetscErrorCode SaddleFindCoupledSets(const SaddleSystem *sys, PetscInt set[], PetscInt *count);
-/* Sets the trait and the structure */
+/* Sets the trait, and the structure if there are several */
 PetscErrorCode SaddleFindSubsystems(SaddleSystem *sys);
 /* groups.c */
 PetscErrorCode SaddleFindGroups(SaddleSystem *sys);

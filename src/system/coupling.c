@@ -100,10 +100,12 @@ PetscErrorCode SaddleFindSubsystems(SaddleSystem *sys)
   PetscCall(PetscMalloc1(sys->n, &found->of));
   PetscCall(LabelSets(sys, 1, &sys->B, SADDLE_COMPONENTS_ALL, found->of, &found->count));
   PetscCall(CountConstrained(sys, found->of, found->count, &sys->traits.subsystems));
-  if (sys->traits.subsystems < 2) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SaddleStrongGraph(sys->Ap, sys->D, SADDLE_FIELD_COUPLING, (PetscBool)sys->traits.primal.symmetric, PETSC_TRUE, &graph));
-  PetscCall(LabelSets(sys, 2, (Mat[]){graph, sys->B}, SADDLE_COMPONENTS_ALL, found->of, &found->count));
-  PetscCall(MatDestroy(&graph));
-  PetscCall(CountConstrained(sys, found->of, found->count, &sys->traits.subsystems));
+  if (sys->traits.subsystems > 1) {
+    PetscCall(SaddleStrongGraph(sys->Ap, sys->D, SADDLE_FIELD_COUPLING, (PetscBool)sys->traits.primal.symmetric, PETSC_TRUE, &graph));
+    PetscCall(LabelSets(sys, 2, (Mat[]){graph, sys->B}, SADDLE_COMPONENTS_ALL, found->of, &found->count));
+    PetscCall(MatDestroy(&graph));
+    PetscCall(CountConstrained(sys, found->of, found->count, &sys->traits.subsystems));
+  }
+  if (sys->traits.subsystems < 2) PetscCall(PetscFree(found->of));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,4 @@
-/* Flow beside a magnetic field, with a skew coupling as the Lorentz force gives: each gets a plan of its own. */
+/* A nearly incompressible solid beside a magnetic field, with a skew coupling as the Lorentz force gives: each gets a plan of its own. */
 // run: ranks=1 quick
 // run: ranks=3
 #include "run.h"
