@@ -18,7 +18,6 @@ typedef enum {
   PRODUCT_B,
   PRODUCT_BT,
   CYCLE,
-  CYCLE_PRODUCT,
   BASIS_DOTS,
   BASIS_ADD,
   NKERNELS
@@ -26,7 +25,7 @@ typedef enum {
 
 static const char *const names[NKERNELS] = {
     "plain read",           "PETSc's product with K",         "product with A",       "product with B", "product with B^T",
-    "multigrid cycle on A", "product with A after the cycle", "GMRES's dot products", "GMRES's update"};
+    "multigrid cycle on A",  "GMRES's dot products", "GMRES's update"};
 
 typedef struct {
   Problem     problem;
@@ -99,7 +98,6 @@ static PetscErrorCode Run(const Bench *bench, Kernel kernel, PetscBool *done)
   else if (kernel == PRODUCT_B) PetscCall(MatMult(bench->B, bench->u[0], bench->p));
   else if (kernel == PRODUCT_BT) PetscCall(MatMultTransposeAdd(bench->B, bench->p, bench->u[1], bench->u[1]));
   else if (kernel == CYCLE) PetscCall(PCApply(bench->multigrid, bench->u[0], bench->u[1]));
-  else if (kernel == CYCLE_PRODUCT) PetscCall(PCSaddleMGMultResult(bench->multigrid, bench->u[0], bench->u[0], bench->u[1], done));
   else if (kernel == BASIS_DOTS) PetscCall(SaddleBasisDots(&bench->basis, 0, bench->whole[0], bench->whole[1], dots));
   else PetscCall(SaddleBasisAdd(&bench->basis, 0, BASIS_VECTORS, dots, bench->whole[1]));
   PetscFunctionReturn(PETSC_SUCCESS);

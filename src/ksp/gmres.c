@@ -7,7 +7,6 @@
 
 #include <float.h>
 #include "ksp/gmres.h"
-#include "pc/block/block.h"
 
 PetscErrorCode SaddleGMRESReset(SaddleGMRES *gmres)
 {
@@ -71,8 +70,8 @@ PetscErrorCode SaddleGMRESStart(SaddleGMRES *gmres, const SaddleSystem *sys, PC 
   gmres->pc       = pc;
   gmres->flexible = flexible;
   gmres->k = gmres->truncation = gmres->V.count = 0;
-  gmres->roundable = gmres->shortcuts = PETSC_FALSE;
-  gmres->aim                          = (SaddleNorms){0, 0};
+  gmres->roundable                              = PETSC_FALSE;
+  gmres->aim                                    = (SaddleNorms){0, 0};
   if (!flexible) PetscCall(FitsSinglePrecision(sys->weights.all, &gmres->roundable));
   gmres->length = 1;
   PetscCall(VecCopy(rhs, gmres->m));
@@ -186,17 +185,16 @@ PetscErrorCode SaddleGMRESStepAlong(SaddleGMRES *gmres, Vec z, SaddleNorms *norm
 
 PetscErrorCode SaddleGMRESStep(SaddleGMRES *gmres, SaddleNorms *norms)
 {
-  Vec      *z    = gmres->flexible ? &gmres->Z[gmres->k] : &gmres->work;
-  PetscBool done = PETSC_FALSE;
+  Vec *z = gmres->flexible ? &gmres->Z[gmres->k] : &gmres->work;
 
   PetscFunctionBegin;
   if (!*z) PetscCall(VecDuplicate(gmres->m, z));
-  /* A rounded vector has a small coefficient, and then its product may have rounding errors of that size too. */
-  if (!gmres->sys->transposed)
-    PetscCall(PCSaddleBlockApplyAndMult(gmres->pc, (PetscBool)(gmres->shortcuts && SaddleBasisIsRounded(&gmres->V)), gmres->v, *z, gmres->next, &done));
-  if (done) PetscFunctionReturn(Extend(gmres, norms));
-  PetscCall(Precondition(gmres, gmres->v, *z));
-  PetscCall(SaddleGMRESStepAlong(gmres, *z, norms));
+  if (gmres->sys->transposed || !gmres->pc->ops->applyBA) {
+    PetscCall(Precondition(gmres, gmres->v, *z));
+    PetscFunctionReturn(SaddleGMRESStepAlong(gmres, *z, norms));
+  }
+  PetscCall(PCApplyBAorAB(gmres->pc, PC_RIGHT, gmres->v, gmres->next, *z));
+  PetscCall(Extend(gmres, norms));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

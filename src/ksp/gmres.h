@@ -11,7 +11,6 @@ typedef struct {
   PetscBool           flexible; /* the PC is no fixed linear operator, so its results are kept */
   PetscInt            capacity, k;
   PetscInt            truncation; /* if the caller sets it after the start, a vector is made orthogonal only to so many before it */
-  PetscBool           shortcuts;  /* likewise: a rounded vector's product may use the PC's rounded entries */
   SaddleBasis         V;
   PetscBool           roundable;              /* V may go on in single precision, as far as the PC and the units go */
   SaddleNorms         aim;                    /* by which that is decided; the caller may set it after the start */

@@ -10,8 +10,7 @@ PetscErrorCode SaddleGMRESIterate(SaddleDriver *d, SaddleVec rhs, PETSC_UNUSED S
   PetscFunctionBegin;
   PetscCall(SaddleGMRESStart(gmres, d->sys, d->spc->mechanism, SaddlePCNeedsFlexible(d->spc), d->spc->task.plan.basis, rhs.all, &norms));
   if (SaddleHasAim(d)) gmres->aim = SaddleScaleNorms(d->correction.aim, d->solve.checksError ? SADDLE_TELLING_GAIN : 1); /* the error may ask for more */
-  gmres->shortcuts = (PetscBool)!d->solve.restarts; /* they may be why the first correction fell short */
-  if (gmres->shortcuts) gmres->truncation = d->spc->task.plan.truncation;
+  if (!d->solve.restarts) gmres->truncation = d->spc->task.plan.truncation; /* it may be why the first correction fell short */
   PetscCall(SaddleStart(d, norms, norms.weighted));
   while (SaddleRunning(d)) {
     PetscCall(SaddleGMRESStep(gmres, &norms));

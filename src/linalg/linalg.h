@@ -192,6 +192,8 @@ PetscErrorCode SaddleProductFingerprint(Mat mat, Vec like, uint64_t *hash);
   its state too if the values are. With grow, a new pattern also keeps the entries of the old.
 */
 PetscErrorCode SaddleMatUpdate(Mat *kept, Mat *fresh, PetscBool grow);
+/* On every rank */
+PetscErrorCode SaddleMatIsAssembled(Mat mat, PetscBool *assembled);
 /* y = op(mat) x + beta y with beta 0 or 1, where op is the plain transpose or nothing */
 PetscErrorCode SaddleMatMult(Mat mat, PetscBool transpose, Vec x, PetscBool add, Vec y);
 /* MatGetDiagonal() reads half of the matrix, so this keeps its result until the matrix changes */

@@ -87,6 +87,18 @@ PetscErrorCode SaddleMatUpdate(Mat *kept, Mat *fresh, PetscBool grow)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SaddleMatIsAssembled(Mat mat, PetscBool *assembled)
+{
+  PetscInt everywhere;
+
+  PetscFunctionBegin;
+  PetscCall(MatAssembled(mat, assembled));
+  everywhere = *assembled;
+  SaddleAllreduce(&everywhere, 1, MPIU_INT, MPI_MIN, SaddleComm(mat));
+  *assembled = (PetscBool)everywhere;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddleMatMult(Mat mat, PetscBool transpose, Vec x, PetscBool add, Vec y)
 {
   PetscFunctionBegin;

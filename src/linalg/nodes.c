@@ -418,7 +418,7 @@ static PetscErrorCode LookUp(Mat aij, SaddleNodes **nodes, PetscBool *current)
   PetscCall(PetscObjectGetId((PetscObject)aij, &id));
   PetscCall(PetscObjectStateGet((PetscObject)aij, &state));
   if (*nodes && (*nodes)->id != id) *nodes = NULL;
-  *current = (PetscBool)(*nodes && ((*nodes)->folded || (*nodes)->state == state));
+  *current = (PetscBool)(*nodes && (*nodes)->state == state);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -447,26 +447,6 @@ PetscErrorCode SaddleMatGetNodes(Mat aij, SaddleNodes **nodes)
   (*nodes)->pattern = pattern;
   PetscCall(PetscObjectGetId((PetscObject)aij, &(*nodes)->id));
   PetscCall(PetscObjectStateGet((PetscObject)aij, &(*nodes)->state));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SaddleNodesFindFolded(SaddleRows *source, const SaddleSelection *selection, Mat earlier, Mat mat, SaddleNodes **nodes)
-{
-  const Block block = {source, *selection, mat};
-  PetscBool   fits  = PETSC_FALSE, coupled;
-  PetscInt    d;
-
-  PetscFunctionBegin;
-  PetscCall(LookUp(mat, nodes, &fits));
-  if (fits) PetscCall(Refresh(&block, *nodes, &fits));
-  else {
-    PetscCall(SampleDirections(&block, &d, &coupled));
-    if (!coupled) PetscCall(Try(&block, INTERLEAVED_COPIES, d, earlier, nodes, &fits));
-  }
-  if (!fits || !(*nodes)->exact) *nodes = NULL;
-  if (!*nodes) PetscFunctionReturn(PETSC_SUCCESS);
-  (*nodes)->folded = PETSC_TRUE;
-  PetscCall(PetscObjectGetId((PetscObject)mat, &(*nodes)->id));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

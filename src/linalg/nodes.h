@@ -35,7 +35,6 @@ typedef struct {
   /* With copies */
   PetscInt    *first, *columns; /* each node's row in the first copy, and each local column's node if it is in that copy */
   PetscBool    exact;           /* the copies agree to the last digits */
-  PetscBool    folded;          /* the matrix has no entries but these */
   PetscScalar *in, *out;        /* nodal arrays for products, with ghosts */
   PetscSF      halo;            /* of those ghosts, value by value */
 
@@ -48,7 +47,6 @@ typedef struct {
 
 /* Collective. *nodes is borrowed from the matrix, which keeps it until its next change. */
 PetscErrorCode SaddleMatGetNodes(Mat aij, SaddleNodes **nodes);
-/* For folded.c: gives `mat` the block's nodes, or brings its own up to date. *nodes is NULL unless the block is exact, interleaved copies. */
 PetscErrorCode SaddleNodesFindFolded(SaddleRows *source, const SaddleSelection *selection, Mat earlier, Mat mat, SaddleNodes **nodes);
 /* y = A x, by the fastest way that nodes found earlier allow */
 PetscErrorCode SaddleMatMultByNodes(Mat aij, Vec x, Vec y);
@@ -64,14 +62,5 @@ PetscErrorCode SaddleNodesGather(const SaddleNodes *nodes, Vec b, PetscScalar no
 PetscErrorCode SaddleNodesScatter(const SaddleNodes *nodes, const PetscScalar nodal[], PetscBool divide, Vec b, Vec x);
 /* With copies: y = (plain A + adjoint A^H) x, where `plain` is 1 if `adjoint` is 0 */
 PetscErrorCode SaddleNodesMultiply(const SaddleNodes *nodes, PetscReal plain, PetscReal adjoint, Vec x, Vec y);
-
-/* ---- folded.c ---- */
-
-/*
-  A block that is copies of one operator, as a shell that stores only that. It has products and a diagonal, and SaddleMatGetNodes() serves it.
-  *folded is NULL or an earlier result, which is brought up to date as by SaddleExtract(). It ends as NULL if the block is of another kind.
-*/
-PetscErrorCode SaddleFold(SaddleRows *source, const SaddleSelection *selection, Mat *folded);
-PetscBool      SaddleIsFolded(Mat mat);
 
 #endif

@@ -63,8 +63,7 @@ static PetscErrorCode ShiftMatrix(SaddleInner *inner)
   if (!inner->added) PetscCall(MatDestroy(&inner->solved)); /* it is not ours to update */
   PetscCall(VecDestroy(&inner->added));
   if (!inner->user.matrix) PetscCall(FindAdded(inner));
-  if (!inner->added || SaddleIsFolded(inner->problem.matrix))
-    PetscFunctionReturn(SaddleMatKeep(&inner->solved, inner->user.matrix && inner->user.pc ? inner->user.matrix : inner->problem.matrix));
+  if (!inner->added) PetscFunctionReturn(SaddleMatKeep(&inner->solved, inner->user.matrix && inner->user.pc ? inner->user.matrix : inner->problem.matrix));
   PetscCall(SaddleMatAddDiagonal(inner->problem.matrix, inner->added, &fresh));
   PetscCall(SaddleMatUpdate(&inner->solved, &fresh, PETSC_FALSE));
   PetscCall(MatGetNearNullSpace(inner->problem.matrix, &near));
@@ -134,16 +133,6 @@ static PetscErrorCode ConfigureIncomplete(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleInnerMultResult(const SaddleInner *inner, Vec b, Vec x, Vec y)
-{
-  PetscBool done;
-
-  PetscFunctionBegin;
-  PetscCall(PCSaddleMGMultResult(inner->ksp->pc, b, x, y, &done));
-  if (!done) PetscCall(SaddleMatMultByNodes(inner->solved, x, y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Stands in for the vector of ones where that is a null vector. */
 static PetscErrorCode SetRamp(Vec v)
 {
@@ -186,7 +175,7 @@ static PetscErrorCode TryOut(SaddleInner *inner, double *rate)
     PetscScalar dot;
 
     if (step) {
-      PetscCall(SaddleInnerMultResult(inner, r, z, product));
+      PetscCall(SaddleMatMultByNodes(inner->solved, z, product));
       PetscCall(VecAXPY(r, -1, product));
     }
     PetscCall(PCApply(inner->ksp->pc, r, z));
@@ -204,12 +193,6 @@ static PetscErrorCode TryOut(SaddleInner *inner, double *rate)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The set-up then fails, and is repeated once the block is unfolded. */
-static PetscBool LacksEntries(const SaddleInner *inner)
-{
-  return (PetscBool)(SaddleIsFolded(inner->solved) && (inner->added || inner->plan.kind == SADDLE_SOLVER_INCOMPLETE));
-}
-
 static PetscErrorCode BuildAndTry(SaddleInner *inner, bool again, SaddleTrial *trial)
 {
   PC             pc = inner->ksp->pc, target = pc;
@@ -222,8 +205,6 @@ static PetscErrorCode BuildAndTry(SaddleInner *inner, bool again, SaddleTrial *t
   trial->keptGrids = trial->keptGrids && pc->pmat == inner->solved;
   PetscCall(SaddleInnerSetOperators(inner));
   PetscCall(SaddlePCClearFailure(pc));
-  trial->end = SADDLE_TRIAL_FAILED;
-  if (LacksEntries(inner)) PetscFunctionReturn(PETSC_SUCCESS);
   if (inner->user.pc) {
     if (!inner->user.read) PetscCall(PCSetFromOptions(pc));
   } else {
@@ -253,8 +234,7 @@ PetscErrorCode SaddleInnerBuild(SaddleInner *inner)
   inner->sign = 1;
   do {
     PetscCall(BuildAndTry(inner, again, &trial));
-    verdict =
-        inner->user.pc || LacksEntries(inner) ? SADDLE_BLOCK_ACCEPT : SaddleJudgeTrial(&inner->problem.traits, &inner->problem.need, &trial, &inner->plan);
+    verdict = inner->user.pc ? SADDLE_BLOCK_ACCEPT : SaddleJudgeTrial(&inner->problem.traits, &inner->problem.need, &trial, &inner->plan);
     if (verdict == SADDLE_BLOCK_COARSEN_ANEW) PetscCall(PCSaddleMGForgetGrids(inner->ksp->pc));
     trial.keptGrids = false;
   } while (verdict == SADDLE_BLOCK_COARSEN_ANEW || verdict == SADDLE_BLOCK_REPLACE);

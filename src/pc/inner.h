@@ -91,8 +91,6 @@ PetscErrorCode SaddleSolveBalanced(KSP ksp, Vec sizes, PetscBool transpose, Vec 
 PetscReal SaddleInnerShift(const SaddleInner *inner);
 /* Builds the user's preconditioner, or the default that policy asks for and accepts, and sets the state */
 PetscErrorCode SaddleInnerBuild(SaddleInner *inner);
-/* Right after the default preconditioner has given x for b: y = inner->solved x, whose entries may be rounded to single precision */
-PetscErrorCode SaddleInnerMultResult(const SaddleInner *inner, Vec b, Vec x, Vec y);
 /* Gives the KSP its operators */
 PetscErrorCode SaddleInnerSetOperators(SaddleInner *inner);
 

@@ -101,15 +101,16 @@ static PetscErrorCode PCMatApply_Saddle(PC pc, Mat B, Mat X)
 /* In the order of the fields, as from PCFIELDSPLIT. Fields that share a block share its solver. */
 static PetscErrorCode GetSubKSP(PC pc, PetscInt *n, KSP *ksps[])
 {
-  SaddlePC           *spc  = SaddlePCGet(pc);
-  const SaddleSystem *sys  = &spc->sys;
-  const SaddlePlan   *plan = &spc->task.plan;
-  PetscBool           analysed;
+  SaddlePC           *spc       = SaddlePCGet(pc);
+  const SaddleSystem *sys       = &spc->sys;
+  const SaddlePlan   *plan      = &spc->task.plan;
+  PetscBool           assembled = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(SaddlePCAnalyseFully(spc, &analysed)); /* the application may do anything with a solver's matrix */
+  if (spc->stage != SADDLE_STAGE_NEW) PetscCall(SaddleMatIsAssembled(pc->mat, &assembled));
+  if (assembled) PetscCall(SaddlePCAnalyse(spc)); /* K may have changed */
   if (spc->stage == SADDLE_STAGE_NEW || !sys->finite || spc->use.splitOnly) PetscFunctionReturn(spc->base.getLinks(pc, n, ksps));
-  PetscCall(analysed ? SaddlePCPrepare(spc) : SaddleSolversUpdate(pc, sys, &spc->solvers));
+  PetscCall(assembled ? SaddlePCPrepare(spc) : SaddleSolversUpdate(pc, sys, &spc->solvers));
   PetscCall(PetscCalloc1(sys->nfields, ksps));
   for (PetscInt f = 0; f < sys->nfields; f++) {
     const SaddleRole role = sys->home[f];

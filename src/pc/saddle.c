@@ -1,6 +1,5 @@
 /* From the application's matrices to the normal form, from that to a plan, and from the plan to a preconditioner. */
 #include "pc/saddle.h"
-#include "linalg/nodes.h"
 
 SaddlePC *SaddlePCGet(PC pc)
 {
@@ -59,8 +58,8 @@ PetscErrorCode SaddlePCReset(SaddlePC *spc)
   PetscCall(SaddleSplitReset(&spc->split));
   PetscCall(MatDestroy(&spc->settings.G));
   PetscCall(VecDestroy(&spc->like));
-  spc->full = spc->hasLike = PETSC_FALSE;
-  spc->stage               = SADDLE_STAGE_NEW;
+  spc->hasLike = PETSC_FALSE;
+  spc->stage   = SADDLE_STAGE_NEW;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -128,7 +127,6 @@ PetscErrorCode SaddlePCAnalyse(SaddlePC *spc)
   PetscFunctionBegin;
   PetscCheck(pc->mat && pc->pmat, SaddleComm(pc), PETSC_ERR_ARG_WRONGSTATE, "There is no matrix yet; call KSPSetOperators() first");
   input.keepOld = (PetscBool)(pc->reusepreconditioner && reusable);
-  input.full    = spc->full;
   PetscCall(IsMatrixFree(spc, &matrixFree));
   if (matrixFree && !spc->like) PetscCall(MatCreateVecs(pc->mat, &spc->like, NULL));
   if (matrixFree) input.like = spc->like;
@@ -248,38 +246,6 @@ static PetscErrorCode Follow(SaddlePC *spc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* That takes K, so it cannot be done in the middle of an assembly. A reused preconditioner stays as it is. */
-PetscErrorCode SaddlePCAnalyseFully(SaddlePC *spc, PetscBool *done)
-{
-  PetscInt assembled;
-  Mat      A;
-
-  PetscFunctionBegin;
-  spc->full = *done = PETSC_TRUE;
-  if (!spc->sys.brief || spc->stage == SADDLE_STAGE_NEW) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatAssembled(spc->base.pc->mat, done));
-  assembled = *done;
-  SaddleAllreduce(&assembled, 1, MPIU_INT, MPI_MIN, spc->sys.comm);
-  *done = (PetscBool)assembled;
-  if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SaddlePCAnalyse(spc)); /* K may have changed */
-  A = spc->sys.A;
-  if (spc->sys.brief && spc->sys.finite) SaddleCharge(&spc->costs, SADDLE_PHASE_ANALYSIS, SaddleSystemComplete(&spc->sys));
-  if (spc->sys.A != A && spc->stage > SADDLE_STAGE_ANALYSED) spc->stage = SADDLE_STAGE_ANALYSED;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode PrepareFully(SaddlePC *spc)
-{
-  PetscBool done;
-
-  PetscFunctionBegin;
-  PetscCall(SaddlePCAnalyseFully(spc, &done));
-  PetscCheck(done && spc->stage != SADDLE_STAGE_NEW, spc->sys.comm, PETSC_ERR_ARG_WRONGSTATE, "The matrix has changed; assemble it, and call KSPSetUp() again");
-  PetscCall(SaddlePCPrepare(spc));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode SaddlePCPrepare(SaddlePC *spc)
 {
   PetscBool again = PETSC_TRUE;
@@ -293,14 +259,13 @@ PetscErrorCode SaddlePCPrepare(SaddlePC *spc)
     PCFailedReason failure = PC_NOERROR;
     SaddlePlan     plan;
 
+    if (SaddleNeedsFill(&spc->sys.traits, &spc->request, &spc->history)) SaddleCharge(&spc->costs, SADDLE_PHASE_ANALYSIS, SaddleSystemMeasureFill(&spc->sys));
     SaddleRefuseUnless(SaddleMakePlan(&spc->sys.traits, &spc->request, &spc->history, &plan), spc->sys.comm, PETSC_ERR_ARG_INCOMP,
                        "The plan \"%s\" does not suit this system, method and inner solvers; remove -%spc_%s_plan, and -%sksp_view shows one that does.%s",
                        spc->settings.pinned, SaddlePrefixText(spc->base.pc), spc->request.projection ? PCPROJECTION : PCSADDLE, SaddlePrefixText(spc->base.pc),
                        SaddleDescribeShortage(&spc->solvers, &spc->sys.traits, (char[SADDLE_NOTE_LENGTH]){0}));
-    if (SaddleNeedsFullAnalysis(&spc->request, &plan) && spc->sys.brief) PetscFunctionReturn(PrepareFully(spc));
     if (spc->stage > SADDLE_STAGE_ANALYSED && SaddleSameSetUp(&plan, &spc->task.plan)) spc->task.plan = plan;
     else PetscCall(SetUpPlan(spc, &plan, &failure));
-    if (failure && SaddleIsFolded(spc->sys.A)) PetscFunctionReturn(PrepareFully(spc));
     again = PETSC_FALSE;
     if (failure) PetscCall(SaddlePCChangePlan(spc, failure == PC_FACTOR_OUTMEMORY ? SADDLE_TROUBLE_MEMORY : SADDLE_TROUBLE_INNER, &again));
   }

@@ -65,7 +65,6 @@ typedef struct {
   PetscBool    hasLike; /* that is the application's own */
   SaddleSplit  split;
   SaddleSystem sys;
-  PetscBool    full;        /* a brief analysis has proved too little */
   uint64_t     fingerprint; /* of the matrices that sys was made from */
 
   SaddleRequest request;
@@ -98,8 +97,6 @@ PetscErrorCode SaddlePCAwaitsVector(const SaddlePC *spc, PetscBool *awaits);
 PetscErrorCode SaddlePCAnalyse(SaddlePC *spc);
 /* And then the preconditioner, changing plan for as long as its set-up fails */
 PetscErrorCode SaddlePCPrepare(SaddlePC *spc);
-/* Completes a brief analysis, and makes no more of them */
-PetscErrorCode SaddlePCAnalyseFully(SaddlePC *spc, PetscBool *done);
 /* Whether there is a sturdier plan against this trouble; the second form also turns to it, in time for the next SaddlePCPrepare() */
 PetscBool      SaddlePCHasNextPlan(const SaddlePC *spc, SaddleTrouble trouble);
 PetscErrorCode SaddlePCChangePlan(SaddlePC *spc, SaddleTrouble trouble, PetscBool *changed);

@@ -4,7 +4,6 @@ SaddleMultigridPlan SaddlePlanMultigrid(const SaddleBlockTraits *traits)
 {
   SaddleMultigridPlan plan = {.coarsen = !SaddleIsMassLike(traits->massRatio), .symmetric = traits->symmetric};
 
-  plan.symmetrizes = plan.symmetric && traits->convection > 0;
   if (traits->directions > SADDLE_MAX_DIRECTIONS) plan.coarsening = SADDLE_COARSEN_BOOMERAMG;
   /* Only aggregation can use a near-null space. That of copies is the constants, which every coarsening keeps. Its squared graph is full if a row is. */
   if (traits->nearNullSpace && !traits->copies && plan.coarsen && !traits->fill.dense) plan.coarsening = SADDLE_COARSEN_GAMG;

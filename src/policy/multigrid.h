@@ -13,8 +13,7 @@ typedef enum {
 typedef struct {
   bool             coarsen; /* without it, one symmetric sweep */
   bool             symmetric;
-  bool             symmetrizes; /* the matrix is only nearly so */
-  SaddleCoarsening coarsening;  /* a package's options under the PC's prefix select that package instead */
+  SaddleCoarsening coarsening; /* a package's options under the PC's prefix select that package instead */
 } SaddleMultigridPlan;
 
 SaddleMultigridPlan SaddlePlanMultigrid(const SaddleBlockTraits *traits);

@@ -410,12 +410,13 @@ void SaddleFollowMatrix(const SaddleTraits *traits, SaddlePlan *plan)
   if (plan->method == SADDLE_METHOD_CG && !SaddleIsSymmetric(traits)) plan->method = SADDLE_METHOD_GMRES;
 }
 
-/* Default solvers need only the scalar operator of an A that is copies of one. A plan that has won against a lower bound on K's fill would win against the fill. */
-bool SaddleNeedsFullAnalysis(const SaddleRequest *request, const SaddlePlan *plan)
+/* A plan that has won against a lower bound on K's fill would win against the fill. */
+bool SaddleNeedsFill(const SaddleTraits *traits, const SaddleRequest *request, const SaddleHistory *history)
 {
-  if (request->projection || request->usersPrimal || request->usersSchur || plan->repairs.ignoresPmat || SaddleChangesA(plan)) return true;
-  if (plan->strategy == SADDLE_STRATEGY_BLOCK) return plan->schur == SADDLE_SCHUR_FACTORED || plan->schur == SADDLE_SCHUR_EXACT;
-  return plan->strategy != SADDLE_STRATEGY_PROJECTION;
+  SaddlePlan plan;
+
+  if (!traits->fill.bound) return false;
+  return request->projection || !SaddleMakePlan(traits, request, history, &plan) || plan.lastResort || plan.schur == SADDLE_SCHUR_EXACT;
 }
 
 /* Two-sided Lanczos breaks down on the upper form if g = 0, and on the lower if f = 0: its vectors come out orthogonal to b. */

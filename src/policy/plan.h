@@ -182,8 +182,8 @@ bool SaddleChangesA(const SaddlePlan *plan);
 bool SaddleMayOutliveMatrix(const SaddlePlan *plan);
 /* What then changes in it, for the traits of that matrix */
 void SaddleFollowMatrix(const SaddleTraits *traits, SaddlePlan *plan);
-/* Whether it needs what a brief analysis leaves out: the entries of a folded A, or the fill of K */
-bool SaddleNeedsFullAnalysis(const SaddleRequest *request, const SaddlePlan *plan);
+/* Whether K's fill is only bounded from below, and the plan depends on it */
+bool SaddleNeedsFill(const SaddleTraits *traits, const SaddleRequest *request, const SaddleHistory *history);
 /* For one of PETSc's methods, by the side of its preconditioner, and whether b is zero in the primal block */
 SaddleForm SaddleSuitForm(SaddleStockKind kind, bool right, bool zeroF);
 /* The one way to change plan: amends the history so that SaddleMakePlan() gives a sturdier one. Says how, or returns NULL if there is none. */

@@ -6,24 +6,17 @@
 
 typedef struct {
   const SaddleInput *input;
-  Mat                entries;      /* K's as far as they are known, else Pmat's; may be NULL */
-  Mat                pmat;         /* Pmat's, if it is another matrix; may be NULL */
-  PetscBool          exact;        /* `entries` is all of K */
-  PetscBool          samePattern;  /* the application's pattern is that of the last set-up */
-  uint64_t           couplingHash; /* of all in K but A's values, by the last set-up's roles; or 0 */
-  PetscBool          onlyA;        /* has changed since then, so L, B and C stand */
-  PetscBool          unrelated;    /* the off-diagonal blocks have only seemed to be transposes */
-  SaddleRows         rows;         /* of `entries` */
-  PetscInt          *field;        /* for each local row */
-  PetscInt          *position;     /* in that field's index set */
+  Mat                entries;     /* K's as far as they are known, else Pmat's; may be NULL */
+  Mat                pmat;        /* Pmat's, if it is another matrix; may be NULL */
+  PetscBool          exact;       /* `entries` is all of K */
+  PetscBool          samePattern; /* the application's pattern is that of the last set-up */
+  PetscBool          unrelated;   /* the off-diagonal blocks have only seemed to be transposes */
+  SaddleRows         rows;        /* of `entries` */
+  PetscInt          *field;       /* for each local row */
+  PetscInt          *position;    /* in that field's index set */
   PetscInt          *role;
 } SaddleAnalysis;
 
-/* changes.c. With *sameZeros, K is finite and has its zeros where the last matrix had, and sys->diagonal has been brought up to date. */
-PetscErrorCode SaddleDigestEntries(SaddleSystem *sys, SaddleAnalysis *analysis, PetscBool *sameZeros);
-/* After the scan; `before` is the last set-up's couplingHash */
-PetscErrorCode SaddleNoticeOnlyA(const SaddleSystem *sys, SaddleAnalysis *analysis, uint64_t before);
-PetscErrorCode SaddleResetDigest(SaddleEntryDigest *digest);
 /* scan.c: finiteness, the diagonal, and the special rows */
 PetscErrorCode SaddleScanRows(SaddleSystem *sys, SaddleAnalysis *analysis);
 /* fields.c: checks the index sets and locates each row in them; sys->block from the roles */
@@ -43,7 +36,6 @@ PetscErrorCode SaddleExtractCoupling(const SaddleSystem *sys, SaddleRows *rows, 
 PetscErrorCode SaddleExtractDiagonalBlock(const SaddleSystem *sys, SaddleRows *rows, const PetscInt rowOf[], const PetscScalar own[], SaddleRole role,
                                           const PetscScalar scale[], const PetscReal diagonal[], Mat *mat);
 PetscErrorCode SaddleExtractOwnBlock(const SaddleSystem *sys, SaddleRows *rows, SaddleRole role, PetscBool skip, Mat *mat, PetscBool *zero);
-PetscErrorCode SaddleUnfoldPrimal(SaddleSystem *sys);
 /* Moves *B into sys->B, and makes sys->Bt */
 PetscErrorCode SaddleUpdateCoupling(SaddleSystem *sys, SaddleAnalysis *analysis, Mat *B);
 /* matfree.c */

@@ -2,7 +2,6 @@
   Extracts the blocks of the normal form, each in one pass over its rows. On the way it scales them, decouples the fixed rows, and
   drops stored zeros and the round-off that quadrature leaves in their place, which is often half of all entries.
 */
-#include "linalg/nodes.h"
 #include "system/analysis.h"
 
 /* For each local column of the source, whose row rowOf[r] is row r of the block: its number in the block, or -1, and its diagonal's magnitude. */
@@ -31,8 +30,8 @@ static PetscErrorCode MapColumns(const SaddleSystem *sys, SaddleRows *rows, cons
   The special rows are not read; `diagonal` is added. An entry is negligible beside the smaller of the normal form's two diagonal entries.
   The source may be in other units than K, so its `own` diagonal gives a row's threshold.
 */
-static PetscErrorCode TakeDiagonalBlock(const SaddleSystem *sys, SaddleRows *rows, const PetscInt rowOf[], const PetscScalar own[], SaddleRole role,
-                                        const PetscScalar scale[], const PetscReal diagonal[], PetscBool fold, Mat *mat)
+PetscErrorCode SaddleExtractDiagonalBlock(const SaddleSystem *sys, SaddleRows *rows, const PetscInt rowOf[], const PetscScalar own[], SaddleRole role,
+                                          const PetscScalar scale[], const PetscReal diagonal[], Mat *mat)
 {
   const SaddleBlock *block = &sys->block[role];
   PetscInt          *columns;
@@ -47,16 +46,9 @@ static PetscErrorCode TakeDiagonalBlock(const SaddleSystem *sys, SaddleRows *row
     dropRow[r] = size[rowOf[r]] > 0 ? drop[r] / size[rowOf[r]] : 0;
   }
   selection = (SaddleSelection){block->n, block->n, rowOf, columns, scale, diagonal, drop, dropRow, size, 0, PETSC_FALSE, NULL};
-  if (fold) PetscCall(SaddleFold(rows, &selection, mat));
-  if (!fold || !*mat) PetscCall(SaddleExtract(rows, &selection, mat));
+  PetscCall(SaddleExtract(rows, &selection, mat));
   PetscCall(PetscFree4(columns, size, drop, dropRow));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SaddleExtractDiagonalBlock(const SaddleSystem *sys, SaddleRows *rows, const PetscInt rowOf[], const PetscScalar own[], SaddleRole role,
-                                          const PetscScalar scale[], const PetscReal diagonal[], Mat *mat)
-{
-  return TakeDiagonalBlock(sys, rows, rowOf, own, role, scale, diagonal, PETSC_FALSE, mat);
 }
 
 /* The rows of `role` in the other block's columns. An entry of B is negligible in its row both as it stands and with A scaled to a unit diagonal. */
@@ -86,7 +78,7 @@ PetscErrorCode SaddleExtractCoupling(const SaddleSystem *sys, SaddleRows *rows, 
 }
 
 /* A or C; with `skip`, only its special rows */
-static PetscErrorCode TakeOwnBlock(const SaddleSystem *sys, SaddleRows *rows, SaddleRole role, PetscBool skip, PetscBool fold, Mat *mat)
+static PetscErrorCode TakeOwnBlock(const SaddleSystem *sys, SaddleRows *rows, SaddleRole role, PetscBool skip, Mat *mat)
 {
   const SaddleBlock *block = &sys->block[role];
   PetscScalar       *scale;
@@ -100,7 +92,7 @@ static PetscErrorCode TakeOwnBlock(const SaddleSystem *sys, SaddleRows *rows, Sa
     if (sys->special.flags[i]) diagonal[r] = sys->diagonal[i] != 0 ? PetscAbsScalar(sys->diagonal[i]) : 1;
     else if (!skip) scale[r] = role == SADDLE_PRIMAL ? block->scale[r] : -block->scale[r];
   }
-  PetscCall(TakeDiagonalBlock(sys, rows, block->rows, sys->diagonal, role, scale, diagonal, fold, mat));
+  PetscCall(SaddleExtractDiagonalBlock(sys, rows, block->rows, sys->diagonal, role, scale, diagonal, mat));
   PetscCall(PetscFree2(scale, diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -113,7 +105,7 @@ PetscErrorCode SaddleExtractOwnBlock(const SaddleSystem *sys, SaddleRows *rows, 
   SaddleRows         result;
 
   PetscFunctionBegin;
-  PetscCall(TakeOwnBlock(sys, rows, role, skip, PETSC_FALSE, mat));
+  PetscCall(TakeOwnBlock(sys, rows, role, skip, mat));
   if (!zero) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleRowsGet(*mat, &result));
   for (PetscInt r = 0; r < block->n; r++) {
@@ -137,27 +129,6 @@ PetscErrorCode SaddleUpdateCoupling(SaddleSystem *sys, SaddleAnalysis *analysis,
   else PetscCall(SaddleExtractCoupling(sys, &analysis->rows, SADDLE_PRIMAL, &Bt));
   PetscCall(SaddleMatUpdate(&sys->Bt, &Bt, analysis->samePattern));
   sys->traits.assembledB = PETSC_TRUE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscInt CountPrimalFields(const SaddleSystem *sys)
-{
-  PetscInt count = 0;
-
-  for (PetscInt f = 0; f < sys->nfields; f++) count += sys->home[f] == SADDLE_PRIMAL;
-  return count;
-}
-
-/* Several fields in it become parts, which need its entries at once. */
-static PetscErrorCode ExtractPrimal(SaddleSystem *sys, SaddleAnalysis *analysis)
-{
-  const PetscBool fold  = (PetscBool)(sys->brief && CountPrimalFields(sys) == 1 && (!sys->A || SaddleIsFolded(sys->A)));
-  Mat             fresh = NULL;
-
-  PetscFunctionBegin;
-  if (analysis->samePattern && fold == SaddleIsFolded(sys->A)) PetscCall(SaddleMatKeep(&fresh, sys->A));
-  PetscCall(TakeOwnBlock(sys, &analysis->rows, SADDLE_PRIMAL, PETSC_FALSE, fold, &fresh));
-  PetscCall(SaddleMatUpdate(&sys->A, &fresh, analysis->samePattern));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -190,11 +161,12 @@ PetscErrorCode SaddleExtractBlocks(SaddleSystem *sys, SaddleAnalysis *analysis)
   Mat                      fresh = NULL;
 
   PetscFunctionBegin;
-  PetscCall(ExtractPrimal(sys, analysis));
+  if (analysis->samePattern) PetscCall(SaddleMatKeep(&fresh, sys->A));
+  PetscCall(TakeOwnBlock(sys, &analysis->rows, SADDLE_PRIMAL, PETSC_FALSE, &fresh));
+  PetscCall(SaddleMatUpdate(&sys->A, &fresh, analysis->samePattern));
   PetscCall(SaddleMatGetTraits(sys->A, PETSC_TRUE, &traits));
   sys->traits.symmetricA = traits->symmetric;
   sys->traits.assembledA = PETSC_TRUE;
-  if (analysis->onlyA) PetscFunctionReturn(PETSC_SUCCESS);
   if (analysis->samePattern) PetscCall(SaddleMatKeep(&fresh, sys->B));
   PetscCall(SaddleExtractCoupling(sys, &analysis->rows, SADDLE_CONSTRAINT, &fresh));
   PetscCall(SaddleUpdateCoupling(sys, analysis, &fresh));
@@ -205,26 +177,5 @@ PetscErrorCode SaddleExtractBlocks(SaddleSystem *sys, SaddleAnalysis *analysis)
   if (!zero) PetscCall(SaddleMatGetTraits(sys->C, PETSC_FALSE, &traits));
   sys->traits.zeroC      = zero;
   sys->traits.symmetricC = zero || traits->symmetric;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SaddleUnfoldPrimal(SaddleSystem *sys)
-{
-  SaddleRows   rows;
-  MatNullSpace near;
-  PetscInt     bs;
-  Mat          A = NULL;
-
-  PetscFunctionBegin;
-  PetscCall(SaddleRowsGet(sys->K, &rows));
-  PetscCall(TakeOwnBlock(sys, &rows, SADDLE_PRIMAL, PETSC_FALSE, PETSC_FALSE, &A));
-  PetscCall(SaddleRowsRestore(&rows));
-  PetscCall(MatGetBlockSize(sys->A, &bs));
-  PetscCall(MatGetNearNullSpace(sys->A, &near));
-  if (bs > 1) PetscCall(MatSetBlockSize(A, bs));
-  PetscCall(MatSetNearNullSpace(A, near));
-  if (sys->Ap == sys->A) PetscCall(SaddleMatKeep(&sys->Ap, A));
-  PetscCall(MatDestroy(&sys->A));
-  sys->A = A;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

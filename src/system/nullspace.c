@@ -153,22 +153,11 @@ static PetscErrorCode CheckAttached(SaddleSystem *sys, const SaddleInput *input,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ResetAttached(SaddleSystem *sys)
-{
-  PetscFunctionBegin;
-  for (int role = 0; role < 2; role++) {
-    while (sys->null.nattached[role]) PetscCall(VecDestroy(&sys->null.attached[role][--sys->null.nattached[role]]));
-    PetscCall(PetscFree(sys->null.attached[role]));
-  }
-  sys->traits.singularA = PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode SaddleFindNullSpace(SaddleSystem *sys, const SaddleAnalysis *analysis)
 {
   PetscFunctionBegin;
-  PetscCall(analysis->onlyA ? ResetAttached(sys) : SaddleResetNullSpace(sys));
-  if (!analysis->onlyA && sys->traits.related && sys->traits.symmetricC) PetscCall(FindFloating(sys));
+  PetscCall(SaddleResetNullSpace(sys));
+  if (sys->traits.related && sys->traits.symmetricC) PetscCall(FindFloating(sys));
   for (int role = 0; role < 2; role++) PetscCall(CheckAttached(sys, analysis->input, role));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -176,7 +165,11 @@ PetscErrorCode SaddleFindNullSpace(SaddleSystem *sys, const SaddleAnalysis *anal
 PetscErrorCode SaddleResetNullSpace(SaddleSystem *sys)
 {
   PetscFunctionBegin;
-  PetscCall(ResetAttached(sys));
+  for (int role = 0; role < 2; role++) {
+    while (sys->null.nattached[role]) PetscCall(VecDestroy(&sys->null.attached[role][--sys->null.nattached[role]]));
+    PetscCall(PetscFree(sys->null.attached[role]));
+  }
+  sys->traits.singularA = PETSC_FALSE;
   PetscCall(PetscFree(sys->null.floating));
   PetscCall(PetscFree(sys->null.floatingSize));
   PetscCall(VecDestroy(&sys->null.pins));

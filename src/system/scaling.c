@@ -297,19 +297,12 @@ static PetscErrorCode RelateProducts(SaddleSystem *sys, const SaddleAnalysis *an
 
 PetscErrorCode SaddleFindScaling(SaddleSystem *sys, SaddleAnalysis *analysis)
 {
-  const PetscReal before  = sys->primalSign;
-  PetscInt        flipped = 0;
+  PetscInt flipped = 0;
 
   PetscFunctionBegin;
   PetscCall(FindPrimalSign(sys, analysis));
-  if (sys->primalSign != before) analysis->onlyA = PETSC_FALSE;
-  if (analysis->onlyA)
-    for (const SaddleBlock *block = sys->block; block < sys->block + 2; block++)
-      for (PetscInt r = 0; r < block->n; r++) block->scale[r] *= before;
-  else {
-    SetFactors(&sys->block[SADDLE_PRIMAL], 1);
-    PetscCall(analysis->exact ? RelateEntries(sys, analysis) : RelateProducts(sys, analysis));
-  }
+  SetFactors(&sys->block[SADDLE_PRIMAL], 1);
+  PetscCall(analysis->exact ? RelateEntries(sys, analysis) : RelateProducts(sys, analysis));
   for (PetscInt r = 0; r < sys->block[SADDLE_CONSTRAINT].n; r++)
     flipped |= PetscRealPart(sys->block[SADDLE_CONSTRAINT].scale[r]) < 0 && !sys->special.flags[sys->block[SADDLE_CONSTRAINT].rows[r]];
   SaddleAllreduce(&flipped, 1, MPIU_INT, MPI_MAX, sys->comm);
@@ -335,7 +328,7 @@ PetscErrorCode SaddleConfirmRelation(const SaddleSystem *sys, SaddleAnalysis *an
   PetscInt           misfits = 0;
 
   PetscFunctionBegin;
-  if (!analysis->exact || analysis->onlyA || !sys->traits.related) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!analysis->exact || !sys->traits.related) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleSetProbe(sys, analysis->role, SADDLE_CONSTRAINT, 0, sys->flat[0]));
   PetscCall(SaddleSystemGather(sys, sys->flat[0], (SaddleVec){.p = sys->work}));
   PetscCall(VecCopy(sys->weights.p, sys->block[SADDLE_CONSTRAINT].layout));

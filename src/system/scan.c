@@ -137,17 +137,13 @@ PetscErrorCode SaddleScanRows(SaddleSystem *sys, SaddleAnalysis *analysis)
     COLUMN_ONLY,
     NCOUNTS
   };
-  PetscInt  counts[NCOUNTS] = {0};
-  PetscBool sameZeros;
+  PetscInt counts[NCOUNTS] = {0};
 
   PetscFunctionBegin;
-  PetscCall(SaddleDigestEntries(sys, analysis, &sameZeros));
-  if (!sameZeros) {
-    PetscCall(PetscArrayzero(sys->special.flags, sys->n));
-    PetscCall(PetscArrayzero(sys->diagonal, sys->n));
-  }
-  if (analysis->exact && !sameZeros) PetscCall(ScanEntries(sys, analysis, &counts[NONFINITE]));
-  if (!analysis->exact) {
+  PetscCall(PetscArrayzero(sys->special.flags, sys->n));
+  PetscCall(PetscArrayzero(sys->diagonal, sys->n));
+  if (analysis->exact) PetscCall(ScanEntries(sys, analysis, &counts[NONFINITE]));
+  else {
     PetscCall(ScanProducts(sys, analysis, &counts[NONFINITE]));
     PetscCall(BorrowDiagonal(sys, analysis->entries));
   }

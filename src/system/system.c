@@ -1,6 +1,5 @@
 /* The order of the steps that lead to the normal form, and the life of its data. */
 #include "linalg/memory.h"
-#include "linalg/nodes.h"
 #include "system/analysis.h"
 
 static PetscErrorCode ResetOperator(SaddleSystem *sys)
@@ -26,7 +25,7 @@ static PetscErrorCode SetOperator(SaddleSystem *sys, Mat K, Vec like)
   PetscCall(ResetOperator(sys));
   PetscCall(SaddleMatKeep(&sys->K, K));
   PetscCall(MatGetLocalSize(K, &m, &n));
-  if (m != sys->n) { /* else the digest may show that the flags still hold */
+  if (m != sys->n) {
     sys->n = m;
     PetscCall(PetscFree3(sys->special.flags, sys->diagonal, sys->special.rows));
     PetscCall(PetscMalloc3(m, &sys->special.flags, m, &sys->diagonal, m, &sys->special.rows));
@@ -149,18 +148,15 @@ static PetscErrorCode NoticeShape(SaddleSystem *sys)
 
 static PetscErrorCode Analyse(SaddleSystem *sys, SaddleAnalysis *analysis)
 {
-  const PetscObjectId layoutId     = sys->layoutId;
-  const uint64_t      couplingHash = sys->couplingHash;
+  const PetscObjectId layoutId = sys->layoutId;
 
   PetscFunctionBegin;
-  sys->couplingHash = 0;
   PetscCall(PrepareHeap(sys, analysis->input->Amat));
   PetscCall(SetOperator(sys, analysis->input->Amat, analysis->input->like));
   PetscCall(PetscMalloc3(sys->n, &analysis->field, sys->n, &analysis->position, sys->n, &analysis->role));
   PetscCall(SaddleLocateFields(sys, analysis));
   PetscCall(FindEntries(sys, analysis));
   PetscCall(SaddleMeasureSize(sys, analysis));
-  sys->brief = (PetscBool)(!analysis->input->full && analysis->exact && analysis->entries == sys->K); /* only K itself is still there later */
   PetscCall(SaddleScanRows(sys, analysis));
   if (!sys->finite) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleFindRoles(sys, analysis));
@@ -174,7 +170,6 @@ static PetscErrorCode Analyse(SaddleSystem *sys, SaddleAnalysis *analysis)
     sys->B  = B;
     sys->Bt = Bt;
   }
-  if (sys->layoutId == layoutId) PetscCall(SaddleNoticeOnlyA(sys, analysis, couplingHash));
   PetscCall(Normalize(sys, analysis));
   PetscCall(SaddleConfirmRelation(sys, analysis));
   if (analysis->unrelated) PetscCall(Normalize(sys, analysis));
@@ -186,7 +181,6 @@ static PetscErrorCode Analyse(SaddleSystem *sys, SaddleAnalysis *analysis)
   PetscCall(NoticeShape(sys));
 
   if (sys->layoutId != layoutId) PetscCall(SaddleCreateNormalShell(sys));
-  else if (sys->traits.related && sys->block[SADDLE_PRIMAL].lead >= 0) sys->couplingHash = analysis->couplingHash;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -218,23 +212,12 @@ PetscErrorCode SaddleSystemSetUp(SaddleSystem *sys, const SaddleInput *input)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleSystemComplete(SaddleSystem *sys)
-{
-  PetscFunctionBegin;
-  if (SaddleIsFolded(sys->A)) PetscCall(SaddleUnfoldPrimal(sys));
-  PetscCall(SaddleSystemMeasureFill(sys));
-  sys->brief = PETSC_FALSE;
-  UpdateTranspose(sys);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode SaddleSystemReset(SaddleSystem *sys)
 {
   PetscFunctionBegin;
   PetscCall(ResetOperator(sys));
   PetscCall(ReleaseBlocks(sys));
   PetscCall(PetscFree3(sys->special.flags, sys->diagonal, sys->special.rows));
-  PetscCall(SaddleResetDigest(&sys->digest));
   PetscCall(SaddleResetNullSpace(sys));
   PetscCall(SaddleResetGroups(&sys->groups));
   PetscCall(SaddleResetStructure(&sys->structure));

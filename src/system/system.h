@@ -36,7 +36,6 @@ typedef struct {
   const SaddleSplit *split;
   PetscInt           nconstraints;
   char *const       *constraints; /* names of the fields that the user says are constraints */
-  PetscBool          full;        /* the analysis must not be brief */
   PetscBool          keepOld;     /* someone still uses the previous blocks: make new objects instead of changing them */
 } SaddleInput;
 
@@ -96,14 +95,6 @@ typedef struct {
   SaddleSubsystems subsystems;
 } SaddleStructure;
 
-/* Of K's local entries, kept from one matrix to the next in the same pattern */
-typedef struct {
-  uint64_t  storage;     /* stands for the blocks and the arrays that the marks are for */
-  PetscInt *diagonals;   /* the place of each row's diagonal entry, or -1 */
-  int8_t   *outsideA[2]; /* for each part of the rows, all bits set on the entries of the other blocks */
-  uint64_t  pattern, zeros;
-} SaddleEntryDigest;
-
 /* Sets of unknowns that may each be in units of their own, and whose errors are judged apart. Each lies within one field. */
 typedef struct {
   PetscInt  n, perField;
@@ -137,7 +128,7 @@ struct SaddleSystem {
   const char       *relation, *schurOrigin; /* in words */
   char              origin[SADDLE_NOTE_LENGTH];
 
-  Mat       A, B, Bt, C; /* AIJ, or shells around K. C is NULL if it has no entries, and A may be folded */
+  Mat       A, B, Bt, C; /* AIJ, or shells around K. C is NULL if it has no entries */
   Mat       normal;      /* all four, as a shell */
   Mat       Ap;          /* AIJ, to build solvers for A from; often A itself */
   Mat       Sp, G;       /* the application's approximations of the Schur complement and of A, made positive, or NULL */
@@ -153,16 +144,13 @@ struct SaddleSystem {
   SaddleStructure  structure;
   SaddleTraits     traits;
 
-  void             *heap;   /* of SaddlePrepareHeap() */
-  PetscBool         brief;  /* A may be folded, and K's fill a lower bound */
-  PetscBool         finite; /* if not, K holds NaN or Inf and nothing else is set */
-  PetscObjectId     patternId;
-  PetscObjectState  patternState;
-  SaddleEntryDigest digest;
-  uint64_t          couplingHash; /* of the last set-up, if its L did not depend on A; or 0 */
-  uint64_t          shape;        /* this rank's hash of all that a preconditioner is built around, beside values and pattern */
-  PetscInt          shapes;       /* grows whenever that changes on any rank */
-  PetscObjectId     layoutId;     /* is new whenever the blocks' rows change */
+  void            *heap;   /* of SaddlePrepareHeap() */
+  PetscBool        finite; /* if not, K holds NaN or Inf and nothing else is set */
+  PetscObjectId    patternId;
+  PetscObjectState patternState;
+  uint64_t         shape;    /* this rank's hash of all that a preconditioner is built around, beside values and pattern */
+  PetscInt         shapes;   /* grows whenever that changes on any rank */
+  PetscObjectId    layoutId; /* is new whenever the blocks' rows change */
 
   /* The system of the plain transpose of K is another object, which shares all data with this one. */
   PetscBool     transposed;
@@ -175,8 +163,6 @@ struct SaddleSystem {
 
 /* Where no row is a constraint, the constraint block is empty */
 PetscErrorCode SaddleSystemSetUp(SaddleSystem *sys, const SaddleInput *input);
-/* Adds what a brief set-up has left out. K must be as it was then. */
-PetscErrorCode SaddleSystemComplete(SaddleSystem *sys);
 PetscErrorCode SaddleSystemReset(SaddleSystem *sys);
 PetscErrorCode SaddleSystemView(const SaddleSystem *sys, PetscViewer viewer);
 /* The name in the options prefix of a block's solver */

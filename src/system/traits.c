@@ -113,14 +113,21 @@ static PetscErrorCode MeasureFill(SaddleSystem *sys, const SaddleAnalysis *analy
   PetscFunctionBegin;
   if (!analysis->entries) traits->fill = (SaddleFill){0};
   if (!analysis->entries || (analysis->samePattern && traits->fill.rows && !traits->fill.bound)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!sys->brief || traits->separateAp || traits->fourthOrder) PetscFunctionReturn(SaddleEstimateFill(analysis->entries, &traits->fill));
+  if (analysis->entries != sys->K || traits->separateAp || traits->fourthOrder) PetscFunctionReturn(SaddleEstimateFill(analysis->entries, &traits->fill));
   traits->fill = SaddleBoundFill(&traits->primal, traits->rows);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* In the middle of an assembly K has no graph to search, and the bound stays. */
 PetscErrorCode SaddleSystemMeasureFill(SaddleSystem *sys)
 {
-  return sys->traits.fill.bound ? SaddleEstimateFill(sys->K, &sys->traits.fill) : PETSC_SUCCESS;
+  PetscBool assembled;
+
+  PetscFunctionBegin;
+  if (!sys->traits.fill.bound) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SaddleMatIsAssembled(sys->K, &assembled));
+  if (assembled) PetscCall(SaddleEstimateFill(sys->K, &sys->traits.fill));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SaddleSystemMeasureFactors(SaddleSystem *sys)

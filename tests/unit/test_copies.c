@@ -1,4 +1,4 @@
-/* What is found about a matrix's nodes, the product by nodes, folding, and the PC that serves all copies of a scalar operator. */
+/* What is found about a matrix's nodes, the product by nodes, and the PC that serves all copies of a scalar operator. */
 // run: ranks=1 quick
 // run: ranks=3
 #include "lattice.h"
@@ -103,96 +103,6 @@ static PetscErrorCode CheckCopies(const char name[], Lattice lattice)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Entries up to `negligible` are no part of the block. */
-static PetscErrorCode Fold(Mat A, PetscReal negligible, Mat *folded)
-{
-  SaddleRows rows;
-  PetscInt  *local, *global;
-  PetscReal *drop;
-
-  PetscFunctionBeginUser;
-  PetscCall(SaddleRowsGet(A, &rows));
-  PetscCall(PetscMalloc3(rows.m, &local, SaddleWidth(&rows), &global, 2 * SaddleWidth(&rows), &drop));
-  for (PetscInt i = 0; i < rows.m; i++) local[i] = i;
-  for (PetscInt c = 0; c < SaddleWidth(&rows); c++) global[c] = SaddleGlobal(&rows, c);
-  for (PetscInt c = 0; c < 2 * SaddleWidth(&rows); c++) drop[c] = c < SaddleWidth(&rows) ? negligible : 1;
-  PetscCall(SaddleFold(
-      &rows,
-      &(SaddleSelection){.m = rows.m, .n = rows.n, .rows = local, .columns = global, .drop = drop, .dropRow = drop, .dropColumn = drop + SaddleWidth(&rows)},
-      folded));
-  PetscCall(PetscFree3(local, global, drop));
-  PetscCall(SaddleRowsRestore(&rows));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode CheckStandsFor(Mat folded, Mat A)
-{
-  Vec x, y[2];
-
-  PetscFunctionBeginUser;
-  PetscCall(MatCreateVecs(A, &x, &y[0]));
-  PetscCall(VecDuplicate(x, &y[1]));
-  PetscCall(SaddleVecSetNoise(x, 7));
-  for (int operation = 0; operation < 3; operation++) {
-    PetscReal distance;
-
-    for (int m = 0; m < 2; m++)
-      PetscCall(operation == 2 ? MatGetDiagonal(m ? A : folded, y[m]) : SaddleMatMult(m ? A : folded, (PetscBool)operation, x, PETSC_FALSE, y[m]));
-    PetscCall(LatticeDistance(y[0], y[1], &distance));
-    Check(distance < 1e-14, "operation %d of a folded matrix is off by %g", operation, (double)distance);
-  }
-  PetscCall(VecDestroy(&x));
-  for (int m = 0; m < 2; m++) PetscCall(VecDestroy(&y[m]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Solvers are set up again exactly if the state has changed. */
-static PetscErrorCode CheckFolding(Lattice lattice)
-{
-  const PetscInt   rows[2] = {~LatticeRow(&lattice, 0, 0, 1), LatticeRow(&lattice, 3, 3, 1)}; /* a fixed one and another */
-  PetscObjectState states[4];
-  Mat              A, folded = NULL;
-
-  PetscFunctionBeginUser;
-  PetscCall(LatticeCreate(&lattice, &A));
-  for (int round = 0; round < 5; round++) {
-    lattice.wind += 30;
-    if (round == 2) PetscCall(LatticeAssemble(&lattice, A));
-    if (round > 2) PetscCall(MatSetValue(A, rows[round - 3], rows[round - 3], 1e-12, ADD_VALUES));
-    PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
-    PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
-    PetscCall(Fold(A, 0, &folded));
-    EXPECT(SaddleIsFolded(folded) == (round < 4));
-    if (!folded || round == 4) break;
-    PetscCall(CheckStandsFor(folded, A));
-    PetscCall(PetscObjectStateGet((PetscObject)folded, &states[round]));
-    if (round) EXPECT((states[round] == states[round - 1]) == (round == 1));
-  }
-  PetscCall(MatDestroy(&folded));
-  PetscCall(MatDestroy(&A));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* What quadrature leaves of a zero spoils the copies only if it is kept. */
-static PetscErrorCode CheckRoundOff(Lattice lattice)
-{
-  Mat A, folded = NULL;
-
-  PetscFunctionBeginUser;
-  PetscCall(LatticeCreate(&lattice, &A));
-  PetscCall(MatSetOption(A, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
-  PetscCall(MatSetValue(A, LatticeRow(&lattice, 3, 3, 1), LatticeRow(&lattice, 3, 4, 0), 1e-12, ADD_VALUES));
-  PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
-  for (int dropped = 0; dropped < 2; dropped++) {
-    PetscCall(Fold(A, dropped ? 1e-11 : 1e-13, &folded));
-    EXPECT((folded != NULL) == dropped);
-    PetscCall(MatDestroy(&folded));
-  }
-  PetscCall(MatDestroy(&A));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode CheckOther(const char name[], Lattice lattice)
 {
   Mat A;
@@ -214,9 +124,6 @@ int main(int argc, char **argv)
   PetscCall(CheckCopies("three copies", (Lattice){.cells = 13, .directions = 3, .mass = 100, .lopsided = true}));
   /* On several ranks the first copy's owners would get all the nodes. */
   if (size == 1) PetscCall(CheckCopies("segregated", (Lattice){.cells = 12, .directions = 3, .segregated = true}));
-  PetscCall(CheckFolding((Lattice){.cells = 12, .directions = 2, .wind = 5}));
-  PetscCall(CheckFolding((Lattice){.cells = 13, .directions = 3, .mass = 100, .lopsided = true}));
-  PetscCall(CheckRoundOff((Lattice){.cells = 12, .directions = 2}));
   PetscCall(CheckOther("scalar", (Lattice){.cells = 17, .directions = 1}));
   PetscCall(CheckOther("slip", (Lattice){.cells = 20, .directions = 2, .slip = true}));
   PetscCall(CheckOther("strain with mass", (Lattice){.cells = 20, .directions = 2, .strain = true, .mass = 1e3}));

@@ -137,64 +137,6 @@ static PetscErrorCode CheckUnits(const char name[], Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The last sweep gives A times the result in single precision: in a cycle for copies, and alone unless it is by blocks. */
-static PetscErrorCode CheckMultResult(const char name[], Mat A, Lattice lattice)
-{
-  /* Segregated copies on several ranks would put all nodes on the first copy's owners. */
-  const bool copies = lattice.directions > 1 && !lattice.strain && !lattice.slip && (!lattice.segregated || PetscGlobalSize == 1);
-  PetscReal  distance;
-  PetscBool  done;
-  Vec        b, x, y, expected;
-  PC         pc;
-
-  PetscFunctionBeginUser;
-  PetscCall(MatCreateVecs(A, &x, &b));
-  PetscCall(MatCreateVecs(A, &y, &expected));
-  PetscCall(SaddleVecSetNoise(b, 1));
-  PetscCall(CreatePC(A, NULL, &pc));
-  for (int coarsen = 0; coarsen < 2; coarsen++) {
-    PetscCall(PCSaddleMGSetPlan(pc, &(SaddleMultigridPlan){.coarsen = coarsen, .symmetric = lattice.wind == 0}));
-    PetscCall(PCApply(pc, b, x));
-    PetscCall(PCSaddleMGMultResult(pc, b, x, y, &done));
-    if (coarsen || !lattice.slip) Check(done == (coarsen ? copies : !lattice.strain), "%s: the product was %s", name, done ? "given" : "declined");
-    if (!done) continue;
-    PetscCall(MatMult(A, x, expected));
-    PetscCall(LatticeDistance(y, expected, &distance));
-    Check(distance < 2e-7, "%s: the sweep's product is off by %g", name, (double)distance);
-  }
-  PetscCall(PCDestroy(&pc));
-  PetscCall(VecDestroy(&b));
-  PetscCall(VecDestroy(&x));
-  PetscCall(VecDestroy(&y));
-  PetscCall(VecDestroy(&expected));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* One triangle stands for a matrix that is nearly symmetric, and the condition number would amplify what it leaves out of a product. */
-static PetscErrorCode CheckNearlySymmetric(PetscReal wind)
-{
-  PetscBool done;
-  Mat       A;
-  Vec       b, x, y;
-  PC        pc;
-
-  PetscFunctionBeginUser;
-  PetscCall(LatticeCreate(&(Lattice){.cells = 24, .directions = 2, .wind = wind}, &A));
-  PetscCall(MatCreateVecs(A, &x, &b));
-  PetscCall(SaddleVecSetNoise(b, 1));
-  PetscCall(CreatePC(A, NULL, &pc));
-  PetscCall(PCApply(pc, b, x));
-  PetscCall(VecDuplicate(x, &y));
-  PetscCall(PCSaddleMGMultResult(pc, b, x, y, &done));
-  PetscCall(VecDestroy(&y));
-  Check(done == (wind == 0 || wind > 1e-3), "with a wind of %g the product was %s", (double)wind, done ? "given" : "declined");
-  PetscCall(PCDestroy(&pc));
-  PetscCall(VecDestroy(&b));
-  PetscCall(VecDestroy(&x));
-  PetscCall(MatDestroy(&A));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode CheckNewValues(Lattice lattice)
 {
   const SaddleMultigridPlan cycle = SaddlePlanMultigrid(&(SaddleBlockTraits){.symmetric = true});
@@ -281,11 +223,9 @@ int main(int argc, char **argv)
     PetscCall(CheckSolve(cases[k].name, A, pc, cases[k].steps));
     PetscCall(CheckTranspose(cases[k].name, A, pc, cases[k].lattice.wind == 0));
     PetscCall(CheckUnits(cases[k].name, A));
-    if (cases[k].lattice.cells > 1) PetscCall(CheckMultResult(cases[k].name, A, cases[k].lattice));
     PetscCall(PCDestroy(&pc));
     PetscCall(MatDestroy(&A));
   }
-  for (int k = 0; k < 3; k++) PetscCall(CheckNearlySymmetric((PetscReal[]){0, 1e-6, 1}[k]));
   for (PetscInt d = 1; d <= 3; d++) {
     const Lattice lattice = {.cells = 40, .directions = d, .strain = d == 2, .lopsided = d == 3};
 

@@ -107,30 +107,20 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
 
 SADDLE_DEFINE_APPLY(Block, Apply)
 
-/* y = A x, where the solver for A has just found x for b */
-static PetscErrorCode MultPrimalResult(const PC_Block *block, PetscBool rounded, Vec b, Vec x, Vec y)
-{
-  const SaddleInner *inner = block->primal.pieces->inner;
-
-  if (rounded && inner->solved == block->task->sys->A && SaddleInnerIsLinear(inner) && !SaddleInnerIsUsers(inner)) return SaddleInnerMultResult(inner, b, x, y);
-  return SaddleMultA(block->task->sys, x, y);
-}
-
-/* The solve for z.u has had b.u - Bt z.p for its right-hand side, which spares one of the three products with B. */
-PetscErrorCode PCSaddleBlockApplyAndMult(PC pc, PetscBool rounded, Vec b, Vec z, Vec y, PetscBool *done)
+/* z = P^-1 b and y = K z. Under the upper form the solve for z.u has had b.u - Bt z.p for its right-hand side, which spares a product with Bt. */
+static PetscErrorCode PCApplyBA_Block(PC pc, PCSide side, Vec b, Vec y, Vec z)
 {
   const PC_Block     *block = (PC_Block *)pc->data;
-  const SaddleSystem *sys;
+  const SaddleSystem *sys   = block->task->sys;
 
   PetscFunctionBegin;
-  *done = (PetscBool)(pc->ops->setup == PCSetUp_Block && block->task->plan.form == SADDLE_FORM_UPPER && !block->primal.W && block->nschur &&
-                      block->task->sys->traits.assembledB);
-  if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
-  sys = block->task->sys;
+  PetscCheck(side == PC_RIGHT, SaddleComm(pc), PETSC_ERR_SUP, "This preconditioner is applied from the right");
   PetscCall(Apply(pc, PETSC_FALSE, b, z));
+  if (block->task->plan.form != SADDLE_FORM_UPPER || block->primal.W || !block->nschur || !sys->traits.assembledB)
+    PetscFunctionReturn(MatMult(sys->normal, z, y));
   PetscCall(SaddleVecOpen(block->in, z));
   PetscCall(SaddleVecOpen(block->out, y));
-  PetscCall(MultPrimalResult(block, rounded, block->work.u, block->in.u, block->out.u));
+  PetscCall(SaddleMultA(sys, block->in.u, block->out.u));
   PetscCall(SaddleMultB(sys, block->in.u, block->out.p));
   PetscCall(SaddleMultAddC(sys, -1, block->in.p, block->out.p));
   PetscCall(SaddleVecClose(block->in, z, PETSC_FALSE));
@@ -178,8 +168,12 @@ PetscErrorCode PCSaddleBlockGetPieces(PC pc, const SaddlePrimal **primal, const 
 
 PetscErrorCode PCCreate_SaddleBlock(PC pc)
 {
-  static const struct _PCOps ops = {
-      .setup = PCSetUp_Block, .apply = PCApply_Block, .applytranspose = PCApplyTranspose_Block, .view = PCView_Block, .reset = PCReset_Block};
+  static const struct _PCOps ops = {.setup          = PCSetUp_Block,
+                                    .apply          = PCApply_Block,
+                                    .applytranspose = PCApplyTranspose_Block,
+                                    .applyBA        = PCApplyBA_Block,
+                                    .view           = PCView_Block,
+                                    .reset          = PCReset_Block};
 
   return SaddlePCInitialize(pc, &ops, sizeof(PC_Block));
 }

@@ -56,8 +56,6 @@ PetscErrorCode SaddleSchurReset(SaddleSchur *schur);
 /* ---- block.c ---- */
 
 PetscErrorCode PCCreate_SaddleBlock(PC pc);
-/* z = P^-1 b and y = K z, if pc is of this type and has a short way to that. With `rounded`, K's entries need only single precision. */
-PetscErrorCode PCSaddleBlockApplyAndMult(PC pc, PetscBool rounded, Vec b, Vec z, Vec y, PetscBool *done);
 /* For the methods that work on the Schur complement, whose plans have one piece in each block */
 PetscErrorCode PCSaddleBlockGetPieces(PC pc, const SaddlePrimal **primal, const SaddleSchur **schur);
 

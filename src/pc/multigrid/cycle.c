@@ -322,19 +322,3 @@ PetscErrorCode SaddleCycleApply(const SaddleCycle *cycle, PetscBool transpose, c
   PetscCall(PetscLogEventEnd(SaddleEventCycle, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-/*
-  The backward sweep has solved each row with the x that it started from in the lower triangle and the rest. So A x is b but for the change in
-  those terms, which takes half of the entries (Eisenstat, SIAM J. Sci. Stat. Comput. 2, 1981).
-*/
-PetscErrorCode SaddleCycleMultResult(const SaddleCycle *cycle, const PetscScalar b[], PetscScalar product[])
-{
-  const SaddleGrid *level = cycle->levels;
-  const Task        task  = {.level = level, .rows = level->triangle[0], .b = b, .x = level->r, .r = product};
-
-  PetscFunctionBegin;
-  Run(cycle, LOWER, &task);
-  PetscCall(AddRest(cycle, PETSC_FALSE, &task));
-  PetscCall(PetscLogFlops(cycle->flops / 4));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}

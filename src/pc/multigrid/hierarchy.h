@@ -134,8 +134,6 @@ PetscErrorCode SaddleCycleAddLevel(SaddleCycle *cycle, const SaddleOperator *A, 
 /* Keeps the interpolations */
 PetscErrorCode SaddleCycleRemoveLevels(SaddleCycle *cycle);
 PetscErrorCode SaddleCycleApply(const SaddleCycle *cycle, PetscBool transpose, const PetscScalar b[], PetscScalar x[]);
-/* Right after a cycle was applied to b, not transposed: the finest level's matrix times the result. That level must have a smoother. `product` may be b. */
-PetscErrorCode SaddleCycleMultResult(const SaddleCycle *cycle, const PetscScalar b[], PetscScalar product[]);
 
 /* ---- multigrid.c ---- */
 

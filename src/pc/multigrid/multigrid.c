@@ -16,7 +16,6 @@ typedef struct {
   PetscScalar        *work, *nodal; /* a right-hand side and a solution */
   Vec                 units, scaled;
   Mat                 matrix; /* the PC's, divided by the units if there are any */
-  PetscObjectState    state;  /* of the PC's matrix at the last set-up */
 } PC_Multigrid;
 
 static PetscErrorCode RemoveGrids(PC pc)
@@ -53,7 +52,6 @@ static PetscErrorCode TakeMatrix(PC pc)
   Mat           fresh;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectStateGet((PetscObject)pc->pmat, &mg->state));
   if (!mg->scaled) PetscCall(MatDestroy(&mg->matrix)); /* it is not ours to update */
   PetscCall(VecDestroy(&mg->scaled));
   if (!mg->units) PetscFunctionReturn(SaddleMatKeep(&mg->matrix, pc->pmat));
@@ -126,7 +124,7 @@ static PetscErrorCode PCSetUp_Multigrid(PC pc)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)pc->pmat, &blocks, MATSEQAIJ, MATMPIAIJ, ""));
-  PetscCheck(blocks || SaddleIsFolded(pc->pmat), SaddleComm(pc), PETSC_ERR_SUP, "PC type %s needs an AIJ matrix", PCSADDLEMG);
+  PetscCheck(blocks, SaddleComm(pc), PETSC_ERR_SUP, "PC type %s needs an AIJ matrix", PCSADDLEMG);
   PetscCall(TakeMatrix(pc));
   PetscCall(SaddleMatGetNodes(mg->matrix, &nodes));
   if (!mg->planned) {
@@ -196,34 +194,6 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
 }
 
 SADDLE_DEFINE_APPLY(Multigrid, Apply)
-
-PetscErrorCode PCSaddleMGMultResult(PC pc, Vec b, Vec x, Vec y, PetscBool *done)
-{
-  const PC_Multigrid *mg = (PC_Multigrid *)pc->data;
-  const PetscScalar  *in;
-  PetscScalar        *out;
-  PetscObjectState    state;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectStateGet((PetscObject)pc->pmat, &state));
-  /*
-    A reused or symmetrized cycle has the entries of another matrix. Rounding keeps the row sums, which is enough for a mass matrix or a scalar
-    operator. It loses the rotations of a strain form, and in a stiff inclusion that error is as large as the contrast.
-  */
-  *done = (PetscBool)(pc->ops->setup == PCSetUp_Multigrid && mg->state == state && !mg->scaled && !mg->plan.symmetrizes && !mg->cycle->levels->dense &&
-                      (mg->nodes->copies || (!mg->plan.coarsen && mg->cycle->bs == 1)));
-  if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
-  if (mg->cycle->width > 1) {
-    PetscCall(SaddleCycleMultResult(mg->cycle, mg->nodal, mg->nodal));
-    PetscFunctionReturn(SaddleNodesScatter(mg->nodes, mg->nodal, PETSC_FALSE, x, y));
-  }
-  PetscCall(VecGetArrayRead(b, &in));
-  PetscCall(VecGetArrayWrite(y, &out));
-  PetscCall(SaddleCycleMultResult(mg->cycle, in, out));
-  PetscCall(VecRestoreArrayWrite(y, &out));
-  PetscCall(VecRestoreArrayRead(b, &in));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static PetscErrorCode PCView_Multigrid(PC pc, PetscViewer viewer)
 {

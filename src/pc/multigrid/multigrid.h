@@ -16,7 +16,5 @@ PetscErrorCode PCSaddleMGSetPlan(PC pc, const SaddleMultigridPlan *plan);
 PetscErrorCode PCSaddleMGSetUnits(PC pc, Vec units);
 /* Makes the next set-up coarsen anew; otherwise new values in the same pattern keep the coarse grids */
 PetscErrorCode PCSaddleMGForgetGrids(PC pc);
-/* Right after x = PCApply(b): y = A x with A as the PC stores it, in single precision, if the PC's last sweep has left a short way to that */
-PetscErrorCode PCSaddleMGMultResult(PC pc, Vec b, Vec x, Vec y, PetscBool *done);
 
 #endif

@@ -1,4 +1,4 @@
-/* What a brief analysis leaves out, the entries of A and the fill of K, must be there for whoever asks later. And the plan "diagonal", which asks for neither. */
+/* Inner solvers that the application takes or changes between solves, and the plan "diagonal" through such changes. */
 // run: ranks=1 quick
 // run: ranks=2
 #include "run.h"
@@ -18,7 +18,6 @@ static PetscErrorCode CheckHandedOut(PetscReal factor)
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, "oseen", 24, &problem));
   PetscCall(RunOpen(&problem, &run, "-ksp_type saddle -pc_saddle_plan blocks"));
   PetscCall(RunCheckSolve(&run, NULL));
-  PetscCall(RunCheckView(&run, "type:", "shell"));
   PetscCall(RunCheckSolveTranspose(&run, NULL));
   PetscCall(MatScale(problem.K, factor));
   PetscCall(PCFieldSplitGetSubKSP(run.pc, NULL, &solvers));
@@ -108,7 +107,7 @@ static PetscErrorCode CheckEmptyField(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A Pmat whose primal block is of no use, and has two components, is given up for a folded A. Then K loses its entries, and the solve meets trouble. */
+/* A Pmat whose primal block is of no use, and has two components, is given up for Amat's. Then K loses its entries, and the solve meets trouble. */
 static PetscErrorCode CheckOtherOperators(void)
 {
   Problem problem;
