@@ -4,6 +4,7 @@
 #   BUILD=dir               where everything built goes, one directory for each configuration
 #   PREFIX, DESTDIR         where to install
 #   WERROR=1                warnings are errors
+#   HOST=0                  without src/host, the tuned kernels: all is then right and slower
 #   SANITIZE=1              AddressSanitizer and UBSan
 #   MPIEXEC, TESTFLAGS      the launcher, by default PETSc's own, and arguments for tests/run.py
 
@@ -54,19 +55,22 @@ PETSC_LIBS   := $(call petsc_pc,--variable=ldflag_rpath)$(PETSC_LIBDIR) $(call p
 
 # ---- Building ----
 
+WITHOUT_HOST := $(if $(filter 0,$(HOST)),src/host/% tests/host/% benchmarks/kernels.c)
+sources       = $(filter-out $(WITHOUT_HOST),$(wildcard $(1)))
+
 # PETSc's headers are system headers here because they do not pass -Wextra.
 SANITIZERS := $(if $(filter 1,$(SANITIZE)),-fsanitize=address -fsanitize=undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
-LANGUAGE   := -std=gnu11 -fopenmp-simd -Wall -Wextra -Iinclude -Isrc -Iexamples -Itests/support $(patsubst -I%,-isystem %,$(PETSC_CFLAGS)) $(CPPFLAGS)
+LANGUAGE   := -std=gnu11 -fopenmp-simd -Wall -Wextra -Iinclude -Isrc -Iexamples -Itests/support $(patsubst -I%,-isystem %,$(PETSC_CFLAGS)) $(if $(WITHOUT_HOST),-DSADDLE_WITHOUT_HOST) $(CPPFLAGS)
 COMPILE    := $(CC) $(LANGUAGE) $(if $(filter 1,$(WERROR)),-Werror) -fPIC -fvisibility=hidden $(SANITIZERS) $(CFLAGS)
 LINK       := $(CC) $(SANITIZERS) $(CFLAGS) $(LDFLAGS)
 
 objects          = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
-LIBRARY_OBJECTS := $(call objects,$(wildcard src/*.c src/*/*.c src/*/*/*.c))
+LIBRARY_OBJECTS := $(call objects,$(call sources,src/*.c src/*/*.c src/*/*/*.c))
 PROBLEM_OBJECTS := $(call objects,$(filter-out examples/saddle.c,$(wildcard examples/*.c)))
 SUPPORT_OBJECTS := $(call objects,$(wildcard tests/support/*.c))
-TESTS           := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/*/test_*.c))
-UNIT_TESTS      := $(filter $(BUILD)/tests/unit/%,$(TESTS))
-BENCHMARKS      := $(patsubst %.c,$(BUILD)/%,$(wildcard benchmarks/*.c))
+TESTS           := $(patsubst %.c,$(BUILD)/%,$(call sources,tests/*/test_*.c))
+UNIT_TESTS      := $(filter $(BUILD)/tests/unit/% $(BUILD)/tests/host/%,$(TESTS))
+BENCHMARKS      := $(patsubst %.c,$(BUILD)/%,$(call sources,benchmarks/*.c))
 INSIDERS        := $(UNIT_TESTS) $(BUILD)/benchmarks/kernels
 SHARED          := libpetscsaddle.so
 STATIC          := libpetscsaddle.a
@@ -133,7 +137,7 @@ $(INSIDERS): $(BUILD)/%: $(BUILD)/obj/%.o $(PROBLEM_OBJECTS) $(BUILD)/$(STATIC)
 tests: all $(TESTS)
 
 test: tests
-	$(PYTHON) tests/run.py --build $(BUILD) --mpiexec "$(MPIEXEC)" $(TESTFLAGS)
+	$(PYTHON) tests/run.py --build $(BUILD) --mpiexec "$(MPIEXEC)" $(if $(WITHOUT_HOST),--without host) $(TESTFLAGS)
 
 bench: all $(BENCHMARKS)
 	$(PYTHON) benchmarks/compare.py --build $(BUILD) --mpiexec "$(MPIEXEC)" $(BENCHFLAGS)

@@ -3,7 +3,8 @@ static const char help[] = "Prints the bandwidth of the hot kernels on one rank,
 
 #include <petscsaddle.h>
 #include "linalg/basis.h"
-#include "pc/multigrid/hierarchy.h"
+#include "host/level.h"
+#include "host/nodes.h"
 #include "pc/multigrid/multigrid.h"
 #include "problems.h"
 
@@ -23,9 +24,8 @@ typedef enum {
   NKERNELS
 } Kernel;
 
-static const char *const names[NKERNELS] = {
-    "plain read",           "PETSc's product with K",         "product with A",       "product with B", "product with B^T",
-    "multigrid cycle on A",  "GMRES's dot products", "GMRES's update"};
+static const char *const names[NKERNELS] = {"plain read",       "PETSc's product with K", "product with A",       "product with B",
+                                            "product with B^T", "multigrid cycle on A",   "GMRES's dot products", "GMRES's update"};
 
 typedef struct {
   Problem     problem;
@@ -86,15 +86,14 @@ static PetscErrorCode SetUp(Bench *bench)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Run(const Bench *bench, Kernel kernel, PetscBool *done)
+static PetscErrorCode Run(const Bench *bench, Kernel kernel)
 {
   PetscScalar dots[BASIS_VECTORS] = {0};
 
   PetscFunctionBeginUser;
-  *done = PETSC_TRUE;
   if (kernel == STREAM) PetscCall(SaddleLocalDots(1, &bench->stream[0], &bench->stream[1], dots));
   else if (kernel == PRODUCT_K) PetscCall(MatMult(bench->problem.K, bench->whole[0], bench->whole[1]));
-  else if (kernel == PRODUCT_A) PetscCall(SaddleMatMultByNodes(bench->A, bench->u[0], bench->u[1]));
+  else if (kernel == PRODUCT_A) PetscCall(MatMult(bench->A, bench->u[0], bench->u[1]));
   else if (kernel == PRODUCT_B) PetscCall(MatMult(bench->B, bench->u[0], bench->p));
   else if (kernel == PRODUCT_BT) PetscCall(MatMultTransposeAdd(bench->B, bench->p, bench->u[1], bench->u[1]));
   else if (kernel == CYCLE) PetscCall(PCApply(bench->multigrid, bench->u[0], bench->u[1]));
@@ -114,22 +113,18 @@ static PetscErrorCode AIJBytes(Mat aij, double *bytes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static double TriangleBytes(const SaddleCycle *cycle, const SaddleGrid *level)
-{
-  return (double)level->triangle[0].i[level->n] * (double)(sizeof(int) + sizeof(SaddleEntry) * cycle->bs * cycle->bs) + (double)level->n * sizeof(PetscInt);
-}
-
-/* Each of the two sweeps goes through the triangles, the inverses and three vectors, and each transfer through P and one vector. */
+/* Each of the two sweeps goes through the triangles, the inverses and three vectors, and each transfer through a chunk of P for each node and one vector. */
 static double CycleBytes(const SaddleCycle *cycle)
 {
   double bytes = 0;
 
-  for (int l = 0; l < cycle->nlevels && !cycle->levels[l].dense; l++) {
-    const SaddleGrid *level = &cycle->levels[l];
-    const double      n = (double)level->n, vector = n * SaddleStride(cycle->width) * sizeof(PetscScalar);
+  for (int l = 0; l < PetscMax(cycle->nlevels - 1, 1); l++) {
+    const SaddleHostLevel *level = SaddleHostContext(cycle->levels[l].smoother->mat);
+    const double           n = (double)level->n, vector = n * SaddleStride(level->width) * sizeof(PetscScalar);
+    const double triangle = (double)level->triangle[0].i[level->n] * (double)(sizeof(int) + sizeof(SaddleEntry) * level->bs * level->bs) + n * sizeof(PetscInt);
 
-    bytes += 2 * ((cycle->symmetric ? 1 : 2) * TriangleBytes(cycle, level) + n * cycle->bs * SaddleStride(cycle->bs) * sizeof(PetscScalar) + 3 * vector);
-    if (l < cycle->nlevels - 1) bytes += 2 * ((double)cycle->P[l].start[level->n] * sizeof(SaddleChunk) + vector);
+    bytes += 2 * ((level->symmetric ? 1 : 2) * triangle + n * level->bs * SaddleStride(level->bs) * sizeof(PetscScalar) + 3 * vector);
+    if (cycle->levels[l].P) bytes += 2 * (n * sizeof(SaddleChunk) + vector);
   }
   return bytes;
 }
@@ -147,27 +142,25 @@ static PetscErrorCode CountBytes(const Bench *bench, double bytes[NKERNELS])
   PetscCall(SaddleMatGetNodes(bench->A, &nodes));
   u     = (double)n * sizeof(PetscScalar);
   whole = (double)(m + n) * sizeof(PetscScalar);
-  nodal = (double)cycle->levels->n * SaddleStride(cycle->width) * sizeof(PetscScalar);
-  moves = cycle->width > 1 ? u + nodal : 0; /* between a vector and a nodal array, one way */
+  nodal = (double)nodes->nnodes * SaddleStride(nodes->ndirections) * sizeof(PetscScalar);
+  moves = nodes->ndirections > 1 ? u + nodal : 0; /* between a vector and a nodal array, one way */
   PetscCall(AIJBytes(bench->problem.K, &bytes[PRODUCT_K]));
   PetscCall(AIJBytes(nodes->exact ? nodes->scalar : bench->A, &bytes[PRODUCT_A]));
   PetscCall(AIJBytes(bench->B, &bytes[PRODUCT_B]));
   bytes[STREAM] = 2.0 * STREAM_LENGTH * sizeof(PetscScalar);
   bytes[PRODUCT_K] += 2 * whole;
   bytes[PRODUCT_A] += nodes->exact ? 2 * (nodal + moves) : 2 * u;
-  bytes[PRODUCT_BT]    = bytes[PRODUCT_B] += whole;
-  bytes[CYCLE]         = CycleBytes(cycle) + 2 * moves;
-  bytes[CYCLE_PRODUCT] = TriangleBytes(cycle, cycle->levels) + 3 * nodal + moves;
-  bytes[BASIS_ADD]     = whole + (double)(m + n) * BASIS_VECTORS * sizeof(SaddleEntry);
-  bytes[BASIS_DOTS]    = whole + bytes[BASIS_ADD];
+  bytes[PRODUCT_BT] = bytes[PRODUCT_B] += whole;
+  bytes[CYCLE]      = CycleBytes(cycle) + 2 * moves;
+  bytes[BASIS_ADD]  = whole + (double)(m + n) * BASIS_VECTORS * sizeof(SaddleEntry);
+  bytes[BASIS_DOTS] = whole + bytes[BASIS_ADD];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The kernels take turns, as they do in a solve, so that none finds its matrix in the cache and all meet the same noise. */
 static PetscErrorCode Measure(const Bench *bench)
 {
-  double    bytes[NKERNELS], seconds[NKERNELS];
-  PetscBool done[NKERNELS];
+  double bytes[NKERNELS], seconds[NKERNELS];
 
   PetscFunctionBeginUser;
   PetscCall(CountBytes(bench, bytes));
@@ -176,14 +169,13 @@ static PetscErrorCode Measure(const Bench *bench)
       PetscLogDouble start, end;
 
       PetscCall(PetscTime(&start));
-      PetscCall(Run(bench, (Kernel)k, &done[k]));
+      PetscCall(Run(bench, (Kernel)k));
       PetscCall(PetscTime(&end));
       seconds[k] = round ? PetscMin(seconds[k], end - start) : end - start;
     }
   for (int k = 0; k < NKERNELS; k++)
-    if (done[k])
-      PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%-32s %6.0f MB %7.2f ms %6.1f GB/s %4.0f %%\n", names[k], bytes[k] / 1e6, 1e3 * seconds[k],
-                            bytes[k] / seconds[k] / 1e9, 100 * bytes[k] / seconds[k] * seconds[STREAM] / bytes[STREAM]));
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%-32s %6.0f MB %7.2f ms %6.1f GB/s %4.0f %%\n", names[k], bytes[k] / 1e6, 1e3 * seconds[k],
+                          bytes[k] / seconds[k] / 1e9, 100 * bytes[k] / seconds[k] * seconds[STREAM] / bytes[STREAM]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

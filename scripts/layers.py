@@ -13,7 +13,7 @@ from pathlib import Path
 
 SOURCE = Path("src")
 # Lowest first. A file may use its own layer and those before it.
-LAYERS = ["policy", "compat", "common.h", "common.c", "linalg", "split", "system", "pc", "ksp", "plugin.c"]
+LAYERS = ["policy", "compat", "common.h", "common.c", "linalg", "split", "system", "pc", "ksp", "host", "plugin.c"]
 INCLUDE = re.compile(r'^\s*#\s*include\s*["<](.+?)[">]', re.MULTILINE)
 # Printing the version's numbers is no test of it.
 VERSION_TEST = re.compile(r"\bPETSC_VERSION_(?:(?:LT|LE|GT|GE|EQ|)\b|(?:MAJOR|MINOR|SUBMINOR)\s*[<>=!])")

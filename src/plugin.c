@@ -3,15 +3,15 @@
 #include <dlfcn.h>
 #include "ksp/method.h"
 #include "pc/block/block.h"
-#include "pc/copies.h"
 #include "pc/curl.h"
 #include "pc/factor.h"
 #include "pc/fields.h"
-#include "pc/frontal/frontal.h"
-#include "pc/monolithic.h"
 #include "pc/multigrid/multigrid.h"
 #include "pc/projection.h"
 #include "pc/whole.h"
+#if !defined(SADDLE_WITHOUT_HOST)
+  #include "host/host.h"
+#endif
 
 static PetscBool registered;
 
@@ -35,16 +35,13 @@ PetscErrorCode PetscSaddleRegisterAll(void)
   PetscCall(PCRegister(PCSADDLE, PCCreate_Saddle));
   PetscCall(PCRegister(PCPROJECTION, PCCreate_Projection));
   PetscCall(PCRegister(PCSADDLEMG, PCCreate_SaddleMG));
-  PetscCall(PCRegister(PCSADDLECOPIES, PCCreate_SaddleCopies));
   PetscCall(PCRegister(PCTWOTERM, PCCreate_TwoTerm));
   PetscCall(PCRegister(PCSADDLEFACTOR, PCCreate_SaddleFactor));
-  PetscCall(PCRegister(PCSADDLEFRONTAL, PCCreate_SaddleFrontal));
   PetscCall(PCRegister(PCSADDLEBLOCK, PCCreate_SaddleBlock));
   PetscCall(PCRegister(PCSADDLEPROJECT, PCCreate_SaddleProject));
   PetscCall(PCRegister(PCSADDLEWHOLE, PCCreate_SaddleWhole));
   PetscCall(PCRegister(PCSADDLEFOURTH, PCCreate_SaddleFourth));
   PetscCall(PCRegister(PCSADDLEEXACT, PCCreate_SaddleExact));
-  PetscCall(PCRegister(PCSADDLEMONOLITHIC, PCCreate_SaddleMonolithic));
   PetscCall(PCRegister(PCSADDLECURL, PCCreate_SaddleCurl));
   PetscCall(PCRegister(PCSADDLEFIELDS, PCCreate_SaddleFields));
   PetscCall(PetscLogEventRegister("SaddleSystemSetUp", PC_CLASSID, &SaddleEventSystemSetUp));
@@ -52,6 +49,9 @@ PetscErrorCode PetscSaddleRegisterAll(void)
   PetscCall(PetscLogEventRegister("SaddleProject", PC_CLASSID, &SaddleEventProject));
   PetscCall(PetscLogEventRegister("SaddleCoarsen", PC_CLASSID, &SaddleEventCoarsen));
   PetscCall(PetscLogEventRegister("SaddleCycle", PC_CLASSID, &SaddleEventCycle));
+#if !defined(SADDLE_WITHOUT_HOST)
+  PetscCall(SaddleHostRegister());
+#endif
   PetscCall(PetscRegisterFinalize(Finalize));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -60,13 +60,15 @@ def parse_arguments() -> argparse.Namespace:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     parser.add_argument("--cores", type=int, default=cores, help="how many ranks may run at once")
     parser.add_argument("--ranks", type=int, help="only the runs on this many ranks")
+    parser.add_argument("--without", action="append", default=[], help="a folder to leave out")
     parser.add_argument("--verbose", action="store_true", help="print each run's command")
     parser.add_argument("names", nargs="*", help="folders or tests, such as `unit` or `lifecycle`; all by default")
     return parser.parse_args()
 
 
-def select_sources(names: list[str]) -> list[Path]:
+def select_sources(names: list[str], without: list[str]) -> list[Path]:
     sources = sorted([*TESTS.glob("*/test_*.c"), *TESTS.glob("*/test_*.py")])
+    sources = [source for source in sources if source.parent.name not in without]
     answers_to = {source: {source.parent.name, source.stem.removeprefix("test_")} for source in sources}
     wanted = {Path(name).stem.removeprefix("test_") for name in names}
     unknown = wanted.difference(*answers_to.values())
@@ -184,7 +186,7 @@ def main() -> int:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     record = Path(options.build) / "tests" / "seconds.json"
     seconds: dict[str, float] = json.loads(record.read_text(encoding="utf-8")) if record.exists() else {}
-    jobs = [job for source in select_sources(options.names) for job in jobs_for(source, options)]
+    jobs = [job for source in select_sources(options.names, options.without) for job in jobs_for(source, options)]
     jobs = [job for job in jobs if options.ranks in (None, job.ranks)]
     # The widest first, and then the longest of last time, so that short runs on one rank fill the end.
     jobs.sort(key=lambda job: (-min(job.ranks, options.cores), -seconds.get(job.name, math.inf)))

@@ -30,6 +30,7 @@ PetscErrorCode SaddlePCInitialize(PC pc, const struct _PCOps *ops, size_t contex
   {                                                                                                                                                            \
     return Apply(pc, PETSC_TRUE, b, x);                                                                                                                        \
   }
+#define SaddlePCApply(pc, transpose, b, x) ((transpose) ? PCApplyTranspose : PCApply)(pc, b, x)
 /* A PC of this type with its parent's options and prefix, unless *child is that already */
 PetscErrorCode SaddlePCCreateChild(PC parent, PCType type, PC *child);
 

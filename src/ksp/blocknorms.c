@@ -8,33 +8,18 @@ static SaddleMINRES *MINRES(KSP ksp)
   return SaddleMethodData(ksp, SADDLE_METHOD_SUBMINRES, SADDLE_METHOD_SUBMINRES);
 }
 
-/* One pass, over each run of rows of one field in turn. */
 PetscErrorCode SaddleBlockSums(const SaddleSystem *sys, SaddleVec v, SaddleVec z, SaddleVec m, PetscScalar sums[])
 {
-  const PetscInt     n         = sys->nfields;
-  const Vec          vectors[] = {v.all, z.all, m.all, sys->weights.all, sys->unscale.all};
-  const PetscScalar *a[5]      = {NULL};
-
   PetscFunctionBegin;
-  PetscCall(PetscArrayzero(sums, SADDLE_MINRES_SUMS * n + 3));
-  for (int t = 0; t < 5 && vectors[t]; t++) PetscCall(VecGetArrayRead(vectors[t], &a[t]));
-  for (PetscInt role = 0, i = 0; role < 2; role++)
-    for (PetscInt r = 0; r < sys->block[role].n;) {
-      const PetscInt field                       = sys->block[role].field[r];
-      PetscReal      run[SADDLE_MINRES_SUMS + 3] = {0};
+  PetscCall(PetscArrayzero(sums, SADDLE_MINRES_SUMS * sys->nfields + 3));
+  for (int role = 0; role < 2; role++) {
+    const Vec V = v.block[role], Z = z.block[role], M = m.block[role], unscale = sys->unscale.block[role];
 
-      for (; r < sys->block[role].n && sys->block[role].field[r] == field; r++, i++) {
-        const PetscReal gram[3] = {SaddleAbs2(a[2][i]), PetscRealPart(PetscConj(a[2][i]) * a[0][i]), SaddleAbs2(a[0][i])};
-
-        run[PSI] += PetscRealPart(PetscConj(a[1][i]) * a[0][i]);
-        run[THETA] += PetscRealPart(PetscConj(a[2][i]) * a[1][i]);
-        for (int t = 0; t < 3; t++) run[MM + t] += (a[4] ? PetscRealPart(a[4][i]) : 1) * gram[t];
-        for (int t = 0; t < 3; t++) run[SADDLE_MINRES_SUMS + t] += PetscRealPart(a[3][i]) * gram[t];
-      }
-      for (int t = 0; t < SADDLE_MINRES_SUMS; t++) sums[t * n + field] += run[t];
-      for (int t = 0; t < 3; t++) sums[SADDLE_MINRES_SUMS * n + t] += run[SADDLE_MINRES_SUMS + t];
-    }
-  for (int t = 0; t < 5 && vectors[t]; t++) PetscCall(VecRestoreArrayRead(vectors[t], &a[t]));
+    PetscCall(SaddleAddLabelledDots(
+        sys->block[role].fieldMap, SADDLE_MINRES_SUMS, (Vec[]){[PSI] = NULL, [THETA] = NULL, [MM] = unscale, [MV] = unscale, [VV] = unscale},
+        (Vec[]){[PSI] = Z, [THETA] = M, [MM] = M, [MV] = M, [VV] = V}, (Vec[]){[PSI] = V, [THETA] = Z, [MM] = M, [MV] = V, [VV] = V}, sums));
+    PetscCall(SaddleAddLocalGram(sys->weights.block[role], M, V, sums + SADDLE_MINRES_SUMS * sys->nfields));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -37,7 +37,8 @@ PetscErrorCode SaddleCGIterate(SaddleDriver *d, SaddleVec r, SaddleVec y)
     Sums        sums;
 
     PetscCall(SaddlePrecondition(d, r, work));
-    PetscCall(VecDot(work.all, r.all, &rho));
+    PetscCall(SaddleLocalDots(1, &r.all, &work.all, &rho));
+    SaddleAllreduce(&rho, 1, MPIU_SCALAR, MPIU_SUM, sys->comm);
     PetscCall(restart ? SaddleVecCopy(work, direction) : SaddleVecCombine(direction, 2, (PetscScalar[]){rho / lastRho, 1}, (SaddleVec[]){direction, work}));
     PetscCall(SaddleMult(sys, direction, work));
     PetscCall(Measure(sys, r.all, direction.all, work.all, &sums));

@@ -5,7 +5,6 @@
   where the basis has lost its orthogonality. A step has two reductions.
 */
 
-#include <float.h>
 #include "ksp/gmres.h"
 
 PetscErrorCode SaddleGMRESReset(SaddleGMRES *gmres)
@@ -22,23 +21,6 @@ PetscErrorCode SaddleGMRESReset(SaddleGMRES *gmres)
   PetscCall(VecDestroy(&gmres->work));
   PetscCall(VecDestroy(&gmres->next));
   *gmres = (SaddleGMRES){0};
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Whether single precision has the range for the entries of a unit vector, which are at most the reciprocal roots of the weights */
-static PetscErrorCode FitsSinglePrecision(Vec weights, PetscBool *fits)
-{
-  const PetscScalar *w;
-  PetscInt           n;
-  int                outside = 0;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(weights, &n));
-  PetscCall(VecGetArrayRead(weights, &w));
-  for (PetscInt i = 0; i < n; i++) outside |= (PetscRealPart(w[i]) < FLT_MIN) | (PetscRealPart(w[i]) > FLT_MAX);
-  PetscCall(VecRestoreArrayRead(weights, &w));
-  SaddleAllreduce(&outside, 1, MPI_INT, MPI_MAX, SaddleComm(weights)); /* rounded steps have other exchanges */
-  *fits = (PetscBool)!outside;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -72,7 +54,7 @@ PetscErrorCode SaddleGMRESStart(SaddleGMRES *gmres, const SaddleSystem *sys, PC 
   gmres->k = gmres->truncation = gmres->V.count = 0;
   gmres->roundable                              = PETSC_FALSE;
   gmres->aim                                    = (SaddleNorms){0, 0};
-  if (!flexible) PetscCall(FitsSinglePrecision(sys->weights.all, &gmres->roundable));
+  if (!flexible) PetscCall(SaddleBasisMayRound(sys->weights.all, &gmres->roundable));
   gmres->length = 1;
   PetscCall(VecCopy(rhs, gmres->m));
   PetscCall(Measure(gmres, rhs, sums));
@@ -82,11 +64,6 @@ PetscErrorCode SaddleGMRESStart(SaddleGMRES *gmres, const SaddleSystem *sys, PC 
   PetscCall(VecCopy(gmres->m, gmres->v));
   PetscCall(SaddleBasisAppend(&gmres->V, 1, PETSC_FALSE, gmres->v));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Precondition(const SaddleGMRES *gmres, Vec v, Vec z)
-{
-  return gmres->sys->transposed ? PCApplyTranspose(gmres->pc, v, z) : PCApply(gmres->pc, v, z);
 }
 
 /* Classical Gram-Schmidt, adding to h; *removed is the squared norm of what went. */
@@ -190,7 +167,7 @@ PetscErrorCode SaddleGMRESStep(SaddleGMRES *gmres, SaddleNorms *norms)
   PetscFunctionBegin;
   if (!*z) PetscCall(VecDuplicate(gmres->m, z));
   if (gmres->sys->transposed || !gmres->pc->ops->applyBA) {
-    PetscCall(Precondition(gmres, gmres->v, *z));
+    PetscCall(SaddleSystemPrecondition(gmres->sys, gmres->pc, gmres->v, *z));
     PetscFunctionReturn(SaddleGMRESStepAlong(gmres, *z, norms));
   }
   PetscCall(PCApplyBAorAB(gmres->pc, PC_RIGHT, gmres->v, gmres->next, *z));
@@ -215,7 +192,7 @@ PetscErrorCode SaddleGMRESAdd(SaddleGMRES *gmres, Vec y)
   if (gmres->flexible) PetscFunctionReturn(SaddleGMRESCombine(gmres, gmres->Z, y));
   SolveForCoefficients(gmres, gmres->dots);
   PetscCall(SaddleBasisCombine(&gmres->V, gmres->k, gmres->dots, sum));
-  PetscCall(Precondition(gmres, sum, z));
+  PetscCall(SaddleSystemPrecondition(gmres->sys, gmres->pc, sum, z));
   PetscCall(VecAXPY(y, 1, z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

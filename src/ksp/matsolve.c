@@ -23,7 +23,7 @@ static PetscErrorCode SolveAhead(SaddleDriver *d, Mat B, PetscInt first, PetscIn
     PetscCall(SaddleSystemRestrict(sys, SADDLE_TRANSFER_ELIMINATE, d->v.b, d->v.rhs, NULL));
     PetscCall(SaddleSystemRemoveNullSpace(sys, d->v.rhs));
     PetscCall(MatDenseGetColumnVecWrite(R, j, &column));
-    PetscCall(VecCopy(d->v.rhs.all, column));
+    PetscCall(SaddleVecCopyAcross(d->v.rhs.all, column));
     PetscCall(MatDenseRestoreColumnVecWrite(R, j, &column));
   }
   PetscCall(MatAssemblyBegin(R, MAT_FINAL_ASSEMBLY));

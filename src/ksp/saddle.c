@@ -54,8 +54,10 @@ static PetscErrorCode Iterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y)
   SaddleAutomatic *automatic = SaddleAutomaticOf(d);
 
   PetscFunctionBegin;
-  if (automatic->ahead && !d->solve.restarts) PetscCall(StartAlong(d, 1, &automatic->ahead, rhs, y));
-  else if (ContinuesSequence(d) && automatic->recent[0]) PetscCall(StartAlong(d, SADDLE_RECALLED_SOLVES, automatic->recent, rhs, y));
+  if (automatic->ahead && !d->solve.restarts) {
+    PetscCall(SaddleVecCopyAcross(automatic->ahead, d->v.completed.all));
+    PetscCall(StartAlong(d, 1, &d->v.completed.all, rhs, y));
+  } else if (ContinuesSequence(d) && automatic->recent[0]) PetscCall(StartAlong(d, SADDLE_RECALLED_SOLVES, automatic->recent, rhs, y));
   PetscCall(RecurrenceOf(d).iterate(d, rhs, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

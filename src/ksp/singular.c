@@ -97,8 +97,8 @@ PetscErrorCode SaddleLookForNullVector(SaddleDriver *d)
 
   /* No x can bring the weighted residual below |n^H b| over the dual norm of n. */
   PetscCall(SaddleSystemRestrict(d->sys, SADDLE_TRANSFER_ELIMINATE, d->v.b, d->v.rhs, NULL));
-  PetscCall(VecPointwiseDivide(d->v.trial, d->v.y.all, sys->weights.all));
-  PetscCall(SaddleLocalDots(2, (Vec[]){d->v.y.all, d->v.y.all}, (Vec[]){d->v.rhs.all, d->v.trial}, sums));
+  PetscCall(VecPointwiseDivide(d->v.completed.all, d->v.y.all, sys->weights.all));
+  PetscCall(SaddleLocalDots(2, (Vec[]){d->v.y.all, d->v.y.all}, (Vec[]){d->v.rhs.all, d->v.completed.all}, sums));
   SaddleAllreduce(sums, 2, MPIU_SCALAR, MPIU_SUM, sys->comm);
   part = PetscAbsScalar(sums[0]) / PetscSqrtReal(PetscRealPart(sums[1]));
   if (!SaddleExplainsResidual(record, part)) PetscFunctionReturn(PETSC_SUCCESS);

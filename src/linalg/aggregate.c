@@ -88,7 +88,7 @@ PetscErrorCode SaddleAggregatesGalerkin(const SaddleAggregates *aggregates, Mat 
   PetscFunctionBegin;
   PetscCall(SaddleRowsGet(aij, &rows));
   for (int s = 0; s < rows.nparts; s++) capacity[s] += rows.part[s].i[n];
-  PetscCall(SaddleBuilderBegin(SaddleComm(aij), count, count, capacity, &builder));
+  PetscCall(SaddleBuilderBegin(aij, count, count, capacity, &builder));
   nghosts = rows.nghosts;
   nslots  = count + nghosts + 1;
   PetscCall(PetscMalloc4(SaddleWidth(&rows), &slot, SaddleWidth(&rows), &sign, nghosts, &ghosts, n, &next));
@@ -144,33 +144,16 @@ PetscErrorCode SaddleAggregatesGalerkin(const SaddleAggregates *aggregates, Mat 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleAggregatesRestrict(const SaddleAggregates *aggregates, Vec fine, Vec coarse)
+PetscErrorCode SaddleAggregatesCreateMat(const SaddleAggregates *aggregates, Mat like, Mat *P)
 {
-  const PetscScalar *f;
-  PetscScalar       *c;
+  SaddleBuilder builder;
 
   PetscFunctionBegin;
-  PetscCall(VecZeroEntries(coarse));
-  PetscCall(VecGetArrayRead(fine, &f));
-  PetscCall(VecGetArray(coarse, &c));
-  for (PetscInt i = 0; i < aggregates->n; i++)
-    if (aggregates->of[i] >= 0) c[aggregates->of[i]] += (PetscReal)aggregates->sign[i] * f[i];
-  PetscCall(VecRestoreArray(coarse, &c));
-  PetscCall(VecRestoreArrayRead(fine, &f));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SaddleAggregatesCorrect(const SaddleAggregates *aggregates, PetscReal weight, Vec coarse, Vec fine)
-{
-  const PetscScalar *c;
-  PetscScalar       *f;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(coarse, &c));
-  PetscCall(VecGetArray(fine, &f));
-  for (PetscInt i = 0; i < aggregates->n; i++)
-    if (aggregates->of[i] >= 0) f[i] += weight * aggregates->sign[i] * c[aggregates->of[i]];
-  PetscCall(VecRestoreArray(fine, &f));
-  PetscCall(VecRestoreArrayRead(coarse, &c));
+  PetscCall(SaddleBuilderBegin(like, aggregates->n, aggregates->count, (PetscInt[]){aggregates->n, 0}, &builder));
+  for (PetscInt i = 0; i < aggregates->n; i++) {
+    if (aggregates->of[i] >= 0) SaddleBuilderAdd(&builder, builder.firstColumn + aggregates->of[i], aggregates->sign[i]);
+    SaddleBuilderCloseRow(&builder);
+  }
+  PetscCall(SaddleBuilderEnd(&builder, P));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -17,8 +17,6 @@ PetscErrorCode SaddleAggregatesDestroy(SaddleAggregates *aggregates);
 PetscErrorCode SaddleAggregate(Mat aij, const PetscInt label[], PetscReal strength, SaddleAggregates *aggregates);
 /* P^T aij P, with its diagonal stored */
 PetscErrorCode SaddleAggregatesGalerkin(const SaddleAggregates *aggregates, Mat aij, Mat *coarse);
-/* coarse = P^T fine, and fine += weight P coarse */
-PetscErrorCode SaddleAggregatesRestrict(const SaddleAggregates *aggregates, Vec fine, Vec coarse);
-PetscErrorCode SaddleAggregatesCorrect(const SaddleAggregates *aggregates, PetscReal weight, Vec coarse, Vec fine);
+PetscErrorCode SaddleAggregatesCreateMat(const SaddleAggregates *aggregates, Mat like, Mat *P);
 
 #endif

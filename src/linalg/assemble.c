@@ -116,7 +116,7 @@ static PetscErrorCode FlattenNest(Mat nest, Mat *aij, PetscBool *complete)
     if (subs[b / nc][b % nc]) PetscCall(BlockGet(subs[b / nc][b % nc], isColumn[b % nc], &blocks[b], complete));
     for (int s = 0; s < blocks[b].rows.nparts; s++) capacity[s] += blocks[b].rows.part[s].i[blocks[b].rows.m];
   }
-  PetscCall(SaddleBuilderBegin(SaddleComm(nest), m, n, capacity, &builder));
+  PetscCall(SaddleBuilderBegin(nest, m, n, capacity, &builder));
   for (PetscInt i = 0; i < m; i++) {
     for (PetscInt c = 0; c < nc; c++) {
       const Block *block = &blocks[blockRow[i] * nc + c];
@@ -147,7 +147,7 @@ static PetscErrorCode CopyRows(Mat mat, PetscBool triangle, Mat *aij)
   PetscCall(MatGetLocalSize(mat, NULL, &width));
   PetscCall(MatGetInfo(mat, MAT_LOCAL, &info));
   capacity[0] = capacity[1] = (PetscInt)info.nz_used;
-  PetscCall(SaddleBuilderBegin(SaddleComm(mat), last - first, width, capacity, &builder));
+  PetscCall(SaddleBuilderBegin(mat, last - first, width, capacity, &builder));
   if (triangle) PetscCall(MatGetRowUpperTriangular(mat));
   for (PetscInt row = first; row < last; row++) {
     const PetscInt    *columns;

@@ -1,21 +1,23 @@
-/* The local rows of a growing set of vectors, of which the later ones may be rounded to single precision. */
+/* A growing set of vectors, of which a back end may round the later ones to single precision. */
 #ifndef SADDLE_BASIS_H
 #define SADDLE_BASIS_H
 
-#include "linalg/lanes.h"
 #include "linalg/linalg.h"
 
-typedef struct {
-  PetscInt      n, count;
-  PetscInt      exact; /* how many of the first were appended in full precision */
-  PetscInt      nslabs;
-  SaddleEntry **slabs;
-  PetscScalar  *scratch;
-} SaddleBasis;
+struct SaddleBasis {
+  PetscInt             count;
+  PetscInt             exact; /* how many of the first were appended in full precision */
+  PetscInt             nvectors;
+  Vec                 *vectors; /* without a back end */
+  const SaddleBackend *backend;
+  void                *data; /* its own */
+};
 
+/* Whether vectors that have the length 1 in the norm with these weights can be rounded */
+PetscErrorCode SaddleBasisMayRound(Vec weights, PetscBool *may);
 /* Appends scale v, and leaves in v what has been stored. Once one vector is rounded, all later ones are. Setting `count` to 0 starts anew. */
 PetscErrorCode SaddleBasisAppend(SaddleBasis *basis, PetscScalar scale, PetscBool rounded, Vec v);
-PetscBool      SaddleBasisIsRounded(const SaddleBasis *basis);
+#define SaddleBasisIsRounded(basis) ((PetscBool)((basis)->exact < (basis)->count))
 /* In a rounded basis the next two take all vectors in single precision. dots[i] = this rank's share of v_i^H diag(w) y, and 0 before the `oldest` */
 PetscErrorCode SaddleBasisDots(const SaddleBasis *basis, PetscInt oldest, Vec w, Vec y, PetscScalar dots[]);
 /* y += the sum of a[i] v_i for oldest <= i < count */

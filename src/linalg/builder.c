@@ -1,15 +1,15 @@
 /* Builds AIJ matrices straight into their final arrays. */
 #include "linalg/linalg.h"
-#include "linalg/memory.h"
 
-PetscErrorCode SaddleBuilderBegin(MPI_Comm comm, PetscInt m, PetscInt n, const PetscInt capacity[2], SaddleBuilder *builder)
+PetscErrorCode SaddleBuilderBegin(void *like, PetscInt m, PetscInt n, const PetscInt capacity[2], SaddleBuilder *builder)
 {
   PetscFunctionBegin;
   PetscCall(PetscMemzero(builder, sizeof(*builder)));
-  builder->comm = comm;
+  builder->like = like;
+  builder->comm = SaddleComm(like);
   builder->m    = m;
   builder->n    = n;
-  PetscCallMPI(MPI_Scan(&n, &builder->firstColumn, 1, MPIU_INT, MPI_SUM, comm));
+  PetscCallMPI(MPI_Scan(&n, &builder->firstColumn, 1, MPIU_INT, MPI_SUM, builder->comm));
   builder->firstColumn -= n;
   for (int s = 0; s < 2; s++) {
     PetscCall(PetscMalloc1(m + 1, &builder->part[s].i));
@@ -106,6 +106,7 @@ PetscErrorCode SaddleBuilderEnd(SaddleBuilder *b, Mat *mat)
     PetscCall(FreeWithMatrix(*mat, 2 * s, b->part[s].j));
     PetscCall(FreeWithMatrix(*mat, 2 * s + 1, b->part[s].a));
   }
-  PetscCall(SaddleMatSpeedUpProducts(*mat));
+  PetscCall(SaddleMatPlace(*mat, b->like));
+  if (SaddleMatBackend(*mat)) PetscCall(SaddleMatBackend(*mat)->tuneProducts(*mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

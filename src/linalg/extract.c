@@ -9,12 +9,9 @@ typedef struct {
   const PetscReal *dropColumn;
 } Row;
 
-#define Listed(sel, row) ((sel)->subset ? (sel)->subset[row] : (row))
-
-static inline Row GetRow(const SaddleRows *source, const SaddleSelection *sel, PetscInt number)
+static inline Row GetRow(const SaddleRows *source, const SaddleSelection *sel, PetscInt r)
 {
-  const PetscInt r   = Listed(sel, number);
-  Row            row = {sel->rows[r], sel->scale ? sel->scale[r] : 1, sel->diagonal ? sel->diagonal[r] : 0, sel->keepZeros ? -1 : 0, 0, sel->dropColumn};
+  Row row = {sel->rows[r], sel->scale ? sel->scale[r] : 1, sel->diagonal ? sel->diagonal[r] : 0, sel->keepZeros ? -1 : 0, 0, sel->dropColumn};
 
   if (sel->drop) {
     row.drop    = sel->drop[r];
@@ -77,9 +74,9 @@ static PetscInt EstimateEntries(const SaddleRows *source, const SaddleSelection 
 {
   double all = 0, seen = 0, kept = 0;
 
-  for (PetscInt r = 0; r < sel->m; r++) all += (double)SaddleRowLength(source, sel->rows[Listed(sel, r)]);
+  for (PetscInt r = 0; r < sel->m; r++) all += (double)SaddleRowLength(source, sel->rows[r]);
   for (PetscInt r = 0, taken = 0; r < sel->m; r += SADDLE_SAMPLE_STRIDE(taken), taken++)
-    SaddleForEntries(source, sel->rows[Listed(sel, r)], s, k) {
+    SaddleForEntries(source, sel->rows[r], s, k) {
       seen++;
       kept += sel->columns[SaddleColumn(source, s, k)] >= 0 && (sel->keepZeros || SaddleValue(source, s, k) != 0);
     }
@@ -93,9 +90,9 @@ static PetscErrorCode Build(const SaddleRows *source, const SaddleSelection *sel
   SaddleBuilder         builder;
 
   PetscFunctionBegin;
-  PetscCall(SaddleBuilderBegin(SaddleComm(source->mat), sel->m, sel->n, (PetscInt[]){EstimateEntries(source, sel), 0}, &builder));
+  PetscCall(SaddleBuilderBegin(source->mat, sel->m, sel->n, (PetscInt[]){EstimateEntries(source, sel), 0}, &builder));
   for (PetscInt r = 0; r < sel->m; r++) {
-    const PetscInt start = builder.part[0].count, length = SaddleRowLength(&rows, own.rows[Listed(&own, r)]) + 1;
+    const PetscInt start = builder.part[0].count, length = SaddleRowLength(&rows, own.rows[r]) + 1;
 
     if (start + length > builder.part[0].capacity) PetscCall(SaddleBuilderReserve(&builder, length));
     if (AppendRow(&rows, &own, r, &builder)) SaddleBuilderCloseRow(&builder);
@@ -171,15 +168,14 @@ SADDLE_INLINE Outcome OverwriteRow(const SaddleRows *source, const SaddleSelecti
   return changed ? CHANGED : UNCHANGED;
 }
 
-SADDLE_KERNEL static Outcome OverwriteRows(const SaddleRows source, const SaddleSelection sel, const PetscInt local[], PetscScalar fresh[],
-                                           const SaddleRows block)
+static Outcome OverwriteRows(const SaddleRows source, const SaddleSelection sel, const PetscInt local[], PetscScalar fresh[], const SaddleRows block)
 {
   Outcome outcome = UNCHANGED;
 
   for (PetscInt r = 0; r < sel.m && outcome != TOO_NARROW; r++) {
     const Outcome own = OverwriteRow(&source, &sel, r, local, fresh, &block);
 
-    SaddlePrefetchRow(&source, sel.rows[Listed(&sel, PetscMin(r + 4, sel.m - 1))]);
+    SaddlePrefetchRow(&source, sel.rows[PetscMin(r + 4, sel.m - 1)]);
     outcome = PetscMax(outcome, own);
   }
   return outcome;

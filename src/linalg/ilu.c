@@ -3,27 +3,6 @@
   absolute terms. Here dropped fill strengthens the pivot (after Ajiz and Jennings, IJNME 20, 1984), and each row has its own measure.
 */
 #include "linalg/ilu.h"
-#include "linalg/sparse.h"
-
-/* The factors are those of the equilibrated matrix, and are rounded once they are complete: the solves are bound by memory. */
-typedef struct {
-  PetscInt    *i, capacity;
-  int         *j;
-  SaddleEntry *a;
-  PetscScalar *exact; /* these two for U, while it is being computed */
-  PetscInt    *level;
-} Triangle;
-
-struct SaddleILU {
-  PetscInt     n, *order; /* the subdomain's row for each of the factors' */
-  Triangle     L, U;      /* without their diagonals, which are 1 and the pivots */
-  PetscScalar *inverse, *work;
-  PetscReal   *scale[2]; /* of the rows and the columns, in the factors' order */
-  /* With overlap: */
-  VecScatter scatter;
-  Vec        local;
-  PetscInt   firstOwned, nowned;
-};
 
 /* Breadth first, backwards, from the far end of the graph: this keeps the unknowns of a node together however they were numbered. */
 static PetscErrorCode Order(const SaddleRows *rows, const PetscScalar diagonal[], PetscBool negativeLast, PetscInt order[])
@@ -60,7 +39,7 @@ static PetscErrorCode Order(const SaddleRows *rows, const PetscScalar diagonal[]
 }
 
 /* Brings the diagonal, or for a constraint that of the Schur complement, to 1, and the two coupling blocks to one size. */
-static void Equilibrate(SaddleILU *ilu, const SaddleRows *rows, const PetscScalar diagonal[])
+static void Equilibrate(SaddleLU *ilu, const SaddleRows *rows, const PetscScalar diagonal[])
 {
   PetscReal coupling[2] = {0, 0}, ratio;
 
@@ -91,21 +70,20 @@ static void Equilibrate(SaddleILU *ilu, const SaddleRows *rows, const PetscScala
 }
 
 /* Makes room for a row of any length */
-static PetscErrorCode Reserve(Triangle *t, PetscInt row, PetscInt n, PetscInt expected, PetscBool upper, PetscBool levels)
+static PetscErrorCode Reserve(SaddleFactorRows *t, PetscInt row, PetscInt n, PetscInt expected, PetscBool levels)
 {
   PetscFunctionBeginHot;
   t->i[row + 1] = t->i[row];
   if (t->i[row] + n <= t->capacity) PetscFunctionReturn(PETSC_SUCCESS);
   t->capacity = PetscMax(expected, t->capacity + t->capacity / 2) + n;
   PetscCall(PetscRealloc(sizeof(int) * (size_t)t->capacity, &t->j));
-  PetscCall(PetscRealloc(sizeof(SaddleEntry) * (size_t)t->capacity, &t->a));
-  if (upper) PetscCall(PetscRealloc(sizeof(PetscScalar) * (size_t)t->capacity, &t->exact));
+  PetscCall(PetscRealloc(sizeof(PetscScalar) * (size_t)t->capacity, &t->a));
   if (levels) PetscCall(PetscRealloc(sizeof(PetscInt) * (size_t)t->capacity, &t->level));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Adds column c to row r of the factors; L's columns stay sorted, since that is the order of elimination. */
-static inline void Admit(SaddleILU *ilu, PetscInt r, PetscInt c)
+static inline void Admit(SaddleLU *ilu, PetscInt r, PetscInt c)
 {
   if (c > r) ilu->U.j[ilu->U.i[r + 1]++] = (int)c;
   else if (c < r) {
@@ -117,7 +95,7 @@ static inline void Admit(SaddleILU *ilu, PetscInt r, PetscInt c)
 }
 
 /* Without overlap a row's entries on other ranks are dropped too: their sum, in the factors' scale and order */
-static PetscErrorCode SumOutside(const SaddleILU *ilu, SaddleRows *whole, PetscReal outside[])
+static PetscErrorCode SumOutside(const SaddleLU *ilu, SaddleRows *whole, PetscReal outside[])
 {
   PetscReal *scale;
 
@@ -133,7 +111,7 @@ static PetscErrorCode SumOutside(const SaddleILU *ilu, SaddleRows *whole, PetscR
 }
 
 /* Clears w in the columns of a row of U, and returns the sum of the magnitudes there. Four sums do not wait for each other. */
-SADDLE_INLINE PetscReal TakeMagnitudes(const Triangle U, PetscInt row, PetscScalar w[])
+SADDLE_INLINE PetscReal TakeMagnitudes(const SaddleFactorRows U, PetscInt row, PetscScalar w[])
 {
   PetscReal sums[4] = {0};
   ptrdiff_t q       = U.i[row];
@@ -150,25 +128,24 @@ SADDLE_INLINE PetscReal TakeMagnitudes(const Triangle U, PetscInt row, PetscScal
   return sums[0] + sums[1] + (sums[2] + sums[3]);
 }
 
-SADDLE_KERNEL static PetscErrorCode Factor(SaddleILU *ilu, const SaddleRows *rows, SaddleRows *whole, const SaddleILUParameters *parameters, PetscBool *failed)
+static PetscErrorCode Factor(SaddleLU *ilu, const SaddleRows *rows, SaddleRows *whole, const SaddleILUParameters *parameters, PetscBool *failed)
 {
-  const PetscInt  n = ilu->n = rows->m, fill = parameters->fill;
-  const PetscReal drop = parameters->drop;
-  Triangle       *L = &ilu->L, *U = &ilu->U;
-  PetscInt       *place, *kept, *level;
-  PetscScalar    *w, *diagonal;
-  PetscReal      *outside;
+  const PetscInt    n = ilu->n = rows->m, fill = parameters->fill;
+  const PetscReal   drop = parameters->drop;
+  SaddleFactorRows *L = &ilu->L, *U = &ilu->U;
+  PetscInt         *place, *kept, *level;
+  PetscScalar      *w, *diagonal;
+  PetscReal        *outside;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc7(n, &ilu->order, n + 1, &L->i, n + 1, &U->i, n, &ilu->inverse, n, &ilu->work, n, &ilu->scale[0], n, &ilu->scale[1]));
-  PetscCall(PetscCalloc5(n, &place, n, &kept, n, &level, n, &diagonal, n, &outside));
-  w = ilu->work;
+  PetscCall(PetscCalloc6(n, &ilu->order, n + 1, &L->i, n + 1, &U->i, n, &ilu->inverse, n, &ilu->scale[0], n, &ilu->scale[1]));
+  PetscCall(PetscCalloc6(n, &w, n, &place, n, &kept, n, &level, n, &diagonal, n, &outside));
   for (PetscInt i = 0; i < n; i++)
     SaddleForEntries(rows, i, s, k)
       if (SaddleColumn(rows, s, k) == i) diagonal[i] = SaddleValue(rows, s, k);
   PetscCall(Order(rows, diagonal, parameters->negativeLast, ilu->order));
   Equilibrate(ilu, rows, diagonal);
-  if (whole->nparts > 1 && !ilu->scatter) PetscCall(SumOutside(ilu, whole, outside));
+  if (whole && whole->nparts > 1) PetscCall(SumOutside(ilu, whole, outside));
   for (PetscInt r = 0; r < n; r++) place[ilu->order[r]] = r;
 
   for (PetscInt r = 0; r < n; r++) {
@@ -177,8 +154,8 @@ SADDLE_KERNEL static PetscErrorCode Factor(SaddleILU *ilu, const SaddleRows *row
     PetscReal      dropped = outside[r], room = parameters->growth * SaddleRowLength(rows, i), sign;
     PetscScalar    pivot;
 
-    PetscCall(Reserve(L, r, n, rows->part[0].i[n], PETSC_FALSE, PETSC_FALSE));
-    PetscCall(Reserve(U, r, n, rows->part[0].i[n], PETSC_TRUE, (PetscBool)(fill > 0)));
+    PetscCall(Reserve(L, r, n, rows->part[0].i[n], PETSC_FALSE));
+    PetscCall(Reserve(U, r, n, rows->part[0].i[n], (PetscBool)(fill > 0)));
     /* The rows come in another order than they are stored in. */
     SaddlePrefetchRow(rows, ilu->order[PetscMin(r + 4, n - 1)]);
     SaddleForEntries(rows, i, s, k) {
@@ -196,7 +173,7 @@ SADDLE_KERNEL static PetscErrorCode Factor(SaddleILU *ilu, const SaddleRows *row
 
       w[j] = 0;
       if (PetscAbsScalar(l) <= drop) continue;
-      for (PetscInt q = U->i[j]; q < end; q++) w[U->j[q]] -= l * U->exact[q];
+      for (PetscInt q = U->i[j]; q < end; q++) w[U->j[q]] -= l * U->a[q];
       for (PetscInt q = U->i[j]; level[j] < fill && q < end; q++) {
         const PetscInt c = U->j[q], reached = level[j] + U->level[q] + 1;
 
@@ -208,14 +185,14 @@ SADDLE_KERNEL static PetscErrorCode Factor(SaddleILU *ilu, const SaddleRows *row
         }
       }
       L->j[count]   = (int)j;
-      L->a[count++] = (SaddleEntry)l;
+      L->a[count++] = l;
     }
     L->i[r + 1] = count;
     count       = U->i[r];
     for (PetscInt k = count; k < U->i[r + 1]; k++) {
       const PetscInt c = U->j[count] = U->j[k];
 
-      U->a[count] = (SaddleEntry)(U->exact[count] = w[c]);
+      U->a[count] = w[c];
       if (fill) U->level[count] = level[c];
       count += !(PetscAbsScalar(w[c]) <= drop);
       w[c] = 0;
@@ -232,126 +209,37 @@ SADDLE_KERNEL static PetscErrorCode Factor(SaddleILU *ilu, const SaddleRows *row
     ilu->inverse[r] = PetscAbsScalar(pivot) > PETSC_SQRT_MACHINE_EPSILON ? 1 / pivot : sign;
   }
   PetscCall(PetscFree(U->level));
-  PetscCall(PetscFree(U->exact));
-  PetscCall(PetscFree5(place, kept, level, diagonal, outside));
+  PetscCall(PetscFree6(w, place, kept, level, diagonal, outside));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleILUCreate(Mat aij, const SaddleILUParameters *parameters, SaddleILU **result, PetscBool *failed)
+PetscErrorCode SaddleFactorIncompletely(Mat block, SaddleRows *whole, const SaddleILUParameters *parameters, SaddleLU **lu, PetscBool *failed)
 {
-  SaddleILU  *ilu;
-  SaddleRows  rows, own;
-  Mat         block, *blocks = NULL;
-  PetscMPIInt size;
+  SaddleRows rows;
 
   PetscFunctionBegin;
-  PetscCall(PetscNew(result));
-  ilu = *result;
-  PetscCallMPI(MPI_Comm_size(SaddleComm(aij), &size));
-  PetscCall(SaddleRowsGet(aij, &own));
-  block       = own.part[0].mat;
-  ilu->nowned = own.m;
-  if (size > 1 && parameters->overlap) {
-    const PetscBool all = (PetscBool)(parameters->overlap == SADDLE_ILU_ALL);
-    IS              is;
-    Vec             global;
-    PetscInt        N;
-
-    PetscCall(MatGetSize(aij, &N, NULL));
-    PetscCall(ISCreateStride(PETSC_COMM_SELF, all ? N : own.m, all ? 0 : own.firstRow, 1, &is));
-    if (!all) PetscCall(MatIncreaseOverlap(aij, 1, &is, parameters->overlap));
-    PetscCall(ISSort(is));
-    if (own.m) PetscCall(ISLocate(is, own.firstRow, &ilu->firstOwned));
-    PetscCall(MatCreateSubMatrices(aij, 1, &is, &is, MAT_INITIAL_MATRIX, &blocks));
-    block = blocks[0];
-    PetscCall(MatCreateVecs(aij, &global, NULL));
-    PetscCall(MatCreateVecs(block, &ilu->local, NULL));
-    PetscCall(VecScatterCreate(global, is, ilu->local, NULL, &ilu->scatter));
-    PetscCall(VecDestroy(&global));
-    PetscCall(ISDestroy(&is));
-  }
+  PetscCall(PetscNew(lu));
   PetscCall(SaddleRowsGet(block, &rows));
-  PetscCall(Factor(ilu, &rows, &own, parameters, failed));
-  /* A row may be empty, but not all outside the subdomain. */
-  for (PetscInt r = 0; r < ilu->n && !blocks; r++)
-    if (ilu->scale[0][r] == 0)
-      SaddleForEntries(&own, ilu->order[r], s, k)
-        if (SaddleValue(&own, s, k) != 0) *failed = PETSC_TRUE;
+  PetscCall(Factor(*lu, &rows, whole, parameters, failed));
+  /* A row may be empty, but not all outside the block. */
+  for (PetscInt r = 0; r < rows.m && whole; r++)
+    if ((*lu)->scale[0][r] == 0)
+      SaddleForEntries(whole, (*lu)->order[r], s, k)
+        if (SaddleValue(whole, s, k) != 0) *failed = PETSC_TRUE;
   PetscCall(SaddleRowsRestore(&rows));
-  PetscCall(SaddleRowsRestore(&own));
-  if (blocks) PetscCall(MatDestroySubMatrices(1, &blocks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* w[r] - row r times w */
-SADDLE_INLINE PetscScalar SubtractRow(const Triangle *t, PetscInt r, const int direction, const PetscScalar w[])
+PetscErrorCode SaddleLUDestroy(SaddleLU **pointer)
 {
-  const SaddleLanes rest = SaddleRowGather(1, (SaddleRow){t->j, t->a, t->i[r], t->i[r + 1], 1, 1, direction}, -1, w, SaddleLoad(1, w + r));
+  SaddleLU *lu = *pointer;
 
-  return SaddleLane(1, rest, 0);
-}
-
-/* x = (L U)^-1 b on the subdomain, or x += that */
-SADDLE_KERNEL static void Substitute(const SaddleILU *ilu, PetscBool transpose, const PetscScalar b[], PetscScalar x[], PetscBool add)
-{
-  const Triangle *L = &ilu->L, *U = &ilu->U;
-  PetscScalar    *w = ilu->work;
-
-  for (PetscInt r = 0; r < ilu->n; r++) w[r] = ilu->scale[transpose][r] * b[ilu->order[r]];
-  if (transpose) {
-    for (PetscInt r = 0; r < ilu->n; r++) {
-      w[r] *= ilu->inverse[r];
-      for (PetscInt k = U->i[r]; k < U->i[r + 1]; k++) w[U->j[k]] -= U->a[k] * w[r];
-    }
-    for (PetscInt r = ilu->n - 1; r >= 0; r--)
-      for (PetscInt k = L->i[r]; k < L->i[r + 1]; k++) w[L->j[k]] -= L->a[k] * w[r];
-  } else {
-    for (PetscInt r = 0; r < ilu->n; r++) w[r] = SubtractRow(L, r, 1, w);
-    for (PetscInt r = ilu->n - 1; r >= 0; r--) w[r] = SubtractRow(U, r, -1, w) * ilu->inverse[r];
+  PetscFunctionBegin;
+  PetscCall(PetscFree6(lu->order, lu->L.i, lu->U.i, lu->inverse, lu->scale[0], lu->scale[1]));
+  for (SaddleFactorRows *t = &lu->L; t; t = t == &lu->L ? &lu->U : NULL) {
+    PetscCall(PetscFree(t->j));
+    PetscCall(PetscFree(t->a));
   }
-  for (PetscInt r = 0; r < ilu->n; r++) x[ilu->order[r]] = (add ? x[ilu->order[r]] : 0) + ilu->scale[!transpose][r] * w[r];
-}
-
-PetscErrorCode SaddleILUSolveAdd(SaddleILU *ilu, PetscBool transpose, Vec b, Vec x)
-{
-  const PetscBool    gather = (PetscBool)(ilu->scatter && !transpose), spread = (PetscBool)(ilu->scatter && transpose);
-  const PetscScalar *in;
-  PetscScalar       *out, *local;
-
-  PetscFunctionBegin;
-  if (gather) PetscCall(VecScatterBegin(ilu->scatter, b, ilu->local, INSERT_VALUES, SCATTER_FORWARD));
-  if (gather) PetscCall(VecScatterEnd(ilu->scatter, b, ilu->local, INSERT_VALUES, SCATTER_FORWARD));
-  if (spread) PetscCall(VecZeroEntries(ilu->local));
-  PetscCall(VecGetArrayRead(b, &in));
-  PetscCall(VecGetArray(x, &out));
-  if (ilu->scatter) {
-    PetscCall(VecGetArray(ilu->local, &local));
-    for (PetscInt i = 0; spread && i < ilu->nowned; i++) local[ilu->firstOwned + i] = in[i];
-    Substitute(ilu, transpose, local, local, PETSC_FALSE);
-    for (PetscInt i = 0; gather && i < ilu->nowned; i++) out[i] += local[ilu->firstOwned + i];
-    PetscCall(VecRestoreArray(ilu->local, &local));
-  } else Substitute(ilu, transpose, in, out, PETSC_TRUE);
-  PetscCall(VecRestoreArray(x, &out));
-  PetscCall(VecRestoreArrayRead(b, &in));
-  if (spread) PetscCall(VecScatterBegin(ilu->scatter, ilu->local, x, ADD_VALUES, SCATTER_REVERSE));
-  if (spread) PetscCall(VecScatterEnd(ilu->scatter, ilu->local, x, ADD_VALUES, SCATTER_REVERSE));
-  PetscCall(PetscLogFlops(2.0 * ((double)ilu->L.i[ilu->n] + ilu->U.i[ilu->n] + ilu->n)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SaddleILUDestroy(SaddleILU **pointer)
-{
-  SaddleILU *ilu = *pointer;
-
-  PetscFunctionBegin;
-  if (!ilu) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscFree7(ilu->order, ilu->L.i, ilu->U.i, ilu->inverse, ilu->work, ilu->scale[0], ilu->scale[1]));
-  PetscCall(PetscFree(ilu->L.j));
-  PetscCall(PetscFree(ilu->L.a));
-  PetscCall(PetscFree(ilu->U.j));
-  PetscCall(PetscFree(ilu->U.a));
-  PetscCall(VecScatterDestroy(&ilu->scatter));
-  PetscCall(VecDestroy(&ilu->local));
   PetscCall(PetscFree(*pointer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,18 +1,32 @@
-/* Restricted additive Schwarz with a stabilised incomplete factorization on each rank. */
+/* A stabilised incomplete factorization of each rank's own block. */
 #ifndef SADDLE_ILU_H
 #define SADDLE_ILU_H
 
 #include "linalg/linalg.h"
-#include "policy/hierarchy.h"
+#include "policy/multigrid.h"
 
-#define SADDLE_ILU_ALL (INT_MAX / 4) /* as both fill and overlap: every rank factors the whole matrix, which may be singular */
+typedef struct {
+  PetscInt    *i, capacity;
+  int         *j;
+  PetscScalar *a;
+  PetscInt    *level; /* of fill, while U is being computed */
+} SaddleFactorRows;
 
-typedef struct SaddleILU SaddleILU;
+/* The factors of the equilibrated matrix */
+struct SaddleLU {
+  PetscInt         n, *order; /* the block's row for each of the factors' */
+  SaddleFactorRows L, U;      /* without their diagonals, which are 1 and the pivots */
+  PetscScalar     *inverse;   /* of the pivots */
+  PetscReal       *scale[2];  /* of the rows and the columns, in the factors' order */
+};
 
-/* *failed, on this rank alone, tells that a row has no usable pivot */
-PetscErrorCode SaddleILUCreate(Mat aij, const SaddleILUParameters *parameters, SaddleILU **result, PetscBool *failed);
-/* x += M^-1 b, or with the plain transpose */
-PetscErrorCode SaddleILUSolveAdd(SaddleILU *ilu, PetscBool transpose, Vec b, Vec x);
-PetscErrorCode SaddleILUDestroy(SaddleILU **pointer);
+/* Of a sequential matrix. `whole` is optional: the parallel one whose diagonal block that is. *failed, on this rank alone, tells that a row has no usable pivot. */
+PetscErrorCode SaddleFactorIncompletely(Mat block, SaddleRows *whole, const SaddleILUParameters *parameters, SaddleLU **lu, PetscBool *failed);
+PetscErrorCode SaddleLUDestroy(SaddleLU **lu);
+
+/* ---- substitute.c ---- */
+
+/* A matrix whose products are solves with the factors, which it takes over, for vectors that live where `like` does */
+PetscErrorCode SaddleLUCreateInverse(SaddleLU *lu, Mat like, Mat *inverse);
 
 #endif

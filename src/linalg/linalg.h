@@ -3,7 +3,8 @@
 #define SADDLE_LINALG_H
 
 #include "compat/objects.h"
-#include "linalg/lanes.h"
+#include "linalg/backend.h"
+#include "linalg/inline.h"
 
 /* ---- vector.c ---- */
 
@@ -24,6 +25,11 @@ enum {
 PetscErrorCode SaddleAddLocalGram(Vec w, Vec x, Vec y, PetscScalar sums[3]);
 /* sums[i] = those three for w[i], from one pass over x and y */
 PetscErrorCode SaddleLocalGrams(const Vec w[2], Vec x, Vec y, PetscScalar sums[2][3]);
+/* A work vector that lives as long as v, and that its duplicates may share */
+PetscErrorCode SaddleVecGetScratch(Vec v, Vec *scratch);
+PetscErrorCode SaddleScatter(VecScatter scatter, InsertMode insert, ScatterMode mode, Vec from, Vec to);
+/* VecCopy() between a VECNEST and a vector that holds each rank's parts one after the other, or between two of a kind */
+PetscErrorCode SaddleVecCopyAcross(Vec from, Vec to);
 /* Removes from v its part along the orthonormal basis; the second form also normalizes v, unless nothing but round-off is left of it */
 PetscErrorCode SaddleOrthogonalize(Vec v, PetscInt n, const Vec basis[]);
 PetscErrorCode SaddleOrthonormalize(Vec v, PetscInt n, const Vec basis[], PetscBool *independent);
@@ -120,8 +126,9 @@ PetscErrorCode SaddleDestroyUnit(int count, MPI_Datatype *unit);
 
 /* Makes an AIJ matrix row by row, without the searching and copying of MatSetValues(). */
 typedef struct {
-  MPI_Comm comm;
-  PetscInt m, n, firstColumn, row;
+  MPI_Comm    comm;
+  PetscObject like;
+  PetscInt    m, n, firstColumn, row;
   struct {
     PetscInt    *i, *j, count, capacity;
     PetscScalar *a;
@@ -130,8 +137,8 @@ typedef struct {
 
 /* For the short and nearly ordered rows of a sparse matrix; the values are optional */
 PetscErrorCode SaddleSortIndices(PetscInt length, PetscInt j[], PetscScalar a[]);
-/* The capacities are for the entries in owned and in other columns */
-PetscErrorCode SaddleBuilderBegin(MPI_Comm comm, PetscInt m, PetscInt n, const PetscInt capacity[2], SaddleBuilder *builder);
+/* The matrix will live where `like` does, a Mat or a Vec. The capacities are for the entries in owned and in other columns. */
+PetscErrorCode SaddleBuilderBegin(void *like, PetscInt m, PetscInt n, const PetscInt capacity[2], SaddleBuilder *builder);
 /* Makes room for that many more entries in each part */
 PetscErrorCode SaddleBuilderReserve(SaddleBuilder *builder, PetscInt count);
 PetscErrorCode SaddleBuilderEndRow(SaddleBuilder *builder);
@@ -167,7 +174,6 @@ typedef struct {
   const PetscReal *drop, *dropRow, *dropColumn;
   PetscReal        share;     /* or, without those two, they are this share of the row's largest entry, as it is and over dropColumn */
   PetscBool        keepZeros; /* if there is no dropColumn */
-  const PetscInt  *subset;    /* optional: for each new row, its place in the arrays marked (new) */
 } SaddleSelection;
 
 /* *block is NULL, or an earlier result of this layout, which is brought up to date as by SaddleMatUpdate() with `grow` */
@@ -196,6 +202,8 @@ PetscErrorCode SaddleMatUpdate(Mat *kept, Mat *fresh, PetscBool grow);
 PetscErrorCode SaddleMatIsAssembled(Mat mat, PetscBool *assembled);
 /* y = op(mat) x + beta y with beta 0 or 1, where op is the plain transpose or nothing */
 PetscErrorCode SaddleMatMult(Mat mat, PetscBool transpose, Vec x, PetscBool add, Vec y);
+/* y = (A + factor A^H) x, to no more digits than a preconditioner needs */
+PetscErrorCode SaddleMatMultWithAdjoint(Mat aij, PetscReal factor, Vec x, Vec y);
 /* MatGetDiagonal() reads half of the matrix, so this keeps its result until the matrix changes */
 PetscErrorCode SaddleMatGetDiagonal(Mat mat, Vec diagonal);
 /* By one product with the matrix and one with its transpose. *skew, if wanted, estimates the mean of sum_j |m_ij - m_ji| / 2 m_ii; round-off gives 0. */
@@ -212,12 +220,27 @@ PetscErrorCode SaddleMatAddDiagonal(Mat aij, Vec d, Mat *sum);
 /* v = 1 / v where v is not 0 is VecReciprocal(); this replaces the zeros of a nonnegative v by its mean, or by 1 */
 PetscErrorCode SaddleVecFillZeros(Vec v);
 
-/* ---- multiply.c ---- */
+/* ---- directions.c ---- */
 
-#define SaddleHasLongRows(entries, rows) ((entries) > SADDLE_LONG_ROWS * (rows))
+struct SaddleDirections {
+  PetscInt count;  /* of a vector field, or 1 */
+  Mat      scalar; /* borrowed, or NULL: the back end has found the matrix to be so many copies of this, but for decoupled rows */
+};
 
-/* Gives an AIJ matrix that is not the application's faster products, if its rows are long enough for them */
-PetscErrorCode SaddleMatSpeedUpProducts(Mat aij);
+/* Whether the row has no other entry than its diagonal one */
+static inline PetscBool SaddleRowIsDecoupled(const SaddleRows *rows, PetscInt row, PetscScalar *diagonal)
+{
+  *diagonal = 0;
+  SaddleForEntries(rows, row, s, k) {
+    if (SaddleColumn(rows, s, k) == row) *diagonal = SaddleValue(rows, s, k);
+    else if (SaddleValue(rows, s, k) != 0) return PETSC_FALSE;
+  }
+  return PETSC_TRUE;
+}
+
+/* How many directions are interleaved, by a sample of rows. *coupled tells whether a row has entries in other directions at all. */
+PetscErrorCode SaddleSampleDirections(const SaddleRows *rows, PetscInt *count, PetscBool *coupled);
+PetscErrorCode SaddleMatGetDirections(Mat aij, SaddleDirections *directions);
 
 /* ---- product.c ---- */
 

@@ -47,7 +47,7 @@ PetscErrorCode SaddleMatAdd(Mat x, PetscScalar alpha, Mat y, Mat *sum)
   PetscCall(SaddleRowsGet(x, &a));
   PetscCall(SaddleRowsGet(y, &b));
   for (int s = 0; s < a.nparts; s++) capacity[s] = a.part[s].i[a.m] + b.part[s].i[b.m];
-  PetscCall(SaddleBuilderBegin(SaddleComm(x), a.m, a.n, capacity, &builder));
+  PetscCall(SaddleBuilderBegin(x, a.m, a.n, capacity, &builder));
   for (PetscInt i = 0; i < a.m; i++) {
     for (int s = 0; s < a.nparts; s++)
       for (PetscInt k = a.part[s].i[i], l = b.part[s].i[i]; k < a.part[s].i[i + 1] || l < b.part[s].i[i + 1];) {
@@ -104,6 +104,19 @@ PetscErrorCode SaddleMatMult(Mat mat, PetscBool transpose, Vec x, PetscBool add,
   PetscFunctionBegin;
   if (add) PetscCall(transpose ? MatMultTransposeAdd(mat, x, y, y) : MatMultAdd(mat, x, y, y));
   else PetscCall(transpose ? MatMultTranspose(mat, x, y) : MatMult(mat, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleMatMultWithAdjoint(Mat aij, PetscReal factor, Vec x, Vec y)
+{
+  PetscBool done = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (SaddleMatBackend(aij)) PetscCall(SaddleMatBackend(aij)->multWithAdjoint(aij, factor, x, y, &done));
+  if (done) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatMultHermitianTranspose(aij, x, y));
+  PetscCall(VecScale(y, factor));
+  PetscCall(MatMultAdd(aij, x, y, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -237,7 +250,7 @@ PetscErrorCode SaddleMatAddDiagonal(Mat aij, Vec d, Mat *sum)
   }
   for (int s = 0; s < rows.nparts; s++) capacity[s] = rows.part[s].i[m];
   capacity[0] += m;
-  PetscCall(SaddleBuilderBegin(aij ? SaddleComm(aij) : SaddleComm(d), m, m, capacity, &builder));
+  PetscCall(SaddleBuilderBegin(aij ? (void *)aij : d, m, m, capacity, &builder));
   for (PetscInt i = 0; i < m; i++) {
     PetscScalar diagonal = extra ? extra[i] : 0;
 

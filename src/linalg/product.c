@@ -1,6 +1,5 @@
 /* The product left diag(w) right + extra in one pass, row by row (Gustavson, ACM Trans. Math. Software 4, 1978). PETSc's takes three, and a scaled copy. */
 #include "linalg/linalg.h"
-#include "linalg/sparse.h"
 
 /* The result's columns are numbered locally: the owned ones, then the `others` in ascending order. */
 typedef struct {
@@ -69,7 +68,7 @@ SADDLE_INLINE void AddRow(Product *p, PetscInt stamp, const SaddleRows *rows, in
   p->count = (PetscInt)count;
 }
 
-SADDLE_KERNEL static void SumRow(Product *p, PetscInt row)
+static void SumRow(Product *p, PetscInt row)
 {
   const PetscInt stamp = row + 1;
 
@@ -98,7 +97,7 @@ static PetscErrorCode Multiply(Product *p, int nresults, Mat *const results[2])
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc3(width + 1, &p->list, width, &p->latest, width, &p->sums));
-  for (int t = 0; t < nresults; t++) PetscCall(SaddleBuilderBegin(SaddleComm(p->left.mat), p->left.m, n, capacity, &builders[t]));
+  for (int t = 0; t < nresults; t++) PetscCall(SaddleBuilderBegin(p->left.mat, p->left.m, n, capacity, &builders[t]));
   for (PetscInt row = 0; row < p->left.m; row++) {
     SumRow(p, row);
     PetscCall(SaddleSortIndices(p->count, p->list, NULL));

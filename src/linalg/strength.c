@@ -11,7 +11,7 @@ static PetscErrorCode Filter(Mat aij, Vec d, PetscReal share, PetscBool signs, M
   PetscCall(SaddleRowsGet(aij, &rows));
   PetscCall(SaddleRowsShareVec(&rows, d, &root));
   for (PetscInt c = 0; c < SaddleWidth(&rows); c++) root[c] = PetscSqrtReal(share * PetscRealPart(root[c]));
-  PetscCall(SaddleBuilderBegin(SaddleComm(aij), rows.m, rows.n, (PetscInt[]){8 * rows.m, rows.nghosts}, &builder));
+  PetscCall(SaddleBuilderBegin(aij, rows.m, rows.n, (PetscInt[]){8 * rows.m, rows.nghosts}, &builder));
   for (PetscInt i = 0; i < rows.m; i++) {
     PetscCall(SaddleBuilderReserve(&builder, SaddleRowLength(&rows, i)));
     SaddleForEntries(&rows, i, s, k) {

@@ -1,169 +1,128 @@
-/* Fused vector kernels, each one pass over its arrays. */
+/* Operations on several vectors at once, and sums that stay on the rank. A VECNEST is taken part by part. */
 #include <petsc/private/vecimpl.h>
-#include "linalg/dots.h"
 #include "linalg/linalg.h"
 
-#define STRETCH 512 /* rows, which stay in the cache from one loop to the next */
+#define SCRATCH "SaddleScratch"
 
-/* x[0] may be y, and is read at the index being written, so the loops carry no dependence. */
-SADDLE_KERNEL static void CombineArrays(PetscInt length, PetscScalar *y, PetscInt n, const PetscScalar a[], const PetscScalar *x[])
+static PetscBool IsNest(Vec v)
 {
-  const PetscScalar  a0 = a[0], a1 = n > 1 ? a[1] : 0, a2 = n > 2 ? a[2] : 0, a3 = n > 3 ? a[3] : 0;
-  const PetscScalar *x0 = x[0], *x1 = x[1], *x2 = x[2], *x3 = x[3];
+  return (PetscBool)!strcmp(((PetscObject)v)->type_name, VECNEST);
+}
 
-  if (n == 1)
-    for (PetscInt i = 0; i < length; i++) y[i] = a0 * x0[i];
-  else if (n == 2)
-    for (PetscInt i = 0; i < length; i++) y[i] = a0 * x0[i] + a1 * x1[i];
-  else if (n == 3)
-    for (PetscInt i = 0; i < length; i++) y[i] = a0 * x0[i] + a1 * x1[i] + a2 * x2[i];
-  else
-    for (PetscInt i = 0; i < length; i++) y[i] = a0 * x0[i] + a1 * x1[i] + a2 * x2[i] + a3 * x3[i];
+/* Part i of a nest, where any other vector is its own only part; NULL past the last */
+static Vec Part(Vec v, PetscInt i)
+{
+  PetscInt n     = 1;
+  Vec     *parts = &v;
+
+  if (v && IsNest(v)) PetscCallAbort(PETSC_COMM_SELF, VecNestGetSubVecs(v, &n, &parts));
+  return i < n ? parts[i] : NULL;
+}
+
+PetscErrorCode SaddleVecGetScratch(Vec v, Vec *scratch)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectQuery((PetscObject)v, SCRATCH, (PetscObject *)scratch));
+  if (*scratch) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicate(v, scratch));
+  PetscCall(PetscObjectCompose((PetscObject)v, SCRATCH, (PetscObject)*scratch));
+  PetscCall(PetscObjectDereference((PetscObject)*scratch));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SaddleCombine(Vec y, PetscInt n, const PetscScalar a[], const Vec x[])
 {
-  const PetscScalar *in[SADDLE_MAX_TERMS] = {NULL};
-  PetscScalar       *out;
-
   PetscFunctionBegin;
-  PetscCheck(n <= SADDLE_MAX_TERMS, PETSC_COMM_SELF, PETSC_ERR_PLIB, "Too many terms");
-  PetscCall(VecGetArray(y, &out));
-  for (PetscInt t = 0; t < n; t++) {
-    if (x[t] == y) in[t] = out;
-    else PetscCall(VecGetArrayRead(x[t], &in[t]));
-  }
-  CombineArrays(y->map->n, out, n, a, in);
-  for (PetscInt t = 0; t < n; t++)
-    if (x[t] != y) PetscCall(VecRestoreArrayRead(x[t], &in[t]));
-  PetscCall(VecRestoreArray(y, &out));
-  PetscCall(PetscLogFlops((2.0 * (double)n - 1) * (double)y->map->n));
+  if (SaddleVecBackend(y)) PetscFunctionReturn(SaddleVecBackend(y)->combine(y, n, a, x));
+  if (x[0] != y) PetscCall(VecCopy(x[0], y));
+  PetscCall(VecScale(y, a[0]));
+  if (n > 1) PetscCall(VecMAXPY(y, n - 1, a + 1, (Vec *)x + 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Separate partial sums let the compiler vectorize without reordering floating-point additions. */
-SADDLE_KERNEL static PetscScalar DotArrays(PetscInt length, const PetscScalar *x, const PetscScalar *y)
+PetscErrorCode SaddleLocalMDot(PetscInt n, const Vec x[], Vec y, PetscScalar dots[])
 {
-  enum {
-    LANES = 8
-  };
-  PetscScalar lane[LANES] = {0}, sum = 0;
-  PetscInt    i = 0;
-
-  for (; i + LANES <= length; i += LANES)
-    for (int l = 0; l < LANES; l++) lane[l] += PetscConj(x[i + l]) * y[i + l];
-  for (; i < length; i++) sum += PetscConj(x[i]) * y[i];
-  for (int l = 0; l < LANES; l++) sum += lane[l];
-  return sum;
-}
-
-/* Goes through all the pairs a stretch at a time, so that a vector in several of them is read from memory once. */
-static PetscErrorCode FewDots(PetscInt n, const Vec x[], const Vec y[], PetscScalar dots[])
-{
-  const PetscScalar *left[SADDLE_MAX_TERMS], *right[SADDLE_MAX_TERMS];
-  PetscInt           longest = 0;
-
   PetscFunctionBegin;
-  for (PetscInt t = 0; t < n; t++) {
-    PetscCall(VecGetArrayRead(x[t], &left[t]));
-    PetscCall(VecGetArrayRead(y[t], &right[t]));
-    longest = PetscMax(longest, x[t]->map->n);
-    dots[t] = 0;
-  }
-  for (PetscInt i = 0; i < longest; i += STRETCH)
-    for (PetscInt t = 0; t < n; t++)
-      if (i < x[t]->map->n) dots[t] += DotArrays(PetscMin(STRETCH, x[t]->map->n - i), left[t] + i, right[t] + i);
-  for (PetscInt t = 0; t < n; t++) {
-    PetscCall(VecRestoreArrayRead(x[t], &left[t]));
-    PetscCall(VecRestoreArrayRead(y[t], &right[t]));
-    PetscCall(PetscLogFlops(2.0 * (double)x[t]->map->n));
-  }
+  if (SaddleVecBackend(y)) PetscFunctionReturn(SaddleVecBackend(y)->localMDot(n, x, y, dots));
+  for (PetscInt t = 0; t < n; t++) PetscCall(SaddleLocalDots(1, &x[t], &y, &dots[t]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SaddleLocalDots(PetscInt n, const Vec x[], const Vec y[], PetscScalar dots[])
 {
   PetscFunctionBegin;
-  for (PetscInt t = 0; t < n; t += SADDLE_MAX_TERMS) PetscCall(FewDots(PetscMin(SADDLE_MAX_TERMS, n - t), x + t, y + t, dots + t));
+  if (n && SaddleVecBackend(y[0])) PetscFunctionReturn(SaddleVecBackend(y[0])->localDots(n, x, y, dots));
+  for (PetscInt t = 0; t < n; t++) {
+    dots[t] = 0;
+    for (PetscInt i = 0; Part(y[t], i); i++) {
+      PetscScalar dot;
+
+      PetscUseTypeMethod(Part(y[t], i), dot_local, Part(x[t], i), &dot);
+      dots[t] += dot;
+    }
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-SADDLE_INLINE void GramArrays(const int weighted, PetscInt length, const PetscScalar *w, const PetscScalar *a, const PetscScalar *b, PetscScalar sums[3])
+static PetscErrorCode AddLocalGrams(int n, const Vec w[], Vec x, Vec y, PetscScalar sums[][3])
 {
-  PetscReal   xx = 0, yy = 0;
-  PetscScalar xy = 0;
-
-#pragma omp simd reduction(+ : xx, xy, yy)
-  for (PetscInt i = 0; i < length; i++) {
-    const PetscReal weight = weighted ? PetscRealPart(w[i]) : 1;
-
-    xx += weight * SaddleAbs2(a[i]);
-    xy += weight * PetscConj(a[i]) * b[i];
-    yy += weight * SaddleAbs2(b[i]);
-  }
-  sums[0] += xx;
-  sums[1] += xy;
-  sums[2] += yy;
-}
-
-/* A stretch at a time, so that a and b are read from memory once */
-SADDLE_KERNEL static void Grams(PetscInt length, int n, const PetscScalar *const w[], const PetscScalar *a, const PetscScalar *b, PetscScalar sums[][3])
-{
-  for (PetscInt i = 0; i < length; i += STRETCH)
-    for (int t = 0; t < n; t++) {
-      if (w[t]) GramArrays(1, PetscMin(STRETCH, length - i), w[t] + i, a + i, b + i, sums[t]);
-      else GramArrays(0, PetscMin(STRETCH, length - i), NULL, a + i, b + i, sums[t]);
-    }
-}
-
-static PetscErrorCode AddGrams(int n, const Vec w[], Vec x, Vec y, PetscScalar sums[][3])
-{
-  const PetscScalar *weights[2] = {NULL, NULL}, *a, *b;
-
   PetscFunctionBegin;
+  if (SaddleVecBackend(y)) PetscFunctionReturn(SaddleVecBackend(y)->addLocalGrams(n, w, x, y, sums));
   for (int t = 0; t < n; t++)
-    if (w[t]) PetscCall(VecGetArrayRead(w[t], &weights[t]));
-  PetscCall(VecGetArrayRead(x, &a));
-  PetscCall(VecGetArrayRead(y, &b));
-  Grams(x->map->n, n, weights, a, b, sums);
-  for (int t = 0; t < n; t++)
-    if (w[t]) PetscCall(VecRestoreArrayRead(w[t], &weights[t]));
-  PetscCall(VecRestoreArrayRead(x, &a));
-  PetscCall(VecRestoreArrayRead(y, &b));
+    for (int sum = SADDLE_XX; sum <= SADDLE_YY; sum++) {
+      const Vec   left = sum == SADDLE_YY ? y : x, right = sum == SADDLE_XX ? x : y;
+      Vec         weighted = right;
+      PetscScalar dot;
+
+      if (w[t]) PetscCall(SaddleVecGetScratch(w[t], &weighted));
+      if (w[t]) PetscCall(VecPointwiseMult(weighted, w[t], right));
+      PetscCall(SaddleLocalDots(1, &left, &weighted, &dot));
+      sums[t][sum] += sum == SADDLE_XY ? dot : PetscRealPart(dot);
+    }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SaddleAddLocalGram(Vec w, Vec x, Vec y, PetscScalar sums[3])
 {
-  return AddGrams(1, &w, x, y, (PetscScalar(*)[3])sums);
+  return AddLocalGrams(1, &w, x, y, (PetscScalar(*)[3])sums);
 }
 
 PetscErrorCode SaddleLocalGrams(const Vec w[2], Vec x, Vec y, PetscScalar sums[2][3])
 {
   memset(sums, 0, 2 * sizeof(*sums));
-  return AddGrams(2, w, x, y, sums);
+  return AddLocalGrams(2, w, x, y, sums);
 }
 
-SADDLE_KERNEL static void FourDots(PetscInt length, const PetscScalar *const x[4], const PetscScalar *y, PetscScalar dots[4])
+PetscErrorCode SaddleVecCopyAcross(Vec from, Vec to)
 {
-  SaddleFourDots(0, 0, length, (const void *[]){x[0], x[1], x[2], x[3]}, y, dots);
-}
-
-PetscErrorCode SaddleLocalMDot(PetscInt n, const Vec x[], Vec y, PetscScalar dots[])
-{
-  const PetscScalar *right, *left[4];
-  PetscInt           t = 0;
+  const Vec nest = IsNest(from) ? from : to, whole = IsNest(from) ? to : from;
 
   PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(y, &right));
-  for (; t + 4 <= n; t += 4) {
-    for (int k = 0; k < 4; k++) PetscCall(VecGetArrayRead(x[t + k], &left[k]));
-    FourDots(y->map->n, left, right, dots + t);
-    for (int k = 0; k < 4; k++) PetscCall(VecRestoreArrayRead(x[t + k], &left[k]));
+  if (IsNest(from) == IsNest(to)) PetscFunctionReturn(VecCopy(from, to));
+  for (PetscInt i = 0, first = whole->map->rstart; Part(nest, i); first += Part(nest, i++)->map->n) {
+    const Vec  part = Part(nest, i);
+    VecScatter scatter;
+    IS         rows;
+
+    PetscCall(PetscObjectQuery((PetscObject)part, "SaddleFromWhole", (PetscObject *)&scatter));
+    if (!scatter) {
+      PetscCall(ISCreateStride(SaddleComm(whole), part->map->n, first, 1, &rows));
+      PetscCall(VecScatterCreate(whole, rows, part, NULL, &scatter));
+      PetscCall(PetscObjectCompose((PetscObject)part, "SaddleFromWhole", (PetscObject)scatter));
+      PetscCall(PetscObjectDereference((PetscObject)scatter));
+      PetscCall(ISDestroy(&rows));
+    }
+    PetscCall(SaddleScatter(scatter, INSERT_VALUES, nest == to ? SCATTER_FORWARD : SCATTER_REVERSE, nest == to ? whole : part, nest == to ? part : whole));
   }
-  PetscCall(VecRestoreArrayRead(y, &right));
-  PetscCall(PetscLogFlops(2.0 * (double)t * (double)y->map->n));
-  if (t < n) PetscCall(SaddleLocalDots(n - t, x + t, (Vec[]){y, y, y}, dots + t));
+  PetscCall(PetscObjectStateIncrease((PetscObject)to));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleScatter(VecScatter scatter, InsertMode insert, ScatterMode mode, Vec from, Vec to)
+{
+  PetscFunctionBegin;
+  PetscCall(VecScatterBegin(scatter, from, to, insert, mode));
+  PetscCall(VecScatterEnd(scatter, from, to, insert, mode));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -50,6 +50,7 @@ PetscErrorCode SaddleSolveBalanced(KSP ksp, Vec sizes, PetscBool transpose, Vec 
   PetscCall(VecDuplicate(sizes, &rhs));
   PetscCall(VecPointwiseDivide(rhs, b, sizes));
   PetscCall(MatCreateShell(SaddleComm(ksp), n, n, N, N, &balance, &op));
+  PetscCall(SaddleMatPlace(op, b));
   PetscCall(MatShellSetOperation(op, MATOP_MULT, SaddleMatOperation(MatMult_Balanced)));
   PetscCall(SaddlePCCreateChild(balance.pc, PCSHELL, &pc));
   PetscCall(PCShellSetContext(pc, &balance));

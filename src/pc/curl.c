@@ -3,96 +3,29 @@
 
       p = (G^T Bt)^-1 G^T f,    u = Q (f - Bt p),    u += G (B G)^-1 (g - B u).
 
-  Q is a cycle for the singular A whose coarse edges join aggregates of nodes, so that each level keeps its gradients in the null space
-  (Reitzinger and Schoeberl, NLAA 9, 2002). What Q adds of them is removed by the last step.
+  Q is a cycle for the singular A whose coarse edges join aggregates of nodes. What it adds of the gradients is removed by the last step.
 */
-#include <petsc/private/hashmapij.h>
 #include <petsc/private/pcimpl.h>
 #include "pc/curl.h"
 
 typedef struct {
-  SaddleHierarchyParameters parameters;
-  Mat                       A, B, Bt, G;
-  PC                        laplacian;
-  PetscScalar               ratio; /* B^T = ratio Bt */
-  SaddleHierarchy          *cycle;
-  Vec                       f, u, g, p, r;
-  Vec                       fixed; /* 1 on the empty rows of B */
+  SaddleAggregationParameters parameters;
+  Mat                         A, B, Bt, G;
+  PC                          laplacian;
+  PetscScalar                 ratio; /* B^T = ratio Bt */
+  PC                          cycle;
+  Vec                         f, u, g, p, r, b, x; /* b is f and g, and x is u and p */
+  Vec                         fixed;               /* 1 on the empty rows of B */
 } Curl;
-
-/* G^T diag(A) G, in which a node is tied most strongly across its stiffest edges */
-static PetscErrorCode AggregateNodes(Mat A, Mat G, PetscReal strength, SaddleAggregates *nodes)
-{
-  Mat weighted, graph;
-  Vec d;
-
-  PetscFunctionBegin;
-  PetscCall(MatCreateVecs(A, &d, NULL));
-  PetscCall(MatGetDiagonal(A, d));
-  PetscCall(MatDuplicate(G, MAT_COPY_VALUES, &weighted));
-  PetscCall(MatDiagonalScale(weighted, d, NULL));
-  PetscCall(MatTransposeMatMult(G, weighted, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &graph));
-  PetscCall(SaddleAggregate(graph, NULL, strength, nodes));
-  PetscCall(MatDestroy(&graph));
-  PetscCall(MatDestroy(&weighted));
-  PetscCall(VecDestroy(&d));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The context is the level's gradient, and becomes that of the next. Two ranks may each make an edge between the same aggregates. */
-static PetscErrorCode Coarsen(Mat A, PetscReal strength, void *context, SaddleAggregates *edges)
-{
-  Mat             *G = context;
-  SaddleAggregates nodes;
-  SaddleRows       rows;
-  SaddleBuilder    builder;
-  PetscHMapIJ      numbers;
-  PetscHashIJKey  *ends;
-  PetscInt         first, *node;
-
-  PetscFunctionBegin;
-  PetscCall(AggregateNodes(A, *G, strength, &nodes));
-  PetscCall(SaddleRowsGet(*G, &rows));
-  PetscCall(PetscMalloc2(SaddleWidth(&rows), &node, rows.m, &ends));
-  PetscCallMPI(MPI_Scan(&nodes.count, &first, 1, MPIU_INT, MPI_SUM, SaddleComm(A)));
-  for (PetscInt i = 0; i < rows.n; i++) node[i] = nodes.of[i] < 0 ? -1 : first - nodes.count + nodes.of[i];
-  PetscCall(SaddleRowsShare(&rows, MPIU_INT, node));
-  PetscCall(SaddleAggregatesCreate(rows.m, edges));
-  PetscCall(PetscHMapIJCreate(&numbers));
-  for (PetscInt e = 0; e < rows.m; e++) {
-    PetscInt       end[2] = {-1, -1}; /* tail and head; all fixed nodes count as one */
-    PetscHashIJKey key;
-
-    SaddleForEntries(&rows, e, s, k) end[PetscRealPart(SaddleValue(&rows, s, k)) > 0] = node[SaddleColumn(&rows, s, k)];
-    if (end[0] == end[1]) continue;
-    key            = (PetscHashIJKey){PetscMin(end[0], end[1]), PetscMax(end[0], end[1])};
-    edges->sign[e] = end[1] > end[0] ? 1 : -1;
-    PetscCall(PetscHMapIJGet(numbers, key, &edges->of[e]));
-    if (edges->of[e] >= 0) continue;
-    ends[edges->of[e] = edges->count++] = key;
-    PetscCall(PetscHMapIJSet(numbers, key, edges->of[e]));
-  }
-  PetscCall(SaddleRowsRestore(&rows));
-  PetscCall(MatDestroy(G));
-  PetscCall(SaddleBuilderBegin(SaddleComm(A), edges->count, nodes.count, (PetscInt[]){2 * edges->count, 2 * edges->count}, &builder));
-  for (PetscInt e = 0; e < edges->count; e++) {
-    if (ends[e].i >= 0) SaddleBuilderAdd(&builder, ends[e].i, -1);
-    SaddleBuilderAdd(&builder, ends[e].j, 1);
-    PetscCall(SaddleBuilderEndRow(&builder));
-  }
-  PetscCall(SaddleBuilderEnd(&builder, G));
-  PetscCall(PetscHMapIJDestroy(&numbers));
-  PetscCall(PetscFree2(node, ends));
-  PetscCall(SaddleAggregatesDestroy(&nodes));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static PetscErrorCode PCReset_Curl(PC pc)
 {
   Curl *curl = pc->data;
 
   PetscFunctionBegin;
-  PetscCall(SaddleHierarchyDestroy(&curl->cycle));
+  PetscCall(PCDestroy(&curl->cycle));
+  PetscCall(VecDestroy(&curl->b));
+  PetscCall(VecDestroy(&curl->x));
   PetscCall(VecDestroy(&curl->f));
   PetscCall(VecDestroy(&curl->u));
   PetscCall(VecDestroy(&curl->g));
@@ -119,10 +52,9 @@ static PetscErrorCode MarkEmptyRows(Mat B, Vec *marks)
 
 static PetscErrorCode PCSetUp_Curl(PC pc)
 {
-  Curl       *curl = pc->data;
-  Mat         G    = NULL;
-  PetscScalar energy[2];
-  PetscBool   failed;
+  Curl                     *curl = pc->data;
+  const SaddleMultigridPlan plan = SaddlePlanAggregation(curl->parameters);
+  PetscScalar               energy[2];
 
   PetscFunctionBegin;
   PetscCheck(curl->G, SaddleComm(pc), PETSC_ERR_ORDER, "This preconditioner is set up by -ksp_type saddle, and cannot be chosen by name");
@@ -139,29 +71,14 @@ static PetscErrorCode PCSetUp_Curl(PC pc)
     PetscCall(VecDot(curl->f, curl->u, &energy[i]));
   }
   curl->ratio = energy[1] / energy[0];
-  PetscCall(SaddleMatKeep(&G, curl->G));
-  PetscCall(SaddleHierarchyCreate(curl->A, &curl->parameters, Coarsen, &G, &curl->cycle, &failed));
-  PetscCall(MatDestroy(&G));
-  PetscCall(PCSetFailedReason(pc, failed || PetscIsInfOrNanScalar(curl->ratio) ? PC_FACTOR_NUMERIC_ZEROPIVOT : PC_NOERROR));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Copies between a whole vector and its two blocks */
-static PetscErrorCode Split(Vec whole, Vec primal, Vec constraint, PetscBool join)
-{
-  const PetscScalar *in  = NULL;
-  PetscScalar       *out = NULL, *part;
-  PetscInt           n;
-
-  PetscFunctionBegin;
-  PetscCall(join ? VecGetArrayWrite(whole, &out) : VecGetArrayRead(whole, &in));
-  for (PetscInt role = 0, first = 0; role < 2; role++, first += n) {
-    PetscCall(VecGetLocalSize(role ? constraint : primal, &n));
-    PetscCall(VecGetArray(role ? constraint : primal, &part));
-    if (n) PetscCall(join ? PetscArraycpy(out + first, part, n) : PetscArraycpy(part, in + first, n));
-    PetscCall(VecRestoreArray(role ? constraint : primal, &part));
-  }
-  PetscCall(join ? VecRestoreArrayWrite(whole, &out) : VecRestoreArrayRead(whole, &in));
+  PetscCall(VecCreateNest(SaddleComm(pc), 2, NULL, (Vec[]){curl->f, curl->g}, &curl->b));
+  PetscCall(VecCreateNest(SaddleComm(pc), 2, NULL, (Vec[]){curl->u, curl->p}, &curl->x));
+  PetscCall(SaddlePCCreateChild(pc, PCSADDLEMG, &curl->cycle));
+  PetscCall(PCSetOperators(curl->cycle, curl->A, curl->A));
+  PetscCall(PCSaddleMGSetPlan(curl->cycle, &plan));
+  PetscCall(PCSaddleMGSetGradient(curl->cycle, curl->G));
+  PetscCall(PCSetUp(curl->cycle));
+  PetscCall(PCSetFailedReason(pc, curl->cycle->failedreason || PetscIsInfOrNanScalar(curl->ratio) ? PC_FACTOR_NUMERIC_ZEROPIVOT : PC_NOERROR));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -170,13 +87,13 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
   Curl *curl = pc->data;
 
   PetscFunctionBegin;
-  PetscCall(Split(b, curl->f, curl->g, PETSC_FALSE));
+  PetscCall(SaddleVecCopyAcross(b, curl->b));
   PetscCall(MatMultTranspose(curl->G, curl->f, curl->r));
   if (!transpose) PetscCall(VecScale(curl->r, curl->ratio));
   PetscCall(PCApply(curl->laplacian, curl->r, curl->p));
   PetscCall(SaddleMatMult(transpose ? curl->B : curl->Bt, transpose, curl->p, PETSC_FALSE, curl->u));
   PetscCall(VecAXPY(curl->f, -1, curl->u));
-  PetscCall(SaddleHierarchyApply(curl->cycle, transpose, curl->f, curl->u));
+  PetscCall(SaddlePCApply(curl->cycle, transpose, curl->f, curl->u));
   PetscCall(SaddleMatMult(transpose ? curl->Bt : curl->B, transpose, curl->u, PETSC_FALSE, curl->r));
   PetscCall(VecAYPX(curl->r, -1, curl->g));
   if (transpose) PetscCall(VecScale(curl->r, curl->ratio));
@@ -184,7 +101,7 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
   PetscCall(MatMultAdd(curl->G, curl->g, curl->u, curl->u));
   PetscCall(VecPointwiseMult(curl->g, curl->g, curl->fixed));
   PetscCall(VecAXPY(curl->p, -1, curl->g));
-  PetscCall(Split(x, curl->u, curl->p, PETSC_TRUE));
+  PetscCall(SaddleVecCopyAcross(curl->x, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -192,7 +109,9 @@ SADDLE_DEFINE_APPLY(Curl, Apply)
 
 static PetscErrorCode PCView_Curl(PC pc, PetscViewer viewer)
 {
-  return SaddleHierarchyView(((Curl *)pc->data)->cycle, viewer);
+  const Curl *curl = pc->data;
+
+  return curl->cycle ? PCView(curl->cycle, viewer) : PETSC_SUCCESS;
 }
 
 static PetscErrorCode Keep(Curl *curl, Mat A, Mat B, Mat Bt, Mat G, PC laplacian)
@@ -217,7 +136,7 @@ static PetscErrorCode PCDestroy_Curl(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleCurlSet(PC pc, const SaddleHierarchyParameters *parameters, Mat A, Mat B, Mat Bt, Mat G, PC laplacian)
+PetscErrorCode SaddleCurlSet(PC pc, const SaddleAggregationParameters *parameters, Mat A, Mat B, Mat Bt, Mat G, PC laplacian)
 {
   PetscFunctionBegin;
   SaddleCheckType(pc, pc->ops->setup == PCSetUp_Curl);

@@ -2,7 +2,7 @@
 #ifndef SADDLE_CURL_H
 #define SADDLE_CURL_H
 
-#include "linalg/hierarchy.h"
+#include "pc/multigrid/multigrid.h"
 
 #define PCSADDLECURL "saddlecurl"
 
@@ -12,6 +12,6 @@ PetscErrorCode PCCreate_SaddleCurl(PC pc);
   matrix gives no more than their size. Bt is a multiple of B^T, and G is from SaddleFindGradient(). `laplacian` is a symmetric
   preconditioner for B G + C, where C is diagonal and has entries only in the empty rows of B.
 */
-PetscErrorCode SaddleCurlSet(PC pc, const SaddleHierarchyParameters *parameters, Mat A, Mat B, Mat Bt, Mat G, PC laplacian);
+PetscErrorCode SaddleCurlSet(PC pc, const SaddleAggregationParameters *parameters, Mat A, Mat B, Mat Bt, Mat G, PC laplacian);
 
 #endif

@@ -6,11 +6,8 @@
 */
 #include <petsc/private/kspimpl.h>
 #include "compat/factor.h"
-#include "linalg/nodes.h"
-#include "pc/copies.h"
 #include "pc/factor.h"
 #include "pc/inner.h"
-#include "pc/monolithic.h"
 #include "pc/multigrid/multigrid.h"
 
 PetscReal SaddleInnerShift(const SaddleInner *inner)
@@ -80,6 +77,7 @@ PetscErrorCode SaddleInnerSetOperators(SaddleInner *inner)
     PetscCall(SaddleMatAddDiagonal(NULL, inner->added, &terms[1]));
     PetscCall(MatCreateComposite(SaddleComm(op), 2, terms, &sum));
     PetscCall(MatDestroy(&terms[1]));
+    PetscCall(SaddleMatPlace(sum, inner->solved));
     op = sum;
   }
   PetscCall(KSPSetOperators(inner->ksp, op, inner->solved));
@@ -92,17 +90,16 @@ PetscErrorCode SaddleInnerSetOperators(SaddleInner *inner)
 /* *target is the PC to set up, and whose failure counts: the KSP's, or that for the scalar operator inside it. */
 static PetscErrorCode ConfigureFactor(const SaddleInner *inner, PC *target)
 {
-  const SaddleBlockTraits *traits = &inner->problem.traits;
-  const SaddleFactorKind   kind   = inner->plan.pivoting ? (traits->symmetric ? SADDLE_FACTOR_PIVOTED_LDL : SADDLE_FACTOR_PIVOTED_LU)
-                                                         : (traits->symmetric ? SADDLE_FACTOR_CHOLESKY : SADDLE_FACTOR_LU);
-  SaddleNodes             *nodes  = NULL;
+  const SaddleBlockTraits *traits     = &inner->problem.traits;
+  const SaddleFactorKind   kind       = inner->plan.pivoting ? (traits->symmetric ? SADDLE_FACTOR_PIVOTED_LDL : SADDLE_FACTOR_PIVOTED_LU)
+                                                             : (traits->symmetric ? SADDLE_FACTOR_CHOLESKY : SADDLE_FACTOR_LU);
+  SaddleDirections         directions = {0};
 
   PetscFunctionBegin;
-  if (traits->copies) PetscCall(SaddleMatGetNodes(inner->solved, &nodes));
-  if (nodes && nodes->copies) {
-    PetscCall(PCSetType(*target, PCSADDLECOPIES));
-    PetscCall(PCSaddleCopiesGetPC(inner->ksp->pc, target));
-    PetscCall(PCSetOperators(*target, nodes->scalar, nodes->scalar));
+  if (traits->copies) PetscCall(SaddleMatGetDirections(inner->solved, &directions));
+  if (directions.scalar) {
+    PetscCall(SaddleMatBackend(inner->solved)->shareAmongCopies(inner->ksp->pc, target));
+    PetscCall(PCSetOperators(*target, directions.scalar, directions.scalar));
   }
   PetscCall(PCSetType(*target, PCSADDLEFACTOR));
   PetscCall(PCSaddleFactorSetKind(*target, kind, (PetscBool)(SaddleInnerShift(inner) > 0)));
@@ -118,18 +115,11 @@ static PetscErrorCode ConfigureMultigrid(const SaddleInner *inner)
 
   PetscFunctionBegin;
   plan.coarsen = inner->plan.kind == SADDLE_SOLVER_MULTIGRID;
+  /* PETSc's own ILU has an absolute tolerance for its pivots, and so fails in small units. */
+  if (inner->plan.kind == SADDLE_SOLVER_INCOMPLETE) plan = SaddlePlanAggregation((SaddleAggregationParameters){SADDLE_BLOCK_INCOMPLETE});
   PetscCall(PCSetType(inner->ksp->pc, PCSADDLEMG));
   PetscCall(PCSaddleMGSetPlan(inner->ksp->pc, &plan));
   PetscCall(PCSaddleMGSetUnits(inner->ksp->pc, plan.coarsening == SADDLE_COARSEN_GAMG ? NULL : inner->problem.ones)); /* a near-null space has the units */
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* PETSc's own ILU has an absolute tolerance for its pivots, and so fails in small units. */
-static PetscErrorCode ConfigureIncomplete(PC pc)
-{
-  PetscFunctionBegin;
-  PetscCall(PCSetType(pc, PCSADDLEMONOLITHIC));
-  PetscCall(SaddleMonolithicSet(pc, &(SaddleHierarchyParameters){SADDLE_BLOCK_INCOMPLETE}, 0, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -175,7 +165,7 @@ static PetscErrorCode TryOut(SaddleInner *inner, double *rate)
     PetscScalar dot;
 
     if (step) {
-      PetscCall(SaddleMatMultByNodes(inner->solved, z, product));
+      PetscCall(MatMult(inner->solved, z, product));
       PetscCall(VecAXPY(r, -1, product));
     }
     PetscCall(PCApply(inner->ksp->pc, r, z));
@@ -209,7 +199,7 @@ static PetscErrorCode BuildAndTry(SaddleInner *inner, bool again, SaddleTrial *t
     if (!inner->user.read) PetscCall(PCSetFromOptions(pc));
   } else {
     if (inner->plan.kind == SADDLE_SOLVER_FACTOR) PetscCall(ConfigureFactor(inner, &target));
-    else PetscCall(inner->plan.kind == SADDLE_SOLVER_INCOMPLETE ? ConfigureIncomplete(pc) : ConfigureMultigrid(inner));
+    else PetscCall(ConfigureMultigrid(inner));
     if (strcmp(inner->user.ownPC, ((PetscObject)pc)->type_name) != 0) PetscCall(SaddlePCReadTypeOptions(pc));
     PetscCall(PetscStrncpy(inner->user.ownPC, ((PetscObject)pc)->type_name, sizeof(inner->user.ownPC)));
   }

@@ -1,6 +1,5 @@
 #include "pc/factor.h"
 #include "compat/symbolic.h"
-#include "pc/frontal/frontal.h"
 #include "system/system.h"
 
 typedef struct {
@@ -163,19 +162,19 @@ static PetscErrorCode Check(PC pc, PetscBool *sound)
 /* Whoever sets the options of a factorization or a package wants PETSc's. */
 static PetscErrorCode ConfigureFrontal(PC pc, PetscBool *suits)
 {
-  PC_Factor *factor = (PC_Factor *)pc->data;
-  PetscBool  options[2];
+  PC_Factor           *factor  = (PC_Factor *)pc->data;
+  const SaddleBackend *backend = SaddleMatBackend(pc->pmat);
+  PetscBool            options[2];
 
   PetscFunctionBegin;
   PetscCall(SaddlePCHasOptions(pc, "pc_factor_", &options[0]));
   PetscCall(SaddlePCHasOptions(pc, "mat_", &options[1]));
-  *suits = (PetscBool)(factor->triesFrontal && !options[0] && !options[1]);
+  *suits = (PetscBool)(backend && factor->triesFrontal && !options[0] && !options[1]);
   if (!*suits) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCDestroy(&factor->direct));
   PetscCall(MatDestroy(&factor->triangle));
-  PetscCall(SaddlePCCreateChild(pc, PCSADDLEFRONTAL, &factor->direct));
+  PetscCall(backend->createFrontal(pc, (PetscBool)(factor->kind == SADDLE_FACTOR_PIVOTED_LDL && !PetscDefined(USE_COMPLEX)), &factor->direct));
   PetscCall(PCSetOperators(factor->direct, pc->pmat, pc->pmat));
-  PetscCall(PCSaddleFrontalSetSymmetric(factor->direct, (PetscBool)(factor->kind == SADDLE_FACTOR_PIVOTED_LDL && !PetscDefined(USE_COMPLEX))));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

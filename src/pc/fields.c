@@ -52,9 +52,7 @@ static PetscErrorCode CreateGroups(PC pc)
     if (size) {
       fields->ngroups++;
       group->label = label;
-      PetscCall(VecCreate(SaddleComm(pc), &group->b));
-      PetscCall(VecSetSizes(group->b, n, size));
-      PetscCall(VecSetType(group->b, ((PetscObject)fields->rest)->type_name));
+      PetscCall(SaddleVecCreateLike(fields->rest, n, &group->b));
       PetscCall(VecScatterCreate(fields->rest, is, group->b, NULL, &group->scatter));
       PetscCall(VecDuplicate(group->b, &group->x));
     }
@@ -102,14 +100,6 @@ static PetscErrorCode PCSetUp_Fields(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Scatter(const Group *group, ScatterMode mode, Vec from, Vec to)
-{
-  PetscFunctionBegin;
-  PetscCall(VecScatterBegin(group->scatter, from, to, INSERT_VALUES, mode));
-  PetscCall(VecScatterEnd(group->scatter, from, to, INSERT_VALUES, mode));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode PCApply_Fields(PC pc, Vec b, Vec x)
 {
   const Fields *fields = pc->data;
@@ -119,11 +109,11 @@ static PetscErrorCode PCApply_Fields(PC pc, Vec b, Vec x)
   for (PetscInt g = 0; g < fields->ngroups; g++) {
     const Group *group = &fields->groups[g];
 
-    PetscCall(Scatter(group, SCATTER_FORWARD, b, group->b));
+    PetscCall(SaddleScatter(group->scatter, INSERT_VALUES, SCATTER_FORWARD, b, group->b));
     PetscCall(MatMult(group->earlier, x, group->x));
     PetscCall(VecAXPY(group->b, -1, group->x));
     PetscCall(PCApply(group->pc, group->b, group->x));
-    PetscCall(Scatter(group, SCATTER_REVERSE, group->x, x));
+    PetscCall(SaddleScatter(group->scatter, INSERT_VALUES, SCATTER_REVERSE, group->x, x));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -137,9 +127,9 @@ static PetscErrorCode PCApplyTranspose_Fields(PC pc, Vec b, Vec x)
   for (PetscInt g = fields->ngroups - 1; g >= 0; g--) {
     const Group *group = &fields->groups[g];
 
-    PetscCall(Scatter(group, SCATTER_FORWARD, fields->rest, group->b));
+    PetscCall(SaddleScatter(group->scatter, INSERT_VALUES, SCATTER_FORWARD, fields->rest, group->b));
     PetscCall(PCApplyTranspose(group->pc, group->b, group->x));
-    PetscCall(Scatter(group, SCATTER_REVERSE, group->x, x));
+    PetscCall(SaddleScatter(group->scatter, INSERT_VALUES, SCATTER_REVERSE, group->x, x));
     PetscCall(VecScale(group->x, -1));
     PetscCall(MatMultTransposeAdd(group->earlier, group->x, fields->rest, fields->rest));
   }

@@ -52,6 +52,7 @@ PetscErrorCode SaddleLaplacianCreateOperator(SaddleFactors factors, Mat *op)
   PetscCall(MatCreateComposite(SaddleComm(factors.w), 3, (Mat[]){factors.right, weights, factors.left}, &product));
   PetscCall(MatCompositeSetType(product, MAT_COMPOSITE_MULTIPLICATIVE));
   PetscCall(MatCreateComposite(SaddleComm(factors.w), factors.extra ? 2 : 1, (Mat[]){product, factors.extra}, op));
+  PetscCall(SaddleMatPlace(*op, factors.left));
   PetscCall(MatDestroy(&weights));
   PetscCall(MatDestroy(&product));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -3,7 +3,7 @@
 #include "pc/block/block.h"
 #include "pc/curl.h"
 #include "pc/fields.h"
-#include "pc/monolithic.h"
+#include "pc/multigrid/multigrid.h"
 #include "pc/projection.h"
 #include "pc/saddle.h"
 #include "pc/whole.h"
@@ -31,15 +31,17 @@ static PetscErrorCode GiveFields(PC pc, const SaddleTask *task)
 
 static PetscErrorCode GiveMonolithic(PC pc, const SaddleTask *task)
 {
-  const SaddleSystem *sys = task->sys;
-  PetscInt           *label, n = 0;
+  const SaddleSystem       *sys  = task->sys;
+  const SaddleMultigridPlan plan = SaddlePlanAggregation(task->plan.hierarchy);
+  PetscInt                 *label, n = 0;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(sys->n, &label));
   for (int role = 0; role < 2; role++)
     for (PetscInt r = 0; r < sys->block[role].n; r++) label[n++] = 2 * (sys->block[role].nparts ? sys->block[role].part[r] : 0) + role;
   PetscCall(GiveWhole(pc, sys));
-  PetscCall(SaddleMonolithicSet(pc, &task->plan.hierarchy, n, label));
+  PetscCall(PCSaddleMGSetPlan(pc, &plan));
+  PetscCall(PCSaddleMGSetLabels(pc, n, label));
   PetscCall(PetscFree(label));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -65,13 +67,10 @@ PetscErrorCode SaddleMechanismSetUp(PC parent, const SaddleTask *task, PC *mecha
     PCType type;
     PetscErrorCode (*give)(PC, const SaddleTask *);
   } mechanisms[] = {
-      [SADDLE_STRATEGY_BLOCK]      = {PCSADDLEBLOCK, NULL},
-      [SADDLE_STRATEGY_PROJECTION] = {PCSADDLEPROJECT, NULL},
-      [SADDLE_STRATEGY_WHOLE]      = {PCSADDLEWHOLE, NULL},
-      [SADDLE_STRATEGY_MONOLITHIC] = {PCSADDLEMONOLITHIC, GiveMonolithic},
-      [SADDLE_STRATEGY_GENERAL]    = {PCSADDLEMONOLITHIC, GiveMonolithic},
-      [SADDLE_STRATEGY_CURL]       = {PCSADDLECURL, GiveCurl},
-      [SADDLE_STRATEGY_FIELDS]     = {PCSADDLEFIELDS, GiveFields},
+      [SADDLE_STRATEGY_BLOCK] = {PCSADDLEBLOCK, NULL},          [SADDLE_STRATEGY_PROJECTION] = {PCSADDLEPROJECT, NULL},
+      [SADDLE_STRATEGY_WHOLE] = {PCSADDLEWHOLE, NULL},          [SADDLE_STRATEGY_MONOLITHIC] = {PCSADDLEMG, GiveMonolithic},
+      [SADDLE_STRATEGY_GENERAL] = {PCSADDLEMG, GiveMonolithic}, [SADDLE_STRATEGY_CURL] = {PCSADDLECURL, GiveCurl},
+      [SADDLE_STRATEGY_FIELDS] = {PCSADDLEFIELDS, GiveFields},
   };
   const SaddleStrategy strategy = task->plan.strategy;
 

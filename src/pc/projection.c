@@ -179,16 +179,16 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
 {
   PC_Project         *project = (PC_Project *)pc->data;
   const SaddleSystem *sys     = SaddleSystemSide(project->task->sys, transpose);
-  const SaddleVec     in = {.u = project->in.u, .p = project->in.p, .all = b}, out = {.u = project->out.u, .p = project->out.p, .all = x};
+  SaddleVec           in, out;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(SaddleEventProject, pc, 0, 0, 0));
-  PetscCall(SaddleVecOpen(in, b));
-  PetscCall(SaddleVecOpen(out, x));
+  PetscCall(SaddleVecOpen(project->in, b, &in));
+  PetscCall(SaddleVecOpen(project->out, x, &out));
   PetscCall(Solve(project, sys, in, out));
   for (PetscInt step = 0; step < project->task->refinement; step++) PetscCall(Refine(project, sys, in, out));
-  PetscCall(SaddleVecClose(in, b, PETSC_FALSE));
-  PetscCall(SaddleVecClose(out, x, PETSC_TRUE));
+  PetscCall(SaddleVecClose(in, PETSC_FALSE));
+  PetscCall(SaddleVecClose(out, PETSC_TRUE));
   PetscCall(PetscLogEventEnd(SaddleEventProject, pc, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

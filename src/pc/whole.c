@@ -1,5 +1,4 @@
 #include "pc/whole.h"
-#include "pc/frontal/frontal.h"
 
 typedef struct {
   Mat          G;
@@ -9,37 +8,42 @@ typedef struct {
   PetscBool    singular;         /* under both scalings */
   SaddleInner *inner;
   Mat          matrix;
-  SaddleVec    scale, b;
+  Vec          scale, b, x;
 } PC_Whole;
 
 static PetscErrorCode ScaleMatrix(PC_Whole *whole, const SaddleSystem *sys, Mat matrix)
 {
   PetscScalar *d;
   Vec          typical;
+  SaddleVec    v;
 
   PetscFunctionBegin;
-  PetscCall(VecCopy(whole->G ? whole->diagonal : sys->D, whole->scale.u));
+  PetscCall(SaddleVecCreate(sys, &v));
+  PetscCall(VecCopy(whole->G ? whole->diagonal : sys->D, v.u));
   if (whole->keepsSmallPivots) {
     PetscCall(SaddleSystemCreateTypicalDiagonal(sys, &typical));
-    PetscCall(VecPointwiseMaxAbs(whole->scale.u, whole->scale.u, typical));
+    PetscCall(VecPointwiseMaxAbs(v.u, v.u, typical));
     PetscCall(VecDestroy(&typical));
   }
-  PetscCall(VecReciprocal(whole->scale.u));
-  PetscCall(SaddleSchurDiagonal(sys->B, whole->scale.u, sys->C, whole->scale.p));
-  PetscCall(VecReciprocal(whole->scale.p));
-  PetscCall(VecSqrtAbs(whole->scale.all));
-  PetscCall(MatDiagonalScale(matrix, whole->scale.all, whole->scale.all));
+  PetscCall(VecReciprocal(v.u));
+  PetscCall(SaddleSchurDiagonal(sys->B, v.u, sys->C, v.p));
+  PetscCall(VecReciprocal(v.p));
+  PetscCall(SaddleVecCopyAcross(v.all, whole->scale));
+  PetscCall(VecSqrtAbs(whole->scale));
+  PetscCall(MatDiagonalScale(matrix, whole->scale, whole->scale));
   /* A diagonal that is 1 to the last digit lets a matrix whose fixed rows alone have changed keep its factors. */
-  PetscCall(MatGetDiagonal(matrix, whole->b.all));
-  PetscCall(VecGetArray(whole->b.all, &d));
+  PetscCall(MatGetDiagonal(matrix, whole->b));
+  PetscCall(VecGetArray(whole->b, &d));
   for (PetscInt i = 0; i < sys->n; i++)
     if (PetscAbsScalar(d[i] - 1) < SADDLE_DEEPEST) d[i] = 1;
-  PetscCall(VecRestoreArray(whole->b.all, &d));
-  PetscCall(MatDiagonalSet(matrix, whole->b.all, INSERT_VALUES));
-  PetscCall(SaddleVecZero(whole->b));
-  PetscCall(VecSet(whole->b.p, -whole->regularization));
-  if (sys->null.pins) PetscCall(VecAXPY(whole->b.p, -1, sys->null.pins)); /* the inner solver would copy the matrix to add them */
-  PetscCall(MatDiagonalSet(matrix, whole->b.all, ADD_VALUES));
+  PetscCall(VecRestoreArray(whole->b, &d));
+  PetscCall(MatDiagonalSet(matrix, whole->b, INSERT_VALUES));
+  PetscCall(SaddleVecZero(v));
+  PetscCall(VecSet(v.p, -whole->regularization));
+  if (sys->null.pins) PetscCall(VecAXPY(v.p, -1, sys->null.pins)); /* the inner solver would copy the matrix to add them */
+  PetscCall(SaddleVecCopyAcross(v.all, whole->b));
+  PetscCall(MatDiagonalSet(matrix, whole->b, ADD_VALUES));
+  PetscCall(SaddleVecDestroy(&v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -51,11 +55,11 @@ static PetscErrorCode SuggestGraph(const PC_Whole *whole, const SaddleSystem *sy
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)sys->K, MATSEQAIJ, &serial));
-  if (!serial || whole->G) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!serial || whole->G || !SaddleMatBackend(whole->matrix)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(sys->n, &rows));
   for (int role = 0; role < 2; role++) PetscCall(PetscArraycpy(rows + role * sys->block[0].n, sys->block[role].rows, sys->block[role].n));
   PetscCall(ISCreateGeneral(PETSC_COMM_SELF, sys->n, rows, PETSC_OWN_POINTER, &is));
-  PetscCall(SaddleMatSuggestGraph(whole->matrix, sys->K, is));
+  PetscCall(SaddleMatBackend(whole->matrix)->suggestGraph(whole->matrix, sys->K, is));
   PetscCall(ISDestroy(&is));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -75,8 +79,7 @@ static PetscErrorCode Factor(PC pc)
   sys          = task->sys;
   G            = whole->G ? whole->G : sys->traits.assembledA ? sys->A : sys->Ap;
   whole->inner = &task->solvers->whole;
-  if (!whole->b.all) PetscCall(SaddleVecCreate(sys, &whole->b));
-  if (!whole->scale.all) PetscCall(SaddleVecCreate(sys, &whole->scale));
+  for (int i = 0; i < 3 && !whole->x; i++) PetscCall(VecDuplicate(sys->flat[0], (Vec *[]){&whole->scale, &whole->b, &whole->x}[i]));
   PetscCall(SaddleSystemAssemble(sys, G, &fresh));
   PetscCall(ScaleMatrix(whole, sys, fresh));
   PetscCall(SaddleMatUpdate(&whole->matrix, &fresh, PETSC_FALSE));
@@ -87,7 +90,8 @@ static PetscErrorCode Factor(PC pc)
   PetscCall(VecSet(signs.p, -1));
   PetscCall(SaddleMatGetTraits(G, PETSC_FALSE, &own));
   problem.matrix = whole->matrix;
-  problem.scale  = signs.all;
+  PetscCall(VecDuplicate(whole->b, &problem.scale));
+  PetscCall(SaddleVecCopyAcross(signs.all, problem.scale));
   problem.traits =
       (SaddleBlockTraits){.rows = sys->traits.rows, .fill = sys->traits.fill, .symmetric = own->symmetric && sys->traits.related && sys->traits.symmetricC};
   problem.need = (SaddleBlockNeed){
@@ -97,6 +101,7 @@ static PetscErrorCode Factor(PC pc)
   PetscCall(SaddleInnerSetUp(whole->inner, &problem));
   PetscCall(SaddlePCNoteInner(pc, whole->inner));
   PetscCall(SaddleVecDestroy(&signs));
+  PetscCall(VecDestroy(&problem.scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -131,8 +136,8 @@ static PetscErrorCode UndoShift(PC_Whole *whole, PetscBool transpose, Vec x)
   PetscFunctionBegin;
   PetscCall(VecDuplicate(x, &correction));
   PetscCall(SaddleMatMult(whole->matrix, transpose, x, PETSC_FALSE, correction));
-  PetscCall(VecAXPY(whole->b.all, -1, correction));
-  PetscCall(SaddleInnerSolve(whole->inner, transpose, 0, whole->b.all, correction));
+  PetscCall(VecAXPY(whole->b, -1, correction));
+  PetscCall(SaddleInnerSolve(whole->inner, transpose, 0, whole->b, correction));
   PetscCall(VecAXPY(x, 1, correction));
   PetscCall(VecDestroy(&correction));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -143,10 +148,12 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
   PC_Whole *whole = (PC_Whole *)pc->data;
 
   PetscFunctionBegin;
-  PetscCall(VecPointwiseMult(whole->b.all, b, whole->scale.all));
-  PetscCall(SaddleInnerSolve(whole->inner, transpose, 0, whole->b.all, x));
-  if (SaddleInnerShift(whole->inner) > 0) PetscCall(UndoShift(whole, transpose, x));
-  PetscCall(VecPointwiseMult(x, x, whole->scale.all));
+  PetscCall(SaddleVecCopyAcross(b, whole->b));
+  PetscCall(VecPointwiseMult(whole->b, whole->b, whole->scale));
+  PetscCall(SaddleInnerSolve(whole->inner, transpose, 0, whole->b, whole->x));
+  if (SaddleInnerShift(whole->inner) > 0) PetscCall(UndoShift(whole, transpose, whole->x));
+  PetscCall(VecPointwiseMult(whole->x, whole->x, whole->scale));
+  PetscCall(SaddleVecCopyAcross(whole->x, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -162,9 +169,9 @@ static PetscErrorCode PCMatApply_Whole(PC pc, Mat B, Mat X)
   PetscFunctionBegin;
   PetscCall(KSPGetPC(whole->inner->ksp, &factors));
   PetscCall(MatDuplicate(B, MAT_COPY_VALUES, &scaled));
-  PetscCall(MatDiagonalScale(scaled, whole->scale.all, NULL));
+  PetscCall(MatDiagonalScale(scaled, whole->scale, NULL));
   PetscCall(PCMatApply(factors, scaled, X));
-  PetscCall(MatDiagonalScale(X, whole->scale.all, NULL));
+  PetscCall(MatDiagonalScale(X, whole->scale, NULL));
   PetscCall(MatDestroy(&scaled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -187,8 +194,9 @@ static PetscErrorCode PCReset_Whole(PC pc)
   PetscCall(MatDestroy(&whole->G));
   PetscCall(VecDestroy(&whole->diagonal));
   PetscCall(MatDestroy(&whole->matrix));
-  PetscCall(SaddleVecDestroy(&whole->scale));
-  PetscCall(SaddleVecDestroy(&whole->b));
+  PetscCall(VecDestroy(&whole->scale));
+  PetscCall(VecDestroy(&whole->b));
+  PetscCall(VecDestroy(&whole->x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

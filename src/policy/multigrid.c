@@ -14,3 +14,8 @@ bool SaddleMultigridPlansAgree(const SaddleMultigridPlan *a, const SaddleMultigr
 {
   return a->coarsen == b->coarsen && a->symmetric == b->symmetric && a->coarsening == b->coarsening;
 }
+
+SaddleMultigridPlan SaddlePlanAggregation(SaddleAggregationParameters parameters)
+{
+  return (SaddleMultigridPlan){.coarsen = parameters.levels > 1, .coarsening = SADDLE_COARSEN_AGGREGATES, .aggregation = parameters};
+}

@@ -346,15 +346,15 @@ static int BasisLength(const SaddleTraits *t)
 
 bool SaddleMakePlan(const SaddleTraits *traits, const SaddleRequest *request, const SaddleHistory *history, SaddlePlan *plan)
 {
-  static const int                       patience[] = {[SADDLE_METHOD_STOCK] = SADDLE_PATIENCE_GMRES,        [SADDLE_METHOD_GMRES] = SADDLE_PATIENCE_GMRES,
-                                                       [SADDLE_METHOD_CG] = SADDLE_PATIENCE_GMRES,           [SADDLE_METHOD_SUBMINRES] = SADDLE_PATIENCE_SUBMINRES,
-                                                       [SADDLE_METHOD_GKBCRAIG] = SADDLE_PATIENCE_GKBCRAIG,  [SADDLE_METHOD_NSCRAIG] = SADDLE_PATIENCE_NSCRAIG,
-                                                       [SADDLE_METHOD_PBCGSTAB] = SADDLE_PATIENCE_PROJECTED, [SADDLE_METHOD_PTFQMR] = SADDLE_PATIENCE_PROJECTED};
-  static const SaddleHierarchyParameters hierarchies[SADDLE_STRATEGIES] = {[SADDLE_STRATEGY_CURL]       = {SADDLE_CURL_HIERARCHY},
-                                                                           [SADDLE_STRATEGY_MONOLITHIC] = {SADDLE_FLOW_HIERARCHY},
-                                                                           [SADDLE_STRATEGY_GENERAL]    = {SADDLE_GENERAL_HIERARCHY}};
-  const Case                             c                              = {traits, request, history};
-  int                                    row                            = FindRow(c, history->abandoned);
+  static const int                         patience[] = {[SADDLE_METHOD_STOCK] = SADDLE_PATIENCE_GMRES,        [SADDLE_METHOD_GMRES] = SADDLE_PATIENCE_GMRES,
+                                                         [SADDLE_METHOD_CG] = SADDLE_PATIENCE_GMRES,           [SADDLE_METHOD_SUBMINRES] = SADDLE_PATIENCE_SUBMINRES,
+                                                         [SADDLE_METHOD_GKBCRAIG] = SADDLE_PATIENCE_GKBCRAIG,  [SADDLE_METHOD_NSCRAIG] = SADDLE_PATIENCE_NSCRAIG,
+                                                         [SADDLE_METHOD_PBCGSTAB] = SADDLE_PATIENCE_PROJECTED, [SADDLE_METHOD_PTFQMR] = SADDLE_PATIENCE_PROJECTED};
+  static const SaddleAggregationParameters hierarchies[SADDLE_STRATEGIES] = {[SADDLE_STRATEGY_CURL]       = {SADDLE_CURL_HIERARCHY},
+                                                                             [SADDLE_STRATEGY_MONOLITHIC] = {SADDLE_FLOW_HIERARCHY},
+                                                                             [SADDLE_STRATEGY_GENERAL]    = {SADDLE_GENERAL_HIERARCHY}};
+  const Case                               c                              = {traits, request, history};
+  int                                      row                            = FindRow(c, history->abandoned);
 
   if (row == NROWS) row = FindRow(c, 0); /* the history was made under other traits */
   if (row == NROWS) return false;

@@ -3,7 +3,7 @@
 #define SADDLE_POLICY_PLAN_H
 
 #include "policy/block.h"
-#include "policy/hierarchy.h"
+#include "policy/multigrid.h"
 
 typedef enum {
   SADDLE_METHOD_STOCK, /* one of PETSc's own */
@@ -153,7 +153,7 @@ typedef struct {
   SaddleGKind g;
   SaddleRoute route;
 
-  SaddleHierarchyParameters hierarchy;
+  SaddleAggregationParameters hierarchy;
 
   SaddleBlockNeed need; /* of the solver for A, or of the projection's */
   SaddleRepairs   repairs;

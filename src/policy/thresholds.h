@@ -437,7 +437,7 @@
   "-pc_hypre_boomeramg_coarsen_type HMIS -pc_hypre_boomeramg_interp_type ext+i -pc_hypre_boomeramg_P_max 4 -pc_hypre_boomeramg_no_CF "                         \
   "-pc_hypre_boomeramg_relax_type_all Jacobi -pc_hypre_boomeramg_relax_type_coarse Jacobi -pc_hypre_boomeramg_max_coarse_size 40"
 
-/* ---- Multigrid by aggregation: the members of SaddleHierarchyParameters ---- */
+/* ---- Multigrid by aggregation: the members of SaddleAggregationParameters ---- */
 
 /* On SUPG flow with 32 cells a side this takes 38 steps. Strength 0.1 takes 49, weight 1 takes 42, a V-cycle 54 and drop 0.04 takes 46.
    Smoothing beforehand has diverged in two dimensions. Without overlap it stalls if the ranks share the rows field by field */

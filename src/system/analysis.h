@@ -74,6 +74,23 @@ PetscErrorCode SaddleProbeDiagonal(const SaddleSystem *sys, const PetscInt field
 PetscErrorCode SaddleProbeDiagonals(const SaddleSystem *sys, const PetscInt field[], SaddleRole role, Vec diagonal);
 /* The factor on the rows of `to` that makes two fields' coupling Hermitian. If there is one, every seed gives it; without coupling it is 0 */
 PetscErrorCode SaddleProbeRelation(const SaddleSystem *sys, const PetscInt field[], PetscInt from, PetscInt to, PetscInt seed, PetscScalar *factor);
+/* vectors.c: SaddleSystemGather() and SaddleSystemScatter(), with a factor on each row of the blocks */
+PetscErrorCode SaddleGatherScaled(const SaddleSystem *sys, SaddleVec factors, Vec flat, SaddleVec v);
+PetscErrorCode SaddleScatterScaled(const SaddleSystem *sys, SaddleVec factors, SaddleVec v, Vec flat);
+/* transfer.c */
+typedef enum {
+  SADDLE_ORDINARY_ONE, /* 0 on the special rows */
+  SADDLE_ORDINARY_L,
+  SADDLE_NONEMPTY_ONE, /* 0 only on the empty ones */
+  SADDLE_NONEMPTY_L,
+  SADDLE_NONEMPTY_ABS_L,
+  SADDLE_SPECIAL_DIAGONAL, /* that of the normal form, and 0 on the ordinary rows */
+  SADDLE_ROW_FACTORS
+} SaddleRowFactor;
+PetscErrorCode SaddleGetRowFactors(const SaddleSystem *sys, SaddleRowFactor kind, SaddleVec *factors);
+/* Whenever L or the special rows have changed */
+PetscErrorCode SaddleSetUpTransfers(SaddleSystem *sys);
+PetscErrorCode SaddleResetTransfers(SaddleSystem *sys);
 /* products.c */
 PetscErrorCode SaddleCreateNormalShell(SaddleSystem *sys);
 

@@ -45,7 +45,7 @@ PetscErrorCode SaddleExtractDiagonalBlock(const SaddleSystem *sys, SaddleRows *r
     drop[r]    = SADDLE_NEGLIGIBLE * PetscAbsScalar(own[rowOf[r]]);
     dropRow[r] = size[rowOf[r]] > 0 ? drop[r] / size[rowOf[r]] : 0;
   }
-  selection = (SaddleSelection){block->n, block->n, rowOf, columns, scale, diagonal, drop, dropRow, size, 0, PETSC_FALSE, NULL};
+  selection = (SaddleSelection){block->n, block->n, rowOf, columns, scale, diagonal, drop, dropRow, size, 0, PETSC_FALSE};
   PetscCall(SaddleExtract(rows, &selection, mat));
   PetscCall(PetscFree4(columns, size, drop, dropRow));
   PetscFunctionReturn(PETSC_SUCCESS);

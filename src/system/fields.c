@@ -117,9 +117,7 @@ static PetscErrorCode CreateLayout(const SaddleSystem *sys, SaddleBlock *block)
   PetscFunctionBegin;
   PetscCall(SaddleResetParts(block));
   PetscCall(VecDestroy(&block->layout));
-  PetscCall(VecCreate(sys->comm, &block->layout));
-  PetscCall(VecSetSizes(block->layout, block->n, PETSC_DETERMINE));
-  PetscCall(VecSetType(block->layout, VECSTANDARD));
+  PetscCall(SaddleVecCreateLike(sys->flat[0], block->n, &block->layout));
   PetscCall(VecGetSize(block->layout, &block->N));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -146,11 +144,14 @@ static PetscErrorCode OrderBlock(SaddleSystem *sys, const SaddleAnalysis *analys
   PetscCall(PetscSortedInt(nlead, block->positions, &sorted));
   if (!sorted) PetscCall(PetscSortIntWithArray(nlead, block->positions, block->rows));
   for (PetscInt r = 0; r < n; r++) block->field[r] = analysis->field[block->rows[r]];
-  if (old.layout && old.n == n) PetscCall(PetscArraycmp(old.rows, block->rows, n, &same));
+  if (old.layout && old.n == n && !strcmp(((PetscObject)old.layout)->type_name, ((PetscObject)sys->flat[0])->type_name))
+    PetscCall(PetscArraycmp(old.rows, block->rows, n, &same));
   if (same) PetscCall(PetscArraycmp(old.field, block->field, n, &same));
   if (same) PetscCall(PetscArraycpy(block->scale, old.scale, n));
   else *changed = 1;
   PetscCall(PetscFree5(old.rows, old.positions, old.field, old.part, old.scale));
+  PetscCall(SaddleRowMapCreate(sys->flat[0], n, block->rows, sys->n, &block->rowMap));
+  PetscCall(SaddleRowMapCreate(sys->flat[0], n, block->field, sys->nfields, &block->fieldMap));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

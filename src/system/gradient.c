@@ -115,7 +115,7 @@ static PetscErrorCode Sweep(Search *search, Mat A, PetscInt limit, PetscMPIInt *
   PetscCall(ISCreateGeneral(PETSC_COMM_SELF, n, global, PETSC_OWN_POINTER, &is));
   PetscCall(MatCreateSubMatrices(A, 1, &is, &is, MAT_INITIAL_MATRIX, &local));
   PetscCall(SaddleRowsGet(local[0], &search->A));
-  PetscCall(SaddleBuilderBegin(SaddleComm(A), m, B->n, capacity, &builder));
+  PetscCall(SaddleBuilderBegin(A, m, B->n, capacity, &builder));
   for (PetscInt i = 0; i < m; i++) PetscCall(*found ? FindEdges(search, i, &builder, found) : SaddleBuilderEndRow(&builder));
   PetscCall(SaddleBuilderEnd(&builder, Gt));
   SaddleAllreduce(found, 1, MPI_INT, MPI_MIN, SaddleComm(A));

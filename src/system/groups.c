@@ -71,6 +71,7 @@ PetscErrorCode SaddleFindGroups(SaddleSystem *sys)
   PetscCall(VecRestoreArrayRead(sys->weights.all, &inverse));
   PetscCall(VecRestoreArrayWrite(groups->weights, &weights));
   PetscCall(PetscFree(component));
+  PetscCall(SaddleRowMapCreate(sys->flat[0], sys->n, groups->of, groups->n, &groups->map));
   SaddleAllreduce(groups->sizes, groups->n, MPIU_INT, MPI_SUM, sys->comm);
   PetscCall(FindRegularization(sys));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -81,6 +82,7 @@ PetscErrorCode SaddleResetGroups(SaddleGroups *groups)
   PetscFunctionBegin;
   PetscCall(PetscFree(groups->of));
   PetscCall(PetscFree(groups->sizes));
+  PetscCall(SaddleRowMapDestroy(&groups->map));
   PetscCall(VecDestroy(&groups->overC));
   PetscCall(VecDestroy(&groups->weights));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -89,34 +91,27 @@ PetscErrorCode SaddleResetGroups(SaddleGroups *groups)
 PetscErrorCode SaddleSystemGroupNorms(const SaddleSystem *sys, Vec x, SaddleNorms norms[])
 {
   const SaddleGroups *groups = &sys->groups;
-  const PetscScalar  *a, *weights;
+  PetscScalar        *squares;
 
   PetscFunctionBegin;
-  PetscCall(PetscArrayzero(norms, groups->n));
-  PetscCall(VecGetArrayRead(x, &a));
-  PetscCall(VecGetArrayRead(groups->weights, &weights));
-  for (PetscInt i = 0; i < sys->n; i++) {
-    norms[groups->of[i]].euclidean += SaddleAbs2(a[i]);
-    norms[groups->of[i]].weighted += SaddleAbs2(a[i]) * PetscRealPart(weights[i]);
-  }
-  PetscCall(VecRestoreArrayRead(groups->weights, &weights));
-  PetscCall(VecRestoreArrayRead(x, &a));
-  SaddleAllreduce((double *)norms, 2 * groups->n, MPI_DOUBLE, MPI_SUM, sys->comm);
-  for (PetscInt g = 0; g < groups->n; g++) norms[g] = (SaddleNorms){sqrt(norms[g].euclidean), sqrt(norms[g].weighted)};
+  PetscCall(PetscCalloc1(2 * groups->n, &squares));
+  PetscCall(SaddleAddLabelledDots(groups->map, 2, (Vec[]){NULL, groups->weights}, (Vec[]){x, x}, (Vec[]){x, x}, squares));
+  SaddleAllreduce(squares, 2 * groups->n, MPIU_SCALAR, MPIU_SUM, sys->comm);
+  for (PetscInt g = 0; g < groups->n; g++) norms[g] = SaddleNormsOf(((PetscScalar[]){squares[g], squares[groups->n + g]}));
+  PetscCall(PetscFree(squares));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SaddleSystemSpreadOverGroups(const SaddleSystem *sys, const SaddleNorms norms[], Vec v)
 {
   const SaddleGroups *groups = &sys->groups;
-  PetscScalar        *a, *values;
+  PetscScalar        *values;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(groups->n, &values));
   for (PetscInt g = 0; g < groups->n; g++) values[g] = norms[g].euclidean / PetscSqrtReal((PetscReal)PetscMax(groups->sizes[g], 1));
-  PetscCall(VecGetArrayWrite(v, &a));
-  for (PetscInt i = 0; i < sys->n; i++) a[i] = values[groups->of[i]];
-  PetscCall(VecRestoreArrayWrite(v, &a));
+  PetscCall(VecZeroEntries(v));
+  PetscCall(SaddleAddByLabel(groups->map, values, v));
   PetscCall(PetscFree(values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,46 +1,23 @@
 /* The blocks of a K without entries: shells around its product, and Pmat's or the nest's B if that proves to be the true one. */
 #include "system/analysis.h"
 
-/* Multiplies the ordinary rows by L or by 1. Special rows are zeroed, or with `from` get the normal form's diagonal times from. */
-static PetscErrorCode ScaleBlock(const SaddleSystem *sys, SaddleRole role, PetscBool scaled, Vec from, Vec v)
-{
-  const SaddleBlock *block = &sys->block[role];
-  const PetscScalar *x     = NULL;
-  PetscScalar       *y;
-
-  PetscFunctionBegin;
-  if (from) PetscCall(VecGetArrayRead(from, &x));
-  PetscCall(VecGetArray(v, &y));
-  for (PetscInt r = 0; r < block->n; r++) {
-    const PetscInt  i    = block->rows[r];
-    const PetscReal size = sys->diagonal[i] != 0 ? PetscAbsScalar(sys->diagonal[i]) : 1;
-
-    if (sys->special.flags[i]) y[r] = x ? (role == SADDLE_PRIMAL ? size : -size) * x[r] : 0;
-    else if (scaled) y[r] *= block->scale[r];
-  }
-  PetscCall(VecRestoreArray(v, &y));
-  if (from) PetscCall(VecRestoreArrayRead(from, &x));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* One product with K gives any part of the normal form's; NULL blocks of x are zero, and those of y are not wanted. */
 PetscErrorCode SaddleShellMult(const SaddleSystem *sys, SaddleVec x, SaddleVec y)
 {
-  const PetscBool transpose = sys->transposed;
-  SaddleVec       masked    = {0};
+  SaddleVec one, L, diagonal;
 
   PetscFunctionBegin;
-  for (int role = 0; role < 2; role++) {
-    if (!x.block[role]) continue;
-    masked.block[role] = sys->block[role].layout;
-    PetscCall(VecCopy(x.block[role], masked.block[role]));
-    PetscCall(ScaleBlock(sys, role, transpose, NULL, masked.block[role]));
-  }
-  PetscCall(SaddleSystemScatter(sys, masked, sys->flat[0]));
+  PetscCall(SaddleGetRowFactors(sys, SADDLE_ORDINARY_ONE, &one));
+  PetscCall(SaddleGetRowFactors(sys, SADDLE_ORDINARY_L, &L));
+  PetscCall(SaddleGetRowFactors(sys, SADDLE_SPECIAL_DIAGONAL, &diagonal));
+  PetscCall(SaddleScatterScaled(sys, sys->transposed ? L : one, x, sys->flat[0]));
   PetscCall(SaddleSystemMultK(sys, sys->flat[0], sys->flat[1]));
-  PetscCall(SaddleSystemGather(sys, sys->flat[1], y));
-  for (int role = 0; role < 2; role++)
-    if (y.block[role]) PetscCall(ScaleBlock(sys, role, (PetscBool)!transpose, x.block[role], y.block[role]));
+  PetscCall(SaddleGatherScaled(sys, sys->transposed ? one : L, sys->flat[1], y));
+  for (int role = 0; role < 2; role++) {
+    if (!x.block[role] || !y.block[role]) continue;
+    PetscCall(VecPointwiseMult(sys->block[role].layout, diagonal.block[role], x.block[role]));
+    PetscCall(VecAXPY(y.block[role], 1, sys->block[role].layout));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -111,6 +88,7 @@ static PetscErrorCode ShellIsHermitian(Mat shell, bool *hermitian)
 static PetscErrorCode ShellEquals(const SaddleSystem *sys, Mat shell, Mat aij, bool *equal)
 {
   SaddleShellBlock *block;
+  SaddleVec         ordinary;
   Vec               x, y, z;
   PetscReal         size, error;
 
@@ -119,7 +97,8 @@ static PetscErrorCode ShellEquals(const SaddleSystem *sys, Mat shell, Mat aij, b
   PetscCall(MatCreateVecs(shell, &x, &y));
   PetscCall(VecDuplicate(y, &z));
   PetscCall(SaddleVecSetNoise(x, 0));
-  PetscCall(ScaleBlock(sys, block->column, PETSC_FALSE, NULL, x));
+  PetscCall(SaddleGetRowFactors(sys, SADDLE_ORDINARY_ONE, &ordinary));
+  PetscCall(VecPointwiseMult(x, x, ordinary.block[block->column]));
   PetscCall(MatMult(shell, x, y));
   PetscCall(VecNorm(y, NORM_2, &size));
   PetscCall(aij ? MatMult(aij, x, z) : VecZeroEntries(z));

@@ -1,5 +1,4 @@
 /* The traits of one square matrix. Everything here is counted; nothing is timed. */
-#include "linalg/nodes.h"
 #include "system/analysis.h"
 
 #define KEY "SaddleBlockTraits"
@@ -119,17 +118,17 @@ static PetscErrorCode SumRows(Mat aij, SaddleBlockTraits *traits)
 
 static PetscErrorCode Measure(Mat aij, PetscBool vectorField, Measured *measured)
 {
-  SaddleBlockTraits *traits = &measured->traits;
-  SaddleNodes       *nodes  = NULL;
+  SaddleBlockTraits *traits     = &measured->traits;
+  SaddleDirections   directions = {.count = 1};
   PetscObjectState   pattern;
   PetscBool          symmetric;
   PetscReal          skew;
 
   PetscFunctionBegin;
-  if (vectorField) PetscCall(SaddleMatGetNodes(aij, &nodes));
-  traits->directions = nodes ? (int)nodes->ndirections : 1;
-  traits->copies     = nodes && nodes->copies;
-  if (traits->copies) aij = nodes->scalar;
+  if (vectorField) PetscCall(SaddleMatGetDirections(aij, &directions));
+  traits->directions = (int)directions.count;
+  traits->copies     = directions.scalar != NULL;
+  if (traits->copies) aij = directions.scalar;
   PetscCall(SumRows(aij, traits));
   PetscCall(SaddleMatIsHermitian(aij, &symmetric, &skew));
   traits->symmetric  = symmetric;

@@ -7,21 +7,16 @@
 
 static PetscErrorCode RemoveConstants(const SaddleSystem *sys, Vec p)
 {
-  const PetscInt n = sys->block[SADDLE_CONSTRAINT].n;
-  PetscScalar   *a, *means;
+  PetscScalar *sums;
 
   PetscFunctionBegin;
   if (!sys->null.nfloating) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscCalloc1(sys->null.nfloating, &means));
-  PetscCall(VecGetArray(p, &a));
-  for (PetscInt r = 0; r < n; r++)
-    if (sys->null.floating[r] >= 0) means[sys->null.floating[r]] += a[r];
-  SaddleAllreduce(means, sys->null.nfloating, MPIU_SCALAR, MPIU_SUM, sys->comm);
-  for (PetscInt c = 0; c < sys->null.nfloating; c++) means[c] /= sys->null.floatingSize[c];
-  for (PetscInt r = 0; r < n; r++)
-    if (sys->null.floating[r] >= 0) a[r] -= means[sys->null.floating[r]];
-  PetscCall(VecRestoreArray(p, &a));
-  PetscCall(PetscFree(means));
+  PetscCall(PetscCalloc1(sys->null.nfloating, &sums));
+  PetscCall(SaddleAddLabelledDots(sys->null.floatingMap, 1, (Vec[]){NULL}, (Vec[]){NULL}, &p, sums));
+  SaddleAllreduce(sums, sys->null.nfloating, MPIU_SCALAR, MPIU_SUM, sys->comm);
+  for (PetscInt c = 0; c < sys->null.nfloating; c++) sums[c] /= -sys->null.floatingSize[c];
+  PetscCall(SaddleAddByLabel(sys->null.floatingMap, sums, p));
+  PetscCall(PetscFree(sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -110,6 +105,7 @@ static PetscErrorCode FindFloating(SaddleSystem *sys)
   if (!sys->null.nfloating) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc1(sys->null.nfloating, &sys->null.floatingSize));
   PetscCall(PetscCalloc1(sys->null.nfloating, &pin));
+  PetscCall(SaddleRowMapCreate(block->layout, block->n, sys->null.floating, sys->null.nfloating, &sys->null.floatingMap));
   PetscCall(VecGetOwnershipRange(block->layout, &first, NULL));
   for (PetscInt r = 0; r < block->n; r++) {
     if (sys->null.floating[r] < 0) continue;
@@ -172,6 +168,7 @@ PetscErrorCode SaddleResetNullSpace(SaddleSystem *sys)
   sys->traits.singularA = PETSC_FALSE;
   PetscCall(PetscFree(sys->null.floating));
   PetscCall(PetscFree(sys->null.floatingSize));
+  PetscCall(SaddleRowMapDestroy(&sys->null.floatingMap));
   PetscCall(VecDestroy(&sys->null.pins));
   sys->null.nfloating = 0;
   PetscFunctionReturn(PETSC_SUCCESS);

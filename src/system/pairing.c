@@ -20,7 +20,7 @@ static PetscErrorCode Pair(const SaddleSystem *sys, SaddleRows *coupling, PetscI
   PetscCall(VecRestoreArrayRead(sys->weights.u, &weights));
   PetscCall(SaddleRowsShare(coupling, MPIU_REAL, weight));
   for (PetscInt c = 0; c < SaddleWidth(coupling); c++) columns[c] = -1;
-  PetscCall(SaddleBuilderBegin(sys->comm, coupling->m, coupling->n, (PetscInt[]){coupling->m, coupling->m}, &builder));
+  PetscCall(SaddleBuilderBegin(sys->B, coupling->m, coupling->n, (PetscInt[]){coupling->m, coupling->m}, &builder));
   for (PetscInt i = 0; i < coupling->m; i++) {
     PetscReal largest = 0;
     PetscInt  column  = -1;

@@ -1,10 +1,9 @@
 /* Products with the blocks of the normal form or of its transpose. */
-#include "linalg/nodes.h"
 #include "system/analysis.h"
 
 PetscErrorCode SaddleMultA(const SaddleSystem *sys, Vec u, Vec y)
 {
-  return sys->transposed ? MatMultTranspose(sys->A, u, y) : SaddleMatMultByNodes(sys->A, u, y);
+  return SaddleMatMult(sys->A, sys->transposed, u, PETSC_FALSE, y);
 }
 
 /* The rows of Bt are too short for a fast product, so B serves for both where it can. */
@@ -52,14 +51,15 @@ PetscErrorCode SaddleMult(const SaddleSystem *sys, SaddleVec x, SaddleVec y)
 static PetscErrorCode MultNormal(Mat shell, PetscBool transpose, Vec x, Vec y)
 {
   const SaddleSystem *sys;
+  SaddleVec           in, out;
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(shell, (void *)&sys));
-  PetscCall(SaddleVecOpen(sys->views[0], x));
-  PetscCall(SaddleVecOpen(sys->views[1], y));
-  PetscCall(SaddleMult(SaddleSystemSide(sys, transpose), sys->views[0], sys->views[1]));
-  PetscCall(SaddleVecClose(sys->views[0], x, PETSC_FALSE));
-  PetscCall(SaddleVecClose(sys->views[1], y, PETSC_TRUE));
+  PetscCall(SaddleVecOpen(sys->views[0], x, &in));
+  PetscCall(SaddleVecOpen(sys->views[1], y, &out));
+  PetscCall(SaddleMult(SaddleSystemSide(sys, transpose), in, out));
+  PetscCall(SaddleVecClose(in, PETSC_FALSE));
+  PetscCall(SaddleVecClose(out, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -108,7 +108,7 @@ PetscErrorCode SaddleSystemAssemble(const SaddleSystem *sys, Mat G, Mat *matrix)
     PetscCall(SaddleRowsShare(block, MPIU_INT, columns[b / 2][b % 2]));
     for (int s = 0; s < block->nparts; s++) capacity[s] += block->part[s].i[block->m];
   }
-  PetscCall(SaddleBuilderBegin(sys->comm, sys->n, sys->n, capacity, &builder));
+  PetscCall(SaddleBuilderBegin(sys->B, sys->n, sys->n, capacity, &builder));
   for (int role = 0; role < 2; role++)
     for (PetscInt r = 0; r < sys->block[role].n; r++) {
       PetscBool stored = PETSC_FALSE;

@@ -1,5 +1,4 @@
 /* Finds L: the sign that makes A positive, the units of each field's equations, and the factors that make each constraint row the transpose of its column. */
-#include "linalg/sparse.h"
 #include "system/analysis.h"
 
 /* Sums over probes x on the primal unknowns, for one constraint, of products of row = K10 x and column = K01^H x */
@@ -27,17 +26,17 @@ static PetscErrorCode FindPrimalSign(SaddleSystem *sys, const SaddleAnalysis *an
 }
 
 /* own += K x in the rows of `role`, and columns += K^T own over the others */
-SADDLE_KERNEL static void MultiplyByRole(const SaddleRows K, const PetscInt roles[], SaddleRole role, const PetscScalar x[], PetscScalar own[],
-                                         PetscScalar columns[])
+static void MultiplyByRole(const SaddleRows K, const PetscInt roles[], SaddleRole role, const PetscScalar x[], PetscScalar own[], PetscScalar columns[])
 {
-  for (int s = 0; s < K.nparts; s++)
-    for (PetscInt i = 0; i < K.m; i++) {
-      const SaddleRow   row   = SaddleAIJRow(K.part[s].i, K.part[s].j, K.part[s].a, i);
-      const SaddleLanes value = SaddleLoad(1, own + i);
+  for (PetscInt i = 0; i < K.m; i++) {
+    PetscScalar value = own[i];
 
-      if (roles[i] != (PetscInt)role) SaddleRowScatter(1, row, value, columns + K.part[s].offset);
-      else SaddleStore(1, SaddleRowGather(1, row, 1, x + K.part[s].offset, value), own + i);
-    }
+    if (roles[i] == (PetscInt)role) {
+      SaddleStreamEntries(&K, i, s, k) value += SaddleValue(&K, s, k) * x[SaddleColumn(&K, s, k)];
+      own[i] = value;
+    } else
+      SaddleStreamEntries(&K, i, s, k) columns[SaddleColumn(&K, s, k)] += SaddleValue(&K, s, k) * value;
+  }
 }
 
 /*

@@ -1,7 +1,7 @@
 /* The first pass over K: is it finite, what is its diagonal, and which rows only fix an unknown or are empty. */
 #include "system/analysis.h"
 
-SADDLE_KERNEL static PetscScalar NaNUnlessFinite(PetscInt n, const PetscScalar values[])
+static PetscScalar NaNUnlessFinite(PetscInt n, const PetscScalar values[])
 {
   PetscScalar sum = 0;
 

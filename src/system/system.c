@@ -1,5 +1,4 @@
 /* The order of the steps that lead to the normal form, and the life of its data. */
-#include "linalg/memory.h"
 #include "system/analysis.h"
 
 static PetscErrorCode ResetOperator(SaddleSystem *sys)
@@ -9,13 +8,14 @@ static PetscErrorCode ResetOperator(SaddleSystem *sys)
   for (int i = 0; i < 2; i++) {
     PetscCall(VecDestroy(&sys->flat[i]));
     PetscCall(VecDestroy(&sys->native[i]));
+    PetscCall(VecDestroy(&sys->joined[i]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode SetOperator(SaddleSystem *sys, Mat K, Vec like)
 {
-  PetscBool plain;
+  PetscBool plain, aij;
   PetscInt  M, N, m, n;
 
   PetscFunctionBegin;
@@ -34,10 +34,11 @@ static PetscErrorCode SetOperator(SaddleSystem *sys, Mat K, Vec like)
   SaddleAllreduce(&n, 1, MPIU_INT, MPI_MAX, sys->comm);
   SaddleRefuseUnless(!n, sys->comm, PETSC_ERR_ARG_SIZ,
                      "The rows and the columns of the matrix are distributed differently; give MatSetSizes() equal local sizes");
-  for (int i = 0; i < 2; i++) PetscCall(like ? VecDuplicate(like, &sys->native[i]) : MatCreateVecs(K, &sys->native[i], NULL));
+  for (int i = 0; i < 2; i++) PetscCall(like ? VecDuplicate(like, &sys->native[i]) : SaddleMatCreateVec(K, &sys->native[i]));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)sys->native[0], &plain, VECSEQ, VECMPI, ""));
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)K, &aij, MATSEQAIJ, MATMPIAIJ, ""));
   for (int i = 0; i < 2; i++) {
-    if (plain && !like) {
+    if ((plain || aij) && !like) {
       sys->flat[i]   = sys->native[i];
       sys->native[i] = NULL;
     } else {
@@ -45,6 +46,7 @@ static PetscErrorCode SetOperator(SaddleSystem *sys, Mat K, Vec like)
       PetscCall(VecSetSizes(sys->flat[i], sys->n, N));
       PetscCall(VecSetType(sys->flat[i], VECSTANDARD));
     }
+    if (!SaddleVecBackend(sys->flat[i])) PetscCall(VecDuplicate(sys->flat[i], &sys->joined[i]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -109,9 +111,9 @@ static PetscErrorCode PrepareHeap(SaddleSystem *sys, Mat K)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)K, &aij, MATSEQAIJ, MATMPIAIJ, ""));
-  if (!aij || sys->heap) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!aij || sys->heap || !SaddleMatBackend(K)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetInfo(K, MAT_LOCAL, &info));
-  sys->heap = SaddlePrepareHeap(SADDLE_HEAP_STORAGE * info.nz_used * (sizeof(PetscScalar) + sizeof(PetscInt)));
+  sys->heap = SaddleMatBackend(K)->prepareHeap(SADDLE_HEAP_STORAGE * info.nz_used * (sizeof(PetscScalar) + sizeof(PetscInt)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,8 +121,10 @@ static PetscErrorCode Normalize(SaddleSystem *sys, SaddleAnalysis *analysis)
 {
   PetscFunctionBegin;
   PetscCall(SaddleFindScaling(sys, analysis));
+  PetscCall(SaddleSetUpTransfers(sys));
   PetscCall(analysis->exact ? SaddleExtractBlocks(sys, analysis) : SaddleCreateShellBlocks(sys, analysis));
   PetscCall(SaddleFindSupplied(sys, analysis));
+  for (int i = 0; i < 3; i++) PetscCall(SaddleMatPlace((Mat[]){sys->Ap, sys->Sp, sys->G}[i], sys->flat[0]));
   PetscCall(SaddleFindWeights(sys, analysis));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -218,6 +222,7 @@ PetscErrorCode SaddleSystemReset(SaddleSystem *sys)
   PetscCall(ResetOperator(sys));
   PetscCall(ReleaseBlocks(sys));
   PetscCall(PetscFree3(sys->special.flags, sys->diagonal, sys->special.rows));
+  PetscCall(SaddleResetTransfers(sys));
   PetscCall(SaddleResetNullSpace(sys));
   PetscCall(SaddleResetGroups(&sys->groups));
   PetscCall(SaddleResetStructure(&sys->structure));
@@ -229,6 +234,8 @@ PetscErrorCode SaddleSystemReset(SaddleSystem *sys)
     PetscCall(SaddleResetParts(block));
     PetscCall(SaddleVecDestroy(&sys->views[role]));
     PetscCall(VecDestroy(&block->layout));
+    PetscCall(SaddleRowMapDestroy(&block->rowMap));
+    PetscCall(SaddleRowMapDestroy(&block->fieldMap));
   }
   PetscCall(VecDestroy(&sys->D));
   PetscCall(SaddleVecDestroy(&sys->weights));

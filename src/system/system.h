@@ -12,7 +12,7 @@
 #ifndef SADDLE_SYSTEM_H
 #define SADDLE_SYSTEM_H
 
-#include "linalg/linalg.h"
+#include "linalg/rowmap.h"
 #include "policy/memory.h"
 #include "policy/judge.h"
 #include "split/split.h"
@@ -22,7 +22,7 @@ typedef enum {
   SADDLE_CONSTRAINT
 } SaddleRole;
 
-/* A vector of the normal form. `all` holds each rank's primal entries and then its constraint entries, in the same storage. */
+/* A vector of the normal form. `all` holds each rank's primal entries and then its constraint entries, in the same storage: without a back end, as a VECNEST. */
 typedef union {
   struct {
     Vec u, p, all;
@@ -54,15 +54,16 @@ typedef struct {
 } SaddlePart;
 
 typedef struct {
-  PetscInt     n, N;      /* local and global size */
-  PetscInt    *rows;      /* K's local row for each of the block's */
-  PetscInt    *positions; /* and its place in the lead field's index set */
-  PetscInt    *field, *part;
-  PetscScalar *scale;  /* L */
-  PetscInt     lead;   /* the field that gives the block its name, or -1 if several do */
-  PetscInt     nparts; /* 0 if it is all one */
-  SaddlePart  *parts;
-  Vec          layout; /* also scratch for the shells */
+  PetscInt      n, N;      /* local and global size */
+  PetscInt     *rows;      /* K's local row for each of the block's */
+  PetscInt     *positions; /* and its place in the lead field's index set */
+  PetscInt     *field, *part;
+  PetscScalar  *scale;  /* L */
+  PetscInt      lead;   /* the field that gives the block its name, or -1 if several do */
+  PetscInt      nparts; /* 0 if it is all one */
+  SaddlePart   *parts;
+  Vec           layout;            /* also scratch for the shells */
+  SaddleRowMap *rowMap, *fieldMap; /* of `rows` and `field` */
 } SaddleBlock;
 
 /* The rows of K that only fix an unknown, or are empty */
@@ -74,10 +75,11 @@ typedef struct {
 
 /* Constants on connected sets of constraints, then whatever else the application has attached */
 typedef struct {
-  PetscInt   nfloating, *floating, nattached[2];
-  PetscReal *floatingSize;
-  Vec        pins; /* 1 on one row of each floating set, or NULL */
-  Vec       *attached[2];
+  PetscInt      nfloating, *floating, nattached[2];
+  PetscReal    *floatingSize;
+  SaddleRowMap *floatingMap;
+  Vec           pins; /* 1 on one row of each floating set, or NULL */
+  Vec          *attached[2];
 } SaddleNullSpace;
 
 typedef struct {
@@ -97,14 +99,16 @@ typedef struct {
 
 /* Sets of unknowns that may each be in units of their own, and whose errors are judged apart. Each lies within one field. */
 typedef struct {
-  PetscInt  n, perField;
-  PetscInt *of;      /* for each row of K */
-  PetscInt *sizes;   /* global */
-  Vec       overC;   /* flat: the reciprocal of C's diagonal where that is a mere regularization, and else 0; NULL without a C */
-  Vec       weights; /* flat: those of the unknowns' norm that is independent of units */
+  PetscInt      n, perField;
+  PetscInt     *of; /* for each row of K */
+  SaddleRowMap *map;
+  PetscInt     *sizes;   /* global */
+  Vec           overC;   /* flat: the reciprocal of C's diagonal where that is a mere regularization, and else 0; NULL without a C */
+  Vec           weights; /* flat: those of the unknowns' norm that is independent of units */
 } SaddleGroups;
 
-typedef struct SaddleSystem SaddleSystem;
+typedef struct SaddleSystem    SaddleSystem;
+typedef struct SaddleTransfers SaddleTransfers;
 
 typedef struct {
   const SaddleSystem *sys;
@@ -115,7 +119,8 @@ struct SaddleSystem {
   MPI_Comm comm;
   Mat      K;
   PetscInt n;         /* local rows of K */
-  Vec      flat[2];   /* work vectors in K's layout, with plain storage */
+  Vec      flat[2];   /* work vectors in K's layout: of K's type if that is AIJ, and else standard ones */
+  Vec      joined[2]; /* two more, without a back end */
   Vec      native[2]; /* the same in the type that K wants, if that is another */
 
   PetscInt          nfields;
@@ -139,12 +144,13 @@ struct SaddleSystem {
 
   SaddleShellBlock shells[2][2];
   SaddleVec        views[2]; /* for `normal` */
+  SaddleTransfers *transfers;
   SaddleNullSpace  null;
   SaddleGroups     groups;
   SaddleStructure  structure;
   SaddleTraits     traits;
 
-  void            *heap;   /* of SaddlePrepareHeap() */
+  void            *heap;   /* of the back end's prepareHeap() */
   PetscBool        finite; /* if not, K holds NaN or Inf and nothing else is set */
   PetscObjectId    patternId;
   PetscObjectState patternState;
@@ -199,11 +205,12 @@ PetscErrorCode SaddleSystemAddSquares(const SaddleSystem *sys, SaddleRole role, 
 
 PetscErrorCode SaddleVecCreate(const SaddleSystem *sys, SaddleVec *v);
 PetscErrorCode SaddleVecDestroy(SaddleVec *v);
-/* A view has blocks without storage. While it is open they are those of `all`. */
+/* A view has blocks without storage. Through it, the blocks of a vector like `all` are opened, and must be closed again. */
 PetscErrorCode SaddleVecCreateView(const SaddleSystem *sys, SaddleVec *view);
-PetscErrorCode SaddleVecOpen(SaddleVec view, Vec all);
-PetscErrorCode SaddleVecClose(SaddleVec view, Vec all, PetscBool written);
+PetscErrorCode SaddleVecOpen(SaddleVec view, Vec all, SaddleVec *open);
+PetscErrorCode SaddleVecClose(SaddleVec open, PetscBool written);
 /* x = pc(b), or its transpose if the system is the transposed one */
+PetscErrorCode SaddleSystemPrecondition(const SaddleSystem *sys, PC pc, Vec b, Vec x);
 PetscErrorCode SaddleVecPrecondition(const SaddleSystem *sys, PC pc, SaddleVec b, SaddleVec x);
 PetscErrorCode SaddleVecZero(SaddleVec v);
 PetscErrorCode SaddleVecCopy(SaddleVec from, SaddleVec to);

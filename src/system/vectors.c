@@ -1,24 +1,6 @@
 /* Vectors in their three shapes: the application's, flat in K's layout, and as a pair of blocks. */
 #include "system/analysis.h"
 
-static PetscErrorCode Wrap(const SaddleSystem *sys, PetscInt n, PetscInt N, const PetscScalar array[], Vec *v)
-{
-  PetscMPIInt size;
-
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(sys->comm, &size));
-  PetscCall(size > 1 ? VecCreateMPIWithArray(sys->comm, 1, n, N, array, v) : VecCreateSeqWithArray(sys->comm, 1, n, array, v));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode WrapBlocks(const SaddleSystem *sys, const PetscScalar array[], SaddleVec *v)
-{
-  PetscFunctionBegin;
-  PetscCall(Wrap(sys, sys->block[0].n, sys->block[0].N, array, &v->u));
-  PetscCall(Wrap(sys, sys->block[1].n, sys->block[1].N, array ? array + sys->block[0].n : NULL, &v->p));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Each of the three caches its norms, and newer PETSc skips zeroing one whose norm is 0. None sees what is written through the others. */
 static PetscErrorCode ForgetNorms(SaddleVec v)
 {
@@ -30,43 +12,56 @@ static PetscErrorCode ForgetNorms(SaddleVec v)
 
 PetscErrorCode SaddleVecCreate(const SaddleSystem *sys, SaddleVec *v)
 {
-  const PetscScalar *array;
+  const SaddleBackend *backend = SaddleVecBackend(sys->flat[0]);
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(sys->flat[0], &v->all));
-  PetscCall(VecGetArrayRead(v->all, &array));
-  PetscCall(WrapBlocks(sys, array, v));
-  PetscCall(VecRestoreArrayRead(v->all, &array));
+  if (backend) {
+    PetscCall(VecDuplicate(sys->flat[0], &v->all));
+    PetscCall(SaddleVecCreateView(sys, v));
+    PetscCall(backend->placeHalves(v->all, v->block));
+  } else {
+    for (int role = 0; role < 2; role++) PetscCall(VecDuplicate(sys->block[role].layout, &v->block[role]));
+    PetscCall(VecCreateNest(sys->comm, 2, NULL, v->block, &v->all));
+  }
   PetscCall(ForgetNorms(*v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SaddleVecCreateView(const SaddleSystem *sys, SaddleVec *view)
 {
-  return WrapBlocks(sys, NULL, view);
+  const SaddleBackend *backend = SaddleVecBackend(sys->flat[0]);
+
+  return backend ? backend->createHalves((Vec[]){sys->block[0].layout, sys->block[1].layout}, view->block) : PETSC_SUCCESS;
 }
 
-/* The vectors are host vectors, whose arrays stay where they are. */
-PetscErrorCode SaddleVecOpen(SaddleVec view, Vec all)
+PetscErrorCode SaddleVecOpen(SaddleVec view, Vec all, SaddleVec *open)
 {
-  const PetscScalar *array;
-  PetscInt           n;
-
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(view.u, &n));
-  PetscCall(VecGetArrayRead(all, &array));
-  PetscCall(VecPlaceArray(view.u, array));
-  PetscCall(VecPlaceArray(view.p, array ? array + n : NULL));
-  PetscCall(VecRestoreArrayRead(all, &array));
+  *open = (SaddleVec){.u = view.u, .p = view.p, .all = all};
+  if (view.u) PetscCall(SaddleGetBackend()->placeHalves(all, view.block));
+  for (int role = 0; role < 2 && !view.u; role++) PetscCall(VecNestGetSubVec(all, role, &open->block[role]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleVecClose(SaddleVec view, Vec all, PetscBool written)
+PetscErrorCode SaddleVecClose(SaddleVec open, PetscBool written)
 {
   PetscFunctionBegin;
-  PetscCall(VecResetArray(view.u));
-  PetscCall(VecResetArray(view.p));
-  if (written) PetscCall(PetscObjectStateIncrease((PetscObject)all));
+  if (SaddleVecBackend(open.all)) PetscCall(SaddleGetBackend()->placeHalves(NULL, open.block));
+  if (written) PetscCall(PetscObjectStateIncrease((PetscObject)open.all));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A PC of an assembled matrix takes vectors in one piece. */
+PetscErrorCode SaddleSystemPrecondition(const SaddleSystem *sys, PC pc, Vec b, Vec x)
+{
+  PetscBool blocks;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc->pmat, MATSHELL, &blocks));
+  if (blocks || SaddleVecBackend(b)) PetscFunctionReturn(SaddlePCApply(pc, sys->transposed, b, x));
+  PetscCall(SaddleVecCopyAcross(b, sys->joined[0]));
+  PetscCall(SaddlePCApply(pc, sys->transposed, sys->joined[0], sys->joined[1]));
+  PetscCall(SaddleVecCopyAcross(sys->joined[1], x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -75,7 +70,7 @@ PetscErrorCode SaddleVecPrecondition(const SaddleSystem *sys, PC pc, SaddleVec b
   PetscFunctionBegin;
   PetscCall(ForgetNorms(b));
   PetscCall(ForgetNorms(x));
-  PetscCall(sys->transposed ? PCApplyTranspose(pc, b.all, x.all) : PCApply(pc, b.all, x.all));
+  PetscCall(SaddleSystemPrecondition(sys, pc, b.all, x.all));
   PetscCall(ForgetNorms(x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -164,41 +159,31 @@ PetscErrorCode SaddleSystemToApplication(const SaddleSystem *sys, Vec flat, Vec 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SaddleGatherScaled(const SaddleSystem *sys, SaddleVec factors, Vec flat, SaddleVec v)
+{
+  PetscFunctionBegin;
+  for (int role = 0; role < 2; role++)
+    if (v.block[role]) PetscCall(SaddleGather(sys->block[role].rowMap, factors.block[role], flat, v.block[role]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleScatterScaled(const SaddleSystem *sys, SaddleVec factors, SaddleVec v, Vec flat)
+{
+  PetscFunctionBegin;
+  PetscCall(VecZeroEntries(flat));
+  for (int role = 0; role < 2; role++)
+    if (v.block[role]) PetscCall(SaddleScatterAdd(sys->block[role].rowMap, factors.block[role], v.block[role], flat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddleSystemGather(const SaddleSystem *sys, Vec flat, SaddleVec v)
 {
-  const PetscScalar *from;
-  PetscScalar       *to;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(flat, &from));
-  for (int role = 0; role < 2; role++) {
-    const SaddleBlock *block = &sys->block[role];
-
-    if (!v.block[role]) continue;
-    PetscCall(VecGetArrayWrite(v.block[role], &to));
-    for (PetscInt r = 0; r < block->n; r++) to[r] = from[block->rows[r]];
-    PetscCall(VecRestoreArrayWrite(v.block[role], &to));
-  }
-  PetscCall(VecRestoreArrayRead(flat, &from));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return SaddleGatherScaled(sys, (SaddleVec){0}, flat, v);
 }
 
 PetscErrorCode SaddleSystemScatter(const SaddleSystem *sys, SaddleVec v, Vec flat)
 {
-  PetscScalar *to;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetArrayWrite(flat, &to));
-  for (int role = 0; role < 2; role++) {
-    const SaddleBlock *block = &sys->block[role];
-    const PetscScalar *from  = NULL;
-
-    if (v.block[role]) PetscCall(VecGetArrayRead(v.block[role], &from));
-    for (PetscInt r = 0; r < block->n; r++) to[block->rows[r]] = from ? from[r] : 0;
-    if (v.block[role]) PetscCall(VecRestoreArrayRead(v.block[role], &from));
-  }
-  PetscCall(VecRestoreArrayWrite(flat, &to));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return SaddleScatterScaled(sys, (SaddleVec){0}, v, flat);
 }
 
 PetscErrorCode SaddleSystemMultOperator(const SaddleSystem *sys, Mat K, Vec x, Vec y)

@@ -77,11 +77,11 @@ static PetscErrorCode Alter(const Problem *problem, Change change)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* While only A changes, B is not transposed again, nor the Laplacian set up. Any other change is noticed: a stale block would take restarts.
+/* While only A changes, the Laplacian is not set up again. Any other change is noticed: a stale block would take restarts.
    One that takes the null space away has both solvers built anew. */
 static PetscErrorCode CheckOnlyA(Change last)
 {
-  const char *const events[2][2] = {{"MatTranspose", NULL}, {"SaddleInnerSetUp", NULL}};
+  const char *const events[] = {"SaddleInnerSetUp", NULL};
   Problem           problem;
   Run               run;
   Vec               x, b;
@@ -92,19 +92,18 @@ static PetscErrorCode CheckOnlyA(Change last)
   PetscCall(ProblemCreateRandomVector(&problem, 0, &x));
   PetscCall(VecDuplicate(x, &b));
   for (PetscInt step = 0; step < 5; step++) {
-    PetscInt before[2], after[2];
+    PetscInt before, after;
 
     PetscCall(Alter(&problem, step < 4 ? LITTLE_IN_A : last));
     PetscCall(MatMult(problem.K, x, b));
-    for (int e = 0; e < 2; e++) PetscCall(CountEvents(events[e], &before[e]));
+    PetscCall(CountEvents(events, &before));
     PetscCall(RunCheckSolve(&run, b));
-    for (int e = 0; e < 2; e++) PetscCall(CountEvents(events[e], &after[e]));
+    PetscCall(CountEvents(events, &after));
     PetscCall(RunCheckView(&run, "had 0 restart", ""));
-    if (step == 3) EXPECT(after[0] == before[0] && after[1] == before[1] + 1);
+    if (step == 3) EXPECT(after == before + 1);
     if (step == 4)
-      PetscCall(RunCheck(
-          &run, (after[0] > before[0]) == (last != MUCH_IN_A) && (last == ROW_OF_B || last == SIGN_OF_B || after[1] == before[1] + 1 + (last != LITTLE_IN_A)),
-          "change %d took %d transpositions and %d set-ups", (int)last, (int)(after[0] - before[0]), (int)(after[1] - before[1])));
+      PetscCall(RunCheck(&run, (last == ROW_OF_B || last == SIGN_OF_B || after == before + 1 + (last != LITTLE_IN_A)), "change %d took %d set-ups", (int)last,
+                         (int)(after - before)));
   }
   PetscCall(VecDestroy(&x));
   PetscCall(VecDestroy(&b));
@@ -113,7 +112,7 @@ static PetscErrorCode CheckOnlyA(Change last)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Once the scan of K is being skipped, a NaN in A must still be refused, and a row that comes to fix its unknown must still be found. */
+/* Late in a sequence, a NaN in A must still be refused, and a row that comes to fix its unknown must still be found. */
 static PetscErrorCode CheckLaterZeros(void)
 {
   const PetscInt *u;

@@ -12,7 +12,7 @@ typedef struct {
   bool        natural; /* then only one node is fixed */
 } Problem;
 
-static const SaddleHierarchyParameters multigrid = {
+static const SaddleAggregationParameters multigrid = {
     .levels = 20, .coarsest = 200, .strength = 0.65, .weight = 1.5, .revisit = 3, .presmooth = PETSC_TRUE, .smoother = {.compensation = 1}};
 
 static PetscInt Coordinate(const Problem *problem, PetscInt node, int axis)

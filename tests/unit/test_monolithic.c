@@ -2,7 +2,7 @@
 // run: ranks=1 quick
 // run: ranks=3
 #include "operators.h"
-#include "pc/monolithic.h"
+#include "pc/multigrid/multigrid.h"
 #include "system/discover.h"
 
 typedef struct {
@@ -13,7 +13,7 @@ typedef struct {
   bool        byField;        /* numbered field by field, and not node by node */
 } Flow;
 
-static const SaddleHierarchyParameters multigrid = {
+static const SaddleAggregationParameters multigrid = {
     .levels = 20, .coarsest = 200, .strength = 0.25, .weight = 1.3, .revisit = 3, .smoother = {.overlap = 1, .drop = 0.01, .compensation = 0.2}};
 
 static PetscInt Row(const Flow *flow, PetscInt node, PetscInt field)
@@ -134,13 +134,21 @@ static PetscErrorCode CheckDiscovery(Flow flow, PetscReal rowUnit, PetscReal col
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreatePC(Mat K, const SaddleHierarchyParameters *parameters, PetscInt n, const PetscInt label[], PC *pc)
+static PetscErrorCode SetPlan(PC pc, const SaddleAggregationParameters *parameters)
+{
+  const SaddleMultigridPlan plan = SaddlePlanAggregation(*parameters);
+
+  return PCSaddleMGSetPlan(pc, &plan);
+}
+
+static PetscErrorCode CreatePC(Mat K, const SaddleAggregationParameters *parameters, PetscInt n, const PetscInt label[], PC *pc)
 {
   PetscFunctionBeginUser;
   PetscCall(PCCreate(PETSC_COMM_WORLD, pc));
-  PetscCall(PCSetType(*pc, PCSADDLEMONOLITHIC));
+  PetscCall(PCSetType(*pc, PCSADDLEMG));
   PetscCall(PCSetOperators(*pc, K, K));
-  PetscCall(SaddleMonolithicSet(*pc, parameters, n, label));
+  PetscCall(SetPlan(*pc, parameters));
+  PetscCall(PCSaddleMGSetLabels(*pc, n, label));
   PetscCall(PCSetUp(*pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -171,13 +179,13 @@ static PetscErrorCode CheckMultigrid(Flow flow, PetscReal rowUnit, PetscReal col
 /* A chain of springs, of which every other is rigid. The multipliers come last, so on several ranks they are far from their unknowns. */
 static PetscErrorCode CheckSchwarz(void)
 {
-  const PetscInt            n = 400, N = n + n / 2;
-  SaddleHierarchyParameters schwarz = {.levels = 1, .smoother = {.fill = 2, .overlap = 2, .growth = 4, .negativeLast = PETSC_TRUE}};
-  Mat                       K;
-  Vec                       ones;
-  PC                        pc;
-  PCFailedReason            reason;
-  PetscInt                  steps;
+  const PetscInt              n = 400, N = n + n / 2;
+  SaddleAggregationParameters schwarz = {.levels = 1, .smoother = {.fill = 2, .overlap = 2, .growth = 4, .negativeLast = PETSC_TRUE}};
+  Mat                         K;
+  Vec                         ones;
+  PC                          pc;
+  PCFailedReason              reason;
+  PetscInt                    steps;
 
   PetscFunctionBeginUser;
   PetscCall(CreateMatrix(N, N, &K));
@@ -193,7 +201,7 @@ static PetscErrorCode CheckSchwarz(void)
   PetscCall(CheckSolve("no stabilisation", K, pc, ones, ones, 30, &steps));
 
   schwarz.smoother.overlap = 0;
-  PetscCall(SaddleMonolithicSet(pc, &schwarz, 0, NULL));
+  PetscCall(SetPlan(pc, &schwarz));
   PetscCall(PCSetUp(pc));
   PetscCall(PCGetFailedReason(pc, &reason));
   PetscCall(TestCheck(PETSC_COMM_WORLD, (reason != PC_NOERROR) == (PetscGlobalSize > 1), "a constraint without local unknowns: reason %d", (int)reason));
@@ -213,7 +221,6 @@ int main(int argc, char **argv)
   PetscInt steps[3];
 
   PetscCall(TestInitialize(&argc, &argv));
-  PetscCall(PCRegister(PCSADDLEMONOLITHIC, PCCreate_SaddleMonolithic));
   for (int byField = 0; byField < 2; byField++)
     for (int units = 0; units < 2; units++) {
       const PetscReal row = units ? 1e12 : 1, column = units ? 1e-9 : 1;

@@ -25,7 +25,8 @@ static PetscErrorCode PCSetUp_Block(PC pc)
   PetscFunctionBegin;
   PetscCall(SaddlePCGetTask(pc, &block->task));
   sys = block->task->sys;
-  if (!block->in.u) {
+  if (!block->work.all) {
+    PetscCall(SaddleVecCreate(sys, &block->work));
     PetscCall(SaddleVecCreateView(sys, &block->in));
     PetscCall(SaddleVecCreateView(sys, &block->out));
   }
@@ -78,13 +79,12 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
   PC_Block           *block = (PC_Block *)pc->data;
   const SaddleSystem *sys   = SaddleSystemSide(block->task->sys, transpose);
   const SaddleForm    form  = block->task->plan.form;
-  const SaddleVec     in = block->in, out = block->out;
-  const Vec           W = form == SADDLE_FORM_DIAG ? NULL : block->primal.W;
+  const Vec           W     = form == SADDLE_FORM_DIAG ? NULL : block->primal.W;
+  SaddleVec           in, out;
 
   PetscFunctionBegin;
-  if (!block->work.all) PetscCall(SaddleVecCreate(sys, &block->work));
-  PetscCall(SaddleVecOpen(in, b));
-  PetscCall(SaddleVecOpen(out, x));
+  PetscCall(SaddleVecOpen(block->in, b, &in));
+  PetscCall(SaddleVecOpen(block->out, x, &out));
   PetscCall(VecCopy(in.p, block->work.p));
   if (form == SADDLE_FORM_DIAG || !block->nschur) {
     PetscCall(SaddlePrimalSolve(&block->primal, transpose, in.u, out.u));
@@ -100,8 +100,8 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
     PetscCall(VecPointwiseMult(block->work.p, W, block->work.p));
     PetscCall(VecAXPY(out.p, 1, block->work.p));
   }
-  PetscCall(SaddleVecClose(in, b, PETSC_FALSE));
-  PetscCall(SaddleVecClose(out, x, PETSC_TRUE));
+  PetscCall(SaddleVecClose(in, PETSC_FALSE));
+  PetscCall(SaddleVecClose(out, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -112,22 +112,23 @@ static PetscErrorCode PCApplyBA_Block(PC pc, PCSide side, Vec b, Vec y, Vec z)
 {
   const PC_Block     *block = (PC_Block *)pc->data;
   const SaddleSystem *sys   = block->task->sys;
+  SaddleVec           in, out;
 
   PetscFunctionBegin;
   PetscCheck(side == PC_RIGHT, SaddleComm(pc), PETSC_ERR_SUP, "This preconditioner is applied from the right");
   PetscCall(Apply(pc, PETSC_FALSE, b, z));
   if (block->task->plan.form != SADDLE_FORM_UPPER || block->primal.W || !block->nschur || !sys->traits.assembledB)
     PetscFunctionReturn(MatMult(sys->normal, z, y));
-  PetscCall(SaddleVecOpen(block->in, z));
-  PetscCall(SaddleVecOpen(block->out, y));
-  PetscCall(SaddleMultA(sys, block->in.u, block->out.u));
-  PetscCall(SaddleMultB(sys, block->in.u, block->out.p));
-  PetscCall(SaddleMultAddC(sys, -1, block->in.p, block->out.p));
-  PetscCall(SaddleVecClose(block->in, z, PETSC_FALSE));
-  PetscCall(SaddleVecOpen(block->in, b));
-  PetscCall(SaddleCombine(block->out.u, 3, (PetscScalar[]){1, 1, -1}, (Vec[]){block->out.u, block->in.u, block->work.u}));
-  PetscCall(SaddleVecClose(block->in, b, PETSC_FALSE));
-  PetscCall(SaddleVecClose(block->out, y, PETSC_TRUE));
+  PetscCall(SaddleVecOpen(block->in, z, &in));
+  PetscCall(SaddleVecOpen(block->out, y, &out));
+  PetscCall(SaddleMultA(sys, in.u, out.u));
+  PetscCall(SaddleMultB(sys, in.u, out.p));
+  PetscCall(SaddleMultAddC(sys, -1, in.p, out.p));
+  PetscCall(SaddleVecClose(in, PETSC_FALSE));
+  PetscCall(SaddleVecOpen(block->in, b, &in));
+  PetscCall(SaddleCombine(out.u, 3, (PetscScalar[]){1, 1, -1}, (Vec[]){out.u, in.u, block->work.u}));
+  PetscCall(SaddleVecClose(in, PETSC_FALSE));
+  PetscCall(SaddleVecClose(out, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

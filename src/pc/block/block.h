@@ -10,6 +10,7 @@
 typedef struct {
   SaddleInner *inner; /* borrowed */
   IS           is;    /* NULL for all of the block */
+  VecScatter   scatter;
   Vec          in, out;
 } SaddlePiece;
 
@@ -39,8 +40,8 @@ typedef struct {
 /* ---- primal.c ---- */
 
 PetscErrorCode SaddlePrimalSetUp(SaddlePrimal *primal, const SaddleTask *task);
-/* Releases what the piece had; with NULL for both, that is all */
-PetscErrorCode SaddlePieceSet(SaddlePiece *piece, SaddleInner *inner, IS is);
+/* Releases what the piece had; with NULL for the rest, that is all */
+PetscErrorCode SaddlePieceSet(SaddlePiece *piece, SaddleInner *inner, Vec layout, IS is);
 PetscErrorCode SaddlePieceSolve(const SaddlePiece *piece, PetscBool transpose, Vec b, Vec x);
 PetscErrorCode SaddlePrimalSolve(SaddlePrimal *primal, PetscBool transpose, Vec b, Vec x);
 /* The diagonal of the matrices that are really solved with, shifts included, or roughly their inverses applied to the vector of ones */

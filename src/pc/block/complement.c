@@ -44,6 +44,7 @@ static PetscErrorCode CreateOperator(SaddleSchur *schur, const SaddleSystem *sys
   PetscFunctionBegin;
   PetscCall(MatDestroy(&schur->S));
   PetscCall(MatCreateSchurComplement(primal->W ? primal->matrix : sys->A, primal->matrix, schur->blocks.Bt, schur->blocks.B, NULL, &schur->S));
+  PetscCall(SaddleMatPlace(schur->S, sys->work));
   PetscCall(MatSetOperation(schur->S, MATOP_MULT, SaddleMatOperation(MatMult_Schur)));
   PetscCall(MatSetOperation(schur->S, MATOP_MULT_TRANSPOSE, SaddleMatOperation(MatMultTranspose_Schur)));
   PetscCall(SaddleComposePointer((PetscObject)schur->S, OWNER, schur, PETSC_FALSE));
@@ -284,7 +285,7 @@ PetscErrorCode SaddleSchurSetUp(SaddleSchur *schur, const SaddleTask *task, Sadd
   SaddleInnerProblem  problem = {.symmetricOp = (PetscBool)SaddleIsSymmetric(&sys->traits), .nullSpace = part ? NULL : sys};
 
   PetscFunctionBegin;
-  PetscCall(SaddlePieceSet(&schur->piece, inner, part ? part->is : NULL));
+  PetscCall(SaddlePieceSet(&schur->piece, inner, sys->work, part ? part->is : NULL));
   schur->primal = primal;
   if (users) PetscCall(IsTwoTerm(inner, &twoterm));
   PetscCall(CollectBlocks(schur, task, part, twoterm));
@@ -310,7 +311,7 @@ PetscErrorCode SaddleSchurSetUp(SaddleSchur *schur, const SaddleTask *task, Sadd
 PetscErrorCode SaddleSchurReset(SaddleSchur *schur)
 {
   PetscFunctionBegin;
-  PetscCall(SaddlePieceSet(&schur->piece, NULL, NULL));
+  PetscCall(SaddlePieceSet(&schur->piece, NULL, NULL, NULL));
   PetscCall(SaddleSchurBlocksDestroy(&schur->blocks));
   PetscCall(MatDestroy(&schur->S));
   PetscCall(MatDestroy(&schur->matrix));

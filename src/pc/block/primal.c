@@ -40,7 +40,7 @@ static PetscErrorCode FindAugmentation(const SaddleTask *task, Vec *W)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddlePieceSet(SaddlePiece *piece, SaddleInner *inner, IS is)
+PetscErrorCode SaddlePieceSet(SaddlePiece *piece, SaddleInner *inner, Vec layout, IS is)
 {
   PetscInt n;
 
@@ -49,12 +49,12 @@ PetscErrorCode SaddlePieceSet(SaddlePiece *piece, SaddleInner *inner, IS is)
   PetscCall(ISDestroy(&piece->is));
   PetscCall(VecDestroy(&piece->in));
   PetscCall(VecDestroy(&piece->out));
+  PetscCall(VecScatterDestroy(&piece->scatter));
   *piece = (SaddlePiece){.inner = inner, .is = is};
   if (!is) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ISGetLocalSize(is, &n));
-  PetscCall(VecCreate(SaddleComm(is), &piece->in));
-  PetscCall(VecSetSizes(piece->in, n, PETSC_DETERMINE));
-  PetscCall(VecSetType(piece->in, VECSTANDARD));
+  PetscCall(SaddleVecCreateLike(layout, n, &piece->in));
+  PetscCall(VecScatterCreate(layout, is, piece->in, NULL, &piece->scatter));
   PetscCall(VecDuplicate(piece->in, &piece->out));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -66,7 +66,7 @@ static PetscErrorCode SetUpPart(const SaddleTask *task, PetscInt i, SaddleInnerP
   Mat                own = NULL;
 
   PetscFunctionBegin;
-  PetscCall(SaddlePieceSet(piece, task->solvers->parts[SADDLE_PRIMAL][i], block->parts[i].is));
+  PetscCall(SaddlePieceSet(piece, task->solvers->parts[SADDLE_PRIMAL][i], block->layout, block->parts[i].is));
   PetscCall(problem.matrix == task->sys->Ap ? SaddleMatKeep(&own, block->parts[i].own) : SaddleExtractLabelled(problem.matrix, block->part, i, &own));
   PetscCall(MatCreateVecs(own, NULL, &scale));
   PetscCall(VecISCopy(problem.scale, piece->is, SCATTER_REVERSE, scale));
@@ -95,7 +95,7 @@ static PetscErrorCode FindCoupling(SaddlePrimal *primal)
 static PetscErrorCode ResetPieces(SaddlePrimal *primal)
 {
   PetscFunctionBegin;
-  while (primal->n) PetscCall(SaddlePieceSet(&primal->pieces[--primal->n], NULL, NULL));
+  while (primal->n) PetscCall(SaddlePieceSet(&primal->pieces[--primal->n], NULL, NULL, NULL));
   PetscCall(PetscFree(primal->pieces));
   primal->coupling = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -118,6 +118,7 @@ PetscErrorCode SaddlePrimalSetUp(SaddlePrimal *primal, const SaddleTask *task)
     PetscCall(SaddleMatProduct((SaddleFactors){sys->Bt, sys->B, problem.matrix, primal->W, NULL}, &primal->augmented, NULL));
     if (problem.op) PetscCall(SaddleMatProduct((SaddleFactors){sys->Bt, sys->B, NULL, primal->W, NULL}, &term, NULL));
     if (problem.op) PetscCall(MatCreateComposite(sys->comm, 2, (Mat[]){problem.op, term}, &sum));
+    PetscCall(SaddleMatPlace(sum, primal->augmented));
     problem.matrix      = primal->augmented;
     problem.op          = sum;
     problem.symmetricOp = (PetscBool)(problem.symmetricOp && sys->traits.related);
@@ -150,14 +151,13 @@ PetscErrorCode SaddlePrimalSetUp(SaddlePrimal *primal, const SaddleTask *task)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* VecGetSubVector() would build a scatter in every call. */
 PetscErrorCode SaddlePieceSolve(const SaddlePiece *piece, PetscBool transpose, Vec b, Vec x)
 {
   PetscFunctionBegin;
   if (!piece->is) PetscFunctionReturn(SaddleInnerSolve(piece->inner, transpose, 0, b, x));
-  PetscCall(VecISCopy(b, piece->is, SCATTER_REVERSE, piece->in));
+  PetscCall(SaddleScatter(piece->scatter, INSERT_VALUES, SCATTER_FORWARD, b, piece->in));
   PetscCall(SaddleInnerSolve(piece->inner, transpose, 0, piece->in, piece->out));
-  PetscCall(VecISCopy(x, piece->is, SCATTER_FORWARD, piece->out));
+  PetscCall(SaddleScatter(piece->scatter, INSERT_VALUES, SCATTER_REVERSE, piece->out, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

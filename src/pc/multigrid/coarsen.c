@@ -4,8 +4,7 @@
   (Stueben, J. Comput. Appl. Math. 128, 2001). A matrix of blocks is coarsened by their traces, which for a strain form are a Laplacian.
 */
 #include <petscsf.h>
-#include "linalg/sparse.h"
-#include "pc/multigrid/hierarchy.h"
+#include "pc/multigrid/operator.h"
 
 typedef struct {
   int   j;

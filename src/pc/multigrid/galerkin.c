@@ -1,6 +1,5 @@
 /* The coarse matrix P^T A P, a row at a time: that row of P^T A is summed up first, and then multiplied by P. */
-#include "linalg/sparse.h"
-#include "pc/multigrid/hierarchy.h"
+#include "pc/multigrid/operator.h"
 
 /* A sparse row of blocks that is being summed up. It also takes the negative columns of a chunk's unused places, which pass for listed. */
 typedef struct {
@@ -19,7 +18,7 @@ SADDLE_INLINE void Add(const int size, Sum *sum, PetscInt stamp, ptrdiff_t colum
   PetscScalar *restrict target = sum->values + column * size;
 
   sum->n = SaddleListOnce(column, stamp, sum->latest, sum->list, sum->n);
-  SaddleAddScaled(size, weight, block, target);
+  for (int e = 0; e < size; e++) target[e] += weight * block[e];
 }
 
 SADDLE_INLINE void Take(const int size, const Sum *sum, PetscInt column, PetscScalar block[])
@@ -58,8 +57,8 @@ SADDLE_INLINE void MultiplyRow(const int size, const SaddleRows *A, const Saddle
   product->i[row + 1] = first + (PetscInt)coarse.n;
 }
 
-SADDLE_KERNEL static void MultiplyRowOfBlocks(const SaddleRows *A, const SaddleInterpolation *P, const Weight *r, const Weight *end, PetscInt row,
-                                              const Sum sums[2], SaddleOperator *product)
+static void MultiplyRowOfBlocks(const SaddleRows *A, const SaddleInterpolation *P, const Weight *r, const Weight *end, PetscInt row, const Sum sums[2],
+                                SaddleOperator *product)
 {
   if (product->bs == 1) MultiplyRow(1, A, P, r, end, row, sums, product);
   else if (product->bs == 2) MultiplyRow(4, A, P, r, end, row, sums, product);

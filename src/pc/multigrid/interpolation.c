@@ -1,6 +1,6 @@
-/* How an interpolation is spread over the ranks. */
+/* How an interpolation is spread over the ranks, and becomes a matrix. */
 #include <petscsf.h>
-#include "pc/multigrid/hierarchy.h"
+#include "pc/multigrid/operator.h"
 
 /* Neighbouring ranks pool their columns on the first of them, in groups that double until they are large enough. */
 PetscErrorCode SaddleInterpolationSetColumns(MPI_Comm comm, PetscInt n, PetscInt fewest, SaddleInterpolation *P, PetscInt *first)
@@ -57,6 +57,51 @@ PetscErrorCode SaddleInterpolationShare(const SaddleOperator *A, SaddleInterpola
   }
   PetscCall(SaddleDestroyUnit((int)words, &unit));
   PetscCall(PetscFree(sent));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleInterpolationRestrictSize(MPI_Comm comm, const SaddleInterpolation *P, int bs, PetscReal **size)
+{
+  PetscReal   *all, *coarse;
+  MPI_Datatype unit;
+  PetscSF      halo;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1((P->columns.n + P->columns.nghosts + SADDLE_CHUNK) * bs, &all));
+  coarse = all + SADDLE_CHUNK * bs;
+  for (PetscInt row = 0; row < P->m; row++)
+    for (int c = 0; c < bs; c++)
+      SaddleForChunks(*P, 0, row, chunk)
+        for (int k = 0; k < SADDLE_CHUNK; k++) coarse[chunk->j[k] * bs + c] += chunk->w[k] * chunk->w[k] * (*size)[row * bs + c];
+  PetscCall(SaddleNumberingCreateHalo(comm, &P->columns, &halo));
+  if (halo) {
+    PetscCall(SaddleCreateUnit(bs, MPIU_REAL, &unit));
+    PetscCall(PetscSFReduceBegin(halo, unit, coarse + P->columns.n * bs, coarse, MPIU_SUM));
+    PetscCall(PetscSFReduceEnd(halo, unit, coarse + P->columns.n * bs, coarse, MPIU_SUM));
+    PetscCall(SaddleDestroyUnit(bs, &unit));
+  }
+  PetscCall(PetscSFDestroy(&halo));
+  PetscCall(PetscArraymove(all, coarse, P->columns.n * bs));
+  PetscCall(PetscFree(*size));
+  *size = all;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleInterpolationCreateMat(const SaddleInterpolation *P, int width, Mat like, Mat *mat)
+{
+  const PetscInt capacity = SADDLE_CHUNK * P->start[P->m] * width;
+  SaddleBuilder  builder;
+
+  PetscFunctionBegin;
+  if (SaddleMatBackend(like)) PetscFunctionReturn(SaddleMatBackend(like)->createInterpolation(SaddleComm(like), P, width, mat));
+  PetscCall(SaddleBuilderBegin(like, P->m * width, P->columns.n * width, (PetscInt[]){capacity, capacity}, &builder));
+  for (PetscInt row = 0; row < P->m * width; row++) {
+    SaddleForChunks(*P, 0, row / width, chunk)
+      for (int k = 0; k < SADDLE_CHUNK; k++)
+        if (chunk->j[k] >= 0) SaddleBuilderAdd(&builder, SaddleNumberingGlobal(&P->columns, chunk->j[k]) * width + row % width, chunk->w[k]);
+    PetscCall(SaddleBuilderEndRow(&builder));
+  }
+  PetscCall(SaddleBuilderEnd(&builder, mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,8 +2,7 @@
 #ifndef SADDLE_PC_MULTIGRID_H
 #define SADDLE_PC_MULTIGRID_H
 
-#include <petscpc.h>
-#include "policy/multigrid.h"
+#include "pc/multigrid/cycle.h"
 
 #ifndef PCSADDLEMG
   #define PCSADDLEMG "saddlemg"
@@ -16,5 +15,11 @@ PetscErrorCode PCSaddleMGSetPlan(PC pc, const SaddleMultigridPlan *plan);
 PetscErrorCode PCSaddleMGSetUnits(PC pc, Vec units);
 /* Makes the next set-up coarsen anew; otherwise new values in the same pattern keep the coarse grids */
 PetscErrorCode PCSaddleMGForgetGrids(PC pc);
+/* For aggregates: only rows of one label, a field or better a direction, are joined. The labels of the n local rows are copied. */
+PetscErrorCode PCSaddleMGSetLabels(PC pc, PetscInt n, const PetscInt label[]);
+/* Or the rows are edges, and follow the aggregates of the nodes of this discrete gradient */
+PetscErrorCode PCSaddleMGSetGradient(PC pc, Mat gradient);
+/* For measurements */
+const SaddleCycle *PCSaddleMGGetCycle(PC pc);
 
 #endif

@@ -1,6 +1,6 @@
 /* The distributed block matrices of the set-up. PETSc's would sort, search and copy each of them several times. */
 #include <petscsf.h>
-#include "pc/multigrid/hierarchy.h"
+#include "pc/multigrid/operator.h"
 
 PetscErrorCode SaddleNumberingFind(SaddleNumbering *numbering, PetscInt global, PetscInt *local)
 {
@@ -31,7 +31,7 @@ PetscErrorCode SaddleNumberingCreateHalo(MPI_Comm comm, const SaddleNumbering *n
   return SaddleRowsCreateHalo(comm, &(SaddleRows){.n = numbering->n, .nghosts = numbering->nghosts, .ghosts = numbering->ghosts}, sf);
 }
 
-static PetscInt Global(const SaddleNumbering *numbering, PetscInt local)
+PetscInt SaddleNumberingGlobal(const SaddleNumbering *numbering, PetscInt local)
 {
   return local < numbering->n ? numbering->first + local : numbering->ghosts[local - numbering->n];
 }
@@ -62,7 +62,7 @@ static PetscErrorCode Receive(const SaddleOperator *A, SaddleOperator *received)
   for (PetscInt g = 0, sent = 0; g < nghosts; g++)
     for (PetscInt k = 0; k < lengths[g]; k++, sent++) {
       targets[sent] = (PetscSFNode){.rank = owners[g].rank, .index = places[g] + k};
-      columns[sent] = Global(&A->columns, A->j[i[g] + k]);
+      columns[sent] = SaddleNumberingGlobal(&A->columns, A->j[i[g] + k]);
     }
   PetscCall(PetscSFCreate(A->comm, &entries));
   PetscCall(PetscSFSetGraph(entries, received->i[n], nsent, NULL, PETSC_OWN_POINTER, targets, PETSC_OWN_POINTER));
@@ -147,14 +147,18 @@ PetscErrorCode SaddleOperatorAssemble(SaddleOperator *A)
 }
 
 /* Appends the blocks of the node whose first direction is the given row, which may be on the rank before. */
-SADDLE_INLINE void AppendNode(const int d, const SaddleRows *rows, const SaddleNodes *nodes, PetscInt node, PetscInt first, const PetscInt slots[],
-                              PetscInt place[], SaddleOperator *A, PetscInt *count)
+SADDLE_INLINE void AppendNode(const int d, const SaddleRows *rows, PetscInt node, PetscInt first, const PetscInt slots[], PetscInt place[], SaddleOperator *A,
+                              PetscInt *count)
 {
-  const PetscInt start = *count;
-  PetscInt       end   = start;
+  const PetscInt start                            = *count;
+  PetscInt       end                              = start;
+  bool           decoupled[SADDLE_MAX_DIRECTIONS] = {false};
 
   for (PetscInt row = PetscMax(first, 0); row < PetscMin(first + d, rows->m); row++) {
-    if (nodes->slot[row] == SADDLE_DECOUPLED) continue;
+    PetscScalar diagonal;
+
+    decoupled[row - first] = SaddleRowIsDecoupled(rows, row, &diagonal);
+    if (decoupled[row - first]) continue;
     SaddleForEntries(rows, row, s, k) {
       const PetscInt slot = slots[SaddleColumn(rows, s, k)], other = slot >> 2;
 
@@ -172,19 +176,22 @@ SADDLE_INLINE void AppendNode(const int d, const SaddleRows *rows, const SaddleN
     PetscScalar *block = A->a + (size_t)(place[node] - 1) * d * d, trace = 0;
 
     for (int c = 0; c < d; c++) trace += block[c * (d + 1)];
-    if (nodes->slot[row] == SADDLE_DECOUPLED) block[(row - first) * (d + 1)] = SADDLE_MG_FIXED_SHARE * trace;
+    if (decoupled[row - first]) block[(row - first) * (d + 1)] = SADDLE_MG_FIXED_SHARE * trace;
   }
 }
 
-PetscErrorCode SaddleOperatorFromNodes(Mat aij, const SaddleNodes *nodes, SaddleOperator *A)
+PetscErrorCode SaddleOperatorFromMat(Mat aij, int d, SaddleOperator *A)
 {
-  const int  d = (int)nodes->ndirections;
   SaddleRows rows;
   PetscInt  *slots, *place, count = 0, capacity = 0, nnodes;
 
   PetscFunctionBegin;
   PetscCall(SaddleRowsGet(aij, &rows));
-  *A = (SaddleOperator){.comm = SaddleComm(aij), .bs = d, .columns = {.first = (rows.firstRow + d - 1) / d, .n = nodes->nnodes}};
+  if (d == 1) {
+    *A = (SaddleOperator){.comm = SaddleComm(aij), .rows = rows, .bs = 1};
+    PetscFunctionReturn(SaddleRowsCreateHalo(A->comm, &A->rows, &A->rows.sf));
+  }
+  *A = (SaddleOperator){.comm = SaddleComm(aij), .bs = d, .columns = {.first = (rows.firstRow + d - 1) / d, .n = SaddleCountNodes(&rows, d)}};
   PetscCall(PetscMalloc1(SaddleWidth(&rows), &slots)); /* four times the node, plus the direction */
   for (PetscInt column = 0; column < SaddleWidth(&rows); column++) {
     PetscCall(SaddleNumberingFind(&A->columns, SaddleGlobal(&rows, column) / d, &slots[column]));
@@ -194,7 +201,7 @@ PetscErrorCode SaddleOperatorFromNodes(Mat aij, const SaddleNodes *nodes, Saddle
   PetscCall(PetscCalloc1(nnodes, &place));
   PetscCall(PetscCalloc1(nnodes + 1, &A->i));
   for (PetscInt node = 0; node < nnodes; node++) {
-    const PetscInt first = Global(&A->columns, node) * d - rows.firstRow;
+    const PetscInt first = SaddleNumberingGlobal(&A->columns, node) * d - rows.firstRow;
     PetscInt       need  = count;
 
     for (PetscInt row = PetscMax(first, 0); row < PetscMin(first + d, rows.m); row++) need += SaddleRowLength(&rows, row);
@@ -202,8 +209,8 @@ PetscErrorCode SaddleOperatorFromNodes(Mat aij, const SaddleNodes *nodes, Saddle
       /* Blocks are seldom less than half full, and memory that is not touched costs nothing. */
       PetscCall(SaddleOperatorReserve(A, count, capacity = 2 * need + 2 * rows.part[0].i[rows.m] / (d * d) + 16 * rows.nghosts));
     }
-    if (d == 2) AppendNode(2, &rows, nodes, node, first, slots, place, A, &count);
-    else AppendNode(3, &rows, nodes, node, first, slots, place, A, &count);
+    if (d == 2) AppendNode(2, &rows, node, first, slots, place, A, &count);
+    else AppendNode(3, &rows, node, first, slots, place, A, &count);
     A->i[node + 1] = count;
   }
   PetscCall(PetscFree(slots));

@@ -1,7 +1,7 @@
 /* Interpolations from HYPRE's BoomerAMG or PETSc's GAMG, for a near-null space and for users who set those packages' options. */
 #include "compat/boomeramg.h"
 #include "compat/objects.h"
-#include "pc/multigrid/hierarchy.h"
+#include "pc/multigrid/operator.h"
 
 typedef struct {
   MPI_Comm             comm;

@@ -3,7 +3,6 @@
   (Elman, Howle, Shadid, Shuttleworth and Tuminaro, SIAM J. Sci. Comput. 27, 2006). Its Hermitian part worsens as the mesh is refined, and
   twoterm has a better one. So only the skew part of A is taken, which also keeps the Hermitian part of N^-1 positive.
 */
-#include "linalg/nodes.h"
 #include "pc/schur/schur.h"
 
 /* y = B W (A + sign A^H) W B^H x / 2; y may be x */

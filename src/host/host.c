@@ -1,0 +1,64 @@
+#include "host/host.h"
+#include "host/copies.h"
+#include "host/frontal/frontal.h"
+
+static int Stride(int width)
+{
+  return SaddleStride(width);
+}
+
+static PetscErrorCode ShareAmongCopies(PC pc, PC *scalar)
+{
+  PetscFunctionBegin;
+  PetscCall(PCSetType(pc, PCSADDLECOPIES));
+  PetscCall(PCSaddleCopiesGetPC(pc, scalar));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateFrontal(PC parent, PetscBool symmetric, PC *frontal)
+{
+  PetscFunctionBegin;
+  PetscCall(SaddlePCCreateChild(parent, PCSADDLEFRONTAL, frontal));
+  PetscCall(PCSaddleFrontalSetSymmetric(*frontal, symmetric));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleHostRegister(void)
+{
+  static const SaddleBackend host = {
+      .combine             = SaddleHostCombine,
+      .localDots           = SaddleHostLocalDots,
+      .localMDot           = SaddleHostLocalMDot,
+      .addLocalGrams       = SaddleHostAddLocalGrams,
+      .gather              = SaddleHostGather,
+      .scatterAdd          = SaddleHostScatterAdd,
+      .addLabelledDots     = SaddleHostAddLabelledDots,
+      .addByLabel          = SaddleHostAddByLabel,
+      .createHalves        = SaddleHostCreateHalves,
+      .placeHalves         = SaddleHostPlaceHalves,
+      .basisMayRound       = SaddleHostBasisMayRound,
+      .basisAppend         = SaddleHostBasisAppend,
+      .basisDots           = SaddleHostBasisDots,
+      .basisAdd            = SaddleHostBasisAdd,
+      .basisReset          = SaddleHostBasisReset,
+      .tuneProducts        = SaddleHostTuneProducts,
+      .getDirections       = SaddleHostGetDirections,
+      .multWithAdjoint     = SaddleHostMultWithAdjoint,
+      .createInverse       = SaddleHostCreateInverse,
+      .createNodalMap      = SaddleHostCreateNodalMap,
+      .createInterpolation = SaddleHostCreateInterpolation,
+      .createSweeps        = SaddleHostCreateSweeps,
+      .adviseLarge         = SaddleHostAdviseLarge,
+      .prepareHeap         = SaddleHostPrepareHeap,
+      .stride              = Stride,
+      .shareAmongCopies    = ShareAmongCopies,
+      .createFrontal       = CreateFrontal,
+      .suggestGraph        = SaddleMatSuggestGraph,
+  };
+
+  PetscFunctionBegin;
+  PetscCall(PCRegister(PCSADDLECOPIES, PCCreate_SaddleCopies));
+  PetscCall(PCRegister(PCSADDLEFRONTAL, PCCreate_SaddleFrontal));
+  SaddleSetBackend(&host);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
