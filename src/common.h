@@ -4,6 +4,7 @@
 
 #include <petsc/private/petscimpl.h>
 #include <petscsaddle.h>
+#include <stdbool.h>
 #include "compat/versions.h"
 #include "policy/thresholds.h"
 

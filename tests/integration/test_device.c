@@ -14,7 +14,8 @@
 
 static struct {
   PetscInt    accesses, inSteps, steps;
-  const char *last;
+  PetscObjectState state; /* of x */
+const char *last;
 } seen;
 
 static void NoteAccess(const char name[], void *caller)
@@ -104,18 +105,21 @@ static PetscErrorCode MatCreate_Remote(Mat mat)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The first step may finish the set-up. The last comes with the true residual, which is read on the host, so no case may restart. */
+/* The first step may finish the set-up. The last of each correction updates x, and comes with its true residual, which is read on the host. */
 static PetscErrorCode Monitor(KSP ksp, PetscInt step, PETSC_UNUSED PetscReal norm, PETSC_UNUSED void *context)
 {
-  KSPConvergedReason reason;
+  PetscObjectState state;
+Vec x;
 
   PetscFunctionBeginUser;
-  PetscCall(KSPGetConvergedReason(ksp, &reason));
-  if (step > 1 && !reason) {
+  PetscCall(KSPGetSolution(ksp, &x));
+PetscCall(PetscObjectStateGet((PetscObject)x, &state));
+if (step > 1 && state == seen.state) {
     seen.steps++;
     seen.inSteps += seen.accesses > 0;
   }
   seen.accesses = 0;
+seen.state = state;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -167,13 +171,13 @@ int main(int argc, char **argv)
       {"unsteady", 16, "-ksp_type saddle -pc_saddle_plan porous -pc_saddle_inner_type multigrid"},
       {"supg", 8, "-ksp_type saddle -pc_saddle_plan monolithic"},
       {"maxwell", 6, "-ksp_type saddle -pc_saddle_plan curl"},
-      {"biot", 4, "-ksp_type saddle -pc_saddle_plan mixed_fields -ksp_rtol 1e-5"},
+      {"biot", 4, "-ksp_type saddle -pc_saddle_plan mixed_fields "},
       {"control", 6, "-ksp_type saddle -pc_saddle_plan fourth_order"},
       {"cavity2d", 12, "-ksp_type subminres"},
       {"cavity2d", 12, "-ksp_type gkbcraig -pc_saddle_inner_type multigrid"},
       {"oseen", 12, "-ksp_type nscraig"},
       {"oseen", 8, "-ksp_type pbcgstab"},
-      {"oseen", 8, "-ksp_type ptfqmr -ksp_rtol 1e-4"},
+      {"oseen", 8, "-ksp_type ptfqmr "},
       {"cavity2d", 12, "-ksp_type fgmres -pc_type saddle -pc_saddle_check_fields 0"},
   };
 
