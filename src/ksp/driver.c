@@ -85,6 +85,7 @@ static PetscErrorCode Judge(SaddleDriver *d)
     PetscCall(verdict.startsOver ? SaddleStartFrom(d, NULL) : SaddleReturnToBest(d));
     SaddleRecordFreshStart(record, (int)ksp->its);
     d->solve.forecast = (SaddleForecast){0};
+    if (verdict.trouble == SADDLE_TROUBLE_OUTRUN) PetscCall(SaddleGetWorkDone(&d->solve.workBefore));
     PetscCall(Prepare(d));
   } else if (verdict.trustNoise) {
     PetscCall(SaddleTrustNoise(d));

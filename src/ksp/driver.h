@@ -83,7 +83,7 @@ typedef struct {
   PetscBool      forMonitor; /* an iterate is being built only for KSPBuildSolution() */
   PetscBool      checked;    /* one of its iterates has reached the aim, and is the checkpoint */
   PetscBool      unsettled;  /* its residual has fallen, and the change in x has not */
-  PetscBool      mayFactor;  /* the plan may give way to a factorization that takes less work */
+  PetscBool      weighsWork; /* the plan may give way to a candidate that takes less work */
   PetscBool      deflated;   /* the method uses what earlier solves have taught */
 } SaddleCorrection;
 
@@ -161,7 +161,7 @@ struct SaddleDriver {
 #define SaddleHasAim(d)         ((d)->solve.measure == SADDLE_MEASURE_RESIDUAL && (d)->ksp->converged == KSPConvergedDefault)
 #define SaddleMetTolerance(ksp) ((ksp)->reason == KSP_CONVERGED_RTOL || (ksp)->reason == KSP_CONVERGED_ATOL)
 #define SaddleToleranceMet(d)   ((d)->solve.absolute ? KSP_CONVERGED_ATOL : KSP_CONVERGED_RTOL)
-#define SaddleFactorsK(d)       ((d)->spc->task.plan.strategy == SADDLE_STRATEGY_WHOLE && !(d)->spc->history.frozen)
+#define SaddleFactorsK(d)       ((d)->spc->task.plan.node == SADDLE_NODE_FACTOR && !(d)->spc->history.frozen)
 #define SaddleOwnNorm(d)        ((d)->solve.measure == SADDLE_MEASURE_OWN)
 
 /* ---- driver.c ---- */

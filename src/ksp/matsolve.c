@@ -13,7 +13,7 @@ static PetscErrorCode SolveAhead(SaddleDriver *d, Mat B, PetscInt first, PetscIn
 
   PetscFunctionBegin;
   PetscCall(SaddlePCPrepare(d->spc));
-  if (d->spc->stage != SADDLE_STAGE_PREPARED || d->spc->task.plan.strategy != SADDLE_STRATEGY_WHOLE) PetscFunctionReturn(PETSC_SUCCESS);
+  if (d->spc->stage != SADDLE_STAGE_PREPARED || d->spc->task.plan.node != SADDLE_NODE_FACTOR) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleCreateVectors(d));
   PetscCall(MatCreateDense(sys->comm, sys->n, PETSC_DECIDE, PETSC_DETERMINE, n, NULL, &R));
   for (PetscInt j = 0; j < n; j++) {

@@ -60,9 +60,9 @@ static PetscErrorCode AddTree(char **text, int depth, const SaddlePC *spc)
 {
   const SaddlePlan    *plan      = &spc->task.plan;
   const SaddleSolvers *solvers   = &spc->solvers;
-  const char *const    titles[2] = {"A", plan->strategy == SADDLE_STRATEGY_CURL         ? "nodal Laplacian"
-                                         : plan->strategy == SADDLE_STRATEGY_PROJECTION ? "B G^-1 B^T + C"
-                                                                                        : "Schur complement"};
+  const char *const    titles[2] = {"A", plan->node == SADDLE_NODE_CURL         ? "nodal Laplacian"
+                                         : plan->node == SADDLE_NODE_CONSTRAINT ? "B G^-1 B^T + C"
+                                                                                : "Schur complement"};
   char                 title[64];
 
   PetscFunctionBegin;
@@ -74,7 +74,7 @@ static PetscErrorCode AddTree(char **text, int depth, const SaddlePC *spc)
     for (PetscInt i = 0; byField && i < solvers->nparts[role]; i++) PetscCall(AddSolver(text, depth, title, solvers->parts[role][i]));
   }
   /* An exact Schur complement is applied through that factorization. */
-  PetscCall(AddNode(text, depth + (plan->strategy == SADDLE_STRATEGY_BLOCK), "whole matrix", &solvers->whole));
+  PetscCall(AddNode(text, depth + (plan->node == SADDLE_NODE_SCHUR), "whole matrix", &solvers->whole));
   for (PetscInt i = 0; spc->mechanism; i++) {
     const SaddlePC *own;
     PC              child;

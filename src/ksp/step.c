@@ -22,15 +22,14 @@ PetscErrorCode SaddleBeginCorrection(SaddleDriver *d)
                                      .aim        = SaddleAim(record, d->solve.restarts > 0),
                                      .attainable = SADDLE_DEEPEST_CHECK * record->now.residual.weighted,
                                      .failures   = CountFailures(d),
-                                     .mayFactor  = (PetscBool)(SaddleHasAim(d) && SaddlePCHasNextPlan(d->spc, SADDLE_TROUBLE_DEAR))};
+                                     .weighsWork = (PetscBool)(SaddleHasAim(d) && SaddlePCHasNextPlan(d->spc, SADDLE_TROUBLE_DEAR))};
   /* Nothing checks a result that has no norm, so that stops well before round-off can spoil it. */
-  d->correction.limits =
-      (SaddleLimits){.window    = normed ? (int)PetscMin(d->settings.window, INT_MAX) : INT_MAX,
-                     .patience  = d->spc->task.plan.patience,
-                     .depth     = normed ? SADDLE_DEEPEST : SADDLE_CANCELLED,
-                     .blowUp    = normed ? PetscMax(d->ksp->divtol, 1 / PETSC_SQRT_MACHINE_EPSILON) : INFINITY,
-                     .hasNext   = normed && (SaddlePCHasNextPlan(d->spc, SADDLE_TROUBLE_SLOW) || d->spc->task.plan.strategy == SADDLE_STRATEGY_WHOLE),
-                     .mayBeSlow = d->splitter || request->projection || request->usersPrimal || request->usersSchur};
+  d->correction.limits = (SaddleLimits){.window   = normed ? (int)PetscMin(d->settings.window, INT_MAX) : INT_MAX,
+                                        .patience = d->spc->task.plan.patience,
+                                        .depth    = normed ? SADDLE_DEEPEST : SADDLE_CANCELLED,
+                                        .blowUp   = normed ? PetscMax(d->ksp->divtol, 1 / PETSC_SQRT_MACHINE_EPSILON) : INFINITY,
+                                        .hasNext = normed && (SaddlePCHasNextPlan(d->spc, SADDLE_TROUBLE_SLOW) || d->spc->task.plan.node == SADDLE_NODE_FACTOR),
+                                        .mayBeSlow = d->splitter || request->projection || request->usersPrimal || request->usersSchur};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,4 +1,4 @@
-/* Counts the work of a solve, and ends an iteration that needs more than a factorization would. */
+/* Counts the work of a solve, and ends an iteration that needs more than another candidate would. */
 #include "compat/symbolic.h"
 #include "ksp/driver.h"
 
@@ -13,22 +13,27 @@ static PetscErrorCode CountWork(const SaddleDriver *d, double *work)
 
 PetscErrorCode SaddleWeighStep(SaddleDriver *d, PetscReal residual, PetscReal needed)
 {
-  const SaddleTraits *traits = &d->spc->sys.traits;
+  SaddlePC           *spc    = d->spc;
+  const SaddleTraits *traits = &spc->sys.traits;
   SaddleWorkVerdict   verdict;
-  double              spent, remaining;
+  double              spent, remaining, rival;
 
   PetscFunctionBegin;
-  if (!SaddleRunning(d) || !d->correction.mayFactor || !SaddleForecastIsDue(&d->solve.forecast, residual)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!SaddleRunning(d) || !d->correction.weighsWork || !SaddleForecastIsDue(&d->solve.forecast, residual)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CountWork(d, &spent));
   remaining = SaddleForecastWork(&d->solve.forecast, spent, needed * SADDLE_CHECKED_GAIN);
-  verdict   = SaddleWeighWork(traits, spent, remaining);
+  rival     = SaddleRivalWork(traits, &spc->request, &spc->history, spc->task.plan.row, spent + remaining);
+  verdict   = SaddleWeighWork(traits, spent, remaining, rival);
   if (verdict == SADDLE_WORK_MEASURE_FILL) {
     PetscCall(SaddleSystemMeasureFactors(&d->spc->sys));
-    verdict = SaddleWeighWork(traits, spent, remaining);
+    verdict = SaddleWeighWork(traits, spent, remaining, rival);
   }
   PetscCall(PetscInfo(d->ksp, "Step %" PetscInt_FMT ": the work of %.0f products is spent and %.0f are to come; factors take %s %.0f\n", d->ksp->its,
                       spent / traits->entries, remaining / traits->entries, traits->fill.measured ? "about" : "perhaps",
                       SaddleFactorWork(&traits->fill, &traits->machine) / traits->entries));
   if (verdict == SADDLE_WORK_FACTOR && SaddlePCHasNextPlan(d->spc, SADDLE_TROUBLE_DEAR)) d->correction.end = SADDLE_END_DEAR;
+  if (verdict != SADDLE_WORK_SWITCH) PetscFunctionReturn(PETSC_SUCCESS);
+  spc->history.measured[spc->task.plan.row] = (spent + remaining) / traits->entries;
+  d->correction.end                         = SADDLE_END_OUTRUN;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,4 @@
-/* Which PC carries out which strategy, and what those that take no task are given. */
+/* Which PC carries out which node, and what those that take no task are given. */
 #include <petsc/private/kspimpl.h>
 #include "pc/block/block.h"
 #include "pc/curl.h"
@@ -32,7 +32,7 @@ static PetscErrorCode GiveFields(PC pc, const SaddleTask *task)
 static PetscErrorCode GiveMonolithic(PC pc, const SaddleTask *task)
 {
   const SaddleSystem       *sys  = task->sys;
-  const SaddleMultigridPlan plan = SaddlePlanAggregation(task->plan.hierarchy);
+  const SaddleMultigridPlan plan = SaddlePlanAggregation(task->plan.aggregation);
   PetscInt                 *label, n = 0;
 
   PetscFunctionBegin;
@@ -57,7 +57,7 @@ static PetscErrorCode GiveCurl(PC pc, const SaddleTask *task)
   if (sys->C) PetscCall(MatAXPY(problem.matrix, 1, sys->C, DIFFERENT_NONZERO_PATTERN));
   PetscCall(SaddleInnerSetUp(inner, &problem));
   PetscCall(MatDestroy(&problem.matrix));
-  PetscCall(SaddleCurlSet(pc, &task->plan.hierarchy, sys->A, sys->B, sys->Bt, sys->structure.gradients, inner->ksp->pc));
+  PetscCall(SaddleCurlSet(pc, &task->plan.aggregation, sys->A, sys->B, sys->Bt, sys->structure.gradients, inner->ksp->pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -67,19 +67,18 @@ PetscErrorCode SaddleMechanismSetUp(PC parent, const SaddleTask *task, PC *mecha
     PCType type;
     PetscErrorCode (*give)(PC, const SaddleTask *);
   } mechanisms[] = {
-      [SADDLE_STRATEGY_BLOCK] = {PCSADDLEBLOCK, NULL},          [SADDLE_STRATEGY_PROJECTION] = {PCSADDLEPROJECT, NULL},
-      [SADDLE_STRATEGY_WHOLE] = {PCSADDLEWHOLE, NULL},          [SADDLE_STRATEGY_MONOLITHIC] = {PCSADDLEMG, GiveMonolithic},
-      [SADDLE_STRATEGY_GENERAL] = {PCSADDLEMG, GiveMonolithic}, [SADDLE_STRATEGY_CURL] = {PCSADDLECURL, GiveCurl},
-      [SADDLE_STRATEGY_FIELDS] = {PCSADDLEFIELDS, GiveFields},
+      [SADDLE_NODE_SCHUR] = {PCSADDLEBLOCK, NULL},   [SADDLE_NODE_CONSTRAINT] = {PCSADDLEPROJECT, NULL},
+      [SADDLE_NODE_FACTOR] = {PCSADDLEWHOLE, NULL},  [SADDLE_NODE_MULTIGRID] = {PCSADDLEMG, GiveMonolithic},
+      [SADDLE_NODE_CURL] = {PCSADDLECURL, GiveCurl}, [SADDLE_NODE_FIELDS] = {PCSADDLEFIELDS, GiveFields},
   };
-  const SaddleStrategy strategy = task->plan.strategy;
+  const SaddleNodeKind node = task->plan.node;
 
   PetscFunctionBegin;
-  PetscCall(SaddlePCCreateChild(parent, mechanisms[strategy].type, mechanism));
+  PetscCall(SaddlePCCreateChild(parent, mechanisms[node].type, mechanism));
   PetscCall(SaddlePCSetTask(*mechanism, task));
-  if (mechanisms[strategy].give) PetscCall(mechanisms[strategy].give(*mechanism, task));
+  if (mechanisms[node].give) PetscCall(mechanisms[node].give(*mechanism, task));
   PetscCall(PCSetUp(*mechanism));
-  if (strategy == SADDLE_STRATEGY_CURL) PetscCall(SaddlePCNoteInner(*mechanism, &task->solvers->block[SADDLE_CONSTRAINT]));
+  if (node == SADDLE_NODE_CURL) PetscCall(SaddlePCNoteInner(*mechanism, &task->solvers->block[SADDLE_CONSTRAINT]));
   PetscCall(SaddlePCGetFailure(*mechanism, failure));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

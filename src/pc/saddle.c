@@ -207,9 +207,10 @@ static void SurveySolvers(SaddlePC *spc)
   spc->history.sturdier  = SADDLE_SOLVER_NONE;
   spc->history.shiftable = false;
   for (PetscInt i = 0; (inner = SaddleSolversGet(&spc->solvers, i)); i++) {
-    if (!inner->plan.kind || (spc->task.plan.strategy == SADDLE_STRATEGY_BLOCK && inner->problem.need.role != SADDLE_BLOCK_PRIMAL)) continue;
+    if (!inner->plan.kind || (spc->task.plan.node == SADDLE_NODE_SCHUR && inner->problem.need.role != SADDLE_BLOCK_PRIMAL)) continue;
     spc->history.sturdier = PetscMax(spc->history.sturdier, SaddleSturdierSolver(&inner->problem.traits, &inner->problem.need, &inner->plan));
     spc->history.shiftable |= !inner->plan.shifted;
+    spc->history.sweepsFailed |= inner->plan.sweepsFailed && spc->task.plan.presumesSweeps;
   }
 }
 
@@ -227,7 +228,7 @@ static PetscErrorCode SetUpPlan(SaddlePC *spc, const SaddlePlan *plan, PCFailedR
   spc->version++;
   SaddleCharge(&spc->costs, SADDLE_PHASE_SETUP, SaddleMechanismSetUp(spc->base.pc, &spc->task, &spc->mechanism, failure));
   spc->stage            = *failure ? SADDLE_STAGE_FAILED : SADDLE_STAGE_PREPARED;
-  spc->history.factored = !*failure && plan->strategy == SADDLE_STRATEGY_WHOLE;
+  spc->history.factored = !*failure && plan->node == SADDLE_NODE_FACTOR;
   SurveySolvers(spc);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -238,7 +239,7 @@ static PetscErrorCode Follow(SaddlePC *spc)
   SaddleInner *primal = &spc->solvers.block[SADDLE_PRIMAL];
 
   PetscFunctionBegin;
-  if (spc->task.plan.strategy == SADDLE_STRATEGY_BLOCK && primal->state && !spc->task.plan.byField)
+  if (spc->task.plan.node == SADDLE_NODE_SCHUR && primal->state && !spc->task.plan.byField)
     PetscCall(SaddleInnerFollow(primal, spc->sys.A, (PetscBool)spc->sys.traits.symmetricA));
   SaddleFollowMatrix(&spc->sys.traits, &spc->task.plan);
   spc->version++;
@@ -266,8 +267,9 @@ PetscErrorCode SaddlePCPrepare(SaddlePC *spc)
                        SaddleDescribeShortage(&spc->solvers, &spc->sys.traits, (char[SADDLE_NOTE_LENGTH]){0}));
     if (spc->stage > SADDLE_STAGE_ANALYSED && SaddleSameSetUp(&plan, &spc->task.plan)) spc->task.plan = plan;
     else PetscCall(SetUpPlan(spc, &plan, &failure));
-    again = PETSC_FALSE;
-    if (failure) PetscCall(SaddlePCChangePlan(spc, failure == PC_FACTOR_OUTMEMORY ? SADDLE_TROUBLE_MEMORY : SADDLE_TROUBLE_INNER, &again));
+    again = (PetscBool)(plan.presumesSweeps && spc->history.sweepsFailed);
+    if (again) Outdate(spc);
+    else if (failure) PetscCall(SaddlePCChangePlan(spc, failure == PC_FACTOR_OUTMEMORY ? SADDLE_TROUBLE_MEMORY : SADDLE_TROUBLE_INNER, &again));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -117,7 +117,7 @@ PetscErrorCode SaddlePCReset(SaddlePC *spc);
 
 /* ---- mechanism.c ---- */
 
-/* Makes *mechanism the PC of the task's strategy, and sets it up */
+/* Makes *mechanism the PC of the task's node, and sets it up */
 PetscErrorCode SaddleMechanismSetUp(PC parent, const SaddleTask *task, PC *mechanism, PCFailedReason *failure);
 
 /* ---- operations.c ---- */

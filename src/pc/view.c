@@ -13,14 +13,13 @@ PetscErrorCode SaddlePCDescribePlan(const SaddlePC *spc, char text[], size_t siz
       [SADDLE_SCHUR_FACTORED] = "a product of two Laplacians",
       [SADDLE_SCHUR_EXACT]    = "a factorization of the whole matrix",
   };
-  static const char *const strategy[SADDLE_STRATEGIES] = {
-      [SADDLE_STRATEGY_BLOCK]      = "a block preconditioner",
-      [SADDLE_STRATEGY_PROJECTION] = "a constraint preconditioner",
-      [SADDLE_STRATEGY_WHOLE]      = "a factorization of the whole matrix",
-      [SADDLE_STRATEGY_MONOLITHIC] = "multigrid on the whole matrix",
-      [SADDLE_STRATEGY_GENERAL]    = "an incomplete factorization of the whole matrix, with coarse levels",
-      [SADDLE_STRATEGY_CURL]       = "multigrid for edge elements and a nodal Laplacian",
-      [SADDLE_STRATEGY_FIELDS]     = "a sweep over the subsystems",
+  static const char *const node[SADDLE_NODE_KINDS] = {
+      [SADDLE_NODE_SCHUR]      = "a block preconditioner",
+      [SADDLE_NODE_CONSTRAINT] = "a constraint preconditioner",
+      [SADDLE_NODE_FACTOR]     = "a factorization of the whole matrix",
+      [SADDLE_NODE_MULTIGRID]  = "multigrid on the whole matrix, smoothed by an incomplete factorization",
+      [SADDLE_NODE_CURL]       = "multigrid for edge elements and a nodal Laplacian",
+      [SADDLE_NODE_FIELDS]     = "a sweep over the subsystems",
   };
 
   const SaddlePlan *plan   = &spc->task.plan;
@@ -28,14 +27,14 @@ PetscErrorCode SaddlePCDescribePlan(const SaddlePC *spc, char text[], size_t siz
                              : plan->method == SADDLE_METHOD_GMRES                                     ? "GMRES with "
                              : plan->method == SADDLE_METHOD_CG                                        ? "CG with "
                                                                                                        : "Bi-CGSTAB with ";
-  const PetscBool   blocks = (PetscBool)(plan->strategy == SADDLE_STRATEGY_BLOCK && spc->sys.traits.constraints > 0);
+  const PetscBool   blocks = (PetscBool)(plan->node == SADDLE_NODE_SCHUR && spc->sys.traits.constraints > 0);
 
   PetscFunctionBegin;
   text[0] = '\0';
   if (!spc->mechanism) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscSNPrintf(text, size, "%splan \"%s\": %s%s%s%s\nbecause %s\n%sto pin it: -%spc_%s_plan %s\n",
                           spc->sys.traits.constraints > 0 ? "" : "no saddle-point structure was found\n", plan->name, method,
-                          plan->strategy == SADDLE_STRATEGY_BLOCK && !blocks ? "one solver for the whole matrix" : strategy[plan->strategy],
+                          plan->node == SADDLE_NODE_SCHUR && !blocks ? "one solver for the whole matrix" : node[plan->node],
                           blocks ? "; for the Schur complement, " : "",
                           !blocks                   ? ""
                           : spc->request.usersSchur ? "the user's solver"
@@ -48,7 +47,7 @@ PetscErrorCode SaddlePCDescribePlan(const SaddlePC *spc, char text[], size_t siz
 static PetscErrorCode ViewProjection(const SaddlePC *spc, PetscViewer viewer)
 {
   const SaddleSettings *settings = &spc->settings;
-  const PetscBool       planned  = (PetscBool)(spc->stage == SADDLE_STAGE_PREPARED && spc->task.plan.strategy == SADDLE_STRATEGY_PROJECTION);
+  const PetscBool       planned  = (PetscBool)(spc->stage == SADDLE_STAGE_PREPARED && spc->task.plan.node == SADDLE_NODE_CONSTRAINT);
   SaddleProjectionFacts facts    = {0};
 
   PetscFunctionBegin;
@@ -89,7 +88,7 @@ PetscErrorCode SaddlePCView(PC pc, PetscViewer viewer)
     PetscCall(PetscViewerASCIIPrintf(viewer, "form: %s, %s\n", SaddleFormNames[form],
                                      form == (SaddleForm)settings->form ? "as asked for" : "to suit the Krylov method"));
   if (spc->mechanism && spc->stage != SADDLE_STAGE_NEW) PetscTryTypeMethod(spc->mechanism, view, viewer);
-  if (spc->stage == SADDLE_STAGE_PREPARED && spc->task.plan.strategy == SADDLE_STRATEGY_CURL)
+  if (spc->stage == SADDLE_STAGE_PREPARED && spc->task.plan.node == SADDLE_NODE_CURL)
     PetscCall(SaddleInnerView(&spc->solvers.block[SADDLE_CONSTRAINT], "solver for the nodal Laplacian", viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -94,8 +94,8 @@ static PetscErrorCode Factor(PC pc)
   PetscCall(SaddleVecCopyAcross(signs.all, problem.scale));
   problem.traits =
       (SaddleBlockTraits){.rows = sys->traits.rows, .fill = sys->traits.fill, .symmetric = own->symmetric && sys->traits.related && sys->traits.symmetricC};
-  problem.need = (SaddleBlockNeed){
-      .role = SADDLE_BLOCK_WHOLE, .shifted = task->plan.need.shifted && task->plan.strategy != SADDLE_STRATEGY_BLOCK, .machine = sys->traits.machine};
+  problem.need =
+      (SaddleBlockNeed){.role = SADDLE_BLOCK_WHOLE, .shifted = task->plan.need.shifted && task->plan.node != SADDLE_NODE_SCHUR, .machine = sys->traits.machine};
   /* Without pivoting, a factorization exists and is accurate enough only for a matrix that is quasi-definite by this much. */
   problem.shift = PetscDefined(HAVE_MUMPS) ? 0 : SADDLE_PRIMAL_SHIFT;
   PetscCall(SaddleInnerSetUp(whole->inner, &problem));

@@ -29,7 +29,7 @@ static bool MayFactor(const SaddleBlockTraits *traits, const SaddleBlockNeed *ne
 static SaddleBlockPlan FirstPlan(const SaddleBlockTraits *traits, const SaddleBlockNeed *need)
 {
   const bool   exact = need->accuracy != SADDLE_ACCURACY_CYCLE, fits = SaddleFactorFits(&traits->fill, &need->machine);
-  const bool   fills = !exact && traits->fill.flops > SADDLE_FILLING_FLOPS && SaddleIsLikeLaplacian(fabs(traits->massRatio));
+  const bool   fills = !exact && traits->fill.flops > SADDLE_FILLING_FLOPS && !SaddleSweepsPay(fabs(traits->massRatio));
   const double cheap = !exact ? SADDLE_CHEAP_FLOPS : SADDLE_CHEAP_EXACT_FLOPS * (traits->symmetric ? 1 : SADDLE_NONSYMMETRY_COST);
   const struct {
     bool             applies;
@@ -42,7 +42,7 @@ static SaddleBlockPlan FirstPlan(const SaddleBlockTraits *traits, const SaddleBl
       {need->choice == SADDLE_CHOICE_FACTOR, SADDLE_SOLVER_FACTOR, "a factorization, as asked for"},
       {need->choice == SADDLE_CHOICE_MULTIGRID, SADDLE_SOLVER_MULTIGRID, "multigrid, as asked for"},
       {fits && traits->rows <= SADDLE_SMALL_ROWS && !fills, SADDLE_SOLVER_FACTOR, "a factorization, because the matrix is small"},
-      {SaddleIsMassLike(traits->massRatio), SADDLE_SOLVER_SMOOTHER, "Gauss-Seidel, because the matrix is like a mass matrix"},
+      {SaddleSweepsPay(traits->massRatio), SADDLE_SOLVER_SMOOTHER, "Gauss-Seidel, because the matrix is like a mass matrix"},
       {need->machine.ranks > 1 && need->role == SADDLE_BLOCK_PRIMAL, SADDLE_SOLVER_MULTIGRID, "multigrid, because a solve with distributed factors costs tens of cycles"},
       {fits && traits->fill.flops <= cheap * traits->entries, SADDLE_SOLVER_FACTOR, "a factorization, because the matrix's graph has small separators"},
       {true, SADDLE_SOLVER_MULTIGRID, "multigrid, because the matrix's graph has large separators"},
@@ -122,6 +122,7 @@ static SaddleBlockVerdict JudgeIteration(const SaddleBlockTraits *traits, const 
   plan->freshRate = trial->rate;
   plan->built     = true;
   if (!slow) return SADDLE_BLOCK_ACCEPT;
+  plan->sweepsFailed |= plan->kind == SADDLE_SOLVER_SMOOTHER;
   if (plan->kind == SADDLE_SOLVER_SMOOTHER) return Replace(plan, SADDLE_SOLVER_MULTIGRID, "multigrid, which replaced Gauss-Seidel after a slow trial");
   if ((cheap || failed) && MayFactor(traits, need, plan))
     return Replace(plan, SADDLE_SOLVER_FACTOR, "a factorization, which replaced an iterative solver after a slow trial");

@@ -205,6 +205,8 @@ static void CountProgress(const SaddleCorrectionReport *report, SaddleRecord *r)
 static SaddleTrouble FindTrouble(const SaddleCorrectionReport *report, const SaddleRecord *record)
 {
   switch (report->end) {
+  case SADDLE_END_OUTRUN:
+    return SADDLE_TROUBLE_OUTRUN;
   case SADDLE_END_DEAR:
     return SADDLE_TROUBLE_DEAR;
   case SADDLE_END_SLOW:
@@ -279,7 +281,7 @@ SaddleVerdict SaddleJudgeCorrection(const SaddleCorrectionReport *report, Saddle
   if (r->now.atNoise && r->now.swollen && (r->best.swollen || !r->overshot)) return JudgeSwollen(report, r);
 
   verdict.trouble = FindTrouble(report, r);
-  verdict.suspect = verdict.trouble ? verdict.trouble != SADDLE_TROUBLE_INNER && verdict.trouble != SADDLE_TROUBLE_DEAR : far && r->weak && !restart;
+  verdict.suspect = verdict.trouble ? verdict.trouble != SADDLE_TROUBLE_INNER && verdict.trouble > SADDLE_TROUBLE_DEAR : far && r->weak && !restart;
   if (verdict.suspect && !verdict.trouble && wouldRepeat) verdict.trouble = SADDLE_TROUBLE_STUCK;
   verdict.startsOver = r->best.swollen; /* no later plan would take out what x has gained along a null vector */
   if (exhausted || innerIsUseless) verdict.outcome = SADDLE_OUTCOME_STUCK;

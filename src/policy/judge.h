@@ -15,6 +15,7 @@ typedef enum {
   SADDLE_END_NONE,
   SADDLE_END_DONE,    /* by its own estimate, or at the limit of its accuracy */
   SADDLE_END_RESTART, /* its basis is full, or it has broken down in a way that a restart cures */
+  SADDLE_END_OUTRUN,  /* another iteration should take less work than it still needs */
   SADDLE_END_DEAR,    /* a factorization takes less work than it still needs */
   SADDLE_END_SLOW,
   SADDLE_END_STALLED,

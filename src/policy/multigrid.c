@@ -2,7 +2,7 @@
 
 SaddleMultigridPlan SaddlePlanMultigrid(const SaddleBlockTraits *traits)
 {
-  SaddleMultigridPlan plan = {.coarsen = !SaddleIsMassLike(traits->massRatio), .symmetric = traits->symmetric};
+  SaddleMultigridPlan plan = {.coarsen = !SaddleSweepsPay(traits->massRatio), .symmetric = traits->symmetric};
 
   if (traits->directions > SADDLE_MAX_DIRECTIONS) plan.coarsening = SADDLE_COARSEN_BOOMERAMG;
   /* Only aggregation can use a near-null space. That of copies is the constants, which every coarsening keeps. Its squared graph is full if a row is. */

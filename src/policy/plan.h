@@ -49,19 +49,18 @@ typedef enum {
   SADDLE_ROUTE_AUGMENTED
 } SaddleRoute;
 
-/* Each is one PC */
+/* The root of a plan's tree. Each is one PC. */
 typedef enum {
-  SADDLE_STRATEGY_BLOCK,
-  SADDLE_STRATEGY_PROJECTION,
-  SADDLE_STRATEGY_WHOLE,
-  SADDLE_STRATEGY_MONOLITHIC,
-  SADDLE_STRATEGY_GENERAL,
-  SADDLE_STRATEGY_CURL,
-  SADDLE_STRATEGY_FIELDS,
-  SADDLE_STRATEGIES
-} SaddleStrategy;
+  SADDLE_NODE_SCHUR,
+  SADDLE_NODE_CONSTRAINT,
+  SADDLE_NODE_FACTOR,
+  SADDLE_NODE_MULTIGRID,
+  SADDLE_NODE_CURL,
+  SADDLE_NODE_FIELDS,
+  SADDLE_NODE_KINDS
+} SaddleNodeKind;
 
-/* What stands in for the Schur complement under SADDLE_STRATEGY_BLOCK */
+/* What stands in for the Schur complement under SADDLE_NODE_SCHUR */
 typedef enum {
   SADDLE_SCHUR_AUTO,
   SADDLE_SCHUR_TWOTERM,
@@ -114,8 +113,12 @@ typedef struct {
   bool             ignoresPmat;
 } SaddleRepairs;
 
+#define SADDLE_MOST_CANDIDATES 32
+
 typedef struct {
-  unsigned      abandoned; /* a bit for each row of the table of plans */
+  unsigned      abandoned;                        /* a bit for each candidate */
+  double        measured[SADDLE_MOST_CANDIDATES]; /* the work of a solve, in products with K, of one that has been outrun; else 0 */
+  bool          sweepsFailed;                     /* in their trial on A */
   SaddleRepairs repairs;
   int           changes;
   bool          outworked; /* a factorization has proved cheaper than iterating */
@@ -138,13 +141,14 @@ typedef struct {
   int              patience, basis;
   int              truncation; /* GMRES's first correction orthogonalizes against so many vectors, or with 0 against all */
   bool             flexible;   /* GMRES keeps the preconditioned vectors too */
-  SaddleStrategy   strategy;
+  SaddleNodeKind   node;
   bool             lastResort; /* it factors the whole matrix, in whatever shape */
 
   SaddleForm      form;
   SaddleSchurKind schur;
   double          schurWeight;                 /* of N^-1 in a triangular form */
   bool            byField, constraintsByField; /* each primal or constraint field has a solver of its own */
+  bool            presumesSweeps;              /* it is to be chosen anew if they fail their trial on A */
   bool            removesAugment;              /* the solvers are built on A - B^H W B */
   double          augmentation;
   double          springs; /* A gets B^H W B, with W this multiple of diag(S)^-1 */
@@ -153,7 +157,7 @@ typedef struct {
   SaddleGKind g;
   SaddleRoute route;
 
-  SaddleAggregationParameters hierarchy;
+  SaddleAggregationParameters aggregation;
 
   SaddleBlockNeed need; /* of the solver for A, or of the projection's */
   SaddleRepairs   repairs;
@@ -161,6 +165,7 @@ typedef struct {
 
 typedef enum {
   SADDLE_TROUBLE_NONE,
+  SADDLE_TROUBLE_OUTRUN,     /* the iteration needs more work than another candidate should */
   SADDLE_TROUBLE_DEAR,       /* the iteration needs more work than a factorization */
   SADDLE_TROUBLE_SLOW,       /* the outer iteration converges, but slowly */
   SADDLE_TROUBLE_STUCK,      /* a restart has not reduced the true residual */
@@ -188,6 +193,8 @@ bool SaddleNeedsFill(const SaddleTraits *traits, const SaddleRequest *request, c
 SaddleForm SaddleSuitForm(SaddleStockKind kind, bool right, bool zeroF);
 /* The one way to change plan: amends the history so that SaddleMakePlan() gives a sturdier one. Says how, or returns NULL if there is none. */
 const char *SaddleChangePlan(const SaddleTraits *traits, const SaddleRequest *request, SaddleTrouble trouble, SaddleHistory *history);
+/* What the cheapest other iteration should take, in entries, if a solve with the one in this row takes `total`; infinite if none may replace it */
+double SaddleRivalWork(const SaddleTraits *traits, const SaddleRequest *request, const SaddleHistory *history, int row, double total);
 /* How many vectors may be deflated at a fraction of a step's cost */
 int         SaddleAffordableDeflation(const SaddleTraits *traits, bool factored);
 const char *SaddleTroubleInWords(SaddleTrouble trouble);

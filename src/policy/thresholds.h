@@ -44,10 +44,6 @@
 
 /* ---- What kind of matrix it is ---- */
 
-/* The mean of row sum over diagonal is near 0 for a Laplacian, and 1 or more for a mass matrix. From here on sweeps converge at any size */
-#define SADDLE_MASS_LIKE 0.15
-/* Below this the diagonal is a poor stand-in: 0.04 on channel-8, 0.07 on cavity3d-12 */
-#define SADDLE_LAPLACIAN_LIKE 0.1
 /* A supplied matrix with this ratio is a mass matrix, which wants twoterm's second term; the lumped one has exactly 1 */
 #define SADDLE_MASS_MATRIX 0.9
 /* One row with a tiny diagonal must not decide that mean; the consistent mass matrix of trilinear elements has 3.4 */
@@ -161,8 +157,6 @@
 /* Once a matrix gets a second right-hand side, this many are expected, and later as many again as it has had. A guess: an adjoint has one, and
    load cases and linear time steps have tens to thousands */
 #define SADDLE_SOLVES_TO_COME 8
-/* A failed iteration gives way to a factorization of up to this many products before the general rung is tried */
-#define SADDLE_MODERATE_PRODUCTS 3000
 /* None is started beyond this many estimated flops for each rank, which is about a quarter of an hour */
 #define SADDLE_AFFORDABLE_FLOPS 3e13
 /* Nor if its estimate is above this share of the free memory; MUMPS's workspace is about 1.5 times the factors */
@@ -189,6 +183,8 @@
 #define SADDLE_MEASURING_PAYS 3
 /* An iteration may always spend this share of a factorization's work */
 #define SADDLE_GRACE 0.2
+/* It gives way to another iteration that should take this share of its work, and of the factorization's, once it has spent as much of that one's */
+#define SADDLE_RIVAL_SHARE 0.5
 /* Its forecast is renewed after so many steps, or once they have grown by this factor */
 #define SADDLE_FORECAST_STEPS  4
 #define SADDLE_FORECAST_GROWTH 1.3
@@ -219,6 +215,20 @@
 /* A solve costs about this many products after its set-up, and the set-up this many beyond what any plan needs, on the Stokes and Darcy systems */
 #define SADDLE_SOLVE_PRODUCTS 100
 #define SADDLE_SETUP_PRODUCTS 50
+/* Sweeps, and a diagonal in place of a block, cost as much as cycles at this condition number beside the diagonal. Laplacians have 14 on cavity3d-12, and 25 on channel-8 */
+#define SADDLE_CYCLE_CONDITION (1 / 0.15)
+/* A singular or indefinite block is taken to have the square of the cells across the domain for that, but at least this */
+#define SADDLE_LEAST_CONDITION 1000
+/* Ignoring gradients, a fourth order, an augmentation or a stabilisation multiplies the work by those cells: by over 7 on maxwell-24, supg-32 and hdiv-24, and at least by this */
+#define SADDLE_LEAST_MISMATCH 4
+/* Going through the basis of GMRES costs as much as this many entries in each row of K */
+#define SADDLE_BASIS_ENTRIES 12
+/* Springs of this stiffness, beside the elements', lengthen the rows that they act on so many times */
+#define SADDLE_SURFACE_SPRING 0.5
+#define SADDLE_SPRING_ENTRIES 4
+/* The plan `general` takes about this many products, and once a candidate has met trouble a dearer one takes this multiple of its estimate */
+#define SADDLE_GENERAL_PRODUCTS 3000
+#define SADDLE_TROUBLED_WORK    8
 /* A step costs this many where A is copies of one symmetric operator or like a mass matrix, and else this share more: channel-32 has 3.3, and sinker-128 and oseen-128 have 5 to 6 */
 #define SADDLE_STEP_PRODUCTS 3.3
 #define SADDLE_DEARER_STEP   0.7
@@ -248,8 +258,6 @@
 #define SADDLE_RECALL_GAIN     0.9
 /* A change of this share in A's diagonal is small beside the factor of 3 to 16 by which that is off a mass matrix */
 #define SADDLE_DIAGONAL_DRIFT 0.1
-/* With fewer entries than this in a row of K, orthogonalizing costs more than the few more steps of Bi-CGSTAB */
-#define SADDLE_SHORT_ROWS 12
 
 /* Kernels take entries in fours from this many in a row. Sweeps are then a tenth faster at 10 and twice as fast at 30, and a tenth slower at 5 */
 #define SADDLE_LONG_ROWS 8
@@ -308,9 +316,6 @@
 /* Rounding errors up to the first share of b are ordinary, and from the second on no answer means anything */
 #define SADDLE_ORDINARY_NOISE 1e-10
 #define SADDLE_USELESS_NOISE  1e-3
-/* Constraints that act on less than this share of the unknowns may lie on a surface. Springs of this stiffness, beside the elements', then hold them */
-#define SADDLE_SURFACE_SHARE  0.25
-#define SADDLE_SURFACE_SPRING 0.5
 /* Unknowns are of one field if their coupling is this strong in both directions, with the diagonal scaled to 1 */
 #define SADDLE_FIELD_COUPLING 0.02
 /* Such fields are told from scraps by how many of so many evenly spread rows they hold */

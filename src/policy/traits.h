@@ -75,26 +75,34 @@ typedef struct {
   int  subsystems;  /* sets of unknowns with constraints of their own, which are only weakly coupled to each other */
 
   double constrained;    /* the share of the primal unknowns that B acts on */
-  double schurMassRatio; /* that of B diag(A)^-1 Bt, which tells a tie from a divergence; measured only where that share is small */
+  double schurMassRatio; /* that of B diag(A)^-1 Bt, which tells a tie from a divergence; 0 unless SaddleSpringsMayPay() */
   double unaugmented;    /* the mean share of an augmented A's diagonal that is not B^H W B */
 
   SaddleFill    fill; /* of K */
   SaddleMachine machine;
 } SaddleTraits;
 
-static inline bool SaddleIsMassLike(double massRatio)
+/* Whether sweeps solve with a matrix for less work than cycles. One over its mass ratio is its condition number beside its diagonal, roughly. */
+static inline bool SaddleSweepsPay(double massRatio)
 {
-  return massRatio >= SADDLE_MASS_LIKE;
+  return massRatio * SADDLE_CYCLE_CONDITION >= 1;
+}
+
+/* The factor by which springs on this share of the unknowns make a step dearer: they join all unknowns of a constraint. */
+static inline double SaddleSpringsCost(double constrained)
+{
+  return constrained * SADDLE_SPRING_ENTRIES > 1 ? constrained * SADDLE_SPRING_ENTRIES * constrained * SADDLE_SPRING_ENTRIES : 1;
+}
+
+/* Whether they would pay under the best Schur complement */
+static inline bool SaddleSpringsMayPay(double constrained)
+{
+  return SaddleSpringsCost(constrained) * SaddleSpringsCost(constrained) < SADDLE_CYCLE_CONDITION;
 }
 
 static inline bool SaddleIsMassMatrix(double massRatio)
 {
   return massRatio >= SADDLE_MASS_MATRIX;
-}
-
-static inline bool SaddleIsLikeLaplacian(double massRatio)
-{
-  return massRatio < SADDLE_LAPLACIAN_LIKE;
 }
 
 /* Of a matrix with that many rows, from that of its primal block. The constraints couple the copies, whose fronts then merge. */

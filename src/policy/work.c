@@ -88,12 +88,13 @@ bool SaddleMayMeasureFill(const SaddleTraits *t)
   Convergence often sets in late, so an iteration may spend a share of the factorization's work whatever its rate. The more it has spent,
   the less its forecast is believed.
 */
-SaddleWorkVerdict SaddleWeighWork(const SaddleTraits *t, double spent, double remaining)
+SaddleWorkVerdict SaddleWeighWork(const SaddleTraits *t, double spent, double remaining, double rival)
 {
   const double factor = SaddleFactorWork(&t->fill, &t->machine), least = LeastFactorWork(t);
   const bool   dearer   = spent >= SADDLE_GRACE * factor && remaining * (1 + spent / factor) > factor;
   const bool   doubtful = spent >= least && spent + remaining > (1 + SADDLE_MEASURING_PAYS) * least;
 
+  if (spent >= SADDLE_RIVAL_SHARE * rival && rival < SADDLE_RIVAL_SHARE * fmin(remaining, factor)) return SADDLE_WORK_SWITCH;
   if (t->fill.measured || !t->machine.distributedFactor) return dearer ? SADDLE_WORK_FACTOR : SADDLE_WORK_ITERATE;
   return (dearer || (doubtful && remaining > least)) && SaddleMayMeasureFill(t) ? SADDLE_WORK_MEASURE_FILL : SADDLE_WORK_ITERATE;
 }

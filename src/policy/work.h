@@ -21,7 +21,8 @@ typedef struct {
 typedef enum {
   SADDLE_WORK_ITERATE,
   SADDLE_WORK_MEASURE_FILL, /* and ask again */
-  SADDLE_WORK_FACTOR
+  SADDLE_WORK_FACTOR,
+  SADDLE_WORK_SWITCH /* to the rival */
 } SaddleWorkVerdict;
 
 /* Notes a step, and says whether a forecast is due. That takes a reduction, so they come at growing intervals. */
@@ -37,7 +38,7 @@ double SaddleFactorWork(const SaddleFill *fill, const SaddleMachine *machine);
 bool SaddleOrdersGreedily(const SaddleFill *fill, const SaddleMachine *machine);
 /* Whether one rank has the memory for a symbolic factorization of K, and its result could make a factorization affordable */
 bool SaddleMayMeasureFill(const SaddleTraits *traits);
-/* Of a solve that has taken `spent` so far */
-SaddleWorkVerdict SaddleWeighWork(const SaddleTraits *traits, double spent, double remaining);
+/* Of a solve that has taken `spent` so far, where the best other iteration should take `rival` */
+SaddleWorkVerdict SaddleWeighWork(const SaddleTraits *traits, double spent, double remaining, double rival);
 
 #endif

@@ -57,7 +57,7 @@ static PetscErrorCode MeasureSchurMassRatio(SaddleSystem *sys)
 
   PetscFunctionBegin;
   sys->traits.schurMassRatio = 0;
-  if (!block->N || sys->traits.constrained >= SADDLE_SURFACE_SHARE) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!block->N || !SaddleSpringsMayPay(sys->traits.constrained)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecSet(sys->work, 1));
   PetscCall(MatMult(sys->Bt, sys->work, u));
   PetscCall(VecPointwiseMult(u, u, sys->weights.u));
@@ -168,7 +168,7 @@ static PetscErrorCode FindStructure(SaddleSystem *sys)
 {
   SaddleTraits    *traits = &sys->traits;
   SaddleStructure *found  = &sys->structure;
-  const bool       mass   = SaddleIsMassLike(traits->primal.massRatio);
+  const bool       mass   = SaddleSweepsPay(traits->primal.massRatio);
   const bool       couples =
       traits->zeroC && SaddleIsSymmetric(traits) && !traits->nprimal && !traits->primal.copies; /* as curl-curl and grad-div do the directions */
   const SaddleBlockTraits *C = NULL;
@@ -181,7 +181,7 @@ static PetscErrorCode FindStructure(SaddleSystem *sys)
                                  SaddleSpareEntries(&traits->machine), &omitted));
   traits->denseColumns = omitted > 0;
   if (!traits->zeroC) PetscCall(SaddleMatGetTraits(sys->C, PETSC_FALSE, &C));
-  traits->stabilised = C && SaddleIsLikeLaplacian(C->massRatio);
+  traits->stabilised = C && !SaddleSweepsPay(C->massRatio);
   PetscCall(SaddleFindSubsystems(sys));
   if (!traits->assembledA || traits->separateAp || dense) PetscFunctionReturn(PETSC_SUCCESS);
   if (couples) PetscCall(SaddleFindGradient(sys->A, sys->B, sys->Bt, &found->gradients));

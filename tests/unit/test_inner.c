@@ -22,7 +22,7 @@ static PetscErrorCode CheckIsland(PetscReal jump, bool swept)
   PetscCall(PCCreate(PETSC_COMM_WORLD, &parent));
   PetscCall(SaddleInnerInit(&inner, parent, NULL, "inner_"));
   PetscCall(SaddleInnerSetUp(&inner, &problem));
-  EXPECT(SaddleIsMassLike(inner.problem.traits.massRatio) && (inner.plan.kind == SADDLE_SOLVER_SMOOTHER) == swept);
+  EXPECT(SaddleSweepsPay(inner.problem.traits.massRatio) && (inner.plan.kind == SADDLE_SOLVER_SMOOTHER) == swept);
 
   PetscCall(MatCreateVecs(problem.matrix, &exact, &b));
   PetscCall(VecDuplicate(b, &x));

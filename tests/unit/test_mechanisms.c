@@ -216,11 +216,10 @@ static PetscErrorCode CheckPlan(const SaddleSystem *sys, SaddlePlan plan, Dense 
   char           name[128];
 
   PetscFunctionBeginUser;
-  PetscCall(PetscSNPrintf(name, sizeof(name), "strategy %d, form %d, Schur %d, G %d, route %d, %s A, %s C", (int)plan.strategy, (int)plan.form, (int)plan.schur,
+  PetscCall(PetscSNPrintf(name, sizeof(name), "node %d, form %d, Schur %d, G %d, route %d, %s A, %s C", (int)plan.node, (int)plan.form, (int)plan.schur,
                           (int)plan.g, (int)plan.route, sys->traits.symmetricA ? "symmetric" : "nonsymmetric", sys->traits.zeroC ? "no" : "with"));
-  task.plan.need = (SaddleBlockNeed){.role    = plan.strategy == SADDLE_STRATEGY_BLOCK ? SADDLE_BLOCK_PRIMAL : SADDLE_BLOCK_SCHUR,
-                                     .choice  = SADDLE_CHOICE_FACTOR,
-                                     .machine = sys->traits.machine};
+  task.plan.need = (SaddleBlockNeed){
+      .role = plan.node == SADDLE_NODE_SCHUR ? SADDLE_BLOCK_PRIMAL : SADDLE_BLOCK_SCHUR, .choice = SADDLE_CHOICE_FACTOR, .machine = sys->traits.machine};
   PetscCall(PCCreate(PETSC_COMM_WORLD, &parent));
   PetscCall(SaddleSolversUpdate(parent, sys, &solvers));
   PetscCall(SaddleMechanismSetUp(parent, &task, &pc, &failure));
@@ -248,19 +247,18 @@ static PetscErrorCode CheckMechanisms(Dense K)
   for (int f = 0; f < FIELDS; f++) PetscCall(ISCreateStride(PETSC_COMM_WORLD, LocalSize(NODES), first + f, FIELDS, &fields[f].is));
   PetscCall(SaddleSystemSetUp(&sys, &(SaddleInput){.Amat = mat, .Pmat = mat, .split = &split}));
 
-  PetscCall(CheckPlan(&sys, (SaddlePlan){.strategy = SADDLE_STRATEGY_WHOLE}, K));
+  PetscCall(CheckPlan(&sys, (SaddlePlan){.node = SADDLE_NODE_FACTOR}, K));
   for (SaddleGKind g = SADDLE_G_IDENTITY; g <= SADDLE_G_FULL; g++)
     for (SaddleRoute route = g <= SADDLE_G_DIAGONAL ? SADDLE_ROUTE_SCHUR : SADDLE_ROUTE_AUGMENTED; route <= SADDLE_ROUTE_AUGMENTED; route++)
-      PetscCall(CheckPlan(&sys, (SaddlePlan){.strategy = SADDLE_STRATEGY_PROJECTION, .g = g, .route = route}, WithG(&K, g)));
+      PetscCall(CheckPlan(&sys, (SaddlePlan){.node = SADDLE_NODE_CONSTRAINT, .g = g, .route = route}, WithG(&K, g)));
   PetscCall(Complement(K, &N[0]));
   PetscCall(Complement(WithG(&K, SADDLE_G_DIAGONAL), &N[1]));
   PetscCall(FactoredComplement(&K, &N[2]));
   for (PetscInt i = 0; i < LENGTH_OF(kinds); i++)
     for (SaddleForm form = SADDLE_FORM_DIAG; form <= SADDLE_FORM_FULL; form++)
-      PetscCall(CheckPlan(&sys, (SaddlePlan){.strategy = SADDLE_STRATEGY_BLOCK, .form = form, .schur = kinds[i], .schurWeight = 1},
-                          WithForm(&K, form, &N[i], &N[0])));
+      PetscCall(CheckPlan(&sys, (SaddlePlan){.node = SADDLE_NODE_SCHUR, .form = form, .schur = kinds[i], .schurWeight = 1}, WithForm(&K, form, &N[i], &N[0])));
   FOR_ENTRIES(i, j, NODES) N[1].a[i][j] /= 2;
-  PetscCall(CheckPlan(&sys, (SaddlePlan){.strategy = SADDLE_STRATEGY_BLOCK, .form = SADDLE_FORM_UPPER, .schur = SADDLE_SCHUR_SELFP, .schurWeight = 2},
+  PetscCall(CheckPlan(&sys, (SaddlePlan){.node = SADDLE_NODE_SCHUR, .form = SADDLE_FORM_UPPER, .schur = SADDLE_SCHUR_SELFP, .schurWeight = 2},
                       WithForm(&K, SADDLE_FORM_UPPER, &N[1], &N[0])));
 
   PetscCall(SaddleSystemReset(&sys));

@@ -256,7 +256,7 @@ static const char *Walk(Stream *stream, unsigned *seen)
     for (PetscInt i = 0; i < SADDLE_TROUBLE_MEMORY && !changed; i++) {
       const SaddleTrouble trouble = (SaddleTrouble)(1 + (first + i) % SADDLE_TROUBLE_MEMORY);
 
-      changed = SaddleChangePlan(&t, &r, trouble, &history) != NULL;
+      changed = trouble != SADDLE_TROUBLE_OUTRUN && SaddleChangePlan(&t, &r, trouble, &history) != NULL; /* that one takes a measurement */
       ranOut |= changed && !frozen && trouble == SADDLE_TROUBLE_MEMORY;
     }
   }

@@ -26,8 +26,8 @@ static double Simulate(SaddleTraits *traits, SaddleFill measured, Iteration iter
 
     if (!SaddleForecastIsDue(&forecast, residual)) continue;
     const double remaining = SaddleForecastWork(&forecast, spent, TOLERANCE / residual);
-    if (SaddleWeighWork(traits, spent, remaining) == SADDLE_WORK_MEASURE_FILL) traits->fill = measured;
-    *factored = SaddleWeighWork(traits, spent, remaining) == SADDLE_WORK_FACTOR;
+    if (SaddleWeighWork(traits, spent, remaining, INFINITY) == SADDLE_WORK_MEASURE_FILL) traits->fill = measured;
+    *factored = SaddleWeighWork(traits, spent, remaining, INFINITY) == SADDLE_WORK_FACTOR;
   }
   return step * iteration.stepWork + (*factored ? SaddleFactorWork(&measured, &traits->machine) : 0);
 }

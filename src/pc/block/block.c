@@ -32,6 +32,8 @@ static PetscErrorCode PCSetUp_Block(PC pc)
   }
   PetscCall(SaddlePrimalSetUp(&block->primal, block->task));
   for (PetscInt i = 0; i < block->primal.n; i++) PetscCall(SaddlePCNoteInner(pc, block->primal.pieces[i].inner));
+  for (PetscInt i = 0; i < block->primal.n; i++)
+    if (block->task->plan.presumesSweeps && block->primal.pieces[i].inner->plan.sweepsFailed) PetscFunctionReturn(PETSC_SUCCESS); /* another plan follows */
   n = !sys->block[SADDLE_CONSTRAINT].N ? 0 : block->task->plan.constraintsByField ? PetscMax(sys->block[SADDLE_CONSTRAINT].nparts, 1) : 1;
   if (n != block->nschur) {
     PetscCall(ResetSchur(block));

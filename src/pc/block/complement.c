@@ -147,7 +147,7 @@ static PetscErrorCode SumFieldsTerms(SaddleSchur *schur, const SaddleSystem *sys
   PetscCall(VecGetArray(weights, &whole));
   PetscCall(VecGetArray(lumped, &local));
   for (PetscInt r = 0; r < block->n; r++) {
-    local[r] = !SaddleIsMassLike(sys->traits.fields[block->part[r]].massRatio) ? whole[r] / SADDLE_FIELD_MASS_WEIGHT : 0;
+    local[r] = !SaddleSweepsPay(sys->traits.fields[block->part[r]].massRatio) ? whole[r] / SADDLE_FIELD_MASS_WEIGHT : 0;
     if (local[r] != 0) whole[r] = 0;
   }
   PetscCall(VecRestoreArray(lumped, &local));

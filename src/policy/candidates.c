@@ -1,0 +1,345 @@
+#include "policy/candidates.h"
+#include <math.h>
+#include <string.h>
+#include "policy/memory.h"
+
+typedef SaddleCase Case;
+
+/* ---- What the request leaves open ---- */
+
+static bool HasSpecialStructure(const SaddleTraits *t)
+{
+  return t->augmented || t->fourthOrder || t->gradients;
+}
+
+/* Whether pbcgstab and ptfqmr may use another preconditioner than their projection, because that would take too many steps */
+static bool OutgrowsProjection(Case c)
+{
+  const SaddleTraits *t       = c.traits;
+  const bool          unsuits = !SaddleSweepsPay(t->primal.massRatio) || HasSpecialStructure(t);
+
+  if (!SaddleIsProjected(c.request) || c.request->g || c.request->route || c.request->refinement || c.request->usersSchur) return false;
+  if (t->denseColumns && !SaddleFactorFits(&t->fill, &t->machine)) return true;
+  return c.request->choice != SADDLE_CHOICE_FACTOR && t->assembledB && unsuits && t->fill.width * t->entries > SADDLE_EXACT_PROJECTION_WORK;
+}
+
+static bool AllowsBlocks(Case c)
+{
+  return !c.request->projection || OutgrowsProjection(c);
+}
+
+static bool AllowsOwnSchur(Case c)
+{
+  return AllowsBlocks(c) && c.traits->constraints && c.traits->assembledB && !c.request->usersSchur && !c.request->schur;
+}
+
+bool SaddleAllowsAnyNode(Case c)
+{
+  const SaddleRequest *r = c.request;
+
+  return AllowsBlocks(c) && c.traits->assembledB && !c.traits->guessedAp && r->suitedForm != SADDLE_FORM_DIAG && !r->form && !r->schur && !r->usersPrimal &&
+         !r->usersSchur && !r->usersKrylov;
+}
+
+bool SaddleMayFactorWhole(Case c)
+{
+  const SaddleTraits *t = c.traits;
+
+  return t->assembledB && !t->guessedAp && c.request->choice != SADDLE_CHOICE_MULTIGRID && !c.request->usersSchur && SaddleFactorFits(&t->fill, &t->machine);
+}
+
+/* The node has a copy of K, and its children have copies of their blocks. */
+static bool AllowsChildren(Case c)
+{
+  return SaddleAllowsAnyNode(c) && c.traits->supplied != SADDLE_SUPPLIED_SCHUR && 2 * c.traits->entries <= SaddleSpareEntries(&c.traits->machine);
+}
+
+/* ---- Work, in products with K ---- */
+
+static double FactorProducts(const SaddleTraits *t)
+{
+  return ((SaddleSuitsFrontal(&t->fill, &t->machine) ? SADDLE_FRONTAL_ANALYSIS_PRODUCTS : SADDLE_ANALYSIS_PRODUCTS) * t->rows +
+          t->fill.flops / SADDLE_FLOPS_PER_PRODUCT) /
+         t->entries;
+}
+
+/* By the steps that the last solve took on this matrix, and before that by a typical number */
+static double SolveProducts(Case c)
+{
+  const SaddleTraits *t    = c.traits;
+  const bool          mass = SaddleSweepsPay(t->primal.massRatio);
+
+  if (c.history->steps) return c.history->steps * SADDLE_STEP_PRODUCTS * (1 + SADDLE_DEARER_STEP * (!mass && !(t->primal.copies && t->symmetricA)));
+  return SADDLE_SOLVE_PRODUCTS * (mass ? 1 : pow(1 + SADDLE_CONVECTION_COST * t->primal.convection, 2));
+}
+
+static bool FactoringIsCheapest(Case c)
+{
+  const SaddleTraits  *t            = c.traits;
+  const SaddleHistory *h            = c.history;
+  const double         solves       = h->announced ? h->announced : h->solves ? fmax(SADDLE_SOLVES_TO_COME, h->solves) : 1;
+  const double         substitution = (!SaddleSuitsFrontal(&t->fill, &t->machine) * SADDLE_SUBSTITUTION_PRODUCTS * t->rows + t->fill.entries) / t->entries /
+                              (h->announced ? fmin(h->announced, SADDLE_BLOCK_SPEEDUP) : 1);
+
+  return t->rows <= SADDLE_TINY_ROWS || h->factored ||
+         FactorProducts(t) + solves * (substitution + SADDLE_CONFIRMATION_PRODUCTS) < (h->steps ? 0 : SADDLE_SETUP_PRODUCTS) + solves * SolveProducts(c);
+}
+
+/* That of a cycle for A with twoterm, on a system that they suit, and of any candidate on the structure that it is made for */
+static double UsualWork(Case c)
+{
+  (void)c;
+  return SADDLE_SOLVE_PRODUCTS;
+}
+
+/* Where the system has a structure that a candidate ignores, its steps grow with the cells across the domain. */
+static double Mismatch(const SaddleTraits *t)
+{
+  return HasSpecialStructure(t) || (t->stabilised && !t->related) ? fmax(t->fill.width, SADDLE_LEAST_MISMATCH) : 1;
+}
+
+/* Where a diagonal stands in for a block, the steps grow as the root of the block's condition number beside it. */
+static double DiagonalWork(const SaddleTraits *t, double massRatio)
+{
+  const double condition = fmin(1 / fmax(massRatio, 0), fmax(t->fill.width * t->fill.width, SADDLE_LEAST_CONDITION));
+
+  return Mismatch(t) * SADDLE_SOLVE_PRODUCTS * sqrt(fmax(condition, 1) / SADDLE_CYCLE_CONDITION);
+}
+
+static double BlocksWork(Case c)
+{
+  return Mismatch(c.traits) * UsualWork(c);
+}
+
+/* The mass ratio is a mean, which a stiff region hides in. The trial of the sweeps sees it. */
+static double PorousWork(Case c)
+{
+  return DiagonalWork(c.traits, c.history->sweepsFailed ? 0 : c.traits->primal.massRatio);
+}
+
+/* CG takes about twice the products of GMRES, and has no basis to go through. */
+static double ConstraintWork(Case c)
+{
+  const double length = c.traits->entries / c.traits->rows;
+
+  return PorousWork(c) * 2 * length / (length + SADDLE_BASIS_ENTRIES);
+}
+
+static double MixedWork(Case c)
+{
+  double least = 1;
+
+  for (int f = 0; f < c.traits->nprimal; f++)
+    if (SaddleSweepsPay(c.traits->fields[f].massRatio)) least = fmin(least, c.traits->fields[f].massRatio);
+  return DiagonalWork(c.traits, least);
+}
+
+static double SurfaceWork(Case c)
+{
+  return DiagonalWork(c.traits, c.traits->schurMassRatio) * SaddleSpringsCost(c.traits->constrained);
+}
+
+/* Each child gets the Schur approximation that suits it. Where sweeps pay, one suits them all. */
+static double SubsystemsWork(Case c)
+{
+  return SaddleSweepsPay(c.traits->primal.massRatio) ? 2 * BlocksWork(c) : DiagonalWork(c.traits, 1) / Mismatch(c.traits);
+}
+
+/* ---- What each is built from ---- */
+
+bool SaddleFieldsDiffer(const SaddleTraits *t, bool constrainedOnly)
+{
+  int counts[2] = {0, 0};
+
+  for (int f = 0; f < t->nprimal; f++) counts[SaddleSweepsPay(t->fields[f].massRatio)] += t->fields[f].constrained || !constrainedOnly;
+  return counts[0] && counts[1];
+}
+
+static bool DirectIsCheapest(Case c)
+{
+  return SaddleAllowsAnyNode(c) && SaddleMayFactorWhole(c) &&
+         (c.request->pinned || c.history->outworked || (c.request->method == SADDLE_METHOD_ANY && FactoringIsCheapest(c)));
+}
+
+/* Many are pieces of one kind, which one plan serves with less memory. */
+static bool HasSubsystems(Case c)
+{
+  return AllowsChildren(c) && c.traits->subsystems > 1 && c.traits->subsystems <= SADDLE_MOST_PARTS;
+}
+
+static bool HasGradients(Case c)
+{
+  return SaddleAllowsAnyNode(c) && c.traits->gradients && c.request->choice != SADDLE_CHOICE_FACTOR;
+}
+
+static bool HasStabilisation(Case c)
+{
+  return SaddleAllowsAnyNode(c) && c.traits->stabilised && (!c.traits->related || c.request->pinned) &&
+         (c.traits->rows > SADDLE_SMALL_ROWS || c.request->pinned) && c.request->choice != SADDLE_CHOICE_FACTOR;
+}
+
+static bool HasPairing(Case c)
+{
+  return AllowsOwnSchur(c) && c.traits->fourthOrder;
+}
+
+static bool HasAugmentation(Case c)
+{
+  return AllowsOwnSchur(c) && c.traits->augmented && !c.request->usersPrimal && c.request->method != SADDLE_METHOD_SUBMINRES &&
+         (c.request->suitedForm != SADDLE_FORM_DIAG || SaddleIsCraig(c.request));
+}
+
+static bool HasMixedFields(Case c)
+{
+  return AllowsOwnSchur(c) && SaddleFieldsDiffer(c.traits, true) && !c.traits->denseColumns;
+}
+
+static bool AllowsDiagonalSchur(Case c)
+{
+  return AllowsOwnSchur(c) && c.request->method == SADDLE_METHOD_ANY && (c.traits->rows > SADDLE_SMALL_ROWS || c.request->pinned) && !c.traits->denseColumns &&
+         c.traits->supplied != SADDLE_SUPPLIED_SCHUR;
+}
+
+static bool AllowsCG(Case c)
+{
+  return AllowsDiagonalSchur(c) && SaddleAllowsAnyNode(c) && SaddleIsSymmetric(c.traits) && !c.traits->separateAp && !c.traits->singularA;
+}
+
+/* Springs along the constraints hold bodies that nothing else does, and make the Schur complement of a stiff A like a mass matrix. */
+static bool AllowsSprings(Case c)
+{
+  const SaddleTraits *t = c.traits;
+
+  return AllowsOwnSchur(c) && SaddleAllowsAnyNode(c) && t->schurMassRatio > 0 && !SaddleSweepsPay(t->primal.massRatio) && t->zeroC && t->related &&
+         !t->separateAp && t->supplied != SADDLE_SUPPLIED_SCHUR;
+}
+
+static bool HasBlocks(Case c)
+{
+  return AllowsBlocks(c) && (c.traits->constraints || c.request->method == SADDLE_METHOD_ANY);
+}
+
+static bool IsProjection(Case c)
+{
+  return c.request->projection && !OutgrowsProjection(c);
+}
+
+static bool MayFallBackOnFactors(Case c)
+{
+  return SaddleMayFactorWhole(c) && !(c.request->projection && (c.request->g || c.request->route == SADDLE_ROUTE_SCHUR));
+}
+
+static bool FactoringIsModerate(Case c)
+{
+  return MayFallBackOnFactors(c) && FactorProducts(c.traits) <= SADDLE_GENERAL_PRODUCTS;
+}
+
+static bool AllowsGeneral(Case c)
+{
+  return SaddleAllowsAnyNode(c) && !c.request->choice && c.traits->entries <= SaddleSpareEntries(&c.traits->machine);
+}
+
+/* Of two with the same work, the earlier is taken. */
+static const SaddleCandidate table[] = {
+    // clang-format off
+    {"direct", DirectIsCheapest, NULL, "a factorization of the whole matrix is the cheapest way",
+     .node = SADDLE_NODE_FACTOR},
+    {"subsystems", HasSubsystems, SubsystemsWork, "several sets of fields have constraints of their own, and are only weakly coupled",
+     .node = SADDLE_NODE_FIELDS},
+    {"curl", HasGradients, UsualWork, "A vanishes on discrete gradients, as a curl-curl operator does",
+     .node = SADDLE_NODE_CURL, .aggregation = {SADDLE_CURL_HIERARCHY}},
+    {"monolithic", HasStabilisation, UsualWork, "C is a Laplacian and the coupling is not symmetric, as under SUPG and PSPG",
+     .node = SADDLE_NODE_MULTIGRID, .aggregation = {SADDLE_FLOW_HIERARCHY}},
+    {"fourth_order", HasPairing, UsualWork, "B is a Laplacian on a mass-like field, as in optimal control and Cahn-Hilliard",
+     .node = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_FACTORED},
+    {"augmented", HasAugmentation, UsualWork, "A is a mass matrix plus B^H W B, which can be taken out",
+     .node = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_SELFP, .removesAugment = true},
+    {"mixed_fields", HasMixedFields, MixedWork, "some primal fields are like a mass matrix and others are not, as in poroelasticity",
+     .node = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_BY_FIELD},
+    {"diagonal", AllowsCG, ConstraintWork, "K is symmetric, with short rows and a mass-like A, as in Darcy flow",
+     .node = SADDLE_NODE_CONSTRAINT, .method = SADDLE_METHOD_CG},
+    {"porous", AllowsDiagonalSchur, PorousWork, "A is like a mass matrix, as in short time steps",
+     .node = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_SELFP, .presumesSweeps = true, .drift = SADDLE_DIAGONAL_DRIFT, .truncation = SADDLE_POROUS_TRUNCATION},
+    {"surface", AllowsSprings, SurfaceWork, "the constraints act on few of the unknowns, as ties, contact and rigid links do",
+     .node = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_SELFP, .springs = SADDLE_SURFACE_SPRING},
+    {"blocks", HasBlocks, BlocksWork, "a solver for A and an approximation of the Schur complement suit most systems",
+     .node = SADDLE_NODE_SCHUR},
+    {"projection", IsProjection, UsualWork, "the method or the user asks for a constraint preconditioner",
+     .node = SADDLE_NODE_CONSTRAINT},
+    {"fallback", FactoringIsModerate, NULL, "iterating is too slow, and factoring the whole matrix costs a moderate amount",
+     .node = SADDLE_NODE_FACTOR},
+    {"general", AllowsGeneral, NULL, "the system fits no kind, and an incomplete factorization takes little memory",
+     .node = SADDLE_NODE_MULTIGRID, .aggregation = {SADDLE_GENERAL_HIERARCHY}},
+    {"last_resort", MayFallBackOnFactors, NULL, "nothing cheaper is left, and the factors of the whole matrix fit in memory",
+     .node = SADDLE_NODE_FACTOR},
+    // clang-format on
+};
+
+#define NROWS ((int)(sizeof(table) / sizeof(*table)))
+_Static_assert(NROWS <= SADDLE_MOST_CANDIDATES, "SaddleHistory has a place for each row");
+
+const SaddleCandidate *SaddleGetCandidate(int i)
+{
+  return i < NROWS ? &table[i] : NULL;
+}
+
+const char *SaddlePlanName(int i)
+{
+  return i < NROWS ? table[i].name : NULL;
+}
+
+/* ---- The choice ---- */
+
+static bool IsOpen(Case c, unsigned abandoned, int row)
+{
+  return !(abandoned >> row & 1) && (!c.request->pinned || !strcmp(c.request->pinned, table[row].name)) && table[row].possible(c);
+}
+
+/* What makes one candidate slower than its estimate, such as a poor cycle, often slows the others too. They are charged the root of that factor. */
+static double ExpectedWork(Case c, int row)
+{
+  double excess = 1;
+
+  if (c.history->measured[row] > 0) return c.history->measured[row];
+  for (int tried = 0; tried < NROWS; tried++)
+    if (c.history->measured[tried] > 0) excess = fmax(excess, c.history->measured[tried] / table[tried].work(c));
+  return table[row].work(c) * sqrt(excess);
+}
+
+static int CheapestIteration(Case c, unsigned abandoned)
+{
+  int best = -1;
+
+  for (int row = 0; row < NROWS; row++)
+    if (table[row].work && IsOpen(c, abandoned, row) && (best < 0 || ExpectedWork(c, row) < ExpectedWork(c, best))) best = row;
+  return best;
+}
+
+/* After trouble, another iteration is tried if it should beat the usual one, or else the resort that comes next. */
+int SaddleChooseCandidate(Case c, unsigned abandoned)
+{
+  const int iteration = CheapestIteration(c, abandoned);
+  int       resort    = 0;
+  bool      troubled  = false;
+
+  while (resort < NROWS && (table[resort].work || !IsOpen(c, abandoned, resort))) resort++;
+  if (resort == NROWS) return iteration;
+  if (!resort || iteration < 0) return resort;
+  for (int row = 0; row < NROWS; row++) troubled |= table[row].work && abandoned >> row & 1;
+  if (!troubled || table[iteration].work(c) <= BlocksWork(c)) return iteration;
+  return SADDLE_TROUBLED_WORK * ExpectedWork(c, iteration) < (table[resort].node == SADDLE_NODE_FACTOR ? FactorProducts(c.traits) : SADDLE_GENERAL_PRODUCTS)
+             ? iteration
+             : resort;
+}
+
+double SaddleRivalWork(const SaddleTraits *traits, const SaddleRequest *request, const SaddleHistory *history, int row, double total)
+{
+  SaddleHistory measured = *history;
+  const Case    c        = {traits, request, &measured};
+  int           rival;
+
+  if (request->method > SADDLE_METHOD_ANY || history->frozen || !table[row].work) return INFINITY;
+  measured.measured[row] = total / traits->entries;
+  rival                  = CheapestIteration(c, history->abandoned | 1U << row);
+  return rival < 0 ? INFINITY : (SADDLE_SETUP_PRODUCTS + ExpectedWork(c, rival)) * traits->entries;
+}

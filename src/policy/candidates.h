@@ -1,0 +1,49 @@
+/* The candidates for a plan, as plain data. Structure says which can be built, and their estimated or measured work which is. */
+#ifndef SADDLE_POLICY_CANDIDATES_H
+#define SADDLE_POLICY_CANDIDATES_H
+
+#include "policy/plan.h"
+
+typedef struct {
+  const SaddleTraits  *traits;
+  const SaddleRequest *request;
+  const SaddleHistory *history;
+} SaddleCase;
+
+typedef struct {
+  const char *name;
+  bool (*possible)(SaddleCase); /* the request allows it, the system has what it is built from, and it fits in the memory */
+  double (*work)(SaddleCase);   /* of a solve, in products with K; NULL for `direct` and the resorts, which take their turn */
+  const char *reason;
+
+  SaddleNodeKind              node;
+  SaddleSchurKind             schur;
+  SaddleMethodKind            method; /* if -ksp_type saddle should not choose its usual one */
+  SaddleAggregationParameters aggregation;
+  bool                        presumesSweeps, removesAugment;
+  double                      springs, drift;
+  int                         truncation;
+} SaddleCandidate;
+
+/* Row i of the table, or NULL past its end */
+const SaddleCandidate *SaddleGetCandidate(int i);
+/* The row to build, leaving out those with a bit in `abandoned`; -1 if there is none */
+int SaddleChooseCandidate(SaddleCase c, unsigned abandoned);
+
+static inline bool SaddleIsCraig(const SaddleRequest *r)
+{
+  return r->method == SADDLE_METHOD_GKBCRAIG || r->method == SADDLE_METHOD_NSCRAIG;
+}
+
+static inline bool SaddleIsProjected(const SaddleRequest *r)
+{
+  return r->method == SADDLE_METHOD_PBCGSTAB || r->method == SADDLE_METHOD_PTFQMR;
+}
+
+/* Whether the method can take any preconditioner, and the user has asked for no part of a block one */
+bool SaddleAllowsAnyNode(SaddleCase c);
+bool SaddleMayFactorWhole(SaddleCase c);
+/* Whether sweeps pay for some primal fields and not for others */
+bool SaddleFieldsDiffer(const SaddleTraits *t, bool constrainedOnly);
+
+#endif
