@@ -37,8 +37,8 @@ PetscErrorCode PetscSaddleRegisterAll(void)
   PetscCall(PCRegister(PCSADDLEMG, PCCreate_SaddleMG));
   PetscCall(PCRegister(PCTWOTERM, PCCreate_TwoTerm));
   PetscCall(PCRegister(PCSADDLEFACTOR, PCCreate_SaddleFactor));
-  PetscCall(PCRegister(PCSADDLEBLOCK, PCCreate_SaddleBlock));
-  PetscCall(PCRegister(PCSADDLEPROJECT, PCCreate_SaddleProject));
+  PetscCall(PCRegister(PCSADDLESCHUR, PCCreate_SaddleBlock));
+  PetscCall(PCRegister(PCSADDLECONSTRAINT, PCCreate_SaddleProject));
   PetscCall(PCRegister(PCSADDLEWHOLE, PCCreate_SaddleWhole));
   PetscCall(PCRegister(PCSADDLEFOURTH, PCCreate_SaddleFourth));
   PetscCall(PCRegister(PCSADDLEEXACT, PCCreate_SaddleExact));

@@ -1,7 +1,7 @@
 #include "compat/factor.h"
 #include <petsc/private/matimpl.h>
 
-/* The packages read some settings from the global options as they start, over what was set in code. Those are lent a value for that moment. */
+/* The packages read some settings from the global options as they start, over what was set in code. Those are augmented a value for that moment. */
 typedef struct {
   char      name[512], old[64];
   PetscBool wasSet;
@@ -165,7 +165,7 @@ static PetscErrorCode RefactorWithMoreWorkspace(PC pc, Mat factor)
   PetscInt              values[PETSC_STATIC_ARRAY_LENGTH(kept)], percent;
   PetscReal             reals[PETSC_STATIC_ARRAY_LENGTH(keptReal)];
   Mat                   op = pc->mat, pmat = pc->pmat;
-  LentOption            lent[PETSC_STATIC_ARRAY_LENGTH(kept)], workspace;
+  LentOption            augmented[PETSC_STATIC_ARRAY_LENGTH(kept)], workspace;
   char                  name[32];
 
   PetscFunctionBegin;
@@ -184,13 +184,13 @@ static PetscErrorCode RefactorWithMoreWorkspace(PC pc, Mat factor)
   PetscCall(PCFactorGetMatrix(pc, &factor));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(kept); i++) {
     PetscCall(PetscSNPrintf(name, sizeof(name), "mat_mumps_icntl_%" PetscInt_FMT, kept[i]));
-    PetscCall(LendOption(SaddlePrefixOf(pc), name, values[i], &lent[i]));
+    PetscCall(LendOption(SaddlePrefixOf(pc), name, values[i], &augmented[i]));
   }
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(keptReal); i++) PetscCall(MatMumpsSetCntl(factor, keptReal[i], reals[i]));
   PetscCall(LendOption(SaddlePrefixOf(pc), "mat_mumps_icntl_14", SADDLE_MORE_WORKSPACE(percent), &workspace));
   PetscCall(PCSetUp(pc));
   PetscCall(RestoreOption(&workspace));
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(kept); i++) PetscCall(RestoreOption(&lent[i]));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(kept); i++) PetscCall(RestoreOption(&augmented[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

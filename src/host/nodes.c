@@ -350,6 +350,6 @@ PetscErrorCode SaddleHostGetDirections(Mat aij, SaddleDirections *directions)
 
   PetscFunctionBegin;
   PetscCall(SaddleMatGetNodes(aij, &nodes));
-  *directions = (SaddleDirections){nodes->ndirections, nodes->copies ? nodes->scalar : NULL};
+  *directions = (SaddleDirections){nodes->ndirections, nodes->copies, nodes->copies ? nodes->scalar : NULL};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -99,7 +99,7 @@ PetscErrorCode SaddleCraigReduce(SaddleDriver *d, SaddleVec rhs, Vec u, Vec t)
   PetscReal           norm;
 
   PetscFunctionBegin;
-  PetscCall(PCSaddleBlockGetPieces(d->spc->mechanism, &craig->primal, &craig->schur));
+  PetscCall(PCSaddleBlockGetPieces(d->spc->root, &craig->primal, &craig->schur));
   craig->tau = UsersTolerance(d) > 0 ? UsersTolerance(d)
                : SaddleOwnNorm(d)    ? PetscMax(SADDLE_INNER_SHARE * d->ksp->rtol, SADDLE_TIGHTEST)
                                      : SADDLE_FIRST_INNER_SHARE * craig->cap;

@@ -260,7 +260,7 @@ PetscErrorCode SaddleDeflationUpdate(SaddleDriver *d)
     PetscCall(Begin(d, wanted ? AffordableSize(d) : 0));
   if (space->npending && first) {
     /* The default N has the size of S, whereas the mean of the steps' quotients may be that of huge outliers. */
-    if (!space->n && d->spc->task.plan.schur == SADDLE_SCHUR_TWOTERM && !d->spc->request.usersSchur) space->theta = 1;
+    if (!space->n && d->spc->plan.root.schur == SADDLE_SCHUR_TWOTERM && !d->spc->request.usersSchur) space->theta = 1;
     for (PetscInt i = space->n; i < space->n + space->npending; i++) PetscCall(SaddleSystemRemoveNullSpace(d->sys, (SaddleVec){.p = space->W[i]}));
     PetscCall(Absorb(d));
   }

@@ -31,7 +31,7 @@ static PetscErrorCode Fail(SaddleDriver *d, KSPConvergedReason reason, const cha
 
 static const char *Culprit(const SaddleDriver *d)
 {
-  return d->solve.culprit ? d->solve.culprit : "fieldsplit_";
+  return d->solve.failedSolver ? d->solve.failedSolver : "fieldsplit_";
 }
 
 typedef struct {
@@ -53,7 +53,7 @@ static Remedy FindRemedy(const SaddleDriver *d)
     (void)snprintf(remedy.text, sizeof(remedy.text), "Remove the options -%sfieldsplit_*.", PREFIX);
   else if (!d->sys->traits.assembledA)
     (void)snprintf(remedy.text, sizeof(remedy.text), "Give the KSP an assembled matrix, or a Pmat that is closer to the operator.");
-  else if (d->spc->task.plan.lastResort)
+  else if (d->spc->plan.root.lastResort)
     (void)snprintf(remedy.text, sizeof(remedy.text),
                    "Even a factorization fails: look for dependent constraints, and for parts of the domain that nothing holds.");
   else (void)snprintf(remedy.text, sizeof(remedy.text), "A factorization is out of reach: use more memory or more ranks.");
@@ -78,7 +78,7 @@ PetscErrorCode SaddleFailNotFinite(SaddleDriver *d, const char what[])
 
 PetscErrorCode SaddleFailSetUp(SaddleDriver *d)
 {
-  if (d->spc->mechanism && d->spc->mechanism->failedreason == PC_FACTOR_OUTMEMORY)
+  if (d->spc->root && d->spc->root->failedreason == PC_FACTOR_OUTMEMORY)
     return Fail(d, KSP_DIVERGED_PC_FAILED,
                 "An inner solver (-%s*) ran out of memory, and no plan that takes less suits the method and its options. "
                 "%s%s",
@@ -183,7 +183,7 @@ static PetscErrorCode FailStuck(SaddleDriver *d)
   const PetscReal    *measure = small ? d->fields.errors : d->fields.relative;
   PetscInt            worst   = 0;
 
-  if (d->solve.culprit || d->correction.end == SADDLE_END_INNER_FAILED)
+  if (d->solve.failedSolver || d->correction.end == SADDLE_END_INNER_FAILED)
     return Fail(d, KSP_DIVERGED_PC_FAILED,
                 "An inner solver (-%s*) failed, stalled or stopped at its iteration limit, and has spoilt the result. "
                 "-%sksp_converged_reason shows which. %s",
@@ -224,7 +224,7 @@ PetscErrorCode SaddleFail(SaddleDriver *d, SaddleOutcome outcome)
     return Fail(d, KSP_DIVERGED_BREAKDOWN,
                 "The tolerance is unattainable: the residual, of norm %.3g against %.3g, is the rounding error in K x. Loosen -%sksp_rtol.",
                 record->best.residual.euclidean, record->target.euclidean, PREFIX);
-  if (d->solve.culprit)
+  if (d->solve.failedSolver)
     return Fail(d, KSP_DIVERGED_ITS, "The iteration limit was reached, and an inner solver (-%s*) stopped at its own. Raise -%sksp_max_it. %s", Culprit(d),
                 Culprit(d), FindRemedy(d).text);
   return Fail(d, KSP_DIVERGED_ITS, "The iteration limit was reached. Raise -%sksp_max_it.%s", PREFIX, Shortage(d));

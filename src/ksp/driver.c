@@ -31,9 +31,9 @@ static PetscErrorCode Prepare(SaddleDriver *d)
 
   PetscFunctionBegin;
   PetscCall(SaddlePCPrepare(d->spc));
-  d->solve.culprit = NULL;
+  d->solve.failedSolver = NULL;
   for (PetscInt i = 0; (inner = SaddleSolversGet(&d->spc->solvers, i)); i++)
-    if (SaddleInnerHasFailed(inner)) d->solve.culprit = SaddlePrefixOf(inner->ksp);
+    if (SaddleInnerHasFailed(inner)) d->solve.failedSolver = SaddlePrefixOf(inner->ksp);
   if (d->spc->stage == SADDLE_STAGE_FAILED) PetscCall(SaddleFailSetUp(d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -42,13 +42,13 @@ static SaddleVerdict AskPolicy(SaddleDriver *d, bool mayLook)
 {
   KSP                          ksp    = d->ksp;
   const SaddleCorrection      *c      = &d->correction;
-  const bool                   gmres  = d->method->kind == SADDLE_METHOD_STOCK || d->spc->task.plan.method == SADDLE_METHOD_GMRES;
+  const bool                   gmres  = d->method->kind == SADDLE_METHOD_STOCK || d->spc->plan.method == SADDLE_METHOD_GMRES;
   const SaddleCorrectionReport report = {.end          = c->end,
                                          .start        = c->start,
                                          .its          = (int)ksp->its,
                                          .window       = c->limits.window,
                                          .patience     = c->limits.patience,
-                                         .innerFailed  = d->solve.culprit != NULL,
+                                         .innerFailed  = d->solve.failedSolver != NULL,
                                          .atLimit      = ksp->its >= ksp->max_it,
                                          .deflated     = c->deflated,
                                          .repaired     = d->spc->history.changes > 0,
@@ -85,7 +85,7 @@ static PetscErrorCode Judge(SaddleDriver *d)
     PetscCall(verdict.startsOver ? SaddleStartFrom(d, NULL) : SaddleReturnToBest(d));
     SaddleRecordFreshStart(record, (int)ksp->its);
     d->solve.forecast = (SaddleForecast){0};
-    if (verdict.trouble == SADDLE_TROUBLE_OUTRUN) PetscCall(SaddleGetWorkDone(&d->solve.workBefore));
+    if (verdict.trouble == SADDLE_TROUBLE_RIVAL_CHEAPER) PetscCall(SaddleGetWorkDone(&d->solve.workBefore));
     PetscCall(Prepare(d));
   } else if (verdict.trustNoise) {
     PetscCall(SaddleTrustNoise(d));
@@ -95,7 +95,7 @@ static PetscErrorCode Judge(SaddleDriver *d)
     ksp->rnorm  = record->now.residual.euclidean;
     ksp->reason = ksp->rnorm > record->target.euclidean ? KSP_CONVERGED_HAPPY_BREAKDOWN : SaddleToleranceMet(d);
   } else if (verdict.outcome) PetscCall(verdict.outcome == SADDLE_OUTCOME_INCONSISTENT ? SaddleBlameKnownNullSpace(d) : SaddleFail(d, verdict.outcome));
-  else if (record->now.swollen) PetscCall(SaddleReturnToBest(d));
+  else if (record->now.suspectNoise) PetscCall(SaddleReturnToBest(d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,7 +119,7 @@ static PetscErrorCode CheckOwnCriterion(SaddleDriver *d)
   const SaddleRecord *record = &d->solve.record;
 
   PetscFunctionBegin;
-  if (d->solve.culprit) PetscCall(SaddleFail(d, SADDLE_OUTCOME_STUCK));
+  if (d->solve.failedSolver) PetscCall(SaddleFail(d, SADDLE_OUTCOME_STUCK));
   else if (record->inconsistent.euclidean > PetscMax(2 * record->target.euclidean, SADDLE_CANCELLED * d->correction.start.residual.euclidean))
     PetscCall(SaddleBlameKnownNullSpace(d));
   PetscFunctionReturn(PETSC_SUCCESS);

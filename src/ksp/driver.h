@@ -63,9 +63,9 @@ typedef struct {
   SaddleForecast forecast;
 
   PetscInt    restarts;
-  PetscInt    suspected;  /* the version of the preconditioner with which a null vector was last looked for */
-  PetscBool   unreported; /* the monitors have yet to see the present iteration */
-  const char *culprit;    /* the options prefix of an inner solver that has failed */
+  PetscInt    suspected;    /* the version of the preconditioner with which a null vector was last looked for */
+  PetscBool   unreported;   /* the monitors have yet to see the present iteration */
+  const char *failedSolver; /* the options prefix of an inner solver that has failed */
 } SaddleSolve;
 
 /* One run of the method */
@@ -161,7 +161,7 @@ struct SaddleDriver {
 #define SaddleHasAim(d)         ((d)->solve.measure == SADDLE_MEASURE_RESIDUAL && (d)->ksp->converged == KSPConvergedDefault)
 #define SaddleMetTolerance(ksp) ((ksp)->reason == KSP_CONVERGED_RTOL || (ksp)->reason == KSP_CONVERGED_ATOL)
 #define SaddleToleranceMet(d)   ((d)->solve.absolute ? KSP_CONVERGED_ATOL : KSP_CONVERGED_RTOL)
-#define SaddleFactorsK(d)       ((d)->spc->task.plan.node == SADDLE_NODE_FACTOR && !(d)->spc->history.frozen)
+#define SaddleFactorsK(d)       ((d)->spc->plan.root.kind == SADDLE_NODE_FACTOR && !(d)->spc->history.reused)
 #define SaddleOwnNorm(d)        ((d)->solve.measure == SADDLE_MEASURE_OWN)
 
 /* ---- driver.c ---- */

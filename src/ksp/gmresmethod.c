@@ -8,9 +8,9 @@ PetscErrorCode SaddleGMRESIterate(SaddleDriver *d, SaddleVec rhs, PETSC_UNUSED S
   SaddleNorms  norms;
 
   PetscFunctionBegin;
-  PetscCall(SaddleGMRESStart(gmres, d->sys, d->spc->mechanism, SaddlePCNeedsFlexible(d->spc), d->spc->task.plan.basis, rhs.all, &norms));
-  if (SaddleHasAim(d)) gmres->aim = SaddleScaleNorms(d->correction.aim, d->solve.checksError ? SADDLE_TELLING_GAIN : 1); /* the error may ask for more */
-  if (!d->solve.restarts) gmres->truncation = d->spc->task.plan.truncation; /* it may be why the first correction fell short */
+  PetscCall(SaddleGMRESStart(gmres, d->sys, d->spc->root, SaddlePCNeedsFlexible(d->spc), d->spc->plan.basis, rhs.all, &norms));
+  if (SaddleHasAim(d)) gmres->aim = SaddleScaleNorms(d->correction.aim, d->solve.checksError ? SADDLE_LEAST_CHECKED_GAIN : 1); /* the error may ask for more */
+  if (!d->solve.restarts) gmres->truncation = d->spc->plan.truncation; /* it may be why the first correction fell short */
   PetscCall(SaddleStart(d, norms, norms.weighted));
   while (SaddleRunning(d)) {
     PetscCall(SaddleGMRESStep(gmres, &norms));

@@ -13,7 +13,7 @@ static PetscErrorCode SolveAhead(SaddleDriver *d, Mat B, PetscInt first, PetscIn
 
   PetscFunctionBegin;
   PetscCall(SaddlePCPrepare(d->spc));
-  if (d->spc->stage != SADDLE_STAGE_PREPARED || d->spc->task.plan.node != SADDLE_NODE_FACTOR) PetscFunctionReturn(PETSC_SUCCESS);
+  if (d->spc->stage != SADDLE_STAGE_PREPARED || d->spc->plan.root.kind != SADDLE_NODE_FACTOR) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleCreateVectors(d));
   PetscCall(MatCreateDense(sys->comm, sys->n, PETSC_DECIDE, PETSC_DETERMINE, n, NULL, &R));
   for (PetscInt j = 0; j < n; j++) {
@@ -29,7 +29,7 @@ static PetscErrorCode SolveAhead(SaddleDriver *d, Mat B, PetscInt first, PetscIn
   PetscCall(MatAssemblyBegin(R, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(R, MAT_FINAL_ASSEMBLY));
   PetscCall(MatDuplicate(R, MAT_DO_NOT_COPY_VALUES, Y));
-  PetscCall(PCMatApply(d->spc->mechanism, R, *Y));
+  PetscCall(PCMatApply(d->spc->root, R, *Y));
   PetscCall(MatDestroy(&R));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

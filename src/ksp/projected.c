@@ -197,7 +197,7 @@ PetscErrorCode SaddleProjectedStart(SaddleDriver *d, SaddleVec rhs, SaddleVec y,
 
   PetscFunctionBegin;
   projected->facts = (SaddleProjectionFacts){0};
-  if (d->spc->task.plan.node == SADDLE_NODE_CONSTRAINT) PetscCall(PCSaddleProjectGetFacts(d->spc->mechanism, &projected->facts));
+  if (d->spc->plan.root.kind == SADDLE_NODE_CONSTRAINT) PetscCall(PCSaddleProjectGetFacts(d->spc->root, &projected->facts));
   projected->updating        = (PetscBool)(projected->facts.quality && projected->update && d->sys->traits.zeroC);
   projected->current         = residual;
   d->correction.limits.drift = SaddleProjectedDrift(projected->facts.quality, projected->facts.iterated);
@@ -254,7 +254,7 @@ static PetscErrorCode FindLaplacian(SaddleDriver *d, const SaddleLaplacian **lap
 
   PetscFunctionBegin;
   *laplacian = projected->facts.laplacian;
-  if (d->spc->task.plan.node == SADDLE_NODE_CONSTRAINT) PetscFunctionReturn(PETSC_SUCCESS);
+  if (d->spc->plan.root.kind == SADDLE_NODE_CONSTRAINT) PetscFunctionReturn(PETSC_SUCCESS);
 
   *laplacian = &projected->spare;
   if (projected->spare.inner && projected->spareVersion == d->spc->version) PetscFunctionReturn(PETSC_SUCCESS);

@@ -58,32 +58,32 @@ static PetscErrorCode AddSolver(char **text, int depth, const char title[], cons
 
 static PetscErrorCode AddTree(char **text, int depth, const SaddlePC *spc)
 {
-  const SaddlePlan    *plan      = &spc->task.plan;
+  const SaddlePlan    *plan      = &spc->plan;
   const SaddleSolvers *solvers   = &spc->solvers;
-  const char *const    titles[2] = {"A", plan->node == SADDLE_NODE_CURL         ? "nodal Laplacian"
-                                         : plan->node == SADDLE_NODE_CONSTRAINT ? "B G^-1 B^T + C"
-                                                                                : "Schur complement"};
+  const char *const    titles[2] = {"A", plan->root.kind == SADDLE_NODE_CURL         ? "nodal Laplacian"
+                                         : plan->root.kind == SADDLE_NODE_CONSTRAINT ? "B G^-1 B^T + C"
+                                                                                     : "Schur complement"};
   char                 title[64];
 
   PetscFunctionBegin;
   for (int role = 0; role < 2; role++) {
-    const bool byField = solvers->nparts[role] && (role == SADDLE_PRIMAL ? plan->byField : plan->constraintsByField);
+    const bool byField = solvers->nparts[role] && (role == SADDLE_PRIMAL ? plan->root.byField : plan->root.constraintsByField);
 
     if (!byField) PetscCall(AddSolver(text, depth, titles[role], &solvers->block[role]));
     PetscCall(PetscSNPrintf(title, sizeof(title), "%s, one field", titles[role]));
     for (PetscInt i = 0; byField && i < solvers->nparts[role]; i++) PetscCall(AddSolver(text, depth, title, solvers->parts[role][i]));
   }
   /* An exact Schur complement is applied through that factorization. */
-  PetscCall(AddNode(text, depth + (plan->node == SADDLE_NODE_SCHUR), "whole matrix", &solvers->whole));
-  for (PetscInt i = 0; spc->mechanism; i++) {
+  PetscCall(AddNode(text, depth + (plan->root.kind == SADDLE_NODE_SCHUR), "whole matrix", &solvers->whole));
+  for (PetscInt i = 0; spc->root; i++) {
     const SaddlePC *own;
     PC              child;
 
-    PetscCall(SaddleGetChild(spc->mechanism, i, &child));
+    PetscCall(SaddleGetChild(spc->root, i, &child));
     if (!child) break;
     own = SaddlePCGet(child);
     PetscCall(Add(text, "%*s%s, %.0f rows (-%s): plan \"%s\"\n", 2 * depth, "", ((PetscObject)child)->name, own->sys.traits.rows, PrefixOf(child),
-                  own->mechanism ? own->task.plan.name : "none"));
+                  own->root ? own->plan.name : "none"));
     PetscCall(AddTree(text, depth + 1, own));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -98,7 +98,7 @@ static PetscErrorCode AddPlan(char **text, const SaddleDriver *d, const SaddlePC
   PetscCall(SaddlePCDescribePlan(spc, plan, sizeof(plan)));
   if (!plan[0]) PetscFunctionReturn(Add(text, "no preconditioner was set up\n"));
   PetscCall(Add(text, "%s", plan));
-  if (spc->history.frozen) PetscCall(Add(text, "the solvers are reused from an earlier matrix\n"));
+  if (spc->history.reused) PetscCall(Add(text, "the solvers are reused from an earlier matrix\n"));
   PetscCall(AddTree(text, 1, spc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -155,7 +155,7 @@ static PetscErrorCode AddAdvice(char **text, const SaddleDriver *d, const Saddle
 {
   const SaddleRequest *request = &spc->request;
   const SaddleHistory *history = &spc->history;
-  const bool           planned = !d->splitter && spc->mechanism, users = request->usersPrimal || request->usersSchur;
+  const bool           planned = !d->splitter && spc->root, users = request->usersPrimal || request->usersSchur;
   const char          *gap = "\n";
   char                 pin[2 * SADDLE_NOTE_LENGTH];
   const struct {
@@ -173,7 +173,7 @@ static PetscErrorCode AddAdvice(char **text, const SaddleDriver *d, const Saddle
 
   PetscFunctionBegin;
   PetscCall(PetscSNPrintf(pin, sizeof(pin), "The first plan was given up. If that happens in every run, start with -%spc_%s_plan %s.", PrefixOf(spc->base.pc),
-                          request->projection ? PCPROJECTION : PCSADDLE, planned ? spc->task.plan.name : ""));
+                          request->projection ? PCPROJECTION : PCSADDLE, planned ? spc->plan.name : ""));
   if (d->diagnosis[0]) PetscCall(Add(text, "\ndiagnosis: %s\n", d->diagnosis));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(advice); i++) {
     if (!advice[i].applies) continue;

@@ -32,19 +32,19 @@ static PetscErrorCode MeasureNoise(SaddleDriver *d)
   PetscCall(SaddleSystemMeasureNoise(d->sys, d->ksp->pc->mat, v->b, v->x, v->r, v->rhs, v->noise, v->trial, &level));
   PetscCall(SaddleSystemMeasure(d->sys, v->trial, v->rhs, &significant, NULL));
   now->noise          = level.whole;
-  now->swollen        = SaddleIsSwollen(record, trusted ? 0 : level.rounding, level.whole.weighted, d->solve.b.weighted);
+  now->suspectNoise   = SaddleNoiseIsSuspect(record, trusted ? 0 : level.rounding, level.whole.weighted, d->solve.b.weighted);
   now->atNoise        = significant.whole.weighted <= SADDLE_NOISE_MARGIN * level.significant;
   now->backwardStable = level.backwardStable;
   if (!d->solve.checksError) PetscFunctionReturn(PETSC_SUCCESS);
-  if (now->swollen && SaddlePCProvesRegular(d->spc)) {
+  if (now->suspectNoise && SaddlePCProvesRegular(d->spc)) {
     bool determined;
 
     PetscCall(VecCopy(v->trial, v->terms));
     PetscCall(SaddleIsDetermined(d, &determined));
     PetscCall(VecCopy(v->terms, v->trial));
-    now->swollen = !determined;
+    now->suspectNoise = !determined;
   }
-  if (now->swollen) PetscFunctionReturn(PETSC_SUCCESS);
+  if (now->suspectNoise) PetscFunctionReturn(PETSC_SUCCESS);
   now->residual.weighted = significant.whole.weighted;
   PetscCall(VecCopy(v->trial, v->r));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -184,12 +184,12 @@ PetscErrorCode SaddleReview(SaddleDriver *d)
   /* What rounding allows matters only where something has been missed. */
   if (!reached || now->excess > 1) {
     PetscCall(MeasureNoise(d));
-    if (d->solve.checksError && (d->correction.end == SADDLE_END_DONE || now->atNoise) && !now->swollen) PetscCall(SaddleEstimateNoiseError(d));
+    if (d->solve.checksError && (d->correction.end == SADDLE_END_DONE || now->atNoise) && !now->suspectNoise) PetscCall(SaddleEstimateNoiseError(d));
     if (d->solve.checksError) PetscCall(EstimateError(d));
   }
   /* A checkpoint stays until the residual has fallen enough from it, which may take several restarts. */
   gain = now->residual.weighted / d->errors.residual;
-  if (now->excess <= 1 || now->atNoise || gain <= SADDLE_TELLING_GAIN || gain > 1)
+  if (now->excess <= 1 || now->atNoise || gain <= SADDLE_LEAST_CHECKED_GAIN || gain > 1)
     PetscCall(SaddleSetCheckpoint(d, d->v.x, now->residual.weighted, PETSC_TRUE));
   PetscCall(KeepIfBest(d));
   PetscCall(Test(d));

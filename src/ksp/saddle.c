@@ -9,7 +9,7 @@ static const struct {
     [SADDLE_METHOD_PBCGSTAB] = {SaddleBiCGSTABIterate, SaddleProjectedComplete},
 };
 
-#define RecurrenceOf(d) recurrences[(d)->spc->task.plan.method]
+#define RecurrenceOf(d) recurrences[(d)->spc->plan.method]
 
 /* An application that gives a guess is likely to be stepping through time, where each correction is much like the last few. */
 static PetscBool ContinuesSequence(const SaddleDriver *d)
@@ -25,8 +25,8 @@ static PetscErrorCode StartAlong(SaddleDriver *d, int n, Vec directions[], Saddl
   PetscReal    before = PETSC_MAX_REAL;
 
   PetscFunctionBegin;
-  PetscCall(SaddleGMRESStart(gmres, d->sys, NULL, PETSC_TRUE, d->spc->task.plan.basis, rhs.all, &norms));
-  for (int i = 0; i < n && directions[i] && SaddleRecallPays(before, norms.weighted); i++) {
+  PetscCall(SaddleGMRESStart(gmres, d->sys, NULL, PETSC_TRUE, d->spc->plan.basis, rhs.all, &norms));
+  for (int i = 0; i < n && directions[i] && SaddleGuessPays(before, norms.weighted); i++) {
     before = norms.weighted;
     PetscCall(SaddleGMRESStepAlong(gmres, directions[i], &norms));
   }
@@ -38,13 +38,13 @@ static PetscErrorCode StartAlong(SaddleDriver *d, int n, Vec directions[], Saddl
 
 static PetscErrorCode Remember(SaddleDriver *d, SaddleVec y)
 {
-  Vec *recent = SaddleAutomaticOf(d)->recent, oldest = recent[SADDLE_RECALLED_SOLVES - 1];
+  Vec *recent = SaddleAutomaticOf(d)->recent, oldest = recent[SADDLE_GUESS_SOLVES - 1];
 
   PetscFunctionBegin;
   if (!ContinuesSequence(d) || d->correction.end == SADDLE_END_INNER_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
   if (!oldest) PetscCall(VecDuplicate(y.all, &oldest));
   PetscCall(VecCopy(y.all, oldest));
-  PetscCall(PetscArraymove(recent + 1, recent, SADDLE_RECALLED_SOLVES - 1));
+  PetscCall(PetscArraymove(recent + 1, recent, SADDLE_GUESS_SOLVES - 1));
   recent[0] = oldest;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -57,7 +57,7 @@ static PetscErrorCode Iterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y)
   if (automatic->ahead && !d->solve.restarts) {
     PetscCall(SaddleVecCopyAcross(automatic->ahead, d->v.completed.all));
     PetscCall(StartAlong(d, 1, &d->v.completed.all, rhs, y));
-  } else if (ContinuesSequence(d) && automatic->recent[0]) PetscCall(StartAlong(d, SADDLE_RECALLED_SOLVES, automatic->recent, rhs, y));
+  } else if (ContinuesSequence(d) && automatic->recent[0]) PetscCall(StartAlong(d, SADDLE_GUESS_SOLVES, automatic->recent, rhs, y));
   PetscCall(RecurrenceOf(d).iterate(d, rhs, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -70,7 +70,7 @@ static PetscErrorCode Complete(SaddleDriver *d, SaddleVec y)
 static PetscErrorCode Reset(SaddleDriver *d)
 {
   PetscFunctionBegin;
-  for (int i = 0; i < SADDLE_RECALLED_SOLVES; i++) PetscCall(VecDestroy(&SaddleAutomaticOf(d)->recent[i]));
+  for (int i = 0; i < SADDLE_GUESS_SOLVES; i++) PetscCall(VecDestroy(&SaddleAutomaticOf(d)->recent[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -5,9 +5,9 @@
 #include "ksp/projected.h"
 
 typedef struct {
-  SaddleProjected projected;                      /* first, where Bi-CGSTAB looks for it */
-  Vec             ahead;                          /* borrowed: the preconditioned right-hand side, if KSPMatSolve() has it already */
-  Vec             recent[SADDLE_RECALLED_SOLVES]; /* the corrections to the last initial guesses, latest first */
+  SaddleProjected projected;                   /* first, where Bi-CGSTAB looks for it */
+  Vec             ahead;                       /* borrowed: the preconditioned right-hand side, if KSPMatSolve() has it already */
+  Vec             recent[SADDLE_GUESS_SOLVES]; /* the corrections to the last initial guesses, latest first */
 } SaddleAutomatic;
 
 #define SaddleAutomaticOf(d) ((SaddleAutomatic *)(d)->data)

@@ -58,7 +58,7 @@ static PetscErrorCode Purify(SaddleDriver *d, const SaddleSystem *sys, SaddleVec
     *found = (PetscBool)(norm < SADDLE_NULL_VECTOR * terms);
     if (*found || end || !SaddleRoundPays(before, norm / terms)) break;
     before = norm / terms;
-    PetscCall(SaddleGMRESStart(gmres, sys, d->spc->mechanism, PETSC_TRUE, d->spc->task.plan.basis, d->v.rhs.all, &norms));
+    PetscCall(SaddleGMRESStart(gmres, sys, d->spc->root, PETSC_TRUE, d->spc->plan.basis, d->v.rhs.all, &norms));
     progress = SaddleStartProgress(norms.weighted);
     while (!end && norms.weighted > SADDLE_BELOW_LIMIT * SADDLE_NULL_VECTOR * terms && !SaddleJudgeBasis((int)gmres->k, (int)gmres->capacity, gmres->length)) {
       PetscCall(SaddleGMRESStep(gmres, &norms));
@@ -88,7 +88,7 @@ PetscErrorCode SaddleLookForNullVector(SaddleDriver *d)
   PetscCall(SaddleSystemRestrict(d->sys, SADDLE_TRANSFER_ELIMINATE, d->v.r, d->v.rhs, NULL));
   PetscCall(SaddleSystemRemoveNullSpace(d->sys, d->v.rhs));
   if (!symmetric) PetscCall(VecConjugate(d->v.rhs.all));
-  PetscCall(SaddleVecPrecondition(sys, d->spc->mechanism, d->v.rhs, d->v.y));
+  PetscCall(SaddleVecPrecondition(sys, d->spc->root, d->v.rhs, d->v.y));
   PetscCall(Purify(d, sys, d->v.y, &found));
   if (!found) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleIsNullVector(d, sys, d->v.y, &d->solve.singular));

@@ -22,13 +22,13 @@ PetscErrorCode SaddleBeginCorrection(SaddleDriver *d)
                                      .aim        = SaddleAim(record, d->solve.restarts > 0),
                                      .attainable = SADDLE_DEEPEST_CHECK * record->now.residual.weighted,
                                      .failures   = CountFailures(d),
-                                     .weighsWork = (PetscBool)(SaddleHasAim(d) && SaddlePCHasNextPlan(d->spc, SADDLE_TROUBLE_DEAR))};
+                                     .weighsWork = (PetscBool)(SaddleHasAim(d) && SaddlePCHasNextPlan(d->spc, SADDLE_TROUBLE_FACTORS_CHEAPER))};
   /* Nothing checks a result that has no norm, so that stops well before round-off can spoil it. */
   d->correction.limits = (SaddleLimits){.window   = normed ? (int)PetscMin(d->settings.window, INT_MAX) : INT_MAX,
-                                        .patience = d->spc->task.plan.patience,
+                                        .patience = d->spc->plan.patience,
                                         .depth    = normed ? SADDLE_DEEPEST : SADDLE_CANCELLED,
                                         .blowUp   = normed ? PetscMax(d->ksp->divtol, 1 / PETSC_SQRT_MACHINE_EPSILON) : INFINITY,
-                                        .hasNext = normed && (SaddlePCHasNextPlan(d->spc, SADDLE_TROUBLE_SLOW) || d->spc->task.plan.node == SADDLE_NODE_FACTOR),
+                                        .hasNext = normed && (SaddlePCHasNextPlan(d->spc, SADDLE_TROUBLE_SLOW) || d->spc->plan.root.kind == SADDLE_NODE_FACTOR),
                                         .mayBeSlow = d->splitter || request->projection || request->usersPrimal || request->usersSchur};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -47,7 +47,7 @@ void SaddleWatchInner(SaddleDriver *d)
   d->correction.failures = failures;
   for (PetscInt i = 0; (inner = SaddleSolversGet(&d->spc->solvers, i)); i++) {
     if (inner->ksp->reason >= 0 || !inner->failures) continue;
-    d->solve.culprit             = SaddlePrefixOf(inner->ksp);
+    d->solve.failedSolver        = SaddlePrefixOf(inner->ksp);
     d->correction.limits.hasNext = d->solve.measure != SADDLE_MEASURE_NOTHING; /* slowness now has a cause to name */
     if (!inner->user.ksp && (SaddleInnerIsUsers(inner) || SaddlePCHasNextPlan(d->spc, SADDLE_TROUBLE_INNER))) SaddleEndCorrection(d, SADDLE_END_INNER_FAILED);
   }
@@ -56,7 +56,7 @@ void SaddleWatchInner(SaddleDriver *d)
 PetscErrorCode SaddlePrecondition(SaddleDriver *d, SaddleVec r, SaddleVec z)
 {
   PetscFunctionBegin;
-  PetscCall(SaddleVecPrecondition(d->sys, d->spc->mechanism, r, z));
+  PetscCall(SaddleVecPrecondition(d->sys, d->spc->root, r, z));
   SaddleWatchInner(d);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -141,7 +141,7 @@ static PetscErrorCode FollowError(SaddleDriver *d, PetscReal needed, PetscBool *
   PetscFunctionBegin;
   *right = PETSC_FALSE;
   if (needed < 1) {
-    if (needed < SADDLE_CHECKED_GAIN / 2 || needed * gain >= SADDLE_CHECKED_GAIN / 4) PetscFunctionReturn(PETSC_SUCCESS);
+    if (!SaddleCheckpointIsDue(needed, gain)) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(SaddleBuildIterate(d));
     PetscFunctionReturn(SaddleSetCheckpoint(d, d->v.trial, residual, PETSC_FALSE));
   }
@@ -164,7 +164,7 @@ static PetscErrorCode FollowError(SaddleDriver *d, PetscReal needed, PetscBool *
   for (PetscInt g = 0; g < d->errors.n; g++) change = PetscHypotReal(change, d->errors.groups[g].error.weighted);
   c->unsettled = (PetscBool)(c->change > 0 && change > c->change / 2);
   c->change    = change;
-  if (c->unsettled || (c->aim.weighted < c->attainable && residual < c->attainable / SADDLE_CHECKED_GAIN)) SaddleEndCorrection(d, SADDLE_END_DONE);
+  if (c->unsettled || SaddleAimIsOutOfReach(c->aim.weighted, c->attainable, residual)) SaddleEndCorrection(d, SADDLE_END_DONE);
   else PetscCall(SaddleSetCheckpoint(d, d->v.trial, residual, PETSC_TRUE));
   c->checked = (PetscBool)(c->checked || SaddleRunning(d));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -44,7 +44,7 @@ static PetscErrorCode FollowError(SaddleDriver *d, PetscReal norm, KSPConvergedR
   }
   PetscCall(MeasureIterate(d, &weighted));
   gain = weighted / d->errors.residual;
-  if (*reason && (weighted == 0 || (c->checked && gain > 2 * SADDLE_TELLING_GAIN))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (*reason && (weighted == 0 || (c->checked && gain > 2 * SADDLE_LEAST_CHECKED_GAIN))) PetscFunctionReturn(PETSC_SUCCESS);
   c->checked = PETSC_TRUE;
   needed     = SADDLE_CHECKED_GAIN;
   if (*reason) {

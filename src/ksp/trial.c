@@ -83,7 +83,7 @@ static PetscErrorCode Reduce(SaddleDriver *d, SaddleGMRES *gmres, SaddleVec e, i
   PetscFunctionBegin;
   PetscCall(SaddleMult(d->sys, e, d->v.rhs));
   PetscCall(SaddleVecCombine(d->v.rhs, 1, (PetscScalar[]){-1}, &d->v.rhs));
-  PetscCall(SaddleGMRESStart(gmres, d->sys, d->spc->mechanism, PETSC_TRUE, d->spc->task.plan.basis, d->v.rhs.all, &norms));
+  PetscCall(SaddleGMRESStart(gmres, d->sys, d->spc->root, PETSC_TRUE, d->spc->plan.basis, d->v.rhs.all, &norms));
   progress = SaddleStartProgress(norms.weighted);
   PetscCall(SaddleVecCopy(e, next));
   while (!end && norms.weighted > 0 && *rest > 1 && (*budget)-- > 0) {

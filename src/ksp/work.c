@@ -22,7 +22,7 @@ PetscErrorCode SaddleWeighStep(SaddleDriver *d, PetscReal residual, PetscReal ne
   if (!SaddleRunning(d) || !d->correction.weighsWork || !SaddleForecastIsDue(&d->solve.forecast, residual)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CountWork(d, &spent));
   remaining = SaddleForecastWork(&d->solve.forecast, spent, needed * SADDLE_CHECKED_GAIN);
-  rival     = SaddleRivalWork(traits, &spc->request, &spc->history, spc->task.plan.row, spent + remaining);
+  rival     = SaddleRivalWork(traits, &spc->request, &spc->history, spc->plan.row, spent + remaining);
   verdict   = SaddleWeighWork(traits, spent, remaining, rival);
   if (verdict == SADDLE_WORK_MEASURE_FILL) {
     PetscCall(SaddleSystemMeasureFactors(&d->spc->sys));
@@ -31,9 +31,9 @@ PetscErrorCode SaddleWeighStep(SaddleDriver *d, PetscReal residual, PetscReal ne
   PetscCall(PetscInfo(d->ksp, "Step %" PetscInt_FMT ": the work of %.0f products is spent and %.0f are to come; factors take %s %.0f\n", d->ksp->its,
                       spent / traits->entries, remaining / traits->entries, traits->fill.measured ? "about" : "perhaps",
                       SaddleFactorWork(&traits->fill, &traits->machine) / traits->entries));
-  if (verdict == SADDLE_WORK_FACTOR && SaddlePCHasNextPlan(d->spc, SADDLE_TROUBLE_DEAR)) d->correction.end = SADDLE_END_DEAR;
+  if (verdict == SADDLE_WORK_FACTOR && SaddlePCHasNextPlan(d->spc, SADDLE_TROUBLE_FACTORS_CHEAPER)) d->correction.end = SADDLE_END_FACTORS_CHEAPER;
   if (verdict != SADDLE_WORK_SWITCH) PetscFunctionReturn(PETSC_SUCCESS);
-  spc->history.measured[spc->task.plan.row] = (spent + remaining) / traits->entries;
-  d->correction.end                         = SADDLE_END_OUTRUN;
+  spc->history.measured[spc->plan.row] = (spent + remaining) / traits->entries;
+  d->correction.end                    = SADDLE_END_RIVAL_CHEAPER;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -47,6 +47,24 @@ PetscErrorCode SaddleSampleDirections(const SaddleRows *rows, PetscInt *count, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode HaveSameDiagonal(const SaddleRows *rows, PetscInt count, PetscBool *same)
+{
+  const PetscScalar *d;
+  PetscInt           differ = 0;
+  Vec                diagonal;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(rows->mat, NULL, &diagonal));
+  PetscCall(SaddleMatGetDiagonal(rows->mat, diagonal));
+  PetscCall(VecGetArrayRead(diagonal, &d));
+  for (PetscInt i = 1; i < rows->m; i++) differ |= (rows->firstRow + i) % count && PetscAbsScalar(d[i] - d[i - 1]) > SADDLE_SAME_COPIES * PetscAbsScalar(d[i]);
+  PetscCall(VecRestoreArrayRead(diagonal, &d));
+  PetscCall(VecDestroy(&diagonal));
+  SaddleAllreduce(&differ, 1, MPIU_INT, MPI_MAX, SaddleComm(rows->mat));
+  *same = (PetscBool)!differ;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddleMatGetDirections(Mat aij, SaddleDirections *directions)
 {
   SaddleRows rows;
@@ -54,9 +72,10 @@ PetscErrorCode SaddleMatGetDirections(Mat aij, SaddleDirections *directions)
 
   PetscFunctionBegin;
   if (SaddleMatBackend(aij)) PetscFunctionReturn(SaddleMatBackend(aij)->getDirections(aij, directions));
-  directions->scalar = NULL;
+  *directions = (SaddleDirections){0};
   PetscCall(SaddleRowsGet(aij, &rows));
   PetscCall(SaddleSampleDirections(&rows, &directions->count, &coupled));
+  if (directions->count > 1 && !coupled) PetscCall(HaveSameDiagonal(&rows, directions->count, &directions->alike));
   PetscCall(SaddleRowsRestore(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -223,8 +223,9 @@ PetscErrorCode SaddleVecFillZeros(Vec v);
 /* ---- directions.c ---- */
 
 struct SaddleDirections {
-  PetscInt count;  /* of a vector field, or 1 */
-  Mat      scalar; /* borrowed, or NULL: the back end has found the matrix to be so many copies of this, but for decoupled rows */
+  PetscInt  count;  /* of a vector field, or 1 */
+  PetscBool alike;  /* they are not coupled, and have the same diagonal */
+  Mat       scalar; /* borrowed, or NULL: the back end has found the matrix to be so many copies of this, but for decoupled rows */
 };
 
 /* Whether the row has no other entry than its diagonal one */

@@ -3,14 +3,14 @@
 #include "pc/saddle.h"
 
 /* A child is as free in its plan as -ksp_type saddle, and is bound by the inner type that the user has given its parent. */
-static PetscErrorCode SetUpAsChild(PC pc, PC node)
+static PetscErrorCode SetUpAsChild(PC pc, PC parent)
 {
   SaddlePC         *spc = SaddlePCGet(pc);
-  const SaddleTask *task;
+  const SaddleNode *node;
 
   PetscFunctionBegin;
-  PetscCall(SaddlePCGetTask(node, &task));
-  if (task->plan.need.choice) PetscCall(PCSaddleSetInnerType(pc, (PCSaddleInnerType)task->plan.need.choice));
+  PetscCall(SaddlePCGetNode(parent, &node));
+  if (node->plan.need.choice) PetscCall(PCSaddleSetInnerType(pc, (PCSaddleInnerType)node->plan.need.choice));
   PetscCall(SaddlePCSetUse(spc, &(SaddleUse){.method = SADDLE_METHOD_ANY, .form = SADDLE_FORM_UPPER}));
   PetscCall(SaddlePCAnalyse(spc));
   PetscCall(SaddlePCPrepare(spc));
@@ -52,7 +52,7 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec r, Vec x)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   sys      = SaddleSystemSide(&spc->sys, transpose);
-  transfer = spc->task.plan.form == SADDLE_FORM_DIAG ? SADDLE_TRANSFER_POSITIVE : SADDLE_TRANSFER_ELIMINATE;
+  transfer = spc->plan.root.form == SADDLE_FORM_DIAG ? SADDLE_TRANSFER_POSITIVE : SADDLE_TRANSFER_ELIMINATE;
   if (!spc->in.all) {
     PetscCall(SaddleVecCreate(sys, &spc->in));
     PetscCall(SaddleVecCreate(sys, &spc->out));
@@ -65,7 +65,7 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec r, Vec x)
   }
   PetscCall(SaddleSystemRestrict(sys, transfer, in, spc->in, NULL));
   PetscCall(SaddleSystemRemoveNullSpace(sys, spc->in));
-  PetscCall(SaddleVecPrecondition(sys, spc->mechanism, spc->in, spc->out));
+  PetscCall(SaddleVecPrecondition(sys, spc->root, spc->in, spc->out));
   PetscCall(SaddleSystemProlong(sys, transfer, in, spc->out, out));
   if (!nested) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleSystemToApplication(sys, out, x));
@@ -103,7 +103,7 @@ static PetscErrorCode GetSubKSP(PC pc, PetscInt *n, KSP *ksps[])
 {
   SaddlePC           *spc       = SaddlePCGet(pc);
   const SaddleSystem *sys       = &spc->sys;
-  const SaddlePlan   *plan      = &spc->task.plan;
+  const SaddlePlan   *plan      = &spc->plan;
   PetscBool           assembled = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -116,7 +116,7 @@ static PetscErrorCode GetSubKSP(PC pc, PetscInt *n, KSP *ksps[])
     const SaddleRole role = sys->home[f];
 
     (*ksps)[f] = spc->solvers.block[role].ksp;
-    for (PetscInt i = 0; i < sys->block[role].nparts && (role == SADDLE_PRIMAL ? plan->byField : plan->constraintsByField); i++)
+    for (PetscInt i = 0; i < sys->block[role].nparts && (role == SADDLE_PRIMAL ? plan->root.byField : plan->root.constraintsByField); i++)
       if (sys->block[role].parts[i].field == f) (*ksps)[f] = spc->solvers.parts[role][i]->ksp;
   }
   if (n) *n = sys->nfields;

@@ -2,7 +2,7 @@
 #include "pc/whole.h"
 
 typedef struct {
-  const SaddleTask *task;
+  const SaddleNode *node;
   Mat               G;        /* NULL where the Schur route has only a diagonal */
   Mat               B;        /* that which it was made for */
   Vec               diagonal; /* G itself, if it is made from one */
@@ -15,15 +15,15 @@ typedef struct {
 
 static PetscErrorCode FindDiagonal(PC_Project *project)
 {
-  const SaddleSystem *sys   = project->task->sys;
+  const SaddleSystem *sys   = project->node->sys;
   const PetscBool     first = (PetscBool)!project->diagonal;
   PetscReal           largest;
 
   PetscFunctionBegin;
   if (first) PetscCall(VecDuplicate(sys->D, &project->diagonal));
-  if (project->task->plan.g == SADDLE_G_IDENTITY) PetscCall(VecSet(project->diagonal, 1));
+  if (project->node->plan.g == SADDLE_G_IDENTITY) PetscCall(VecSet(project->diagonal, 1));
   else if (first || !sys->traits.guessedAp) { /* a mere scale is not worth a new factorization */ PetscCall(VecMax(sys->D, NULL, &largest));
-    PetscCall(VecSet(project->diagonal, project->task->floor * largest));
+    PetscCall(VecSet(project->diagonal, project->node->floor * largest));
     PetscCall(VecPointwiseMaxAbs(project->diagonal, project->diagonal, sys->D));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -31,8 +31,8 @@ static PetscErrorCode FindDiagonal(PC_Project *project)
 
 static PetscErrorCode FindG(PC_Project *project)
 {
-  const SaddleSystem *sys  = project->task->sys;
-  const SaddleGKind   kind = project->task->plan.g;
+  const SaddleSystem *sys  = project->node->sys;
+  const SaddleGKind   kind = project->node->plan.g;
   Mat                 A = sys->traits.assembledA ? sys->A : sys->Ap, G = NULL, transpose;
 
   PetscFunctionBegin;
@@ -47,7 +47,7 @@ static PetscErrorCode FindG(PC_Project *project)
     PetscCall(MatDestroy(&transpose));
   } else {
     PetscCall(FindDiagonal(project));
-    if (project->task->plan.route != SADDLE_ROUTE_SCHUR) PetscCall(SaddleMatAddDiagonal(NULL, project->diagonal, &G));
+    if (project->node->plan.route != SADDLE_ROUTE_SCHUR) PetscCall(SaddleMatAddDiagonal(NULL, project->diagonal, &G));
   }
   PetscCall(SaddleMatUpdate(&project->G, &G, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -56,14 +56,14 @@ static PetscErrorCode FindG(PC_Project *project)
 /* Without B's entries, B G^-1 Bt + C is a product of shells, for a Krylov method with no preconditioner to speak of. */
 static PetscErrorCode SetUpMatrixFree(PC_Project *project, SaddleInnerProblem problem)
 {
-  const SaddleSystem *sys = project->task->sys;
+  const SaddleSystem *sys = project->node->sys;
 
   PetscFunctionBegin;
   PetscCall(SaddleLaplacianCreateOperator((SaddleFactors){sys->B, sys->Bt, sys->C, project->inverse, NULL}, &problem.op));
   PetscCall(VecSet(project->t, 1));
   PetscCall(SaddleMatAddDiagonal(NULL, project->t, &problem.matrix));
   problem.pins = NULL;
-  PetscCall(SaddleInnerSetUp(&project->task->solvers->block[SADDLE_CONSTRAINT], &problem));
+  PetscCall(SaddleInnerSetUp(&project->node->solvers->block[SADDLE_CONSTRAINT], &problem));
   PetscCall(MatDestroy(&problem.matrix));
   PetscCall(MatDestroy(&problem.op));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -72,14 +72,14 @@ static PetscErrorCode SetUpMatrixFree(PC_Project *project, SaddleInnerProblem pr
 static PetscErrorCode SetUpSchurRoute(PC pc)
 {
   PC_Project              *project = (PC_Project *)pc->data;
-  const SaddleTask        *task    = project->task;
-  const SaddleSystem      *sys     = task->sys;
+  const SaddleNode        *node    = project->node;
+  const SaddleSystem      *sys     = node->sys;
   const SaddleInnerProblem problem = {.symmetricOp = (PetscBool)(sys->traits.related && sys->traits.symmetricC),
-                                      .need        = task->plan.need,
-                                      .shift       = task->regularization,
+                                      .need        = node->plan.need,
+                                      .shift       = node->regularization,
                                       .pins        = sys->null.pins,
                                       .nullSpace   = sys};
-  SaddleInner             *inner   = &task->solvers->block[SADDLE_CONSTRAINT];
+  SaddleInner             *inner   = &node->solvers->block[SADDLE_CONSTRAINT];
   const SaddleBlockTraits *traits  = NULL;
 
   PetscFunctionBegin;
@@ -98,23 +98,23 @@ static PetscErrorCode SetUpSchurRoute(PC pc)
 static PetscErrorCode SetUpAugmentedRoute(PC pc)
 {
   PC_Project       *project = (PC_Project *)pc->data;
-  const SaddleTask *task    = project->task;
-  const PetscBool   ofA     = (PetscBool)(task->plan.g == SADDLE_G_FULL || task->plan.g == SADDLE_G_SYMMETRIC);
+  const SaddleNode *node    = project->node;
+  const PetscBool   ofA     = (PetscBool)(node->plan.g == SADDLE_G_FULL || node->plan.g == SADDLE_G_SYMMETRIC);
 
   PetscFunctionBegin;
   SaddleRefuseUnless(
-      task->sys->traits.assembledB, SaddleComm(pc), PETSC_ERR_SUP,
+      node->sys->traits.assembledB, SaddleComm(pc), PETSC_ERR_SUP,
       "The augmented route needs the entries of B; assemble it in Amat or Pmat, or use -pc_projection_g_type diagonal with -pc_projection_route schur");
   /* A scale from G alone leaves the matrix, and so its factors, as they are when only A changes. */
-  PetscCall(ofA ? VecCopy(task->sys->D, project->inverse) : MatGetDiagonal(project->G, project->inverse));
+  PetscCall(ofA ? VecCopy(node->sys->D, project->inverse) : MatGetDiagonal(project->G, project->inverse));
   PetscCall(VecAbs(project->inverse));
   PetscCall(SaddleVecFillZeros(project->inverse));
   PetscCall(SaddleLaplacianReset(&project->laplacian));
   PetscCall(SaddlePCCreateChild(pc, PCSADDLEWHOLE, &project->whole));
-  PetscCall(SaddlePCSetTask(project->whole, task));
-  PetscCall(PCSaddleWholeSetG(project->whole, project->G, project->inverse, task->regularization));
+  PetscCall(SaddlePCSetNode(project->whole, node));
+  PetscCall(PCSaddleWholeSetG(project->whole, project->G, project->inverse, node->regularization));
   PetscCall(PCSetUp(project->whole));
-  PetscCall(SaddlePCNoteInner(pc, &task->solvers->whole));
+  PetscCall(SaddlePCNoteInner(pc, &node->solvers->whole));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -124,8 +124,8 @@ static PetscErrorCode PCSetUp_Project(PC pc)
   const SaddleSystem *sys;
 
   PetscFunctionBegin;
-  PetscCall(SaddlePCGetTask(pc, &project->task));
-  sys = project->task->sys;
+  PetscCall(SaddlePCGetNode(pc, &project->node));
+  sys = project->node->sys;
   if (!project->t) {
     PetscCall(VecDuplicate(sys->work, &project->t));
     PetscCall(VecDuplicate(sys->D, &project->inverse));
@@ -134,13 +134,13 @@ static PetscErrorCode PCSetUp_Project(PC pc)
   }
   PetscCall(SaddleMatKeep(&project->B, sys->B));
   PetscCall(FindG(project));
-  PetscCall(project->task->plan.route == SADDLE_ROUTE_SCHUR ? SetUpSchurRoute(pc) : SetUpAugmentedRoute(pc));
+  PetscCall(project->node->plan.route == SADDLE_ROUTE_SCHUR ? SetUpSchurRoute(pc) : SetUpAugmentedRoute(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Solve(const PC_Project *project, const SaddleSystem *sys, SaddleVec b, SaddleVec x)
 {
-  SaddleInner *inner = &project->task->solvers->block[SADDLE_CONSTRAINT];
+  SaddleInner *inner = &project->node->solvers->block[SADDLE_CONSTRAINT];
 
   PetscFunctionBegin;
   if (project->whole) PetscFunctionReturn(SaddleVecPrecondition(sys, project->whole, b, x));
@@ -178,7 +178,7 @@ static PetscErrorCode Refine(PC_Project *project, const SaddleSystem *sys, Saddl
 static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
 {
   PC_Project         *project = (PC_Project *)pc->data;
-  const SaddleSystem *sys     = SaddleSystemSide(project->task->sys, transpose);
+  const SaddleSystem *sys     = SaddleSystemSide(project->node->sys, transpose);
   SaddleVec           in, out;
 
   PetscFunctionBegin;
@@ -186,7 +186,7 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
   PetscCall(SaddleVecOpen(project->in, b, &in));
   PetscCall(SaddleVecOpen(project->out, x, &out));
   PetscCall(Solve(project, sys, in, out));
-  for (PetscInt step = 0; step < project->task->refinement; step++) PetscCall(Refine(project, sys, in, out));
+  for (PetscInt step = 0; step < project->node->refinement; step++) PetscCall(Refine(project, sys, in, out));
   PetscCall(SaddleVecClose(in, PETSC_FALSE));
   PetscCall(SaddleVecClose(out, PETSC_TRUE));
   PetscCall(PetscLogEventEnd(SaddleEventProject, pc, 0, 0, 0));
@@ -198,10 +198,10 @@ SADDLE_DEFINE_APPLY(Project, Apply)
 PetscErrorCode PCSaddleProjectGetFacts(PC pc, SaddleProjectionFacts *facts)
 {
   const PC_Project        *project = (PC_Project *)pc->data;
-  const SaddleTask        *task    = project->task;
-  const SaddleSystem      *sys     = task->sys;
-  const SaddleInner       *inner   = project->whole ? &task->solvers->whole : &task->solvers->block[SADDLE_CONSTRAINT];
-  const PetscReal          shift   = PetscMax(SaddleInnerShift(inner), task->regularization);
+  const SaddleNode        *node    = project->node;
+  const SaddleSystem      *sys     = node->sys;
+  const SaddleInner       *inner   = project->whole ? &node->solvers->whole : &node->solvers->block[SADDLE_CONSTRAINT];
+  const PetscReal          shift   = PetscMax(SaddleInnerShift(inner), node->regularization);
   const SaddleBlockTraits *G       = &(SaddleBlockTraits){.symmetric = true};
   PetscBool                exact;
 
@@ -210,13 +210,13 @@ PetscErrorCode PCSaddleProjectGetFacts(PC pc, SaddleProjectionFacts *facts)
   exact  = (PetscBool)((facts->iterated ? inner->user.rtol <= PETSC_SQRT_MACHINE_EPSILON : SaddleInnerIsDirect(inner) && !inner->problem.op) &&
                       shift <= SADDLE_PRIMAL_SHIFT);
   /* As the last resort, a shifted factorization must have its error iterated on, in both block rows. */
-  if (task->plan.lastResort && shift > 0) exact = PETSC_FALSE;
+  if (node->plan.lastResort && shift > 0) exact = PETSC_FALSE;
   if (exact && project->B != sys->B) exact = (PetscBool)(sys->traits.assembledB && sys->traits.related && sys->traits.zeroC);
   if (exact && project->B != sys->B) PetscCall(MatEqual(project->B, sys->B, &exact));
   if (!exact) PetscFunctionReturn(PETSC_SUCCESS);
   /* That G is definite on the null space of B is the user's promise, unless it is A itself. */
   if (project->G) PetscCall(SaddleMatGetTraits(project->G, PETSC_FALSE, &G));
-  facts->quality = G->symmetric && sys->traits.related && sys->traits.symmetricC && (task->plan.g != SADDLE_G_FULL || G->entries == G->rows)
+  facts->quality = G->symmetric && sys->traits.related && sys->traits.symmetricC && (node->plan.g != SADDLE_G_FULL || G->entries == G->rows)
                        ? SADDLE_PROJECTION_INNER_PRODUCT
                        : SADDLE_PROJECTION_FEASIBLE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -229,7 +229,7 @@ static PetscErrorCode PCView_Project(PC pc, PetscViewer viewer)
   PetscFunctionBegin;
   SaddleViewOnlyASCII(viewer);
   if (project->whole) PetscUseTypeMethod(project->whole, view, viewer);
-  else if (project->task) PetscCall(SaddleInnerView(&project->task->solvers->block[SADDLE_CONSTRAINT], "solver for B G^-1 B^H + C", viewer));
+  else if (project->node) PetscCall(SaddleInnerView(&project->node->solvers->block[SADDLE_CONSTRAINT], "solver for B G^-1 B^H + C", viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -7,9 +7,9 @@
 #define SADDLE_PC_PROJECTION_H
 
 #include "pc/laplacian.h"
-#include "pc/task.h"
+#include "pc/node.h"
 
-#define PCSADDLEPROJECT "saddleproject"
+#define PCSADDLECONSTRAINT "saddleconstraint"
 
 /* What a method may rely on, in rising order */
 typedef enum {

@@ -8,7 +8,7 @@ SaddlePC *SaddlePCGet(PC pc)
 
 static void Outdate(SaddlePC *spc)
 {
-  spc->history.frozen = false;
+  spc->history.reused = false;
   if (spc->stage > SADDLE_STAGE_ANALYSED) spc->stage = SADDLE_STAGE_ANALYSED;
 }
 
@@ -21,7 +21,7 @@ PetscErrorCode SaddlePCOutdatePlan(PC pc)
 PetscErrorCode SaddlePCSetUse(SaddlePC *spc, const SaddleUse *use)
 {
   PetscFunctionBegin;
-  if (spc->history.frozen && (use->method != spc->use.method || use->form != spc->use.form || use->augmentation != spc->use.augmentation)) Outdate(spc);
+  if (spc->history.reused && (use->method != spc->use.method || use->form != spc->use.form || use->augmentation != spc->use.augmentation)) Outdate(spc);
   spc->use = *use;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -30,7 +30,7 @@ PetscErrorCode SaddlePCSetUse(SaddlePC *spc, const SaddleUse *use)
 static PetscErrorCode Dismantle(SaddlePC *spc)
 {
   PetscFunctionBegin;
-  PetscCall(PCDestroy(&spc->mechanism));
+  PetscCall(PCDestroy(&spc->root));
   for (PetscInt i = 0; SaddleSolversGet(&spc->solvers, i); i++) PetscCall(SaddleInnerRelease(SaddleSolversGet(&spc->solvers, i)));
   Outdate(spc);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -39,7 +39,7 @@ static PetscErrorCode Dismantle(SaddlePC *spc)
 PetscErrorCode SaddlePCForgetSolvers(SaddlePC *spc)
 {
   PetscFunctionBegin;
-  PetscCall(PCDestroy(&spc->mechanism));
+  PetscCall(PCDestroy(&spc->root));
   PetscCall(SaddleSolversDestroy(&spc->solvers));
   PetscCall(SaddleVecDestroy(&spc->in));
   PetscCall(SaddleVecDestroy(&spc->out));
@@ -115,10 +115,10 @@ PetscErrorCode SaddlePCAnalyse(SaddlePC *spc)
 {
   PC                    pc       = spc->base.pc;
   const SaddleSettings *settings = &spc->settings;
-  const SaddlePlan     *plan     = &spc->task.plan;
+  const SaddlePlan     *plan     = &spc->plan;
   const PetscObjectId   layoutId = spc->sys.layoutId;
   const PetscInt        shapes   = spc->sys.shapes;
-  const bool            reusable = spc->mechanism && !spc->mechanism->failedreason && SaddleMayOutliveMatrix(plan);
+  const bool            reusable = spc->root && !spc->root->failedreason && SaddleMayOutliveMatrix(&plan->root);
   SaddleInput           input    = {
                    .Amat = pc->mat, .Pmat = pc->pmat, .G = settings->G, .split = &spc->split, .nconstraints = settings->nconstraints, .constraints = settings->constraints};
   PCFieldSplitSchurPreType schurPre;
@@ -130,13 +130,13 @@ PetscErrorCode SaddlePCAnalyse(SaddlePC *spc)
   PetscCall(IsMatrixFree(spc, &matrixFree));
   if (matrixFree && !spc->like) PetscCall(MatCreateVecs(pc->mat, &spc->like, NULL));
   if (matrixFree) input.like = spc->like;
-  if (spc->history.frozen && !input.keepOld) Outdate(spc);
+  if (spc->history.reused && !input.keepOld) Outdate(spc);
   PetscCall(spc->base.getSchurPre(pc, &schurPre, &input.schur));
   if (schurPre != PC_FIELDSPLIT_SCHUR_PRE_USER) input.schur = NULL;
   PetscCall(NoticeMatrices(spc, &input, &changed));
   if (changed) {
     spc->stage          = SADDLE_STAGE_NEW;
-    spc->history.frozen = input.keepOld;
+    spc->history.reused = input.keepOld;
     spc->history.solves = spc->history.steps = 0;
     spc->history.factored                    = false;
     PetscCall(SaddlePCClearFailure(pc));
@@ -207,10 +207,10 @@ static void SurveySolvers(SaddlePC *spc)
   spc->history.sturdier  = SADDLE_SOLVER_NONE;
   spc->history.shiftable = false;
   for (PetscInt i = 0; (inner = SaddleSolversGet(&spc->solvers, i)); i++) {
-    if (!inner->plan.kind || (spc->task.plan.node == SADDLE_NODE_SCHUR && inner->problem.need.role != SADDLE_BLOCK_PRIMAL)) continue;
+    if (!inner->plan.kind || (spc->plan.root.kind == SADDLE_NODE_SCHUR && inner->problem.need.role != SADDLE_BLOCK_PRIMAL)) continue;
     spc->history.sturdier = PetscMax(spc->history.sturdier, SaddleSturdierSolver(&inner->problem.traits, &inner->problem.need, &inner->plan));
     spc->history.shiftable |= !inner->plan.shifted;
-    spc->history.sweepsFailed |= inner->plan.sweepsFailed && spc->task.plan.presumesSweeps;
+    spc->history.sweepsFailed |= inner->plan.sweepsFailed && spc->plan.root.presumesSweeps;
   }
 }
 
@@ -221,14 +221,15 @@ static PetscErrorCode SetUpPlan(SaddlePC *spc, const SaddlePlan *plan, PCFailedR
   PCCompositeType composition;
 
   PetscFunctionBegin;
-  if (spc->mechanism && !SaddleSameSolvers(plan, &spc->task.plan)) PetscCall(Dismantle(spc));
+  if (spc->root && !SaddleSameSolvers(plan, &spc->plan)) PetscCall(Dismantle(spc));
   PetscCall(PCFieldSplitGetType(spc->base.pc, &composition));
-  spc->task = (SaddleTask){
-      &spc->sys, *plan, &spc->solvers, settings->floor, settings->regularization, settings->refinement, (PetscBool)(composition != PC_COMPOSITE_SCHUR)};
+  spc->plan = *plan;
+  spc->node = (SaddleNode){
+      &spc->sys, plan->root, &spc->solvers, settings->floor, settings->regularization, settings->refinement, (PetscBool)(composition != PC_COMPOSITE_SCHUR)};
   spc->version++;
-  SaddleCharge(&spc->costs, SADDLE_PHASE_SETUP, SaddleMechanismSetUp(spc->base.pc, &spc->task, &spc->mechanism, failure));
+  SaddleCharge(&spc->costs, SADDLE_PHASE_SETUP, SaddleRootSetUp(spc->base.pc, &spc->node, &spc->root, failure));
   spc->stage            = *failure ? SADDLE_STAGE_FAILED : SADDLE_STAGE_PREPARED;
-  spc->history.factored = !*failure && plan->node == SADDLE_NODE_FACTOR;
+  spc->history.factored = !*failure && plan->root.kind == SADDLE_NODE_FACTOR;
   SurveySolvers(spc);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -239,9 +240,9 @@ static PetscErrorCode Follow(SaddlePC *spc)
   SaddleInner *primal = &spc->solvers.block[SADDLE_PRIMAL];
 
   PetscFunctionBegin;
-  if (spc->task.plan.node == SADDLE_NODE_SCHUR && primal->state && !spc->task.plan.byField)
+  if (spc->plan.root.kind == SADDLE_NODE_SCHUR && primal->state && !spc->plan.root.byField)
     PetscCall(SaddleInnerFollow(primal, spc->sys.A, (PetscBool)spc->sys.traits.symmetricA));
-  SaddleFollowMatrix(&spc->sys.traits, &spc->task.plan);
+  SaddleFollowMatrix(&spc->sys.traits, &spc->plan);
   spc->version++;
   spc->stage = SADDLE_STAGE_PREPARED;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -255,7 +256,7 @@ PetscErrorCode SaddlePCPrepare(SaddlePC *spc)
   if (!spc->sys.finite) spc->stage = SADDLE_STAGE_FAILED;
   if (!spc->sys.finite || spc->use.splitOnly) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MakeRequest(spc));
-  if (spc->history.frozen) PetscFunctionReturn(spc->stage == SADDLE_STAGE_ANALYSED ? Follow(spc) : PETSC_SUCCESS);
+  if (spc->history.reused) PetscFunctionReturn(spc->stage == SADDLE_STAGE_ANALYSED ? Follow(spc) : PETSC_SUCCESS);
   while (again) {
     PCFailedReason failure = PC_NOERROR;
     SaddlePlan     plan;
@@ -265,9 +266,11 @@ PetscErrorCode SaddlePCPrepare(SaddlePC *spc)
                        "The plan \"%s\" does not suit this system, method and inner solvers; remove -%spc_%s_plan, and -%sksp_view shows one that does.%s",
                        spc->settings.pinned, SaddlePrefixText(spc->base.pc), spc->request.projection ? PCPROJECTION : PCSADDLE, SaddlePrefixText(spc->base.pc),
                        SaddleDescribeShortage(&spc->solvers, &spc->sys.traits, (char[SADDLE_NOTE_LENGTH]){0}));
-    if (spc->stage > SADDLE_STAGE_ANALYSED && SaddleSameSetUp(&plan, &spc->task.plan)) spc->task.plan = plan;
-    else PetscCall(SetUpPlan(spc, &plan, &failure));
-    again = (PetscBool)(plan.presumesSweeps && spc->history.sweepsFailed);
+    if (spc->stage > SADDLE_STAGE_ANALYSED && SaddleSameSetUp(&plan, &spc->plan)) {
+      spc->plan      = plan;
+      spc->node.plan = plan.root;
+    } else PetscCall(SetUpPlan(spc, &plan, &failure));
+    again = (PetscBool)(plan.root.presumesSweeps && spc->history.sweepsFailed);
     if (again) Outdate(spc);
     else if (failure) PetscCall(SaddlePCChangePlan(spc, failure == PC_FACTOR_OUTMEMORY ? SADDLE_TROUBLE_MEMORY : SADDLE_TROUBLE_INNER, &again));
   }
@@ -317,13 +320,13 @@ PetscBool SaddlePCNeedsFlexible(SaddlePC *spc)
 
   for (PetscInt i = 0; (inner = SaddleSolversGet(&spc->solvers, i)); i++)
     if (inner->state && (inner->user.pc || !SaddleInnerIsLinear(inner))) return PETSC_TRUE;
-  return (PetscBool)spc->task.plan.flexible;
+  return (PetscBool)spc->plan.flexible;
 }
 
 static const SaddleInner *FactorsOfK(const SaddlePC *spc)
 {
   const SaddleInner *whole = &spc->solvers.whole;
-  const bool         inUse = spc->stage == SADDLE_STAGE_PREPARED && spc->task.plan.lastResort && !spc->history.frozen;
+  const bool         inUse = spc->stage == SADDLE_STAGE_PREPARED && spc->plan.root.lastResort && !spc->history.reused;
 
   return inUse && whole->state == SADDLE_INNER_READY && whole->plan.kind == SADDLE_SOLVER_FACTOR ? whole : NULL;
 }

@@ -8,7 +8,7 @@
 
 #include "pc/cost.h"
 #include "pc/laplacian.h"
-#include "pc/task.h"
+#include "pc/node.h"
 
 typedef enum {
   SADDLE_KIND_SADDLE,
@@ -72,8 +72,9 @@ typedef struct {
   char          notes[4 * SADDLE_NOTE_LENGTH]; /* the history, in words */
 
   SaddleSolvers solvers;
-  SaddleTask    task;
-  PC            mechanism;
+  SaddlePlan    plan;
+  SaddleNode    node;
+  PC            root;
   PetscInt      version; /* grows with every set-up of that */
 
   PetscReal   largestB; /* of the right-hand sides so far, in the weighted norm */
@@ -115,10 +116,10 @@ PetscErrorCode SaddlePCOutdatePlan(PC pc);
 PetscErrorCode SaddlePCForgetSolvers(SaddlePC *spc);
 PetscErrorCode SaddlePCReset(SaddlePC *spc);
 
-/* ---- mechanism.c ---- */
+/* ---- root.c ---- */
 
-/* Makes *mechanism the PC of the task's node, and sets it up */
-PetscErrorCode SaddleMechanismSetUp(PC parent, const SaddleTask *task, PC *mechanism, PCFailedReason *failure);
+/* Makes *root the PC of the node's kind, and sets it up */
+PetscErrorCode SaddleRootSetUp(PC parent, const SaddleNode *node, PC *root, PCFailedReason *failure);
 
 /* ---- operations.c ---- */
 

@@ -67,7 +67,7 @@ static PetscErrorCode SuggestGraph(const PC_Whole *whole, const SaddleSystem *sy
 static PetscErrorCode Factor(PC pc)
 {
   PC_Whole                *whole = (PC_Whole *)pc->data;
-  const SaddleTask        *task;
+  const SaddleNode        *node;
   const SaddleSystem      *sys;
   const SaddleBlockTraits *own;
   SaddleInnerProblem       problem = {0};
@@ -75,10 +75,10 @@ static PetscErrorCode Factor(PC pc)
   Mat                      G, fresh;
 
   PetscFunctionBegin;
-  PetscCall(SaddlePCGetTask(pc, &task));
-  sys          = task->sys;
+  PetscCall(SaddlePCGetNode(pc, &node));
+  sys          = node->sys;
   G            = whole->G ? whole->G : sys->traits.assembledA ? sys->A : sys->Ap;
-  whole->inner = &task->solvers->whole;
+  whole->inner = &node->solvers->whole;
   for (int i = 0; i < 3 && !whole->x; i++) PetscCall(VecDuplicate(sys->flat[0], (Vec *[]){&whole->scale, &whole->b, &whole->x}[i]));
   PetscCall(SaddleSystemAssemble(sys, G, &fresh));
   PetscCall(ScaleMatrix(whole, sys, fresh));
@@ -95,7 +95,7 @@ static PetscErrorCode Factor(PC pc)
   problem.traits =
       (SaddleBlockTraits){.rows = sys->traits.rows, .fill = sys->traits.fill, .symmetric = own->symmetric && sys->traits.related && sys->traits.symmetricC};
   problem.need =
-      (SaddleBlockNeed){.role = SADDLE_BLOCK_WHOLE, .shifted = task->plan.need.shifted && task->plan.node != SADDLE_NODE_SCHUR, .machine = sys->traits.machine};
+      (SaddleBlockNeed){.role = SADDLE_BLOCK_WHOLE, .shifted = node->plan.need.shifted && node->plan.kind != SADDLE_NODE_SCHUR, .machine = sys->traits.machine};
   /* Without pivoting, a factorization exists and is accurate enough only for a matrix that is quasi-definite by this much. */
   problem.shift = PetscDefined(HAVE_MUMPS) ? 0 : SADDLE_PRIMAL_SHIFT;
   PetscCall(SaddleInnerSetUp(whole->inner, &problem));
@@ -112,13 +112,13 @@ static PetscErrorCode Factor(PC pc)
 static PetscErrorCode PCSetUp_Whole(PC pc)
 {
   PC_Whole         *whole = (PC_Whole *)pc->data;
-  const SaddleTask *task;
+  const SaddleNode *node;
 
   PetscFunctionBegin;
-  PetscCall(SaddlePCGetTask(pc, &task));
+  PetscCall(SaddlePCGetNode(pc, &node));
   PetscCall(Factor(pc));
   /* If K is singular either way, its shift suits the first scaling. */
-  for (int attempt = 0; attempt < 2 && whole->inner->plan.singular && SaddleHasPenalties(&task->sys->traits) && !whole->singular; attempt++) {
+  for (int attempt = 0; attempt < 2 && whole->inner->plan.singular && SaddleHasPenalties(&node->sys->traits) && !whole->singular; attempt++) {
     whole->singular         = whole->keepsSmallPivots;
     whole->keepsSmallPivots = (PetscBool)!whole->keepsSmallPivots;
     PetscCall(SaddleInnerRelease(whole->inner));

@@ -2,7 +2,7 @@
 #ifndef SADDLE_PC_WHOLE_H
 #define SADDLE_PC_WHOLE_H
 
-#include "pc/task.h"
+#include "pc/node.h"
 
 #define PCSADDLEWHOLE "saddlewhole"
 

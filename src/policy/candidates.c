@@ -158,7 +158,7 @@ bool SaddleFieldsDiffer(const SaddleTraits *t, bool constrainedOnly)
 static bool DirectIsCheapest(Case c)
 {
   return SaddleAllowsAnyNode(c) && SaddleMayFactorWhole(c) &&
-         (c.request->pinned || c.history->outworked || (c.request->method == SADDLE_METHOD_ANY && FactoringIsCheapest(c)));
+         (c.request->pinned || c.history->factorsAreCheaper || (c.request->method == SADDLE_METHOD_ANY && FactoringIsCheapest(c)));
 }
 
 /* Many are pieces of one kind, which one plan serves with less memory. */
@@ -243,35 +243,35 @@ static bool AllowsGeneral(Case c)
 static const SaddleCandidate table[] = {
     // clang-format off
     {"direct", DirectIsCheapest, NULL, "a factorization of the whole matrix is the cheapest way",
-     .node = SADDLE_NODE_FACTOR},
+     .root = {.kind = SADDLE_NODE_FACTOR}},
     {"subsystems", HasSubsystems, SubsystemsWork, "several sets of fields have constraints of their own, and are only weakly coupled",
-     .node = SADDLE_NODE_FIELDS},
+     .root = {.kind = SADDLE_NODE_FIELDS}},
     {"curl", HasGradients, UsualWork, "A vanishes on discrete gradients, as a curl-curl operator does",
-     .node = SADDLE_NODE_CURL, .aggregation = {SADDLE_CURL_HIERARCHY}},
+     .root = {.kind = SADDLE_NODE_CURL, .aggregation = {SADDLE_CURL_HIERARCHY}}},
     {"monolithic", HasStabilisation, UsualWork, "C is a Laplacian and the coupling is not symmetric, as under SUPG and PSPG",
-     .node = SADDLE_NODE_MULTIGRID, .aggregation = {SADDLE_FLOW_HIERARCHY}},
+     .root = {.kind = SADDLE_NODE_MULTIGRID, .aggregation = {SADDLE_FLOW_HIERARCHY}}},
     {"fourth_order", HasPairing, UsualWork, "B is a Laplacian on a mass-like field, as in optimal control and Cahn-Hilliard",
-     .node = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_FACTORED},
+     .root = {.kind = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_FACTORED}},
     {"augmented", HasAugmentation, UsualWork, "A is a mass matrix plus B^H W B, which can be taken out",
-     .node = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_SELFP, .removesAugment = true},
+     .root = {.kind = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_SELFP, .removesAugment = true}},
     {"mixed_fields", HasMixedFields, MixedWork, "some primal fields are like a mass matrix and others are not, as in poroelasticity",
-     .node = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_BY_FIELD},
+     .root = {.kind = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_BY_FIELD}},
     {"diagonal", AllowsCG, ConstraintWork, "K is symmetric, with short rows and a mass-like A, as in Darcy flow",
-     .node = SADDLE_NODE_CONSTRAINT, .method = SADDLE_METHOD_CG},
+     .root = {.kind = SADDLE_NODE_CONSTRAINT}, .method = SADDLE_METHOD_CG},
     {"porous", AllowsDiagonalSchur, PorousWork, "A is like a mass matrix, as in short time steps",
-     .node = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_SELFP, .presumesSweeps = true, .drift = SADDLE_DIAGONAL_DRIFT, .truncation = SADDLE_POROUS_TRUNCATION},
+     .root = {.kind = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_SELFP, .presumesSweeps = true, .drift = SADDLE_DIAGONAL_DRIFT}, .truncation = SADDLE_POROUS_TRUNCATION},
     {"surface", AllowsSprings, SurfaceWork, "the constraints act on few of the unknowns, as ties, contact and rigid links do",
-     .node = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_SELFP, .springs = SADDLE_SURFACE_SPRING},
+     .root = {.kind = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_SELFP, .springs = SADDLE_SURFACE_SPRING}},
     {"blocks", HasBlocks, BlocksWork, "a solver for A and an approximation of the Schur complement suit most systems",
-     .node = SADDLE_NODE_SCHUR},
+     .root = {.kind = SADDLE_NODE_SCHUR}},
     {"projection", IsProjection, UsualWork, "the method or the user asks for a constraint preconditioner",
-     .node = SADDLE_NODE_CONSTRAINT},
+     .root = {.kind = SADDLE_NODE_CONSTRAINT}},
     {"fallback", FactoringIsModerate, NULL, "iterating is too slow, and factoring the whole matrix costs a moderate amount",
-     .node = SADDLE_NODE_FACTOR},
+     .root = {.kind = SADDLE_NODE_FACTOR}},
     {"general", AllowsGeneral, NULL, "the system fits no kind, and an incomplete factorization takes little memory",
-     .node = SADDLE_NODE_MULTIGRID, .aggregation = {SADDLE_GENERAL_HIERARCHY}},
+     .root = {.kind = SADDLE_NODE_MULTIGRID, .aggregation = {SADDLE_GENERAL_HIERARCHY}}},
     {"last_resort", MayFallBackOnFactors, NULL, "nothing cheaper is left, and the factors of the whole matrix fit in memory",
-     .node = SADDLE_NODE_FACTOR},
+     .root = {.kind = SADDLE_NODE_FACTOR}},
     // clang-format on
 };
 
@@ -315,21 +315,18 @@ static int CheapestIteration(Case c, unsigned abandoned)
   return best;
 }
 
-/* After trouble, another iteration is tried if it should beat the usual one, or else the resort that comes next. */
+/* Once an iteration has met trouble, one that is dearer than the usual one must promise to beat the resorts. */
 int SaddleChooseCandidate(Case c, unsigned abandoned)
 {
-  const int iteration = CheapestIteration(c, abandoned);
-  int       resort    = 0;
-  bool      troubled  = false;
+  int    iteration = CheapestIteration(c, abandoned), resort = 0;
+  double limit    = SADDLE_GENERAL_PRODUCTS;
+  bool   troubled = false;
 
   while (resort < NROWS && (table[resort].work || !IsOpen(c, abandoned, resort))) resort++;
-  if (resort == NROWS) return iteration;
-  if (!resort || iteration < 0) return resort;
+  if (resort < NROWS && table[resort].root.kind == SADDLE_NODE_FACTOR) limit = fmin(limit, FactorProducts(c.traits));
   for (int row = 0; row < NROWS; row++) troubled |= table[row].work && abandoned >> row & 1;
-  if (!troubled || table[iteration].work(c) <= BlocksWork(c)) return iteration;
-  return SADDLE_TROUBLED_WORK * ExpectedWork(c, iteration) < (table[resort].node == SADDLE_NODE_FACTOR ? FactorProducts(c.traits) : SADDLE_GENERAL_PRODUCTS)
-             ? iteration
-             : resort;
+  if (troubled && iteration >= 0 && table[iteration].work(c) > BlocksWork(c) && SADDLE_TROUBLED_WORK * ExpectedWork(c, iteration) > limit) iteration = -1;
+  return resort < NROWS && (!resort || iteration < 0) ? resort : iteration;
 }
 
 double SaddleRivalWork(const SaddleTraits *traits, const SaddleRequest *request, const SaddleHistory *history, int row, double total)
@@ -338,7 +335,7 @@ double SaddleRivalWork(const SaddleTraits *traits, const SaddleRequest *request,
   const Case    c        = {traits, request, &measured};
   int           rival;
 
-  if (request->method > SADDLE_METHOD_ANY || history->frozen || !table[row].work) return INFINITY;
+  if (request->method > SADDLE_METHOD_ANY || history->reused || !table[row].work) return INFINITY;
   measured.measured[row] = total / traits->entries;
   rival                  = CheapestIteration(c, history->abandoned | 1U << row);
   return rival < 0 ? INFINITY : (SADDLE_SETUP_PRODUCTS + ExpectedWork(c, rival)) * traits->entries;

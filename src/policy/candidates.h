@@ -16,13 +16,9 @@ typedef struct {
   double (*work)(SaddleCase);   /* of a solve, in products with K; NULL for `direct` and the resorts, which take their turn */
   const char *reason;
 
-  SaddleNodeKind              node;
-  SaddleSchurKind             schur;
-  SaddleMethodKind            method; /* if -ksp_type saddle should not choose its usual one */
-  SaddleAggregationParameters aggregation;
-  bool                        presumesSweeps, removesAugment;
-  double                      springs, drift;
-  int                         truncation;
+  SaddleNodePlan   root;   /* as far as it does not depend on the request */
+  SaddleMethodKind method; /* if -ksp_type saddle should not choose its usual one */
+  int              truncation;
 } SaddleCandidate;
 
 /* Row i of the table, or NULL past its end */

@@ -6,7 +6,7 @@ SaddleNorms SaddleErrorFromChange(SaddleNorms change, SaddleNorms earlier, doubl
   const SaddleNorms bound    = {earlier.euclidean + change.euclidean, earlier.weighted + change.weighted};
   const SaddleNorms observed = SaddleScaleNorms(change, fmin(1, SADDLE_MOST_AMPLIFICATION * gain));
 
-  return gain <= SADDLE_TELLING_GAIN ? observed : bound;
+  return gain <= SADDLE_LEAST_CHECKED_GAIN ? observed : bound;
 }
 
 /* A NaN must not pass for a small number. */

@@ -24,12 +24,19 @@ SaddleEnd SaddleJudgeStep(const SaddleLimits *limits, SaddleProgress *progress, 
     progress->decade     = natural;
     progress->decadeStep = steps;
   }
-  if (natural <= limits->depth * progress->start) return SADDLE_END_DONE;
-  if (progress->best <= limits->drift * progress->peak && steps - progress->bestStep >= 2) return SADDLE_END_DONE;
-  if (steps - progress->bestStep - progress->bestStep / 2 >= limits->window || natural > limits->blowUp * progress->best) return SADDLE_END_STALLED;
-  if (steps - progress->decadeStep - limits->patience >= limits->window && !limits->mayBeSlow) return SADDLE_END_STALLED;
-  if (limits->limit && steps >= limits->limit) return SADDLE_END_SLOW;
-  return steps - progress->decadeStep >= limits->patience && limits->hasNext ? SADDLE_END_SLOW : SADDLE_END_NONE;
+
+  const int  sinceBest = steps - progress->bestStep, sinceDigit = steps - progress->decadeStep;
+  const bool atLimitOfAccuracy = natural <= limits->depth * progress->start;
+  const bool drifting          = progress->best <= limits->drift * progress->peak && sinceBest >= 2;
+  const bool stagnant          = sinceBest - progress->bestStep / 2 >= limits->window;
+  const bool diverged          = natural > limits->blowUp * progress->best;
+  const bool creeping          = sinceDigit - limits->patience >= limits->window && !limits->mayBeSlow;
+  const bool outOfSteps        = limits->limit && steps >= limits->limit;
+  const bool slow              = sinceDigit >= limits->patience && limits->hasNext;
+
+  if (atLimitOfAccuracy || drifting) return SADDLE_END_DONE;
+  if (stagnant || diverged || creeping) return SADDLE_END_STALLED;
+  return outOfSteps || slow ? SADDLE_END_SLOW : SADDLE_END_NONE;
 }
 
 SaddleEnd SaddleJudgeBasis(int size, int capacity, double length)
@@ -66,16 +73,16 @@ double SaddleWeightedTarget(const SaddleTraits *traits, double rtol, double refe
   return fmax(usual * Understatement(traits), fmin(usual, SADDLE_STRICTEST_FIELDS)) * reference;
 }
 
-bool SaddleIsSwollen(const SaddleRecord *record, double rounding, double noise, double reference)
+bool SaddleNoiseIsSuspect(const SaddleRecord *record, double rounding, double noise, double reference)
 {
-  const double suspicious = fmax(SADDLE_ORDINARY_NOISE * reference, fmin(record->target.weighted, SADDLE_SWOLLEN * reference));
+  const double suspicious = fmax(SADDLE_ORDINARY_NOISE * reference, fmin(record->target.weighted, SADDLE_SUSPECT_NOISE * reference));
 
   return reference > 0 && (rounding > suspicious || noise > SADDLE_USELESS_NOISE * reference);
 }
 
 bool SaddleIsRight(const SaddleRecord *record, const SaddleQuality *q)
 {
-  const bool excused = q->atNoise && !q->swollen;
+  const bool excused = q->atNoise && !q->suspectNoise;
 
   return q->excess <= 1 && (excused || q->residual.weighted <= record->target.weighted);
 }
@@ -83,7 +90,7 @@ bool SaddleIsRight(const SaddleRecord *record, const SaddleQuality *q)
 double SaddleCompare(const SaddleRecord *record, const SaddleQuality *a, const SaddleQuality *b)
 {
   const bool   rightA = SaddleIsRight(record, a), rightB = SaddleIsRight(record, b);
-  const bool   onlyErrorsTell = a->atNoise && b->atNoise && !a->swollen && !b->swollen && isfinite(fmin(a->excess, b->excess));
+  const bool   onlyErrorsTell = a->atNoise && b->atNoise && !a->suspectNoise && !b->suspectNoise && isfinite(fmin(a->excess, b->excess));
   const double measureA       = rightA ? a->residual.euclidean : onlyErrorsTell ? a->excess : a->residual.weighted;
   const double measureB       = rightA ? b->residual.euclidean : onlyErrorsTell ? b->excess : b->residual.weighted;
 
@@ -128,10 +135,20 @@ bool SaddleCorrectionIsOver(const SaddleRecord *r, SaddleNorms start, SaddleNorm
 {
   const bool testIsOutOfReach = aim.euclidean > r->target.euclidean || r->inconsistent.euclidean > r->target.euclidean;
   const bool nearlyThere      = SaddleGainNeeded(aim, estimate) >= SADDLE_BELOW_LIMIT;
+  const bool atAim            = SaddleGainNeeded(aim, estimate) >= 1;
+  const bool beyondTrust = estimate.weighted <= fmax(SADDLE_DEEPEST_CHECK * start.weighted, fmin(SADDLE_ONE_CORRECTION * start.weighted, r->target.weighted));
 
-  if (testIsOutOfReach && SaddleGainNeeded(aim, estimate) >= 1) return true;
-  if (isfinite(aim.weighted) && estimate.weighted <= SADDLE_DEEPEST_CHECK * start.weighted && !nearlyThere) return true;
-  return isfinite(aim.weighted) && estimate.weighted <= fmin(SADDLE_ONE_CORRECTION * start.weighted, r->target.weighted) && !nearlyThere;
+  return (testIsOutOfReach && atAim) || (isfinite(aim.weighted) && beyondTrust && !nearlyThere);
+}
+
+bool SaddleCheckpointIsDue(double needed, double gain)
+{
+  return needed >= SADDLE_CHECKED_GAIN / 2 && needed * gain < SADDLE_CHECKED_GAIN / 4;
+}
+
+bool SaddleAimIsOutOfReach(double aim, double attainable, double residual)
+{
+  return aim < attainable && residual < attainable / SADDLE_CHECKED_GAIN;
 }
 
 bool SaddleIsAsFeasibleAsProjected(SaddleNorms residual, SaddleNorms reference)
@@ -140,9 +157,9 @@ bool SaddleIsAsFeasibleAsProjected(SaddleNorms residual, SaddleNorms reference)
          residual.weighted <= pow(SADDLE_FEASIBLE_AS_IT_IS, SADDLE_FIELD_DIGITS) * reference.weighted;
 }
 
-bool SaddleRecallPays(double before, double after)
+bool SaddleGuessPays(double before, double after)
 {
-  return after > 0 && after < SADDLE_RECALL_GAIN * before;
+  return after > 0 && after < SADDLE_GUESS_GAIN * before;
 }
 
 bool SaddleRoundPays(double before, double after)
@@ -152,7 +169,7 @@ bool SaddleRoundPays(double before, double after)
 
 void SaddleRecordProjection(SaddleRecord *record, double ratio)
 {
-  record->margin = SADDLE_SPOILAGE_MARGIN * fmax(ratio, record->margin);
+  record->margin = SADDLE_PROJECTION_MARGIN * fmax(ratio, record->margin);
 }
 
 void SaddleRecordFreshStart(SaddleRecord *record, int its)
@@ -193,7 +210,8 @@ static void CountProgress(const SaddleCorrectionReport *report, SaddleRecord *r)
   const bool   diverged = report->end == SADDLE_END_STALLED && SADDLE_SHORT_GAIN * r->now.residual.euclidean > report->start.residual.euclidean;
   const double gain     = SaddleCompare(r, &r->now, &r->lastProgress);
 
-  r->overshot |= (diverged && SaddleIsRight(r, &report->start)) || (r->now.swollen && !r->best.swollen && r->best.residual.weighted <= r->target.weighted);
+  r->overshot |=
+      (diverged && SaddleIsRight(r, &report->start)) || (r->now.suspectNoise && !r->best.suspectNoise && r->best.residual.weighted <= r->target.weighted);
   r->weak = fmax(gain, SaddleCompare(r, &r->now, &report->start)) > SADDLE_WEAK_GAIN ? r->weak + 1 : 0;
   if (gain < (report->innerFailed || restart ? SADDLE_WEAK_GAIN : SADDLE_LEAST_GAIN)) {
     r->lastProgress     = r->now;
@@ -205,10 +223,10 @@ static void CountProgress(const SaddleCorrectionReport *report, SaddleRecord *r)
 static SaddleTrouble FindTrouble(const SaddleCorrectionReport *report, const SaddleRecord *record)
 {
   switch (report->end) {
-  case SADDLE_END_OUTRUN:
-    return SADDLE_TROUBLE_OUTRUN;
-  case SADDLE_END_DEAR:
-    return SADDLE_TROUBLE_DEAR;
+  case SADDLE_END_RIVAL_CHEAPER:
+    return SADDLE_TROUBLE_RIVAL_CHEAPER;
+  case SADDLE_END_FACTORS_CHEAPER:
+    return SADDLE_TROUBLE_FACTORS_CHEAPER;
   case SADDLE_END_SLOW:
     return SADDLE_TROUBLE_SLOW;
   case SADDLE_END_INNER_FAILED:
@@ -233,20 +251,20 @@ static bool IsAsGoodAsRoundingAllows(const SaddleCorrectionReport *report, const
   const bool           outOfReach = r->target.euclidean < SADDLE_BELOW_LIMIT * SADDLE_BELOW_LIMIT * best->residual.euclidean;
   const bool           settled    = report->end == SADDLE_END_DONE && r->weak > 1 && best->atNoise && isfinite(best->excess) && best->hidden <= 1;
 
-  if (!atNoise || best->swollen) return false;
+  if (!atNoise || best->suspectNoise) return false;
   return SaddleIsRight(r, best) ? outOfReach || r->fruitless || best->backwardStable : settled;
 }
 
 /* Either x has grown along a null vector, and a sturdier plan starts over, or K is just ill-conditioned. */
-static SaddleVerdict JudgeSwollen(const SaddleCorrectionReport *report, const SaddleRecord *r)
+static SaddleVerdict JudgeSuspectNoise(const SaddleCorrectionReport *report, const SaddleRecord *r)
 {
   const double noise    = r->now.noise.weighted / report->reference;
-  const bool   doubtful = report->repaired || noise > SADDLE_SWOLLEN;
+  const bool   doubtful = report->repaired || noise > SADDLE_SUSPECT_NOISE;
 
   return (SaddleVerdict){.suspect    = true,
                          .trouble    = doubtful ? SADDLE_TROUBLE_STUCK : SADDLE_TROUBLE_NONE,
-                         .trustNoise = noise <= SADDLE_USELESS_NOISE && r->best.swollen,
-                         .outcome    = r->best.swollen || r->fruitless >= SADDLE_MOST_FRUITLESS ? SADDLE_OUTCOME_SINGULAR : SADDLE_OUTCOME_GO_ON,
+                         .trustNoise = noise <= SADDLE_USELESS_NOISE && r->best.suspectNoise,
+                         .outcome    = r->best.suspectNoise || r->fruitless >= SADDLE_MOST_FRUITLESS ? SADDLE_OUTCOME_SINGULAR : SADDLE_OUTCOME_GO_ON,
                          .startsOver = true};
 }
 
@@ -278,12 +296,12 @@ SaddleVerdict SaddleJudgeCorrection(const SaddleCorrectionReport *report, Saddle
   }
   if (report->atLimit) return (SaddleVerdict){.outcome = SADDLE_OUTCOME_LIMIT};
   if (deflationHarms) return (SaddleVerdict){.forget = true, .startsOver = true};
-  if (r->now.atNoise && r->now.swollen && (r->best.swollen || !r->overshot)) return JudgeSwollen(report, r);
+  if (r->now.atNoise && r->now.suspectNoise && (r->best.suspectNoise || !r->overshot)) return JudgeSuspectNoise(report, r);
 
   verdict.trouble = FindTrouble(report, r);
-  verdict.suspect = verdict.trouble ? verdict.trouble != SADDLE_TROUBLE_INNER && verdict.trouble > SADDLE_TROUBLE_DEAR : far && r->weak && !restart;
+  verdict.suspect = verdict.trouble ? verdict.trouble != SADDLE_TROUBLE_INNER && verdict.trouble > SADDLE_TROUBLE_FACTORS_CHEAPER : far && r->weak && !restart;
   if (verdict.suspect && !verdict.trouble && wouldRepeat) verdict.trouble = SADDLE_TROUBLE_STUCK;
-  verdict.startsOver = r->best.swollen; /* no later plan would take out what x has gained along a null vector */
+  verdict.startsOver = r->best.suspectNoise; /* no later plan would take out what x has gained along a null vector */
   if (exhausted || innerIsUseless) verdict.outcome = SADDLE_OUTCOME_STUCK;
   return verdict;
 }

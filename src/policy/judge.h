@@ -13,10 +13,10 @@
 /* Why a method has stopped */
 typedef enum {
   SADDLE_END_NONE,
-  SADDLE_END_DONE,    /* by its own estimate, or at the limit of its accuracy */
-  SADDLE_END_RESTART, /* its basis is full, or it has broken down in a way that a restart cures */
-  SADDLE_END_OUTRUN,  /* another iteration should take less work than it still needs */
-  SADDLE_END_DEAR,    /* a factorization takes less work than it still needs */
+  SADDLE_END_DONE,            /* by its own estimate, or at the limit of its accuracy */
+  SADDLE_END_RESTART,         /* its basis is full, or it has broken down in a way that a restart cures */
+  SADDLE_END_RIVAL_CHEAPER,   /* another iteration should take less work than it still needs */
+  SADDLE_END_FACTORS_CHEAPER, /* a factorization takes less work than it still needs */
   SADDLE_END_SLOW,
   SADDLE_END_STALLED,
   SADDLE_END_INNER_FAILED,
@@ -59,7 +59,7 @@ typedef struct {
   SaddleNorms noise;          /* the rounding error in K x, or 0 if it has not been measured */
   bool        atNoise;        /* the weighted residual is little more than that */
   bool        backwardStable; /* so is that of every single row */
-  bool        swollen;        /* the noise is so large that x may have grown along a null vector; it then excuses nothing */
+  bool        suspectNoise;   /* the noise is so large that x may have grown along a null vector; it then excuses nothing */
   double      hidden;         /* the part of the next that single rows or a trial show, and steps do not */
   double      excess;         /* of the estimated error over what is allowed; 0 where that is not checked */
 } SaddleQuality;
@@ -111,7 +111,7 @@ typedef struct {
 /* The weighted residual that a solve must reach, and at which it first estimates its error */
 double SaddleWeightedTarget(const SaddleTraits *traits, double rtol, double reference);
 /* By weighted norms: of the rounding errors that x's size causes, of all noise, and of b */
-bool SaddleIsSwollen(const SaddleRecord *record, double rounding, double noise, double reference);
+bool SaddleNoiseIsSuspect(const SaddleRecord *record, double rounding, double noise, double reference);
 /* What success needs of an iterate, beside the KSP's own test */
 bool SaddleIsRight(const SaddleRecord *record, const SaddleQuality *quality);
 /* Below 1 if a is the better iterate: by its fields until they are right, and then by its 2-norm */
@@ -124,10 +124,14 @@ double SaddleGainNeeded(SaddleNorms aim, SaddleNorms residual);
 bool SaddleMayRoundBasis(SaddleNorms aim, SaddleNorms residual, double start, double largest, bool truncated);
 /* Whether an estimate has gone as far as is of use before the next true residual, though the KSP's test has not passed */
 bool SaddleCorrectionIsOver(const SaddleRecord *record, SaddleNorms start, SaddleNorms aim, SaddleNorms estimate);
+/* Whether an iterate shortly before the aim should become the checkpoint: its residual must still fall by `needed`, and has by `gain` since the last one */
+bool SaddleCheckpointIsDue(double needed, double gain);
+/* Whether the aim lies below what the method can attain, and its residual is nearly there */
+bool SaddleAimIsOutOfReach(double aim, double attainable, double residual);
 /* Whether a result satisfies its constraints well enough without a last projection */
 bool SaddleIsAsFeasibleAsProjected(SaddleNorms residual, SaddleNorms reference);
 /* Whether to try one more direction of an earlier solve, after the last has taken the residual from `before` to `after` */
-bool SaddleRecallPays(double before, double after);
+bool SaddleGuessPays(double before, double after);
 /* The same for one more round of a side task: a projection, or the search for a null vector */
 bool SaddleRoundPays(double before, double after);
 /* A last projection has added this multiple of a correction's residual to it */

@@ -13,16 +13,16 @@ static void FitWholeToRequest(Case c, SaddlePlan *plan)
 {
   const SaddleRequest *r = c.request;
 
-  plan->lastResort = true;
+  plan->root.lastResort = true;
   if (r->projection) {
-    plan->node  = SADDLE_NODE_CONSTRAINT;
-    plan->g     = SADDLE_G_FULL;
-    plan->route = SADDLE_ROUTE_AUGMENTED;
+    plan->root.kind  = SADDLE_NODE_CONSTRAINT;
+    plan->root.g     = SADDLE_G_FULL;
+    plan->root.route = SADDLE_ROUTE_AUGMENTED;
   } else if (r->suitedForm == SADDLE_FORM_DIAG || r->form) {
-    plan->node                = SADDLE_NODE_SCHUR;
-    plan->schur               = SADDLE_SCHUR_EXACT;
-    plan->repairs.least       = SADDLE_SOLVER_FACTOR;
-    plan->repairs.ignoresPmat = c.traits->assembledA && !r->usersPrimal;
+    plan->root.kind                = SADDLE_NODE_SCHUR;
+    plan->root.schur               = SADDLE_SCHUR_EXACT;
+    plan->root.repairs.least       = SADDLE_SOLVER_FACTOR;
+    plan->root.repairs.ignoresPmat = c.traits->assembledA && !r->usersPrimal;
   } else plan->patience = SADDLE_PATIENCE_DIRECT;
 }
 
@@ -32,21 +32,21 @@ static void PlanProjection(Case c, SaddlePlan *plan)
   const SaddleRequest *r = c.request;
   bool                 diagonal, accurate, gains = !SaddleSweepsPay(t->primal.massRatio) || t->guessedAp;
 
-  if (!plan->g) plan->g = r->g ? r->g : SADDLE_G_DIAGONAL;
-  diagonal = plan->g == SADDLE_G_USER ? t->diagonalG : plan->g <= SADDLE_G_DIAGONAL || t->primal.entries == t->primal.rows;
-  if (!plan->route) plan->route = r->route ? r->route : diagonal && (r->usersSchur || !t->denseColumns) ? SADDLE_ROUTE_SCHUR : SADDLE_ROUTE_AUGMENTED;
+  if (!plan->root.g) plan->root.g = r->g ? r->g : SADDLE_G_DIAGONAL;
+  diagonal = plan->root.g == SADDLE_G_USER ? t->diagonalG : plan->root.g <= SADDLE_G_DIAGONAL || t->primal.entries == t->primal.rows;
+  if (!plan->root.route) plan->root.route = r->route ? r->route : diagonal && (r->usersSchur || !t->denseColumns) ? SADDLE_ROUTE_SCHUR : SADDLE_ROUTE_AUGMENTED;
   /* With a mass-like A there are few steps, and one multigrid cycle for each projection is cheapest. */
-  accurate            = SaddleIsProjected(r) ? gains || r->usersSchur : r->suitedForm == SADDLE_FORM_DIAG || r->suitedForm == SADDLE_FORM_FULL;
-  plan->need.role     = SADDLE_BLOCK_SCHUR;
-  plan->need.accuracy = accurate || !t->assembledB ? SADDLE_ACCURACY_TOLERANCE : gains ? SADDLE_ACCURACY_GAINS : SADDLE_ACCURACY_CYCLE;
+  accurate                 = SaddleIsProjected(r) ? gains || r->usersSchur : r->suitedForm == SADDLE_FORM_DIAG || r->suitedForm == SADDLE_FORM_FULL;
+  plan->root.need.role     = SADDLE_BLOCK_SCHUR;
+  plan->root.need.accuracy = accurate || !t->assembledB ? SADDLE_ACCURACY_TOLERANCE : gains ? SADDLE_ACCURACY_GAINS : SADDLE_ACCURACY_CYCLE;
 }
 
 /* The constraint preconditioner at its cheapest, where the plan and not the user has chosen it */
 static void PlanDiagonal(SaddlePlan *plan)
 {
-  plan->g     = SADDLE_G_DIAGONAL;
-  plan->route = SADDLE_ROUTE_SCHUR;
-  plan->need  = (SaddleBlockNeed){.role = SADDLE_BLOCK_SCHUR, .accuracy = SADDLE_ACCURACY_CYCLE};
+  plan->root.g     = SADDLE_G_DIAGONAL;
+  plan->root.route = SADDLE_ROUTE_SCHUR;
+  plan->root.need  = (SaddleBlockNeed){.role = SADDLE_BLOCK_SCHUR, .accuracy = SADDLE_ACCURACY_CYCLE};
 }
 
 static SaddleSchurKind DefaultSchur(Case c)
@@ -62,23 +62,26 @@ static SaddleSchurKind DefaultSchur(Case c)
 static void PlanBlocks(Case c, SaddlePlan *plan)
 {
   const SaddleRequest *r      = c.request;
-  const bool           helped = SaddleFieldsDiffer(c.traits, false) || plan->schur == SADDLE_SCHUR_FACTORED || r->usersPrimal == SADDLE_USERS_FIELDS;
+  const bool           helped = SaddleFieldsDiffer(c.traits, false) || plan->root.schur == SADDLE_SCHUR_FACTORED || r->usersPrimal == SADDLE_USERS_FIELDS;
 
-  if (!plan->schur) plan->schur = DefaultSchur(c);
-  plan->form    = r->form && r->method <= SADDLE_METHOD_ANY ? r->form : r->suitedForm;
-  plan->byField = !SaddleIsCraig(r) && ((plan->form == SADDLE_FORM_DIAG && c.traits->severalFields) || (helped && r->usersPrimal != SADDLE_USERS_BLOCK));
-  plan->constraintsByField = plan->byField && plan->form == SADDLE_FORM_DIAG && plan->schur != SADDLE_SCHUR_EXACT && plan->schur != SADDLE_SCHUR_FACTORED;
-  plan->augmentation       = r->augmentation;
-  if (plan->springs > 0) plan->byField = false;
-  plan->need.role     = SADDLE_BLOCK_PRIMAL;
-  plan->need.accuracy = SaddleIsCraig(r) ? SADDLE_ACCURACY_TOLERANCE : SADDLE_ACCURACY_CYCLE;
+  if (!plan->root.schur) plan->root.schur = DefaultSchur(c);
+  plan->root.form = r->form && r->method <= SADDLE_METHOD_ANY ? r->form : r->suitedForm;
+  plan->root.byField =
+      !SaddleIsCraig(r) && ((plan->root.form == SADDLE_FORM_DIAG && c.traits->severalFields) || (helped && r->usersPrimal != SADDLE_USERS_BLOCK));
+  plan->root.constraintsByField =
+      plan->root.byField && plan->root.form == SADDLE_FORM_DIAG && plan->root.schur != SADDLE_SCHUR_EXACT && plan->root.schur != SADDLE_SCHUR_FACTORED;
+  plan->root.augmentation = r->augmentation;
+  if (plan->root.springs > 0) plan->root.byField = false;
+  plan->root.need.role     = SADDLE_BLOCK_PRIMAL;
+  plan->root.need.accuracy = SaddleIsCraig(r) ? SADDLE_ACCURACY_TOLERANCE : SADDLE_ACCURACY_CYCLE;
 }
 
 static SaddleMethodKind ChooseMethod(Case c, const SaddlePlan *plan)
 {
   if (c.request->method != SADDLE_METHOD_ANY) return c.request->method;
   if (SaddleGetCandidate(plan->row)->method) return SaddleGetCandidate(plan->row)->method;
-  if (plan->schur == SADDLE_SCHUR_SELFP && c.traits->entries < SADDLE_BASIS_ENTRIES * c.traits->rows && !c.history->repairs.least && SaddleAllowsAnyNode(c))
+  if (plan->root.schur == SADDLE_SCHUR_SELFP && c.traits->entries < SADDLE_BASIS_ENTRIES * c.traits->rows && !c.history->repairs.least &&
+      SaddleAllowsAnyNode(c))
     return SADDLE_METHOD_PBCGSTAB;
   return SADDLE_METHOD_GMRES;
 }
@@ -86,7 +89,7 @@ static SaddleMethodKind ChooseMethod(Case c, const SaddlePlan *plan)
 /* Only for an approximation of our own, and where nobody has asked for a form with its textbook spectrum */
 static double SchurWeight(Case c, const SaddlePlan *plan)
 {
-  const bool own = plan->schur == SADDLE_SCHUR_TWOTERM || plan->schur == SADDLE_SCHUR_SELFP || plan->schur == SADDLE_SCHUR_FACTORED;
+  const bool own = plan->root.schur == SADDLE_SCHUR_TWOTERM || plan->root.schur == SADDLE_SCHUR_SELFP || plan->root.schur == SADDLE_SCHUR_FACTORED;
 
   return own && plan->method == SADDLE_METHOD_GMRES && SaddleAllowsAnyNode(c) ? SADDLE_SCHUR_WEIGHT : 1;
 }
@@ -111,55 +114,47 @@ bool SaddleMakePlan(const SaddleTraits *traits, const SaddleRequest *request, co
 
   if (row < 0) row = SaddleChooseCandidate(c, 0); /* the history was made under other traits */
   if (row < 0) return false;
-  chosen = SaddleGetCandidate(row);
-  *plan  = (SaddlePlan){.row            = row,
-                        .name           = chosen->name,
-                        .reason         = chosen->reason,
-                        .node           = chosen->node,
-                        .schur          = chosen->schur,
-                        .aggregation    = chosen->aggregation,
-                        .presumesSweeps = chosen->presumesSweeps && !request->pinned && !history->sweepsFailed,
-                        .removesAugment = chosen->removesAugment,
-                        .springs        = chosen->springs,
-                        .drift          = chosen->drift,
-                        .basis          = BasisLength(traits),
-                        .repairs        = history->repairs};
-  if (plan->node == SADDLE_NODE_FACTOR) FitWholeToRequest(c, plan);
+  chosen             = SaddleGetCandidate(row);
+  *plan              = (SaddlePlan){.row = row, .name = chosen->name, .reason = chosen->reason, .basis = BasisLength(traits), .root = chosen->root};
+  plan->root.repairs = history->repairs;
+  plan->root.presumesSweeps &= !request->pinned && !history->sweepsFailed;
+  if (plan->root.kind == SADDLE_NODE_FACTOR) FitWholeToRequest(c, plan);
   if (chosen->method == SADDLE_METHOD_CG) PlanDiagonal(plan);
-  else if (plan->node == SADDLE_NODE_CONSTRAINT) PlanProjection(c, plan);
-  if (plan->node == SADDLE_NODE_SCHUR) PlanBlocks(c, plan);
-  plan->method      = ChooseMethod(c, plan);
-  plan->schurWeight = SchurWeight(c, plan);
+  else if (plan->root.kind == SADDLE_NODE_CONSTRAINT) PlanProjection(c, plan);
+  if (plan->root.kind == SADDLE_NODE_SCHUR) PlanBlocks(c, plan);
+  plan->method           = ChooseMethod(c, plan);
+  plan->root.schurWeight = SchurWeight(c, plan);
   /* Applying an ill-conditioned preconditioner once more, to a sum, loses the digits that its steps had gained. */
-  plan->flexible   = plan->lastResort || history->changes || traits->rows <= SADDLE_SMALL_ROWS;
+  plan->flexible   = plan->root.lastResort || history->changes || traits->rows <= SADDLE_SMALL_ROWS;
   plan->truncation = plan->flexible ? 0 : chosen->truncation;
   if (!plan->patience) plan->patience = patience[plan->method];
-  plan->need.choice  = request->choice;
-  plan->need.least   = plan->repairs.least;
-  plan->need.shifted = plan->repairs.shift != SADDLE_SHIFT_NONE;
-  plan->need.machine = traits->machine;
+  plan->root.need.choice  = request->choice;
+  plan->root.need.least   = plan->root.repairs.least;
+  plan->root.need.shifted = plan->root.repairs.shift != SADDLE_SHIFT_NONE;
+  plan->root.need.machine = traits->machine;
   return true;
 }
 
 bool SaddleSameSolvers(const SaddlePlan *a, const SaddlePlan *b)
 {
-  return (a->row == b->row || (a->presumesSweeps && !SaddleChangesA(b)) || (b->presumesSweeps && !SaddleChangesA(a))) && a->node == b->node &&
-         a->byField == b->byField && a->constraintsByField == b->constraintsByField && a->route == b->route;
+  return (a->row == b->row || (a->root.presumesSweeps && !SaddleChangesA(&b->root)) || (b->root.presumesSweeps && !SaddleChangesA(&a->root))) &&
+         a->root.kind == b->root.kind && a->root.byField == b->root.byField && a->root.constraintsByField == b->root.constraintsByField &&
+         a->root.route == b->root.route;
 }
 
 bool SaddleSameSetUp(const SaddlePlan *a, const SaddlePlan *b)
 {
-  return SaddleSameSolvers(a, b) && a->schur == b->schur && (a->form == SADDLE_FORM_DIAG) == (b->form == SADDLE_FORM_DIAG) &&
-         a->augmentation == b->augmentation && a->g == b->g && a->need.accuracy == b->need.accuracy;
+  return SaddleSameSolvers(a, b) && a->root.schur == b->root.schur && (a->root.form == SADDLE_FORM_DIAG) == (b->root.form == SADDLE_FORM_DIAG) &&
+         a->root.augmentation == b->root.augmentation && a->root.g == b->root.g && a->root.need.accuracy == b->root.need.accuracy;
 }
 
-bool SaddleChangesA(const SaddlePlan *plan)
+bool SaddleChangesA(const SaddleNodePlan *plan)
 {
   return plan->springs > 0 || !SaddleMayOutliveMatrix(plan);
 }
 
 /* The transformation that goes with an augmented A holds only for the B that it was made from. Springs are soft enough to bear another. */
-bool SaddleMayOutliveMatrix(const SaddlePlan *plan)
+bool SaddleMayOutliveMatrix(const SaddleNodePlan *plan)
 {
   return plan->augmentation == 0 && !plan->repairs.augmentations && !plan->removesAugment;
 }
@@ -175,7 +170,7 @@ bool SaddleNeedsFill(const SaddleTraits *traits, const SaddleRequest *request, c
   SaddlePlan plan;
 
   if (!traits->fill.bound) return false;
-  return request->projection || !SaddleMakePlan(traits, request, history, &plan) || plan.lastResort || plan.schur == SADDLE_SCHUR_EXACT;
+  return request->projection || !SaddleMakePlan(traits, request, history, &plan) || plan.root.lastResort || plan.root.schur == SADDLE_SCHUR_EXACT;
 }
 
 /* Two-sided Lanczos breaks down on the upper form if g = 0, and on the lower if f = 0: its vectors come out orthogonal to b. */
@@ -190,15 +185,15 @@ SaddleForm SaddleSuitForm(SaddleStockKind kind, bool right, bool zeroF)
 
 static bool IsGeneral(const SaddleCandidate *candidate)
 {
-  return !candidate->work && candidate->node != SADDLE_NODE_FACTOR;
+  return !candidate->work && candidate->root.kind != SADDLE_NODE_FACTOR;
 }
 
 static const char *Abandon(SaddleHistory *history, unsigned abandoned, int next)
 {
   history->abandoned = abandoned;
   history->repairs   = (SaddleRepairs){.augmentations = history->repairs.augmentations, .ignoresPmat = history->repairs.ignoresPmat};
-  return SaddleGetCandidate(next)->node == SADDLE_NODE_FACTOR ? "the plan was replaced by a factorization of the whole matrix"
-                                                              : "the plan was replaced by the next";
+  return SaddleGetCandidate(next)->root.kind == SADDLE_NODE_FACTOR ? "the plan was replaced by a factorization of the whole matrix"
+                                                                   : "the plan was replaced by the next";
 }
 
 static const char *Augment(SaddleRepairs *repairs)
@@ -212,11 +207,12 @@ static const char *TurnToFactors(Case c, const SaddlePlan *plan, SaddleHistory *
 {
   const SaddleRequest *r = c.request;
 
-  if (r->method > SADDLE_METHOD_ANY || r->pinned || r->choice || plan->lastResort || history->outworked || (history->abandoned & 1) || !SaddleAllowsAnyNode(c))
+  if (r->method > SADDLE_METHOD_ANY || r->pinned || r->choice || plan->root.lastResort || history->factorsAreCheaper || (history->abandoned & 1) ||
+      !SaddleAllowsAnyNode(c))
     return NULL;
   if (c.traits->fill.measured && !SaddleMayFactorWhole(c)) return NULL;
-  history->outworked = true;
-  history->repairs   = (SaddleRepairs){0};
+  history->factorsAreCheaper = true;
+  history->repairs           = (SaddleRepairs){0};
   return "the plan was replaced by a factorization of the whole matrix";
 }
 
@@ -230,18 +226,18 @@ const char *SaddleChangePlan(const SaddleTraits *traits, const SaddleRequest *re
   bool           factored, defaults, moves;
   int            next;
 
-  if (trouble == SADDLE_TROUBLE_OUTRUN) return "the plan was replaced by the next"; /* its measured work is in the history */
-  if (history->frozen && trouble == SADDLE_TROUBLE_DEAR) return NULL;
-  if (history->frozen) {
-    history->frozen = false;
+  if (trouble == SADDLE_TROUBLE_RIVAL_CHEAPER) return "the plan was replaced by the next"; /* its measured work is in the history */
+  if (history->reused && trouble == SADDLE_TROUBLE_FACTORS_CHEAPER) return NULL;
+  if (history->reused) {
+    history->reused = false;
     return "the reused preconditioner was replaced";
   }
   if (!SaddleMakePlan(traits, request, history, &plan)) return NULL;
-  if (trouble == SADDLE_TROUBLE_DEAR) return TurnToFactors(c, &plan, history);
-  factored  = plan.lastResort;
-  defaults  = plan.node == SADDLE_NODE_SCHUR && !request->usersPrimal;
+  if (trouble == SADDLE_TROUBLE_FACTORS_CHEAPER) return TurnToFactors(c, &plan, history);
+  factored  = plan.root.lastResort;
+  defaults  = plan.root.kind == SADDLE_NODE_SCHUR && !request->usersPrimal;
   abandoned = history->abandoned | 1U << plan.row;
-  for (int row = 0; SaddleGetCandidate(row) && factored; row++) abandoned |= (unsigned)(SaddleGetCandidate(row)->node == SADDLE_NODE_FACTOR) << row;
+  for (int row = 0; SaddleGetCandidate(row) && factored; row++) abandoned |= (unsigned)(SaddleGetCandidate(row)->root.kind == SADDLE_NODE_FACTOR) << row;
   next = SaddleChooseCandidate(c, abandoned);
   /* Nothing is sturdier than factors that work, and a failed solver of the user's is not overruled. */
   moves = next >= 0 && (factored ? trouble == SADDLE_TROUBLE_MEMORY : trouble != SADDLE_TROUBLE_INNER || !request->usersPrimal);
@@ -254,7 +250,7 @@ const char *SaddleChangePlan(const SaddleTraits *traits, const SaddleRequest *re
     repairs->least = history->sturdier;
     return "an inner solver was replaced by a sturdier one";
   }
-  if (defaults && traits->assembledA && traits->separateAp && !plan.repairs.ignoresPmat) {
+  if (defaults && traits->assembledA && traits->separateAp && !plan.root.repairs.ignoresPmat) {
     repairs->ignoresPmat = true;
     return "Pmat's primal block was replaced by Amat's";
   }

@@ -49,7 +49,7 @@ typedef enum {
   SADDLE_ROUTE_AUGMENTED
 } SaddleRoute;
 
-/* The root of a plan's tree. Each is one PC. */
+/* Each is one type of PC */
 typedef enum {
   SADDLE_NODE_SCHUR,
   SADDLE_NODE_CONSTRAINT,
@@ -121,8 +121,8 @@ typedef struct {
   bool          sweepsFailed;                     /* in their trial on A */
   SaddleRepairs repairs;
   int           changes;
-  bool          outworked; /* a factorization has proved cheaper than iterating */
-  bool          frozen;    /* the preconditioner is that of an earlier matrix, by KSPSetReusePreconditioner() */
+  bool          factorsAreCheaper; /* a factorization has proved cheaper than iterating */
+  bool          reused;            /* the preconditioner is that of an earlier matrix, by KSPSetReusePreconditioner() */
 
   /* Of the default inner solvers as they were set up */
   SaddleSolverKind sturdier;
@@ -134,15 +134,10 @@ typedef struct {
   bool factored;          /* it has been, as a whole */
 } SaddleHistory;
 
+/* The root of a plan's tree. It asks policy for its children once it has their matrices. */
 typedef struct {
-  int              row;
-  const char      *name, *reason;
-  SaddleMethodKind method;
-  int              patience, basis;
-  int              truncation; /* GMRES's first correction orthogonalizes against so many vectors, or with 0 against all */
-  bool             flexible;   /* GMRES keeps the preconditioned vectors too */
-  SaddleNodeKind   node;
-  bool             lastResort; /* it factors the whole matrix, in whatever shape */
+  SaddleNodeKind kind;
+  bool           lastResort; /* it factors the whole matrix, in whatever shape */
 
   SaddleForm      form;
   SaddleSchurKind schur;
@@ -161,17 +156,27 @@ typedef struct {
 
   SaddleBlockNeed need; /* of the solver for A, or of the projection's */
   SaddleRepairs   repairs;
+} SaddleNodePlan;
+
+typedef struct {
+  int              row;
+  const char      *name, *reason;
+  SaddleMethodKind method;
+  int              patience, basis;
+  int              truncation; /* GMRES's first correction orthogonalizes against so many vectors, or with 0 against all */
+  bool             flexible;   /* GMRES keeps the preconditioned vectors too */
+  SaddleNodePlan   root;
 } SaddlePlan;
 
 typedef enum {
   SADDLE_TROUBLE_NONE,
-  SADDLE_TROUBLE_OUTRUN,     /* the iteration needs more work than another candidate should */
-  SADDLE_TROUBLE_DEAR,       /* the iteration needs more work than a factorization */
-  SADDLE_TROUBLE_SLOW,       /* the outer iteration converges, but slowly */
-  SADDLE_TROUBLE_STUCK,      /* a restart has not reduced the true residual */
-  SADDLE_TROUBLE_INNER,      /* an inner solver has failed */
-  SADDLE_TROUBLE_INDEFINITE, /* something that should be positive definite is not */
-  SADDLE_TROUBLE_MEMORY      /* the factorization of the whole matrix has run out of it */
+  SADDLE_TROUBLE_RIVAL_CHEAPER,   /* the iteration needs more work than another candidate should */
+  SADDLE_TROUBLE_FACTORS_CHEAPER, /* the iteration needs more work than a factorization */
+  SADDLE_TROUBLE_SLOW,            /* the outer iteration converges, but slowly */
+  SADDLE_TROUBLE_STUCK,           /* a restart has not reduced the true residual */
+  SADDLE_TROUBLE_INNER,           /* an inner solver has failed */
+  SADDLE_TROUBLE_INDEFINITE,      /* something that should be positive definite is not */
+  SADDLE_TROUBLE_MEMORY           /* the factorization of the whole matrix has run out of it */
 } SaddleTrouble;
 
 /* The name of row i of the table, or NULL past its end */
@@ -182,9 +187,9 @@ bool SaddleMakePlan(const SaddleTraits *traits, const SaddleRequest *request, co
 bool SaddleSameSolvers(const SaddlePlan *a, const SaddlePlan *b);
 bool SaddleSameSetUp(const SaddlePlan *a, const SaddlePlan *b);
 /* Whether the solvers are built on A plus or minus a term B^H W B */
-bool SaddleChangesA(const SaddlePlan *plan);
+bool SaddleChangesA(const SaddleNodePlan *plan);
 /* Whether its preconditioner may be kept for another matrix, if the user asks for that */
-bool SaddleMayOutliveMatrix(const SaddlePlan *plan);
+bool SaddleMayOutliveMatrix(const SaddleNodePlan *plan);
 /* What then changes in it, for the traits of that matrix */
 void SaddleFollowMatrix(const SaddleTraits *traits, SaddlePlan *plan);
 /* Whether K's fill is only bounded from below, and the plan depends on it */

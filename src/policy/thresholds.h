@@ -254,8 +254,8 @@
 /* The second factor of a fourth-order complement amplifies the first one's error. cahn-256 and -512 take 53 and 100 steps with one cycle for each, 33 and 38 with two */
 #define SADDLE_FOURTH_ORDER_CYCLES 2
 /* A guess is improved along the corrections of this many earlier solves, for as long as each gains this factor, which repays its product */
-#define SADDLE_RECALLED_SOLVES 8
-#define SADDLE_RECALL_GAIN     0.9
+#define SADDLE_GUESS_SOLVES 8
+#define SADDLE_GUESS_GAIN   0.9
 /* A change of this share in A's diagonal is small beside the factor of 3 to 16 by which that is off a mass matrix */
 #define SADDLE_DIAGONAL_DRIFT 0.1
 
@@ -285,8 +285,8 @@
 /* With penalties or an indefinite A it is held to this many times less. Of 50,000 random solves, six were off by less than that, and all were of those kinds */
 #define SADDLE_DOUBTFUL_MARGIN 10
 /* Two iterates are compared that are the first factor apart in their residuals; the second still tells */
-#define SADDLE_CHECKED_GAIN 0.125
-#define SADDLE_TELLING_GAIN 0.25
+#define SADDLE_CHECKED_GAIN       0.125
+#define SADDLE_LEAST_CHECKED_GAIN 0.25
 /* Where the residual falls by more than this between them, as under a factorization, the error is taken to fall by the rest */
 #define SADDLE_MOST_AMPLIFICATION 1e5
 /* A preconditioned residual is the error only if the preconditioner is exact, so it counts this many times */
@@ -374,9 +374,9 @@
 /* Unless the whole residual is this share of b, as small as a shifted projection leaves it. The projection then costs a solve, and can spoil the result */
 #define SADDLE_FEASIBLE_AS_IT_IS 1.5e-8
 /* What that projection adds to the residual varies tenfold from correction to correction on channel-20, so the next correction allows for this multiple */
-#define SADDLE_SPOILAGE_MARGIN 10
+#define SADDLE_PROJECTION_MARGIN 10
 /* Rounding errors of this share of b need a condition number of 10^8, which more likely comes from an x that has grown along a null vector */
-#define SADDLE_SWOLLEN 1e-7
+#define SADDLE_SUSPECT_NOISE 1e-7
 /* An inconsistency is the cause of a failure if it is this share of the best residual; the null vector's errors make smaller ones */
 #define SADDLE_EXPLAINED 1e-3
 /* A vector that K shrinks by this factor, beside random signs on it, is a null vector; the smoothest mode of 10^4 cells across has 1e-8 */

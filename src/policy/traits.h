@@ -24,6 +24,7 @@ typedef struct {
   double     massRatio;  /* the mean of row sum over diagonal */
   double     convection; /* the size of the skew part, beside the diagonal */
   int        directions; /* of a vector field, or 1 */
+  bool       alike;      /* those are not coupled, and are in one unit */
   bool       copies, symmetric, nearNullSpace;
   SaddleFill fill;
 } SaddleBlockTraits;

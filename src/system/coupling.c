@@ -58,14 +58,14 @@ static PetscErrorCode LabelSets(const SaddleSystem *sys, int nmats, const Mat ma
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Copies of one operator are the directions of one field. */
+/* Directions that are alike are one field. */
 PetscErrorCode SaddleFindCoupledSets(const SaddleSystem *sys, PetscInt set[], PetscInt *count)
 {
   Mat graph;
 
   PetscFunctionBegin;
   *count = 1;
-  if (sys->traits.primal.copies) PetscFunctionReturn(PetscArrayzero(set, sys->n));
+  if (sys->traits.primal.alike) PetscFunctionReturn(PetscArrayzero(set, sys->n));
   PetscCall(SaddleStrongGraph(sys->Ap, sys->D, SADDLE_FIELD_COUPLING, (PetscBool)sys->traits.primal.symmetric, PETSC_FALSE, &graph));
   PetscCall(LabelSets(sys, 1, &graph, SADDLE_COMPONENTS_COUPLED, set, count));
   PetscCall(MatDestroy(&graph));
@@ -96,7 +96,7 @@ PetscErrorCode SaddleFindSubsystems(SaddleSystem *sys)
   Mat               graph;
 
   PetscFunctionBegin;
-  if (sys->traits.primal.copies) PetscFunctionReturn(PETSC_SUCCESS);
+  if (sys->traits.primal.alike) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(sys->n, &found->of));
   PetscCall(LabelSets(sys, 1, &sys->B, SADDLE_COMPONENTS_ALL, found->of, &found->count));
   PetscCall(CountConstrained(sys, found->of, found->count, &sys->traits.subsystems));

@@ -127,6 +127,7 @@ static PetscErrorCode Measure(Mat aij, PetscBool vectorField, Measured *measured
   PetscFunctionBegin;
   if (vectorField) PetscCall(SaddleMatGetDirections(aij, &directions));
   traits->directions = (int)directions.count;
+  traits->alike      = directions.alike;
   traits->copies     = directions.scalar != NULL;
   if (traits->copies) aij = directions.scalar;
   PetscCall(SumRows(aij, traits));

@@ -70,7 +70,7 @@ static PetscErrorCode LabelRows(const SaddleSystem *sys, SaddleRole role, PetscI
   if (*named) PetscFunctionReturn(PETSC_SUCCESS);
   *count = 0;
   if (role == SADDLE_PRIMAL) PetscCall(SaddleMatGetTraits(sys->Ap, PETSC_TRUE, &traits));
-  if (role == SADDLE_PRIMAL && !traits->copies) PetscCall(SaddleComponents(1, &sys->Ap, SADDLE_COMPONENTS_COUPLED, block->part, count));
+  if (role == SADDLE_PRIMAL && !traits->alike) PetscCall(SaddleComponents(1, &sys->Ap, SADDLE_COMPONENTS_COUPLED, block->part, count));
   if (*count > SADDLE_MOST_PARTS && *count <= block->N / SADDLE_MOST_PARTS) PetscCall(MergeSmallComponents(sys, count));
   if (*count < 2 || *count > SADDLE_MOST_PARTS) *count = 0;
   PetscCall(*count ? PlaceDecoupledRows(sys, *count) : PetscArrayzero(block->part, block->n));

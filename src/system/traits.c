@@ -170,7 +170,7 @@ static PetscErrorCode FindStructure(SaddleSystem *sys)
   SaddleStructure *found  = &sys->structure;
   const bool       mass   = SaddleSweepsPay(traits->primal.massRatio);
   const bool       couples =
-      traits->zeroC && SaddleIsSymmetric(traits) && !traits->nprimal && !traits->primal.copies; /* as curl-curl and grad-div do the directions */
+      traits->zeroC && SaddleIsSymmetric(traits) && !traits->nprimal && !traits->primal.alike; /* as curl-curl and grad-div do the directions */
   const SaddleBlockTraits *C = NULL;
   PetscBool                dense;
   PetscInt                 omitted;

@@ -8,7 +8,7 @@
 static PetscErrorCode FindPrimalScale(SaddleSystem *sys)
 {
   PetscReal          least;
-  Vec                lent;
+  Vec                augmented;
   PetscScalar       *d;
   const PetscScalar *l;
 
@@ -18,19 +18,19 @@ static PetscErrorCode FindPrimalScale(SaddleSystem *sys)
   PetscCall(VecMin(sys->D, NULL, &least));
   if (least > 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (sys->traits.assembledB) {
-    PetscCall(VecDuplicate(sys->D, &lent));
-    PetscCall(VecCopy(sys->D, lent));
-    PetscCall(VecReciprocal(lent));
-    PetscCall(SaddleMatWeightedRowSquares(sys->B, lent, sys->work));
+    PetscCall(VecDuplicate(sys->D, &augmented));
+    PetscCall(VecCopy(sys->D, augmented));
+    PetscCall(VecReciprocal(augmented));
+    PetscCall(SaddleMatWeightedRowSquares(sys->B, augmented, sys->work));
     PetscCall(VecReciprocal(sys->work));
-    PetscCall(SaddleMatWeightedRowSquares(sys->Bt, sys->work, lent));
+    PetscCall(SaddleMatWeightedRowSquares(sys->Bt, sys->work, augmented));
     PetscCall(VecGetArray(sys->D, &d));
-    PetscCall(VecGetArrayRead(lent, &l));
+    PetscCall(VecGetArrayRead(augmented, &l));
     for (PetscInt r = 0; r < sys->block[SADDLE_PRIMAL].n; r++)
       if (d[r] == 0) d[r] = l[r];
-    PetscCall(VecRestoreArrayRead(lent, &l));
+    PetscCall(VecRestoreArrayRead(augmented, &l));
     PetscCall(VecRestoreArray(sys->D, &d));
-    PetscCall(VecDestroy(&lent));
+    PetscCall(VecDestroy(&augmented));
   }
   PetscCall(SaddleVecFillZeros(sys->D));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -13,9 +13,9 @@
 #define VECREMOTE "remote"
 
 static struct {
-  PetscInt    accesses, inSteps, steps;
+  PetscInt         accesses, inSteps, steps;
   PetscObjectState state; /* of x */
-const char *last;
+  const char      *last;
 } seen;
 
 static void NoteAccess(const char name[], void *caller)
@@ -109,17 +109,17 @@ static PetscErrorCode MatCreate_Remote(Mat mat)
 static PetscErrorCode Monitor(KSP ksp, PetscInt step, PETSC_UNUSED PetscReal norm, PETSC_UNUSED void *context)
 {
   PetscObjectState state;
-Vec x;
+  Vec              x;
 
   PetscFunctionBeginUser;
   PetscCall(KSPGetSolution(ksp, &x));
-PetscCall(PetscObjectStateGet((PetscObject)x, &state));
-if (step > 1 && state == seen.state) {
+  PetscCall(PetscObjectStateGet((PetscObject)x, &state));
+  if (step > 1 && state == seen.state) {
     seen.steps++;
     seen.inSteps += seen.accesses > 0;
   }
   seen.accesses = 0;
-seen.state = state;
+  seen.state    = state;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -186,8 +186,6 @@ int main(int argc, char **argv)
   PetscCall(MatRegister("seqaijremote", MatCreate_Remote));
   PetscCall(MatRegister("mpiaijremote", MatCreate_Remote));
   for (PetscInt k = 0; k < LENGTH_OF(cases); k++) PetscCall(CheckSteps(cases[k].kind, cases[k].n, cases[k].options, true));
-#if !defined(SADDLE_WITHOUT_HOST)
-  PetscCall(CheckSteps(cases->kind, cases->n, cases->options, false)); /* the host's kernels show that an access is seen */
-#endif
+  if (WITH_HOST) PetscCall(CheckSteps(cases->kind, cases->n, cases->options, false)); /* the host's kernels show that an access is seen */
   return TestFinalize();
 }

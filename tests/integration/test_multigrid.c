@@ -41,7 +41,7 @@ static PetscErrorCode CheckSharing(Run *run, bool expected)
   PetscFunctionBeginUser;
   PetscCall(RunCheckSolve(run, NULL));
   PetscCall(RunCountViewLines(run, "copies", "scalar operator", &lines));
-  PetscCall(RunCheck(run, (lines > 0) == expected, "the components are %streated as identical", lines ? "" : "not "));
+  PetscCall(RunCheck(run, (lines > 0) == (expected && WITH_HOST), "the components are %streated as identical", lines ? "" : "not "));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

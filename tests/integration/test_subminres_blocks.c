@@ -119,7 +119,7 @@ static PetscErrorCode CheckNorms(const Splits *splits, Vec b, const char options
 static PetscErrorCode CheckNoExtraWork(const Splits *splits)
 {
   const char *const events[]  = {"MatMult", "PCApply"};
-  const PetscReal   allowed[] = {2, 1};
+  const PetscReal   allowed[] = {WITH_HOST ? 2 : 4, 1}; /* else a product takes each block out of a vector too */
 
   PetscFunctionBeginUser;
   for (PetscInt i = 0; i < LENGTH_OF(events); i++) {

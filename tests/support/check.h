@@ -9,6 +9,13 @@
 
 #define LENGTH_OF(array) ((PetscInt)PETSC_STATIC_ARRAY_LENGTH(array))
 
+/* Whether the library has src/host */
+#if defined(SADDLE_WITHOUT_HOST)
+  #define WITH_HOST false
+#else
+  #define WITH_HOST true
+#endif
+
 /* Prints the arguments that follow `format` into a character array. */
 #define FORMAT_ARGUMENTS(buffer, format)                                                                                                                       \
   do {                                                                                                                                                         \

@@ -66,11 +66,11 @@ static PetscErrorCode CheckKinds(void)
     PetscCall(TestCheck(PETSC_COMM_WORLD, Is(large, kinds[i]) && Is(small, "direct"), "%s: %s if large, %s if small", kinds[i], large.name, small.name));
     EXPECT(large.basis >= SADDLE_SHORTEST_BASIS && large.basis <= SADDLE_LONGEST_BASIS && large.patience > 0);
   }
-  EXPECT(Plan(Kind("augmented", MANY_ROWS), automatic).removesAugment);
-  EXPECT(Plan(Kind("mixed_fields", MANY_ROWS), automatic).byField);
-  EXPECT(Plan(t, automatic).schur == SADDLE_SCHUR_TWOTERM);
+  EXPECT(Plan(Kind("augmented", MANY_ROWS), automatic).root.removesAugment);
+  EXPECT(Plan(Kind("mixed_fields", MANY_ROWS), automatic).root.byField);
+  EXPECT(Plan(t, automatic).root.schur == SADDLE_SCHUR_TWOTERM);
   t.supplied = SADDLE_SUPPLIED_SCHUR;
-  EXPECT(Plan(t, automatic).schur == SADDLE_SCHUR_SUPPLIED);
+  EXPECT(Plan(t, automatic).root.schur == SADDLE_SCHUR_SUPPLIED);
   t.constraints = 0;
   EXPECT(Is(Plan(t, automatic), "blocks"));
   t            = Kind("subsystems", MANY_ROWS);
@@ -103,22 +103,22 @@ static PetscErrorCode CheckRequests(void)
     for (PetscInt j = 0; j < LENGTH_OF(wholes); j++)
       PetscCall(TestCheck(PETSC_COMM_WORLD, Is(Plan(wholes[j], parts[i]), "blocks"), "request %d on system %d gets no blocks", (int)i, (int)j));
   }
-  EXPECT(Plan(large, parts[0]).form == SADDLE_FORM_LOWER);
-  EXPECT(Plan(large, parts[1]).schur == SADDLE_SCHUR_SELFP);
+  EXPECT(Plan(large, parts[0]).root.form == SADDLE_FORM_LOWER);
+  EXPECT(Plan(large, parts[1]).root.schur == SADDLE_SCHUR_SELFP);
   EXPECT(Is(Plan(Kind("fourth_order", MANY_ROWS), parts[3]), "blocks"));
-  EXPECT(Plan(large, craig).need.accuracy == SADDLE_ACCURACY_TOLERANCE);
+  EXPECT(Plan(large, craig).root.need.accuracy == SADDLE_ACCURACY_TOLERANCE);
   r      = minres;
   r.form = SADDLE_FORM_UPPER;
-  EXPECT(Plan(large, r).form == SADDLE_FORM_DIAG);
+  EXPECT(Plan(large, r).root.form == SADDLE_FORM_DIAG);
   r        = automatic;
   r.choice = SADDLE_CHOICE_MULTIGRID;
   EXPECT(Is(Plan(small, r), "blocks"));
 
-  EXPECT(Is(Plan(small, projected), "projection") && Plan(small, projected).route == SADDLE_ROUTE_SCHUR);
+  EXPECT(Is(Plan(small, projected), "projection") && Plan(small, projected).root.route == SADDLE_ROUTE_SCHUR);
   EXPECT(Is(Plan(large, projected), "blocks"));
   r   = projected;
   r.g = SADDLE_G_FULL;
-  EXPECT(Is(Plan(large, r), "projection") && Plan(large, r).g == SADDLE_G_FULL && Plan(large, r).route == SADDLE_ROUTE_AUGMENTED);
+  EXPECT(Is(Plan(large, r), "projection") && Plan(large, r).root.g == SADDLE_G_FULL && Plan(large, r).root.route == SADDLE_ROUTE_AUGMENTED);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -177,17 +177,17 @@ static PetscErrorCode CheckChanges(void)
   EXPECT(Is(Changed(Kind("curl", MANY_ROWS), automatic, fresh, SADDLE_TROUBLE_SLOW, 1), "blocks"));
   EXPECT(Is(Changed(large, automatic, fresh, SADDLE_TROUBLE_SLOW, 1), "general"));
   EXPECT(Is(Changed(large, automatic, fresh, SADDLE_TROUBLE_SLOW, 2), "last_resort"));
-  EXPECT(Is(Changed(large, automatic, (SaddleHistory){.frozen = true}, SADDLE_TROUBLE_SLOW, 1), "blocks"));
-  EXPECT(Changed(large, automatic, (SaddleHistory){.sturdier = SADDLE_SOLVER_FACTOR}, SADDLE_TROUBLE_INNER, 1).need.least == SADDLE_SOLVER_FACTOR);
-  EXPECT(Changed(large, craig, fresh, SADDLE_TROUBLE_INDEFINITE, SADDLE_MOST_AUGMENTATIONS).repairs.augmentations == SADDLE_MOST_AUGMENTATIONS);
-  EXPECT(Changed(small, craig, (SaddleHistory){.shiftable = false}, SADDLE_TROUBLE_STUCK, 1).repairs.augmentations == 1);
+  EXPECT(Is(Changed(large, automatic, (SaddleHistory){.reused = true}, SADDLE_TROUBLE_SLOW, 1), "blocks"));
+  EXPECT(Changed(large, automatic, (SaddleHistory){.sturdier = SADDLE_SOLVER_FACTOR}, SADDLE_TROUBLE_INNER, 1).root.need.least == SADDLE_SOLVER_FACTOR);
+  EXPECT(Changed(large, craig, fresh, SADDLE_TROUBLE_INDEFINITE, SADDLE_MOST_AUGMENTATIONS).root.repairs.augmentations == SADDLE_MOST_AUGMENTATIONS);
+  EXPECT(Changed(small, craig, (SaddleHistory){.shiftable = false}, SADDLE_TROUBLE_STUCK, 1).root.repairs.augmentations == 1);
   EXPECT(Is(Changed(small, craig, (SaddleHistory){.shiftable = true}, SADDLE_TROUBLE_STUCK, 1), "fallback"));
   EXPECT(Is(Changed(small, automatic, fresh, SADDLE_TROUBLE_MEMORY, 1), "blocks"));
   EXPECT(Is(Changed(small, automatic, fresh, SADDLE_TROUBLE_SLOW, 1), "none"));
 
   /* A named method gets the factorization in the shape that it needs. */
-  EXPECT(Changed(small, minres, fresh, SADDLE_TROUBLE_STUCK, 1).schur == SADDLE_SCHUR_EXACT);
-  EXPECT(Changed(small, projected, fresh, SADDLE_TROUBLE_STUCK, 1).g == SADDLE_G_FULL);
+  EXPECT(Changed(small, minres, fresh, SADDLE_TROUBLE_STUCK, 1).root.schur == SADDLE_SCHUR_EXACT);
+  EXPECT(Changed(small, projected, fresh, SADDLE_TROUBLE_STUCK, 1).root.g == SADDLE_G_FULL);
 
   users.usersPrimal = SADDLE_USERS_BLOCK;
   EXPECT(Is(Changed(small, users, fresh, SADDLE_TROUBLE_INNER, 1), "none"));
@@ -234,30 +234,30 @@ static const char *Walk(Stream *stream, unsigned *seen)
 {
   const SaddleTraits  t       = RandomTraits(stream);
   const SaddleRequest r       = RandomRequest(stream);
-  SaddleHistory       history = {.frozen = Chance(stream, 8)};
+  SaddleHistory       history = {.reused = Chance(stream, 8)};
   bool                ranOut = false, changed = true;
   SaddlePlan          plan;
 
   for (; changed; history.changes++) {
     const PetscInt first  = StreamBelow(stream, SADDLE_TROUBLE_MEMORY);
-    const bool     frozen = history.frozen;
+    const bool     reused = history.reused;
 
     if (history.changes > MOST_CHANGES) return "the changes do not end";
     if (!SaddleMakePlan(&t, &r, &history, &plan)) return r.pinned && !history.changes ? NULL : "there is no plan";
     *seen |= 1U << plan.row;
     if (r.pinned && !Is(plan, r.pinned)) return "the pinned plan was left";
     if (r.method != SADDLE_METHOD_ANY && plan.method != r.method) return "the method was replaced";
-    if (r.suitedForm == SADDLE_FORM_DIAG && plan.form != SADDLE_FORM_DIAG) return "the preconditioner is not positive definite";
-    if (plan.lastResort && !MemoryHolds(&t.fill, &t.machine)) return "the factors do not fit";
-    if (plan.lastResort && ranOut) return "the whole matrix is factored again after memory ran out";
+    if (r.suitedForm == SADDLE_FORM_DIAG && plan.root.form != SADDLE_FORM_DIAG) return "the preconditioner is not positive definite";
+    if (plan.root.lastResort && !MemoryHolds(&t.fill, &t.machine)) return "the factors do not fit";
+    if (plan.root.lastResort && ranOut) return "the whole matrix is factored again after memory ran out";
     history.sturdier  = (SaddleSolverKind)StreamBelow(stream, SADDLE_SOLVER_FACTOR + 1);
     history.shiftable = Chance(stream, 2);
     changed           = false;
     for (PetscInt i = 0; i < SADDLE_TROUBLE_MEMORY && !changed; i++) {
       const SaddleTrouble trouble = (SaddleTrouble)(1 + (first + i) % SADDLE_TROUBLE_MEMORY);
 
-      changed = trouble != SADDLE_TROUBLE_OUTRUN && SaddleChangePlan(&t, &r, trouble, &history) != NULL; /* that one takes a measurement */
-      ranOut |= changed && !frozen && trouble == SADDLE_TROUBLE_MEMORY;
+      changed = trouble != SADDLE_TROUBLE_RIVAL_CHEAPER && SaddleChangePlan(&t, &r, trouble, &history) != NULL; /* that one takes a measurement */
+      ranOut |= changed && !reused && trouble == SADDLE_TROUBLE_MEMORY;
     }
   }
   return NULL;

@@ -86,12 +86,12 @@ static PetscErrorCode CheckTargets(void)
   wrong.excess = 2;
   EXPECT(SaddleIsRight(&record, &right) && !SaddleIsRight(&record, &oneFieldWrong) && !SaddleIsRight(&record, &rounded) && !SaddleIsRight(&record, &wrong));
   EXPECT(SaddleCompare(&record, &right, &oneFieldWrong) < 1 && SaddleCompare(&record, &oneFieldWrong, &right) > 1);
-  /* Noise excuses a residual, unless it comes from a swollen x, but never an error. */
+  /* Noise excuses a residual, unless it comes from a suspectNoise x, but never an error. */
   rounded.atNoise = wrong.atNoise = true;
   EXPECT(SaddleIsRight(&record, &rounded) && !SaddleIsRight(&record, &wrong));
-  rounded.swollen = true;
+  rounded.suspectNoise = true;
   EXPECT(!SaddleIsRight(&record, &rounded));
-  EXPECT(SaddleIsSwollen(&record, 1e-5, 1e-5, 1) && !SaddleIsSwollen(&record, 1e-14, 1e-7, 1) && SaddleIsSwollen(&record, 0, 0.1, 1));
+  EXPECT(SaddleNoiseIsSuspect(&record, 1e-5, 1e-5, 1) && !SaddleNoiseIsSuspect(&record, 1e-14, 1e-7, 1) && SaddleNoiseIsSuspect(&record, 0, 0.1, 1));
 
   record.now.excess = INFINITY;
   EXPECT(SaddleGainNeeded(SaddleAim(&record, false), oneFieldWrong.residual) < 1);
@@ -122,7 +122,7 @@ static PetscErrorCode CheckErrors(void)
   EXPECT(SaddleErrorExcess(2, groups, RTOL) > 1 && SaddleErrorExcess(1, groups, RTOL) < 1);
   groups[1].noise = groups[1].error;
   EXPECT(SaddleErrorExcess(2, groups, RTOL) < 1);
-  EXPECT(SaddleGainForError(1e6, 0.1) < 1e-5 && SaddleGainForError(2, 0.1) < SADDLE_TELLING_GAIN);
+  EXPECT(SaddleGainForError(1e6, 0.1) < 1e-5 && SaddleGainForError(2, 0.1) < SADDLE_LEAST_CHECKED_GAIN);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -149,13 +149,13 @@ static bool GoesOn(SaddleVerdict verdict)
   return !verdict.suspect && !verdict.forget && !verdict.trouble && !verdict.outcome;
 }
 
-static SaddleRecord AtNoise(double euclidean, double weighted, bool swollen)
+static SaddleRecord AtNoise(double euclidean, double weighted, bool suspectNoise)
 {
   SaddleRecord record = At(euclidean, weighted);
 
-  record.now.noise   = record.now.residual;
-  record.now.atNoise = true;
-  record.now.swollen = swollen;
+  record.now.noise        = record.now.residual;
+  record.now.atNoise      = true;
+  record.now.suspectNoise = suspectNoise;
   record.best = record.lastProgress = record.now;
   return record;
 }

@@ -1,7 +1,7 @@
 #include "pc/block/block.h"
 
 typedef struct {
-  const SaddleTask *task;
+  const SaddleNode *node;
   SaddlePrimal      primal;
   PetscInt          nschur;
   SaddleSchur      *schur;
@@ -23,25 +23,25 @@ static PetscErrorCode PCSetUp_Block(PC pc)
   PetscInt            n;
 
   PetscFunctionBegin;
-  PetscCall(SaddlePCGetTask(pc, &block->task));
-  sys = block->task->sys;
+  PetscCall(SaddlePCGetNode(pc, &block->node));
+  sys = block->node->sys;
   if (!block->work.all) {
     PetscCall(SaddleVecCreate(sys, &block->work));
     PetscCall(SaddleVecCreateView(sys, &block->in));
     PetscCall(SaddleVecCreateView(sys, &block->out));
   }
-  PetscCall(SaddlePrimalSetUp(&block->primal, block->task));
+  PetscCall(SaddlePrimalSetUp(&block->primal, block->node));
   for (PetscInt i = 0; i < block->primal.n; i++) PetscCall(SaddlePCNoteInner(pc, block->primal.pieces[i].inner));
   for (PetscInt i = 0; i < block->primal.n; i++)
-    if (block->task->plan.presumesSweeps && block->primal.pieces[i].inner->plan.sweepsFailed) PetscFunctionReturn(PETSC_SUCCESS); /* another plan follows */
-  n = !sys->block[SADDLE_CONSTRAINT].N ? 0 : block->task->plan.constraintsByField ? PetscMax(sys->block[SADDLE_CONSTRAINT].nparts, 1) : 1;
+    if (block->node->plan.presumesSweeps && block->primal.pieces[i].inner->plan.sweepsFailed) PetscFunctionReturn(PETSC_SUCCESS); /* another plan follows */
+  n = !sys->block[SADDLE_CONSTRAINT].N ? 0 : block->node->plan.constraintsByField ? PetscMax(sys->block[SADDLE_CONSTRAINT].nparts, 1) : 1;
   if (n != block->nschur) {
     PetscCall(ResetSchur(block));
     PetscCall(PetscCalloc1(n, &block->schur));
     block->nschur = n;
   }
   for (PetscInt i = 0; i < n && !pc->failedreason; i++) {
-    PetscCall(SaddleSchurSetUp(&block->schur[i], block->task, &block->primal, n > 1 ? i : -1));
+    PetscCall(SaddleSchurSetUp(&block->schur[i], block->node, &block->primal, n > 1 ? i : -1));
     PetscCall(SaddlePCNoteInner(pc, block->schur[i].piece.inner));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -66,7 +66,7 @@ static PetscErrorCode ApplyTriangles(PC_Block *block, const SaddleSystem *sys, S
     PetscCall(VecAXPY(b.p, -1, x.p));
   }
   PetscCall(SolveSchur(block, sys->transposed, b.p, x.p));
-  PetscCall(VecScale(x.p, block->task->plan.schurWeight));
+  PetscCall(VecScale(x.p, block->node->plan.schurWeight));
   if (upper) {
     PetscCall(SaddleMultBt(sys, x.p, PETSC_TRUE, b.u));
     PetscCall(SaddlePrimalSolve(&block->primal, sys->transposed, b.u, x.u));
@@ -79,8 +79,8 @@ static PetscErrorCode ApplyTriangles(PC_Block *block, const SaddleSystem *sys, S
 static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
 {
   PC_Block           *block = (PC_Block *)pc->data;
-  const SaddleSystem *sys   = SaddleSystemSide(block->task->sys, transpose);
-  const SaddleForm    form  = block->task->plan.form;
+  const SaddleSystem *sys   = SaddleSystemSide(block->node->sys, transpose);
+  const SaddleForm    form  = block->node->plan.form;
   const Vec           W     = form == SADDLE_FORM_DIAG ? NULL : block->primal.W;
   SaddleVec           in, out;
 
@@ -113,13 +113,13 @@ SADDLE_DEFINE_APPLY(Block, Apply)
 static PetscErrorCode PCApplyBA_Block(PC pc, PCSide side, Vec b, Vec y, Vec z)
 {
   const PC_Block     *block = (PC_Block *)pc->data;
-  const SaddleSystem *sys   = block->task->sys;
+  const SaddleSystem *sys   = block->node->sys;
   SaddleVec           in, out;
 
   PetscFunctionBegin;
   PetscCheck(side == PC_RIGHT, SaddleComm(pc), PETSC_ERR_SUP, "This preconditioner is applied from the right");
   PetscCall(Apply(pc, PETSC_FALSE, b, z));
-  if (block->task->plan.form != SADDLE_FORM_UPPER || block->primal.W || !block->nschur || !sys->traits.assembledB)
+  if (block->node->plan.form != SADDLE_FORM_UPPER || block->primal.W || !block->nschur || !sys->traits.assembledB)
     PetscFunctionReturn(MatMult(sys->normal, z, y));
   PetscCall(SaddleVecOpen(block->in, z, &in));
   PetscCall(SaddleVecOpen(block->out, y, &out));

@@ -92,9 +92,9 @@ static PetscErrorCode TakeFieldsOwn(const SaddleSystem *sys, const SaddlePart *p
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CollectBlocks(SaddleSchur *schur, const SaddleTask *task, const SaddlePart *part, PetscBool withResponse)
+static PetscErrorCode CollectBlocks(SaddleSchur *schur, const SaddleNode *node, const SaddlePart *part, PetscBool withResponse)
 {
-  const SaddleSystem *sys    = task->sys;
+  const SaddleSystem *sys    = node->sys;
   const SaddlePrimal *primal = schur->primal;
   SaddleSchurBlocks  *blocks = &schur->blocks;
   const IS            is     = schur->piece.is;
@@ -106,7 +106,7 @@ static PetscErrorCode CollectBlocks(SaddleSchur *schur, const SaddleTask *task, 
   PetscCall(Select(sys->B, is, NULL, &blocks->B));
   PetscCall(Select(sys->Bt, NULL, is, &blocks->Bt));
   PetscCall(Select(sys->C, is, is, &blocks->C));
-  PetscCall(Select(task->plan.schur == SADDLE_SCHUR_SELFP ? NULL : sys->Sp, is, is, &blocks->mass));
+  PetscCall(Select(node->plan.schur == SADDLE_SCHUR_SELFP ? NULL : sys->Sp, is, is, &blocks->mass));
   if (part) PetscCall(TakeFieldsOwn(sys, part, &blocks->mass));
   PetscCall(SaddleVecKeep(&blocks->pins, part ? NULL : sys->null.pins));
   if (!blocks->diagonal) PetscCall(VecDuplicate(sys->D, &blocks->diagonal));
@@ -114,8 +114,8 @@ static PetscErrorCode CollectBlocks(SaddleSchur *schur, const SaddleTask *task, 
   if (withResponse && !blocks->response) PetscCall(VecDuplicate(sys->D, &blocks->response));
   if (withResponse) PetscCall(SaddlePrimalGather(primal, PETSC_TRUE, blocks->response));
   blocks->symmetric = (PetscBool)(sys->traits.related && sys->traits.symmetricC);
-  blocks->need      = (SaddleBlockNeed){.choice = task->plan.need.choice, .machine = sys->traits.machine};
-  blocks->task      = task;
+  blocks->need      = (SaddleBlockNeed){.choice = node->plan.need.choice, .machine = sys->traits.machine};
+  blocks->node      = node;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -185,28 +185,28 @@ static PetscErrorCode KeepsSelfp(SaddleSchur *schur, PetscReal drift, PetscBool 
 }
 
 /* B diag(A)^-1 Bt + C or its like; without B's entries, the diagonal that has its size */
-static PetscErrorCode FindSelfp(SaddleSchur *schur, const SaddleTask *task, Mat *matrix)
+static PetscErrorCode FindSelfp(SaddleSchur *schur, const SaddleNode *node, Mat *matrix)
 {
   const SaddleSchurBlocks *blocks  = &schur->blocks;
-  const PetscBool          byField = (PetscBool)(task->plan.schur == SADDLE_SCHUR_BY_FIELD);
+  const PetscBool          byField = (PetscBool)(node->plan.schur == SADDLE_SCHUR_BY_FIELD);
   Vec                      weights = schur->primal->work, diagonal;
   PetscBool                keeps   = PETSC_FALSE, exact;
 
   PetscFunctionBegin;
   *matrix = schur->selfp;
-  if (task->plan.drift > 0) PetscCall(KeepsSelfp(schur, task->plan.drift, &keeps));
+  if (node->plan.drift > 0) PetscCall(KeepsSelfp(schur, node->plan.drift, &keeps));
   if (keeps) PetscFunctionReturn(PETSC_SUCCESS);
-  if (task->sys->traits.assembledB) {
+  if (node->sys->traits.assembledB) {
     PetscCall(VecCopy(blocks->diagonal, weights));
     PetscCall(VecReciprocal(weights));
-    if (byField) PetscCall(SumFieldsTerms(schur, task->sys, weights));
+    if (byField) PetscCall(SumFieldsTerms(schur, node->sys, weights));
     PetscCall(SaddleLaplacianForm((SaddleFactors){blocks->B, blocks->Bt, byField ? schur->matrix : blocks->C, weights, NULL}, &blocks->need.machine,
                                   &schur->selfp, &exact));
     *matrix = schur->selfp;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(MatCreateVecs(blocks->B, NULL, &diagonal));
-  PetscCall(schur->piece.is ? VecISCopy(task->sys->weights.p, schur->piece.is, SCATTER_REVERSE, diagonal) : VecCopy(task->sys->weights.p, diagonal));
+  PetscCall(schur->piece.is ? VecISCopy(node->sys->weights.p, schur->piece.is, SCATTER_REVERSE, diagonal) : VecCopy(node->sys->weights.p, diagonal));
   PetscCall(VecReciprocal(diagonal));
   PetscCall(MatDestroy(&schur->matrix));
   PetscCall(SaddleMatAddDiagonal(NULL, diagonal, &schur->matrix));
@@ -216,16 +216,16 @@ static PetscErrorCode FindSelfp(SaddleSchur *schur, const SaddleTask *task, Mat 
 }
 
 /* N is a matrix, under the user's PC or a default one. */
-static PetscErrorCode SetUpOnMatrix(SaddleSchur *schur, const SaddleTask *task, SaddleInnerProblem problem)
+static PetscErrorCode SetUpOnMatrix(SaddleSchur *schur, const SaddleNode *node, SaddleInnerProblem problem)
 {
   const SaddleSchurBlocks *blocks = &schur->blocks;
   const SaddleBlockTraits *traits;
 
   PetscFunctionBegin;
-  problem.matrix = task->plan.schur == SADDLE_SCHUR_BY_FIELD ? NULL : blocks->mass;
+  problem.matrix = node->plan.schur == SADDLE_SCHUR_BY_FIELD ? NULL : blocks->mass;
   /* In an additive or multiplicative PCFIELDSPLIT the split's operator is its matrix. */
-  if (problem.matrix && task->additive) problem.op = NULL;
-  if (!problem.matrix) PetscCall(FindSelfp(schur, task, &problem.matrix));
+  if (problem.matrix && node->additive) problem.op = NULL;
+  if (!problem.matrix) PetscCall(FindSelfp(schur, node, &problem.matrix));
   PetscCall(SaddleMatGetTraits(problem.matrix, PETSC_FALSE, &traits));
   if (PetscAbsReal(traits->massRatio) < SADDLE_AGREEMENT) problem.pins = blocks->pins; /* it shares the null space */
   PetscCall(SaddleInnerSetUp(schur->piece.inner, &problem));
@@ -272,24 +272,24 @@ static PetscErrorCode IsTwoTerm(const SaddleInner *inner, PetscBool *twoterm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleSchurSetUp(SaddleSchur *schur, const SaddleTask *task, SaddlePrimal *primal, PetscInt i)
+PetscErrorCode SaddleSchurSetUp(SaddleSchur *schur, const SaddleNode *node, SaddlePrimal *primal, PetscInt i)
 {
   static const PCType types[SADDLE_SCHUR_KINDS] = {
       [SADDLE_SCHUR_TWOTERM] = PCTWOTERM, [SADDLE_SCHUR_FACTORED] = PCSADDLEFOURTH, [SADDLE_SCHUR_EXACT] = PCSADDLEEXACT};
-  const SaddleSystem *sys     = task->sys;
+  const SaddleSystem *sys     = node->sys;
   const SaddlePart   *part    = i < 0 ? NULL : &sys->block[SADDLE_CONSTRAINT].parts[i];
-  SaddleInner        *inner   = part ? task->solvers->parts[SADDLE_CONSTRAINT][i] : &task->solvers->block[SADDLE_CONSTRAINT];
+  SaddleInner        *inner   = part ? node->solvers->parts[SADDLE_CONSTRAINT][i] : &node->solvers->block[SADDLE_CONSTRAINT];
   const PetscBool     users   = (PetscBool)SaddleInnerIsUsers(inner);
-  const PCType        type    = users ? NULL : types[task->plan.schur];
-  PetscBool           twoterm = (PetscBool)(task->plan.schur == SADDLE_SCHUR_TWOTERM);
+  const PCType        type    = users ? NULL : types[node->plan.schur];
+  PetscBool           twoterm = (PetscBool)(node->plan.schur == SADDLE_SCHUR_TWOTERM);
   SaddleInnerProblem  problem = {.symmetricOp = (PetscBool)SaddleIsSymmetric(&sys->traits), .nullSpace = part ? NULL : sys};
 
   PetscFunctionBegin;
   PetscCall(SaddlePieceSet(&schur->piece, inner, sys->work, part ? part->is : NULL));
   schur->primal = primal;
   if (users) PetscCall(IsTwoTerm(inner, &twoterm));
-  PetscCall(CollectBlocks(schur, task, part, twoterm));
-  if (task->plan.schur == SADDLE_SCHUR_EXACT) PetscCall(AddShifts(schur));
+  PetscCall(CollectBlocks(schur, node, part, twoterm));
+  if (node->plan.schur == SADDLE_SCHUR_EXACT) PetscCall(AddShifts(schur));
   PetscCall(CreateOperator(schur, sys));
   problem.op   = schur->S;
   problem.need = schur->blocks.need;
@@ -301,7 +301,7 @@ PetscErrorCode SaddleSchurSetUp(SaddleSchur *schur, const SaddleTask *task, Sadd
     /* The user's PC may depend on the blocks, which may have changed while its Pmat has not. */
     if (users && inner->state) inner->state = SADDLE_INNER_OUTDATED;
     if (users && twoterm && !inner->ksp->pc->reusepreconditioner) PetscCall(SaddlePCOutdate(inner->ksp->pc));
-    PetscCall(SetUpOnMatrix(schur, task, problem));
+    PetscCall(SetUpOnMatrix(schur, node, problem));
   }
   schur->symmetric = (PetscBool)(SaddleInnerIsLinear(inner) && inner->problem.traits.symmetric);
   if (users && SaddleInnerIsLinear(inner) && !SaddleInnerHasFailed(inner)) PetscCall(ProbeUsers(schur, sys));

@@ -5,14 +5,14 @@
   W in A + B^H W B: the user's eta, and a multiple of diag(S)^-1: for springs, or growing where A has proved indefinite. It is 0 on
   long rows that would fill A, and on rows with C, where the solution would change. Or it is minus what the application has added.
 */
-static PetscErrorCode FindAugmentation(const SaddleTask *task, Vec *W)
+static PetscErrorCode FindAugmentation(const SaddleNode *node, Vec *W)
 {
-  const SaddleSystem *sys  = task->sys;
-  const SaddlePlan   *plan = &task->plan;
-  const PetscScalar  *c;
-  PetscScalar        *w;
-  PetscInt            omitted;
-  Vec                 row; /* a value for each of B's rows */
+  const SaddleSystem   *sys  = node->sys;
+  const SaddleNodePlan *plan = &node->plan;
+  const PetscScalar    *c;
+  PetscScalar          *w;
+  PetscInt              omitted;
+  Vec                   row; /* a value for each of B's rows */
 
   PetscFunctionBegin;
   PetscCall(VecDestroy(W));
@@ -59,15 +59,15 @@ PetscErrorCode SaddlePieceSet(SaddlePiece *piece, SaddleInner *inner, Vec layout
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUpPart(const SaddleTask *task, PetscInt i, SaddleInnerProblem problem, SaddlePiece *piece)
+static PetscErrorCode SetUpPart(const SaddleNode *node, PetscInt i, SaddleInnerProblem problem, SaddlePiece *piece)
 {
-  const SaddleBlock *block = &task->sys->block[SADDLE_PRIMAL];
+  const SaddleBlock *block = &node->sys->block[SADDLE_PRIMAL];
   Vec                scale;
   Mat                own = NULL;
 
   PetscFunctionBegin;
-  PetscCall(SaddlePieceSet(piece, task->solvers->parts[SADDLE_PRIMAL][i], block->layout, block->parts[i].is));
-  PetscCall(problem.matrix == task->sys->Ap ? SaddleMatKeep(&own, block->parts[i].own) : SaddleExtractLabelled(problem.matrix, block->part, i, &own));
+  PetscCall(SaddlePieceSet(piece, node->solvers->parts[SADDLE_PRIMAL][i], block->layout, block->parts[i].is));
+  PetscCall(problem.matrix == node->sys->Ap ? SaddleMatKeep(&own, block->parts[i].own) : SaddleExtractLabelled(problem.matrix, block->part, i, &own));
   PetscCall(MatCreateVecs(own, NULL, &scale));
   PetscCall(VecISCopy(problem.scale, piece->is, SCATTER_REVERSE, scale));
   PetscCall(SaddleInnerSetUp(piece->inner, &(SaddleInnerProblem){.matrix = own, .scale = scale, .need = problem.need}));
@@ -101,19 +101,19 @@ static PetscErrorCode ResetPieces(SaddlePrimal *primal)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddlePrimalSetUp(SaddlePrimal *primal, const SaddleTask *task)
+PetscErrorCode SaddlePrimalSetUp(SaddlePrimal *primal, const SaddleNode *node)
 {
-  const SaddleSystem *sys     = task->sys;
-  const SaddlePlan   *plan    = &task->plan;
-  const PetscInt      nparts  = plan->springs > 0 ? 0 : sys->block[SADDLE_PRIMAL].nparts; /* springs join the bodies */
-  const PetscBool     own     = (PetscBool)(sys->Ap == sys->A || plan->repairs.ignoresPmat);
-  SaddleInnerProblem  problem = {
-       .matrix = own ? sys->A : sys->Ap, .op = own ? NULL : sys->A, .symmetricOp = (PetscBool)sys->traits.symmetricA, .need = plan->need, .scale = sys->D};
+  const SaddleSystem   *sys     = node->sys;
+  const SaddleNodePlan *plan    = &node->plan;
+  const PetscInt        nparts  = plan->springs > 0 ? 0 : sys->block[SADDLE_PRIMAL].nparts; /* springs join the bodies */
+  const PetscBool       own     = (PetscBool)(sys->Ap == sys->A || plan->repairs.ignoresPmat);
+  SaddleInnerProblem    problem = {
+         .matrix = own ? sys->A : sys->Ap, .op = own ? NULL : sys->A, .symmetricOp = (PetscBool)sys->traits.symmetricA, .need = plan->need, .scale = sys->D};
   Vec floored = NULL;
   Mat sum = NULL, term = NULL;
 
   PetscFunctionBegin;
-  PetscCall(FindAugmentation(task, &primal->W));
+  PetscCall(FindAugmentation(node, &primal->W));
   if (primal->W) {
     PetscCall(SaddleMatProduct((SaddleFactors){sys->Bt, sys->B, problem.matrix, primal->W, NULL}, &primal->augmented, NULL));
     if (problem.op) PetscCall(SaddleMatProduct((SaddleFactors){sys->Bt, sys->B, NULL, primal->W, NULL}, &term, NULL));
@@ -136,12 +136,12 @@ PetscErrorCode SaddlePrimalSetUp(SaddlePrimal *primal, const SaddleTask *task)
   PetscCall(ResetPieces(primal));
   primal->n = plan->byField && nparts ? nparts : 1;
   PetscCall(PetscCalloc1(primal->n, &primal->pieces));
-  for (PetscInt i = 0; i < primal->n && primal->n > 1; i++) PetscCall(SetUpPart(task, i, problem, &primal->pieces[i]));
+  for (PetscInt i = 0; i < primal->n && primal->n > 1; i++) PetscCall(SetUpPart(node, i, problem, &primal->pieces[i]));
   if (primal->n > 1 && plan->form != SADDLE_FORM_DIAG) PetscCall(FindCoupling(primal));
   if (primal->n == 1) {
     if (nparts) PetscCall(SaddleSystemCreateTypicalDiagonal(sys, &problem.ones));
     if (nparts) PetscCall(VecSqrtAbs(problem.ones));
-    primal->pieces->inner = &task->solvers->block[SADDLE_PRIMAL];
+    primal->pieces->inner = &node->solvers->block[SADDLE_PRIMAL];
     PetscCall(SaddleInnerSetUp(primal->pieces->inner, &problem));
   }
   PetscCall(VecDestroy(&problem.ones));

@@ -15,14 +15,14 @@ static PetscErrorCode PCSetUp_Exact(PC pc)
   PetscFunctionBegin;
   PetscCall(SaddleSchurBlocksGet(pc, &blocks));
   if (!exact->whole) {
-    PetscCall(SaddleVecCreate(blocks->task->sys, &exact->b));
-    PetscCall(SaddleVecCreate(blocks->task->sys, &exact->x));
+    PetscCall(SaddleVecCreate(blocks->node->sys, &exact->b));
+    PetscCall(SaddleVecCreate(blocks->node->sys, &exact->x));
   }
   PetscCall(SaddlePCCreateChild(pc, PCSADDLEWHOLE, &exact->whole));
-  PetscCall(SaddlePCSetTask(exact->whole, blocks->task));
+  PetscCall(SaddlePCSetNode(exact->whole, blocks->node));
   PetscCall(PCSaddleWholeSetG(exact->whole, blocks->A, blocks->diagonal, 0));
   PetscCall(PCSetUp(exact->whole));
-  PetscCall(SaddlePCNoteInner(pc, &blocks->task->solvers->whole));
+  PetscCall(SaddlePCNoteInner(pc, &blocks->node->solvers->whole));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -66,7 +66,7 @@ static PetscErrorCode PCSetUp_Fourth(PC pc)
 
   PetscFunctionBegin;
   PetscCall(SaddleSchurBlocksGet(pc, &blocks));
-  found = &blocks->task->sys->structure;
+  found = &blocks->node->sys->structure;
   PetscCheck(found->fourthOrder.pairing, SaddleComm(pc), PETSC_ERR_ARG_WRONG, "PC type %s needs a B that is square and like a Laplacian on one field",
              PCSADDLEFOURTH);
   if (!fourth->work) {

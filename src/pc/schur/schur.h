@@ -2,7 +2,7 @@
 #ifndef SADDLE_PC_SCHUR_H
 #define SADDLE_PC_SCHUR_H
 
-#include "pc/task.h"
+#include "pc/node.h"
 #include "policy/mass.h"
 
 #define PCSADDLEFOURTH "saddlefourth"
@@ -19,7 +19,7 @@ typedef struct {
   Vec               pins;
   PetscBool         symmetric; /* all but A is */
   SaddleBlockNeed   need;      /* of the solvers inside */
-  const SaddleTask *task;      /* NULL inside PETSc's own PCFIELDSPLIT */
+  const SaddleNode *node;      /* NULL inside PETSc's own PCFIELDSPLIT */
 } SaddleSchurBlocks;
 
 /* ---- blocks.c ---- */

@@ -1,21 +1,21 @@
-#include "pc/task.h"
+#include "pc/node.h"
 
-#define TASK "SaddleTask"
+#define NODE "SaddleNode"
 
-PetscErrorCode SaddlePCSetTask(PC pc, const SaddleTask *task)
+PetscErrorCode SaddlePCSetNode(PC pc, const SaddleNode *node)
 {
   PetscFunctionBegin;
-  PetscCall(SaddleComposePointer((PetscObject)pc, TASK, (void *)task, PETSC_FALSE));
-  PetscCall(PCSetOperators(pc, task->sys->normal, task->sys->normal));
+  PetscCall(SaddleComposePointer((PetscObject)pc, NODE, (void *)node, PETSC_FALSE));
+  PetscCall(PCSetOperators(pc, node->sys->normal, node->sys->normal));
   PetscCall(SaddlePCOutdate(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddlePCGetTask(PC pc, const SaddleTask **task)
+PetscErrorCode SaddlePCGetNode(PC pc, const SaddleNode **node)
 {
   PetscFunctionBegin;
-  *task = SaddleQueryPointer((PetscObject)pc, TASK);
-  PetscCheck(*task, SaddleComm(pc), PETSC_ERR_ARG_WRONG, "PC type %s is a part of -pc_type saddle; select that, and a plan with -pc_saddle_plan",
+  *node = SaddleQueryPointer((PetscObject)pc, NODE);
+  PetscCheck(*node, SaddleComm(pc), PETSC_ERR_ARG_WRONG, "PC type %s is a part of -pc_type saddle; select that, and a plan with -pc_saddle_plan",
              ((PetscObject)pc)->type_name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -207,22 +207,22 @@ static PetscErrorCode CheckInverts(const char name[], PC pc, const SaddleSystem 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckPlan(const SaddleSystem *sys, SaddlePlan plan, Dense P)
+static PetscErrorCode CheckPlan(const SaddleSystem *sys, SaddleNodePlan plan, Dense P)
 {
   SaddleSolvers  solvers = {0};
-  SaddleTask     task    = {.sys = sys, .plan = plan, .solvers = &solvers};
+  SaddleNode     task    = {.sys = sys, .plan = plan, .solvers = &solvers};
   PC             parent, pc = NULL;
   PCFailedReason failure;
   char           name[128];
 
   PetscFunctionBeginUser;
-  PetscCall(PetscSNPrintf(name, sizeof(name), "node %d, form %d, Schur %d, G %d, route %d, %s A, %s C", (int)plan.node, (int)plan.form, (int)plan.schur,
+  PetscCall(PetscSNPrintf(name, sizeof(name), "node %d, form %d, Schur %d, G %d, route %d, %s A, %s C", (int)plan.kind, (int)plan.form, (int)plan.schur,
                           (int)plan.g, (int)plan.route, sys->traits.symmetricA ? "symmetric" : "nonsymmetric", sys->traits.zeroC ? "no" : "with"));
   task.plan.need = (SaddleBlockNeed){
-      .role = plan.node == SADDLE_NODE_SCHUR ? SADDLE_BLOCK_PRIMAL : SADDLE_BLOCK_SCHUR, .choice = SADDLE_CHOICE_FACTOR, .machine = sys->traits.machine};
+      .role = plan.kind == SADDLE_NODE_SCHUR ? SADDLE_BLOCK_PRIMAL : SADDLE_BLOCK_SCHUR, .choice = SADDLE_CHOICE_FACTOR, .machine = sys->traits.machine};
   PetscCall(PCCreate(PETSC_COMM_WORLD, &parent));
   PetscCall(SaddleSolversUpdate(parent, sys, &solvers));
-  PetscCall(SaddleMechanismSetUp(parent, &task, &pc, &failure));
+  PetscCall(SaddleRootSetUp(parent, &task, &pc, &failure));
   PetscCall(TestCheck(PETSC_COMM_WORLD, !failure, "%s: the set-up failed", name));
   if (!failure) PetscCall(CheckInverts(name, pc, sys, sys->K, &P));
   PetscCall(PCDestroy(&pc));
@@ -247,18 +247,19 @@ static PetscErrorCode CheckMechanisms(Dense K)
   for (int f = 0; f < FIELDS; f++) PetscCall(ISCreateStride(PETSC_COMM_WORLD, LocalSize(NODES), first + f, FIELDS, &fields[f].is));
   PetscCall(SaddleSystemSetUp(&sys, &(SaddleInput){.Amat = mat, .Pmat = mat, .split = &split}));
 
-  PetscCall(CheckPlan(&sys, (SaddlePlan){.node = SADDLE_NODE_FACTOR}, K));
+  PetscCall(CheckPlan(&sys, (SaddleNodePlan){.kind = SADDLE_NODE_FACTOR}, K));
   for (SaddleGKind g = SADDLE_G_IDENTITY; g <= SADDLE_G_FULL; g++)
     for (SaddleRoute route = g <= SADDLE_G_DIAGONAL ? SADDLE_ROUTE_SCHUR : SADDLE_ROUTE_AUGMENTED; route <= SADDLE_ROUTE_AUGMENTED; route++)
-      PetscCall(CheckPlan(&sys, (SaddlePlan){.node = SADDLE_NODE_CONSTRAINT, .g = g, .route = route}, WithG(&K, g)));
+      PetscCall(CheckPlan(&sys, (SaddleNodePlan){.kind = SADDLE_NODE_CONSTRAINT, .g = g, .route = route}, WithG(&K, g)));
   PetscCall(Complement(K, &N[0]));
   PetscCall(Complement(WithG(&K, SADDLE_G_DIAGONAL), &N[1]));
   PetscCall(FactoredComplement(&K, &N[2]));
   for (PetscInt i = 0; i < LENGTH_OF(kinds); i++)
     for (SaddleForm form = SADDLE_FORM_DIAG; form <= SADDLE_FORM_FULL; form++)
-      PetscCall(CheckPlan(&sys, (SaddlePlan){.node = SADDLE_NODE_SCHUR, .form = form, .schur = kinds[i], .schurWeight = 1}, WithForm(&K, form, &N[i], &N[0])));
+      PetscCall(
+          CheckPlan(&sys, (SaddleNodePlan){.kind = SADDLE_NODE_SCHUR, .form = form, .schur = kinds[i], .schurWeight = 1}, WithForm(&K, form, &N[i], &N[0])));
   FOR_ENTRIES(i, j, NODES) N[1].a[i][j] /= 2;
-  PetscCall(CheckPlan(&sys, (SaddlePlan){.node = SADDLE_NODE_SCHUR, .form = SADDLE_FORM_UPPER, .schur = SADDLE_SCHUR_SELFP, .schurWeight = 2},
+  PetscCall(CheckPlan(&sys, (SaddleNodePlan){.kind = SADDLE_NODE_SCHUR, .form = SADDLE_FORM_UPPER, .schur = SADDLE_SCHUR_SELFP, .schurWeight = 2},
                       WithForm(&K, SADDLE_FORM_UPPER, &N[1], &N[0])));
 
   PetscCall(SaddleSystemReset(&sys));

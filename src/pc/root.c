@@ -1,4 +1,4 @@
-/* Which PC carries out which node, and what those that take no task are given. */
+/* Which PC is the root of which plan, and the matrix and parameters of those that do not work on blocks. */
 #include <petsc/private/kspimpl.h>
 #include "pc/block/block.h"
 #include "pc/curl.h"
@@ -19,9 +19,9 @@ static PetscErrorCode GiveWhole(PC pc, const SaddleSystem *sys)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode GiveFields(PC pc, const SaddleTask *task)
+static PetscErrorCode GiveFields(PC pc, const SaddleNode *node)
 {
-  const SaddleSystem *sys = task->sys;
+  const SaddleSystem *sys = node->sys;
 
   PetscFunctionBegin;
   PetscCall(GiveWhole(pc, sys));
@@ -29,10 +29,10 @@ static PetscErrorCode GiveFields(PC pc, const SaddleTask *task)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode GiveMonolithic(PC pc, const SaddleTask *task)
+static PetscErrorCode GiveMonolithic(PC pc, const SaddleNode *node)
 {
-  const SaddleSystem       *sys  = task->sys;
-  const SaddleMultigridPlan plan = SaddlePlanAggregation(task->plan.aggregation);
+  const SaddleSystem       *sys  = node->sys;
+  const SaddleMultigridPlan plan = SaddlePlanAggregation(node->plan.aggregation);
   PetscInt                 *label, n = 0;
 
   PetscFunctionBegin;
@@ -46,39 +46,39 @@ static PetscErrorCode GiveMonolithic(PC pc, const SaddleTask *task)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode GiveCurl(PC pc, const SaddleTask *task)
+static PetscErrorCode GiveCurl(PC pc, const SaddleNode *node)
 {
-  const SaddleSystem *sys     = task->sys;
-  SaddleInner        *inner   = &task->solvers->block[SADDLE_CONSTRAINT];
-  SaddleInnerProblem  problem = {.need = task->plan.need, .pins = sys->null.pins};
+  const SaddleSystem *sys     = node->sys;
+  SaddleInner        *inner   = &node->solvers->block[SADDLE_CONSTRAINT];
+  SaddleInnerProblem  problem = {.need = node->plan.need, .pins = sys->null.pins};
 
   PetscFunctionBegin;
   PetscCall(MatMatMult(sys->B, sys->structure.gradients, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &problem.matrix));
   if (sys->C) PetscCall(MatAXPY(problem.matrix, 1, sys->C, DIFFERENT_NONZERO_PATTERN));
   PetscCall(SaddleInnerSetUp(inner, &problem));
   PetscCall(MatDestroy(&problem.matrix));
-  PetscCall(SaddleCurlSet(pc, &task->plan.aggregation, sys->A, sys->B, sys->Bt, sys->structure.gradients, inner->ksp->pc));
+  PetscCall(SaddleCurlSet(pc, &node->plan.aggregation, sys->A, sys->B, sys->Bt, sys->structure.gradients, inner->ksp->pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleMechanismSetUp(PC parent, const SaddleTask *task, PC *mechanism, PCFailedReason *failure)
+PetscErrorCode SaddleRootSetUp(PC parent, const SaddleNode *node, PC *root, PCFailedReason *failure)
 {
   static const struct {
     PCType type;
-    PetscErrorCode (*give)(PC, const SaddleTask *);
-  } mechanisms[] = {
-      [SADDLE_NODE_SCHUR] = {PCSADDLEBLOCK, NULL},   [SADDLE_NODE_CONSTRAINT] = {PCSADDLEPROJECT, NULL},
+    PetscErrorCode (*give)(PC, const SaddleNode *);
+  } roots[] = {
+      [SADDLE_NODE_SCHUR] = {PCSADDLESCHUR, NULL},   [SADDLE_NODE_CONSTRAINT] = {PCSADDLECONSTRAINT, NULL},
       [SADDLE_NODE_FACTOR] = {PCSADDLEWHOLE, NULL},  [SADDLE_NODE_MULTIGRID] = {PCSADDLEMG, GiveMonolithic},
       [SADDLE_NODE_CURL] = {PCSADDLECURL, GiveCurl}, [SADDLE_NODE_FIELDS] = {PCSADDLEFIELDS, GiveFields},
   };
-  const SaddleNodeKind node = task->plan.node;
+  const SaddleNodeKind kind = node->plan.kind;
 
   PetscFunctionBegin;
-  PetscCall(SaddlePCCreateChild(parent, mechanisms[node].type, mechanism));
-  PetscCall(SaddlePCSetTask(*mechanism, task));
-  if (mechanisms[node].give) PetscCall(mechanisms[node].give(*mechanism, task));
-  PetscCall(PCSetUp(*mechanism));
-  if (node == SADDLE_NODE_CURL) PetscCall(SaddlePCNoteInner(*mechanism, &task->solvers->block[SADDLE_CONSTRAINT]));
-  PetscCall(SaddlePCGetFailure(*mechanism, failure));
+  PetscCall(SaddlePCCreateChild(parent, roots[kind].type, root));
+  PetscCall(SaddlePCSetNode(*root, node));
+  if (roots[kind].give) PetscCall(roots[kind].give(*root, node));
+  PetscCall(PCSetUp(*root));
+  if (kind == SADDLE_NODE_CURL) PetscCall(SaddlePCNoteInner(*root, &node->solvers->block[SADDLE_CONSTRAINT]));
+  PetscCall(SaddlePCGetFailure(*root, failure));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

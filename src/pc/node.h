@@ -1,6 +1,6 @@
-/* What PCSADDLE and PCPROJECTION give the PC that carries out their plan. That PC works on the vectors of the normal form. */
-#ifndef SADDLE_TASK_H
-#define SADDLE_TASK_H
+/* What a node on the normal form sees beside its matrix. It works on the vectors of that form. */
+#ifndef SADDLE_NODE_H
+#define SADDLE_NODE_H
 
 #include "pc/inner.h"
 
@@ -12,17 +12,17 @@ typedef struct {
 } SaddleSolvers;
 
 typedef struct {
-  const SaddleSystem *sys;
-  SaddlePlan          plan;
-  SaddleSolvers      *solvers;
+  const SaddleSystem *sys; /* the blocks of its matrix */
+  SaddleNodePlan      plan;
+  SaddleSolvers      *solvers;               /* its children */
   PetscReal           floor, regularization; /* of a projection */
   PetscInt            refinement;
   PetscBool           additive; /* the application's PCFIELDSPLIT is not of type Schur */
-} SaddleTask;
+} SaddleNode;
 
-/* The task must outlive the PC */
-PetscErrorCode SaddlePCSetTask(PC pc, const SaddleTask *task);
-PetscErrorCode SaddlePCGetTask(PC pc, const SaddleTask **task);
+/* Gives the PC its matrix too. The node must outlive it. */
+PetscErrorCode SaddlePCSetNode(PC pc, const SaddleNode *node);
+PetscErrorCode SaddlePCGetNode(PC pc, const SaddleNode **node);
 /* For a PC's set-up: makes a failure of this inner solver its own */
 PetscErrorCode SaddlePCNoteInner(PC pc, const SaddleInner *inner);
 
