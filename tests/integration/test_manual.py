@@ -79,7 +79,7 @@ def test_links() -> None:
 
 
 def test_plans() -> None:
-    table = re.findall(r'^ +\{"(\w+)", +\w+, +SADDLE_STRATEGY_', read(ROOT / "src/policy/plan.c"), re.MULTILINE)
+    table = re.findall(r'^ +\{"(\w+)", \w+, \w+, "', read(ROOT / "src/policy/candidates.c"), re.MULTILINE)
     listed = re.findall(r"^\| `(\w+)` \|", read(DOCS / "kinds.md"), re.MULTILINE)
     script.check(bool(table) and listed == table, f"docs/kinds.md lists the plans {listed}, and policy has {table}")
 
