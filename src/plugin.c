@@ -3,12 +3,7 @@
 #include <dlfcn.h>
 #include "ksp/method.h"
 #include "pc/block/block.h"
-#include "pc/curl.h"
 #include "pc/factor.h"
-#include "pc/fields.h"
-#include "pc/multigrid/multigrid.h"
-#include "pc/projection.h"
-#include "pc/whole.h"
 #if !defined(SADDLE_WITHOUT_HOST)
   #include "host/host.h"
 #endif
@@ -34,16 +29,11 @@ PetscErrorCode PetscSaddleRegisterAll(void)
   PetscCall(KSPRegister(KSPPTFQMR, KSPCreate_PTFQMR));
   PetscCall(PCRegister(PCSADDLE, PCCreate_Saddle));
   PetscCall(PCRegister(PCPROJECTION, PCCreate_Projection));
-  PetscCall(PCRegister(PCSADDLEMG, PCCreate_SaddleMG));
   PetscCall(PCRegister(PCTWOTERM, PCCreate_TwoTerm));
   PetscCall(PCRegister(PCSADDLEFACTOR, PCCreate_SaddleFactor));
-  PetscCall(PCRegister(PCSADDLESCHUR, PCCreate_SaddleBlock));
-  PetscCall(PCRegister(PCSADDLECONSTRAINT, PCCreate_SaddleProject));
-  PetscCall(PCRegister(PCSADDLEWHOLE, PCCreate_SaddleWhole));
   PetscCall(PCRegister(PCSADDLEFOURTH, PCCreate_SaddleFourth));
   PetscCall(PCRegister(PCSADDLEEXACT, PCCreate_SaddleExact));
-  PetscCall(PCRegister(PCSADDLECURL, PCCreate_SaddleCurl));
-  PetscCall(PCRegister(PCSADDLEFIELDS, PCCreate_SaddleFields));
+  PetscCall(SaddleRegisterNodes());
   PetscCall(PetscLogEventRegister("SaddleSystemSetUp", PC_CLASSID, &SaddleEventSystemSetUp));
   PetscCall(PetscLogEventRegister("SaddleInnerSetUp", PC_CLASSID, &SaddleEventInnerSetUp));
   PetscCall(PetscLogEventRegister("SaddleProject", PC_CLASSID, &SaddleEventProject));

@@ -45,7 +45,6 @@ typedef struct {
 
 /* Collective. *nodes is borrowed from the matrix, which keeps it until its next change. */
 PetscErrorCode SaddleMatGetNodes(Mat aij, SaddleNodes **nodes);
-PetscErrorCode SaddleNodesFindFolded(SaddleRows *source, const SaddleSelection *selection, Mat earlier, Mat mat, SaddleNodes **nodes);
 /* NULL unless the present values have been found to be copies. This does not look for them. */
 PetscErrorCode SaddleMatGetCopies(Mat aij, const SaddleNodes **copies);
 /* Replaces *kept, releasing it, by a reference to nodes, which may be NULL */

@@ -105,12 +105,12 @@ PetscErrorCode SaddleBlockNormsRecord(SaddleDriver *d)
 
 PetscErrorCode KSPSubMINRESSetBlockIS(KSP ksp, const char name[], IS is)
 {
-  PC splitter;
+  PC analysisPC;
 
   PetscFunctionBegin;
   if (!MINRES(ksp)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SaddleGetSplitter(SaddleDriverGet(ksp), &splitter));
-  PetscCall(PCFieldSplitSetIS(splitter, name, is));
+  PetscCall(SaddleGetSplitter(SaddleDriverGet(ksp), &analysisPC));
+  PetscCall(PCFieldSplitSetIS(analysisPC, name, is));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -120,7 +120,7 @@ PetscErrorCode KSPSubMINRESGetBlockName(KSP ksp, PetscInt block, const char *nam
 
   PetscFunctionBegin;
   SaddleCheckType(ksp, MINRES(ksp));
-  spc = SaddlePCGet(SaddleDriverGet(ksp)->splitter ? SaddleDriverGet(ksp)->splitter : ksp->pc);
+  spc = SaddlePCGet(SaddleDriverGet(ksp)->analysisPC ? SaddleDriverGet(ksp)->analysisPC : ksp->pc);
   PetscCheck(spc && spc->stage != SADDLE_STAGE_NEW, SaddleComm(ksp), PETSC_ERR_ORDER, "The blocks are not known yet; call KSPSetUp() first");
   PetscCheck(block >= 0 && block < spc->sys.nfields, SaddleComm(ksp), PETSC_ERR_ARG_OUTOFRANGE,
              "There is no block %" PetscInt_FMT "; they are numbered from 0 to %" PetscInt_FMT, block, spc->sys.nfields - 1);

@@ -20,7 +20,7 @@ static PetscErrorCode Fail(SaddleDriver *d, KSPConvergedReason reason, const cha
   (void)vsnprintf(d->diagnosis, sizeof(d->diagnosis), format, arguments);
   va_end(arguments);
   ksp->reason = reason;
-  if (reason == KSP_DIVERGED_PC_FAILED && !d->splitter) PetscCall(SaddlePCSetFailure(ksp->pc, PC_SUBPC_ERROR));
+  if (reason == KSP_DIVERGED_PC_FAILED && !d->analysisPC) PetscCall(SaddlePCSetFailure(ksp->pc, PC_SUBPC_ERROR));
   PetscCall(PetscInfo(ksp, "%s\n", d->diagnosis));
   if (!d->settings.explain || reason == KSP_DIVERGED_ITS || format == d->explained) PetscFunctionReturn(PETSC_SUCCESS);
   d->explained = format;
@@ -53,7 +53,7 @@ static Remedy FindRemedy(const SaddleDriver *d)
     (void)snprintf(remedy.text, sizeof(remedy.text), "Remove the options -%sfieldsplit_*.", PREFIX);
   else if (!d->sys->traits.assembledA)
     (void)snprintf(remedy.text, sizeof(remedy.text), "Give the KSP an assembled matrix, or a Pmat that is closer to the operator.");
-  else if (d->spc->plan.root.lastResort)
+  else if (d->spc->plan.root.factorsWhole)
     (void)snprintf(remedy.text, sizeof(remedy.text),
                    "Even a factorization fails: look for dependent constraints, and for parts of the domain that nothing holds.");
   else (void)snprintf(remedy.text, sizeof(remedy.text), "A factorization is out of reach: use more memory or more ranks.");

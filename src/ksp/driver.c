@@ -17,7 +17,7 @@ static PetscErrorCode Correct(SaddleDriver *d)
   PetscCall(d->method->iterate(d, v->rhs, v->y));
 
   if (!d->correction.steps || !d->solve.unreported) { /* work that no SaddleStep() has counted is an iteration too */
-    PetscCall(SaddleReport(d));
+    PetscCall(SaddleCallMonitors(d));
     d->ksp->its++;
     d->solve.unreported = PETSC_TRUE;
   }
@@ -32,13 +32,13 @@ static PetscErrorCode Prepare(SaddleDriver *d)
   PetscFunctionBegin;
   PetscCall(SaddlePCPrepare(d->spc));
   d->solve.failedSolver = NULL;
-  for (PetscInt i = 0; (inner = SaddleSolversGet(&d->spc->solvers, i)); i++)
+  for (PetscInt i = 0; (inner = SaddlePCGetSolver(d->spc, i)); i++)
     if (SaddleInnerHasFailed(inner)) d->solve.failedSolver = SaddlePrefixOf(inner->ksp);
   if (d->spc->stage == SADDLE_STAGE_FAILED) PetscCall(SaddleFailSetUp(d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static SaddleVerdict AskPolicy(SaddleDriver *d, bool mayLook)
+static SaddleVerdict AskPolicy(SaddleDriver *d, bool maySeekNullVector)
 {
   KSP                          ksp    = d->ksp;
   const SaddleCorrection      *c      = &d->correction;
@@ -52,7 +52,7 @@ static SaddleVerdict AskPolicy(SaddleDriver *d, bool mayLook)
                                          .atLimit      = ksp->its >= ksp->max_it,
                                          .deflated     = c->deflated,
                                          .repaired     = d->spc->history.changes > 0,
-                                         .repeats      = mayLook && d->solve.restarts && gmres,
+                                         .repeats      = maySeekNullVector && d->solve.restarts && gmres,
                                          .reference    = d->solve.b.weighted,
                                          .unattainable = ksp->rtol < PETSC_MACHINE_EPSILON};
 
@@ -62,19 +62,19 @@ static SaddleVerdict AskPolicy(SaddleDriver *d, bool mayLook)
 /* Acts on policy's verdict on a correction that has not converged: goes on, under another plan if need be, or sets the reason. */
 static PetscErrorCode Judge(SaddleDriver *d)
 {
-  KSP                 ksp     = d->ksp;
-  SaddleRecord       *record  = &d->solve.record;
-  const bool          mayLook = d->solve.suspected != d->spc->version && !d->splitter;
-  const SaddleVerdict verdict = AskPolicy(d, mayLook);
-  PetscBool           changed = PETSC_FALSE;
+  KSP                 ksp               = d->ksp;
+  SaddleRecord       *record            = &d->solve.record;
+  const bool          maySeekNullVector = d->solve.nullSoughtAt != d->spc->version && !d->analysisPC;
+  const SaddleVerdict verdict           = AskPolicy(d, maySeekNullVector);
+  PetscBool           changed           = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(PetscInfo(
-      ksp, "The method stopped (%d) at step %" PetscInt_FMT " with residuals %g and %g, targets %g and %g, noise %g and %g, and %g times the error allowed\n",
-      (int)d->correction.end, ksp->its, record->now.residual.euclidean, record->now.residual.weighted, record->target.euclidean, record->target.weighted,
-      record->now.noise.euclidean, record->now.noise.weighted, record->now.excess));
-  if (verdict.suspect && mayLook) {
-    d->solve.suspected = d->spc->version;
+      ksp, "The method stopped (%s) at step %" PetscInt_FMT " with residuals %g and %g, targets %g and %g, noise %g and %g, and %g times the error allowed\n",
+      SaddleEndInWords(d->correction.end), ksp->its, record->now.residual.euclidean, record->now.residual.weighted, record->target.euclidean,
+      record->target.weighted, record->now.noise.euclidean, record->now.noise.weighted, record->now.excess));
+  if (verdict.suspect && maySeekNullVector) {
+    d->solve.nullSoughtAt = d->spc->version;
     PetscCall(SaddleReturnToBest(d));
     PetscCall(SaddleLookForNullVector(d));
     if (ksp->reason) PetscFunctionReturn(PETSC_SUCCESS);
@@ -93,7 +93,7 @@ static PetscErrorCode Judge(SaddleDriver *d)
   } else if (verdict.outcome == SADDLE_OUTCOME_AT_NOISE) {
     PetscCall(SaddleReturnToBest(d));
     ksp->rnorm  = record->now.residual.euclidean;
-    ksp->reason = ksp->rnorm > record->target.euclidean ? KSP_CONVERGED_HAPPY_BREAKDOWN : SaddleToleranceMet(d);
+    ksp->reason = ksp->rnorm > record->target.euclidean ? KSP_CONVERGED_HAPPY_BREAKDOWN : SaddleSuccessReason(d);
   } else if (verdict.outcome) PetscCall(verdict.outcome == SADDLE_OUTCOME_INCONSISTENT ? SaddleBlameKnownNullSpace(d) : SaddleFail(d, verdict.outcome));
   else if (record->now.suspectNoise) PetscCall(SaddleReturnToBest(d));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -120,8 +120,7 @@ static PetscErrorCode CheckOwnCriterion(SaddleDriver *d)
 
   PetscFunctionBegin;
   if (d->solve.failedSolver) PetscCall(SaddleFail(d, SADDLE_OUTCOME_STUCK));
-  else if (record->inconsistent.euclidean > PetscMax(2 * record->target.euclidean, SADDLE_CANCELLED * d->correction.start.residual.euclidean))
-    PetscCall(SaddleBlameKnownNullSpace(d));
+  else if (SaddleInconsistencySpoils(record, SADDLE_CANCELLED * d->correction.start.residual.euclidean)) PetscCall(SaddleBlameKnownNullSpace(d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -135,13 +134,13 @@ static PetscErrorCode Refine(SaddleDriver *d)
     PetscCall(Correct(d));
     PetscCall(SaddleReview(d));
     if (SaddleOwnNorm(d) && ksp->reason > 0) PetscCall(CheckOwnCriterion(d));
-    PetscCall(SaddleReport(d));
+    PetscCall(SaddleCallMonitors(d));
     if (d->solve.measure == SADDLE_MEASURE_NOTHING) PetscCall(JudgeWithoutNorm(d));
     else if (!ksp->reason) PetscCall(Judge(d));
     if (!ksp->reason) d->solve.restarts++;
   }
-  PetscCall(SaddleReport(d));
-  if (d->solve.projected && ksp->reason == KSP_CONVERGED_RTOL) ksp->reason = KSP_CONVERGED_HAPPY_BREAKDOWN;
+  PetscCall(SaddleCallMonitors(d));
+  if (d->solve.forgaveRounding && ksp->reason == KSP_CONVERGED_RTOL) ksp->reason = KSP_CONVERGED_HAPPY_BREAKDOWN;
   if (ksp->reason > 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleReturnToBest(d));
   if (now->residual.euclidean > d->solve.initial.euclidean) PetscCall(SaddleStartFrom(d, d->v.guess));
@@ -202,9 +201,9 @@ static PetscErrorCode ForgiveRounding(SaddleDriver *d, SaddleResidual *b)
   const PetscReal part = b->inconsistent.weighted;
 
   PetscFunctionBegin;
-  d->solve.projected = (PetscBool)(part > SADDLE_BELOW_LIMIT * d->ksp->rtol * b->whole.weighted && part < SADDLE_NEGLIGIBLE * d->spc->largestB);
-  d->spc->largestB   = PetscMax(d->spc->largestB, b->whole.weighted);
-  if (!d->solve.projected) PetscFunctionReturn(PETSC_SUCCESS);
+  d->solve.forgaveRounding = (PetscBool)(part > SADDLE_BELOW_LIMIT * d->ksp->rtol * b->whole.weighted && part < SADDLE_NEGLIGIBLE * d->spc->largestB);
+  d->spc->largestB         = PetscMax(d->spc->largestB, b->whole.weighted);
+  if (!d->solve.forgaveRounding) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleSystemMakeConsistent(d->sys, d->v.b, d->v.rhs));
   PetscCall(SaddleTrueResidual(d, NULL, d->v.r, d->v.rhs, b));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -218,10 +217,10 @@ PetscErrorCode SaddleDriverBegin(SaddleDriver *d)
 
   PetscFunctionBegin;
   d->sys            = SaddleSystemSide(&d->spc->sys, ksp->transpose_solve);
-  d->solve          = (SaddleSolve){.criterion = -1,
-                                    .suspected = -1,
-                                    .measure   = ksp->normtype == KSP_NORM_UNPRECONDITIONED || d->method->kind == SADDLE_METHOD_STOCK ? SADDLE_MEASURE_RESIDUAL
-                                                                                                                                      : SADDLE_MEASURE_OWN};
+  d->solve          = (SaddleSolve){.criterion    = -1,
+                                    .nullSoughtAt = -1,
+                                    .measure      = ksp->normtype == KSP_NORM_UNPRECONDITIONED || d->method->kind == SADDLE_METHOD_STOCK ? SADDLE_MEASURE_RESIDUAL
+                                                                                                                                         : SADDLE_MEASURE_OWN};
   d->correction     = (SaddleCorrection){0};
   d->diagnosis[0]   = '\0';
   d->errors.tried   = -1;

@@ -54,16 +54,16 @@ typedef struct {
   SaddleNorms   initial;      /* of the guess */
   SaddleNorms   b;            /* its norms */
   PetscBool     checksError;
-  PetscBool     projected;   /* b has lost a part that was only rounding error, and that no x can match */
-  PetscBool     absolute;    /* the absolute tolerance is the looser */
-  PetscBool     singular;    /* K has proved so. The error is then not defined, and only the rows of the residual are judged */
-  PetscBool     trustsNoise; /* a large x has proved not to come from a null vector */
+  PetscBool     forgaveRounding; /* b has lost a part that was only rounding error, and that no x can match */
+  PetscBool     absolute;        /* the absolute tolerance is the looser */
+  PetscBool     singular;        /* K has proved so. The error is then not defined, and only the rows of the residual are judged */
+  PetscBool     trustsNoise;     /* a large x has proved not to come from a null vector */
 
   PetscLogDouble workBefore; /* this rank's count when it began */
   SaddleForecast forecast;
 
   PetscInt    restarts;
-  PetscInt    suspected;    /* the version of the preconditioner with which a null vector was last looked for */
+  PetscInt    nullSoughtAt; /* the version of the preconditioner with which a null vector was last looked for */
   PetscBool   unreported;   /* the monitors have yet to see the present iteration */
   const char *failedSolver; /* the options prefix of an inner solver that has failed */
 } SaddleSolve;
@@ -133,8 +133,8 @@ struct SaddleDriver {
   } settings;
 
   SaddlePC           *spc;
-  const SaddleSystem *sys;      /* of K, or of its transpose */
-  PC                  splitter; /* holds the normal form when the preconditioner is the user's own */
+  const SaddleSystem *sys;        /* of K, or of its transpose */
+  PC                  analysisPC; /* holds the normal form when the preconditioner is the user's own */
   struct {
     PetscBool done, skipsPCOptions;
   } selection;
@@ -160,7 +160,7 @@ struct SaddleDriver {
 /* Whether the driver knows what the KSP's test wants */
 #define SaddleHasAim(d)         ((d)->solve.measure == SADDLE_MEASURE_RESIDUAL && (d)->ksp->converged == KSPConvergedDefault)
 #define SaddleMetTolerance(ksp) ((ksp)->reason == KSP_CONVERGED_RTOL || (ksp)->reason == KSP_CONVERGED_ATOL)
-#define SaddleToleranceMet(d)   ((d)->solve.absolute ? KSP_CONVERGED_ATOL : KSP_CONVERGED_RTOL)
+#define SaddleSuccessReason(d)  ((d)->solve.absolute ? KSP_CONVERGED_ATOL : KSP_CONVERGED_RTOL)
 #define SaddleFactorsK(d)       ((d)->spc->plan.root.kind == SADDLE_NODE_FACTOR && !(d)->spc->history.reused)
 #define SaddleOwnNorm(d)        ((d)->solve.measure == SADDLE_MEASURE_OWN)
 
@@ -251,12 +251,14 @@ PetscErrorCode SaddlePrecondition(SaddleDriver *d, SaddleVec r, SaddleVec z);
 void SaddleWatchInner(SaddleDriver *d);
 /* The convergence test, without its verdict of divergence, which the driver forms for itself */
 PetscErrorCode SaddleTest(SaddleDriver *d, PetscReal norm, PetscBool trueResidual);
-PetscErrorCode SaddleReport(SaddleDriver *d);
+PetscErrorCode SaddleCallMonitors(SaddleDriver *d);
 
 /* ---- work.c ---- */
 
 /* After a step that has left this residual, which must still fall by the factor `needed` */
 PetscErrorCode SaddleWeighStep(SaddleDriver *d, PetscReal residual, PetscReal needed);
+/* Whether there is another candidate to turn to for its work */
+PetscBool SaddleHasAlternative(const SaddleDriver *d);
 
 /* ---- diagnosis.c ---- */
 

@@ -50,7 +50,7 @@ PetscErrorCode SaddleCompareWithCheckpoint(SaddleDriver *d, Vec x, PetscReal res
 {
   SaddleErrors *errors = &d->errors;
   Vec           change = d->sys->flat[0];
-  const double  gain   = SaddleCredibleGain(&d->sys->traits, d->spc->plan.root.lastResort, residual > 0 ? residual / errors->residual : 0);
+  const double  gain   = SaddleCredibleGain(&d->sys->traits, d->spc->plan.root.factorsWhole, residual > 0 ? residual / errors->residual : 0);
 
   PetscFunctionBegin;
   errors->step = d->ksp->its;
@@ -75,7 +75,7 @@ static PetscErrorCode MeasurePreconditioned(SaddleDriver *d, Vec r)
   PetscCall(SaddleSystemRestrict(sys, SADDLE_TRANSFER_ELIMINATE, r, rhs, NULL));
   PetscCall(SaddleSystemRemoveNullSpace(sys, rhs));
   SaddlePCUseKrylov(d->spc, PETSC_FALSE);
-  PetscCall(d->splitter ? VecPointwiseMult(z.all, sys->weights.all, rhs.all) : SaddleVecPrecondition(sys, d->spc->root, rhs, z));
+  PetscCall(d->analysisPC ? VecPointwiseMult(z.all, sys->weights.all, rhs.all) : SaddleVecPrecondition(sys, d->spc->root, rhs, z));
   SaddlePCUseKrylov(d->spc, PETSC_TRUE);
   PetscCall(SaddleMult(sys, z, product));
   PetscCall(SaddleAddLocalGram(sys->weights.all, rhs.all, product.all, sums));
@@ -121,7 +121,7 @@ PetscErrorCode SaddleCompareWithCorrection(SaddleDriver *d)
 PetscErrorCode SaddleEstimateNoiseError(SaddleDriver *d)
 {
   PetscFunctionBegin;
-  if (SaddleHasPenalties(&d->sys->traits) && (!d->spc->plan.root.lastResort || d->spc->history.reused)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (SaddleHasPenalties(&d->sys->traits) && (!d->spc->plan.root.factorsWhole || d->spc->history.reused)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleVecSetNoise(d->v.trial, 1));
   PetscCall(VecPointwiseMult(d->v.noise, d->v.noise, d->v.trial));
   PetscCall(MeasurePreconditioned(d, d->v.noise));

@@ -10,7 +10,7 @@
 
 static const char citation[] = "@article{Darrigrand2023,\n"
                                "  author  = {Darrigrand, Vincent and Dumitrasc, Andrei and Kruse, Carola and R{\\\"u}de, Ulrich},\n"
-                               "  title   = {Inexact inner-outer {G}olub-{K}ahan bidiagonalization method: A relaxation node},\n"
+                               "  title   = {Inexact inner-outer {G}olub-{K}ahan bidiagonalization method: A relaxation strategy},\n"
                                "  journal = {Numerical Linear Algebra with Applications},\n"
                                "  doi     = {10.1002/nla.2484}\n"
                                "}\n";

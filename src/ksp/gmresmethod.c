@@ -16,7 +16,7 @@ PetscErrorCode SaddleGMRESIterate(SaddleDriver *d, SaddleVec rhs, PETSC_UNUSED S
     PetscCall(SaddleGMRESStep(gmres, &norms));
     SaddleWatchInner(d);
     if (!rounded && (rounded = SaddleBasisIsRounded(&gmres->V)))
-      d->correction.attainable = PetscMax(d->correction.attainable, SADDLE_SINGLE_PRECISION_GAIN / 20 * norms.weighted);
+      d->correction.attainable = PetscMax(d->correction.attainable, SaddleAttainableWhenRounded(norms.weighted));
     if (gmres->truncation) SaddleEndCorrection(d, SaddleJudgeTruncation(&d->correction.progress, gmres->length));
     SaddleEndCorrection(d, SaddleJudgeBasis((int)gmres->k, (int)gmres->capacity, gmres->length));
     PetscCall(SaddleStep(d, norms, norms.weighted));

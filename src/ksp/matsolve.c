@@ -43,10 +43,10 @@ static PetscErrorCode SolveColumn(KSP ksp, PetscBool transpose, Mat B, Mat X, Pe
   PetscFunctionBegin;
   PetscCall(MatDenseGetColumnVecRead(B, j, &b));
   PetscCall(MatDenseGetColumnVec(X, j, &x));
-  SaddleAutomaticOf(d)->ahead = ahead;
-  error                       = transpose ? KSPSolveTranspose(ksp, b, x) : KSPSolve(ksp, b, x);
-  SaddleAutomaticOf(d)->ahead = NULL;
-  d->spc->history.announced   = 0;
+  KSP_SaddleOf(d)->ahead    = ahead;
+  error                     = transpose ? KSPSolveTranspose(ksp, b, x) : KSPSolve(ksp, b, x);
+  KSP_SaddleOf(d)->ahead    = NULL;
+  d->spc->history.announced = 0;
   PetscCall(MatDenseRestoreColumnVec(X, j, &x));
   PetscCall(MatDenseRestoreColumnVecRead(B, j, &b));
   PetscCall(error);

@@ -33,7 +33,7 @@ static PetscErrorCode KSPSolve_Saddle(KSP ksp)
   PetscFunctionBegin;
   if (d->method->citation) PetscCall(PetscCitationsRegister(d->method->citation, d->method->cited));
   PetscCall(SaddleConnectPC(d, PETSC_FALSE));
-  if (!d->splitter) PetscCall(SaddlePCClearFailure(ksp->pc));
+  if (!d->analysisPC) PetscCall(SaddlePCClearFailure(ksp->pc));
   SaddleCharge(&d->spc->costs, SADDLE_PHASE_ITERATION, Solve(d));
   PetscCall(Report(d));
   if (!ksp->its) PetscFunctionReturn(PETSC_SUCCESS);
@@ -65,7 +65,7 @@ SADDLE_DEFINE_GETTER(KSPSaddleGetDiagnosis, KSP, const char *, SaddleDriverGet, 
 /* The PC may have been replaced since the last solve, so it is looked up anew. */
 static const SaddlePC *CurrentPC(const SaddleDriver *d)
 {
-  return SaddlePCGet(d->splitter ? d->splitter : d->ksp->pc);
+  return SaddlePCGet(d->analysisPC ? d->analysisPC : d->ksp->pc);
 }
 
 PetscErrorCode KSPSaddleGetReport(KSP ksp, const char *report[])
@@ -245,9 +245,9 @@ static PetscErrorCode KSPView_Saddle(KSP ksp, PetscViewer viewer)
                                    "stagnation window %" PetscInt_FMT ", explain %s; the last solve had %" PetscInt_FMT " restart(s) on the true residual\n",
                                    d->settings.window, d->settings.explain ? "true" : "false", d->solve.restarts));
   if (d->diagnosis[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "diagnosis: %s\n", d->diagnosis));
-  if (d->splitter) {
+  if (d->analysisPC) {
     PetscCall(PetscViewerASCIIPrintf(viewer, "the preconditioner is the user's own\n"));
-    PetscCall(SaddleSystemView(&SaddlePCGet(d->splitter)->sys, viewer));
+    PetscCall(SaddleSystemView(&SaddlePCGet(d->analysisPC)->sys, viewer));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -258,7 +258,7 @@ static PetscErrorCode KSPReset_Saddle(KSP ksp)
 
   PetscFunctionBegin;
   PetscCall(SaddleFreeVectors(d));
-  PetscCall(PCDestroy(&d->splitter));
+  PetscCall(PCDestroy(&d->analysisPC));
   PetscCall(PetscFree(d->report.text));
   d->spc           = NULL;
   d->report.solved = PETSC_FALSE;

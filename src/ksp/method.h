@@ -24,7 +24,7 @@ PetscErrorCode SaddleMonitorPrint(KSP ksp, const PetscViewerAndFormat *context, 
 /* Makes the KSP's PC one that the method can use; with readOptions, as the options say */
 PetscErrorCode SaddleSelectPC(SaddleDriver *d, PetscBool readOptions);
 /* The PC that holds the splits: the KSP's own, or one beside a preconditioner of the user's */
-PetscErrorCode SaddleGetSplitter(SaddleDriver *d, PC *splitter);
+PetscErrorCode SaddleGetSplitter(SaddleDriver *d, PC *analysisPC);
 /* Brings that PC's normal form up to date, unless it `mayWait` for a vector of the application's */
 PetscErrorCode SaddleConnectPC(SaddleDriver *d, PetscBool mayWait);
 

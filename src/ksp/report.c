@@ -75,13 +75,10 @@ static PetscErrorCode AddTree(char **text, int depth, const SaddlePC *spc)
   }
   /* An exact Schur complement is applied through that factorization. */
   PetscCall(AddNode(text, depth + (plan->root.kind == SADDLE_NODE_SCHUR), "whole matrix", &solvers->whole));
-  for (PetscInt i = 0; spc->root; i++) {
-    const SaddlePC *own;
-    PC              child;
+  for (PetscInt i = 0; spc->root && SaddleGetChild(spc->root, i); i++) {
+    const PC        child = SaddleGetChild(spc->root, i);
+    const SaddlePC *own   = SaddlePCGet(child);
 
-    PetscCall(SaddleGetChild(spc->root, i, &child));
-    if (!child) break;
-    own = SaddlePCGet(child);
     PetscCall(Add(text, "%*s%s, %.0f rows (-%s): plan \"%s\"\n", 2 * depth, "", ((PetscObject)child)->name, own->sys.traits.rows, PrefixOf(child),
                   own->root ? own->plan.name : "none"));
     PetscCall(AddTree(text, depth + 1, own));
@@ -94,7 +91,7 @@ static PetscErrorCode AddPlan(char **text, const SaddleDriver *d, const SaddlePC
   char plan[sizeof(d->plan)];
 
   PetscFunctionBegin;
-  if (d->splitter) PetscFunctionReturn(Add(text, "the preconditioner is the user's own: %s\n", TypeOf(d->ksp->pc)));
+  if (d->analysisPC) PetscFunctionReturn(Add(text, "the preconditioner is the user's own: %s\n", TypeOf(d->ksp->pc)));
   PetscCall(SaddlePCDescribePlan(spc, plan, sizeof(plan)));
   if (!plan[0]) PetscFunctionReturn(Add(text, "no preconditioner was set up\n"));
   PetscCall(Add(text, "%s", plan));
@@ -155,14 +152,15 @@ static PetscErrorCode AddAdvice(char **text, const SaddleDriver *d, const Saddle
 {
   const SaddleRequest *request = &spc->request;
   const SaddleHistory *history = &spc->history;
-  const bool           planned = !d->splitter && spc->root, users = request->usersPrimal || request->usersSchur;
-  const char          *gap = "\n";
+  const bool           planned = !d->analysisPC && spc->root, users = request->usersPrimal || request->usersSchur;
+  const bool           outrun = SaddleWasOutrun(history);
+  const char          *gap    = "\n";
   char                 pin[2 * SADDLE_NOTE_LENGTH];
   const struct {
     bool        applies;
     const char *words;
   } advice[] = {
-      {planned && d->ksp->reason > 0 && history->abandoned && !request->pinned, pin},
+      {planned && d->ksp->reason > 0 && (history->abandoned || outrun) && !request->pinned, pin},
       {planned && history->repairs.ignoresPmat, "Pmat's primal block was of no use. Correct it, or give K itself as Pmat."},
       {planned && spc->sys.traits.guessedAp && !request->usersPrimal && !request->projection,
        "A has no entries to build a solver from. Assemble it, or an approximation of it, in Pmat."},

@@ -187,10 +187,8 @@ PetscErrorCode SaddleReview(SaddleDriver *d)
     if (d->solve.checksError && (d->correction.end == SADDLE_END_DONE || now->atNoise) && !now->suspectNoise) PetscCall(SaddleEstimateNoiseError(d));
     if (d->solve.checksError) PetscCall(EstimateError(d));
   }
-  /* A checkpoint stays until the residual has fallen enough from it, which may take several restarts. */
   gain = now->residual.weighted / d->errors.residual;
-  if (now->excess <= 1 || now->atNoise || gain <= SADDLE_LEAST_CHECKED_GAIN || gain > 1)
-    PetscCall(SaddleSetCheckpoint(d, d->v.x, now->residual.weighted, PETSC_TRUE));
+  if (SaddleRenewsCheckpoint(now, gain)) PetscCall(SaddleSetCheckpoint(d, d->v.x, now->residual.weighted, PETSC_TRUE));
   PetscCall(KeepIfBest(d));
   PetscCall(Test(d));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -38,7 +38,7 @@ static PetscErrorCode StartAlong(SaddleDriver *d, int n, Vec directions[], Saddl
 
 static PetscErrorCode Remember(SaddleDriver *d, SaddleVec y)
 {
-  Vec *recent = SaddleAutomaticOf(d)->recent, oldest = recent[SADDLE_GUESS_SOLVES - 1];
+  Vec *recent = KSP_SaddleOf(d)->recent, oldest = recent[SADDLE_GUESS_SOLVES - 1];
 
   PetscFunctionBegin;
   if (!ContinuesSequence(d) || d->correction.end == SADDLE_END_INNER_FAILED) PetscFunctionReturn(PETSC_SUCCESS);
@@ -51,7 +51,7 @@ static PetscErrorCode Remember(SaddleDriver *d, SaddleVec y)
 
 static PetscErrorCode Iterate(SaddleDriver *d, SaddleVec rhs, SaddleVec y)
 {
-  SaddleAutomatic *automatic = SaddleAutomaticOf(d);
+  KSP_Saddle *automatic = KSP_SaddleOf(d);
 
   PetscFunctionBegin;
   if (automatic->ahead && !d->solve.restarts) {
@@ -70,7 +70,7 @@ static PetscErrorCode Complete(SaddleDriver *d, SaddleVec y)
 static PetscErrorCode Reset(SaddleDriver *d)
 {
   PetscFunctionBegin;
-  for (int i = 0; i < SADDLE_GUESS_SOLVES; i++) PetscCall(VecDestroy(&SaddleAutomaticOf(d)->recent[i]));
+  for (int i = 0; i < SADDLE_GUESS_SOLVES; i++) PetscCall(VecDestroy(&KSP_SaddleOf(d)->recent[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -84,7 +84,7 @@ PetscErrorCode KSPCreate_Saddle(KSP ksp)
                                       .complete = Complete,
                                       .finish   = Remember,
                                       .reset    = Reset};
-  SaddleAutomatic          *automatic;
+  KSP_Saddle               *automatic;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&automatic));

@@ -8,9 +8,9 @@ typedef struct {
   SaddleProjected projected;                   /* first, where Bi-CGSTAB looks for it */
   Vec             ahead;                       /* borrowed: the preconditioned right-hand side, if KSPMatSolve() has it already */
   Vec             recent[SADDLE_GUESS_SOLVES]; /* the corrections to the last initial guesses, latest first */
-} SaddleAutomatic;
+} KSP_Saddle;
 
-#define SaddleAutomaticOf(d) ((SaddleAutomatic *)(d)->data)
+#define KSP_SaddleOf(d) ((KSP_Saddle *)(d)->data)
 
 /* cg.c */
 PetscErrorCode SaddleCGIterate(SaddleDriver *d, SaddleVec r, SaddleVec y);

@@ -37,7 +37,7 @@ static PetscErrorCode IsFallback(const SaddleDriver *d, PC pc, PetscBool *fallba
 
 static PetscErrorCode TellUse(const SaddleDriver *d, PC pc)
 {
-  return SaddlePCSetUse(SaddlePCGet(pc), &(SaddleUse){d->method->kind, d->method->form, d->settings.augmentation, (PetscBool)(pc == d->splitter)});
+  return SaddlePCSetUse(SaddlePCGet(pc), &(SaddleUse){d->method->kind, d->method->form, d->settings.augmentation, (PetscBool)(pc == d->analysisPC), 0});
 }
 
 PetscErrorCode SaddleSelectPC(SaddleDriver *d, PetscBool readOptions)
@@ -79,21 +79,21 @@ PetscErrorCode SaddleSelectPC(SaddleDriver *d, PetscBool readOptions)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleGetSplitter(SaddleDriver *d, PC *splitter)
+PetscErrorCode SaddleGetSplitter(SaddleDriver *d, PC *analysisPC)
 {
   KSP ksp = d->ksp;
 
   PetscFunctionBegin;
   PetscCall(SaddleSelectPC(d, PETSC_FALSE));
-  if (SaddlePCGet(ksp->pc)) PetscCall(PCDestroy(&d->splitter));
-  else if (!d->splitter) {
-    PetscCall(PCCreate(SaddleComm(ksp), &d->splitter));
-    PetscCall(PetscObjectSetOptions((PetscObject)d->splitter, SaddleOptionsOf(ksp->pc)));
-    PetscCall(PCSetOptionsPrefix(d->splitter, SaddlePrefixOf(ksp->pc)));
-    PetscCall(PCSetType(d->splitter, PCSADDLE));
-    PetscCall(SaddlePCReadTypeOptions(d->splitter));
+  if (SaddlePCGet(ksp->pc)) PetscCall(PCDestroy(&d->analysisPC));
+  else if (!d->analysisPC) {
+    PetscCall(PCCreate(SaddleComm(ksp), &d->analysisPC));
+    PetscCall(PetscObjectSetOptions((PetscObject)d->analysisPC, SaddleOptionsOf(ksp->pc)));
+    PetscCall(PCSetOptionsPrefix(d->analysisPC, SaddlePrefixOf(ksp->pc)));
+    PetscCall(PCSetType(d->analysisPC, PCSADDLE));
+    PetscCall(SaddlePCReadTypeOptions(d->analysisPC));
   }
-  *splitter = d->splitter ? d->splitter : ksp->pc;
+  *analysisPC = d->analysisPC ? d->analysisPC : ksp->pc;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -105,7 +105,7 @@ PetscErrorCode SaddleConnectPC(SaddleDriver *d, PetscBool mayWait)
   PetscFunctionBegin;
   PetscCall(SaddleGetSplitter(d, &pc));
   own = d->ksp->pc;
-  if (d->splitter) {
+  if (d->analysisPC) {
     PetscCall(PCSetOperators(pc, own->mat, own->pmat));
     if (own->dm) PetscCall(PCSetDM(pc, own->dm));
     PetscCall(TellUse(d, pc));

@@ -102,7 +102,7 @@ PetscErrorCode SaddleLookForNullVector(SaddleDriver *d)
   SaddleAllreduce(sums, 2, MPIU_SCALAR, MPIU_SUM, sys->comm);
   part = PetscAbsScalar(sums[0]) / PetscSqrtReal(PetscRealPart(sums[1]));
   if (!SaddleExplainsResidual(record, part)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (SaddleToleratesResidual(record, d->solve.absolute)) d->ksp->reason = SaddleToleranceMet(d);
+  if (SaddleToleratesResidual(record, d->solve.absolute)) d->ksp->reason = SaddleSuccessReason(d);
   else if (part > d->ksp->rtol * d->solve.reference.weighted) PetscCall(Blame(d, d->v.y, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

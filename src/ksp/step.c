@@ -6,7 +6,7 @@ static PetscInt64 CountFailures(SaddleDriver *d)
   const SaddleInner *inner;
   PetscInt64         failures = 0;
 
-  for (PetscInt i = 0; (inner = SaddleSolversGet(&d->spc->solvers, i)); i++) failures += inner->failures;
+  for (PetscInt i = 0; (inner = SaddlePCGetSolver(d->spc, i)); i++) failures += inner->failures;
   return failures;
 }
 
@@ -22,14 +22,14 @@ PetscErrorCode SaddleBeginCorrection(SaddleDriver *d)
                                      .aim        = SaddleAim(record, d->solve.restarts > 0),
                                      .attainable = SADDLE_DEEPEST_CHECK * record->now.residual.weighted,
                                      .failures   = CountFailures(d),
-                                     .weighsWork = (PetscBool)(SaddleHasAim(d) && SaddlePCHasNextPlan(d->spc, SADDLE_TROUBLE_FACTORS_CHEAPER))};
+                                     .weighsWork = (PetscBool)(SaddleHasAim(d) && SaddleHasAlternative(d))};
   /* Nothing checks a result that has no norm, so that stops well before round-off can spoil it. */
   d->correction.limits = (SaddleLimits){.window   = normed ? (int)PetscMin(d->settings.window, INT_MAX) : INT_MAX,
                                         .patience = d->spc->plan.patience,
                                         .depth    = normed ? SADDLE_DEEPEST : SADDLE_CANCELLED,
                                         .blowUp   = normed ? PetscMax(d->ksp->divtol, 1 / PETSC_SQRT_MACHINE_EPSILON) : INFINITY,
                                         .hasNext = normed && (SaddlePCHasNextPlan(d->spc, SADDLE_TROUBLE_SLOW) || d->spc->plan.root.kind == SADDLE_NODE_FACTOR),
-                                        .mayBeSlow = d->splitter || request->projection || request->usersPrimal || request->usersSchur};
+                                        .mayBeSlow = d->analysisPC || request->projection || request->usersPrimal || request->usersSchur};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -45,7 +45,7 @@ void SaddleWatchInner(SaddleDriver *d)
 
   if (failures == d->correction.failures) return;
   d->correction.failures = failures;
-  for (PetscInt i = 0; (inner = SaddleSolversGet(&d->spc->solvers, i)); i++) {
+  for (PetscInt i = 0; (inner = SaddlePCGetSolver(d->spc, i)); i++) {
     if (inner->ksp->reason >= 0 || !inner->failures) continue;
     d->solve.failedSolver        = SaddlePrefixOf(inner->ksp);
     d->correction.limits.hasNext = d->solve.measure != SADDLE_MEASURE_NOTHING; /* slowness now has a cause to name */
@@ -79,7 +79,7 @@ PetscErrorCode SaddleTest(SaddleDriver *d, PetscReal norm, PetscBool trueResidua
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleReport(SaddleDriver *d)
+PetscErrorCode SaddleCallMonitors(SaddleDriver *d)
 {
   KSP ksp = d->ksp;
 
@@ -120,8 +120,8 @@ PetscErrorCode SaddleStart(SaddleDriver *d, SaddleNorms estimate, PetscReal natu
   if (!IsFinite(estimate, natural)) SaddleEndCorrection(d, SADDLE_END_INNER_FAILED);
   if (SaddleOwnNorm(d) && !ksp->its && SaddleRunning(d)) PetscCall(TestOwnStart(d, d->solve.criterion >= 0 ? d->solve.criterion : natural));
   if (d->solve.checksError && natural > 0 && SaddleMetTolerance(ksp)) ksp->reason = KSP_CONVERGED_ITERATING; /* only steps show the error */
-  PetscCall(SaddleReport(d));
-  if (ksp->reason || natural == 0 || (SaddleHasAim(d) && !d->method->accept && SaddleGainNeeded(d->correction.aim, estimate) >= 2))
+  PetscCall(SaddleCallMonitors(d));
+  if (ksp->reason || natural == 0 || (SaddleHasAim(d) && !d->method->accept && SaddleIsWellWithinAim(d->correction.aim, estimate)))
     SaddleEndCorrection(d, SADDLE_END_DONE);
   if (natural == 0 && SaddleOwnNorm(d) && !ksp->reason && d->correction.end == SADDLE_END_DONE) ksp->reason = KSP_CONVERGED_ATOL;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -162,7 +162,7 @@ static PetscErrorCode FollowError(SaddleDriver *d, PetscReal needed, PetscBool *
   c->aim.weighted = SaddleGainForError(excess, gain) * residual;
   change          = 0;
   for (PetscInt g = 0; g < d->errors.n; g++) change = PetscHypotReal(change, d->errors.groups[g].error.weighted);
-  c->unsettled = (PetscBool)(c->change > 0 && change > c->change / 2);
+  c->unsettled = (PetscBool)SaddleErrorIsUnsettled(c->change, change);
   c->change    = change;
   if (c->unsettled || SaddleAimIsOutOfReach(c->aim.weighted, c->attainable, residual)) SaddleEndCorrection(d, SADDLE_END_DONE);
   else PetscCall(SaddleSetCheckpoint(d, d->v.trial, residual, PETSC_TRUE));
@@ -198,6 +198,6 @@ PetscErrorCode SaddleStep(SaddleDriver *d, SaddleNorms estimate, PetscReal natur
     SaddleEndCorrection(d, SADDLE_END_DONE);
   PetscCall(SaddleWeighStep(d, estimate.weighted, needed));
   if (SaddleRunning(d)) c->end = SaddleJudgeStep(&c->limits, &c->progress, natural);
-  if (SaddleRunning(d)) PetscCall(SaddleReport(d)); /* the driver reports the last step, with the true residual */
+  if (SaddleRunning(d)) PetscCall(SaddleCallMonitors(d)); /* the driver reports the last step, with the true residual */
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -23,7 +23,7 @@ static PetscErrorCode Precondition(SaddleDriver *d, SaddleVec v, SaddleVec z)
   Vec                *own = SaddleMINRESOf(d)->application;
 
   PetscFunctionBegin;
-  if (!d->splitter) PetscFunctionReturn(SaddlePrecondition(d, v, z));
+  if (!d->analysisPC) PetscFunctionReturn(SaddlePrecondition(d, v, z));
   for (int i = 0; i < 2 && !own[1]; i++) PetscCall(VecDuplicate(d->ksp->vec_sol, &own[i]));
   PetscCall(SaddleSystemScatter(sys, v, d->v.trial));
   PetscCall(SaddleSystemToApplication(sys, d->v.trial, own[0]));

@@ -111,7 +111,7 @@ PetscErrorCode SaddleTryForHiddenModes(SaddleDriver *d, PetscBool unsettled)
   PetscFunctionBegin;
   if (d->errors.tried == d->spc->version) PetscFunctionReturn(PETSC_SUCCESS);
   d->errors.visible = INFINITY;
-  if (!budget || d->splitter || SaddleFactorsK(d)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!budget || d->analysisPC || SaddleFactorsK(d)) PetscFunctionReturn(PETSC_SUCCESS);
   d->errors.tried = d->spc->version;
   for (PetscInt g = 0; g < d->errors.n; g++) d->errors.work[g] = d->errors.groups[g].solution;
   PetscCall(SaddleSystemSpreadOverGroups(sys, d->errors.work, d->v.trial));

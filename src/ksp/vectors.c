@@ -4,7 +4,7 @@
 /* Fixed rows are solved for beforehand. MINRES keeps them in its Krylov space, as PETSc's own does, unless the weighted norm needs them exact. */
 SaddleTransfer SaddleTransferOf(const SaddleDriver *d)
 {
-  const bool usersPC = d->splitter != NULL, weighted = isfinite(d->solve.record.target.weighted);
+  const bool usersPC = d->analysisPC != NULL, weighted = isfinite(d->solve.record.target.weighted);
 
   return d->method->kind == SADDLE_METHOD_SUBMINRES && (usersPC || !weighted) ? SADDLE_TRANSFER_KEEP : SADDLE_TRANSFER_ELIMINATE;
 }

@@ -11,6 +11,18 @@ static PetscErrorCode CountWork(const SaddleDriver *d, double *work)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool MayFactor(const SaddleDriver *d)
+{
+  return SaddlePCHasNextPlan(d->spc, SADDLE_TROUBLE_FACTORS_CHEAPER);
+}
+
+PetscBool SaddleHasAlternative(const SaddleDriver *d)
+{
+  const SaddlePC *spc = d->spc;
+
+  return (PetscBool)(MayFactor(d) || (!spc->use.splitOnly && SaddleRivalWork(&spc->sys.traits, &spc->request, &spc->history, spc->plan.row, 0) < INFINITY));
+}
+
 PetscErrorCode SaddleWeighStep(SaddleDriver *d, PetscReal residual, PetscReal needed)
 {
   SaddlePC           *spc    = d->spc;
@@ -23,17 +35,17 @@ PetscErrorCode SaddleWeighStep(SaddleDriver *d, PetscReal residual, PetscReal ne
   PetscCall(CountWork(d, &spent));
   remaining = SaddleForecastWork(&d->solve.forecast, spent, needed * SADDLE_CHECKED_GAIN);
   rival     = SaddleRivalWork(traits, &spc->request, &spc->history, spc->plan.row, spent + remaining);
-  verdict   = SaddleWeighWork(traits, spent, remaining, rival);
+  verdict   = SaddleWeighWork(traits, MayFactor(d), spent, remaining, rival);
   if (verdict == SADDLE_WORK_MEASURE_FILL) {
     PetscCall(SaddleSystemMeasureFactors(&d->spc->sys));
-    verdict = SaddleWeighWork(traits, spent, remaining, rival);
+    verdict = SaddleWeighWork(traits, MayFactor(d), spent, remaining, rival);
   }
   PetscCall(PetscInfo(d->ksp, "Step %" PetscInt_FMT ": the work of %.0f products is spent and %.0f are to come; factors take %s %.0f\n", d->ksp->its,
                       spent / traits->entries, remaining / traits->entries, traits->fill.measured ? "about" : "perhaps",
                       SaddleFactorWork(&traits->fill, &traits->machine) / traits->entries));
-  if (verdict == SADDLE_WORK_FACTOR && SaddlePCHasNextPlan(d->spc, SADDLE_TROUBLE_FACTORS_CHEAPER)) d->correction.end = SADDLE_END_FACTORS_CHEAPER;
+  if (verdict == SADDLE_WORK_FACTOR) d->correction.end = SADDLE_END_FACTORS_CHEAPER;
   if (verdict != SADDLE_WORK_SWITCH) PetscFunctionReturn(PETSC_SUCCESS);
-  spc->history.measured[spc->plan.row] = (spent + remaining) / traits->entries;
-  d->correction.end                    = SADDLE_END_RIVAL_CHEAPER;
+  SaddleRecordWork(traits, spc->plan.row, spent + remaining, &spc->history);
+  d->correction.end = SADDLE_END_RIVAL_CHEAPER;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

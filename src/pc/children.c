@@ -1,16 +1,13 @@
 #include "pc/children.h"
 
-#define PARENT "SaddleParentNode"
+#define PARENT   "SaddleParentNode"
+#define CHILDREN "SaddleChildren"
 
-static const char *KeyOf(PetscInt i, char key[SADDLE_NOTE_LENGTH])
+PC SaddleGetChild(PC node, PetscInt i)
 {
-  (void)snprintf(key, SADDLE_NOTE_LENGTH, "SaddleChild%" PetscInt_FMT, i);
-  return key;
-}
+  const PC *children = SaddleQueryPointer((PetscObject)node, CHILDREN);
 
-PetscErrorCode SaddleGetChild(PC node, PetscInt i, PC *child)
-{
-  return PetscObjectQuery((PetscObject)node, KeyOf(i, (char[SADDLE_NOTE_LENGTH]){0}), (PetscObject *)child);
+  return children && i < SADDLE_MOST_CHILDREN ? children[i] : NULL;
 }
 
 PC SaddleGetParentNode(PC pc)
@@ -18,22 +15,23 @@ PC SaddleGetParentNode(PC pc)
   return SaddleQueryPointer((PetscObject)pc, PARENT);
 }
 
-/* The node holds the only reference. */
-static PetscErrorCode CreateChild(PC node, PetscInt i, const char title[], PC *created)
+static PetscErrorCode CreateChild(PC node, PetscInt i, const char title[])
 {
+  PC  *children = SaddleQueryPointer((PetscObject)node, CHILDREN);
   char prefix[SADDLE_NOTE_LENGTH];
-  PC   child = NULL;
 
   PetscFunctionBegin;
-  PetscCall(SaddlePCCreateChild(node, PCSADDLE, &child));
+  PetscCheck(i < SADDLE_MOST_CHILDREN, SaddleComm(node), PETSC_ERR_PLIB, "A node has room for %d children", SADDLE_MOST_CHILDREN);
+  if (!children) {
+    PetscCall(PetscCalloc1(SADDLE_MOST_CHILDREN, &children));
+    PetscCall(SaddleComposePointer((PetscObject)node, CHILDREN, children, PETSC_TRUE));
+  }
+  PetscCall(SaddlePCCreateChild(node, PCSADDLE, &children[i]));
   PetscCall(PetscSNPrintf(prefix, sizeof(prefix), "child%" PetscInt_FMT "_", i));
-  PetscCall(PCAppendOptionsPrefix(child, prefix));
-  PetscCall(PetscObjectSetName((PetscObject)child, title));
-  PetscCall(SaddleComposePointer((PetscObject)child, PARENT, node, PETSC_FALSE));
-  PetscCall(SaddlePCReadTypeOptions(child));
-  PetscCall(PetscObjectCompose((PetscObject)node, KeyOf(i, (char[SADDLE_NOTE_LENGTH]){0}), (PetscObject)child));
-  PetscCall(PetscObjectDereference((PetscObject)child));
-  *created = child;
+  PetscCall(PCAppendOptionsPrefix(children[i], prefix));
+  PetscCall(PetscObjectSetName((PetscObject)children[i], title));
+  PetscCall(SaddleComposePointer((PetscObject)children[i], PARENT, node, PETSC_FALSE));
+  PetscCall(SaddlePCReadTypeOptions(children[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -42,8 +40,8 @@ PetscErrorCode SaddleSetUpChild(PC node, PetscInt i, const char title[], Mat mat
   PCFailedReason failure;
 
   PetscFunctionBegin;
-  PetscCall(SaddleGetChild(node, i, child));
-  if (!*child) PetscCall(CreateChild(node, i, title, child));
+  if (!SaddleGetChild(node, i)) PetscCall(CreateChild(node, i, title));
+  *child = SaddleGetChild(node, i);
   PetscCall(PCSetOperators(*child, matrix, matrix));
   PetscCall(PCSetUp(*child));
   PetscCall(SaddlePCGetFailure(*child, &failure));
@@ -54,25 +52,17 @@ PetscErrorCode SaddleSetUpChild(PC node, PetscInt i, const char title[], Mat mat
 PetscErrorCode SaddleViewChildren(PC node, PetscViewer viewer)
 {
   PetscFunctionBegin;
-  for (PetscInt i = 0;; i++) {
-    PC child;
-
-    PetscCall(SaddleGetChild(node, i, &child));
-    if (!child) PetscFunctionReturn(PETSC_SUCCESS);
-    PetscCall(PetscViewerASCIIPushTab(viewer));
-    PetscCall(PCView(child, viewer));
-    PetscCall(PetscViewerASCIIPopTab(viewer));
-  }
+  PetscCall(PetscViewerASCIIPushTab(viewer));
+  for (PetscInt i = 0; SaddleGetChild(node, i); i++) PetscCall(PCView(SaddleGetChild(node, i), viewer));
+  PetscCall(PetscViewerASCIIPopTab(viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SaddleDestroyChildren(PC node)
 {
-  PetscFunctionBegin;
-  for (PetscInt i = 0;; i++) {
-    PC child;
+  PC *children = SaddleQueryPointer((PetscObject)node, CHILDREN);
 
-    PetscCall(SaddleGetChild(node, i, &child));
-    if (!child) PetscFunctionReturn(PETSC_SUCCESS);
-    PetscCall(PetscObjectCompose((PetscObject)node, KeyOf(i, (char[SADDLE_NOTE_LENGTH]){0}), NULL));
-  }
+  PetscFunctionBegin;
+  for (PetscInt i = 0; children && i < SADDLE_MOST_CHILDREN; i++) PetscCall(PCDestroy(&children[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }

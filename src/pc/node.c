@@ -1,8 +1,8 @@
 #include "pc/node.h"
 
-#define NODE "SaddleNode"
+#define NODE "SaddleNodeInput"
 
-PetscErrorCode SaddlePCSetNode(PC pc, const SaddleNode *node)
+PetscErrorCode SaddlePCSetInput(PC pc, const SaddleNodeInput *node)
 {
   PetscFunctionBegin;
   PetscCall(SaddleComposePointer((PetscObject)pc, NODE, (void *)node, PETSC_FALSE));
@@ -11,7 +11,7 @@ PetscErrorCode SaddlePCSetNode(PC pc, const SaddleNode *node)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddlePCGetNode(PC pc, const SaddleNode **node)
+PetscErrorCode SaddlePCGetInput(PC pc, const SaddleNodeInput **node)
 {
   PetscFunctionBegin;
   *node = SaddleQueryPointer((PetscObject)pc, NODE);

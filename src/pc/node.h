@@ -1,4 +1,7 @@
-/* What a node on the normal form sees beside its matrix. It works on the vectors of that form. */
+/*
+  What a node of the tree sees beside its matrix. That is a MATSHELL of the normal form, whose vectors are VECNEST without a back end. A
+  node that needs entries has root.c give it an AIJ matrix, and then gets vectors in one piece.
+*/
 #ifndef SADDLE_NODE_H
 #define SADDLE_NODE_H
 
@@ -14,15 +17,15 @@ typedef struct {
 typedef struct {
   const SaddleSystem *sys; /* the blocks of its matrix */
   SaddleNodePlan      plan;
-  SaddleSolvers      *solvers;               /* its children */
+  SaddleSolvers      *solvers;               /* its inner solvers */
   PetscReal           floor, regularization; /* of a projection */
   PetscInt            refinement;
   PetscBool           additive; /* the application's PCFIELDSPLIT is not of type Schur */
-} SaddleNode;
+} SaddleNodeInput;
 
-/* Gives the PC its matrix too. The node must outlive it. */
-PetscErrorCode SaddlePCSetNode(PC pc, const SaddleNode *node);
-PetscErrorCode SaddlePCGetNode(PC pc, const SaddleNode **node);
+/* Gives the PC its matrix too. *node must outlive the PC. */
+PetscErrorCode SaddlePCSetInput(PC pc, const SaddleNodeInput *node);
+PetscErrorCode SaddlePCGetInput(PC pc, const SaddleNodeInput **node);
 /* For a PC's set-up: makes a failure of this inner solver its own */
 PetscErrorCode SaddlePCNoteInner(PC pc, const SaddleInner *inner);
 

@@ -5,13 +5,14 @@
 /* A child is as free in its plan as -ksp_type saddle, and is bound by the inner type that the user has given its parent. */
 static PetscErrorCode SetUpAsChild(PC pc, PC parent)
 {
-  SaddlePC         *spc = SaddlePCGet(pc);
-  const SaddleNode *node;
+  SaddlePC              *spc = SaddlePCGet(pc);
+  const SaddleNodeInput *node;
 
   PetscFunctionBegin;
-  PetscCall(SaddlePCGetNode(parent, &node));
+  PetscCall(SaddlePCGetInput(parent, &node));
   if (node->plan.need.choice) PetscCall(PCSaddleSetInnerType(pc, (PCSaddleInnerType)node->plan.need.choice));
-  PetscCall(SaddlePCSetUse(spc, &(SaddleUse){.method = SADDLE_METHOD_ANY, .form = SADDLE_FORM_UPPER}));
+  PetscCall(SaddlePCSetUse(
+      spc, &(SaddleUse){.method = SADDLE_METHOD_ANY, .form = node->plan.childForm ? node->plan.childForm : SADDLE_FORM_UPPER, .depth = node->plan.depth + 1}));
   PetscCall(SaddlePCAnalyse(spc));
   PetscCall(SaddlePCPrepare(spc));
   if (spc->stage == SADDLE_STAGE_FAILED) PetscCall(SaddlePCSetFailure(pc, PC_SUBPC_ERROR));

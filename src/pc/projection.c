@@ -2,15 +2,15 @@
 #include "pc/whole.h"
 
 typedef struct {
-  const SaddleNode *node;
-  Mat               G;        /* NULL where the Schur route has only a diagonal */
-  Mat               B;        /* that which it was made for */
-  Vec               diagonal; /* G itself, if it is made from one */
-  Vec               inverse;  /* of G's diagonal */
-  SaddleLaplacian   laplacian;
-  PC                whole; /* on the augmented route */
-  SaddleVec         in, out, residual, correction;
-  Vec               t;
+  const SaddleNodeInput *node;
+  Mat                    G;        /* NULL where the Schur route has only a diagonal */
+  Mat                    B;        /* that which it was made for */
+  Vec                    diagonal; /* G itself, if it is made from one */
+  Vec                    inverse;  /* of G's diagonal */
+  SaddleLaplacian        laplacian;
+  PC                     whole; /* on the augmented route */
+  SaddleVec              in, out, residual, correction;
+  Vec                    t;
 } PC_Project;
 
 static PetscErrorCode FindDiagonal(PC_Project *project)
@@ -72,7 +72,7 @@ static PetscErrorCode SetUpMatrixFree(PC_Project *project, SaddleInnerProblem pr
 static PetscErrorCode SetUpSchurRoute(PC pc)
 {
   PC_Project              *project = (PC_Project *)pc->data;
-  const SaddleNode        *node    = project->node;
+  const SaddleNodeInput   *node    = project->node;
   const SaddleSystem      *sys     = node->sys;
   const SaddleInnerProblem problem = {.symmetricOp = (PetscBool)(sys->traits.related && sys->traits.symmetricC),
                                       .need        = node->plan.need,
@@ -97,9 +97,9 @@ static PetscErrorCode SetUpSchurRoute(PC pc)
 
 static PetscErrorCode SetUpAugmentedRoute(PC pc)
 {
-  PC_Project       *project = (PC_Project *)pc->data;
-  const SaddleNode *node    = project->node;
-  const PetscBool   ofA     = (PetscBool)(node->plan.g == SADDLE_G_FULL || node->plan.g == SADDLE_G_SYMMETRIC);
+  PC_Project            *project = (PC_Project *)pc->data;
+  const SaddleNodeInput *node    = project->node;
+  const PetscBool        ofA     = (PetscBool)(node->plan.g == SADDLE_G_FULL || node->plan.g == SADDLE_G_SYMMETRIC);
 
   PetscFunctionBegin;
   SaddleRefuseUnless(
@@ -111,7 +111,7 @@ static PetscErrorCode SetUpAugmentedRoute(PC pc)
   PetscCall(SaddleVecFillZeros(project->inverse));
   PetscCall(SaddleLaplacianReset(&project->laplacian));
   PetscCall(SaddlePCCreateChild(pc, PCSADDLEWHOLE, &project->whole));
-  PetscCall(SaddlePCSetNode(project->whole, node));
+  PetscCall(SaddlePCSetInput(project->whole, node));
   PetscCall(PCSaddleWholeSetG(project->whole, project->G, project->inverse, node->regularization));
   PetscCall(PCSetUp(project->whole));
   PetscCall(SaddlePCNoteInner(pc, &node->solvers->whole));
@@ -124,7 +124,7 @@ static PetscErrorCode PCSetUp_Project(PC pc)
   const SaddleSystem *sys;
 
   PetscFunctionBegin;
-  PetscCall(SaddlePCGetNode(pc, &project->node));
+  PetscCall(SaddlePCGetInput(pc, &project->node));
   sys = project->node->sys;
   if (!project->t) {
     PetscCall(VecDuplicate(sys->work, &project->t));
@@ -198,7 +198,7 @@ SADDLE_DEFINE_APPLY(Project, Apply)
 PetscErrorCode PCSaddleProjectGetFacts(PC pc, SaddleProjectionFacts *facts)
 {
   const PC_Project        *project = (PC_Project *)pc->data;
-  const SaddleNode        *node    = project->node;
+  const SaddleNodeInput   *node    = project->node;
   const SaddleSystem      *sys     = node->sys;
   const SaddleInner       *inner   = project->whole ? &node->solvers->whole : &node->solvers->block[SADDLE_CONSTRAINT];
   const PetscReal          shift   = PetscMax(SaddleInnerShift(inner), node->regularization);
@@ -210,7 +210,7 @@ PetscErrorCode PCSaddleProjectGetFacts(PC pc, SaddleProjectionFacts *facts)
   exact  = (PetscBool)((facts->iterated ? inner->user.rtol <= PETSC_SQRT_MACHINE_EPSILON : SaddleInnerIsDirect(inner) && !inner->problem.op) &&
                       shift <= SADDLE_PRIMAL_SHIFT);
   /* As the last resort, a shifted factorization must have its error iterated on, in both block rows. */
-  if (node->plan.lastResort && shift > 0) exact = PETSC_FALSE;
+  if (node->plan.factorsWhole && shift > 0) exact = PETSC_FALSE;
   if (exact && project->B != sys->B) exact = (PetscBool)(sys->traits.assembledB && sys->traits.related && sys->traits.zeroC);
   if (exact && project->B != sys->B) PetscCall(MatEqual(project->B, sys->B, &exact));
   if (!exact) PetscFunctionReturn(PETSC_SUCCESS);

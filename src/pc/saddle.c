@@ -1,5 +1,6 @@
 /* From the application's matrices to the normal form, from that to a plan, and from the plan to a preconditioner. */
 #include "pc/saddle.h"
+#include "pc/children.h"
 
 SaddlePC *SaddlePCGet(PC pc)
 {
@@ -135,10 +136,8 @@ PetscErrorCode SaddlePCAnalyse(SaddlePC *spc)
   if (schurPre != PC_FIELDSPLIT_SCHUR_PRE_USER) input.schur = NULL;
   PetscCall(NoticeMatrices(spc, &input, &changed));
   if (changed) {
-    spc->stage          = SADDLE_STAGE_NEW;
-    spc->history.reused = input.keepOld;
-    spc->history.solves = spc->history.steps = 0;
-    spc->history.factored                    = false;
+    spc->stage = SADDLE_STAGE_NEW;
+    SaddleRecordNewValues(input.keepOld, &spc->history);
     PetscCall(SaddlePCClearFailure(pc));
     PetscCall(SaddleSplitUpdate(&spc->base, &spc->split));
     SaddleCharge(&spc->costs, SADDLE_PHASE_ANALYSIS, SaddleSystemSetUp(&spc->sys, &input));
@@ -180,6 +179,7 @@ static PetscErrorCode MakeRequest(SaddlePC *spc)
       .method       = spc->use.method,
       .suitedForm   = spc->use.form,
       .augmentation = spc->use.augmentation,
+      .depth        = spc->use.depth,
       .pinned       = settings->pinned[0] ? settings->pinned : NULL,
       .form         = project ? SADDLE_FORM_AUTO : (SaddleForm)settings->form,
       .schur        = schurPre == PC_FIELDSPLIT_SCHUR_PRE_SELFP  ? SADDLE_SCHUR_SELFP
@@ -224,7 +224,7 @@ static PetscErrorCode SetUpPlan(SaddlePC *spc, const SaddlePlan *plan, PCFailedR
   if (spc->root && !SaddleSameSolvers(plan, &spc->plan)) PetscCall(Dismantle(spc));
   PetscCall(PCFieldSplitGetType(spc->base.pc, &composition));
   spc->plan = *plan;
-  spc->node = (SaddleNode){
+  spc->node = (SaddleNodeInput){
       &spc->sys, plan->root, &spc->solvers, settings->floor, settings->regularization, settings->refinement, (PetscBool)(composition != PC_COMPOSITE_SCHUR)};
   spc->version++;
   SaddleCharge(&spc->costs, SADDLE_PHASE_SETUP, SaddleRootSetUp(spc->base.pc, &spc->node, &spc->root, failure));
@@ -314,11 +314,28 @@ PetscErrorCode SaddlePCChangePlan(SaddlePC *spc, SaddleTrouble trouble, PetscBoo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* If there are fewer than *i + 1, their number is taken from *i. */
+static SaddleInner *FindSolver(SaddlePC *spc, PetscInt *i)
+{
+  SaddleInner *inner;
+  PC           child;
+
+  for (PetscInt own = 0; (inner = SaddleSolversGet(&spc->solvers, own)); own++)
+    if (!(*i)--) return inner;
+  for (PetscInt c = 0; !inner && spc->root && (child = SaddleGetChild(spc->root, c)); c++) inner = FindSolver(SaddlePCGet(child), i);
+  return inner;
+}
+
+SaddleInner *SaddlePCGetSolver(SaddlePC *spc, PetscInt i)
+{
+  return FindSolver(spc, &i);
+}
+
 PetscBool SaddlePCNeedsFlexible(SaddlePC *spc)
 {
   const SaddleInner *inner;
 
-  for (PetscInt i = 0; (inner = SaddleSolversGet(&spc->solvers, i)); i++)
+  for (PetscInt i = 0; (inner = SaddlePCGetSolver(spc, i)); i++)
     if (inner->state && (inner->user.pc || !SaddleInnerIsLinear(inner))) return PETSC_TRUE;
   return (PetscBool)spc->plan.flexible;
 }
@@ -326,7 +343,7 @@ PetscBool SaddlePCNeedsFlexible(SaddlePC *spc)
 static const SaddleInner *FactorsOfK(const SaddlePC *spc)
 {
   const SaddleInner *whole = &spc->solvers.whole;
-  const bool         inUse = spc->stage == SADDLE_STAGE_PREPARED && spc->plan.root.lastResort && !spc->history.reused;
+  const bool         inUse = spc->stage == SADDLE_STAGE_PREPARED && spc->plan.root.factorsWhole && !spc->history.reused;
 
   return inUse && whole->state == SADDLE_INNER_READY && whole->plan.kind == SADDLE_SOLVER_FACTOR ? whole : NULL;
 }
@@ -345,5 +362,5 @@ void SaddlePCUseKrylov(SaddlePC *spc, PetscBool use)
 {
   SaddleInner *inner;
 
-  for (PetscInt i = 0; (inner = SaddleSolversGet(&spc->solvers, i)); i++) inner->once = (PetscBool)!use;
+  for (PetscInt i = 0; (inner = SaddlePCGetSolver(spc, i)); i++) inner->once = (PetscBool)!use;
 }

@@ -46,6 +46,7 @@ typedef struct {
   SaddleForm       form;
   PetscReal        augmentation;
   PetscBool        splitOnly; /* only the normal form is wanted */
+  int              depth;     /* in the tree */
 } SaddleUse;
 
 typedef enum {
@@ -71,11 +72,11 @@ typedef struct {
   SaddleHistory history;
   char          notes[4 * SADDLE_NOTE_LENGTH]; /* the history, in words */
 
-  SaddleSolvers solvers;
-  SaddlePlan    plan;
-  SaddleNode    node;
-  PC            root;
-  PetscInt      version; /* grows with every set-up of that */
+  SaddleSolvers   solvers;
+  SaddlePlan      plan;
+  SaddleNodeInput node;
+  PC              root;
+  PetscInt        version; /* grows with every set-up of that */
 
   PetscReal   largestB; /* of the right-hand sides so far, in the weighted norm */
   SaddleCosts costs;    /* since the end of the last solve */
@@ -101,6 +102,8 @@ PetscErrorCode SaddlePCPrepare(SaddlePC *spc);
 /* Whether there is a sturdier plan against this trouble; the second form also turns to it, in time for the next SaddlePCPrepare() */
 PetscBool      SaddlePCHasNextPlan(const SaddlePC *spc, SaddleTrouble trouble);
 PetscErrorCode SaddlePCChangePlan(SaddlePC *spc, SaddleTrouble trouble, PetscBool *changed);
+/* Inner solver i of the whole tree, or NULL past the last */
+SaddleInner *SaddlePCGetSolver(SaddlePC *spc, PetscInt i);
 /* Whether the preconditioner may be no fixed linear operator, to the digits that GMRES needs */
 PetscBool SaddlePCNeedsFlexible(SaddlePC *spc);
 /* Whether K has been factored as it is, which a singular matrix cannot be */
@@ -118,8 +121,10 @@ PetscErrorCode SaddlePCReset(SaddlePC *spc);
 
 /* ---- root.c ---- */
 
+PetscErrorCode SaddleRegisterNodes(void);
+const char    *SaddleNodeInWords(SaddleNodeKind kind);
 /* Makes *root the PC of the node's kind, and sets it up */
-PetscErrorCode SaddleRootSetUp(PC parent, const SaddleNode *node, PC *root, PCFailedReason *failure);
+PetscErrorCode SaddleRootSetUp(PC parent, const SaddleNodeInput *node, PC *root, PCFailedReason *failure);
 
 /* ---- operations.c ---- */
 

@@ -13,14 +13,6 @@ PetscErrorCode SaddlePCDescribePlan(const SaddlePC *spc, char text[], size_t siz
       [SADDLE_SCHUR_FACTORED] = "a product of two Laplacians",
       [SADDLE_SCHUR_EXACT]    = "a factorization of the whole matrix",
   };
-  static const char *const node[SADDLE_NODE_KINDS] = {
-      [SADDLE_NODE_SCHUR]      = "a block preconditioner",
-      [SADDLE_NODE_CONSTRAINT] = "a constraint preconditioner",
-      [SADDLE_NODE_FACTOR]     = "a factorization of the whole matrix",
-      [SADDLE_NODE_MULTIGRID]  = "multigrid on the whole matrix, smoothed by an incomplete factorization",
-      [SADDLE_NODE_CURL]       = "multigrid for edge elements and a nodal Laplacian",
-      [SADDLE_NODE_FIELDS]     = "a sweep over the subsystems",
-  };
 
   const SaddlePlan *plan   = &spc->plan;
   const char       *method = spc->use.method != SADDLE_METHOD_ANY || SaddleGetParentNode(spc->base.pc) ? ""
@@ -34,7 +26,7 @@ PetscErrorCode SaddlePCDescribePlan(const SaddlePC *spc, char text[], size_t siz
   if (!spc->root) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscSNPrintf(text, size, "%splan \"%s\": %s%s%s%s\nbecause %s\n%sto pin it: -%spc_%s_plan %s\n",
                           spc->sys.traits.constraints > 0 ? "" : "no saddle-point structure was found\n", plan->name, method,
-                          plan->root.kind == SADDLE_NODE_SCHUR && !blocks ? "one solver for the whole matrix" : node[plan->root.kind],
+                          plan->root.kind == SADDLE_NODE_SCHUR && !blocks ? "one solver for the whole matrix" : SaddleNodeInWords(plan->root.kind),
                           blocks ? "; for the Schur complement, " : "",
                           !blocks                   ? ""
                           : spc->request.usersSchur ? "the user's solver"

@@ -67,7 +67,7 @@ static PetscErrorCode SuggestGraph(const PC_Whole *whole, const SaddleSystem *sy
 static PetscErrorCode Factor(PC pc)
 {
   PC_Whole                *whole = (PC_Whole *)pc->data;
-  const SaddleNode        *node;
+  const SaddleNodeInput   *node;
   const SaddleSystem      *sys;
   const SaddleBlockTraits *own;
   SaddleInnerProblem       problem = {0};
@@ -75,7 +75,7 @@ static PetscErrorCode Factor(PC pc)
   Mat                      G, fresh;
 
   PetscFunctionBegin;
-  PetscCall(SaddlePCGetNode(pc, &node));
+  PetscCall(SaddlePCGetInput(pc, &node));
   sys          = node->sys;
   G            = whole->G ? whole->G : sys->traits.assembledA ? sys->A : sys->Ap;
   whole->inner = &node->solvers->whole;
@@ -111,11 +111,11 @@ static PetscErrorCode Factor(PC pc)
 */
 static PetscErrorCode PCSetUp_Whole(PC pc)
 {
-  PC_Whole         *whole = (PC_Whole *)pc->data;
-  const SaddleNode *node;
+  PC_Whole              *whole = (PC_Whole *)pc->data;
+  const SaddleNodeInput *node;
 
   PetscFunctionBegin;
-  PetscCall(SaddlePCGetNode(pc, &node));
+  PetscCall(SaddlePCGetInput(pc, &node));
   PetscCall(Factor(pc));
   /* If K is singular either way, its shift suits the first scaling. */
   for (int attempt = 0; attempt < 2 && whole->inner->plan.singular && SaddleHasPenalties(&node->sys->traits) && !whole->singular; attempt++) {

@@ -18,7 +18,8 @@ bool SaddleFactorFits(const SaddleFill *fill, const SaddleMachine *machine)
 
 bool SaddleSuitsFrontal(const SaddleFill *fill, const SaddleMachine *machine)
 {
-  return machine->ranks == 1 && !(fill->measured && machine->distributedFactor) && fill->flops < SADDLE_FRONTAL_ESTIMATE * fill->rows && !fill->dense;
+  return machine->frontal && machine->ranks == 1 && !(fill->measured && machine->distributedFactor) && fill->flops < SADDLE_FRONTAL_ESTIMATE * fill->rows &&
+         !fill->dense;
 }
 
 static bool MayFactor(const SaddleBlockTraits *traits, const SaddleBlockNeed *need, const SaddleBlockPlan *plan)

@@ -9,7 +9,7 @@ typedef SaddleCase Case;
 
 static bool HasSpecialStructure(const SaddleTraits *t)
 {
-  return t->augmented || t->fourthOrder || t->gradients;
+  return t->augmented || t->fourthOrder || t->paired || t->gradients;
 }
 
 /* Whether pbcgstab and ptfqmr may use another preconditioner than their projection, because that would take too many steps */
@@ -51,7 +51,8 @@ bool SaddleMayFactorWhole(Case c)
 /* The node has a copy of K, and its children have copies of their blocks. */
 static bool AllowsChildren(Case c)
 {
-  return SaddleAllowsAnyNode(c) && c.traits->supplied != SADDLE_SUPPLIED_SCHUR && 2 * c.traits->entries <= SaddleSpareEntries(&c.traits->machine);
+  return SaddleAllowsAnyNode(c) && c.request->depth < SADDLE_DEEPEST_CHILD && c.traits->supplied != SADDLE_SUPPLIED_SCHUR &&
+         2 * c.traits->entries <= SaddleSpareEntries(&c.traits->machine);
 }
 
 /* ---- Work, in products with K ---- */
@@ -139,6 +140,12 @@ static double SurfaceWork(Case c)
   return DiagonalWork(c.traits, c.traits->schurMassRatio) * SaddleSpringsCost(c.traits->constrained);
 }
 
+/* No Schur complement is left. The bound on the entries is far from sharp, since those of one node's rows coincide. */
+static double EliminatedWork(Case c)
+{
+  return DiagonalWork(c.traits, 1) * fmax(c.traits->reducedGrowth / SADDLE_SCHUR_GROWTH, 1);
+}
+
 /* Each child gets the Schur approximation that suits it. Where sweeps pay, one suits them all. */
 static double SubsystemsWork(Case c)
 {
@@ -165,6 +172,16 @@ static bool DirectIsCheapest(Case c)
 static bool HasSubsystems(Case c)
 {
   return AllowsChildren(c) && c.traits->subsystems > 1 && c.traits->subsystems <= SADDLE_MOST_PARTS;
+}
+
+static bool HasTwoCopies(Case c)
+{
+  return AllowsChildren(c) && c.traits->paired;
+}
+
+static bool HasDependents(Case c)
+{
+  return AllowsChildren(c) && c.traits->dependents && c.traits->reducedGrowth * c.traits->entries <= SaddleSpareEntries(&c.traits->machine);
 }
 
 static bool HasGradients(Case c)
@@ -243,7 +260,9 @@ static bool AllowsGeneral(Case c)
 static const SaddleCandidate table[] = {
     // clang-format off
     {"direct", DirectIsCheapest, NULL, "a factorization of the whole matrix is the cheapest way",
-     .root = {.kind = SADDLE_NODE_FACTOR}},
+     .turn = SADDLE_TURN_FIRST, .root = {.kind = SADDLE_NODE_FACTOR}},
+    {"paired", HasTwoCopies, UsualWork, "the constraints are a second copy of the primal fields, as in optimal control and time-harmonic systems",
+     .root = {.kind = SADDLE_NODE_PAIRED, .childForm = SADDLE_FORM_FULL}},
     {"subsystems", HasSubsystems, SubsystemsWork, "several sets of fields have constraints of their own, and are only weakly coupled",
      .root = {.kind = SADDLE_NODE_FIELDS}},
     {"curl", HasGradients, UsualWork, "A vanishes on discrete gradients, as a curl-curl operator does",
@@ -260,6 +279,8 @@ static const SaddleCandidate table[] = {
      .root = {.kind = SADDLE_NODE_CONSTRAINT}, .method = SADDLE_METHOD_CG},
     {"porous", AllowsDiagonalSchur, PorousWork, "A is like a mass matrix, as in short time steps",
      .root = {.kind = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_SELFP, .presumesSweeps = true, .drift = SADDLE_DIAGONAL_DRIFT}, .truncation = SADDLE_POROUS_TRUNCATION},
+    {"eliminated", HasDependents, EliminatedWork, "each constraint names a dependent unknown, as rigid links and periodic conditions do",
+     .root = {.kind = SADDLE_NODE_ELIMINATE}},
     {"surface", AllowsSprings, SurfaceWork, "the constraints act on few of the unknowns, as ties, contact and rigid links do",
      .root = {.kind = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_SELFP, .springs = SADDLE_SURFACE_SPRING}},
     {"blocks", HasBlocks, BlocksWork, "a solver for A and an approximation of the Schur complement suit most systems",
@@ -267,11 +288,11 @@ static const SaddleCandidate table[] = {
     {"projection", IsProjection, UsualWork, "the method or the user asks for a constraint preconditioner",
      .root = {.kind = SADDLE_NODE_CONSTRAINT}},
     {"fallback", FactoringIsModerate, NULL, "iterating is too slow, and factoring the whole matrix costs a moderate amount",
-     .root = {.kind = SADDLE_NODE_FACTOR}},
+     .turn = SADDLE_TURN_RESORT, .root = {.kind = SADDLE_NODE_FACTOR}},
     {"general", AllowsGeneral, NULL, "the system fits no kind, and an incomplete factorization takes little memory",
-     .root = {.kind = SADDLE_NODE_MULTIGRID, .aggregation = {SADDLE_GENERAL_HIERARCHY}}},
+     .turn = SADDLE_TURN_RESORT, .root = {.kind = SADDLE_NODE_MULTIGRID, .aggregation = {SADDLE_GENERAL_HIERARCHY}}},
     {"last_resort", MayFallBackOnFactors, NULL, "nothing cheaper is left, and the factors of the whole matrix fit in memory",
-     .root = {.kind = SADDLE_NODE_FACTOR}},
+     .turn = SADDLE_TURN_RESORT, .root = {.kind = SADDLE_NODE_FACTOR}},
     // clang-format on
 };
 
@@ -315,18 +336,26 @@ static int CheapestIteration(Case c, unsigned abandoned)
   return best;
 }
 
+static int FirstOpen(Case c, unsigned abandoned, SaddleTurn turn)
+{
+  for (int row = 0; row < NROWS; row++)
+    if (table[row].turn == turn && IsOpen(c, abandoned, row)) return row;
+  return -1;
+}
+
 /* Once an iteration has met trouble, one that is dearer than the usual one must promise to beat the resorts. */
 int SaddleChooseCandidate(Case c, unsigned abandoned)
 {
-  int    iteration = CheapestIteration(c, abandoned), resort = 0;
-  double limit    = SADDLE_GENERAL_PRODUCTS;
-  bool   troubled = false;
+  const int first = FirstOpen(c, abandoned, SADDLE_TURN_FIRST), resort = FirstOpen(c, abandoned, SADDLE_TURN_RESORT);
+  int       iteration = CheapestIteration(c, abandoned);
+  double    limit     = SADDLE_GENERAL_PRODUCTS;
+  bool      troubled  = false;
 
-  while (resort < NROWS && (table[resort].work || !IsOpen(c, abandoned, resort))) resort++;
-  if (resort < NROWS && table[resort].root.kind == SADDLE_NODE_FACTOR) limit = fmin(limit, FactorProducts(c.traits));
+  if (first >= 0) return first;
+  if (resort >= 0 && table[resort].root.kind == SADDLE_NODE_FACTOR) limit = fmin(limit, FactorProducts(c.traits));
   for (int row = 0; row < NROWS; row++) troubled |= table[row].work && abandoned >> row & 1;
   if (troubled && iteration >= 0 && table[iteration].work(c) > BlocksWork(c) && SADDLE_TROUBLED_WORK * ExpectedWork(c, iteration) > limit) iteration = -1;
-  return resort < NROWS && (!resort || iteration < 0) ? resort : iteration;
+  return iteration < 0 ? resort : iteration;
 }
 
 double SaddleRivalWork(const SaddleTraits *traits, const SaddleRequest *request, const SaddleHistory *history, int row, double total)
@@ -336,7 +365,7 @@ double SaddleRivalWork(const SaddleTraits *traits, const SaddleRequest *request,
   int           rival;
 
   if (request->method > SADDLE_METHOD_ANY || history->reused || !table[row].work) return INFINITY;
-  measured.measured[row] = total / traits->entries;
-  rival                  = CheapestIteration(c, history->abandoned | 1U << row);
+  SaddleRecordWork(traits, row, total, &measured);
+  rival = CheapestIteration(c, history->abandoned | 1U << row);
   return rival < 0 ? INFINITY : (SADDLE_SETUP_PRODUCTS + ExpectedWork(c, rival)) * traits->entries;
 }

@@ -10,12 +10,19 @@ typedef struct {
   const SaddleHistory *history;
 } SaddleCase;
 
+typedef enum {
+  SADDLE_TURN_BY_WORK, /* the one with the least expected work is taken */
+  SADDLE_TURN_FIRST,   /* it is taken if it is possible */
+  SADDLE_TURN_RESORT   /* these are tried in the table's order once no other is left */
+} SaddleTurn;
+
 typedef struct {
   const char *name;
   bool (*possible)(SaddleCase); /* the request allows it, the system has what it is built from, and it fits in the memory */
-  double (*work)(SaddleCase);   /* of a solve, in products with K; NULL for `direct` and the resorts, which take their turn */
+  double (*work)(SaddleCase);   /* of a solve, in products with K; NULL unless its turn is by work */
   const char *reason;
 
+  SaddleTurn       turn;
   SaddleNodePlan   root;   /* as far as it does not depend on the request */
   SaddleMethodKind method; /* if -ksp_type saddle should not choose its usual one */
   int              truncation;

@@ -6,6 +6,22 @@ double SaddleProjectedDrift(bool feasible, bool iterated)
   return !feasible ? SADDLE_ONE_CORRECTION : iterated ? SADDLE_DRIFT_DEPTH : 0;
 }
 
+const char *SaddleEndInWords(SaddleEnd end)
+{
+  static const char *const words[] = {"running",
+                                      "done",
+                                      "to restart",
+                                      "a rival is cheaper",
+                                      "factors are cheaper",
+                                      "slow",
+                                      "stalled",
+                                      "an inner solver failed",
+                                      "indefinite matrix",
+                                      "indefinite preconditioner"};
+
+  return words[end];
+}
+
 SaddleProgress SaddleStartProgress(double natural)
 {
   return (SaddleProgress){.start = natural, .peak = natural, .best = natural, .decade = natural};
@@ -144,6 +160,32 @@ bool SaddleCorrectionIsOver(const SaddleRecord *r, SaddleNorms start, SaddleNorm
 bool SaddleCheckpointIsDue(double needed, double gain)
 {
   return needed >= SADDLE_CHECKED_GAIN / 2 && needed * gain < SADDLE_CHECKED_GAIN / 4;
+}
+
+/* A checkpoint stays until the residual has fallen enough from it, which may take several restarts. */
+bool SaddleRenewsCheckpoint(const SaddleQuality *now, double gain)
+{
+  return now->excess <= 1 || now->atNoise || gain <= SADDLE_LEAST_CHECKED_GAIN || gain > 1;
+}
+
+bool SaddleErrorIsUnsettled(double before, double now)
+{
+  return before > 0 && now > before / 2;
+}
+
+bool SaddleIsWellWithinAim(SaddleNorms aim, SaddleNorms residual)
+{
+  return SaddleGainNeeded(aim, residual) >= 2;
+}
+
+double SaddleAttainableWhenRounded(double residual)
+{
+  return SADDLE_SINGLE_PRECISION_GAIN / 20 * residual;
+}
+
+bool SaddleInconsistencySpoils(const SaddleRecord *record, double rounding)
+{
+  return record->inconsistent.euclidean > fmax(2 * record->target.euclidean, rounding);
 }
 
 bool SaddleAimIsOutOfReach(double aim, double attainable, double residual)

@@ -24,9 +24,12 @@ typedef enum {
   SADDLE_END_INDEFINITE_PC
 } SaddleEnd;
 
+const char *SaddleEndInWords(SaddleEnd end);
+
 /* What a method is held to, in its natural norm */
 typedef struct {
-  int    window, patience;
+  int    window;    /* the steps without a new least residual after which it has stalled */
+  int    patience;  /* and those without a new digit after which it is slow */
   int    limit;     /* if not 0, the steps after which it is slow whatever it gains */
   double depth;     /* the most that it can gain */
   double blowUp;    /* the growth that ends it */
@@ -126,6 +129,16 @@ bool SaddleMayRoundBasis(SaddleNorms aim, SaddleNorms residual, double start, do
 bool SaddleCorrectionIsOver(const SaddleRecord *record, SaddleNorms start, SaddleNorms aim, SaddleNorms estimate);
 /* Whether an iterate shortly before the aim should become the checkpoint: its residual must still fall by `needed`, and has by `gain` since the last one */
 bool SaddleCheckpointIsDue(double needed, double gain);
+/* Whether the checkpoint gives way to the iterate of a correction, which has gained so much since */
+bool SaddleRenewsCheckpoint(const SaddleQuality *now, double gain);
+/* Whether the estimated error has stopped falling from one comparison to the next; `before` is 0 at the first */
+bool SaddleErrorIsUnsettled(double before, double now);
+/* Whether a correction need not begin */
+bool SaddleIsWellWithinAim(SaddleNorms aim, SaddleNorms residual);
+/* What GMRES can still reach from the residual at which its basis turns to single precision */
+double SaddleAttainableWhenRounded(double residual);
+/* Whether the part of b that no solution matches is more than the tolerance and than rounding explain */
+bool SaddleInconsistencySpoils(const SaddleRecord *record, double rounding);
 /* Whether the aim lies below what the method can attain, and its residual is nearly there */
 bool SaddleAimIsOutOfReach(double aim, double attainable, double residual);
 /* Whether a result satisfies its constraints well enough without a last projection */

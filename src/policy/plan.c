@@ -13,7 +13,7 @@ static void FitWholeToRequest(Case c, SaddlePlan *plan)
 {
   const SaddleRequest *r = c.request;
 
-  plan->root.lastResort = true;
+  plan->root.factorsWhole = true;
   if (r->projection) {
     plan->root.kind  = SADDLE_NODE_CONSTRAINT;
     plan->root.g     = SADDLE_G_FULL;
@@ -117,6 +117,7 @@ bool SaddleMakePlan(const SaddleTraits *traits, const SaddleRequest *request, co
   chosen             = SaddleGetCandidate(row);
   *plan              = (SaddlePlan){.row = row, .name = chosen->name, .reason = chosen->reason, .basis = BasisLength(traits), .root = chosen->root};
   plan->root.repairs = history->repairs;
+  plan->root.depth   = request->depth;
   plan->root.presumesSweeps &= !request->pinned && !history->sweepsFailed;
   if (plan->root.kind == SADDLE_NODE_FACTOR) FitWholeToRequest(c, plan);
   if (chosen->method == SADDLE_METHOD_CG) PlanDiagonal(plan);
@@ -125,7 +126,7 @@ bool SaddleMakePlan(const SaddleTraits *traits, const SaddleRequest *request, co
   plan->method           = ChooseMethod(c, plan);
   plan->root.schurWeight = SchurWeight(c, plan);
   /* Applying an ill-conditioned preconditioner once more, to a sum, loses the digits that its steps had gained. */
-  plan->flexible   = plan->root.lastResort || history->changes || traits->rows <= SADDLE_SMALL_ROWS;
+  plan->flexible   = plan->root.factorsWhole || history->changes || traits->rows <= SADDLE_SMALL_ROWS;
   plan->truncation = plan->flexible ? 0 : chosen->truncation;
   if (!plan->patience) plan->patience = patience[plan->method];
   plan->root.need.choice  = request->choice;
@@ -170,7 +171,7 @@ bool SaddleNeedsFill(const SaddleTraits *traits, const SaddleRequest *request, c
   SaddlePlan plan;
 
   if (!traits->fill.bound) return false;
-  return request->projection || !SaddleMakePlan(traits, request, history, &plan) || plan.root.lastResort || plan.root.schur == SADDLE_SCHUR_EXACT;
+  return request->projection || !SaddleMakePlan(traits, request, history, &plan) || plan.root.factorsWhole || plan.root.schur == SADDLE_SCHUR_EXACT;
 }
 
 /* Two-sided Lanczos breaks down on the upper form if g = 0, and on the lower if f = 0: its vectors come out orthogonal to b. */
@@ -185,15 +186,22 @@ SaddleForm SaddleSuitForm(SaddleStockKind kind, bool right, bool zeroF)
 
 static bool IsGeneral(const SaddleCandidate *candidate)
 {
-  return !candidate->work && candidate->root.kind != SADDLE_NODE_FACTOR;
+  return candidate->turn == SADDLE_TURN_RESORT && candidate->root.kind != SADDLE_NODE_FACTOR;
+}
+
+/* The repairs of A outlast a plan, and those of its solvers do not. */
+static const char *Leave(SaddleHistory *history)
+{
+  history->repairs = (SaddleRepairs){.augmentations = history->repairs.augmentations, .ignoresPmat = history->repairs.ignoresPmat};
+  return "the plan was replaced by the next";
 }
 
 static const char *Abandon(SaddleHistory *history, unsigned abandoned, int next)
 {
+  const char *words = Leave(history);
+
   history->abandoned = abandoned;
-  history->repairs   = (SaddleRepairs){.augmentations = history->repairs.augmentations, .ignoresPmat = history->repairs.ignoresPmat};
-  return SaddleGetCandidate(next)->root.kind == SADDLE_NODE_FACTOR ? "the plan was replaced by a factorization of the whole matrix"
-                                                                   : "the plan was replaced by the next";
+  return SaddleGetCandidate(next)->root.kind == SADDLE_NODE_FACTOR ? "the plan was replaced by a factorization of the whole matrix" : words;
 }
 
 static const char *Augment(SaddleRepairs *repairs)
@@ -202,12 +210,19 @@ static const char *Augment(SaddleRepairs *repairs)
   return "A was replaced by an augmented Lagrangian";
 }
 
+static bool HasAbandonedFirst(const SaddleHistory *history)
+{
+  for (int row = 0; SaddleGetCandidate(row); row++)
+    if (SaddleGetCandidate(row)->turn == SADDLE_TURN_FIRST && history->abandoned >> row & 1) return true;
+  return false;
+}
+
 /* Whoever names a method of the papers, or a plan, wants to see it run. Until the fill is measured, the factors may turn out to fit. */
 static const char *TurnToFactors(Case c, const SaddlePlan *plan, SaddleHistory *history)
 {
   const SaddleRequest *r = c.request;
 
-  if (r->method > SADDLE_METHOD_ANY || r->pinned || r->choice || plan->root.lastResort || history->factorsAreCheaper || (history->abandoned & 1) ||
+  if (r->method > SADDLE_METHOD_ANY || r->pinned || r->choice || plan->root.factorsWhole || history->factorsAreCheaper || HasAbandonedFirst(history) ||
       !SaddleAllowsAnyNode(c))
     return NULL;
   if (c.traits->fill.measured && !SaddleMayFactorWhole(c)) return NULL;
@@ -226,7 +241,7 @@ const char *SaddleChangePlan(const SaddleTraits *traits, const SaddleRequest *re
   bool           factored, defaults, moves;
   int            next;
 
-  if (trouble == SADDLE_TROUBLE_RIVAL_CHEAPER) return "the plan was replaced by the next"; /* its measured work is in the history */
+  if (trouble == SADDLE_TROUBLE_RIVAL_CHEAPER) return Leave(history); /* SaddleRecordWork() has put the rival ahead */
   if (history->reused && trouble == SADDLE_TROUBLE_FACTORS_CHEAPER) return NULL;
   if (history->reused) {
     history->reused = false;
@@ -234,7 +249,7 @@ const char *SaddleChangePlan(const SaddleTraits *traits, const SaddleRequest *re
   }
   if (!SaddleMakePlan(traits, request, history, &plan)) return NULL;
   if (trouble == SADDLE_TROUBLE_FACTORS_CHEAPER) return TurnToFactors(c, &plan, history);
-  factored  = plan.root.lastResort;
+  factored  = plan.root.factorsWhole;
   defaults  = plan.root.kind == SADDLE_NODE_SCHUR && !request->usersPrimal;
   abandoned = history->abandoned | 1U << plan.row;
   for (int row = 0; SaddleGetCandidate(row) && factored; row++) abandoned |= (unsigned)(SaddleGetCandidate(row)->root.kind == SADDLE_NODE_FACTOR) << row;
@@ -265,6 +280,26 @@ const char *SaddleChangePlan(const SaddleTraits *traits, const SaddleRequest *re
     return "the smallest diagonal entries of A were replaced by larger ones";
   }
   return NULL;
+}
+
+void SaddleRecordWork(const SaddleTraits *traits, int row, double total, SaddleHistory *history)
+{
+  history->measured[row] = total / traits->entries;
+}
+
+bool SaddleWasOutrun(const SaddleHistory *history)
+{
+  for (int row = 0; row < SADDLE_MOST_CANDIDATES; row++)
+    if (history->measured[row] > 0) return true;
+  return false;
+}
+
+/* What has been measured stays, as a change of plan does: going back would cost a set-up and a trial for every matrix of a sequence. */
+void SaddleRecordNewValues(bool reused, SaddleHistory *history)
+{
+  history->reused = reused;
+  history->solves = history->steps = 0;
+  history->factored                = false;
 }
 
 int SaddleAffordableDeflation(const SaddleTraits *t, bool factored)

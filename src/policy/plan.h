@@ -57,6 +57,8 @@ typedef enum {
   SADDLE_NODE_MULTIGRID,
   SADDLE_NODE_CURL,
   SADDLE_NODE_FIELDS,
+  SADDLE_NODE_PAIRED,
+  SADDLE_NODE_ELIMINATE,
   SADDLE_NODE_KINDS
 } SaddleNodeKind;
 
@@ -84,6 +86,7 @@ typedef struct {
   SaddleMethodKind method;
   SaddleForm       suitedForm; /* to the method; if it is SADDLE_FORM_DIAG or SADDLE_FORM_FULL, a projection must be accurate */
   double           augmentation;
+  int              depth; /* in the tree; 0 unless it is a child */
 
   const char        *pinned; /* the name of a plan, or NULL */
   SaddleForm         form;
@@ -134,10 +137,10 @@ typedef struct {
   bool factored;          /* it has been, as a whole */
 } SaddleHistory;
 
-/* The root of a plan's tree. It asks policy for its children once it has their matrices. */
+/* The root of a plan's tree. It asks policy for its inner solvers once it has their matrices, and its children plan for themselves. */
 typedef struct {
   SaddleNodeKind kind;
-  bool           lastResort; /* it factors the whole matrix, in whatever shape */
+  bool           factorsWhole; /* it factors the whole matrix, in whatever shape */
 
   SaddleForm      form;
   SaddleSchurKind schur;
@@ -153,6 +156,8 @@ typedef struct {
   SaddleRoute route;
 
   SaddleAggregationParameters aggregation;
+  int                         depth;
+  SaddleForm                  childForm; /* where the upper one will not do for its children */
 
   SaddleBlockNeed need; /* of the solver for A, or of the projection's */
   SaddleRepairs   repairs;
@@ -162,7 +167,8 @@ typedef struct {
   int              row;
   const char      *name, *reason;
   SaddleMethodKind method;
-  int              patience, basis;
+  int              patience; /* the steps without a new digit after which the method is slow */
+  int              basis;
   int              truncation; /* GMRES's first correction orthogonalizes against so many vectors, or with 0 against all */
   bool             flexible;   /* GMRES keeps the preconditioned vectors too */
   SaddleNodePlan   root;
@@ -196,8 +202,14 @@ void SaddleFollowMatrix(const SaddleTraits *traits, SaddlePlan *plan);
 bool SaddleNeedsFill(const SaddleTraits *traits, const SaddleRequest *request, const SaddleHistory *history);
 /* For one of PETSc's methods, by the side of its preconditioner, and whether b is zero in the primal block */
 SaddleForm SaddleSuitForm(SaddleStockKind kind, bool right, bool zeroF);
-/* The one way to change plan: amends the history so that SaddleMakePlan() gives a sturdier one. Says how, or returns NULL if there is none. */
+/* Amends the history so that SaddleMakePlan() gives the next plan, which is cheaper or sturdier. Says how, or returns NULL if there is none. */
 const char *SaddleChangePlan(const SaddleTraits *traits, const SaddleRequest *request, SaddleTrouble trouble, SaddleHistory *history);
+/* A solve with the candidate in this row takes `total` entries */
+void SaddleRecordWork(const SaddleTraits *traits, int row, double total, SaddleHistory *history);
+/* Whether a candidate has been left for that */
+bool SaddleWasOutrun(const SaddleHistory *history);
+/* The matrix has changed; `reused` if its preconditioner has not */
+void SaddleRecordNewValues(bool reused, SaddleHistory *history);
 /* What the cheapest other iteration should take, in entries, if a solve with the one in this row takes `total`; infinite if none may replace it */
 double SaddleRivalWork(const SaddleTraits *traits, const SaddleRequest *request, const SaddleHistory *history, int row, double total);
 /* How many vectors may be deflated at a fraction of a step's cost */

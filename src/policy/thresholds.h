@@ -73,6 +73,8 @@
 #define SADDLE_MOST_FLOATING 4096
 /* More connected components than this are lines or cells of one field, not fields */
 #define SADDLE_MOST_PARTS 8
+/* Children of children are needed for the control of coupled physics; each level holds another copy of its matrix */
+#define SADDLE_DEEPEST_CHILD 2
 /* Up to one row in this many may break a structure that is looked for, as those on boundaries and corners do */
 #define SADDLE_STRAY_ROWS 64
 /* Rows are interleaved directions if a translation in one moves the others' by less than the first share of their coupling, or, where they

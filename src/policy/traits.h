@@ -36,6 +36,7 @@ typedef struct {
   double entryBytes; /* of a stored entry */
   double scalarBytes;
   bool   distributedFactor; /* PETSc has MUMPS */
+  bool   frontal;           /* the back end has a multifrontal solver */
 } SaddleMachine;
 
 typedef enum {
@@ -72,11 +73,14 @@ typedef struct {
   bool stabilised;  /* C is a Laplacian on all constraints */
   bool augmented;   /* A is mostly B^H W B, with a diagonal W */
   bool fourthOrder; /* on a mass-like field B is square and like a Laplacian */
+  bool paired;      /* the constraints are a second copy of all primal fields, and C is like A */
+  bool dependents;  /* each constraint has an unknown that no other acts on */
   bool gradients;   /* A vanishes on the discrete gradients that B shows */
   int  subsystems;  /* sets of unknowns with constraints of their own, which are only weakly coupled to each other */
 
   double constrained;    /* the share of the primal unknowns that B acts on */
   double schurMassRatio; /* that of B diag(A)^-1 Bt, which tells a tie from a divergence; 0 unless SaddleSpringsMayPay() */
+  double reducedGrowth;  /* eliminating the dependent unknowns multiplies A's entries by at most this */
   double unaugmented;    /* the mean share of an augmented A's diagonal that is not B^H W B */
 
   SaddleFill    fill; /* of K */

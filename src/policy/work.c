@@ -9,14 +9,19 @@ bool SaddleForecastIsDue(SaddleForecast *forecast, double residual)
   return true;
 }
 
+/* A Krylov method speeds up as it learns the outliers. Where the end has come nearer since the last forecast, it is expected to do so once more. */
 double SaddleForecastWork(SaddleForecast *forecast, double work, double needed)
 {
-  const SaddleMark since = forecast->older;
+  const SaddleMark since    = forecast->older;
+  const double     expected = forecast->end - work;
+  double           remaining;
 
   forecast->older = forecast->newer;
   forecast->newer = (SaddleMark){work, forecast->least};
   if (since.residual == 0 || needed >= 1) return 0;
-  return forecast->least < since.residual ? (work - since.work) * log(needed) / log(forecast->least / since.residual) : INFINITY;
+  remaining     = forecast->least < since.residual ? (work - since.work) * log(needed) / log(forecast->least / since.residual) : INFINITY;
+  forecast->end = work + remaining;
+  return remaining < expected ? remaining * remaining / expected : remaining;
 }
 
 /* One rank orders while the others wait, and they share the rest imperfectly. */
@@ -88,13 +93,14 @@ bool SaddleMayMeasureFill(const SaddleTraits *t)
   Convergence often sets in late, so an iteration may spend a share of the factorization's work whatever its rate. The more it has spent,
   the less its forecast is believed.
 */
-SaddleWorkVerdict SaddleWeighWork(const SaddleTraits *t, double spent, double remaining, double rival)
+SaddleWorkVerdict SaddleWeighWork(const SaddleTraits *t, bool mayFactor, double spent, double remaining, double rival)
 {
-  const double factor = SaddleFactorWork(&t->fill, &t->machine), least = LeastFactorWork(t);
+  const double factor = mayFactor ? SaddleFactorWork(&t->fill, &t->machine) : INFINITY, least = LeastFactorWork(t);
   const bool   dearer   = spent >= SADDLE_GRACE * factor && remaining * (1 + spent / factor) > factor;
   const bool   doubtful = spent >= least && spent + remaining > (1 + SADDLE_MEASURING_PAYS) * least;
 
   if (spent >= SADDLE_RIVAL_SHARE * rival && rival < SADDLE_RIVAL_SHARE * fmin(remaining, factor)) return SADDLE_WORK_SWITCH;
+  if (!mayFactor) return SADDLE_WORK_ITERATE;
   if (t->fill.measured || !t->machine.distributedFactor) return dearer ? SADDLE_WORK_FACTOR : SADDLE_WORK_ITERATE;
   return (dearer || (doubtful && remaining > least)) && SaddleMayMeasureFill(t) ? SADDLE_WORK_MEASURE_FILL : SADDLE_WORK_ITERATE;
 }

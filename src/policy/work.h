@@ -15,6 +15,7 @@ typedef struct {
 typedef struct {
   int        steps, due;
   double     least; /* of the residuals so far */
+  double     end;   /* of the solve, in work, by the last rate */
   SaddleMark older, newer;
 } SaddleForecast;
 
@@ -27,7 +28,7 @@ typedef enum {
 
 /* Notes a step, and says whether a forecast is due. That takes a reduction, so they come at growing intervals. */
 bool SaddleForecastIsDue(SaddleForecast *forecast, double residual);
-/* The work that the residual needs to fall by the factor `needed`, at the rate of the later steps; 0 while there is no rate */
+/* The work that the residual needs to fall by the factor `needed`, at the rate of the later steps and its trend; 0 while there is no rate */
 double SaddleForecastWork(SaddleForecast *forecast, double work, double needed);
 
 /* With the flops and entries that nested dissection will have, by all that is known */
@@ -39,6 +40,6 @@ bool SaddleOrdersGreedily(const SaddleFill *fill, const SaddleMachine *machine);
 /* Whether one rank has the memory for a symbolic factorization of K, and its result could make a factorization affordable */
 bool SaddleMayMeasureFill(const SaddleTraits *traits);
 /* Of a solve that has taken `spent` so far, where the best other iteration should take `rival` */
-SaddleWorkVerdict SaddleWeighWork(const SaddleTraits *traits, double spent, double remaining, double rival);
+SaddleWorkVerdict SaddleWeighWork(const SaddleTraits *traits, bool mayFactor, double spent, double remaining, double rival);
 
 #endif

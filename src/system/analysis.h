@@ -67,6 +67,8 @@ PetscErrorCode SaddleFindTraits(SaddleSystem *sys, const SaddleAnalysis *analysi
 PetscErrorCode SaddleResetStructure(SaddleStructure *structure);
 PetscErrorCode SaddleFindAugmented(const SaddleSystem *sys, Vec *W, double *rest);
 PetscErrorCode SaddleFindPairing(const SaddleSystem *sys, PetscInt part, Mat *pairing, Mat *laplacian);
+PetscErrorCode SaddleFindPartners(const SaddleSystem *sys, Mat *T);
+PetscErrorCode SaddleFindDependents(const SaddleSystem *sys, Mat *T, double *growth);
 /* measure.c */
 PetscErrorCode SaddleEstimateFill(Mat aij, SaddleFill *fill);
 /* probes.c: the mean diagonal entry of a field of K; its magnitude in the normal form, for each row of a block */

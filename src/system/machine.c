@@ -37,10 +37,12 @@ PetscErrorCode SaddleMeasureFreeBytes(MPI_Comm comm, double *bytes)
 
 PetscErrorCode SaddleMeasureMachine(MPI_Comm comm, double rows, double entries, SaddleMachine *machine)
 {
-  SaddleMachine found = {
-      .entryBytes = sizeof(PetscScalar) + sizeof(PetscInt), .scalarBytes = sizeof(PetscScalar), .distributedFactor = PetscDefined(HAVE_MUMPS)};
-  SaddleRoom room;
-  double     owed, needed, addresses, least[3];
+  SaddleMachine found = {.entryBytes        = sizeof(PetscScalar) + sizeof(PetscInt),
+                         .scalarBytes       = sizeof(PetscScalar),
+                         .distributedFactor = PetscDefined(HAVE_MUMPS),
+                         .frontal           = SaddleGetBackend() != NULL};
+  SaddleRoom    room;
+  double        owed, needed, addresses, least[3];
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(comm, &found.ranks));

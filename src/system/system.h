@@ -27,7 +27,7 @@ typedef union {
   struct {
     Vec u, p, all;
   };
-  Vec block[3];
+  Vec block[3]; /* by role, and then `all` */
 } SaddleVec;
 
 typedef struct {
@@ -90,6 +90,7 @@ typedef struct {
 typedef struct {
   Vec augmented; /* W */
   Mat gradients;
+  Mat paired, dependents; /* each is a T of pc/partners/partners.h */
   struct {
     Mat pairing;   /* selects for each constraint its primal unknown */
     Mat laplacian; /* B on those unknowns, made positive */

@@ -113,7 +113,8 @@ static PetscErrorCode MeasureFill(SaddleSystem *sys, const SaddleAnalysis *analy
   PetscFunctionBegin;
   if (!analysis->entries) traits->fill = (SaddleFill){0};
   if (!analysis->entries || (analysis->samePattern && traits->fill.rows && !traits->fill.bound)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (analysis->entries != sys->K || traits->separateAp || traits->fourthOrder) PetscFunctionReturn(SaddleEstimateFill(analysis->entries, &traits->fill));
+  if (analysis->entries != sys->K || traits->separateAp || traits->fourthOrder || traits->paired)
+    PetscFunctionReturn(SaddleEstimateFill(analysis->entries, &traits->fill));
   traits->fill = SaddleBoundFill(&traits->primal, traits->rows);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -183,12 +184,16 @@ static PetscErrorCode FindStructure(SaddleSystem *sys)
   if (!traits->zeroC) PetscCall(SaddleMatGetTraits(sys->C, PETSC_FALSE, &C));
   traits->stabilised = C && !SaddleSweepsPay(C->massRatio);
   PetscCall(SaddleFindSubsystems(sys));
-  if (!traits->assembledA || traits->separateAp || dense) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!traits->assembledA || traits->separateAp) PetscFunctionReturn(PETSC_SUCCESS);
+  if (traits->zeroC && traits->related && !mass && SaddleSpringsMayPay(traits->constrained))
+    PetscCall(SaddleFindDependents(sys, &found->dependents, &traits->reducedGrowth));
+  if (dense) PetscFunctionReturn(PETSC_SUCCESS);
   if (couples) PetscCall(SaddleFindGradient(sys->A, sys->B, sys->Bt, &found->gradients));
   if (found->gradients) PetscFunctionReturn(PETSC_SUCCESS);
   if (couples) PetscCall(SaddleFindAugmented(sys, &found->augmented, &traits->unaugmented));
   for (int f = 0; f < PetscMax(traits->nprimal, 1) && mass && !traits->stabilised && !found->fourthOrder.pairing; f++)
     PetscCall(SaddleFindPairing(sys, f, &found->fourthOrder.pairing, &found->fourthOrder.laplacian));
+  if (C && SaddleIsSymmetric(traits) && mass != traits->stabilised && !found->fourthOrder.pairing) PetscCall(SaddleFindPartners(sys, &found->paired));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -197,6 +202,8 @@ PetscErrorCode SaddleResetStructure(SaddleStructure *structure)
   PetscFunctionBegin;
   PetscCall(VecDestroy(&structure->augmented));
   PetscCall(MatDestroy(&structure->gradients));
+  PetscCall(MatDestroy(&structure->paired));
+  PetscCall(MatDestroy(&structure->dependents));
   PetscCall(MatDestroy(&structure->fourthOrder.pairing));
   PetscCall(MatDestroy(&structure->fourthOrder.laplacian));
   PetscCall(PetscFree(structure->subsystems.of));
@@ -220,6 +227,8 @@ PetscErrorCode SaddleFindTraits(SaddleSystem *sys, const SaddleAnalysis *analysi
   if (traits->assembledB && traits->constraints > 0) PetscCall(FindStructure(sys));
   traits->augmented   = sys->structure.augmented != NULL;
   traits->gradients   = sys->structure.gradients != NULL;
+  traits->dependents  = sys->structure.dependents != NULL;
+  traits->paired      = sys->structure.paired != NULL;
   traits->fourthOrder = sys->structure.fourthOrder.pairing != NULL;
   PetscCall(MeasureFill(sys, analysis));
   PetscCall(PetscInfo(sys->K, "Traits: %g entries; A has mass ratio %g and convection %g; factoring K takes %s %g flops and %g entries, and A %g flops\n",

@@ -1,6 +1,7 @@
 /* A nearly incompressible solid beside a magnetic field, with a skew coupling as the Lorentz force gives: each gets a plan of its own. */
 // run: ranks=1 quick
 // run: ranks=3
+#include "pc/saddle.h"
 #include "run.h"
 
 /* This rank's primal rows that are not fixed */
@@ -93,6 +94,7 @@ static PetscErrorCode CheckSweep(const char options[])
   Run      run;
   Mat      next;
   Vec      exact;
+  PC       pc;
 
   PetscFunctionBeginUser;
   PetscCall(CreateCoupled(0.03, &problem.K));
@@ -105,6 +107,7 @@ static PetscErrorCode CheckSweep(const char options[])
   PetscCall(CheckSolve(&run, exact, false, 150));
   PetscCall(RunCheckView(&run, "plan \"curl\"", ""));
   PetscCall(RunCountViewLines(&run, "solver for A", "a factorization", &lines));
+  PetscCall(RunCheck(&run, SaddlePCNeedsFlexible(SaddlePCGet(pc)) == (strstr(options, "child0") != NULL), "a child's Krylov method needs a flexible one"));
   PetscCall(RunCheck(&run, !lines, "a child has ignored the inner type"));
   PetscCall(CheckSolve(&run, exact, true, 150));
   PetscCall(CreateCoupled(0.025, &next));
@@ -121,6 +124,7 @@ int main(int argc, char **argv)
 {
   PetscCall(TestInitialize(&argc, &argv));
   PetscCall(CheckSweep("saddle"));
+  PetscCall(CheckSweep("saddle -child0_fieldsplit_0_ksp_type gmres -child0_fieldsplit_0_ksp_max_it 2"));
   PetscCall(CheckSweep("fgmres -ksp_gmres_restart 200 -pc_type saddle"));
   return TestFinalize();
 }

@@ -141,7 +141,7 @@ static PetscErrorCode Create(Joint joint, PetscInt n, Problem *problem, Vec *exa
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckJoint(Joint joint, PetscInt n, const char options[], PetscInt most)
+static PetscErrorCode CheckJoint(Joint joint, PetscInt n, const char options[], const char plan[], PetscInt most)
 {
   PetscReal error;
   Problem   problem;
@@ -161,7 +161,7 @@ static PetscErrorCode CheckJoint(Joint joint, PetscInt n, const char options[], 
   PetscCall(KSPSetReusePreconditioner(run.ksp, PETSC_TRUE));
   PetscCall(MatScale(problem.K, 1.1));
   PetscCall(RunCheckSolve(&run, NULL));
-  PetscCall(RunCheckView(&run, "plan \"surface\"", ""));
+  PetscCall(RunCheckView(&run, plan, ""));
   PetscCall(RunCheckView(&run, "reused from an earlier matrix", ""));
   PetscCall(RunClose(&run));
   PetscCall(VecDestroy(&exact));
@@ -202,8 +202,10 @@ int main(int argc, char **argv)
 {
   PetscCall(TestInitialize(&argc, &argv));
   for (Joint joint = TIE; joint <= RIGID_LINK; joint++) {
-    PetscCall(CheckJoint(joint, 8, "fgmres -ksp_gmres_restart 100 -pc_type saddle", 90));
-    PetscCall(CheckJoint(joint, 16, "saddle", joint == TIE ? 90 : 130));
+    PetscCall(CheckJoint(joint, 8, "fgmres -ksp_gmres_restart 100 -pc_type saddle -pc_saddle_plan surface", "plan \"surface\"", 90));
+    PetscCall(CheckJoint(joint, 16, "saddle -pc_saddle_plan surface", "plan \"surface\"", joint == TIE ? 90 : 130));
+    PetscCall(CheckJoint(joint, 8, "fgmres -ksp_gmres_restart 100 -pc_type saddle", "plan \"eliminated\"", 50));
+    PetscCall(CheckJoint(joint, 16, "saddle", "plan \"eliminated\"", 60));
   }
   PetscCall(CheckLittleFluid());
   return TestFinalize();

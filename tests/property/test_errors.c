@@ -108,7 +108,8 @@ static PetscErrorCode SolveAndJudge(Run *run, PetscReal rtol, bool promised, con
 static PetscErrorCode KeepsPromise(Run *run, const Case *item)
 {
   static const PetscReal   tolerances[] = {1e-3, 1e-5, 1e-5, 1e-8, 1e-8, 1e-12};
-  static const char *const plans[]      = {"auto", "blocks", "porous", "diagonal", "mixed_fields", "monolithic", "general", "surface", "subsystems"};
+  static const char *const plans[]      = {"auto",    "blocks",  "porous",     "diagonal", "mixed_fields", "monolithic",
+                                           "general", "surface", "subsystems", "paired",   "eliminated"};
   static const char *const stock[]      = {"fgmres", "gmres", "bcgs",       "minres", "gcr",
                                            "tfqmr",  "cg",    "richardson", "lsqr"}; /* the last needs a transposed product */
   static const char *const extras[]     = {"", "", "", "-ksp_atol 1e-10", "-ksp_atol 1e10"};

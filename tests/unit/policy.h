@@ -9,7 +9,7 @@
 #define MANY_ROWS (1000.0 * SADDLE_SMALL_ROWS)
 #define FEW_ROWS  (0.01 * SADDLE_SMALL_ROWS)
 
-static const SaddleMachine ampleMachine = {.ranks = 1, .freeBytes = 1e15, .entryBytes = 12, .scalarBytes = 8, .distributedFactor = true};
+static const SaddleMachine ampleMachine = {.frontal = true, .ranks = 1, .freeBytes = 1e15, .entryBytes = 12, .scalarBytes = 8, .distributedFactor = true};
 
 /* A symmetric Laplacian whose factorization is affordable, but far dearer than iterating if it has many rows */
 static inline SaddleBlockTraits Laplacian(double rows)

@@ -1,5 +1,5 @@
 /*
-  The PCs that carry out a plan, each with a task made by hand and exact inner solvers, against the dense matrix that it should invert.
+  The PCs that carry out a plan, each with its parameters made by hand and exact inner solvers, against the dense matrix that it should invert.
 
   The system is a control problem on a ring, with a state, a control and a multiplier at each node:
 
@@ -13,6 +13,7 @@
 #include "pc/factor.h"
 #include "pc/saddle.h"
 #include "random.h"
+#include "system/analysis.h"
 
 enum {
   STATE,
@@ -209,20 +210,20 @@ static PetscErrorCode CheckInverts(const char name[], PC pc, const SaddleSystem 
 
 static PetscErrorCode CheckPlan(const SaddleSystem *sys, SaddleNodePlan plan, Dense P)
 {
-  SaddleSolvers  solvers = {0};
-  SaddleNode     task    = {.sys = sys, .plan = plan, .solvers = &solvers};
-  PC             parent, pc = NULL;
-  PCFailedReason failure;
-  char           name[128];
+  SaddleSolvers   solvers = {0};
+  SaddleNodeInput node    = {.sys = sys, .plan = plan, .solvers = &solvers};
+  PC              parent, pc = NULL;
+  PCFailedReason  failure;
+  char            name[128];
 
   PetscFunctionBeginUser;
   PetscCall(PetscSNPrintf(name, sizeof(name), "node %d, form %d, Schur %d, G %d, route %d, %s A, %s C", (int)plan.kind, (int)plan.form, (int)plan.schur,
                           (int)plan.g, (int)plan.route, sys->traits.symmetricA ? "symmetric" : "nonsymmetric", sys->traits.zeroC ? "no" : "with"));
-  task.plan.need = (SaddleBlockNeed){
+  node.plan.need = (SaddleBlockNeed){
       .role = plan.kind == SADDLE_NODE_SCHUR ? SADDLE_BLOCK_PRIMAL : SADDLE_BLOCK_SCHUR, .choice = SADDLE_CHOICE_FACTOR, .machine = sys->traits.machine};
   PetscCall(PCCreate(PETSC_COMM_WORLD, &parent));
   PetscCall(SaddleSolversUpdate(parent, sys, &solvers));
-  PetscCall(SaddleRootSetUp(parent, &task, &pc, &failure));
+  PetscCall(SaddleRootSetUp(parent, &node, &pc, &failure));
   PetscCall(TestCheck(PETSC_COMM_WORLD, !failure, "%s: the set-up failed", name));
   if (!failure) PetscCall(CheckInverts(name, pc, sys, sys->K, &P));
   PetscCall(PCDestroy(&pc));
@@ -231,7 +232,7 @@ static PetscErrorCode CheckPlan(const SaddleSystem *sys, SaddleNodePlan plan, De
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckMechanisms(Dense K)
+static PetscErrorCode CheckNodes(Dense K)
 {
   const SaddleSchurKind kinds[]        = {SADDLE_SCHUR_EXACT, SADDLE_SCHUR_SELFP, SADDLE_SCHUR_FACTORED};
   SaddleField           fields[FIELDS] = {{.name = "state"}, {.name = "control"}, {.name = "multiplier"}};
@@ -265,6 +266,69 @@ static PetscErrorCode CheckMechanisms(Dense K)
   PetscCall(SaddleSystemReset(&sys));
   for (int f = 0; f < FIELDS; f++) PetscCall(ISDestroy(&fields[f].is));
   PetscCall(MatDestroy(&mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The children are factorizations, being tiny. */
+static PetscErrorCode CheckPartners(SaddleNodeKind kind, Dense K, Dense P)
+{
+  SaddleSystem sys = {0};
+  Mat          mat;
+
+  PetscFunctionBeginUser;
+  PetscCall(CreateSparse(&K, &mat));
+  PetscCall(SaddleSystemSetUp(&sys, &(SaddleInput){.Amat = mat, .Pmat = mat, .split = &(SaddleSplit){0}}));
+  if (kind == SADDLE_NODE_PAIRED) PetscCall(SaddleFindPartners(&sys, &sys.structure.paired)); /* the analysis has stopped at the fourth order */
+  PetscCall(CheckPlan(&sys, (SaddleNodePlan){.kind = kind}, P));
+  PetscCall(SaddleSystemReset(&sys));
+  PetscCall(MatDestroy(&mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* [M L^H; L -4 M], where each multiplier is four nodes from its state, beside fixed controls. The node adds 2 (L + L^H) to 4 M. */
+static PetscErrorCode CheckPaired(void)
+{
+  Dense K = {0}, P;
+
+  PetscFunctionBeginUser;
+  FOR_ENTRIES(i, j, NODES)
+  {
+    const PetscInt row = FIELDS * ((i + 4) % NODES) + MULTIPLIER, column = FIELDS * ((j + 4) % NODES) + MULTIPLIER;
+
+    K.a[FIELDS * i][FIELDS * j]                     = Ring(i, j, 1, 0.25, 0);
+    K.a[row][column]                                = -4 * Ring(i, j, 1, 0.25, 0);
+    K.a[row][FIELDS * j]                            = Ring(i, j, 2.1, -1, 0.2);
+    K.a[FIELDS * j][row]                            = PetscConj(K.a[row][FIELDS * j]);
+    K.a[FIELDS * i + CONTROL][FIELDS * j + CONTROL] = i == j ? 3 : 0;
+  }
+  P = K;
+  FOR_ENTRIES(i, j, NODES)
+  {
+    P.a[FIELDS * ((i + 4) % NODES) + MULTIPLIER][FIELDS * ((j + 4) % NODES) + MULTIPLIER] -=
+        2 * (Ring(i, j, 2.1, -1, 0.2) + PetscConj(Ring(j, i, 2.1, -1, 0.2)));
+  }
+  PetscCall(CheckPartners(SADDLE_NODE_PAIRED, K, P));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* On a ring of all unknowns but the last two, those two tie neighbours to a third unknown. The node is K's inverse. */
+static PetscErrorCode CheckEliminated(PetscReal skew)
+{
+  const PetscInt n = SIZE - 2;
+  Dense          K = {0};
+
+  PetscFunctionBeginUser;
+  for (PetscInt i = 0; i < n; i++) {
+    K.a[i][i]           = 2.01;
+    K.a[i][(i + 1) % n] = Ring(0, 1, 0, -1, skew);
+    K.a[(i + 1) % n][i] = Ring(1, 0, 0, -1, skew);
+  }
+  for (PetscInt c = 0; c < 2; c++) {
+    K.a[n + c][c]  = Ring(0, 1, 0, 2, 0);
+    K.a[n + c][15] = -3;
+    for (PetscInt j = 0; j < n; j++) K.a[j][n + c] = PetscConj(K.a[n + c][j]);
+  }
+  PetscCall(CheckPartners(SADDLE_NODE_ELIMINATE, K, K));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -322,7 +386,10 @@ int main(int argc, char **argv)
 {
   PetscCall(TestInitialize(&argc, &argv));
   PetscCall(CheckFactors());
-  PetscCall(CheckMechanisms(Control(0, 0)));
-  PetscCall(CheckMechanisms(Control(0.5, 0.1)));
+  PetscCall(CheckNodes(Control(0, 0)));
+  PetscCall(CheckNodes(Control(0.5, 0.1)));
+  PetscCall(CheckPaired());
+  PetscCall(CheckEliminated(0));
+  PetscCall(CheckEliminated(0.5));
   return TestFinalize();
 }

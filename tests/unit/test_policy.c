@@ -24,7 +24,9 @@ static SaddleTraits Kind(const char name[], double rows)
   t.fourthOrder    = !strcmp(name, "fourth_order");
   t.augmented      = !strcmp(name, "augmented");
   t.subsystems     = !strcmp(name, "subsystems") ? 2 : 1;
-  t.constrained    = !strcmp(name, "surface") ? 0.1 : 1;
+  t.paired         = !strcmp(name, "paired");
+  t.dependents     = !strcmp(name, "eliminated");
+  t.constrained    = t.dependents || !strcmp(name, "surface") ? 0.1 : 1;
   t.schurMassRatio = 1;
   t.related = t.zeroC = !t.stabilised;
   if (t.fourthOrder || t.augmented || !strcmp(name, "porous") || !strcmp(name, "diagonal")) t.primal.massRatio = 1;
@@ -56,7 +58,8 @@ static bool Is(SaddlePlan plan, const char name[])
 
 static PetscErrorCode CheckKinds(void)
 {
-  const char *const kinds[] = {"subsystems", "curl", "monolithic", "fourth_order", "augmented", "mixed_fields", "diagonal", "porous", "surface", "blocks"};
+  const char *const kinds[] = {"paired",       "subsystems", "curl",   "monolithic", "fourth_order", "augmented",
+                               "mixed_fields", "diagonal",   "porous", "eliminated", "surface",      "blocks"};
   SaddleTraits      t       = Kind("blocks", MANY_ROWS);
 
   PetscFunctionBeginUser;
@@ -73,6 +76,7 @@ static PetscErrorCode CheckKinds(void)
   EXPECT(Plan(t, automatic).root.schur == SADDLE_SCHUR_SUPPLIED);
   t.constraints = 0;
   EXPECT(Is(Plan(t, automatic), "blocks"));
+  EXPECT(!Is(Plan(Kind("paired", MANY_ROWS), (SaddleRequest){.method = SADDLE_METHOD_ANY, .depth = SADDLE_DEEPEST_CHILD}), "paired"));
   t            = Kind("subsystems", MANY_ROWS);
   t.subsystems = 24;
   EXPECT(Is(Plan(t, automatic), "blocks"));
@@ -82,6 +86,29 @@ static PetscErrorCode CheckKinds(void)
   t            = Kind("blocks", FEW_ROWS);
   t.assembledB = false;
   EXPECT(Is(Plan(t, automatic), "blocks"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What has been measured overrules the estimates. */
+static PetscErrorCode CheckMeasuredWork(void)
+{
+  const SaddleTraits t       = Kind("porous", MANY_ROWS);
+  const SaddlePlan   first   = Plan(t, automatic);
+  SaddleHistory      history = {0};
+  SaddleRequest      pinned  = automatic;
+  const double       slow    = 1e4 * t.entries;
+
+  PetscFunctionBeginUser;
+  EXPECT(first.root.presumesSweeps && Is(PlanAfter(t, automatic, (SaddleHistory){.sweepsFailed = true}), "blocks"));
+  EXPECT(SaddleRivalWork(&t, &automatic, &history, first.row, slow) < slow / 2);
+  pinned.pinned = first.name;
+  EXPECT(SaddleRivalWork(&t, &pinned, &history, first.row, slow) == INFINITY);
+  history.repairs.least = SADDLE_SOLVER_FACTOR;
+  SaddleRecordWork(&t, first.row, slow, &history);
+  EXPECT(SaddleChangePlan(&t, &automatic, SADDLE_TROUBLE_RIVAL_CHEAPER, &history) && !history.repairs.least && SaddleWasOutrun(&history));
+  EXPECT(Is(PlanAfter(t, automatic, history), "blocks"));
+  history.measured[PlanAfter(t, automatic, history).row] = 1e5;
+  EXPECT(Is(PlanAfter(t, automatic, history), "porous"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -200,8 +227,8 @@ static SaddleTraits RandomTraits(Stream *stream)
 {
   const SaddleBlockTraits block   = RandomBlock(stream);
   SaddleTraits            t       = Kind(Chance(stream, 4) ? "mixed_fields" : "blocks", block.rows);
-  bool *const             flags[] = {&t.assembledA, &t.assembledB,   &t.guessedAp,  &t.separateAp, &t.zeroC,       &t.singularA,
-                                     &t.related,    &t.denseColumns, &t.stabilised, &t.augmented,  &t.fourthOrder, &t.gradients};
+  bool *const             flags[] = {&t.assembledA,   &t.assembledB, &t.guessedAp, &t.separateAp,  &t.zeroC,     &t.singularA, &t.related,
+                                     &t.denseColumns, &t.stabilised, &t.augmented, &t.fourthOrder, &t.gradients, &t.paired,    &t.dependents};
 
   for (PetscInt i = 0; i < LENGTH_OF(flags); i++) *flags[i] ^= Chance(stream, 5);
   t.primal     = block;
@@ -248,8 +275,8 @@ static const char *Walk(Stream *stream, unsigned *seen)
     if (r.pinned && !Is(plan, r.pinned)) return "the pinned plan was left";
     if (r.method != SADDLE_METHOD_ANY && plan.method != r.method) return "the method was replaced";
     if (r.suitedForm == SADDLE_FORM_DIAG && plan.root.form != SADDLE_FORM_DIAG) return "the preconditioner is not positive definite";
-    if (plan.root.lastResort && !MemoryHolds(&t.fill, &t.machine)) return "the factors do not fit";
-    if (plan.root.lastResort && ranOut) return "the whole matrix is factored again after memory ran out";
+    if (plan.root.factorsWhole && !MemoryHolds(&t.fill, &t.machine)) return "the factors do not fit";
+    if (plan.root.factorsWhole && ranOut) return "the whole matrix is factored again after memory ran out";
     history.sturdier  = (SaddleSolverKind)StreamBelow(stream, SADDLE_SOLVER_FACTOR + 1);
     history.shiftable = Chance(stream, 2);
     changed           = false;
@@ -284,6 +311,7 @@ int main(int argc, char **argv)
 {
   PetscCall(TestInitialize(&argc, &argv));
   PetscCall(CheckKinds());
+  PetscCall(CheckMeasuredWork());
   PetscCall(CheckRequests());
   PetscCall(CheckPinning());
   PetscCall(CheckManySolves());

@@ -26,8 +26,8 @@ static double Simulate(SaddleTraits *traits, SaddleFill measured, Iteration iter
 
     if (!SaddleForecastIsDue(&forecast, residual)) continue;
     const double remaining = SaddleForecastWork(&forecast, spent, TOLERANCE / residual);
-    if (SaddleWeighWork(traits, spent, remaining, INFINITY) == SADDLE_WORK_MEASURE_FILL) traits->fill = measured;
-    *factored = SaddleWeighWork(traits, spent, remaining, INFINITY) == SADDLE_WORK_FACTOR;
+    if (SaddleWeighWork(traits, true, spent, remaining, INFINITY) == SADDLE_WORK_MEASURE_FILL) traits->fill = measured;
+    *factored = SaddleWeighWork(traits, true, spent, remaining, INFINITY) == SADDLE_WORK_FACTOR;
   }
   return step * iteration.stepWork + (*factored ? SaddleFactorWork(&measured, &traits->machine) : 0);
 }
@@ -111,10 +111,46 @@ static PetscErrorCode CheckDelayedPivots(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A plan goes on until it has had a fair trial, and is then dropped only for a rival that is clearly cheaper than it and than factors. */
+static PetscErrorCode CheckRival(void)
+{
+  SaddleFill   measured;
+  SaddleTraits traits = System(1e6, 1e13, 1, &measured);
+  const double factor = SaddleFactorWork(&measured, &traits.machine), rival = factor / 10;
+
+  PetscFunctionBeginUser;
+  traits.fill = measured;
+  EXPECT(SaddleWeighWork(&traits, true, rival, 5 * rival, rival) == SADDLE_WORK_SWITCH);
+  EXPECT(SaddleWeighWork(&traits, true, rival / 10, 5 * rival, rival) == SADDLE_WORK_ITERATE);
+  EXPECT(SaddleWeighWork(&traits, true, rival, 1.5 * rival, rival) == SADDLE_WORK_ITERATE);
+  EXPECT(SaddleWeighWork(&traits, true, factor, 5 * factor, factor) == SADDLE_WORK_FACTOR);
+  EXPECT(SaddleWeighWork(&traits, false, factor, 5 * factor, factor) == SADDLE_WORK_SWITCH);
+  EXPECT(SaddleWeighWork(&traits, false, factor, 5 * factor, INFINITY) == SADDLE_WORK_ITERATE);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The digits grow as the square of the steps, and reach the tolerance at step 100. The rate alone would put that at step 184. */
+static PetscErrorCode CheckTrend(void)
+{
+  SaddleForecast forecast = {0};
+  double         end      = 0;
+
+  PetscFunctionBeginUser;
+  for (int step = 1; step <= 36; step++) {
+    const double residual = pow(TOLERANCE, step * step / 1e4);
+
+    if (SaddleForecastIsDue(&forecast, residual)) end = step + SaddleForecastWork(&forecast, step, TOLERANCE / residual);
+  }
+  EXPECT(end > 100 && end < 170);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(TestInitialize(&argc, &argv));
   PetscCall(CheckForecast());
+  PetscCall(CheckTrend());
+  PetscCall(CheckRival());
   PetscCall(CheckMeasuring());
   PetscCall(CheckDelayedPivots());
   for (PetscInt seed = 0; seed < 2000; seed++) PetscCall(CheckRegret(seed));

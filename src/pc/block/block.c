@@ -1,11 +1,11 @@
 #include "pc/block/block.h"
 
 typedef struct {
-  const SaddleNode *node;
-  SaddlePrimal      primal;
-  PetscInt          nschur;
-  SaddleSchur      *schur;
-  SaddleVec         in, out, work;
+  const SaddleNodeInput *node;
+  SaddlePrimal           primal;
+  PetscInt               nschur;
+  SaddleSchur           *schur;
+  SaddleVec              in, out, work;
 } PC_Block;
 
 static PetscErrorCode ResetSchur(PC_Block *block)
@@ -23,7 +23,7 @@ static PetscErrorCode PCSetUp_Block(PC pc)
   PetscInt            n;
 
   PetscFunctionBegin;
-  PetscCall(SaddlePCGetNode(pc, &block->node));
+  PetscCall(SaddlePCGetInput(pc, &block->node));
   sys = block->node->sys;
   if (!block->work.all) {
     PetscCall(SaddleVecCreate(sys, &block->work));

@@ -39,7 +39,7 @@ typedef struct {
 
 /* ---- primal.c ---- */
 
-PetscErrorCode SaddlePrimalSetUp(SaddlePrimal *primal, const SaddleNode *node);
+PetscErrorCode SaddlePrimalSetUp(SaddlePrimal *primal, const SaddleNodeInput *node);
 /* Releases what the piece had; with NULL for the rest, that is all */
 PetscErrorCode SaddlePieceSet(SaddlePiece *piece, SaddleInner *inner, Vec layout, IS is);
 PetscErrorCode SaddlePieceSolve(const SaddlePiece *piece, PetscBool transpose, Vec b, Vec x);
@@ -51,7 +51,7 @@ PetscErrorCode SaddlePrimalReset(SaddlePrimal *primal);
 /* ---- complement.c ---- */
 
 /* For part i of the constraint block, or with -1 for all of it */
-PetscErrorCode SaddleSchurSetUp(SaddleSchur *schur, const SaddleNode *node, SaddlePrimal *primal, PetscInt i);
+PetscErrorCode SaddleSchurSetUp(SaddleSchur *schur, const SaddleNodeInput *node, SaddlePrimal *primal, PetscInt i);
 PetscErrorCode SaddleSchurReset(SaddleSchur *schur);
 
 /* ---- block.c ---- */

@@ -92,7 +92,7 @@ static PetscErrorCode TakeFieldsOwn(const SaddleSystem *sys, const SaddlePart *p
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CollectBlocks(SaddleSchur *schur, const SaddleNode *node, const SaddlePart *part, PetscBool withResponse)
+static PetscErrorCode CollectBlocks(SaddleSchur *schur, const SaddleNodeInput *node, const SaddlePart *part, PetscBool withResponse)
 {
   const SaddleSystem *sys    = node->sys;
   const SaddlePrimal *primal = schur->primal;
@@ -185,7 +185,7 @@ static PetscErrorCode KeepsSelfp(SaddleSchur *schur, PetscReal drift, PetscBool 
 }
 
 /* B diag(A)^-1 Bt + C or its like; without B's entries, the diagonal that has its size */
-static PetscErrorCode FindSelfp(SaddleSchur *schur, const SaddleNode *node, Mat *matrix)
+static PetscErrorCode FindSelfp(SaddleSchur *schur, const SaddleNodeInput *node, Mat *matrix)
 {
   const SaddleSchurBlocks *blocks  = &schur->blocks;
   const PetscBool          byField = (PetscBool)(node->plan.schur == SADDLE_SCHUR_BY_FIELD);
@@ -216,7 +216,7 @@ static PetscErrorCode FindSelfp(SaddleSchur *schur, const SaddleNode *node, Mat 
 }
 
 /* N is a matrix, under the user's PC or a default one. */
-static PetscErrorCode SetUpOnMatrix(SaddleSchur *schur, const SaddleNode *node, SaddleInnerProblem problem)
+static PetscErrorCode SetUpOnMatrix(SaddleSchur *schur, const SaddleNodeInput *node, SaddleInnerProblem problem)
 {
   const SaddleSchurBlocks *blocks = &schur->blocks;
   const SaddleBlockTraits *traits;
@@ -272,7 +272,7 @@ static PetscErrorCode IsTwoTerm(const SaddleInner *inner, PetscBool *twoterm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleSchurSetUp(SaddleSchur *schur, const SaddleNode *node, SaddlePrimal *primal, PetscInt i)
+PetscErrorCode SaddleSchurSetUp(SaddleSchur *schur, const SaddleNodeInput *node, SaddlePrimal *primal, PetscInt i)
 {
   static const PCType types[SADDLE_SCHUR_KINDS] = {
       [SADDLE_SCHUR_TWOTERM] = PCTWOTERM, [SADDLE_SCHUR_FACTORED] = PCSADDLEFOURTH, [SADDLE_SCHUR_EXACT] = PCSADDLEEXACT};

@@ -5,7 +5,7 @@
   W in A + B^H W B: the user's eta, and a multiple of diag(S)^-1: for springs, or growing where A has proved indefinite. It is 0 on
   long rows that would fill A, and on rows with C, where the solution would change. Or it is minus what the application has added.
 */
-static PetscErrorCode FindAugmentation(const SaddleNode *node, Vec *W)
+static PetscErrorCode FindAugmentation(const SaddleNodeInput *node, Vec *W)
 {
   const SaddleSystem   *sys  = node->sys;
   const SaddleNodePlan *plan = &node->plan;
@@ -59,7 +59,7 @@ PetscErrorCode SaddlePieceSet(SaddlePiece *piece, SaddleInner *inner, Vec layout
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUpPart(const SaddleNode *node, PetscInt i, SaddleInnerProblem problem, SaddlePiece *piece)
+static PetscErrorCode SetUpPart(const SaddleNodeInput *node, PetscInt i, SaddleInnerProblem problem, SaddlePiece *piece)
 {
   const SaddleBlock *block = &node->sys->block[SADDLE_PRIMAL];
   Vec                scale;
@@ -101,7 +101,7 @@ static PetscErrorCode ResetPieces(SaddlePrimal *primal)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddlePrimalSetUp(SaddlePrimal *primal, const SaddleNode *node)
+PetscErrorCode SaddlePrimalSetUp(SaddlePrimal *primal, const SaddleNodeInput *node)
 {
   const SaddleSystem   *sys     = node->sys;
   const SaddleNodePlan *plan    = &node->plan;

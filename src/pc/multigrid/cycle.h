@@ -15,11 +15,12 @@ typedef PetscErrorCode SaddleSmoothFn(PC pc, SaddleSmoothing when, PetscBool tra
 #define SADDLE_SMOOTH "SaddleSmooth_C"
 
 typedef struct {
-  PC          smoother; /* its operator is the level's matrix; on the last level it is the solver */
+  PC          smoother; /* its operator is the level's matrix; on the last level it is the solver, which may hold the inverse instead */
   Mat         P;        /* NULL on the last */
   PetscReal   weight;   /* of the coarse correction, if not 0 */
-  PetscBool   onlyAfter, twice;
-  const char *name; /* of the smoother */
+  PetscBool   onlyAfter;
+  PetscBool   twice; /* the level above visits it twice; not for the last */
+  const char *name;  /* of the smoother */
   double      rows, entries;
   Vec         b, x, r, z, again[2];
 } SaddleLevel;

@@ -12,7 +12,7 @@ typedef struct {
   Mat                 matrix; /* the PC's, divided by the units if there are any */
   SaddleGrids         grids;
   SaddleCycle         cycle;
-  Mat                 coupled, decoupled; /* if the cycle works on nodes */
+  Mat                 coupled, decoupled; /* if the cycle works on mesh nodes */
   Vec                 b, x;               /* on those */
 } PC_Multigrid;
 

@@ -19,7 +19,7 @@ static PetscErrorCode PCSetUp_Exact(PC pc)
     PetscCall(SaddleVecCreate(blocks->node->sys, &exact->x));
   }
   PetscCall(SaddlePCCreateChild(pc, PCSADDLEWHOLE, &exact->whole));
-  PetscCall(SaddlePCSetNode(exact->whole, blocks->node));
+  PetscCall(SaddlePCSetInput(exact->whole, blocks->node));
   PetscCall(PCSaddleWholeSetG(exact->whole, blocks->A, blocks->diagonal, 0));
   PetscCall(PCSetUp(exact->whole));
   PetscCall(SaddlePCNoteInner(pc, &blocks->node->solvers->whole));

@@ -12,14 +12,14 @@
 #define SADDLE_SCHUR_BLOCKS "SaddleSchurBlocks"
 
 typedef struct {
-  Mat               A;     /* as its solvers have it */
-  Mat               skewA; /* the same if it is nonsymmetric, else NULL */
-  Mat               B, Bt, C, mass;
-  Vec               diagonal, response; /* of A, and roughly A^-1 1 */
-  Vec               pins;
-  PetscBool         symmetric; /* all but A is */
-  SaddleBlockNeed   need;      /* of the solvers inside */
-  const SaddleNode *node;      /* NULL inside PETSc's own PCFIELDSPLIT */
+  Mat                    A;     /* as its solvers have it */
+  Mat                    skewA; /* the same if it is nonsymmetric, else NULL */
+  Mat                    B, Bt, C, mass;
+  Vec                    diagonal, response; /* of A, and roughly A^-1 1 */
+  Vec                    pins;
+  PetscBool              symmetric; /* all but A is */
+  SaddleBlockNeed        need;      /* of the solvers inside */
+  const SaddleNodeInput *node;      /* NULL inside PETSc's own PCFIELDSPLIT */
 } SaddleSchurBlocks;
 
 /* ---- blocks.c ---- */
