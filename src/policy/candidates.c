@@ -280,7 +280,7 @@ static const SaddleCandidate table[] = {
     {"porous", AllowsDiagonalSchur, PorousWork, "A is like a mass matrix, as in short time steps",
      .root = {.kind = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_SELFP, .presumesSweeps = true, .drift = SADDLE_DIAGONAL_DRIFT}, .truncation = SADDLE_POROUS_TRUNCATION},
     {"eliminated", HasDependents, EliminatedWork, "each constraint names a dependent unknown, as rigid links and periodic conditions do",
-     .root = {.kind = SADDLE_NODE_ELIMINATE}},
+     .bounds = true, .root = {.kind = SADDLE_NODE_ELIMINATE}},
     {"surface", AllowsSprings, SurfaceWork, "the constraints act on few of the unknowns, as ties, contact and rigid links do",
      .root = {.kind = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_SELFP, .springs = SADDLE_SURFACE_SPRING}},
     {"blocks", HasBlocks, BlocksWork, "a solver for A and an approximation of the Schur complement suit most systems",
@@ -319,12 +319,14 @@ static bool IsOpen(Case c, unsigned abandoned, int row)
 /* What makes one candidate slower than its estimate, such as a poor cycle, often slows the others too. They are charged the root of that factor. */
 static double ExpectedWork(Case c, int row)
 {
-  double excess = 1;
+  double excess = 1, least = 0;
 
   if (c.history->measured[row] > 0) return c.history->measured[row];
-  for (int tried = 0; tried < NROWS; tried++)
+  for (int tried = 0; tried < NROWS; tried++) {
     if (c.history->measured[tried] > 0) excess = fmax(excess, c.history->measured[tried] / table[tried].work(c));
-  return table[row].work(c) * sqrt(excess);
+    if (table[tried].bounds) least = fmax(least, c.history->measured[tried]);
+  }
+  return fmax(least, table[row].work(c) * sqrt(excess));
 }
 
 static int CheapestIteration(Case c, unsigned abandoned)

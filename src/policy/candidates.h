@@ -23,6 +23,7 @@ typedef struct {
   const char *reason;
 
   SaddleTurn       turn;
+  bool             bounds; /* only its solver for A is inexact, so no other iteration takes less than it has proved to */
   SaddleNodePlan   root;   /* as far as it does not depend on the request */
   SaddleMethodKind method; /* if -ksp_type saddle should not choose its usual one */
   int              truncation;

@@ -107,6 +107,7 @@ static PetscErrorCode CheckSweep(const char options[])
   PetscCall(CheckSolve(&run, exact, false, 150));
   PetscCall(RunCheckView(&run, "plan \"curl\"", ""));
   PetscCall(RunCountViewLines(&run, "solver for A", "a factorization", &lines));
+  PetscCall(KSPGetPC(run.ksp, &pc));
   PetscCall(RunCheck(&run, SaddlePCNeedsFlexible(SaddlePCGet(pc)) == (strstr(options, "child0") != NULL), "a child's Krylov method needs a flexible one"));
   PetscCall(RunCheck(&run, !lines, "a child has ignored the inner type"));
   PetscCall(CheckSolve(&run, exact, true, 150));
