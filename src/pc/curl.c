@@ -4,6 +4,7 @@
       p = (G^T Bt)^-1 G^T f,    u = Q (f - Bt p),    u += G (B G)^-1 (g - B u).
 
   Q is a cycle for the singular A whose coarse edges join aggregates of nodes. What it adds of the gradients is removed by the last step.
+  Under a mass term G^T A is not 0 in the conductors, and the same steps are an approximation.
 */
 #include <petsc/private/pcimpl.h>
 #include "pc/curl.h"
@@ -90,7 +91,7 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
   PetscCall(SaddleVecCopyAcross(b, curl->b));
   PetscCall(MatMultTranspose(curl->G, curl->f, curl->r));
   if (!transpose) PetscCall(VecScale(curl->r, curl->ratio));
-  PetscCall(PCApply(curl->laplacian, curl->r, curl->p));
+  PetscCall(PCApplyTranspose(curl->laplacian, curl->r, curl->p));
   PetscCall(SaddleMatMult(transpose ? curl->B : curl->Bt, transpose, curl->p, PETSC_FALSE, curl->u));
   PetscCall(VecAXPY(curl->f, -1, curl->u));
   PetscCall(SaddlePCApply(curl->cycle, transpose, curl->f, curl->u));

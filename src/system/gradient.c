@@ -1,6 +1,7 @@
 /*
-  B = G^T M for the edges' mass matrix M. So a row of B covers the edges around its node, and a column of B tends to be largest at its
-  edge's head and smallest at its tail. Where A does not annihilate this guess, it is projected on A's null space in the node's patch.
+  B = G^T M for the edges' mass matrix M. So a row of B covers the edges around its node, which are its patch. An edge ends at the node if
+  all of its row of A lies in the patch, and its column of B is larger at its head than at its tail. A takes a gradient to zero, or under
+  a mass term to a multiple of B's row. Where that refutes the guess, it is projected on A's null space in the patch.
 */
 #include "system/gradient.h"
 #include <petscblaslapack.h>
@@ -8,32 +9,66 @@
 typedef struct {
   SaddleRows   A, B;                                  /* A on the local columns of B */
   PetscInt    *row;                                   /* A's row for each of those columns */
-  PetscReal   *low, *top;                             /* and its extreme entries */
+  PetscInt    *length;                                /* and the nonzeros of that row in the whole of A */
+  PetscReal   *low, *top;                             /* and its extreme entries at the nodes whose patches hold it */
   PetscInt     n, edge[SADDLE_LARGEST_PATCH], *place; /* the patch, as rows of A, and 1 + the place in it of each row */
+  PetscInt     column[SADDLE_LARGEST_PATCH];
+  PetscBool    held[SADDLE_LARGEST_PATCH];
+  PetscReal    b[SADDLE_LARGEST_PATCH];
   PetscScalar *dense, g[SADDLE_LARGEST_PATCH], diagonal[SADDLE_LARGEST_PATCH];
+  PetscInt     confirmed; /* nodes */
 } Search;
 
-/* A is semidefinite, so its rows in the patch decide. */
-static PetscBool Annihilated(Search *search)
+static void OpenPatch(Search *search, PetscInt node)
 {
-  PetscBool nonzero = PETSC_FALSE, null = PETSC_TRUE;
+  while (search->n) search->place[search->edge[--search->n]] = 0;
+  SaddleForEntries(&search->B, node, s, k) {
+    const PetscInt c = SaddleColumn(&search->B, s, k), e = search->n;
 
+    if (SaddleValue(&search->B, s, k) == 0) continue;
+    search->column[e]              = c;
+    search->b[e]                   = PetscRealPart(SaddleValue(&search->B, s, k));
+    search->edge[e]                = search->row[c];
+    search->place[search->edge[e]] = ++search->n;
+  }
   for (PetscInt e = 0; e < search->n; e++) {
-    PetscScalar sum = 0;
+    PetscInt inside = 0;
 
+    search->diagonal[e] = 0;
     SaddleForEntries(&search->A, search->edge[e], s, k) {
       const PetscInt f = search->place[SaddleColumn(&search->A, s, k)] - 1;
 
-      if (f >= 0) sum += SaddleValue(&search->A, s, k) * search->g[f];
+      inside += f >= 0 && SaddleValue(&search->A, s, k) != 0;
       if (f == e) search->diagonal[e] = SaddleValue(&search->A, s, k);
     }
-    if (search->g[e] != 0) nonzero = PETSC_TRUE;
-    if (!(PetscAbsScalar(sum) <= SADDLE_AGREEMENT * PetscAbsScalar(search->diagonal[e]))) null = PETSC_FALSE;
+    search->held[e] = (PetscBool)(inside == search->length[search->column[e]]);
   }
-  return (PetscBool)(nonzero && null);
 }
 
-/* One step of inverse iteration, rounded to -1, 0 and 1 */
+/* A is semidefinite, so its rows in the patch decide. Under a mass term g must also keep to the edges that end at the node. */
+static PetscBool IsGradient(const Search *search)
+{
+  PetscScalar product[SADDLE_LARGEST_PATCH], energy = 0, mass = 0;
+  PetscBool   held = PETSC_TRUE;
+
+  for (PetscInt e = 0; e < search->n; e++) {
+    product[e] = 0;
+    SaddleForEntries(&search->A, search->edge[e], s, k) {
+      const PetscInt f = search->place[SaddleColumn(&search->A, s, k)] - 1;
+
+      if (f >= 0) product[e] += SaddleValue(&search->A, s, k) * search->g[f];
+    }
+    energy += search->g[e] * product[e];
+    mass += search->g[e] * search->b[e];
+    if (search->g[e] != 0 && !search->held[e]) held = PETSC_FALSE;
+  }
+  if (mass == 0) return PETSC_FALSE;
+  for (PetscInt e = 0; e < search->n; e++)
+    if (!(PetscAbsScalar(product[e] - (held ? energy / mass * search->b[e] : 0)) <= SADDLE_AGREEMENT * PetscAbsScalar(search->diagonal[e]))) return PETSC_FALSE;
+  return PETSC_TRUE;
+}
+
+/* Replaces g by A^-1 g, rounded to -1, 0 and 1. Without a mass term that is a step of inverse iteration. */
 static PetscErrorCode Project(Search *search)
 {
   const PetscBLASInt n = (PetscBLASInt)search->n, one = 1;
@@ -42,14 +77,12 @@ static PetscErrorCode Project(Search *search)
 
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(search->dense, n * n));
-  for (PetscInt e = 0; e < n; e++) {
+  for (PetscInt e = 0; e < n; e++)
     SaddleForEntries(&search->A, search->edge[e], s, k) {
       const PetscInt f = search->place[SaddleColumn(&search->A, s, k)] - 1;
 
       if (f >= 0) search->dense[e * n + f] = SaddleValue(&search->A, s, k) * (f == e ? 1 + SADDLE_NEGLIGIBLE : 1);
     }
-    search->g[e] *= search->diagonal[e];
-  }
   PetscCallBLAS("LAPACKpotrf", LAPACKpotrf_("L", &n, search->dense, &n, &info));
   if (!info) PetscCallBLAS("LAPACKpotrs", LAPACKpotrs_("L", &n, &one, search->dense, &n, search->g, &n, &info));
   for (PetscInt e = 0; e < n; e++) largest = PetscMax(largest, PetscAbsScalar(search->g[e]));
@@ -57,39 +90,94 @@ static PetscErrorCode Project(Search *search)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Appends the node's row of G^T */
-static PetscErrorCode FindEdges(Search *search, PetscInt node, SaddleBuilder *builder, PetscMPIInt *found)
+/* Beside a boundary a patch may hold an edge that does not end at its node. Its entry is then mostly small, and a `sure` guess leaves those out. */
+static void Guess(Search *search, PetscBool sure)
 {
-  PetscInt  column[SADDLE_LARGEST_PATCH];
-  PetscReal b[SADDLE_LARGEST_PATCH], energy = 0;
+  for (PetscInt e = 0; e < search->n; e++) {
+    const PetscReal b = search->b[e], low = search->low[search->column[e]], top = search->top[search->column[e]];
+
+    search->g[e] = low == top ? PetscSign(b) : (b == top) - (b == low);
+    if (!search->held[e] || (sure && 2 * PetscRealPart(search->g[e]) * b < PetscMax(top, -low))) search->g[e] = 0;
+  }
+}
+
+/* Where the conductivity jumps within the patch, nothing in it confirms a gradient, and the guess stands. */
+static PetscErrorCode FindGradient(Search *search)
+{
+  PetscFunctionBegin;
+  Guess(search, PETSC_TRUE);
+  for (int round = 0; !IsGradient(search); round++) {
+    if (round == 3) {
+      Guess(search, PETSC_FALSE);
+      PetscFunctionReturn(PETSC_SUCCESS);
+    }
+    for (PetscInt e = 0; e < search->n; e++) search->g[e] = round == 2 ? search->b[e] : search->g[e] * search->diagonal[e];
+    PetscCall(Project(search));
+  }
+  search->confirmed++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Appends the node's row of G^T */
+static PetscErrorCode FindEdges(Search *search, PetscInt node, SaddleBuilder *builder)
+{
+  PetscReal mass = 0;
 
   PetscFunctionBeginHot;
-  search->n = 0;
-  SaddleForEntries(&search->B, node, s, k) {
-    const PetscInt c = SaddleColumn(&search->B, s, k), e = search->n;
-
-    if (SaddleValue(&search->B, s, k) == 0) continue;
-    column[e]                      = SaddleGlobal(&search->B, c);
-    b[e]                           = PetscRealPart(SaddleValue(&search->B, s, k));
-    search->g[e]                   = b[e] == search->top[c] ? 1 : b[e] == search->low[c] ? -1 : 0;
-    search->diagonal[e]            = 0;
-    search->edge[e]                = search->row[c];
-    search->place[search->edge[e]] = ++search->n;
-  }
-  for (int round = 0; search->n && *found && !Annihilated(search); round++) {
-    if (round < 2) PetscCall(Project(search));
-    else *found = 0;
-  }
-  for (PetscInt e = 0; e < search->n; e++) energy += b[e] * PetscRealPart(search->g[e]);
-  for (PetscInt e = 0; e < search->n; e++) {
-    if (search->g[e] != 0) SaddleBuilderAdd(builder, column[e], energy > 0 ? search->g[e] : -search->g[e]);
-    search->place[search->edge[e]] = 0;
-  }
+  OpenPatch(search, node);
+  if (search->n) PetscCall(FindGradient(search));
+  for (PetscInt e = 0; e < search->n; e++) mass += search->b[e] * PetscRealPart(search->g[e]);
+  for (PetscInt e = 0; e < search->n; e++)
+    if (search->g[e] != 0) SaddleBuilderAdd(builder, SaddleGlobal(&search->B, search->column[e]), mass > 0 ? search->g[e] : -search->g[e]);
   PetscCall(SaddleBuilderEndRow(builder));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* G^T on the first nodes of each rank, until `limit` of them have had edges */
+/* Over the first m nodes of each rank */
+static PetscErrorCode FindExtremes(Search *search, PetscInt m)
+{
+  PetscFunctionBegin;
+  for (PetscInt c = 0; c < SaddleWidth(&search->B); c++) {
+    search->low[c] = PETSC_MAX_REAL;
+    search->top[c] = PETSC_MIN_REAL;
+  }
+  for (PetscInt i = 0; i < m; i++) {
+    OpenPatch(search, i);
+    for (PetscInt e = 0; e < search->n; e++) {
+      const PetscInt c = search->column[e];
+
+      if (!search->held[e]) continue;
+      search->low[c] = PetscMin(search->low[c], search->b[e]);
+      search->top[c] = PetscMax(search->top[c], search->b[e]);
+    }
+  }
+  PetscCall(SaddleRowsCollect(&search->B, MPIU_REAL, search->low, MPI_MIN));
+  PetscCall(SaddleRowsCollect(&search->B, MPIU_REAL, search->top, MPI_MAX));
+  PetscCall(SaddleRowsShare(&search->B, MPIU_REAL, search->low));
+  PetscCall(SaddleRowsShare(&search->B, MPIU_REAL, search->top));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Only of the rows that the first m nodes of some rank need, so that a sample does not read all of A */
+static PetscErrorCode CountNonzeros(Search *search, Mat A)
+{
+  SaddleRows rows;
+
+  PetscFunctionBegin;
+  for (PetscInt c = 0; c < SaddleWidth(&search->B); c++) search->length[c] = search->row[c] >= 0;
+  PetscCall(SaddleRowsCollect(&search->B, MPIU_INT, search->length, MPI_MAX));
+  PetscCall(SaddleRowsGet(A, &rows));
+  for (PetscInt i = 0; i < rows.m; i++) {
+    if (!search->length[i]) continue;
+    search->length[i] = 0;
+    SaddleForEntries(&rows, i, s, k) search->length[i] += SaddleValue(&rows, s, k) != 0;
+  }
+  PetscCall(SaddleRowsRestore(&rows));
+  PetscCall(SaddleRowsShare(&search->B, MPIU_INT, search->length));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* G^T on the first nodes of each rank, until `limit` of them have had edges. It is found if a gradient has been confirmed at all. */
 static PetscErrorCode Sweep(Search *search, Mat A, PetscInt limit, PetscMPIInt *found, Mat *Gt)
 {
   const SaddleRows *B = &search->B;
@@ -115,97 +203,98 @@ static PetscErrorCode Sweep(Search *search, Mat A, PetscInt limit, PetscMPIInt *
   PetscCall(ISCreateGeneral(PETSC_COMM_SELF, n, global, PETSC_OWN_POINTER, &is));
   PetscCall(MatCreateSubMatrices(A, 1, &is, &is, MAT_INITIAL_MATRIX, &local));
   PetscCall(SaddleRowsGet(local[0], &search->A));
+  PetscCall(CountNonzeros(search, A));
+  PetscCall(FindExtremes(search, m));
   PetscCall(SaddleBuilderBegin(A, m, B->n, capacity, &builder));
-  for (PetscInt i = 0; i < m; i++) PetscCall(*found ? FindEdges(search, i, &builder, found) : SaddleBuilderEndRow(&builder));
+  for (PetscInt i = 0; i < m; i++) PetscCall(FindEdges(search, i, &builder));
   PetscCall(SaddleBuilderEnd(&builder, Gt));
-  SaddleAllreduce(found, 1, MPI_INT, MPI_MIN, SaddleComm(A));
+  *found = search->confirmed > 0;
+  SaddleAllreduce(found, 1, MPI_INT, MPI_MAX, SaddleComm(A));
   PetscCall(SaddleRowsRestore(&search->A));
   PetscCall(MatDestroySubMatrices(1, &local));
   PetscCall(ISDestroy(&is));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Edges have one head and one tail, A G and G^T A vanish in every row, and Bt does not vanish on gradients */
-static PetscErrorCode Confirm(Mat A, Mat Bt, Mat G, PetscMPIInt *found)
+/*
+  Edges have one head and one tail. A patch can hold all edges of a neighbour on a free boundary, whose gradient may then be added; G spans
+  the same space. B G = G^T M G is symmetric, which shows whether the guesses that nothing has confirmed are mostly right: a wrong one spoils some tens of rows.
+*/
+static PetscErrorCode Confirm(Mat B, Mat G, PetscInt confirmed, PetscMPIInt *found)
 {
-  SaddleRows  rows;
-  Vec         z, u, y, d;
-  PetscReal   worst;
-  PetscScalar energy;
-  PetscInt    counts[2] = {0, 0};
+  enum {
+    EDGES,
+    STRAY_EDGES,
+    NODES,
+    ASYMMETRIC_NODES,
+    CONFIRMED,
+    NCOUNTS
+  };
+  PetscInt           counts[NCOUNTS] = {[CONFIRMED] = confirmed};
+  const PetscScalar *y[2];
+  SaddleRows         rows;
+  Vec                z, u, products[2];
 
   PetscFunctionBegin;
+  PetscCall(MatCreateVecs(G, &z, &u));
+  PetscCall(SaddleVecSetNoise(z, 0));
+  for (int t = 0; t < 2; t++) {
+    PetscCall(VecDuplicate(z, &products[t]));
+    PetscCall(t ? MatMultTranspose(B, z, u) : MatMult(G, z, u));
+    PetscCall(t ? MatMultTranspose(G, u, products[t]) : MatMult(B, u, products[t]));
+    PetscCall(VecGetArrayRead(products[t], &y[t]));
+  }
   PetscCall(SaddleRowsGet(G, &rows));
   for (PetscInt e = 0; e < rows.m; e++) {
     PetscScalar sum = 0;
 
     SaddleForEntries(&rows, e, s, k) sum += SaddleValue(&rows, s, k);
-    counts[0] += SaddleRowLength(&rows, e) > (sum == 0 ? 2 : 1);
-    counts[1] += SaddleRowLength(&rows, e) > 0;
+    counts[STRAY_EDGES] += SaddleRowLength(&rows, e) > (sum == 0 ? 2 : 1);
+    counts[EDGES] += SaddleRowLength(&rows, e) > 0;
   }
-  /* A patch can hold all edges of a neighbour on a free boundary, whose gradient may then be added. G spans the same space. */
-  SaddleAllreduce(counts, 2, MPIU_INT, MPI_SUM, SaddleComm(A));
-  if (counts[0] > counts[1] / SADDLE_STRAY_ROWS) *found = 0;
+  for (PetscInt i = 0; i < rows.n; i++) {
+    counts[NODES] += y[0][i] != 0;
+    counts[ASYMMETRIC_NODES] += !(PetscAbsScalar(y[0][i] - y[1][i]) <= SADDLE_ROW_AGREEMENT * PetscAbsScalar(y[0][i]));
+  }
+  SaddleAllreduce(counts, NCOUNTS, MPIU_INT, MPI_SUM, SaddleComm(B));
+  *found = counts[STRAY_EDGES] <= counts[EDGES] / SADDLE_STRAY_ROWS && (counts[CONFIRMED] >= counts[NODES] || 2 * counts[ASYMMETRIC_NODES] < counts[NODES]);
   PetscCall(SaddleRowsRestore(&rows));
-  PetscCall(MatCreateVecs(G, &z, &u));
-  PetscCall(MatCreateVecs(A, &y, &d));
-  PetscCall(MatGetDiagonal(A, d));
-  PetscCall(VecReciprocal(d));
-  PetscCall(SaddleVecSetNoise(z, 0));
-  PetscCall(MatMult(G, z, u));
-  for (int transpose = 0; transpose < 2; transpose++) {
-    PetscCall(SaddleMatMult(A, (PetscBool)transpose, u, PETSC_FALSE, y));
-    PetscCall(VecPointwiseMult(y, y, d));
-    PetscCall(VecNorm(y, NORM_INFINITY, &worst));
-    if (!(worst <= SADDLE_ROW_AGREEMENT)) *found = 0;
+  for (int t = 0; t < 2; t++) {
+    PetscCall(VecRestoreArrayRead(products[t], &y[t]));
+    PetscCall(VecDestroy(&products[t]));
   }
-  PetscCall(MatMult(Bt, z, y));
-  PetscCall(VecDot(y, u, &energy));
-  if (energy == 0) *found = 0;
-  SaddleAllreduce(found, 1, MPI_INT, MPI_MIN, SaddleComm(A));
   PetscCall(VecDestroy(&z));
   PetscCall(VecDestroy(&u));
-  PetscCall(VecDestroy(&y));
-  PetscCall(VecDestroy(&d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleFindGradient(Mat A, Mat B, Mat Bt, Mat *G)
+PetscErrorCode SaddleFindGradient(Mat A, Mat B, Mat *G)
 {
-  Search      search;
-  SaddleRows *rows  = &search.B;
-  PetscMPIInt found = 1;
+  Search      search = {0};
+  SaddleRows *rows   = &search.B;
+  PetscMPIInt found  = 1;
 
   PetscFunctionBegin;
   *G = NULL;
   PetscCall(SaddleRowsGet(B, rows));
-  PetscCall(PetscCalloc4(SaddleWidth(rows), &search.row, SaddleWidth(rows), &search.place, SaddleWidth(rows), &search.low, SaddleWidth(rows), &search.top));
+  PetscCall(PetscCalloc5(SaddleWidth(rows), &search.row, SaddleWidth(rows), &search.length, SaddleWidth(rows), &search.place, SaddleWidth(rows), &search.low,
+                         SaddleWidth(rows), &search.top));
   PetscCall(PetscMalloc1(SADDLE_LARGEST_PATCH * SADDLE_LARGEST_PATCH, &search.dense));
-  for (PetscInt i = 0; i < rows->m; i++) {
+  for (PetscInt i = 0; i < rows->m; i++)
     if (SaddleRowLength(rows, i) > SADDLE_LARGEST_PATCH) found = 0;
-    SaddleForEntries(rows, i, s, k) {
-      const PetscInt c = SaddleColumn(rows, s, k);
-
-      search.low[c] = PetscMin(search.low[c], PetscRealPart(SaddleValue(rows, s, k)));
-      search.top[c] = PetscMax(search.top[c], PetscRealPart(SaddleValue(rows, s, k)));
-    }
-  }
-  PetscCall(SaddleRowsCollect(rows, MPIU_REAL, search.low, MPI_MIN));
-  PetscCall(SaddleRowsCollect(rows, MPIU_REAL, search.top, MPI_MAX));
-  PetscCall(SaddleRowsShare(rows, MPIU_REAL, search.low));
-  PetscCall(SaddleRowsShare(rows, MPIU_REAL, search.top));
   SaddleAllreduce(&found, 1, MPI_INT, MPI_MIN, SaddleComm(A));
   for (int whole = 0; whole < 2 && found; whole++) {
     Mat Gt;
 
+    search.confirmed = 0;
     PetscCall(Sweep(&search, A, whole ? rows->m : SADDLE_SAMPLED_NODES, &found, &Gt));
     if (whole && found) PetscCall(MatTranspose(Gt, MAT_INITIAL_MATRIX, G));
     PetscCall(MatDestroy(&Gt));
   }
-  if (found) PetscCall(Confirm(A, Bt, *G, &found));
+  if (found) PetscCall(Confirm(B, *G, search.confirmed, &found));
   if (!found) PetscCall(MatDestroy(G));
   PetscCall(PetscFree(search.dense));
-  PetscCall(PetscFree4(search.row, search.place, search.low, search.top));
+  PetscCall(PetscFree5(search.row, search.length, search.place, search.low, search.top));
   PetscCall(SaddleRowsRestore(rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,9 +5,9 @@
 #include "linalg/linalg.h"
 
 /*
-  G has the layout of Bt and A G = 0. A row holds 1 at one end of its edge and -1 at the other, unless that end is fixed, and B G has a
-  positive diagonal. The column of an empty row of B is empty. *G is NULL on all ranks if there is no such matrix. All three blocks are AIJ.
+  G has the layout of B^T, and A G = 0 but for a mass term. A row holds 1 at one end of its edge and -1 at the other, unless that end is fixed, and B G has a
+  positive diagonal. The column of an empty row of B is empty. *G is NULL on all ranks if there is no such matrix. Both blocks are AIJ.
 */
-PetscErrorCode SaddleFindGradient(Mat A, Mat B, Mat Bt, Mat *G);
+PetscErrorCode SaddleFindGradient(Mat A, Mat B, Mat *G);
 
 #endif

@@ -188,7 +188,7 @@ static PetscErrorCode FindStructure(SaddleSystem *sys)
   if (traits->zeroC && traits->related && !mass && SaddleSpringsMayPay(traits->constrained))
     PetscCall(SaddleFindDependents(sys, &found->dependents, &traits->reducedGrowth));
   if (dense) PetscFunctionReturn(PETSC_SUCCESS);
-  if (couples) PetscCall(SaddleFindGradient(sys->A, sys->B, sys->Bt, &found->gradients));
+  if (couples) PetscCall(SaddleFindGradient(sys->A, sys->B, &found->gradients));
   if (found->gradients) PetscFunctionReturn(PETSC_SUCCESS);
   if (couples) PetscCall(SaddleFindAugmented(sys, &found->augmented, &traits->unaugmented));
   for (int f = 0; f < PetscMax(traits->nprimal, 1) && mass && !traits->stabilised && !found->fourthOrder.pairing; f++)

@@ -9,7 +9,8 @@ typedef struct {
   const char *name;
   PetscInt    n;
   PetscReal   distortion, jump;
-  bool        natural; /* then only one node is fixed */
+  bool        natural;         /* then only one node is fixed */
+  PetscReal   conductivity[2]; /* in the two halves */
 } Problem;
 
 static const SaddleAggregationParameters multigrid = {
@@ -43,7 +44,7 @@ static PetscReal Dot(const PetscReal a[3], const PetscReal b[3])
 static PetscErrorCode AddElement(const Problem *problem, PetscInt corner, const int axes[3], Mat A, Mat B, Mat G)
 {
   const PetscInt stride[3] = {1, problem->n + 1, (problem->n + 1) * (problem->n + 1)};
-  PetscInt       node[4] = {corner}, mask[4] = {0}, free[4], edge[6];
+  PetscInt       node[4] = {corner}, mask[4] = {0}, free[4], edge[6], ends[6][2];
   PetscReal      x[4][3], d[4][3]            = {{0}}, curl[6][3], volume;
   PetscScalar    a[6][6], b[4][6];
 
@@ -66,14 +67,20 @@ static PetscErrorCode AddElement(const Problem *problem, PetscInt corner, const 
       const PetscInt number = 7 * node[v] + mask[w] - mask[v] - 1;
       const int      tail = SaddleNoise(number, 3) > 0 ? v : w, head = v + w - tail;
 
-      edge[e] = Fixed(problem, node[v], node[w]) ? -1 : number;
+      edge[e]    = Fixed(problem, node[v], node[w]) ? -1 : number;
+      ends[e][0] = tail;
+      ends[e][1] = head;
       Cross(d[tail], d[head], curl[e]);
       for (int i = 0; i < 4; i++) b[i][e] = volume / 4 * (Dot(d[i], d[head]) - Dot(d[i], d[tail]));
       PetscCall(MatSetValues(G, 1, &edge[e], 2, (PetscInt[]){free[tail], free[head]}, (PetscScalar[]){-1, 1}, INSERT_VALUES));
     }
-  if (2 * Coordinate(problem, corner, 0) < problem->n) volume *= problem->jump;
-  for (int e = 0; e < 6; e++)
-    for (int f = 0; f < 6; f++) a[e][f] = 4 * volume * Dot(curl[e], curl[f]);
+  for (int e = 0, first = 2 * Coordinate(problem, corner, 0) < problem->n; e < 6; e++)
+    for (int f = 0; f < 6; f++) {
+      a[e][f] = 4 * volume * (first ? problem->jump : 1) * Dot(curl[e], curl[f]);
+      for (int i = 0; i < 2; i++)
+        for (int j = 0; j < 2; j++)
+          a[e][f] += problem->conductivity[!first] * volume / 20 * (i == j ? 1 : -1) * (1 + (ends[e][i] == ends[f][j])) * Dot(d[ends[e][!i]], d[ends[f][!j]]);
+    }
   PetscCall(MatSetValues(A, 6, edge, 6, edge, &a[0][0], ADD_VALUES));
   PetscCall(MatSetValues(B, 4, free, 6, edge, &b[0][0], ADD_VALUES));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -135,12 +142,14 @@ static PetscErrorCode Check(Problem problem, PetscReal rowUnit, PetscReal column
     PetscCall(MatScale(blocks[side], side ? columnUnit : rowUnit));
   }
 
-  PetscCall(SaddleFindGradient(A, blocks[0], blocks[1], &G));
+  PetscCall(SaddleFindGradient(A, blocks[0], &G));
   PetscCall(TestCheck(PETSC_COMM_WORLD, G, "%s: no gradient found", problem.name));
   if (G) {
     PetscCall(MatAXPY(reference, -1, G, DIFFERENT_NONZERO_PATTERN));
-    PetscCall(MatNorm(reference, NORM_INFINITY, &error));
-    PetscCall(TestCheck(PETSC_COMM_WORLD, error == 0, "%s: the gradient is not the mesh's", problem.name));
+    PetscCall(MatNorm(reference, NORM_FROBENIUS, &error));
+    /* Where the conductivity jumps, a few of the 14 entries a node are guesses. */
+    PetscCall(TestCheck(PETSC_COMM_WORLD, error * error <= (problem.conductivity[0] != problem.conductivity[1]) * 0.01 * 14 * (PetscReal)nodes,
+                        "%s: %g entries of the gradient are not the mesh's", problem.name, (double)(error * error)));
     PetscCall(MatMatMult(blocks[0], G, MAT_INITIAL_MATRIX, 2, &L));
     PetscCall(FillDiagonal(&L));
     PetscCall(PCCreate(PETSC_COMM_WORLD, &laplacian));
@@ -157,7 +166,7 @@ static PetscErrorCode Check(Problem problem, PetscReal rowUnit, PetscReal column
     PetscCall(MatDestroy(&G));
   }
   PetscCall(MatShift(A, 1e-2));
-  PetscCall(SaddleFindGradient(A, B, Bt, &G));
+  PetscCall(SaddleFindGradient(A, B, &G));
   PetscCall(TestCheck(PETSC_COMM_WORLD, !G, "%s: a gradient found for a definite A", problem.name));
   for (int side = 0; side < 2; side++) {
     PetscCall(VecDestroy(&units[side]));
@@ -171,10 +180,13 @@ int main(int argc, char **argv)
 {
   PetscCall(TestInitialize(&argc, &argv));
   PetscCall(PCRegister(PCSADDLECURL, PCCreate_SaddleCurl));
-  PetscCall(Check((Problem){"regular", 6, 0, 1, false}, 1, 1, 30));
-  PetscCall(Check((Problem){"finer mesh", 12, 0, 1, false}, 1, 1, 35));
-  PetscCall(Check((Problem){"distorted, in other units", 6, 0.2, 1, false}, 1e12, 1e-12, 40));
-  PetscCall(Check((Problem){"jump", 6, 0.1, 1e-4, false}, 1, 1, 40));
-  PetscCall(Check((Problem){"natural boundary", 6, 0.2, 1, true}, 1, 1, 40));
+  PetscCall(Check((Problem){"regular", 6, 0, 1, false, {0}}, 1, 1, 30));
+  PetscCall(Check((Problem){"finer mesh", 12, 0, 1, false, {0}}, 1, 1, 35));
+  PetscCall(Check((Problem){"distorted, in other units", 6, 0.2, 1, false, {0}}, 1e12, 1e-12, 40));
+  PetscCall(Check((Problem){"jump", 6, 0.1, 1e-4, false, {0}}, 1, 1, 40));
+  PetscCall(Check((Problem){"natural boundary", 6, 0.2, 1, true, {0}}, 1, 1, 40));
+  PetscCall(Check((Problem){"a conductor beside air", 8, 0.1, 1e-3, false, {10, 0}}, 1, 1, 60));
+  PetscCall(Check((Problem){"a weak mass term", 8, 0.2, 1, false, {1e-2, 1e-2}}, 1, 1, 40));
+  PetscCall(Check((Problem){"two conductors", 8, 0.1, 1, true, {1e2, 1e-2}}, 1, 1, 60));
   return TestFinalize();
 }
