@@ -1,7 +1,7 @@
 #include "compat/factor.h"
 #include <petsc/private/matimpl.h>
 
-/* The packages read some settings from the global options as they start, over what was set in code. Those are augmented a value for that moment. */
+/* The packages read some settings from the global options as they start, over what was set in code. Those are lent a value for that moment. */
 typedef struct {
   char      name[512], old[64];
   PetscBool wasSet;

@@ -104,7 +104,7 @@ static PetscErrorCode ConfigureFactor(const SaddleInner *inner, PC *target)
   PetscCall(PCSetType(*target, PCSADDLEFACTOR));
   PetscCall(PCSaddleFactorSetKind(*target, kind, (PetscBool)(SaddleInnerShift(inner) > 0)));
   PetscCall(PCSaddleFactorSetKeptBytes(*target, inner->problem.need.machine.keptBytes));
-  PetscCall(PCSaddleFactorSetGreedyOrdering(*target, (PetscBool)SaddleOrdersGreedily(&traits->fill, &inner->problem.need.machine)));
+  PetscCall(PCSaddleFactorSetGreedyOrdering(*target, (PetscBool)SaddleOrdersGreedily(&traits->fill, traits->symmetric, &inner->problem.need.machine)));
   PetscCall(PCSaddleFactorSetFrontal(*target, (PetscBool)(inner->plan.pivoting && SaddleSuitsFrontal(&traits->fill, &inner->problem.need.machine))));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

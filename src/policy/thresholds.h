@@ -172,8 +172,11 @@
 #define SADDLE_GREEDY_WORK     6500
 #define SADDLE_DISSECTION_WORK 15000
 #define SADDLE_DISSECTION_GAIN 0.5
-/* Pivots that are put off multiply a greedy ordering's flops and entries by this much: by 1 to 4 on eight systems with short constraint rows */
+/* Pivots that are put off add this share to a greedy ordering's work, for each per primal unknown. A linkage has 0.95 and takes four times the flops,
+   and mixed elements 0.1 to 0.6 and up to 1.6 times */
 #define SADDLE_DELAYED_GROWTH 2
+/* An LDL^T factorization takes this share of the time of an LU's elimination */
+#define SADDLE_SYMMETRIC_SHARE 0.6
 /* So many dense flops take as long as one entry, and an entry of the factors takes this many, most of them for its fresh memory */
 #define SADDLE_DENSE_FLOPS       27
 #define SADDLE_FACTOR_ENTRY_WORK 23
@@ -183,6 +186,8 @@
 #define SADDLE_ESTIMATE_ERROR 100
 /* Measuring the fill takes a quarter of the time of sinkers-16 or cantilever-10, so against the search's word it waits for this multiple of the least work to be still needed */
 #define SADDLE_MEASURING_PAYS 3
+/* and for this share of it to be spent, since the first forecasts are too gloomy */
+#define SADDLE_MEASURING_WAITS 0.5
 /* An iteration may always spend this share of a factorization's work */
 #define SADDLE_GRACE 0.2
 /* It gives way to another iteration that should take this share of its work, and of the factorization's, once it has spent as much of that one's */

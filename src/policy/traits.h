@@ -14,7 +14,7 @@ typedef struct {
 
   /* The above come from a search of the graph, and these from a symbolic factorization with a greedy ordering */
   bool   measured;
-  bool   delays; /* that ordering takes constraints first, as their rows are the shorter ones, so their zero pivots will be put off */
+  double delays; /* the zero pivots that it will put off, for each primal unknown: it takes the constraints first if their rows are the shorter ones */
   double greedyFlops, greedyEntries;
 } SaddleFill;
 

@@ -30,11 +30,11 @@ static double Work(double orderingWork, double flops, double entries, const Sadd
   return orderingWork * machine->ranks + (flops / SADDLE_DENSE_FLOPS + SADDLE_FACTOR_ENTRY_WORK * entries) * pow(machine->ranks, SADDLE_FACTOR_IMBALANCE);
 }
 
-static double GreedyWork(const SaddleFill *fill, const SaddleMachine *machine)
+static double GreedyWork(const SaddleFill *fill, double share, const SaddleMachine *machine)
 {
   const double flops   = fill->measured ? fill->greedyFlops : fill->flops / SADDLE_DISSECTION_GAIN;
   const double entries = fill->measured ? fill->greedyEntries : fill->entries / sqrt(SADDLE_DISSECTION_GAIN);
-  const double growth  = fill->delays ? SADDLE_DELAYED_GROWTH : 1;
+  const double growth  = share * (1 + SADDLE_DELAYED_GROWTH * fill->delays);
 
   return Work(SADDLE_GREEDY_WORK * fill->rows, growth * flops, growth * entries, machine);
 }
@@ -55,23 +55,26 @@ SaddleFill SaddleLikelyFill(const SaddleFill *fill)
   return likely;
 }
 
-static double DissectionWork(const SaddleFill *fill, const SaddleMachine *machine)
+static double DissectionWork(const SaddleFill *fill, double share, const SaddleMachine *machine)
 {
   const SaddleFill likely = SaddleLikelyFill(fill);
 
-  return Work(SADDLE_DISSECTION_WORK * fill->rows, likely.flops, likely.entries, machine);
+  return Work(SADDLE_DISSECTION_WORK * fill->rows, share * likely.flops, share * likely.entries, machine);
 }
 
 double SaddleFactorWork(const SaddleFill *fill, const SaddleMachine *machine)
 {
-  return fmin(GreedyWork(fill, machine), DissectionWork(fill, machine));
+  return fmin(GreedyWork(fill, 1, machine), DissectionWork(fill, 1, machine));
 }
 
-/* Dense rows make a greedy ordering take quadratic time. */
-bool SaddleOrdersGreedily(const SaddleFill *fill, const SaddleMachine *machine)
+/* Dense rows make a greedy ordering take quadratic time. Symmetry makes the elimination cheaper, and not the ordering. */
+bool SaddleOrdersGreedily(const SaddleFill *fill, bool symmetric, const SaddleMachine *machine)
 {
+  const double share = symmetric ? SADDLE_SYMMETRIC_SHARE : 1;
+
   if (fill->dense) return false;
-  return fill->measured ? GreedyWork(fill, machine) < DissectionWork(fill, machine) : fill->flops < SADDLE_GREEDY_FLOPS * fill->rows * sqrt(machine->ranks);
+  return fill->measured ? GreedyWork(fill, share, machine) < DissectionWork(fill, share, machine)
+                        : fill->flops < SADDLE_GREEDY_FLOPS * fill->rows * sqrt(machine->ranks);
 }
 
 static double LeastFactorWork(const SaddleTraits *t)
@@ -97,7 +100,7 @@ SaddleWorkVerdict SaddleWeighWork(const SaddleTraits *t, bool mayFactor, double 
 {
   const double factor = mayFactor ? SaddleFactorWork(&t->fill, &t->machine) : INFINITY, least = LeastFactorWork(t);
   const bool   dearer   = spent >= SADDLE_GRACE * factor && remaining * (1 + spent / factor) > factor;
-  const bool   doubtful = spent >= least && spent + remaining > (1 + SADDLE_MEASURING_PAYS) * least;
+  const bool   doubtful = spent >= SADDLE_MEASURING_WAITS * least && spent + remaining > (1 + SADDLE_MEASURING_PAYS) * least;
 
   if (spent >= SADDLE_RIVAL_SHARE * rival && rival < SADDLE_RIVAL_SHARE * fmin(remaining, factor)) return SADDLE_WORK_SWITCH;
   if (!mayFactor) return SADDLE_WORK_ITERATE;

@@ -33,10 +33,10 @@ double SaddleForecastWork(SaddleForecast *forecast, double work, double needed);
 
 /* With the flops and entries that nested dissection will have, by all that is known */
 SaddleFill SaddleLikelyFill(const SaddleFill *fill);
-/* Of a factorization, with the ordering that makes it least */
+/* Of an LU factorization, with the ordering that makes it least. A symmetric one takes somewhat less, so a tie goes to the iteration, which needs less memory. */
 double SaddleFactorWork(const SaddleFill *fill, const SaddleMachine *machine);
 /* Whether that is a greedy one, which is found quickly and fills more */
-bool SaddleOrdersGreedily(const SaddleFill *fill, const SaddleMachine *machine);
+bool SaddleOrdersGreedily(const SaddleFill *fill, bool symmetric, const SaddleMachine *machine);
 /* Whether one rank has the memory for a symbolic factorization of K, and its result could make a factorization affordable */
 bool SaddleMayMeasureFill(const SaddleTraits *traits);
 /* Of a solve that has taken `spent` so far, where the best other iteration should take `rival` */

@@ -147,7 +147,8 @@ PetscErrorCode SaddleSystemMeasureFactors(SaddleSystem *sys)
   PetscCall(SaddleMeasureFactors(aij, &sys->traits.fill));
   PetscCall(MatDestroy(&aij));
   if (sys->traits.assembledB) PetscCall(MatGetInfo(sys->B, MAT_GLOBAL_SUM, &B));
-  sys->traits.fill.delays = B.nz_used * sys->traits.rows < sys->traits.entries * sys->traits.constraints;
+  if (B.nz_used * sys->traits.rows < sys->traits.entries * sys->traits.constraints)
+    sys->traits.fill.delays = sys->traits.constraints / PetscMax(sys->traits.rows - sys->traits.constraints, sys->traits.constraints);
   PetscCall(PetscInfo(sys->K, "Factoring K takes %g flops and %g entries\n", sys->traits.fill.greedyFlops, sys->traits.fill.greedyEntries));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,6 @@
 /* A nearly incompressible solid beside a magnetic field, with a skew coupling as the Lorentz force gives: each gets a plan of its own. */
 // run: ranks=1 quick
 // run: ranks=3
-#include "pc/saddle.h"
 #include "run.h"
 
 /* This rank's primal rows that are not fixed */
@@ -94,7 +93,6 @@ static PetscErrorCode CheckSweep(const char options[])
   Run      run;
   Mat      next;
   Vec      exact;
-  PC       pc;
 
   PetscFunctionBeginUser;
   PetscCall(CreateCoupled(0.03, &problem.K));
@@ -107,8 +105,6 @@ static PetscErrorCode CheckSweep(const char options[])
   PetscCall(CheckSolve(&run, exact, false, 150));
   PetscCall(RunCheckView(&run, "plan \"curl\"", ""));
   PetscCall(RunCountViewLines(&run, "solver for A", "a factorization", &lines));
-  PetscCall(KSPGetPC(run.ksp, &pc));
-  PetscCall(RunCheck(&run, SaddlePCNeedsFlexible(SaddlePCGet(pc)) == (strstr(options, "child0") != NULL), "a child's Krylov method needs a flexible one"));
   PetscCall(RunCheck(&run, !lines, "a child has ignored the inner type"));
   PetscCall(CheckSolve(&run, exact, true, 150));
   PetscCall(CreateCoupled(0.025, &next));
@@ -121,11 +117,34 @@ static PetscErrorCode CheckSweep(const char options[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Unless GMRES is flexible under a child's Krylov method, its estimate parts from the true residual, and it has to start again. */
+static PetscErrorCode CheckInnerKrylov(void)
+{
+  Problem    problem = {0};
+  PetscReal *history;
+  PetscInt   length, rises = 0;
+  Run        run;
+
+  PetscFunctionBeginUser;
+  PetscCall(CreateCoupled(0.03, &problem.K));
+  PetscCall(MatCreateVecs(problem.K, NULL, &problem.b));
+  PetscCall(VecSet(problem.b, 1));
+  PetscCall(RunOpen(&problem, &run, "-ksp_type saddle -pc_saddle_plan subsystems -child0_fieldsplit_0_ksp_type gmres -child0_fieldsplit_0_ksp_max_it 2"));
+  PetscCall(KSPSetResidualHistory(run.ksp, NULL, 1000, PETSC_TRUE));
+  PetscCall(RunCheckSolve(&run, NULL));
+  PetscCall(KSPGetResidualHistory(run.ksp, (const PetscReal **)&history, &length));
+  for (PetscInt k = 1; k < length; k++) rises += history[k] > 100 * history[k - 1];
+  PetscCall(RunCheck(&run, length > 10 && !rises, "the residual has jumped %d times in %d steps", (int)rises, (int)length));
+  PetscCall(RunClose(&run));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(TestInitialize(&argc, &argv));
   PetscCall(CheckSweep("saddle"));
-  PetscCall(CheckSweep("saddle -child0_fieldsplit_0_ksp_type gmres -child0_fieldsplit_0_ksp_max_it 2"));
+  PetscCall(CheckInnerKrylov());
   PetscCall(CheckSweep("fgmres -ksp_gmres_restart 200 -pc_type saddle"));
   return TestFinalize();
 }

@@ -41,13 +41,13 @@ static PetscErrorCode CheckFits(void)
   EXPECT(!SaddleFactorFits(&fill, &machine));
   fill.flops = 10 * SADDLE_AFFORDABLE_FLOPS;
   EXPECT(!SaddleFactorFits(&fill, &ampleMachine));
-  EXPECT(!SaddleOrdersGreedily(&fill, &ampleMachine));
+  EXPECT(!SaddleOrdersGreedily(&fill, false, &ampleMachine));
   fill.flops = fill.rows;
-  EXPECT(SaddleOrdersGreedily(&fill, &ampleMachine));
+  EXPECT(SaddleOrdersGreedily(&fill, false, &ampleMachine));
   EXPECT(SaddleSuitsFrontal(&fill, &ampleMachine) && !SaddleSuitsFrontal(&fill, &machine));
   fill.dense = true;
   EXPECT(!SaddleSuitsFrontal(&fill, &ampleMachine));
-  EXPECT(!SaddleOrdersGreedily(&fill, &ampleMachine));
+  EXPECT(!SaddleOrdersGreedily(&fill, false, &ampleMachine));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

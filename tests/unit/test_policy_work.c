@@ -102,12 +102,15 @@ static PetscErrorCode CheckDelayedPivots(void)
   SaddleFill          fill    = {.rows = 1e5, .flops = 1e10, .entries = 1e7, .measured = true, .greedyFlops = 2e10, .greedyEntries = 3e7};
 
   PetscFunctionBeginUser;
-  EXPECT(SaddleOrdersGreedily(&fill, &machine));
-  fill.delays = true;
-  EXPECT(!SaddleOrdersGreedily(&fill, &machine));
+  EXPECT(SaddleOrdersGreedily(&fill, false, &machine));
+  fill.delays = 0.2;
+  EXPECT(!SaddleOrdersGreedily(&fill, false, &machine));
+  EXPECT(SaddleOrdersGreedily(&fill, true, &machine));
+  fill.delays = 1;
+  EXPECT(!SaddleOrdersGreedily(&fill, true, &machine));
   fill.greedyFlops /= 100;
   fill.greedyEntries /= 10;
-  EXPECT(SaddleOrdersGreedily(&fill, &machine));
+  EXPECT(SaddleOrdersGreedily(&fill, false, &machine));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
