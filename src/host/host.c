@@ -45,7 +45,7 @@ PetscErrorCode SaddleHostRegister(void)
       .getDirections       = SaddleHostGetDirections,
       .multWithAdjoint     = SaddleHostMultWithAdjoint,
       .createInverse       = SaddleHostCreateInverse,
-      .createNodalMap      = SaddleHostCreateNodalMap,
+      .createNodalMaps     = SaddleHostCreateNodalMaps,
       .createInterpolation = SaddleHostCreateInterpolation,
       .createSweeps        = SaddleHostCreateSweeps,
       .adviseLarge         = SaddleHostAdviseLarge,

@@ -47,7 +47,7 @@ PetscErrorCode SaddleHostBasisReset(SaddleBasis *basis);
 PetscErrorCode SaddleHostTuneProducts(Mat aij);
 PetscErrorCode SaddleHostGetDirections(Mat aij, SaddleDirections *directions);
 PetscErrorCode SaddleHostMultWithAdjoint(Mat aij, PetscReal factor, Vec x, Vec y, PetscBool *done);
-PetscErrorCode SaddleHostCreateNodalMap(Mat aij, Mat *map);
+PetscErrorCode SaddleHostCreateNodalMaps(Mat aij, Mat *coupled, Mat *decoupled);
 PetscErrorCode SaddleHostCreateInverse(SaddleLU *lu, MPI_Comm comm, Mat *inverse);
 
 /* ---- interpolation.c, sweeps.c ---- */

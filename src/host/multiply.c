@@ -43,19 +43,33 @@ static PetscErrorCode Multiply(Mat mat, PetscBool transpose, Vec x, Vec z, Vec y
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The parallel product of PETSc, which all such matrices share */
-static PetscErrorCode (*MatMult_Parallel)(Mat, Vec, Vec);
+/* PETSc's own products, sequential and parallel, which all such matrices share */
+static PetscErrorCode (*MatMult_Stock[2])(Mat, Vec, Vec);
 
 /* Where the matrix has been found to be copies of one operator, only that is read. */
-static PetscErrorCode MatMult_Long(Mat mat, Vec x, Vec y)
+static PetscErrorCode MultiplyCopies(Mat mat, Vec x, Vec y, PetscErrorCode (*otherwise)(Mat, Vec, Vec))
 {
   const SaddleNodes *copies;
 
   PetscFunctionBegin;
   PetscCall(SaddleMatGetCopies(mat, &copies));
-  if (copies && copies->exact) PetscFunctionReturn(SaddleNodesMultiply(copies, 1, 0, x, y));
-  PetscCall(mat->rmap->size > 1 ? MatMult_Parallel(mat, x, y) : Multiply(mat, PETSC_FALSE, x, NULL, y));
+  PetscCall(copies && copies->exact ? SaddleNodesMultiply(copies, 1, 0, x, y) : otherwise(mat, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MultiplyLongRows(Mat mat, Vec x, Vec y)
+{
+  return Multiply(mat, PETSC_FALSE, x, NULL, y);
+}
+
+static PetscErrorCode MatMult_Long(Mat mat, Vec x, Vec y)
+{
+  return MultiplyCopies(mat, x, y, MultiplyLongRows);
+}
+
+static PetscErrorCode MatMult_Copies(Mat mat, Vec x, Vec y)
+{
+  return MultiplyCopies(mat, x, y, MatMult_Stock[mat->rmap->size > 1]);
 }
 
 static PetscErrorCode MatMultAdd_Long(Mat mat, Vec x, Vec z, Vec y)
@@ -89,9 +103,11 @@ PetscErrorCode SaddleHostTuneProducts(Mat aij)
   totals[0] = (double)rows.part[0].i[rows.m];
   totals[1] = (double)rows.m;
   SaddleAllreduce(totals, 2, MPI_DOUBLE, MPI_SUM, SaddleComm(aij));
+  if (aij->rmap->N == aij->cmap->N) {
+    if (!MatMult_Stock[own != aij]) MatMult_Stock[own != aij] = aij->ops->mult;
+    PetscCall(MatSetOperation(aij, MATOP_MULT, SaddleMatOperation(MatMult_Copies)));
+  }
   if (SaddleHasLongRows(totals[0], totals[1])) {
-    if (own != aij) MatMult_Parallel = aij->ops->mult;
-    PetscCall(MatSetOperation(aij, MATOP_MULT, SaddleMatOperation(MatMult_Long)));
     PetscCall(MatSetOperation(own, MATOP_MULT, SaddleMatOperation(MatMult_Long)));
     PetscCall(MatSetOperation(own, MATOP_MULT_ADD, SaddleMatOperation(MatMultAdd_Long)));
     PetscCall(MatSetOperation(own, MATOP_MULT_TRANSPOSE, SaddleMatOperation(MatMultTranspose_Long)));

@@ -3,6 +3,7 @@
 #include "host/host.h"
 
 #define STRETCH 512 /* rows, which stay in the cache from one product to the next */
+#define FEW     6   /* labels in a stretch; more are added row by row */
 #define MOST    8   /* products in one call */
 
 static PetscErrorCode Move(const SaddleRowMap *map, PetscBool gather, Vec factor, Vec from, Vec to)
@@ -36,24 +37,38 @@ PetscErrorCode SaddleHostScatterAdd(const SaddleRowMap *map, Vec factor, Vec fro
   return Move(map, PETSC_FALSE, factor, from, to);
 }
 
-/* A stretch with one label is summed in registers. In any other, neighbouring rows add to different sums and so need not wait for each other. */
+/* A stretch has few labels, and the sum for each is one pass of vector instructions. */
 SADDLE_KERNEL static void AddStretch(const SaddleRowMap *map, PetscInt first, PetscInt length, int n, const PetscScalar *a[][3], PetscScalar sums[])
 {
   const PetscInt *place = map->place + first;
   PetscScalar     terms[STRETCH];
-  int             mixed = 0;
+  PetscInt        labels[FEW + 1], count = 0;
 
-  for (PetscInt r = 0; r < length; r++) mixed |= place[r] != place[0];
+  for (PetscInt least = -1, next = 0; count <= FEW; least = labels[count++] = next) {
+    next = PETSC_INT_MAX;
+#pragma omp simd reduction(min : next)
+    for (PetscInt r = 0; r < length; r++) next = PetscMin(next, place[r] > least ? place[r] : PETSC_INT_MAX);
+    if (next == PETSC_INT_MAX) break;
+  }
   for (int t = 0; t < n; t++, sums += map->count) {
-    PetscScalar sum = 0;
+    const PetscScalar *w = a[t][0], *x = a[t][1], *y = a[t][2] + first;
 
-    for (PetscInt r = 0; r < length; r++) terms[r] = (a[t][0] ? a[t][0][first + r] : 1) * (a[t][1] ? PetscConj(a[t][1][first + r]) : 1) * a[t][2][first + r];
-    for (PetscInt r = 0; r < length && mixed; r++)
+    for (PetscInt r = 0; r < length; r++) terms[r] = y[r];
+    for (PetscInt r = 0; r < length && x; r++) terms[r] *= PetscConj(x[first + r]);
+    for (PetscInt r = 0; r < length && w; r++) terms[r] *= w[first + r];
+    for (PetscInt r = 0; r < length && count > FEW; r++)
       if (place[r] >= 0) sums[place[r]] += terms[r];
-    if (mixed || place[0] < 0) continue;
+    for (PetscInt l = 0; l < count && count <= FEW; l++) {
+      PetscScalar sum = 0;
+
 #pragma omp simd reduction(+ : sum) simdlen(16)
-    for (PetscInt r = 0; r < length; r++) sum += terms[r];
-    sums[place[0]] += sum;
+      for (PetscInt r = 0; r < length; r++) {
+        const PetscScalar term = terms[r];
+
+        sum += place[r] == labels[l] ? term : 0;
+      }
+      sums[labels[l]] += sum;
+    }
   }
 }
 

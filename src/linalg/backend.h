@@ -44,7 +44,7 @@ typedef struct {
 
   /* The parts of a multigrid level. A vector has `stride(width)` places for each node. */
   int (*stride)(int width);
-  PetscErrorCode (*createNodalMap)(Mat aij, Mat *map);
+  PetscErrorCode (*createNodalMaps)(Mat aij, Mat *coupled, Mat *decoupled);
   PetscErrorCode (*createInterpolation)(MPI_Comm comm, const SaddleInterpolation *P, int width, Mat *mat);
   PetscErrorCode (*createSweeps)(const SaddleOperator *A, const SaddleSweeps *sweeps, PC *pc);
 

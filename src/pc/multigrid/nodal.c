@@ -8,19 +8,20 @@ PetscErrorCode SaddleCreateNodalMaps(Mat aij, int width, Mat *coupled, Mat *deco
   SaddleRows           rows;
 
   PetscFunctionBegin;
+  if (backend) PetscFunctionReturn(backend->createNodalMaps(aij, coupled, decoupled));
   PetscCall(SaddleRowsGet(aij, &rows));
   PetscCall(SaddleBuilderBegin(aij, rows.m, rows.m, (PetscInt[]){rows.m, 0}, &inverse));
-  if (!backend) PetscCall(SaddleBuilderBegin(aij, rows.m, SaddleCountNodes(&rows, width) * width, (PetscInt[]){rows.m, width}, &map));
+  PetscCall(SaddleBuilderBegin(aij, rows.m, SaddleCountNodes(&rows, width) * width, (PetscInt[]){rows.m, width}, &map));
   for (PetscInt row = 0; row < rows.m; row++) {
     PetscScalar diagonal;
 
     if (SaddleRowIsDecoupled(&rows, row, &diagonal)) SaddleBuilderAdd(&inverse, rows.firstRow + row, diagonal != 0 ? 1 / diagonal : 1);
-    else if (!backend) SaddleBuilderAdd(&map, rows.firstRow + row, 1);
+    else SaddleBuilderAdd(&map, rows.firstRow + row, 1);
     SaddleBuilderCloseRow(&inverse);
-    if (!backend) SaddleBuilderCloseRow(&map);
+    SaddleBuilderCloseRow(&map);
   }
   PetscCall(SaddleBuilderEnd(&inverse, decoupled));
-  PetscCall(backend ? backend->createNodalMap(aij, coupled) : SaddleBuilderEnd(&map, coupled));
+  PetscCall(SaddleBuilderEnd(&map, coupled));
   PetscCall(SaddleRowsRestore(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
