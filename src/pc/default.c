@@ -111,7 +111,7 @@ static PetscErrorCode ConfigureFactor(const SaddleInner *inner, PC *target)
 
 static PetscErrorCode ConfigureMultigrid(const SaddleInner *inner)
 {
-  SaddleMultigridPlan plan = SaddlePlanMultigrid(&inner->problem.traits);
+  SaddleMultigridPlan plan = SaddlePlanMultigrid(&inner->problem.traits, inner->plan.sturdyGrids);
 
   PetscFunctionBegin;
   plan.coarsen = inner->plan.kind == SADDLE_SOLVER_MULTIGRID;

@@ -1,5 +1,6 @@
 #include "policy/block.h"
 #include <math.h>
+#include "policy/multigrid.h"
 
 double SaddleFactorBytes(const SaddleFill *fill, const SaddleMachine *machine)
 {
@@ -125,6 +126,10 @@ static SaddleBlockVerdict JudgeIteration(const SaddleBlockTraits *traits, const 
   if (!slow) return SADDLE_BLOCK_ACCEPT;
   plan->sweepsFailed |= plan->kind == SADDLE_SOLVER_SMOOTHER;
   if (plan->kind == SADDLE_SOLVER_SMOOTHER) return Replace(plan, SADDLE_SOLVER_MULTIGRID, "multigrid, which replaced Gauss-Seidel after a slow trial");
+  if (plan->kind == SADDLE_SOLVER_MULTIGRID && SaddlePlanMultigrid(traits, true).coarsening != SaddlePlanMultigrid(traits, plan->sturdyGrids).coarsening) {
+    plan->sturdyGrids = true;
+    return Replace(plan, SADDLE_SOLVER_MULTIGRID, "multigrid on the near-null space, which replaced a slow cycle");
+  }
   if ((cheap || failed) && MayFactor(traits, need, plan))
     return Replace(plan, SADDLE_SOLVER_FACTOR, "a factorization, which replaced an iterative solver after a slow trial");
   if (diverges && plan->kind == SADDLE_SOLVER_MULTIGRID && !traits->symmetric)

@@ -54,7 +54,8 @@ static inline double SaddleSweepExcess(double diagonal, double ghosts, double sk
   return skew >= 0 && upwind > parallel ? upwind : parallel;
 }
 
-SaddleMultigridPlan SaddlePlanMultigrid(const SaddleBlockTraits *traits);
+/* Unless it must be `sturdy`, a vector field first does without its near-null space. */
+SaddleMultigridPlan SaddlePlanMultigrid(const SaddleBlockTraits *traits, bool sturdy);
 SaddleMultigridPlan SaddlePlanAggregation(SaddleAggregationParameters parameters);
 bool                SaddleMultigridPlansAgree(const SaddleMultigridPlan *a, const SaddleMultigridPlan *b);
 

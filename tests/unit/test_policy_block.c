@@ -145,22 +145,42 @@ static PetscErrorCode CheckWalks(void)
 static PetscErrorCode CheckMultigrid(void)
 {
   SaddleBlockTraits         traits = Laplacian(MANY_ROWS);
-  const SaddleMultigridPlan scalar = SaddlePlanMultigrid(&traits);
+  const SaddleMultigridPlan scalar = SaddlePlanMultigrid(&traits, true);
   SaddleMultigridPlan       plan;
 
   PetscFunctionBeginUser;
   EXPECT(scalar.coarsen && scalar.symmetric && scalar.coarsening == SADDLE_COARSEN_CLASSICAL);
   traits.directions = SADDLE_MAX_DIRECTIONS + 1;
-  EXPECT(SaddlePlanMultigrid(&traits).coarsening == SADDLE_COARSEN_BOOMERAMG);
+  EXPECT(SaddlePlanMultigrid(&traits, true).coarsening == SADDLE_COARSEN_BOOMERAMG);
   traits.directions    = SADDLE_MAX_DIRECTIONS;
   traits.nearNullSpace = true;
-  plan                 = SaddlePlanMultigrid(&traits);
+  plan                 = SaddlePlanMultigrid(&traits, true);
   EXPECT(plan.coarsening == SADDLE_COARSEN_GAMG && !SaddleMultigridPlansAgree(&plan, &scalar));
   traits.copies = true;
-  plan          = SaddlePlanMultigrid(&traits);
+  plan          = SaddlePlanMultigrid(&traits, true);
   EXPECT(SaddleMultigridPlansAgree(&plan, &scalar));
   traits.massRatio = 1;
-  EXPECT(!SaddlePlanMultigrid(&traits).coarsen);
+  EXPECT(!SaddlePlanMultigrid(&traits, true).coarsen);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Rigid motions make dear grids, so a solid gets them only once the cheap ones have proved slow, and before any factorization. */
+static PetscErrorCode CheckNearNullSpace(void)
+{
+  const SaddleBlockNeed need   = {.role = SADDLE_BLOCK_PRIMAL, .choice = SADDLE_CHOICE_MULTIGRID, .machine = ampleMachine};
+  SaddleBlockTraits     traits = Laplacian(MANY_ROWS);
+  SaddleBlockPlan       plan   = {0};
+
+  PetscFunctionBeginUser;
+  traits.directions    = 3;
+  traits.copies        = false;
+  traits.nearNullSpace = true;
+  SaddlePlanBlock(&traits, &need, &plan);
+  EXPECT(SaddleJudgeTrial(&traits, &need, &(SaddleTrial){.end = SADDLE_TRIAL_RAN, .rate = 0.5}, &plan) == SADDLE_BLOCK_ACCEPT);
+  EXPECT(SaddlePlanMultigrid(&traits, plan.sturdyGrids).coarsening == SADDLE_COARSEN_CLASSICAL);
+  EXPECT(SaddleJudgeTrial(&traits, &need, &(SaddleTrial){.end = SADDLE_TRIAL_RAN, .rate = 0.95}, &plan) == SADDLE_BLOCK_REPLACE);
+  EXPECT(SaddlePlanMultigrid(&traits, plan.sturdyGrids).coarsening == SADDLE_COARSEN_GAMG);
+  EXPECT(SaddleJudgeTrial(&traits, &need, &(SaddleTrial){.end = SADDLE_TRIAL_RAN, .rate = 0.95}, &plan) == SADDLE_BLOCK_ACCEPT);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -172,5 +192,6 @@ int main(int argc, char **argv)
   PetscCall(CheckRetries());
   PetscCall(CheckWalks());
   PetscCall(CheckMultigrid());
+  PetscCall(CheckNearNullSpace());
   return TestFinalize();
 }

@@ -76,7 +76,7 @@ static PetscErrorCode PCSetUp_Multigrid(PC pc)
     SaddleMultigridPlan      plan;
 
     PetscCall(SaddleMatGetTraits(mg->matrix, PETSC_TRUE, &traits));
-    plan = SaddlePlanMultigrid(traits);
+    plan = SaddlePlanMultigrid(traits, true); /* there is no trial to tell */
     if (!SaddleMultigridPlansAgree(&mg->plan, &plan)) mg->grids.madeFor = 0;
     mg->plan = plan;
   }
