@@ -11,12 +11,13 @@ static PetscErrorCode Allocate(PetscInt rows, PetscInt entries, int bs, SaddleSp
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A power of two that brings typical off-diagonal entries to about 1 */
-static PetscReal ChooseScale(const SaddleOperator *A)
+/* A power of two that brings typical off-diagonal entries to about 1. It is the same on all ranks, which add to each other's residuals in a transposed sweep. */
+static PetscErrorCode ChooseScale(const SaddleOperator *A, PetscReal *scale)
 {
   const SaddleRows *rows    = &A->rows;
   PetscReal         sums[2] = {0, 0};
 
+  PetscFunctionBegin;
   for (PetscInt row = 0; row < rows->m; row += SADDLE_SAMPLE_STRIDE(sums[1])) {
     PetscReal largest = 0;
 
@@ -26,7 +27,9 @@ static PetscReal ChooseScale(const SaddleOperator *A)
     sums[0] += PetscLog2Real(largest);
     sums[1]++;
   }
-  return PetscPowRealInt(2, -(PetscInt)PetscFloorReal(sums[0] / PetscMax(sums[1], 1)));
+  SaddleAllreduce(sums, 2, MPIU_REAL, MPIU_SUM, A->comm);
+  *scale = PetscPowRealInt(2, -(PetscInt)PetscFloorReal(sums[0] / PetscMax(sums[1], 1)));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
@@ -237,7 +240,8 @@ PetscErrorCode SaddleHostLevelCreate(const SaddleOperator *A, const SaddleSweeps
   PetscFunctionBegin;
   PetscCall(PetscNew(created));
   level  = *created;
-  *level = (SaddleHostLevel){.n = n, .width = sweeps->width, .bs = A->bs, .symmetric = sweeps->symmetric, .scale = ChooseScale(A), .nghosts = A->rows.nghosts};
+  *level = (SaddleHostLevel){.n = n, .width = sweeps->width, .bs = A->bs, .symmetric = sweeps->symmetric, .nghosts = A->rows.nghosts};
+  PetscCall(ChooseScale(A, &level->scale));
   level->flops = 2 * (PetscReal)(level->width * bs) * (PetscReal)SaddleCountEntries(&A->rows);
   PetscCall(SaddleCreateUnit(SaddleStride(level->width), MPIU_SCALAR, &level->unit));
   PetscCall(SaddleNodalAllocate(level->nghosts, level->width, &level->ghostMemory, &level->ghosts));
