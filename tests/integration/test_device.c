@@ -172,13 +172,15 @@ int main(int argc, char **argv)
       {"supg", 8, "-ksp_type saddle -pc_saddle_plan monolithic"},
       {"maxwell", 6, "-ksp_type saddle -pc_saddle_plan curl"},
       {"biot", 4, "-ksp_type saddle -pc_saddle_plan mixed_fields "},
+      {"divdiv", 8, "-ksp_type saddle -pc_saddle_plan augmented"},
+      {"oseen", 12, "-ksp_type saddle -pc_saddle_plan general"},
       {"control", 6, "-ksp_type saddle -pc_saddle_plan fourth_order"},
       {"cavity2d", 12, "-ksp_type subminres"},
       {"cavity2d", 12, "-ksp_type gkbcraig -pc_saddle_inner_type multigrid"},
       {"oseen", 12, "-ksp_type nscraig"},
       {"oseen", 8, "-ksp_type pbcgstab"},
       {"oseen", 8, "-ksp_type ptfqmr "},
-      {"cavity2d", 12, "-ksp_type fgmres -pc_type saddle -pc_saddle_check_fields 0"},
+      {"cavity2d", 12, "-ksp_type fgmres -pc_type saddle -pc_saddle_plan blocks -pc_saddle_check_fields 0"},
   };
 
   PetscCall(TestInitialize(&argc, &argv));
