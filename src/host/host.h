@@ -42,13 +42,13 @@ PetscErrorCode SaddleHostBasisDots(const SaddleBasis *basis, PetscInt oldest, Ve
 PetscErrorCode SaddleHostBasisAdd(const SaddleBasis *basis, PetscInt oldest, PetscInt count, PetscBool exactly, const PetscScalar a[], Vec y);
 PetscErrorCode SaddleHostBasisReset(SaddleBasis *basis);
 
-/* ---- multiply.c, nodes.c, nodal.c, substitute.c ---- */
+/* ---- multiply.c, nodes.c, maps.c, substitute.c ---- */
 
 PetscErrorCode SaddleHostTuneProducts(Mat aij);
 PetscErrorCode SaddleHostGetDirections(Mat aij, SaddleDirections *directions);
 PetscErrorCode SaddleHostMultWithAdjoint(Mat aij, PetscReal factor, Vec x, Vec y, PetscBool *done);
 PetscErrorCode SaddleHostCreateNodalMaps(Mat aij, Mat *coupled, Mat *decoupled);
-PetscErrorCode SaddleHostCreateInverse(SaddleLU *lu, MPI_Comm comm, Mat *inverse);
+PetscErrorCode SaddleHostCreateInverse(SaddleLU *lu, MPI_Comm comm, Mat *mat);
 
 /* ---- interpolation.c, sweeps.c ---- */
 

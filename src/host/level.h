@@ -33,7 +33,7 @@ typedef struct {
   MPI_Datatype unit; /* a node's values */
 } SaddleHostLevel;
 
-PetscErrorCode SaddleHostLevelCreate(const SaddleOperator *A, const SaddleSweeps *sweeps, SaddleHostLevel **level);
+PetscErrorCode SaddleHostLevelCreate(const SaddleOperator *A, const SaddleSweeps *sweeps, SaddleHostLevel **created);
 PetscErrorCode SaddleHostLevelDestroy(SaddleHostLevel *level);
 
 #endif

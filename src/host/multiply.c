@@ -116,3 +116,14 @@ PetscErrorCode SaddleHostTuneProducts(Mat aij)
   PetscCall(SaddleRowsRestore(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode SaddleHostMultWithAdjoint(Mat aij, PetscReal factor, Vec x, Vec y, PetscBool *done)
+{
+  const SaddleNodes *copies;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleMatGetCopies(aij, &copies));
+  *done = (PetscBool)(copies != NULL);
+  if (copies) PetscCall(SaddleNodesMultiply(copies, 1, factor, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

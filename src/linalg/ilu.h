@@ -22,11 +22,11 @@ struct SaddleLU {
 
 /* Of a sequential matrix. `whole` is optional: the parallel one whose diagonal block that is. *failed, on this rank alone, tells that a row has no usable pivot. */
 PetscErrorCode SaddleFactorIncompletely(Mat block, SaddleRows *whole, const SaddleILUParameters *parameters, SaddleLU **lu, PetscBool *failed);
-PetscErrorCode SaddleLUDestroy(SaddleLU **lu);
+PetscErrorCode SaddleLUDestroy(SaddleLU **pointer);
 
 /* ---- substitute.c ---- */
 
 /* A matrix whose products are solves with the factors, which it takes over, for vectors that live where `like` does */
-PetscErrorCode SaddleLUCreateInverse(SaddleLU *lu, Mat like, Mat *inverse);
+PetscErrorCode SaddleLUCreateInverse(SaddleLU *lu, Mat like, Mat *mat);
 
 #endif

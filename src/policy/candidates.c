@@ -360,6 +360,11 @@ int SaddleChooseCandidate(Case c, unsigned abandoned)
   return iteration < 0 ? resort : iteration;
 }
 
+void SaddleRecordWork(const SaddleTraits *traits, int row, double total, SaddleHistory *history)
+{
+  history->measured[row] = total / traits->entries;
+}
+
 double SaddleRivalWork(const SaddleTraits *traits, const SaddleRequest *request, const SaddleHistory *history, int row, double total)
 {
   SaddleHistory measured = *history;

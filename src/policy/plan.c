@@ -282,11 +282,6 @@ const char *SaddleChangePlan(const SaddleTraits *traits, const SaddleRequest *re
   return NULL;
 }
 
-void SaddleRecordWork(const SaddleTraits *traits, int row, double total, SaddleHistory *history)
-{
-  history->measured[row] = total / traits->entries;
-}
-
 bool SaddleWasOutrun(const SaddleHistory *history)
 {
   for (int row = 0; row < SADDLE_MOST_CANDIDATES; row++)

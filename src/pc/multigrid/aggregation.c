@@ -106,7 +106,7 @@ static PetscErrorCode Coarsen(Mat A, PetscReal strength, PetscInt label[], Mat *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleBuildAggregatedLevels(Mat aij, const SaddleAggregationParameters *parameters, const PetscInt given[], Mat finestGradient,
+PetscErrorCode SaddleBuildAggregatedLevels(Mat aij, const SaddleAggregationParameters *parameters, const PetscInt labels[], Mat finestGradient,
                                            SaddleCycle *cycle, PetscBool *failed)
 {
   const SaddleILUParameters complete = {
@@ -121,7 +121,7 @@ PetscErrorCode SaddleBuildAggregatedLevels(Mat aij, const SaddleAggregationParam
   PetscCallMPI(MPI_Comm_size(SaddleComm(aij), &size));
   PetscCall(MatGetLocalSize(aij, &n, NULL));
   PetscCall(PetscCalloc1(n, &label));
-  if (given) PetscCall(PetscArraycpy(label, given, n));
+  if (labels) PetscCall(PetscArraycpy(label, labels, n));
   PetscCall(SaddleMatKeep(&A, aij));
   PetscCall(SaddleMatKeep(&gradient, finestGradient));
   while (A) {

@@ -31,7 +31,7 @@ typedef struct {
 } SaddleCycle;
 
 /* Finest first. The cycle takes over the references. */
-PetscErrorCode SaddleCycleAddLevel(SaddleCycle *cycle, const SaddleLevel *level);
+PetscErrorCode SaddleCycleAddLevel(SaddleCycle *cycle, const SaddleLevel *given);
 /* From a zero guess, or the plain transpose of that */
 PetscErrorCode SaddleCycleApply(SaddleCycle *cycle, PetscBool transpose, Vec b, Vec x);
 PetscErrorCode SaddleCycleView(const SaddleCycle *cycle, PetscViewer viewer);

@@ -33,7 +33,7 @@ PetscErrorCode SaddleCreateNodalMaps(Mat aij, int width, Mat *coupled, Mat *deco
   ILU, and piecewise constants. Only rows of one label are aggregated, and with NULL all are alike; with a discrete gradient, edges follow
   the aggregates of their nodes. *failed is the same on all ranks.
 */
-PetscErrorCode SaddleBuildAggregatedLevels(Mat aij, const SaddleAggregationParameters *parameters, const PetscInt label[], Mat gradient, SaddleCycle *cycle,
-                                           PetscBool *failed);
+PetscErrorCode SaddleBuildAggregatedLevels(Mat aij, const SaddleAggregationParameters *parameters, const PetscInt labels[], Mat finestGradient,
+                                           SaddleCycle *cycle, PetscBool *failed);
 
 #endif

@@ -180,36 +180,36 @@ SADDLE_INLINE void AppendNode(const int d, const SaddleRows *rows, PetscInt node
   }
 }
 
-PetscErrorCode SaddleOperatorFromMat(Mat aij, int d, SaddleOperator *A)
+PetscErrorCode SaddleOperatorFromMat(Mat aij, int bs, SaddleOperator *A)
 {
   SaddleRows rows;
   PetscInt  *slots, *place, count = 0, capacity = 0, nnodes;
 
   PetscFunctionBegin;
   PetscCall(SaddleRowsGet(aij, &rows));
-  if (d == 1) {
+  if (bs == 1) {
     *A = (SaddleOperator){.comm = SaddleComm(aij), .rows = rows, .bs = 1};
     PetscFunctionReturn(SaddleRowsCreateHalo(A->comm, &A->rows, &A->rows.sf));
   }
-  *A = (SaddleOperator){.comm = SaddleComm(aij), .bs = d, .columns = {.first = (rows.firstRow + d - 1) / d, .n = SaddleCountNodes(&rows, d)}};
+  *A = (SaddleOperator){.comm = SaddleComm(aij), .bs = bs, .columns = {.first = (rows.firstRow + bs - 1) / bs, .n = SaddleCountNodes(&rows, bs)}};
   PetscCall(PetscMalloc1(SaddleWidth(&rows), &slots)); /* four times the node, plus the direction */
   for (PetscInt column = 0; column < SaddleWidth(&rows); column++) {
-    PetscCall(SaddleNumberingFind(&A->columns, SaddleGlobal(&rows, column) / d, &slots[column]));
-    slots[column] = 4 * slots[column] + SaddleGlobal(&rows, column) % d;
+    PetscCall(SaddleNumberingFind(&A->columns, SaddleGlobal(&rows, column) / bs, &slots[column]));
+    slots[column] = 4 * slots[column] + SaddleGlobal(&rows, column) % bs;
   }
   nnodes = A->columns.n + A->columns.nghosts;
   PetscCall(PetscCalloc1(nnodes, &place));
   PetscCall(PetscCalloc1(nnodes + 1, &A->i));
   for (PetscInt node = 0; node < nnodes; node++) {
-    const PetscInt first = SaddleNumberingGlobal(&A->columns, node) * d - rows.firstRow;
+    const PetscInt first = SaddleNumberingGlobal(&A->columns, node) * bs - rows.firstRow;
     PetscInt       need  = count;
 
-    for (PetscInt row = PetscMax(first, 0); row < PetscMin(first + d, rows.m); row++) need += SaddleRowLength(&rows, row);
+    for (PetscInt row = PetscMax(first, 0); row < PetscMin(first + bs, rows.m); row++) need += SaddleRowLength(&rows, row);
     if (need > capacity) {
       /* Blocks are seldom less than half full, and memory that is not touched costs nothing. */
-      PetscCall(SaddleOperatorReserve(A, count, capacity = 2 * need + 2 * rows.part[0].i[rows.m] / (d * d) + 16 * rows.nghosts));
+      PetscCall(SaddleOperatorReserve(A, count, capacity = 2 * need + 2 * rows.part[0].i[rows.m] / (bs * bs) + 16 * rows.nghosts));
     }
-    if (d == 2) AppendNode(2, &rows, node, first, slots, place, A, &count);
+    if (bs == 2) AppendNode(2, &rows, node, first, slots, place, A, &count);
     else AppendNode(3, &rows, node, first, slots, place, A, &count);
     A->i[node + 1] = count;
   }

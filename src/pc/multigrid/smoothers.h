@@ -13,7 +13,7 @@ struct SaddleSweeps {
 };
 
 /* Gauss-Seidel on each rank: forwards before the coarse correction, backwards after it, and both in PCApply(). Its vectors live where `like` does. */
-PetscErrorCode SaddleCreateSweeps(SaddleOperator *A, const SaddleSweeps *sweeps, Mat like, PC *pc);
+PetscErrorCode SaddleCreateSweeps(SaddleOperator *A, const SaddleSweeps *given, Mat like, PC *pc);
 /* A generalized inverse of a small matrix on one rank, for vectors of the same kind */
 PetscErrorCode SaddleCreateDenseInverse(const SaddleOperator *A, const SaddleSweeps *sweeps, Mat like, PC *pc);
 /* Restricted additive Schwarz with ILU on each rank. *failed, on this rank alone, tells that a row has no usable pivot. */
