@@ -5,6 +5,7 @@
 */
 #include "system/gradient.h"
 #include <petscblaslapack.h>
+#include "policy/traits.h"
 
 typedef struct {
   SaddleRows   A, B;                                  /* A on the local columns of B */
@@ -16,7 +17,7 @@ typedef struct {
   PetscBool    held[SADDLE_LARGEST_PATCH];
   PetscReal    b[SADDLE_LARGEST_PATCH];
   PetscScalar *dense, g[SADDLE_LARGEST_PATCH], diagonal[SADDLE_LARGEST_PATCH];
-  PetscInt     confirmed; /* nodes */
+  PetscInt     confirmed, soft; /* nodes, and those of them whose gradients sweeps would miss */
 } Search;
 
 static void OpenPatch(Search *search, PetscInt node)
@@ -45,11 +46,12 @@ static void OpenPatch(Search *search, PetscInt node)
   }
 }
 
-/* A is semidefinite, so its rows in the patch decide. Under a mass term g must also keep to the edges that end at the node. */
-static PetscBool IsGradient(const Search *search)
+/* A is semidefinite, so its rows in the patch decide. Under a mass term g must also keep to the edges that end at the node, and those
+  must not be all, as they are round a cell of a network. *ratio is its energy beside that under A's diagonal. */
+static PetscBool IsGradient(const Search *search, PetscReal *ratio)
 {
-  PetscScalar product[SADDLE_LARGEST_PATCH], energy = 0, mass = 0;
-  PetscBool   held = PETSC_TRUE;
+  PetscScalar product[SADDLE_LARGEST_PATCH], energy = 0, mass = 0, diagonal = 0;
+  PetscBool   held = PETSC_TRUE, all = PETSC_TRUE;
 
   for (PetscInt e = 0; e < search->n; e++) {
     product[e] = 0;
@@ -60,11 +62,15 @@ static PetscBool IsGradient(const Search *search)
     }
     energy += search->g[e] * product[e];
     mass += search->g[e] * search->b[e];
-    if (search->g[e] != 0 && !search->held[e]) held = PETSC_FALSE;
+    diagonal += search->g[e] * search->g[e] * search->diagonal[e];
+    if (search->g[e] == 0) all = PETSC_FALSE;
+    else if (!search->held[e]) held = PETSC_FALSE;
   }
-  if (mass == 0) return PETSC_FALSE;
+  if (mass == 0 || diagonal == 0) return PETSC_FALSE;
+  *ratio = PetscAbsScalar(energy / diagonal);
   for (PetscInt e = 0; e < search->n; e++)
-    if (!(PetscAbsScalar(product[e] - (held ? energy / mass * search->b[e] : 0)) <= SADDLE_AGREEMENT * PetscAbsScalar(search->diagonal[e]))) return PETSC_FALSE;
+    if (!(PetscAbsScalar(product[e] - (held && !all ? energy / mass * search->b[e] : 0)) <= SADDLE_AGREEMENT * PetscAbsScalar(search->diagonal[e])))
+      return PETSC_FALSE;
   return PETSC_TRUE;
 }
 
@@ -104,9 +110,11 @@ static void Guess(Search *search, PetscBool sure)
 /* Where the conductivity jumps within the patch, nothing in it confirms a gradient, and the guess stands. */
 static PetscErrorCode FindGradient(Search *search)
 {
+  PetscReal ratio = 0;
+
   PetscFunctionBegin;
   Guess(search, PETSC_TRUE);
-  for (int round = 0; !IsGradient(search); round++) {
+  for (int round = 0; !IsGradient(search, &ratio); round++) {
     if (round == 3) {
       Guess(search, PETSC_FALSE);
       PetscFunctionReturn(PETSC_SUCCESS);
@@ -115,6 +123,7 @@ static PetscErrorCode FindGradient(Search *search)
     PetscCall(Project(search));
   }
   search->confirmed++;
+  search->soft += !SaddleSweepsPay(ratio);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -219,8 +228,9 @@ static PetscErrorCode Sweep(Search *search, Mat A, PetscInt limit, PetscMPIInt *
 /*
   Edges have one head and one tail. A patch can hold all edges of a neighbour on a free boundary, whose gradient may then be added; G spans
   the same space. B G = G^T M G is symmetric, which shows whether the guesses that nothing has confirmed are mostly right: a wrong one spoils some tens of rows.
+  Where the mass term dominates everywhere, the gradients need no care.
 */
-static PetscErrorCode Confirm(Mat B, Mat G, PetscInt confirmed, PetscMPIInt *found)
+static PetscErrorCode Confirm(Mat B, Mat G, const Search *search, PetscMPIInt *found)
 {
   enum {
     EDGES,
@@ -228,9 +238,10 @@ static PetscErrorCode Confirm(Mat B, Mat G, PetscInt confirmed, PetscMPIInt *fou
     NODES,
     ASYMMETRIC_NODES,
     CONFIRMED,
+    SOFT,
     NCOUNTS
   };
-  PetscInt           counts[NCOUNTS] = {[CONFIRMED] = confirmed};
+  PetscInt           counts[NCOUNTS] = {[CONFIRMED] = search->confirmed, [SOFT] = search->soft};
   const PetscScalar *y[2];
   SaddleRows         rows;
   Vec                z, u, products[2];
@@ -257,7 +268,8 @@ static PetscErrorCode Confirm(Mat B, Mat G, PetscInt confirmed, PetscMPIInt *fou
     counts[ASYMMETRIC_NODES] += !(PetscAbsScalar(y[0][i] - y[1][i]) <= SADDLE_ROW_AGREEMENT * PetscAbsScalar(y[0][i]));
   }
   SaddleAllreduce(counts, NCOUNTS, MPIU_INT, MPI_SUM, SaddleComm(B));
-  *found = counts[STRAY_EDGES] <= counts[EDGES] / SADDLE_STRAY_ROWS && (counts[CONFIRMED] >= counts[NODES] || 2 * counts[ASYMMETRIC_NODES] < counts[NODES]);
+  *found = counts[SOFT] > counts[NODES] / SADDLE_STRAY_ROWS && counts[STRAY_EDGES] <= counts[EDGES] / SADDLE_STRAY_ROWS &&
+           (counts[CONFIRMED] >= counts[NODES] || 2 * counts[ASYMMETRIC_NODES] < counts[NODES]);
   PetscCall(SaddleRowsRestore(&rows));
   for (int t = 0; t < 2; t++) {
     PetscCall(VecRestoreArrayRead(products[t], &y[t]));
@@ -286,12 +298,12 @@ PetscErrorCode SaddleFindGradient(Mat A, Mat B, Mat *G)
   for (int whole = 0; whole < 2 && found; whole++) {
     Mat Gt;
 
-    search.confirmed = 0;
+    search.confirmed = search.soft = 0;
     PetscCall(Sweep(&search, A, whole ? rows->m : SADDLE_SAMPLED_NODES, &found, &Gt));
     if (whole && found) PetscCall(MatTranspose(Gt, MAT_INITIAL_MATRIX, G));
     PetscCall(MatDestroy(&Gt));
   }
-  if (found) PetscCall(Confirm(B, *G, search.confirmed, &found));
+  if (found) PetscCall(Confirm(B, *G, &search, &found));
   if (!found) PetscCall(MatDestroy(G));
   PetscCall(PetscFree(search.dense));
   PetscCall(PetscFree5(search.row, search.length, search.place, search.low, search.top));

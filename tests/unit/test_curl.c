@@ -108,6 +108,24 @@ static PetscErrorCode FillDiagonal(Mat *mat)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Flow in a network of equal pipes has a B whose transpose A takes to itself. That is no curl-curl operator. */
+static PetscErrorCode CheckNetwork(Mat incidence)
+{
+  Mat A, B, G;
+  Vec ones;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCreateVecs(incidence, NULL, &ones));
+  PetscCall(VecSet(ones, 1));
+  PetscCall(SaddleMatAddDiagonal(NULL, ones, &A));
+  PetscCall(MatTranspose(incidence, MAT_INITIAL_MATRIX, &B));
+  PetscCall(SaddleFindGradient(A, B, &G));
+  PetscCall(TestCheck(PETSC_COMM_WORLD, !G, "a gradient found for a network"));
+  for (Mat **mat = (Mat *[]){&A, &B, &G, NULL}; *mat; mat++) PetscCall(MatDestroy(*mat));
+  PetscCall(VecDestroy(&ones));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The constraint's equation and unknown are each in a unit of their own. */
 static PetscErrorCode Check(Problem problem, PetscReal rowUnit, PetscReal columnUnit, PetscInt limit)
 {
@@ -142,6 +160,7 @@ static PetscErrorCode Check(Problem problem, PetscReal rowUnit, PetscReal column
     PetscCall(MatScale(blocks[side], side ? columnUnit : rowUnit));
   }
 
+  PetscCall(CheckNetwork(reference));
   PetscCall(SaddleFindGradient(A, blocks[0], &G));
   PetscCall(TestCheck(PETSC_COMM_WORLD, G, "%s: no gradient found", problem.name));
   if (G) {
