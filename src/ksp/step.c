@@ -112,7 +112,8 @@ static PetscBool IsFinite(SaddleNorms estimate, PetscReal natural)
 
 PetscErrorCode SaddleStart(SaddleDriver *d, SaddleNorms estimate, PetscReal natural)
 {
-  KSP ksp = d->ksp;
+  const bool needsSteps = d->solve.checksError && !SaddleFactorsK(d); /* however good a guess is, only they show its error */
+  KSP        ksp        = d->ksp;
 
   PetscFunctionBegin;
   d->correction.progress = SaddleStartProgress(natural);
@@ -121,7 +122,7 @@ PetscErrorCode SaddleStart(SaddleDriver *d, SaddleNorms estimate, PetscReal natu
   if (SaddleOwnNorm(d) && !ksp->its && SaddleRunning(d)) PetscCall(TestOwnStart(d, d->solve.criterion >= 0 ? d->solve.criterion : natural));
   if (d->solve.checksError && natural > 0 && SaddleMetTolerance(ksp)) ksp->reason = KSP_CONVERGED_ITERATING; /* only steps show the error */
   PetscCall(SaddleCallMonitors(d));
-  if (ksp->reason || natural == 0 || (SaddleHasAim(d) && !d->method->accept && SaddleIsWellWithinAim(d->correction.aim, estimate)))
+  if (ksp->reason || natural == 0 || (SaddleHasAim(d) && !d->method->accept && !needsSteps && SaddleIsWellWithinAim(d->correction.aim, estimate)))
     SaddleEndCorrection(d, SADDLE_END_DONE);
   if (natural == 0 && SaddleOwnNorm(d) && !ksp->reason && d->correction.end == SADDLE_END_DONE) ksp->reason = KSP_CONVERGED_ATOL;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -40,8 +40,8 @@ static PetscErrorCode CheckTimeSteps(const char kind[], PetscInt n)
   PetscFunctionBeginUser;
   PetscCall(March(kind, n, false, smooth));
   PetscCall(March(kind, n, true, erratic));
-  PetscCall(TestCheck(PETSC_COMM_WORLD, 2 * smooth[1] <= smooth[0] + 2 /* for the check of the error */,
-                      "smooth steps of %s take %d iterations, and at first %d", kind, (int)smooth[1], (int)smooth[0]));
+  PetscCall(
+      TestCheck(PETSC_COMM_WORLD, 3 * smooth[1] <= smooth[0], "smooth steps of %s take %d iterations, and at first %d", kind, (int)smooth[1], (int)smooth[0]));
   PetscCall(TestCheck(PETSC_COMM_WORLD, erratic[1] <= erratic[0] + 3, "erratic steps of %s take %d iterations, and at first %d", kind, (int)erratic[1],
                       (int)erratic[0]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -277,10 +277,11 @@ static PetscErrorCode CheckNewStorage(void)
 /* The first right-hand side is iterated on. The matrix is factored in the end, and once only. */
 static PetscErrorCode CheckRightHandSides(void)
 {
-  Problem  problem;
-  Run      run;
-  PetscInt factored = 0, later;
-  Vec      b;
+  const PetscInt turn = WITH_HOST ? 1 : 3; /* without the multifrontal solver, factors are dearer */
+  Problem        problem;
+  Run            run;
+  PetscInt       factored = 0, later;
+  Vec            b;
 
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, "oseen", 64, &problem)); /* on several ranks a smaller one is cheaper to factor even for one */
@@ -288,8 +289,8 @@ static PetscErrorCode CheckRightHandSides(void)
   for (PetscInt solve = 0; solve < 6; solve++) {
     PetscCall(ProblemCreateRandomVector(&problem, solve, &b));
     PetscCall(RunCheckSolve(&run, b));
-    if (solve < 2) PetscCall(RunCheckView(&run, "plan", solve ? "direct" : "blocks"));
-    PetscCall(CountEvents(factorization_events, solve < 2 ? &factored : &later));
+    if (!solve || solve == turn) PetscCall(RunCheckView(&run, "plan", solve ? "direct" : "blocks"));
+    PetscCall(CountEvents(factorization_events, solve <= turn ? &factored : &later));
     PetscCall(VecDestroy(&b));
   }
   PetscCall(RunCheck(&run, later == factored, "%d more factorizations", (int)(later - factored)));
