@@ -171,7 +171,7 @@ void SaddleProjectedBreakDown(SaddleDriver *d)
   SaddleEndCorrection(d, SADDLE_END_DONE);
 }
 
-/* The same shadow vector would meet the same breakdown. `square` is this rank's share of its squared natural norm. */
+/* The same shadow vector would meet the same breakdown, or nearly one, and be as fruitless. `square` is this rank's share of its squared natural norm. */
 static PetscErrorCode Perturb(SaddleDriver *d, PetscScalar square, Vec shadow)
 {
   Vec noise = SaddleProjectedOf(d)->weighted.u, root;
@@ -219,7 +219,7 @@ PetscErrorCode SaddleProjectedStart(SaddleDriver *d, SaddleVec rhs, SaddleVec y,
   PetscCall(Dual(d, residual, &dual));
   PetscCall(SaddleVecCopy(dual, shadow));
   PetscCall(SaddleShadowDot(d, shadow, residual, &sums[0]));
-  if (d->solve.restarts && projected->brokeDown) PetscCall(Perturb(d, sums[0], shadow.u));
+  if (d->solve.restarts && (projected->brokeDown || d->solve.record.fruitless)) PetscCall(Perturb(d, sums[0], shadow.u));
   projected->brokeDown = PETSC_FALSE;
   PetscCall(SaddleResidualSquares(d, residual, &sums[2]));
   PetscCall(SaddleShadowDot(d, shadow, residual, &sums[1]));

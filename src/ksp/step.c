@@ -168,6 +168,7 @@ static PetscErrorCode FollowError(SaddleDriver *d, PetscReal needed, PetscBool *
   if (c->unsettled || SaddleAimIsOutOfReach(c->aim.weighted, c->attainable, residual)) SaddleEndCorrection(d, SADDLE_END_DONE);
   else PetscCall(SaddleSetCheckpoint(d, d->v.trial, residual, PETSC_TRUE));
   c->checked = (PetscBool)(c->checked || SaddleRunning(d));
+  if (c->checked) c->limits.drift = SaddleDriftPastAim(c->limits.drift);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -6,6 +6,12 @@ double SaddleProjectedDrift(bool feasible, bool iterated)
   return !feasible ? SADDLE_ONE_CORRECTION : iterated ? SADDLE_DRIFT_DEPTH : 0;
 }
 
+/* A method that can drift and halts there has reached its accuracy, and a restart does the rest sooner than waiting. */
+double SaddleDriftPastAim(double drift)
+{
+  return drift > 0 ? SADDLE_DRIFT_DEPTH : 0;
+}
+
 const char *SaddleEndInWords(SaddleEnd end)
 {
   static const char *const words[] = {"running",

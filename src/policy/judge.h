@@ -44,7 +44,9 @@ typedef struct {
 } SaddleProgress;
 
 /* The `drift` of a projected method, by whether its projections keep the constraints, and whether a Krylov method computes them */
-double         SaddleProjectedDrift(bool feasible, bool iterated);
+double SaddleProjectedDrift(bool feasible, bool iterated);
+/* And once it has reached its aim, and goes on for the error's sake */
+double         SaddleDriftPastAim(double drift);
 SaddleProgress SaddleStartProgress(double natural);
 SaddleEnd      SaddleJudgeStep(const SaddleLimits *limits, SaddleProgress *progress, double natural);
 /* Whether GMRES can go on with its basis, given the length of its residual's direction */
