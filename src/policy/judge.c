@@ -291,13 +291,13 @@ static SaddleTrouble FindTrouble(const SaddleCorrectionReport *report, const Sad
   }
 }
 
-/* Further corrections would only draw other rounding errors. */
+/* Further corrections would only draw other rounding errors. One that has not come down to them does not show that. */
 static bool IsAsGoodAsRoundingAllows(const SaddleCorrectionReport *report, const SaddleRecord *r)
 {
   const SaddleQuality *best       = &r->best;
   const bool           atNoise    = best->residual.euclidean <= fmax(r->target.euclidean, SADDLE_NOISE_MARGIN * best->noise.euclidean);
   const bool           outOfReach = r->target.euclidean < SADDLE_BELOW_LIMIT * SADDLE_BELOW_LIMIT * best->residual.euclidean;
-  const bool           settled    = report->end == SADDLE_END_DONE && r->weak > 1 && best->atNoise && isfinite(best->excess) && best->hidden <= 1;
+  const bool settled = report->end == SADDLE_END_DONE && r->weak > 1 && best->atNoise && r->now.atNoise && isfinite(best->excess) && best->hidden <= 1;
 
   if (!atNoise || best->suspectNoise) return false;
   return SaddleIsRight(r, best) ? outOfReach || r->fruitless || best->backwardStable : settled;
