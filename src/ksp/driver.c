@@ -3,7 +3,7 @@
   as that helps, changes plan when it does not, and never leaves an x that is worse than the initial guess.
 */
 #include "compat/symbolic.h"
-#include "ksp/driver.h"
+#include "ksp/method.h"
 
 static PetscErrorCode Correct(SaddleDriver *d)
 {
@@ -14,7 +14,8 @@ static PetscErrorCode Correct(SaddleDriver *d)
   PetscCall(SaddleSystemRestrict(d->sys, SaddleTransferOf(d), v->r, v->rhs, NULL));
   PetscCall(SaddleSystemRemoveNullSpace(d->sys, v->rhs));
   PetscCall(SaddleVecZero(v->y));
-  PetscCall(d->method->iterate(d, v->rhs, v->y));
+  d->correction.byGMRES = (PetscBool)(d->solve.measure == SADDLE_MEASURE_RESIDUAL && SaddlePolishesByGMRES(d->method->kind, &d->solve.record));
+  PetscCall((d->correction.byGMRES ? SaddleGMRESIterate : d->method->iterate)(d, v->rhs, v->y));
 
   if (!d->correction.steps || !d->solve.unreported) { /* work that no SaddleStep() has counted is an iteration too */
     PetscCall(SaddleCallMonitors(d));

@@ -81,6 +81,7 @@ typedef struct {
   PetscInt64     failures;   /* of all inner solvers, as last seen */
   PetscReal      change;     /* the weighted norm of the last estimate of the error, or 0 */
   PetscBool      forMonitor; /* an iterate is being built only for KSPBuildSolution() */
+  PetscBool      byGMRES;    /* in place of the method */
   PetscBool      checked;    /* one of its iterates has reached the aim, and is the checkpoint */
   PetscBool      unsettled;  /* its residual has fallen, and the change in x has not */
   PetscBool      weighsWork; /* the plan may give way to a candidate that takes less work */

@@ -17,7 +17,8 @@ static PetscErrorCode Complete(SaddleDriver *d)
   PetscFunctionBegin;
   if (d->correction.steps && d->correction.completed == d->correction.steps) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleVecCopy(d->v.y, d->v.completed));
-  if (d->method->complete) PetscCall(d->method->complete(d, d->v.completed));
+  if (d->correction.byGMRES) PetscCall(SaddleGMRESAdd(&d->v.gmres, d->v.completed.all));
+  else if (d->method->complete) PetscCall(d->method->complete(d, d->v.completed));
   d->correction.completed = d->correction.forMonitor ? 0 : d->correction.steps;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

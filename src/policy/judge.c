@@ -179,6 +179,12 @@ bool SaddleErrorIsUnsettled(double before, double now)
   return before > 0 && now > before / 2;
 }
 
+/* The Craig methods diverge along a null vector once its part in the residual counts, and a least residual cannot. */
+bool SaddlePolishesByGMRES(SaddleMethodKind method, const SaddleRecord *record)
+{
+  return (method == SADDLE_METHOD_GKBCRAIG || method == SADDLE_METHOD_NSCRAIG) && record->overshot && SaddleIsRight(record, &record->now);
+}
+
 bool SaddleIsWellWithinAim(SaddleNorms aim, SaddleNorms residual)
 {
   return SaddleGainNeeded(aim, residual) >= 2;

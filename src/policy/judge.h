@@ -135,6 +135,8 @@ bool SaddleCheckpointIsDue(double needed, double gain);
 bool SaddleRenewsCheckpoint(const SaddleQuality *now, double gain);
 /* Whether the estimated error has stopped falling from one comparison to the next; `before` is 0 at the first */
 bool SaddleErrorIsUnsettled(double before, double now);
+/* Whether GMRES makes the next correction in place of this method */
+bool SaddlePolishesByGMRES(SaddleMethodKind method, const SaddleRecord *record);
 /* Whether a correction need not begin */
 bool SaddleIsWellWithinAim(SaddleNorms aim, SaddleNorms residual);
 /* What GMRES can still reach from the residual at which its basis turns to single precision */
