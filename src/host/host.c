@@ -15,11 +15,12 @@ static PetscErrorCode ShareAmongCopies(PC pc, PC *scalar)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateFrontal(PC parent, PetscBool symmetric, PC *frontal)
+static PetscErrorCode CreateFrontal(PC parent, PetscBool symmetric, PetscBool *rounded, PC *frontal)
 {
   PetscFunctionBegin;
   PetscCall(SaddlePCCreateChild(parent, PCSADDLEFRONTAL, frontal));
   PetscCall(PCSaddleFrontalSetSymmetric(*frontal, symmetric));
+  PetscCall(PCSaddleFrontalSetRounded(*frontal, rounded));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -53,7 +54,7 @@ PetscErrorCode SaddleHostRegister(void)
       .stride              = Stride,
       .shareAmongCopies    = ShareAmongCopies,
       .createFrontal       = CreateFrontal,
-      .suggestGraph        = SaddleMatSuggestGraph,
+      .measureFronts       = SaddleMeasureFronts,
   };
 
   PetscFunctionBegin;

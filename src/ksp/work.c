@@ -42,7 +42,7 @@ PetscErrorCode SaddleWeighStep(SaddleDriver *d, PetscReal residual, PetscReal ne
   }
   PetscCall(PetscInfo(d->ksp, "Step %" PetscInt_FMT ": the work of %.0f products is spent and %.0f are to come; factors take %s %.0f\n", d->ksp->its,
                       spent / traits->entries, remaining / traits->entries, traits->fill.measured ? "about" : "perhaps",
-                      SaddleFactorWork(&traits->fill, &traits->machine) / traits->entries));
+                      SaddleFactorWork(traits) / traits->entries));
   if (verdict == SADDLE_WORK_FACTOR) d->correction.end = SADDLE_END_FACTORS_CHEAPER;
   if (verdict != SADDLE_WORK_SWITCH) PetscFunctionReturn(PETSC_SUCCESS);
   SaddleRecordWork(traits, spc->plan.row, spent + remaining, &spc->history);

@@ -7,6 +7,8 @@
 
 #include "common.h"
 
+#include "policy/traits.h"
+
 typedef struct SaddleBasis         SaddleBasis;
 typedef struct SaddleDirections    SaddleDirections;
 typedef struct SaddleInterpolation SaddleInterpolation;
@@ -50,13 +52,16 @@ typedef struct {
 
   /* Factorizations. The first makes pc serve all copies of a scalar operator with one PC for that. */
   PetscErrorCode (*shareAmongCopies)(PC pc, PC *scalar);
-  PetscErrorCode (*createFrontal)(PC parent, PetscBool symmetric, PC *frontal);
-  PetscErrorCode (*suggestGraph)(Mat mat, Mat graph, IS rows);
+  PetscErrorCode (*createFrontal)(PC parent, PetscBool symmetric, PetscBool *rounded, PC *frontal);
+  PetscErrorCode (*measureFronts)(Mat aij, SaddleFill *fill);
 
   /* Large pages, for one array and for so many bytes of allocations to come. The second's result is for free(). */
   void (*adviseLarge)(void *memory, size_t bytes);
   void *(*prepareHeap)(double bytes);
 } SaddleBackend;
+
+/* What measureFronts() composes on its matrix. Another with that pattern may be given it, and is then not ordered again. */
+#define SADDLE_ANALYSIS_KEY "SaddleFronts"
 
 void SaddleSetBackend(const SaddleBackend *backend);
 /* NULL unless there is one, and for the last two unless the object's vectors are standard ones */

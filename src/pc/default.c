@@ -103,9 +103,10 @@ static PetscErrorCode ConfigureFactor(const SaddleInner *inner, PC *target)
   }
   PetscCall(PCSetType(*target, PCSADDLEFACTOR));
   PetscCall(PCSaddleFactorSetKind(*target, kind, (PetscBool)(SaddleInnerShift(inner) > 0)));
+  PetscCall(PCSaddleFactorSetRounded(*target, (PetscBool)inner->plan.rounded));
   PetscCall(PCSaddleFactorSetKeptBytes(*target, inner->problem.need.machine.keptBytes));
   PetscCall(PCSaddleFactorSetGreedyOrdering(*target, (PetscBool)SaddleOrdersGreedily(&traits->fill, traits->symmetric, &inner->problem.need.machine)));
-  PetscCall(PCSaddleFactorSetFrontal(*target, (PetscBool)(inner->plan.pivoting && SaddleSuitsFrontal(&traits->fill, &inner->problem.need.machine))));
+  PetscCall(PCSaddleFactorSetFrontal(*target, (PetscBool)SaddleTriesFrontal(traits, &inner->problem.need, &inner->plan)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -204,7 +205,10 @@ static PetscErrorCode BuildAndTry(SaddleInner *inner, bool again, SaddleTrial *t
     PetscCall(PetscStrncpy(inner->user.ownPC, ((PetscObject)pc)->type_name, sizeof(inner->user.ownPC)));
   }
   PetscCall(SaddleSetUpWithRetry(target, &reason, &retried));
-  if (inner->plan.kind == SADDLE_SOLVER_FACTOR) inner->bytes = PCSaddleFactorGetBytes(target);
+  if (inner->plan.kind == SADDLE_SOLVER_FACTOR) {
+    inner->bytes        = PCSaddleFactorGetBytes(target);
+    inner->plan.rounded = PCSaddleFactorIsRounded(target);
+  }
   trial->end  = !reason ? SADDLE_TRIAL_RAN : reason == PC_FACTOR_OUTMEMORY ? SADDLE_TRIAL_NO_MEMORY : SADDLE_TRIAL_FAILED;
   trial->rate = 0;
   if (reason || inner->user.pc || !SaddleNeedsTrial(&inner->problem.need, &inner->plan, again)) PetscFunctionReturn(PETSC_SUCCESS);

@@ -5,6 +5,7 @@
 typedef struct {
   SaddleFactorKind kind;
   PetscBool        regular, greedy, triesFrontal, retried;
+  PetscBool        rounded; /* the factors may be in single precision, and once they are there, are */
   PetscBool        frontal; /* `direct` is of that type */
   PC               direct;
   Mat              triangle; /* for CHOLMOD */
@@ -77,13 +78,17 @@ static PetscErrorCode ConfigureRedundant(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static bool IsSymmetric(const PC_Factor *factor)
+{
+  return factor->kind == SADDLE_FACTOR_CHOLESKY || factor->kind == SADDLE_FACTOR_PIVOTED_LDL;
+}
+
 static PetscErrorCode Configure(PC pc)
 {
   PC_Factor      *factor   = (PC_Factor *)pc->data;
   const PetscBool pivoting = (PetscBool)(factor->kind <= SADDLE_FACTOR_PIVOTED_LDL);
   /* MUMPS has no Hermitian factorization. */
-  PetscBool cholesky = (PetscBool)((factor->kind == SADDLE_FACTOR_CHOLESKY || factor->kind == SADDLE_FACTOR_PIVOTED_LDL) && !PetscDefined(USE_COMPLEX)), own,
-            cholmod;
+  PetscBool   cholesky = (PetscBool)(IsSymmetric(factor) && !PetscDefined(USE_COMPLEX)), own, cholmod;
   PetscMPIInt size;
   char        package[64];
 
@@ -120,7 +125,8 @@ static PetscErrorCode Refine(PC pc, Vec root, Vec b, Vec x, Vec r, Vec correctio
 /*
   A factorization may report success with a pivot that is only round-off. Solving for noise shows that: with the matrix scaled to a unit
   diagonal, the solution is huge or the residual is not small. So it is too for a matrix that is only ill-conditioned, but then iterative
-  refinement converges. An indefinite matrix is taken to be scaled already.
+  refinement converges. Rounded factors must take the residual far below the noise's part along any one vector, so that they hide no mode.
+  An indefinite matrix is taken to be scaled already.
 */
 static PetscErrorCode Check(PC pc, PetscBool *sound)
 {
@@ -147,7 +153,12 @@ static PetscErrorCode Check(PC pc, PetscBool *sound)
   PetscCall(VecNorm(work, NORM_2, &residual));
   /* Noise has a part of about 1 along any one null vector. */
   *sound = (PetscBool)(!N || (residual < SADDLE_USELESS_FACTORS * PetscSqrtReal((PetscReal)N) && (factor->regular || growth < SADDLE_SINGULAR_GROWTH)));
-  for (int step = 0; !*sound && factor->kind <= SADDLE_FACTOR_PIVOTED_LDL && change < SADDLE_REFINEMENT_GAIN * growth; step++) {
+  for (int step = 0; factor->rounded && !(*sound = (PetscBool)(residual < SADDLE_ROUNDED_RESIDUAL)) && step < SADDLE_CHECKED_REFINEMENTS; step++) {
+    PetscCall(Refine(pc, root, b, x, r, work, &change));
+    PetscCall(VecPointwiseDivide(work, r, root));
+    PetscCall(VecNorm(work, NORM_2, &residual));
+  }
+  for (int step = 0; !*sound && !factor->rounded && factor->kind <= SADDLE_FACTOR_PIVOTED_LDL && change < SADDLE_REFINEMENT_GAIN * growth; step++) {
     *sound = (PetscBool)(step == SADDLE_CHECKED_REFINEMENTS);
     if (!*sound) PetscCall(Refine(pc, root, b, x, r, work, &change));
   }
@@ -173,7 +184,7 @@ static PetscErrorCode ConfigureFrontal(PC pc, PetscBool *suits)
   if (!*suits) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCDestroy(&factor->direct));
   PetscCall(MatDestroy(&factor->triangle));
-  PetscCall(backend->createFrontal(pc, (PetscBool)(factor->kind == SADDLE_FACTOR_PIVOTED_LDL && !PetscDefined(USE_COMPLEX)), &factor->direct));
+  PetscCall(backend->createFrontal(pc, (PetscBool)(IsSymmetric(factor) && !PetscDefined(USE_COMPLEX)), &factor->rounded, &factor->direct));
   PetscCall(PCSetOperators(factor->direct, pc->pmat, pc->pmat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -210,7 +221,7 @@ static PetscErrorCode FactorAndCheck(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Where the diagonal has too few pivots, a package may find others. */
+/* Where single precision is too little, the full one may do; and where the diagonal has too few pivots, a package may find others. */
 static PetscErrorCode PCSetUp_Factor(PC pc)
 {
   PC_Factor *factor = (PC_Factor *)pc->data;
@@ -218,12 +229,15 @@ static PetscErrorCode PCSetUp_Factor(PC pc)
 
   PetscFunctionBegin;
   if (anew) PetscCall(ConfigureFrontal(pc, &factor->frontal));
-  if (factor->frontal) {
+  while (factor->frontal) {
     PetscCall(FactorAndCheck(pc));
     if (!pc->failedreason) PetscFunctionReturn(PETSC_SUCCESS);
-    factor->frontal = PETSC_FALSE;
+    factor->frontal = (PetscBool)(factor->rounded && pc->failedreason != PC_FACTOR_OUTMEMORY);
+    factor->rounded = PETSC_FALSE;
     anew            = PETSC_TRUE;
+    if (factor->frontal) PetscCall(ConfigureFrontal(pc, &factor->frontal));
   }
+  factor->rounded = PETSC_FALSE;
   if (anew) PetscCall(Configure(pc));
   else if (factor->triangle) PetscCall(UpdateTriangle(pc->pmat, &factor->triangle));
   PetscCall(FactorAndCheck(pc));
@@ -293,6 +307,21 @@ PetscErrorCode PCSaddleFactorSetFrontal(PC pc, PetscBool frontal)
 {
   ((PC_Factor *)pc->data)->triesFrontal = frontal;
   return PETSC_SUCCESS;
+}
+
+PetscErrorCode PCSaddleFactorSetRounded(PC pc, PetscBool rounded)
+{
+  PC_Factor *factor = (PC_Factor *)pc->data;
+
+  PetscFunctionBegin;
+  if (factor->rounded && !rounded) PetscCall(SaddlePCOutdate(pc));
+  factor->rounded = rounded;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscBool PCSaddleFactorIsRounded(PC pc)
+{
+  return ((PC_Factor *)pc->data)->rounded;
 }
 
 PetscErrorCode PCSaddleFactorSetKeptBytes(PC pc, double kept)

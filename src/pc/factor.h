@@ -19,8 +19,11 @@ PetscErrorCode PCCreate_SaddleFactor(PC pc);
 PetscErrorCode PCSaddleFactorSetKind(PC pc, SaddleFactorKind kind, PetscBool regular);
 /* Minimum fill in place of MUMPS's own choice, which is nested dissection for all but small matrices. The user's option comes first. */
 PetscErrorCode PCSaddleFactorSetGreedyOrdering(PC pc, PetscBool greedy);
-/* Has saddlefrontal try before any package, on one rank. Here too the user's options come first. */
+/* Has saddlefrontal try before any package. Here too the user's options come first. */
 PetscErrorCode PCSaddleFactorSetFrontal(PC pc, PetscBool frontal);
+/* Lets that work in single precision, on a scaled matrix; and whether the last set-up has */
+PetscErrorCode PCSaddleFactorSetRounded(PC pc, PetscBool rounded);
+PetscBool      PCSaddleFactorIsRounded(PC pc);
 /* The set-up fails with PC_FACTOR_OUTMEMORY if the factors would leave a rank less than this */
 PetscErrorCode PCSaddleFactorSetKeptBytes(PC pc, double kept);
 /* Of the last factorization */

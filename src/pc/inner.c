@@ -169,7 +169,7 @@ PetscErrorCode SaddleInnerSetUp(SaddleInner *inner, const SaddleInnerProblem *gi
   if (inner->user.pc || problem.need.choice != old.need.choice) inner->plan = (SaddleBlockPlan){0};
   if (!inner->user.pc) SaddlePlanBlock(&problem.traits, &problem.need, &inner->plan);
   if (!inner->state || problem.matrix != old.matrix || state != inner->matrixState || problem.shift != old.shift || problem.need.shifted != old.need.shifted ||
-      inner->plan.kind != before.kind || (problem.need.shifted && problem.scale != old.scale))
+      inner->plan.kind != before.kind || inner->plan.rounded != before.rounded || (problem.need.shifted && problem.scale != old.scale))
     inner->state = SADDLE_INNER_OUTDATED;
   inner->matrixState = state;
   PetscCall(KeepProblem(inner, &problem));

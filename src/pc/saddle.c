@@ -206,6 +206,7 @@ static void SurveySolvers(SaddlePC *spc)
 
   spc->history.sturdier  = SADDLE_SOLVER_NONE;
   spc->history.shiftable = false;
+  spc->history.rounded   = spc->solvers.whole.plan.rounded;
   for (PetscInt i = 0; (inner = SaddleSolversGet(&spc->solvers, i)); i++) {
     if (!inner->plan.kind || (spc->plan.root.kind == SADDLE_NODE_SCHUR && inner->problem.need.role != SADDLE_BLOCK_PRIMAL)) continue;
     spc->history.sturdier = PetscMax(spc->history.sturdier, SaddleSturdierSolver(&inner->problem.traits, &inner->problem.need, &inner->plan));

@@ -47,23 +47,6 @@ static PetscErrorCode ScaleMatrix(PC_Whole *whole, const SaddleSystem *sys, Mat 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SuggestGraph(const PC_Whole *whole, const SaddleSystem *sys)
-{
-  PetscInt *rows;
-  PetscBool serial;
-  IS        is;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)sys->K, MATSEQAIJ, &serial));
-  if (!serial || whole->G || !SaddleMatBackend(whole->matrix)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscMalloc1(sys->n, &rows));
-  for (int role = 0; role < 2; role++) PetscCall(PetscArraycpy(rows + role * sys->block[0].n, sys->block[role].rows, sys->block[role].n));
-  PetscCall(ISCreateGeneral(PETSC_COMM_SELF, sys->n, rows, PETSC_OWN_POINTER, &is));
-  PetscCall(SaddleMatBackend(whole->matrix)->suggestGraph(whole->matrix, sys->K, is));
-  PetscCall(ISDestroy(&is));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Factor(PC pc)
 {
   PC_Whole                *whole = (PC_Whole *)pc->data;
@@ -83,7 +66,8 @@ static PetscErrorCode Factor(PC pc)
   PetscCall(SaddleSystemAssemble(sys, G, &fresh));
   PetscCall(ScaleMatrix(whole, sys, fresh));
   PetscCall(SaddleMatUpdate(&whole->matrix, &fresh, PETSC_FALSE));
-  PetscCall(SuggestGraph(whole, sys));
+  if (!SaddleQueryPointer((PetscObject)whole->matrix, SADDLE_ANALYSIS_KEY))
+    PetscCall(PetscObjectCompose((PetscObject)whole->matrix, SADDLE_ANALYSIS_KEY, sys->fronts));
 
   PetscCall(SaddleVecCreate(sys, &signs));
   PetscCall(VecSet(signs.u, 1));
@@ -94,8 +78,10 @@ static PetscErrorCode Factor(PC pc)
   PetscCall(SaddleVecCopyAcross(signs.all, problem.scale));
   problem.traits =
       (SaddleBlockTraits){.rows = sys->traits.rows, .fill = sys->traits.fill, .symmetric = own->symmetric && sys->traits.related && sys->traits.symmetricC};
-  problem.need =
-      (SaddleBlockNeed){.role = SADDLE_BLOCK_WHOLE, .shifted = node->plan.need.shifted && node->plan.kind != SADDLE_NODE_SCHUR, .machine = sys->traits.machine};
+  problem.need = (SaddleBlockNeed){.role    = SADDLE_BLOCK_WHOLE,
+                                   .rounded = node->plan.need.rounded,
+                                   .shifted = node->plan.need.shifted && node->plan.kind != SADDLE_NODE_SCHUR,
+                                   .machine = sys->traits.machine};
   /* Without pivoting, a factorization exists and is accurate enough only for a matrix that is quasi-definite by this much. */
   problem.shift = PetscDefined(HAVE_MUMPS) ? 0 : SADDLE_PRIMAL_SHIFT;
   PetscCall(SaddleInnerSetUp(whole->inner, &problem));

@@ -17,10 +17,10 @@ bool SaddleFactorFits(const SaddleFill *fill, const SaddleMachine *machine)
   return SaddleLikelyFill(fill).flops <= SADDLE_AFFORDABLE_FLOPS * sqrt(sharing) && SaddleFactorBytes(fill, machine) <= machine->freeBytes;
 }
 
-bool SaddleSuitsFrontal(const SaddleFill *fill, const SaddleMachine *machine)
+/* Without pivoting, one rank has packages that are as fast. */
+bool SaddleTriesFrontal(const SaddleBlockTraits *traits, const SaddleBlockNeed *need, const SaddleBlockPlan *plan)
 {
-  return machine->frontal && machine->ranks == 1 && !(fill->measured && machine->distributedFactor) && fill->flops < SADDLE_FRONTAL_ESTIMATE * fill->rows &&
-         !fill->dense;
+  return SaddleSuitsFrontal(&traits->fill, &need->machine) && (plan->pivoting || need->machine.ranks > 1);
 }
 
 static bool MayFactor(const SaddleBlockTraits *traits, const SaddleBlockNeed *need, const SaddleBlockPlan *plan)
@@ -53,7 +53,7 @@ static SaddleBlockPlan FirstPlan(const SaddleBlockTraits *traits, const SaddleBl
     *row = rows;
 
   while (!row->applies) row++;
-  return (SaddleBlockPlan){.kind = row->kind, .pivoting = need->role == SADDLE_BLOCK_WHOLE, .reason = row->reason};
+  return (SaddleBlockPlan){.kind = row->kind, .pivoting = need->role == SADDLE_BLOCK_WHOLE, .rounded = need->rounded, .reason = row->reason};
 }
 
 SaddleSolverKind SaddleSturdierSolver(const SaddleBlockTraits *traits, const SaddleBlockNeed *need, const SaddleBlockPlan *plan)
@@ -74,6 +74,7 @@ void SaddlePlanBlock(const SaddleBlockTraits *traits, const SaddleBlockNeed *nee
 {
   if (!plan->kind) *plan = FirstPlan(traits, need);
   if (need->shifted) plan->shifted = true;
+  plan->rounded &= need->rounded;
   while (plan->kind < need->least && SaddleSturdierSolver(traits, need, plan)) {
     if (plan->kind == SADDLE_SOLVER_SMOOTHER) Replace(plan, SADDLE_SOLVER_MULTIGRID, "multigrid, which replaced Gauss-Seidel at the plan's request");
     else Replace(plan, SADDLE_SOLVER_FACTOR, "a factorization, which replaced an iterative solver at the plan's request");

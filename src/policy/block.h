@@ -39,12 +39,13 @@ typedef struct {
   SaddleSolverChoice choice;
   SaddleSolverKind   least;
   bool               shifted;
+  bool               rounded; /* factors may be in single precision */
   SaddleMachine      machine;
 } SaddleBlockNeed;
 
 typedef struct {
   SaddleSolverKind kind;
-  bool             pivoting, shifted;
+  bool             pivoting, shifted, rounded;
   bool             singular;     /* a factorization with pivoting has failed for the matrix as it is */
   bool             noMemory;     /* a factorization has run out of it */
   bool             sweepsFailed; /* in their trial */
@@ -76,8 +77,8 @@ typedef enum {
 /* What each rank must have free for it */
 double SaddleFactorBytes(const SaddleFill *fill, const SaddleMachine *machine);
 bool   SaddleFactorFits(const SaddleFill *fill, const SaddleMachine *machine);
-/* Whether one with pivoting should first be tried by saddlefrontal. Where MUMPS has been chosen by its measured fill, it is also used */
-bool SaddleSuitsFrontal(const SaddleFill *fill, const SaddleMachine *machine);
+/* Whether this one should be tried by saddlefrontal before any package */
+bool SaddleTriesFrontal(const SaddleBlockTraits *traits, const SaddleBlockNeed *need, const SaddleBlockPlan *plan);
 /* Brings *plan, which is zero or the block's last one, up to the need */
 void SaddlePlanBlock(const SaddleBlockTraits *traits, const SaddleBlockNeed *need, SaddleBlockPlan *plan);
 /* The next sturdier kind that can be afforded, or SADDLE_SOLVER_NONE */

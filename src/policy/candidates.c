@@ -59,9 +59,9 @@ static bool AllowsChildren(Case c)
 
 static double FactorProducts(const SaddleTraits *t)
 {
-  return ((SaddleSuitsFrontal(&t->fill, &t->machine) ? SADDLE_FRONTAL_ANALYSIS_PRODUCTS : SADDLE_ANALYSIS_PRODUCTS) * t->rows +
-          t->fill.flops / SADDLE_FLOPS_PER_PRODUCT) /
-         t->entries;
+  if (SaddleSuitsFrontal(&t->fill, &t->machine))
+    return t->machine.ranks * (SADDLE_FRONTAL_ANALYSIS_PRODUCTS * t->rows + t->fill.flops / SADDLE_FRONTAL_FLOPS_PER_PRODUCT) / t->entries;
+  return (SADDLE_ANALYSIS_PRODUCTS * t->rows + t->fill.flops / SADDLE_FLOPS_PER_PRODUCT) / t->entries;
 }
 
 /* By the steps that the last solve took on this matrix, and before that by a typical number */

@@ -4,9 +4,19 @@
 #include <math.h>
 #include <stddef.h>
 #include "policy/candidates.h"
+#include "policy/error.h"
 #include "policy/memory.h"
 
 typedef SaddleCase Case;
+
+/* Factors in single precision need a few steps of our own GMRES in every solve, which many solves would not repay. */
+static bool MayRound(Case c)
+{
+  const SaddleHistory *h = c.history;
+
+  return c.request->method == SADDLE_METHOD_ANY && !c.request->depth && !SaddleHasPenalties(c.traits) && !h->roundingFailed &&
+         h->solves + h->announced < (h->factored ? SADDLE_ROUNDED_SOLVES : 1);
+}
 
 /* A method that needs blocks or a projection gets the factorization in that shape. */
 static void FitWholeToRequest(Case c, SaddlePlan *plan)
@@ -23,7 +33,10 @@ static void FitWholeToRequest(Case c, SaddlePlan *plan)
     plan->root.schur               = SADDLE_SCHUR_EXACT;
     plan->root.repairs.least       = SADDLE_SOLVER_FACTOR;
     plan->root.repairs.ignoresPmat = c.traits->assembledA && !r->usersPrimal;
-  } else plan->patience = SADDLE_PATIENCE_DIRECT;
+  } else {
+    plan->patience          = SADDLE_PATIENCE_DIRECT;
+    plan->root.need.rounded = MayRound(c);
+  }
 }
 
 static void PlanProjection(Case c, SaddlePlan *plan)
@@ -146,7 +159,8 @@ bool SaddleSameSolvers(const SaddlePlan *a, const SaddlePlan *b)
 bool SaddleSameSetUp(const SaddlePlan *a, const SaddlePlan *b)
 {
   return SaddleSameSolvers(a, b) && a->root.schur == b->root.schur && (a->root.form == SADDLE_FORM_DIAG) == (b->root.form == SADDLE_FORM_DIAG) &&
-         a->root.augmentation == b->root.augmentation && a->root.g == b->root.g && a->root.need.accuracy == b->root.need.accuracy;
+         a->root.augmentation == b->root.augmentation && a->root.g == b->root.g && a->root.need.accuracy == b->root.need.accuracy &&
+         a->root.need.rounded == b->root.need.rounded;
 }
 
 bool SaddleChangesA(const SaddleNodePlan *plan)
@@ -249,6 +263,10 @@ const char *SaddleChangePlan(const SaddleTraits *traits, const SaddleRequest *re
   }
   if (!SaddleMakePlan(traits, request, history, &plan)) return NULL;
   if (trouble == SADDLE_TROUBLE_FACTORS_CHEAPER) return TurnToFactors(c, &plan, history);
+  if (plan.root.need.rounded && history->rounded) {
+    history->roundingFailed = true;
+    return "the factors in single precision were replaced by full ones";
+  }
   factored  = plan.root.factorsWhole;
   defaults  = plan.root.kind == SADDLE_NODE_SCHUR && !request->usersPrimal;
   abandoned = history->abandoned | 1U << plan.row;

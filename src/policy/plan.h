@@ -124,12 +124,13 @@ typedef struct {
   bool          sweepsFailed;                     /* in their trial on A */
   SaddleRepairs repairs;
   int           changes;
+  bool          roundingFailed;    /* factors in single precision have met trouble */
   bool          factorsAreCheaper; /* a factorization has proved cheaper than iterating */
   bool          reused;            /* the preconditioner is that of an earlier matrix, by KSPSetReusePreconditioner() */
 
   /* Of the default inner solvers as they were set up */
   SaddleSolverKind sturdier;
-  bool             shiftable;
+  bool             shiftable, rounded;
 
   /* On the present matrix */
   int  solves, announced; /* right-hand sides that are done, and that are known to come */

@@ -39,6 +39,8 @@
 /* Unless so many steps of refinement each change the solution by less than this share, which under a singular matrix one in twenty does */
 #define SADDLE_CHECKED_REFINEMENTS 3
 #define SADDLE_REFINEMENT_GAIN     0.1
+/* As many must take factors in single precision to this residual; noise has less along a given vector once in a thousand times */
+#define SADDLE_ROUNDED_RESIDUAL 1e-3
 /* Eliminating u loses as many digits as A has entries below its typical one, as late interior-point matrices do; five can be spared */
 #define SADDLE_DIAGONAL_FLOOR 1e-5
 
@@ -134,14 +136,23 @@
    takes 580, oseen-128 1,200, newton-128 850 and darcy-256 2,200 */
 #define SADDLE_ANALYSIS_PRODUCTS 10000
 #define SADDLE_FLOPS_PER_PRODUCT 6
-/* saddlefrontal has this for the first: channel-32 and sinker-128 take 400, and darcy-256 600 */
-#define SADDLE_FRONTAL_ANALYSIS_PRODUCTS 6000
+/* saddlefrontal has these: newton-128 takes 300, and darcy-256 350 */
+#define SADDLE_FRONTAL_ANALYSIS_PRODUCTS 5000
+#define SADDLE_FRONTAL_FLOPS_PER_PRODUCT 16
 /* Up to this many estimated flops a row, nested dissection takes longer to find than it saves: newton-128 has 2e4, and it takes six times as long as
    minimum fill, and as long as the factorization, for a seventh fewer flops */
 #define SADDLE_GREEDY_FLOPS 5e4
-/* On one rank saddlefrontal takes matrices of up to this many estimated flops a row, and gives up beyond so many counted ones */
-#define SADDLE_FRONTAL_ESTIMATE 3e5
-#define SADDLE_FRONTAL_FLOPS    2e6
+/* saddlefrontal on one rank is taken to beat MUMPS on up to so many; on two it takes half the time */
+#define SADDLE_FRONTAL_RANKS 3
+/* It orders consecutive rows as one while each has this share of their columns */
+#define SADDLE_ALIKE_ROWS 0.8
+/* From this many flops for each vertex, in one triangle, nested dissection saves more time than it takes */
+#define SADDLE_DISSECTED_FLOPS 8e5
+/* From this many for each entry single precision saves more than its further steps take, unless the factors serve so many solves */
+#define SADDLE_ROUNDED_FLOPS  400
+#define SADDLE_ROUNDED_SOLVES 16
+/* It gives up where pivots that are put off add this multiple of the planned entries */
+#define SADDLE_DELAYED_ENTRIES 3
 /* A pivot must be this share of its column, as in MUMPS */
 #define SADDLE_PIVOT_SHARE 0.01
 /* A subtree of up to this many unknowns is one front, and a front takes in more while this share of it is zeros */
@@ -182,6 +193,12 @@
 #define SADDLE_FACTOR_ENTRY_WORK 23
 /* The work grows as this power of the ranks */
 #define SADDLE_FACTOR_IMBALANCE 0.3
+/* saddlefrontal takes this much for each entry of K, these for each row with the two orderings, and for the flops and the entries of its factors these */
+#define SADDLE_FRONTAL_MATRIX_WORK     45
+#define SADDLE_FRONTAL_GREEDY_WORK     600
+#define SADDLE_FRONTAL_DISSECTION_WORK 6000
+#define SADDLE_FRONTAL_DENSE_FLOPS     55
+#define SADDLE_FRONTAL_ENTRY_WORK      14
 /* A search of the graph may overstate the flops by this factor, as it does for discontinuous pressures of high order */
 #define SADDLE_ESTIMATE_ERROR 100
 /* Measuring the fill takes a quarter of the time of sinkers-16 or cantilever-10, so against the search's word it waits for this multiple of the least work to be still needed */

@@ -24,19 +24,29 @@ double SaddleForecastWork(SaddleForecast *forecast, double work, double needed)
   return remaining < expected ? remaining * remaining / expected : remaining;
 }
 
+bool SaddleSuitsFrontal(const SaddleFill *fill, const SaddleMachine *machine)
+{
+  return machine->frontal && (machine->ranks <= SADDLE_FRONTAL_RANKS || fill->rows <= SADDLE_SMALL_ROWS);
+}
+
 /* One rank orders while the others wait, and they share the rest imperfectly. */
 static double Work(double orderingWork, double flops, double entries, const SaddleMachine *machine)
 {
   return orderingWork * machine->ranks + (flops / SADDLE_DENSE_FLOPS + SADDLE_FACTOR_ENTRY_WORK * entries) * pow(machine->ranks, SADDLE_FACTOR_IMBALANCE);
 }
 
+static SaddleFill GreedyFill(const SaddleFill *fill)
+{
+  if (fill->measured) return (SaddleFill){.flops = fill->greedyFlops, .entries = fill->greedyEntries};
+  return (SaddleFill){.flops = fill->flops / SADDLE_DISSECTION_GAIN, .entries = fill->entries / sqrt(SADDLE_DISSECTION_GAIN)};
+}
+
 static double GreedyWork(const SaddleFill *fill, double share, const SaddleMachine *machine)
 {
-  const double flops   = fill->measured ? fill->greedyFlops : fill->flops / SADDLE_DISSECTION_GAIN;
-  const double entries = fill->measured ? fill->greedyEntries : fill->entries / sqrt(SADDLE_DISSECTION_GAIN);
-  const double growth  = share * (1 + SADDLE_DELAYED_GROWTH * fill->delays);
+  const SaddleFill greedy = GreedyFill(fill);
+  const double     growth = share * (1 + SADDLE_DELAYED_GROWTH * fill->delays);
 
-  return Work(SADDLE_GREEDY_WORK * fill->rows, growth * flops, growth * entries, machine);
+  return Work(SADDLE_GREEDY_WORK * fill->rows, growth * greedy.flops, growth * greedy.entries, machine);
 }
 
 /* A greedy ordering fills far more than dissection on some graphs, which the search's lower estimate then shows. */
@@ -62,9 +72,23 @@ static double DissectionWork(const SaddleFill *fill, double share, const SaddleM
   return Work(SADDLE_DISSECTION_WORK * fill->rows, share * likely.flops, share * likely.entries, machine);
 }
 
-double SaddleFactorWork(const SaddleFill *fill, const SaddleMachine *machine)
+/* The other ranks wait for the first. */
+static double FrontalWork(const SaddleTraits *t, double orderingWork, double flops, double entries)
 {
-  return fmin(GreedyWork(fill, 1, machine), DissectionWork(fill, 1, machine));
+  const double share = SaddleIsSymmetric(t) ? 0.5 : 1;
+
+  return (SADDLE_FRONTAL_MATRIX_WORK * t->entries + orderingWork * t->rows +
+          share * (flops / SADDLE_FRONTAL_DENSE_FLOPS + SADDLE_FRONTAL_ENTRY_WORK * entries)) *
+         t->machine.ranks;
+}
+
+double SaddleFactorWork(const SaddleTraits *t)
+{
+  const SaddleFill greedy = GreedyFill(&t->fill), likely = SaddleLikelyFill(&t->fill);
+
+  if (!SaddleSuitsFrontal(&t->fill, &t->machine)) return fmin(GreedyWork(&t->fill, 1, &t->machine), DissectionWork(&t->fill, 1, &t->machine));
+  return fmin(FrontalWork(t, SADDLE_FRONTAL_GREEDY_WORK, greedy.flops, greedy.entries),
+              FrontalWork(t, SADDLE_FRONTAL_DISSECTION_WORK, likely.flops, likely.entries));
 }
 
 /* Dense rows make a greedy ordering take quadratic time. Symmetry makes the elimination cheaper, and not the ordering. */
@@ -77,18 +101,34 @@ bool SaddleOrdersGreedily(const SaddleFill *fill, bool symmetric, const SaddleMa
                         : fill->flops < SADDLE_GREEDY_FLOPS * fill->rows * sqrt(machine->ranks);
 }
 
+bool SaddleDissectionPays(double flops, double vertices)
+{
+  return flops > SADDLE_DISSECTED_FLOPS * vertices;
+}
+
+bool SaddleRoundingPays(double flops, double entries)
+{
+  return flops > SADDLE_ROUNDED_FLOPS * entries;
+}
+
 static double LeastFactorWork(const SaddleTraits *t)
 {
   const double flops = t->fill.flops / SADDLE_ESTIMATE_ERROR;
 
+  if (SaddleSuitsFrontal(&t->fill, &t->machine)) return FrontalWork(t, SADDLE_FRONTAL_GREEDY_WORK, flops, t->entries);
   return Work(SADDLE_GREEDY_WORK * t->rows, flops, t->entries, &t->machine);
+}
+
+static bool CanMeasureFill(const SaddleTraits *t)
+{
+  return t->machine.distributedFactor || SaddleSuitsFrontal(&t->fill, &t->machine);
 }
 
 bool SaddleMayMeasureFill(const SaddleTraits *t)
 {
   const SaddleMachine *machine = &t->machine;
 
-  return !t->fill.measured && machine->distributedFactor && t->fill.flops < SADDLE_ESTIMATE_ERROR * SADDLE_AFFORDABLE_FLOPS * sqrt(machine->ranks) &&
+  return !t->fill.measured && CanMeasureFill(t) && t->fill.flops < SADDLE_ESTIMATE_ERROR * SADDLE_AFFORDABLE_FLOPS * sqrt(machine->ranks) &&
          SADDLE_SYMBOLIC_STORAGE * t->entries * machine->entryBytes < machine->freeBytes;
 }
 
@@ -98,12 +138,12 @@ bool SaddleMayMeasureFill(const SaddleTraits *t)
 */
 SaddleWorkVerdict SaddleWeighWork(const SaddleTraits *t, bool mayFactor, double spent, double remaining, double rival)
 {
-  const double factor = mayFactor ? SaddleFactorWork(&t->fill, &t->machine) : INFINITY, least = LeastFactorWork(t);
+  const double factor = mayFactor ? SaddleFactorWork(t) : INFINITY, least = LeastFactorWork(t);
   const bool   dearer   = spent >= SADDLE_GRACE * factor && remaining * (1 + spent / factor) > factor;
   const bool   doubtful = spent >= SADDLE_MEASURING_WAITS * least && spent + remaining > (1 + SADDLE_MEASURING_PAYS) * least;
 
   if (spent >= SADDLE_RIVAL_SHARE * rival && rival < SADDLE_RIVAL_SHARE * fmin(remaining, factor)) return SADDLE_WORK_SWITCH;
   if (!mayFactor) return SADDLE_WORK_ITERATE;
-  if (t->fill.measured || !t->machine.distributedFactor) return dearer ? SADDLE_WORK_FACTOR : SADDLE_WORK_ITERATE;
+  if (t->fill.measured || !CanMeasureFill(t)) return dearer ? SADDLE_WORK_FACTOR : SADDLE_WORK_ITERATE;
   return (dearer || (doubtful && remaining > least)) && SaddleMayMeasureFill(t) ? SADDLE_WORK_MEASURE_FILL : SADDLE_WORK_ITERATE;
 }

@@ -33,10 +33,15 @@ double SaddleForecastWork(SaddleForecast *forecast, double work, double needed);
 
 /* With the flops and entries that nested dissection will have, by all that is known */
 SaddleFill SaddleLikelyFill(const SaddleFill *fill);
-/* Of an LU factorization, with the ordering that makes it least. A symmetric one takes somewhat less, so a tie goes to the iteration, which needs less memory. */
-double SaddleFactorWork(const SaddleFill *fill, const SaddleMachine *machine);
+/* Of a factorization of K, with the ordering that makes it least */
+double SaddleFactorWork(const SaddleTraits *traits);
 /* Whether that is a greedy one, which is found quickly and fills more */
 bool SaddleOrdersGreedily(const SaddleFill *fill, bool symmetric, const SaddleMachine *machine);
+/* Whether saddlefrontal, on one rank, is faster than MUMPS on all */
+bool SaddleSuitsFrontal(const SaddleFill *fill, const SaddleMachine *machine);
+/* For saddlefrontal, by the flops and entries of one triangle: whether to try nested dissection after minimum degree, and to use single precision */
+bool SaddleDissectionPays(double flops, double vertices);
+bool SaddleRoundingPays(double flops, double entries);
 /* Whether one rank has the memory for a symbolic factorization of K, and its result could make a factorization affordable */
 bool SaddleMayMeasureFill(const SaddleTraits *traits);
 /* Of a solve that has taken `spent` so far, where the best other iteration should take `rival` */

@@ -131,25 +131,31 @@ PetscErrorCode SaddleSystemMeasureFill(SaddleSystem *sys)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The back end's analysis serves the factorization too, so it is made for the matrix that will be factored. */
 PetscErrorCode SaddleSystemMeasureFactors(SaddleSystem *sys)
 {
-  PetscBool complete;
-  MatInfo   B = {0};
-  Mat       aij;
+  SaddleTraits *traits   = &sys->traits;
+  const bool    frontal  = traits->assembledB && SaddleSuitsFrontal(&traits->fill, &traits->machine);
+  PetscBool     complete = PETSC_FALSE;
+  MatInfo       B        = {0};
+  Mat           aij      = NULL;
 
   PetscFunctionBegin;
   PetscCall(SaddleSystemMeasureFill(sys));
-  PetscCall(SaddleAssemble(sys->K, &aij, &complete));
+  if (!frontal) PetscCall(SaddleAssemble(sys->K, &aij, &complete));
   if (!complete) {
     PetscCall(MatDestroy(&aij));
-    PetscCall(SaddleSystemAssemble(sys, sys->Ap, &aij));
+    PetscCall(SaddleSystemAssemble(sys, traits->assembledA ? sys->A : sys->Ap, &aij));
   }
-  PetscCall(SaddleMeasureFactors(aij, &sys->traits.fill));
+  PetscCall((frontal ? SaddleGetBackend()->measureFronts : SaddleMeasureFactors)(aij, &traits->fill));
+  PetscCall(PetscObjectDestroy(&sys->fronts));
+  if (frontal) PetscCall(PetscObjectQuery((PetscObject)aij, SADDLE_ANALYSIS_KEY, &sys->fronts));
+  PetscCall(PetscObjectReference(sys->fronts));
   PetscCall(MatDestroy(&aij));
-  if (sys->traits.assembledB) PetscCall(MatGetInfo(sys->B, MAT_GLOBAL_SUM, &B));
-  if (B.nz_used * sys->traits.rows < sys->traits.entries * sys->traits.constraints)
-    sys->traits.fill.delays = sys->traits.constraints / PetscMax(sys->traits.rows - sys->traits.constraints, sys->traits.constraints);
-  PetscCall(PetscInfo(sys->K, "Factoring K takes %g flops and %g entries\n", sys->traits.fill.greedyFlops, sys->traits.fill.greedyEntries));
+  if (traits->assembledB) PetscCall(MatGetInfo(sys->B, MAT_GLOBAL_SUM, &B));
+  if (B.nz_used * traits->rows < traits->entries * traits->constraints)
+    traits->fill.delays = traits->constraints / PetscMax(traits->rows - traits->constraints, traits->constraints);
+  PetscCall(PetscInfo(sys->K, "Factoring K takes %g flops and %g entries\n", traits->fill.greedyFlops, traits->fill.greedyEntries));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -46,7 +46,6 @@ static PetscErrorCode CheckFits(void)
   EXPECT(SaddleOrdersGreedily(&fill, false, &ampleMachine));
   EXPECT(SaddleSuitsFrontal(&fill, &ampleMachine) && !SaddleSuitsFrontal(&fill, &machine));
   fill.dense = true;
-  EXPECT(!SaddleSuitsFrontal(&fill, &ampleMachine));
   EXPECT(!SaddleOrdersGreedily(&fill, false, &ampleMachine));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -15,6 +15,12 @@ static double Residual(Iteration iteration, int step)
   return pow(iteration.rate, fmax(0, step - iteration.plateau));
 }
 
+static double FactorWork(SaddleTraits traits, SaddleFill measured)
+{
+  traits.fill = measured;
+  return SaddleFactorWork(&traits);
+}
+
 /* The work of the solve, with the factorization if it turns to that. `measured` is what a symbolic factorization would find. */
 static double Simulate(SaddleTraits *traits, SaddleFill measured, Iteration iteration, bool *factored)
 {
@@ -29,7 +35,7 @@ static double Simulate(SaddleTraits *traits, SaddleFill measured, Iteration iter
     if (SaddleWeighWork(traits, true, spent, remaining, INFINITY) == SADDLE_WORK_MEASURE_FILL) traits->fill = measured;
     *factored = SaddleWeighWork(traits, true, spent, remaining, INFINITY) == SADDLE_WORK_FACTOR;
   }
-  return step * iteration.stepWork + (*factored ? SaddleFactorWork(&measured, &traits->machine) : 0);
+  return step * iteration.stepWork + (*factored ? FactorWork(*traits, measured) : 0);
 }
 
 /* The search of the graph overstates the flops by `error`. */
@@ -69,7 +75,7 @@ static PetscErrorCode CheckRegret(PetscInt seed)
   SaddleTraits    traits    = System(rows, rows * StreamPowerOfTen(&stream, 5, 7), StreamPowerOfTen(&stream, 0, 1.5), &measured);
   const Iteration iteration = {.rate = 1 - StreamPowerOfTen(&stream, -4, -0.1), .stepWork = 5 * traits.entries, .plateau = (int)StreamBelow(&stream, 10)};
   const double    iterating = iteration.stepWork * (iteration.plateau + ceil(log(TOLERANCE) / log(iteration.rate)));
-  const double    factoring = SaddleFactorWork(&measured, &traits.machine);
+  const double    factoring = FactorWork(traits, measured);
   bool            factored;
   const double    work = Simulate(&traits, measured, iteration, &factored);
 
@@ -119,7 +125,7 @@ static PetscErrorCode CheckRival(void)
 {
   SaddleFill   measured;
   SaddleTraits traits = System(1e6, 1e13, 1, &measured);
-  const double factor = SaddleFactorWork(&measured, &traits.machine), rival = factor / 10;
+  const double factor = FactorWork(traits, measured), rival = factor / 10;
 
   PetscFunctionBeginUser;
   traits.fill = measured;

@@ -1,7 +1,6 @@
 /*
-  A multifrontal factorization L D U on one rank, with pivots from the diagonal. It is for matrices with small separators, where MUMPS
-  spends most of a solve on its thousands of small fronts, and more time on nested dissection than on the factors.
-  PCSetUp() reports a failure if the diagonal offers no stable pivots, or the factors fill in too much.
+  A multifrontal factorization L D U with pivots from the diagonal. It runs on the first rank, which gathers the matrix if there are several.
+  PCSetUp() reports a failure if the diagonal offers too few stable pivots, or the factors do not fit.
 */
 #ifndef SADDLE_PC_FRONTAL_H
 #define SADDLE_PC_FRONTAL_H
@@ -14,11 +13,10 @@
 PetscErrorCode PCCreate_SaddleFrontal(PC pc);
 /* Promises that the matrix is its own plain transpose, which halves the work and the memory */
 PetscErrorCode PCSaddleFrontalSetSymmetric(PC pc, PetscBool symmetric);
+/* Allows single precision, for a matrix that is scaled. *rounded, which must outlive the PC, is cleared where that does not pay. */
+PetscErrorCode PCSaddleFrontalSetRounded(PC pc, PetscBool *rounded);
 
-/*
-  Has a matrix ordered by the graph of another, whose row rows[i] is its row i. Level sets make ragged separators where the elements' zeros
-  have been dropped, and Taylor-Hood elements then fill in half as much again.
-*/
-PetscErrorCode SaddleMatSuggestGraph(Mat mat, Mat graph, IS rows);
+/* Adds the measured part to an estimate. The matrix keeps the analysis under SADDLE_ANALYSIS_KEY, for any with its pattern. */
+PetscErrorCode SaddleMeasureFronts(Mat aij, SaddleFill *fill);
 
 #endif
