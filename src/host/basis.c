@@ -7,7 +7,7 @@
 #include "host/dots.h"
 #include "host/host.h"
 
-#define PLACES  32                                                      /* in a slab, which is then long enough for large pages */
+#define PLACES  32                                                      /* in a slab */
 #define WIDE    ((PetscInt)(sizeof(PetscScalar) / sizeof(SaddleEntry))) /* the places that a vector in full precision takes */
 #define STRETCH 16384 /* at 2,048 the processor's prefetching starts anew so often that the kernels take a fifth longer */
 #define GROUP   4
@@ -94,7 +94,7 @@ PetscErrorCode SaddleHostBasisAppend(SaddleBasis *basis, PetscScalar scale, Pets
   if (IsSplit(basis) && basis->exact == i) Split(basis);
   if (Place(basis, i) / PLACES == SlabsOf(basis)->nslabs) {
     PetscCall(PetscRealloc(sizeof(*SlabsOf(basis)->slabs) * (size_t)(SlabsOf(basis)->nslabs + 1), &SlabsOf(basis)->slabs));
-    PetscCall(SaddleMallocLarge(PLACES * PlaceLength(basis), &SlabsOf(basis)->slabs[SlabsOf(basis)->nslabs]));
+    PetscCall(PetscMalloc1(PLACES * PlaceLength(basis), &SlabsOf(basis)->slabs[SlabsOf(basis)->nslabs]));
     SlabsOf(basis)->nslabs++;
   }
   PetscCall(VecGetArray(v, &values));

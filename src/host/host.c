@@ -49,7 +49,6 @@ PetscErrorCode SaddleHostRegister(void)
       .createNodalMaps     = SaddleHostCreateNodalMaps,
       .createInterpolation = SaddleHostCreateInterpolation,
       .createSweeps        = SaddleHostCreateSweeps,
-      .adviseLarge         = SaddleHostAdviseLarge,
       .prepareHeap         = SaddleHostPrepareHeap,
       .stride              = Stride,
       .shareAmongCopies    = ShareAmongCopies,

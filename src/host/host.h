@@ -20,7 +20,6 @@ void          *SaddleHostContext(Mat mat);
 
 /* Zeros for that many nodes, none of which straddles a cache line; *memory is what to free */
 PetscErrorCode SaddleNodalAllocate(PetscInt count, int width, PetscScalar **memory, PetscScalar **array);
-void           SaddleHostAdviseLarge(void *memory, size_t bytes);
 void          *SaddleHostPrepareHeap(double bytes);
 
 /* ---- vector.c, rowmap.c, basis.c ---- */

@@ -6,8 +6,8 @@ static PetscErrorCode Allocate(PetscInt rows, PetscInt entries, int bs, SaddleSp
 {
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(rows + 2, &m->i));
-  PetscCall(SaddleMallocLarge(entries + 1, &m->j));
-  PetscCall(SaddleMallocLarge((size_t)(entries + 1) * bs * bs + 4, &m->a));
+  PetscCall(PetscMalloc1(entries + 1, &m->j));
+  PetscCall(PetscMalloc1((size_t)(entries + 1) * bs * bs + 4, &m->a));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -221,7 +221,7 @@ static PetscErrorCode SetUpSmoother(const SaddleOperator *A, const PetscScalar d
   }
   PetscCall(Allocate(level->n, rows->nghosts ? rows->part[rows->nparts - 1].i[level->n] : 0, bs, &level->outer));
   PetscCall(PetscMalloc2(level->n, &level->edge, level->n * bs, &level->excess));
-  PetscCall(SaddleMallocLarge(length * (1 + both) + 1, &level->inverse[0]));
+  PetscCall(PetscMalloc1(length * (1 + both) + 1, &level->inverse[0]));
   level->inverse[1] = level->inverse[0] + both * length;
   if (bs == 1) PrepareSweeps(1, rows, diagonal, skew, size, level);
   else PrepareSweeps(bs, rows, diagonal, skew, size, level);
@@ -245,7 +245,7 @@ PetscErrorCode SaddleHostLevelCreate(const SaddleOperator *A, const SaddleSweeps
   level->flops = 2 * (PetscReal)(level->width * bs) * (PetscReal)SaddleCountEntries(&A->rows);
   PetscCall(SaddleCreateUnit(SaddleStride(level->width), MPIU_SCALAR, &level->unit));
   PetscCall(SaddleNodalAllocate(level->nghosts, level->width, &level->ghostMemory, &level->ghosts));
-  PetscCall(SaddleMallocLarge((size_t)n * bs * bs, &level->diagonal));
+  PetscCall(PetscMalloc1((size_t)n * bs * bs, &level->diagonal));
   PetscCall(Allocate(n, A->rows.part[0].i[n], A->bs, &level->triangle[0]));
   CopyLowerBlocks(A, level->scale, level->triangle[0], level->diagonal);
   PetscCall(SetUpSmoother(A, level->diagonal, sweeps->size, level));

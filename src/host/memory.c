@@ -1,18 +1,6 @@
-/* Advice to the allocator and the kernel. Nothing depends on its being taken. */
+/* Memory that is used again, and aligned. The first touch of a page can cost more than the work on it. */
 #include <sys/resource.h>
 #include "host/host.h"
-#if defined(__linux__)
-  #include <sys/mman.h>
-#endif
-
-void SaddleHostAdviseLarge(PETSC_UNUSED void *memory, PETSC_UNUSED size_t bytes)
-{
-#if defined(MADV_HUGEPAGE)
-  const size_t huge = (size_t)2 << 20, skipped = -(uintptr_t)memory % huge;
-
-  if (bytes >= skipped + huge) (void)madvise((char *)memory + skipped, (bytes - skipped) / huge * huge, MADV_HUGEPAGE);
-#endif
-}
 
 static PetscBool IsLimited(int resource)
 {
@@ -22,7 +10,7 @@ static PetscBool IsLimited(int resource)
 }
 
 /*
-  Pieces are taken from the heap, advised, and handed back untouched. Once glibc has seen a piece freed it serves that size from
+  Pieces are taken from the heap and handed back untouched. Once glibc has seen a piece freed it serves that size from
   its heap, where it keeps what lies below a block in use. Under a limit on addresses they would be missed elsewhere.
 */
 void *SaddleHostPrepareHeap(double bytes)
@@ -38,10 +26,7 @@ void *SaddleHostPrepareHeap(double bytes)
   pieces[0] = malloc(piece);
   free(pieces[0]);
   for (int i = 0; i <= count; i++) pieces[i] = malloc(piece);
-  for (int i = 0; i < count; i++) {
-    if (pieces[i]) SaddleHostAdviseLarge(pieces[i], piece);
-    free(pieces[i]);
-  }
+  for (int i = 0; i < count; i++) free(pieces[i]);
   top = pieces[count] ? realloc(pieces[count], 1) : NULL;
   return top ? top : pieces[count];
 }
@@ -51,7 +36,7 @@ PetscErrorCode SaddleNodalAllocate(PetscInt count, int width, PetscScalar **memo
   const size_t line = 64, length = (size_t)count * SaddleStride(width) + line;
 
   PetscFunctionBegin;
-  PetscCall(SaddleMallocLarge(length, memory));
+  PetscCall(PetscMalloc1(length, memory));
   PetscCall(PetscArrayzero(*memory, length));
   *array = *memory + -(uintptr_t)*memory % line / sizeof(PetscScalar);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -73,11 +73,3 @@ PetscErrorCode SaddleVecCreateLike(Vec like, PetscInt n, Vec *v)
   PetscCall(PetscObjectCompose((PetscObject)*v, MAT_TYPE, type));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-PetscErrorCode SaddleMallocBytes(size_t bytes, void *array)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc(bytes + 1, array));
-  if (registered) registered->adviseLarge(*(void **)array, bytes);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}

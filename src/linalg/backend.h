@@ -55,8 +55,7 @@ typedef struct {
   PetscErrorCode (*createFrontal)(PC parent, PetscBool symmetric, PetscBool *rounded, PC *frontal);
   PetscErrorCode (*measureFronts)(Mat aij, SaddleFill *fill);
 
-  /* Large pages, for one array and for so many bytes of allocations to come. The second's result is for free(). */
-  void (*adviseLarge)(void *memory, size_t bytes);
+  /* For so many bytes of allocations to come. The result is for free(). */
   void *(*prepareHeap)(double bytes);
 } SaddleBackend;
 
@@ -78,9 +77,5 @@ PetscErrorCode SaddleMatPlace(Mat mat, void *like);
 PetscErrorCode SaddleMatCreateVec(Mat mat, Vec *v);
 /* A vector of that type with n local rows */
 PetscErrorCode SaddleVecCreateLike(Vec like, PetscInt n, Vec *v);
-
-/* As PetscMalloc1(), for a large array that is written once */
-#define SaddleMallocLarge(count, array) SaddleMallocBytes((size_t)(count) * sizeof(**(array)), array)
-PetscErrorCode SaddleMallocBytes(size_t bytes, void *array);
 
 #endif

@@ -13,8 +13,8 @@ PetscErrorCode SaddleBuilderBegin(void *like, PetscInt m, PetscInt n, const Pets
   builder->firstColumn -= n;
   for (int s = 0; s < 2; s++) {
     PetscCall(PetscMalloc1(m + 1, &builder->part[s].i));
-    PetscCall(SaddleMallocLarge(capacity[s] + 1, &builder->part[s].j));
-    PetscCall(SaddleMallocLarge(capacity[s] + 1, &builder->part[s].a));
+    PetscCall(PetscMalloc1(capacity[s] + 1, &builder->part[s].j));
+    PetscCall(PetscMalloc1(capacity[s] + 1, &builder->part[s].a));
     builder->part[s].i[0]     = 0;
     builder->part[s].capacity = capacity[s];
   }

@@ -69,7 +69,7 @@ static inline PetscBool AppendRow(const SaddleRows *source, const SaddleSelectio
   return (PetscBool)(ascending && last < builder->n);
 }
 
-/* From a sample of rows. Room that is never used still spoils the large pages around it. */
+/* From a sample of rows */
 static PetscInt EstimateEntries(const SaddleRows *source, const SaddleSelection *sel)
 {
   double all = 0, seen = 0, kept = 0;

@@ -194,11 +194,11 @@
 /* The work grows as this power of the ranks */
 #define SADDLE_FACTOR_IMBALANCE 0.3
 /* saddlefrontal takes this much for each entry of K, these for each row with the two orderings, and for the flops and the entries of its factors these */
-#define SADDLE_FRONTAL_MATRIX_WORK     45
-#define SADDLE_FRONTAL_GREEDY_WORK     600
-#define SADDLE_FRONTAL_DISSECTION_WORK 6000
-#define SADDLE_FRONTAL_DENSE_FLOPS     55
-#define SADDLE_FRONTAL_ENTRY_WORK      14
+#define SADDLE_FRONTAL_MATRIX_WORK     90
+#define SADDLE_FRONTAL_GREEDY_WORK     1200
+#define SADDLE_FRONTAL_DISSECTION_WORK 10000
+#define SADDLE_FRONTAL_DENSE_FLOPS     32
+#define SADDLE_FRONTAL_ENTRY_WORK      22
 /* A search of the graph may overstate the flops by this factor, as it does for discontinuous pressures of high order */
 #define SADDLE_ESTIMATE_ERROR 100
 /* Measuring the fill takes a quarter of the time of sinkers-16 or cantilever-10, so against the search's word it waits for this multiple of the least work to be still needed */

@@ -37,8 +37,8 @@ static PetscErrorCode TransposeLower(Work *work)
   for (PetscInt row = 0; row < M->m; row++)
     for (PetscInt k = i[row]; k < i[row + 1]; k++) starts[place[j[k]] + 2] += place[j[k]] < place[row];
   for (PetscInt c = 0; c < M->m; c++) starts[c + 2] += starts[c + 1];
-  PetscCall(SaddleMallocLarge(starts[M->m + 1], &work->rows));
-  PetscCall(SaddleMallocLarge(starts[M->m + 1], &work->values));
+  PetscCall(PetscMalloc1(starts[M->m + 1], &work->rows));
+  PetscCall(PetscMalloc1(starts[M->m + 1], &work->values));
   for (PetscInt row = 0; row < M->m; row++)
     for (PetscInt k = i[row]; k < i[row + 1]; k++) {
       const PetscInt c = place[j[k]];
@@ -192,16 +192,18 @@ static PetscErrorCode CreateWork(Work *work, SaddleFrontalFactors *factors)
   PetscCall(PetscMalloc5(n, &work->panel.list, n, &work->position, 2 * n, &work->positions, tree->fronts.count + 1, &work->stacks[0].rests,
                          tree->fronts.count + 1, &work->stacks[1].rests));
   for (int t = 0; t < 2; t++) {
-    work->stacks[t].rests[0] = (Rest){0};
-    PetscCall(SaddleMallocLarge(work->capacity[t] = tree->panel + tree->panel / 4, &work->panel.sides[t]));
-    PetscCall(SaddleMallocLarge(work->stacks[t].valueCapacity = work->panel.nsides * (tree->stacks[t] + tree->stacks[t] / 4), &work->stacks[t].values));
+    work->stacks[t].rests[0]      = (Rest){0};
+    work->capacity[t]             = tree->panel + tree->panel / 4;
+    work->stacks[t].valueCapacity = work->panel.nsides * (tree->stacks[t] + tree->stacks[t] / 4);
+    PetscCall(PetscMalloc1(work->capacity[t], &work->panel.sides[t]));
+    PetscCall(PetscMalloc1(work->stacks[t].valueCapacity, &work->stacks[t].values));
   }
   factors->fronts = (SaddleFronts){.fronts = factors->fronts.fronts, .lists = factors->fronts.lists, .capacity = factors->fronts.capacity};
   if (factors->fronts.fronts) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(tree->fronts.count + 1, &factors->fronts.fronts));
   PetscCall(SaddleGrow(factors->fronts.lists, factors->fronts.capacity, tree->fronts.capacity));
   factors->capacity = SaddleFactorCapacity(tree);
-  for (int t = 0; t < work->panel.nsides; t++) PetscCall(SaddleMallocBytes(sizeof(Entry) * factors->capacity, &factors->values[t]));
+  for (int t = 0; t < work->panel.nsides; t++) PetscCall(PetscMalloc(sizeof(Entry) * factors->capacity, &factors->values[t]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -33,7 +33,7 @@ static PetscErrorCode Allocate(size_t edges, SaddleGraph *graph)
 {
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(graph->n + 2, &graph->i));
-  PetscCall(SaddleMallocLarge(edges + 1, &graph->j));
+  PetscCall(PetscMalloc1(edges + 1, &graph->j));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

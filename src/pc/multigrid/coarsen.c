@@ -80,7 +80,7 @@ static PetscErrorCode FindStrongCouplings(const SaddleOperator *A, Graph *graph)
   PetscFunctionBegin;
   graph->n = rows->m;
   PetscCall(PetscCalloc3(rows->m + 1, &graph->start, SaddleWidth(rows) + 1, &graph->state, rows->m, &graph->total));
-  PetscCall(SaddleMallocLarge(SaddleCountEntries(rows) + 1, &graph->links));
+  PetscCall(PetscMalloc1(SaddleCountEntries(rows) + 1, &graph->links));
   PetscCall(PetscMalloc1(SaddleWidth(rows) + 1, &couplings));
   for (PetscInt row = 0; row < rows->m; row++) {
     if (A->bs == 1) LinkRow(1, rows, A->skew, row, couplings, graph);
@@ -248,7 +248,7 @@ PetscErrorCode SaddleCoarsen(const SaddleOperator *A, int level, SaddleInterpola
   *P = (SaddleInterpolation){.m = n, .nghosts = A->rows.nghosts, .depth = 1};
   PetscCall(SaddleInterpolationSetColumns(A->comm, ncoarse, SADDLE_MG_FEWEST_PER_RANK, P, &next));
   PetscCall(PetscMalloc1(SaddleWidth(&A->rows) + 1, &P->start));
-  PetscCall(SaddleMallocLarge(SaddleWidth(&A->rows), &P->chunks));
+  PetscCall(PetscMalloc1(SaddleWidth(&A->rows), &P->chunks));
   for (PetscInt node = 0; node <= n; node++) P->start[node] = node;
   for (PetscInt node = 0; node < n; node++) {
     P->chunks[node] = SADDLE_EMPTY_CHUNK;

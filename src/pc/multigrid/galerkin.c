@@ -72,7 +72,7 @@ static PetscErrorCode Transpose(const SaddleInterpolation *P, PetscInt ncolumns,
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(ncolumns + SADDLE_CHUNK + 2, starts));
-  PetscCall(SaddleMallocLarge((size_t)P->start[P->m] * SADDLE_CHUNK, weights));
+  PetscCall(PetscMalloc1((size_t)P->start[P->m] * SADDLE_CHUNK, weights));
   next = *starts + SADDLE_CHUNK + 1;
   for (PetscInt c = 0; c < P->start[P->m]; c++)
     for (int k = 0; k < SADDLE_CHUNK; k++) next[P->chunks[c].j[k] + 1]++;

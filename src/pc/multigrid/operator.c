@@ -90,8 +90,8 @@ static PetscErrorCode Merge(SaddleOperator *A, const SaddleOperator *received)
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(n + 1, &sum.i));
-  PetscCall(SaddleMallocLarge(capacity, &sum.j));
-  PetscCall(SaddleMallocLarge(capacity * size, &sum.a));
+  PetscCall(PetscMalloc1(capacity, &sum.j));
+  PetscCall(PetscMalloc1(capacity * size, &sum.a));
   PetscCall(PetscCalloc1(n + A->columns.nghosts + received->i[n], &place)); /* of a column's latest entry, counted from 1 */
   for (PetscInt row = 0; row < n; row++) {
     sum.i[row] = count;
@@ -229,7 +229,7 @@ static PetscErrorCode TransposeTraces(SaddleOperator *A, SaddleOperator *T)
   PetscFunctionBegin;
   *T = (SaddleOperator){.comm = A->comm, .bs = 1, .columns = {.first = rows->firstRow, .n = rows->n}};
   for (PetscInt g = 0, local; g < rows->nghosts; g++) PetscCall(SaddleNumberingFind(&T->columns, rows->ghosts[g], &local));
-  PetscCall(SaddleMallocLarge(SaddleCountEntries(rows), &A->skew[0]));
+  PetscCall(PetscMalloc1(SaddleCountEntries(rows), &A->skew[0]));
   A->skew[1] = A->skew[0] + rows->part[0].i[rows->m];
   PetscCall(PetscCalloc1(SaddleWidth(rows) + 2, &T->i));
   PetscCall(SaddleOperatorReserve(T, 0, SaddleCountEntries(rows)));
@@ -281,8 +281,8 @@ PetscErrorCode SaddleOperatorReserve(SaddleOperator *A, PetscInt used, PetscInt 
   PetscScalar *a;
 
   PetscFunctionBegin;
-  PetscCall(SaddleMallocLarge(capacity, &j));
-  PetscCall(SaddleMallocLarge(capacity * size, &a));
+  PetscCall(PetscMalloc1(capacity, &j));
+  PetscCall(PetscMalloc1(capacity * size, &a));
   PetscCall(PetscArraycpy(j, A->j, used));
   PetscCall(PetscArraycpy(a, A->a, used * size));
   PetscCall(PetscFree(A->j));
