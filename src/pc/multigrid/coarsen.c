@@ -26,13 +26,26 @@ typedef struct {
   float   *total; /* of a node's weights: 1, or less beside a boundary */
 } Graph;
 
+/* About the least eigenvalue of a block: their harmonic mean, or a diagonal entry if that is less. It is not positive unless the block is definite. */
+SADDLE_INLINE PetscReal Weakest(const int bs, const PetscReal m[], PetscReal sign)
+{
+  PetscReal least = PETSC_MAX_REAL, minors, determinant;
+
+  for (int c = 0; c < bs; c++) least = PetscMin(least, sign * m[c * (bs + 1)]);
+  if (bs == 1 || least <= 0) return least;
+  minors      = bs == 2 ? sign * (m[0] + m[3]) : m[0] * m[4] - m[1] * m[3] + m[0] * m[8] - m[2] * m[6] + m[4] * m[8] - m[5] * m[7];
+  determinant = bs == 2 ? m[0] * m[3] - m[1] * m[2]
+                        : sign * (m[0] * (m[4] * m[8] - m[5] * m[7]) - m[1] * (m[3] * m[8] - m[5] * m[6]) + m[2] * (m[3] * m[7] - m[4] * m[6]));
+  return minors > 0 ? PetscMin(least, bs * determinant / minors) : 0;
+}
+
 /*
-  Weak and positive couplings are lumped into the diagonal. Of the directions' row sums the least counts, so that a boundary which fixes
-  only some of them still lets the others' constants through.
+  Weak and positive couplings are lumped into the diagonal. Of the row sums that in the weakest direction counts, so that a boundary which
+  holds only some directions, as a slip condition does at any angle, still lets the others' constants through.
 */
 SADDLE_INLINE void LinkRow(const int bs, const SaddleRows *A, PetscReal *const skew[2], PetscInt row, PetscReal couplings[], Graph *graph)
 {
-  PetscReal sums[SADDLE_MAX_DIRECTIONS] = {0}, diagonal = 0, largest = 0, rest = PETSC_MAX_REAL, strong = 0, sign, threshold;
+  PetscReal sums[SADDLE_MAX_BLOCK] = {0}, diagonal = 0, largest = 0, rest, strong = 0, sign, threshold;
   Link     *links  = graph->links + graph->start[row];
   PetscInt  length = 0, count = 0;
 
@@ -40,12 +53,8 @@ SADDLE_INLINE void LinkRow(const int bs, const SaddleRows *A, PetscReal *const s
     const PetscInt column = SaddleColumn(A, s, k);
     PetscReal      trace  = 0;
 
-    for (int c = 0; c < bs; c++) {
-      const PetscReal value = PetscRealPart(A->part[s].a[(size_t)k * bs * bs + c * (bs + 1)]);
-
-      sums[c] += value;
-      trace += value;
-    }
+    for (int e = 0; e < bs * bs; e++) sums[e] += PetscRealPart(A->part[s].a[(size_t)k * bs * bs + e]);
+    for (int c = 0; c < bs; c++) trace += PetscRealPart(A->part[s].a[(size_t)k * bs * bs + c * (bs + 1)]);
     couplings[length] = skew[0] ? trace - SADDLE_MG_SYMMETRIZATION * skew[s][k] : trace;
     links[length].j   = (int)column;
     length += column != row;
@@ -62,7 +71,7 @@ SADDLE_INLINE void LinkRow(const int bs, const SaddleRows *A, PetscReal *const s
     count += coupling > threshold;
   }
   for (PetscInt k = 0; k < count; k++) strong += couplings[k];
-  for (int c = 0; c < bs; c++) rest = PetscMin(rest, bs * sign * sums[c]);
+  rest = bs * Weakest(bs, sums, sign);
   rest = rest > SADDLE_CANCELLED * strong ? rest : 0;
   if (!(strong > SADDLE_MG_DOMINANCE * rest)) count = 0;
   threshold = count ? 1 / (strong + rest) : 0;
