@@ -1,4 +1,5 @@
 #include "elements.h"
+#include "geometry.h"
 #include "rows.h"
 
 #define MAX_COMPONENTS 8
@@ -113,11 +114,6 @@ static void Shape(PetscInt degree, PetscInt offset, PetscReal t, PetscReal shape
   }
 }
 
-static PetscReal Dot(const Jet *a, const Jet *b)
-{
-  return a->value * b->value + a->d[0] * b->d[0] + a->d[1] * b->d[1] + a->d[2] * b->d[2];
-}
-
 static void ListUnknowns(const Grid *grid, const PetscInt cell[], Element *element)
 {
   element->count = 0;
@@ -153,8 +149,8 @@ static void AddGaussPoint(const Grid *grid, Point at, PetscReal weight, const Je
       at.load = load;
       grid->spec->form(&at, u, r);
       for (PetscInt c = 0; c < grid->ncomponents; c++) {
-        if (Dot(&r[c], &r[c]) == 0) continue;
-        for (PetscInt i = element->start[c]; i < element->start[c + 1]; i++) column[i] += (load ? -weight : weight) * Dot(&r[c], &basis[i]);
+        if (JetDot(&r[c], &r[c]) == 0) continue;
+        for (PetscInt i = element->start[c]; i < element->start[c + 1]; i++) column[i] += (load ? -weight : weight) * JetDot(&r[c], &basis[i]);
       }
     }
   }
@@ -195,15 +191,17 @@ static void Integrate(const Grid *grid, const PetscInt cell[], Element *element)
   }
 }
 
-/* Creates K with its diagonal stored, and 1 there for the fixed unknowns, and the index sets. */
+/* Creates K with its diagonal stored, and 1 there for the fixed unknowns, b, the index sets and the coordinates. */
 static PetscErrorCode CreateLayout(MPI_Comm comm, const Grid *grid, Problem *problem)
 {
   const PetscInt first = Index(grid, (PetscInt[]){grid->first, 0, 0}, 0), end = Index(grid, (PetscInt[]){grid->end, 0, 0}, 0);
   const PetscInt depth = 2 * grid->cells[2] + 1, plane = (2 * grid->cells[1] + 1) * depth;
   PetscInt      *local, *remote, *field, *fixed, row = 0;
+  PetscReal     *places;
 
   PetscFunctionBeginUser;
   PetscCall(PetscCalloc4(end - first, &local, end - first, &remote, end - first, &field, end - first, &fixed));
+  PetscCall(PetscMalloc1(3 * (size_t)(end - first), &places));
   for (PetscInt64 k = (PetscInt64)grid->first * plane; k < (PetscInt64)grid->end * plane; k++) {
     const PetscInt point[] = {(PetscInt)(k / plane), (PetscInt)(k % plane / depth), (PetscInt)(k % depth)};
 
@@ -215,6 +213,7 @@ static PetscErrorCode CreateLayout(MPI_Comm comm, const Grid *grid, Problem *pro
       fixed[row]  = IsFixed(grid, point, c);
       local[row]  = fixed[row] ? 1 : CountNeighbours(grid, point, grid->first, grid->end);
       remote[row] = fixed[row] ? 0 : CountNeighbours(grid, point, 0, 2 * grid->cells[0] + 1) - local[row];
+      for (PetscInt a = 0; a < 3; a++) places[3 * row + a] = (Coordinate(grid, a, point[a] / 2) + Coordinate(grid, a, (point[a] + 1) / 2)) / 2;
       row++;
     }
   }
@@ -222,24 +221,33 @@ static PetscErrorCode CreateLayout(MPI_Comm comm, const Grid *grid, Problem *pro
   for (PetscInt i = first; i < end; i++) PetscCall(MatSetValue(problem->K, i, i, (PetscReal)fixed[i - first], ADD_VALUES));
   for (PetscInt f = 0; f < grid->nfields; f++) problem->names[f] = grid->spec->fields[f].name;
   PetscCall(RowsCreateFields(comm, first, end, grid->nfields, field, problem));
+  PetscCall(MatCreateVecs(problem->K, NULL, &problem->b));
+  PetscCall(GeometrySetCoordinates(problem, grid->spec->dim, places));
+  PetscCall(PetscFree(places));
   PetscCall(PetscFree4(local, remote, field, fixed));
+  PetscFunctionReturn(0);
+}
+
+static PetscErrorCode SetUpGrid(MPI_Comm comm, const Discretization *discretization, PetscInt n, Grid *grid)
+{
+  PetscFunctionBeginUser;
+  *grid = (Grid){.spec = discretization, .cells = {n * PetscMax(discretization->length, 1), n, discretization->dim == 3 ? n : 1}};
+  for (PetscInt f = 0; f < PROBLEM_MAX_FIELDS && discretization->fields[f].name; f++) AddField(grid, &discretization->fields[f]);
+  PetscCall(RowsCheckCount(comm, grid->ncomponents * (2. * grid->cells[0] + 2) * (2. * n + 1) * (discretization->dim == 3 ? 2. * n + 1 : 1)));
+  PetscCall(RowsShare(comm, 2 * grid->cells[0] + 1, &grid->first, &grid->end));
   PetscFunctionReturn(0);
 }
 
 /* A rank integrates every cell that touches its planes, in the same order as any other would, and keeps its own rows. */
 PetscErrorCode ElementsAssemble(MPI_Comm comm, const Discretization *discretization, PetscInt n, Problem *problem)
 {
-  Grid     grid = {.spec = discretization, .cells = {n * PetscMax(discretization->length, 1), n, discretization->dim == 3 ? n : 1}};
+  Grid     grid;
   Element *element;
 
   PetscFunctionBeginUser;
-  for (PetscInt f = 0; f < PROBLEM_MAX_FIELDS && discretization->fields[f].name; f++) AddField(&grid, &discretization->fields[f]);
-  PetscCall(RowsCheckCount(comm, grid.ncomponents * (2. * grid.cells[0] + 2) * (2. * n + 1) * (discretization->dim == 3 ? 2. * n + 1 : 1)));
-  PetscCall(RowsShare(comm, 2 * grid.cells[0] + 1, &grid.first, &grid.end));
+  PetscCall(SetUpGrid(comm, discretization, n, &grid));
   PetscCall(CreateLayout(comm, &grid, problem));
-  PetscCall(MatCreateVecs(problem->K, NULL, &problem->b));
-  PetscCall(VecSetOption(problem->b, VEC_IGNORE_NEGATIVE_INDICES, PETSC_TRUE));
-  PetscCall(MatSetOption(problem->K, MAT_IGNORE_ZERO_ENTRIES, PETSC_TRUE));
+  PetscCall(RowsBeginElements(problem));
   PetscCall(MatSetOption(problem->K, MAT_ROW_ORIENTED, PETSC_FALSE));
   PetscCall(PetscNew(&element));
   for (PetscInt i = PetscMax(grid.first - 1, 0) / 2; i < PetscMin((grid.end + 1) / 2, grid.cells[0]); i++) {
@@ -253,13 +261,8 @@ PetscErrorCode ElementsAssemble(MPI_Comm comm, const Discretization *discretizat
     }
   }
   PetscCall(PetscFree(element));
-  PetscCall(MatAssemblyBegin(problem->K, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(problem->K, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatSetOption(problem->K, MAT_IGNORE_ZERO_ENTRIES, PETSC_FALSE));
   PetscCall(MatSetOption(problem->K, MAT_ROW_ORIENTED, PETSC_TRUE));
-  PetscCall(MatSetOption(problem->K, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
-  PetscCall(VecAssemblyBegin(problem->b));
-  PetscCall(VecAssemblyEnd(problem->b));
+  PetscCall(RowsEndElements(problem));
   PetscFunctionReturn(0);
 }
 
@@ -276,7 +279,32 @@ PetscErrorCode ElementsAssembleMass(MPI_Comm comm, const Discretization *discret
   PetscFunctionBeginUser;
   for (PetscInt f = 0; f < PROBLEM_MAX_FIELDS && discretization->fields[f].name; f++) alone.fields[0] = discretization->fields[f];
   PetscCall(ElementsAssemble(comm, &alone, n, &problem));
-  PetscCall(PetscObjectReference((PetscObject)(*mass = problem.K)));
-  PetscCall(ProblemDestroy(&problem));
+  PetscCall(RowsKeepMatrix(&problem, mass));
+  PetscFunctionReturn(0);
+}
+
+PetscErrorCode ElementsAssembleGradient(MPI_Comm comm, const Discretization *discretization, PetscInt n, Mat *gradient)
+{
+  const PetscInt side = 2 * n + 1;
+  Grid           grid;
+  PetscInt       count;
+
+  PetscFunctionBeginUser;
+  PetscCall(SetUpGrid(comm, discretization, n, &grid));
+  count = Index(&grid, (PetscInt[]){grid.end, 0, 0}, 0) - Index(&grid, (PetscInt[]){grid.first, 0, 0}, 0);
+  PetscCall(MatCreateAIJ(comm, count, count, PETSC_DETERMINE, PETSC_DETERMINE, 2, NULL, 2, NULL, gradient));
+  for (PetscInt k = grid.first * side * side; k < grid.end * side * side; k++) {
+    const PetscInt point[] = {k / side / side, k / side % side, k % side}, axis = point[1] % 2 + 2 * (point[2] % 2);
+
+    if (point[0] % 2 + point[1] % 2 + point[2] % 2 != 1) continue;
+    for (PetscInt sign = -1; sign <= 1; sign += 2) {
+      PetscInt vertex[] = {point[0], point[1], point[2]};
+
+      vertex[axis] += sign;
+      PetscCall(MatSetValue(*gradient, Index(&grid, point, axis), Index(&grid, vertex, 3), (PetscReal)sign, INSERT_VALUES));
+    }
+  }
+  PetscCall(MatAssemblyBegin(*gradient, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*gradient, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(0);
 }

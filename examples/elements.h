@@ -34,10 +34,21 @@ typedef struct {
   PetscReal value, d[3]; /* of one component, and its derivatives */
 } Jet;
 
+static inline PetscReal JetDot(const Jet *a, const Jet *b)
+{
+  return a->value * b->value + a->d[0] * b->d[0] + a->d[1] * b->d[1] + a->d[2] * b->d[2];
+}
+
 typedef struct {
   PetscInt  dim;
   PetscReal x[3], h; /* h is the cell's longest side */
   PetscReal load;    /* 1 while the right-hand side is assembled, and 0 for the matrix */
+
+  /* Only on simplices, where h is set only on a wall, to the cell's height above it. */
+  PetscReal cell[3];   /* the cell's centroid before the box is mapped, which decides its material */
+  PetscReal normal[3]; /* of the wall, out of the cell */
+  PetscInt  facet;     /* the subset of the cell's vertices that lies in the wall, or 0 */
+  Jet       wind[3];
 } Point;
 
 /* The residual is the integral of r[c].value v_c + r[c].d . grad v_c over all components c of the test function, in the order of
@@ -52,10 +63,13 @@ typedef struct {
   PetscReal stretching; /* if positive, cells shrink towards the walls by a tanh of this slope */
 } Discretization;
 
-/* Sets K, b and the index sets, with n cells across. */
+/* Sets K, b, the index sets and the coordinates, with n cells across. */
 PetscErrorCode ElementsAssemble(MPI_Comm comm, const Discretization *discretization, PetscInt n, Problem *problem);
 
 /* Creates the mass matrix of the constraint field, which is a scalar one. */
 PetscErrorCode ElementsAssembleMass(MPI_Comm comm, const Discretization *discretization, PetscInt n, Mat *mass);
+
+/* Creates the problem's gradient, for the fields SPACE_NEDELEC and SPACE_Q1 on a uniform grid. */
+PetscErrorCode ElementsAssembleGradient(MPI_Comm comm, const Discretization *discretization, PetscInt n, Mat *gradient);
 
 #endif

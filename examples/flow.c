@@ -3,6 +3,7 @@
   Two dimensions are treated as three, with a single layer of nodes and constant basis functions along the last axis.
 */
 #include "flow.h"
+#include "geometry.h"
 #include "rows.h"
 
 enum {
@@ -84,13 +85,19 @@ static PetscBool IsFixed(const Grid *grid, Node node)
   return PETSC_FALSE;
 }
 
-static PetscReal NodalValue(const Grid *grid, FlowField function, Node node, PetscInt field)
+static void Locate(const Grid *grid, Node node, PetscReal x[])
 {
   const Flow *flow = grid->flow;
-  PetscReal   x[3] = {0}, values[MAX_FIELDS] = {0};
 
   for (PetscInt axis = 0; axis < grid->dim; axis++)
     x[axis] = flow->lower[axis] + (flow->upper[axis] - flow->lower[axis]) * (PetscReal)node.at[axis] / (PetscReal)(grid->nodes[axis] - 1);
+}
+
+static PetscReal NodalValue(const Grid *grid, FlowField function, Node node, PetscInt field)
+{
+  PetscReal x[3] = {0}, values[MAX_FIELDS] = {0};
+
+  Locate(grid, node, x);
   if (function) function(x, values);
   return values[field];
 }
@@ -319,6 +326,20 @@ static void MassRow(const void *context, PetscInt index, Row *row)
   }
 }
 
+static PetscErrorCode SetCoordinates(const Grid *grid, Problem *problem)
+{
+  PetscReal *places;
+  PetscInt   first, end;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetOwnershipRange(problem->b, &first, &end));
+  PetscCall(PetscMalloc1(3 * (size_t)(end - first), &places));
+  for (PetscInt i = first; i < end; i++) Locate(grid, NodeOfUnknown(grid, i), &places[3 * (i - first)]);
+  PetscCall(GeometrySetCoordinates(problem, grid->dim, places));
+  PetscCall(PetscFree(places));
+  PetscFunctionReturn(0);
+}
+
 PetscErrorCode FlowAssemble(MPI_Comm comm, const Flow *flow, Problem *problem)
 {
   Grid    *grid;
@@ -333,6 +354,7 @@ PetscErrorCode FlowAssemble(MPI_Comm comm, const Flow *flow, Problem *problem)
   to   = NodeNumbered(grid->nodes, end);
   PetscCall(RowsAssembleSystem(comm, FirstUnknown(grid, from), FirstUnknown(grid, to), SystemRow, grid, problem));
   PetscCall(RowsAssembleMatrix(comm, VerticesBefore(grid, from), VerticesBefore(grid, to), MassRow, grid, &problem->mass));
+  PetscCall(SetCoordinates(grid, problem));
   problem->enclosed = (PetscBool)(!flow->open[0] && !flow->open[1] && !flow->open[2]);
   PetscCall(PetscFree(grid));
   PetscFunctionReturn(0);

@@ -1,44 +1,12 @@
 #include "physics.h"
-#include "elements.h"
+#include "geometry.h"
+#include "rows.h"
+#include "terms.h"
 
 #define SUPG_VISCOSITY   1e-3
 #define NEWTON_VISCOSITY 1e-3
 #define OSEEN_VISCOSITY  5e-3
 #define GRAD_DIV         100.
-
-/* A load without symmetry, which is no gradient and no eigenfunction of anything here. */
-static PetscReal Load(const Point *at, PetscInt component)
-{
-  const PetscReal *x = at->x;
-
-  return at->load * PetscSinReal(1 + component + 5 * x[(component + 1) % at->dim] + 3 * x[0] * x[1] + 2 * x[2] * x[2]);
-}
-
-static PetscReal Divergence(const Point *at, const Jet u[])
-{
-  PetscReal sum = 0;
-
-  for (PetscInt a = 0; a < at->dim; a++) sum += u[a].d[a];
-  return sum;
-}
-
-/* Adds weight div v. */
-static void AddDivergence(const Point *at, PetscReal weight, Jet r[])
-{
-  for (PetscInt a = 0; a < at->dim; a++) r[a].d[a] += weight;
-}
-
-/* Adds weight grad u . grad v, for one component. */
-static void AddDiffusion(PetscReal weight, const Jet *u, Jet *r)
-{
-  for (PetscInt a = 0; a < 3; a++) r->d[a] += weight * u->d[a];
-}
-
-/* Adds 2 eps(u) : eps(v). */
-static void AddStrain(const Jet u[], Jet r[])
-{
-  for (PetscInt k = 0; k < 9; k++) r[k / 3].d[k % 3] += u[k / 3].d[k % 3] + u[k % 3].d[k / 3];
-}
 
 /* A vortex around the third axis, free of divergence and tangential to the walls. In a cube it fades towards both ends. */
 static void Wind(const Point *at, Jet w[3])
@@ -53,16 +21,6 @@ static void Wind(const Point *at, Jet w[3])
 static PetscReal Along(const Jet w[], const Jet *u)
 {
   return w[0].value * u->d[0] + w[1].value * u->d[1];
-}
-
-static void Viscous(const Point *at, PetscReal viscosity, const Jet u[], Jet r[])
-{
-  for (PetscInt c = 0; c < at->dim; c++) {
-    AddDiffusion(viscosity, &u[c], &r[c]);
-    r[c].value = -Load(at, c);
-  }
-  AddDivergence(at, -u[at->dim].value, r);
-  r[at->dim].value = -Divergence(at, u);
 }
 
 static void Stokes(const Point *at, const Jet u[], Jet r[])
@@ -180,13 +138,14 @@ static void CahnHilliard(const Point *at, const Jet u[], Jet r[])
 /* A ball in the middle is 100 times as permeable as the rest. */
 static void Maxwell(const Point *at, const Jet u[], Jet r[])
 {
-  const PetscReal reluctivity = PetscSqr(at->x[0] - 0.5) + PetscSqr(at->x[1] - 0.5) + PetscSqr(at->x[2] - 0.5) < 0.09 ? 1e-2 : 1;
+  Magnetic(PetscSqr(at->x[0] - 0.5) + PetscSqr(at->x[1] - 0.5) + PetscSqr(at->x[2] - 0.5) < 0.09 ? 1e-2 : 1, u, r);
+  for (PetscInt c = 0; c < 3; c++) r[c].value -= Load(at, c);
+}
 
-  for (PetscInt c = 0; c < 3; c++) {
-    for (PetscInt a = 0; a < 3; a++) r[c].d[a] = reluctivity * (u[c].d[a] - u[a].d[c]);
-    r[c].value = u[3].d[c] - Load(at, c);
-    r[3].d[c]  = u[c].value;
-  }
+static void ShiftedMaxwell(const Point *at, const Jet u[], Jet r[])
+{
+  Maxwell(at, u, r);
+  ShiftMagnetic(u, r);
 }
 
 enum {
@@ -228,6 +187,16 @@ PetscErrorCode PhysicsAssemble(MPI_Comm comm, const char kind[], PetscInt n, Pro
   PetscCall(ElementsAssemble(comm, &catalogue[k].discretization, n, problem));
   PetscCall(ElementsAssembleMass(comm, &catalogue[k].discretization, n, &problem->mass));
   PetscCall(MatScale(problem->mass, 1 / catalogue[k].viscosity));
+  if (catalogue[k].discretization.form == Cantilever) PetscCall(GeometrySetMotions(problem));
+  if (catalogue[k].discretization.form == Maxwell) {
+    Discretization shifted = catalogue[k].discretization;
+    Problem        other   = {0};
+
+    shifted.form = ShiftedMaxwell;
+    PetscCall(ElementsAssemble(comm, &shifted, n, &other));
+    PetscCall(RowsKeepMatrix(&other, &problem->shifted));
+    PetscCall(ElementsAssembleGradient(comm, &shifted, n, &problem->gradient));
+  }
   problem->symmetric = (PetscBool)((catalogue[k].flags & SYMMETRIC) != 0);
   problem->enclosed  = (PetscBool)((catalogue[k].flags & ENCLOSED) != 0);
   PetscFunctionReturn(0);

@@ -2,7 +2,10 @@
 #include "problems.h"
 #include "darcy.h"
 #include "flow.h"
+#include "geometry.h"
 #include "physics.h"
+#include "rows.h"
+#include "unstructured.h"
 
 #include <stdint.h>
 
@@ -74,7 +77,8 @@ PetscErrorCode ProblemCreate(MPI_Comm comm, const char kind[], PetscInt n, Probl
   PetscCall(PetscEListFind(KINDS, names, kind, &which, &found));
   PetscCheck(n >= 1 && n <= 10000000, comm, PETSC_ERR_ARG_OUTOFRANGE, "The number of cells across, %" PetscInt_FMT ", must be from 1 to 10000000", n);
   if (!found) {
-    PetscCall(PhysicsAssemble(comm, kind, n, problem));
+    PetscCall(UnstructuredAssemble(comm, kind, n, problem));
+    if (!problem->K) PetscCall(PhysicsAssemble(comm, kind, n, problem));
     PetscFunctionReturn(0);
   }
   switch (which) {
@@ -105,6 +109,7 @@ PetscErrorCode ProblemCreate(MPI_Comm comm, const char kind[], PetscInt n, Probl
   }
   if (which == DARCY) PetscCall(DarcyAssemble(comm, n, RandomSource, problem));
   else PetscCall(FlowAssemble(comm, &flow, problem));
+  if (flow.strain) PetscCall(GeometrySetMotions(problem));
   problem->symmetric = (PetscBool)(which != OSEEN && which != UNSTEADY);
   PetscFunctionReturn(0);
 }
@@ -127,14 +132,23 @@ PetscErrorCode ProblemAttachNullSpace(Problem *problem)
   PetscFunctionReturn(0);
 }
 
+PetscErrorCode ProblemAttachMotions(Problem *problem)
+{
+  PetscFunctionBeginUser;
+  if (problem->motions) PetscCall(MatSetNearNullSpace(problem->K, problem->motions));
+  PetscFunctionReturn(0);
+}
+
 PetscErrorCode ProblemDestroy(Problem *problem)
 {
   PetscFunctionBeginUser;
   PetscCall(MatDestroy(&problem->K));
   PetscCall(VecDestroy(&problem->b));
-  PetscCall(ISDestroy(&problem->u));
-  PetscCall(ISDestroy(&problem->p));
-  for (PetscInt f = 0; f < problem->nfields; f++) PetscCall(ISDestroy(&problem->fields[f]));
+  PetscCall(RowsDestroyFields(problem));
+  for (PetscInt a = 0; a < problem->dim; a++) PetscCall(VecDestroy(&problem->coordinates[a]));
+  PetscCall(MatNullSpaceDestroy(&problem->motions));
+  PetscCall(MatDestroy(&problem->shifted));
+  PetscCall(MatDestroy(&problem->gradient));
   PetscCall(MatDestroy(&problem->mass));
   PetscFunctionReturn(0);
 }

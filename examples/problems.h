@@ -24,14 +24,29 @@
     control     optimal control of the Poisson equation: state, control and adjoint, all Q1
     cahn        a Newton step of the Cahn-Hilliard equation in the square: c and mu, both Q1
     maxwell     magnetostatics with a gauge multiplier, lowest-order edge elements
+
+  These have graded, unstructured meshes of tetrahedra in curved domains, with n >= 2 cells across before the grading.
+
+    pipe      Stokes flow through a duct of length 3 that turns by a right angle, P2-P1, with an outflow
+    wake      a Newton step around a swirling wind in that duct, at Reynolds number 200
+    vogelius  Stokes flow in the duct's middle plane, by Scott-Vogelius elements on triangles
+    slip      the duct's flow in strain form, slipping along the outer wall by P1 multipliers, which are in the field p
+    nitsche   the same by Nitsche's method
+    heated    a Newton step of Boussinesq convection in a closed vessel, at Rayleigh number 1e4: u and T in P2, and p in P1
+    bracket   an arch of length 8 with Poisson's ratio 0.4999, clamped at one end, P2-P1
+    tied      two elastic bodies, P1, of which the second is held only by multipliers on their interface
+    coil      magnetostatics with a gauge multiplier and a core of permeability 1000, lowest-order edge elements
+    coil2     the same with elements of order 2
+    aquifer   Darcy flow through layers whose permeabilities span 1e4, lowest-order Raviart-Thomas
 */
 #ifndef EXAMPLES_PROBLEMS_H
 #define EXAMPLES_PROBLEMS_H
 
 #include <petscksp.h>
 
-#define PROBLEM_KINDS                                                                                                                                          \
-  "channel, cavity2d, cavity3d, sinker, oseen, unsteady, darcy, stabilised, supg, oseen3d, newton, stretched, graddiv, cantilever, divdiv, biot, control, cahn, maxwell"
+#define PROBLEM_KINDS                                                                                                                                                      \
+  "channel, cavity2d, cavity3d, sinker, oseen, unsteady, darcy, stabilised, supg, oseen3d, newton, stretched, graddiv, cantilever, divdiv, biot, control, cahn, maxwell, " \
+  "pipe, wake, vogelius, slip, nitsche, heated, bracket, tied, coil, coil2, aquifer"
 
 #define PROBLEM_MAX_FIELDS 4
 
@@ -47,6 +62,13 @@ typedef struct {
   PetscInt    nfields;
   IS          fields[PROBLEM_MAX_FIELDS];
   const char *names[PROBLEM_MAX_FIELDS];
+
+  /* For a solver that uses geometry. All are laid out as K's rows, and are NULL where a kind has none. */
+  PetscInt     dim;            /* the number of coordinates, which is 0 for darcy */
+  Vec          coordinates[3]; /* of each unknown's node, or of the centre of its edge, face or cell */
+  MatNullSpace motions;        /* the rigid motions of a solid or of a flow in strain form, and 0 on the other fields */
+  Mat          shifted;        /* for edge elements, a definite and block-diagonal preconditioning matrix */
+  Mat          gradient;       /* for those of lowest order, -1 and 1 at the two vertices of each edge */
 } Problem;
 
 PetscErrorCode ProblemCreate(MPI_Comm comm, const char kind[], PetscInt n, Problem *problem);
@@ -54,6 +76,12 @@ PetscErrorCode ProblemDestroy(Problem *problem);
 
 /* Attaches the constant pressure to K as its null space; does nothing unless the problem is enclosed. */
 PetscErrorCode ProblemAttachNullSpace(Problem *problem);
+
+/* Attaches the rigid motions to K as its near-null space, if the problem has them. */
+PetscErrorCode ProblemAttachMotions(Problem *problem);
+
+/* Renumbers all of the problem, so that each rank owns one part of the partitioner's. A node stays whole. Attach null spaces afterwards. */
+PetscErrorCode ProblemPartition(Problem *problem, MatPartitioningType type);
 
 /* A number in [0,1) that depends on the index alone, so that every partition sees the same field. */
 PetscReal ProblemRandom(PetscInt64 index);

@@ -73,6 +73,15 @@ PetscErrorCode RowsCreateFields(MPI_Comm comm, PetscInt first, PetscInt end, Pet
   PetscFunctionReturn(0);
 }
 
+PetscErrorCode RowsDestroyFields(Problem *problem)
+{
+  PetscFunctionBeginUser;
+  PetscCall(ISDestroy(&problem->u));
+  PetscCall(ISDestroy(&problem->p));
+  for (PetscInt f = 0; f < problem->nfields; f++) PetscCall(ISDestroy(&problem->fields[f]));
+  PetscFunctionReturn(0);
+}
+
 PetscErrorCode RowsCheckCount(MPI_Comm comm, double count)
 {
   PetscFunctionBeginUser;
@@ -114,5 +123,34 @@ PetscErrorCode RowsAssembleSystem(MPI_Comm comm, PetscInt first, PetscInt end, R
   problem->names[0] = "u";
   problem->names[1] = "p";
   PetscCall(PetscFree2(rhs, constraint));
+  PetscFunctionReturn(0);
+}
+
+PetscErrorCode RowsBeginElements(Problem *problem)
+{
+  PetscFunctionBeginUser;
+  PetscCall(VecSetOption(problem->b, VEC_IGNORE_NEGATIVE_INDICES, PETSC_TRUE));
+  PetscCall(MatSetOption(problem->K, MAT_IGNORE_ZERO_ENTRIES, PETSC_TRUE));
+  PetscFunctionReturn(0);
+}
+
+PetscErrorCode RowsEndElements(Problem *problem)
+{
+  PetscFunctionBeginUser;
+  PetscCall(MatAssemblyBegin(problem->K, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(problem->K, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatSetOption(problem->K, MAT_IGNORE_ZERO_ENTRIES, PETSC_FALSE));
+  PetscCall(MatSetOption(problem->K, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
+  PetscCall(VecAssemblyBegin(problem->b));
+  PetscCall(VecAssemblyEnd(problem->b));
+  PetscFunctionReturn(0);
+}
+
+PetscErrorCode RowsKeepMatrix(Problem *problem, Mat *K)
+{
+  PetscFunctionBeginUser;
+  *K         = problem->K;
+  problem->K = NULL;
+  PetscCall(ProblemDestroy(problem));
   PetscFunctionReturn(0);
 }

@@ -35,11 +35,19 @@ PetscErrorCode RowsCreateMatrix(MPI_Comm comm, PetscInt count, const PetscInt lo
 
 /* Creates the problem's index sets from the field of each of the rows [first, end). */
 PetscErrorCode RowsCreateFields(MPI_Comm comm, PetscInt first, PetscInt end, PetscInt nfields, const PetscInt field[], Problem *problem);
+PetscErrorCode RowsDestroyFields(Problem *problem);
 
 /* Creates the square matrix of which this rank owns the rows [first, end). */
 PetscErrorCode RowsAssembleMatrix(MPI_Comm comm, PetscInt first, PetscInt end, RowFunction function, const void *context, Mat *A);
 
 /* Likewise creates the problem's K, b, and its fields u and p. */
 PetscErrorCode RowsAssembleSystem(MPI_Comm comm, PetscInt first, PetscInt end, RowFunction function, const void *context, Problem *problem);
+
+/* Between these two, elements may be added to K and b. Zeros and negative indices are then left out. */
+PetscErrorCode RowsBeginElements(Problem *problem);
+PetscErrorCode RowsEndElements(Problem *problem);
+
+/* Destroys all of a problem but its K. */
+PetscErrorCode RowsKeepMatrix(Problem *problem, Mat *K);
 
 #endif

@@ -8,14 +8,14 @@ static const char help[] = "Solves a saddle-point system with the KSP that the o
                            "and the memory that the solver added at its peak, in units of the matrix's storage.\n\n";
 
 #include "dump.h"
-#include "problems.h"
+#include "geometry.h"
 
 #include <sys/resource.h>
 
 typedef struct {
-  char      kind[64], matrix[PETSC_MAX_PATH_LEN], rhs[PETSC_MAX_PATH_LEN];
+  char      kind[64], partition[64], matrix[PETSC_MAX_PATH_LEN], rhs[PETSC_MAX_PATH_LEN];
   PetscInt  n, solves;
-  PetscBool splits, two, mass, nullspace;
+  PetscBool splits, two, mass, nullspace, motions, shifted, gradient;
 } Settings;
 
 typedef struct {
@@ -41,6 +41,11 @@ static PetscErrorCode ReadSettings(MPI_Comm comm, Settings *settings)
   PetscCall(PetscOptionsBool("-two_fields", "With -splits, join all fields but the last as u, and call that p", NULL, PETSC_FALSE, &settings->two, NULL));
   PetscCall(PetscOptionsBool("-mass", "Hand the pressure mass matrix to the PC, as a Schur approximation", NULL, PETSC_FALSE, &settings->mass, NULL));
   PetscCall(PetscOptionsBool("-nullspace", "Attach the constant pressure as the null space, if it is one", NULL, PETSC_FALSE, &settings->nullspace, NULL));
+  PetscCall(PetscOptionsBool("-motions", "Attach the rigid motions to K, and with -splits to the first field", NULL, PETSC_FALSE, &settings->motions, NULL));
+  PetscCall(
+      PetscOptionsBool("-shifted", "For edge elements, precondition with a definite, block-diagonal matrix", NULL, PETSC_FALSE, &settings->shifted, NULL));
+  PetscCall(PetscOptionsBool("-gradient", "With -splits, hand the gradient and the vertices to HYPRE's AMS", NULL, PETSC_FALSE, &settings->gradient, NULL));
+  PetscCall(PetscOptionsString("-partition", "Redistribute by parmetis or ptscotch", NULL, "", settings->partition, sizeof(settings->partition), NULL));
   PetscOptionsEnd();
   PetscCheck(settings->solves >= 1, comm, PETSC_ERR_USER_INPUT, "-solves must be at least 1");
   PetscCheck(!(load || rhs) || settings->matrix[0], comm, PETSC_ERR_USER_INPUT, "Name the matrix's file with -matrix FILE");
@@ -51,14 +56,62 @@ static PetscErrorCode ReadSettings(MPI_Comm comm, Settings *settings)
   PetscFunctionReturn(0);
 }
 
+/* PCFIELDSPLIT takes a split's block size and near-null space from its index set. */
+static PetscErrorCode HandOverMotions(Problem *problem, IS split)
+{
+  MatNullSpace motions;
+
+  PetscFunctionBeginUser;
+  PetscCall(GeometryCreateFieldMotions(problem, &motions));
+  PetscCall(ISSetBlockSize(split, problem->dim));
+  PetscCall(PetscObjectCompose((PetscObject)split, "nearnullspace", (PetscObject)motions));
+  PetscCall(MatNullSpaceDestroy(&motions));
+  PetscFunctionReturn(0);
+}
+
+/* AMS needs of the vertices only the differences of their coordinates along each edge. */
+static PetscErrorCode HandOverGradient(const Problem *problem, PC pc)
+{
+  PetscFunctionBeginUser;
+#if defined(PETSC_HAVE_HYPRE)
+  KSP *splits;
+  Mat  G;
+  Vec  along[3], vertices;
+
+  PetscCall(PCSetUp(pc));
+  PetscCall(PCFieldSplitGetSubKSP(pc, NULL, &splits));
+  PetscCall(KSPGetPC(splits[0], &pc));
+  PetscCall(PetscFree(splits));
+  PetscCall(MatCreateSubMatrix(problem->gradient, problem->u, problem->p, MAT_INITIAL_MATRIX, &G));
+  for (PetscInt a = 0; a < 3; a++) {
+    PetscCall(MatCreateVecs(G, NULL, &along[a]));
+    PetscCall(VecGetSubVector(problem->coordinates[a], problem->p, &vertices));
+    PetscCall(MatMult(G, vertices, along[a]));
+    PetscCall(VecRestoreSubVector(problem->coordinates[a], problem->p, &vertices));
+  }
+  PetscCall(PCHYPRESetDiscreteGradient(pc, G));
+  PetscCall(PCHYPRESetEdgeConstantVectors(pc, along[0], along[1], along[2]));
+  for (PetscInt a = 0; a < 3; a++) PetscCall(VecDestroy(&along[a]));
+  PetscCall(MatDestroy(&G));
+#else
+  PetscCheck(!problem->gradient, PetscObjectComm((PetscObject)pc), PETSC_ERR_SUP_SYS, "-gradient needs a PETSc with HYPRE");
+#endif
+  PetscFunctionReturn(0);
+}
+
 static PetscErrorCode CreateSolver(MPI_Comm comm, const Settings *settings, Problem *problem, KSP *ksp)
 {
   PC pc;
 
   PetscFunctionBeginUser;
+  PetscCheck(!settings->motions || problem->motions, comm, PETSC_ERR_USER_INPUT, "-motions needs a solid, or a flow in strain form");
+  PetscCheck(!settings->shifted || problem->shifted, comm, PETSC_ERR_USER_INPUT, "-shifted needs edge elements");
+  PetscCheck(!settings->gradient || (problem->gradient && settings->splits), comm, PETSC_ERR_USER_INPUT, "-gradient needs -splits, and maxwell or coil");
+  if (settings->motions && settings->splits) PetscCall(HandOverMotions(problem, settings->two ? problem->u : problem->fields[0]));
+  if (settings->motions) PetscCall(ProblemAttachMotions(problem));
   if (settings->nullspace) PetscCall(ProblemAttachNullSpace(problem));
   PetscCall(KSPCreate(comm, ksp));
-  PetscCall(KSPSetOperators(*ksp, problem->K, problem->K));
+  PetscCall(KSPSetOperators(*ksp, problem->K, settings->shifted ? problem->shifted : problem->K));
   PetscCall(KSPSetTolerances(*ksp, 1e-8, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
   PetscCall(KSPSetFromOptions(*ksp));
   PetscCall(KSPGetPC(*ksp, &pc));
@@ -71,6 +124,7 @@ static PetscErrorCode CreateSolver(MPI_Comm comm, const Settings *settings, Prob
     PetscCall(MatScale(problem->mass, -1)); /* PCFIELDSPLIT's Schur complement is negative */
     PetscCall(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_USER, problem->mass));
   }
+  if (settings->gradient) PetscCall(HandOverGradient(problem, pc));
   PetscFunctionReturn(0);
 }
 
@@ -219,20 +273,24 @@ int main(int argc, char **argv)
   KSP      ksp;
   Vec      work;
   PetscInt unknowns;
-  double   product = 0, before = 0, peak = 0, storage = 1;
+  double   product = 0, start = 0, ready = 0, before = 0, peak = 0, storage = 1;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   comm = PETSC_COMM_WORLD;
   PetscCall(ReadSettings(comm, &settings));
   if (settings.matrix[0]) PetscCall(DumpLoad(comm, settings.matrix, settings.rhs[0] ? settings.rhs : settings.matrix, &problem));
   else PetscCall(ProblemCreate(comm, settings.kind, settings.n, &problem));
+  if (settings.partition[0]) PetscCall(ProblemPartition(&problem, settings.partition));
   PetscCall(VecDuplicate(problem.b, &work));
   PetscCall(VecGetSize(work, &unknowns));
   PetscCall(StorageMebibytes(problem.K, &storage));
   PetscCall(ResidentMebibytes(comm, &before));
 
+  PetscCall(TimeWhenAllArrive(comm, &start));
   PetscCall(CreateSolver(comm, &settings, &problem, &ksp));
+  PetscCall(TimeWhenAllArrive(comm, &ready));
   PetscCall(SolveAll(comm, ksp, &problem, settings.solves, work, &total));
+  if (settings.gradient) total.seconds += ready - start; /* that had to begin the set-up */
   PetscCall(PeakMebibytes(comm, &peak));
   PetscCall(TimeProduct(comm, &problem, work, &product));
   PetscCall(PetscPrintf(comm, "RESULT problem %s unknowns %" PetscInt_FMT, settings.kind, unknowns));
