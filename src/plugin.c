@@ -32,6 +32,7 @@ PetscErrorCode PetscSaddleRegisterAll(void)
   PetscCall(PCRegister(PCTWOTERM, PCCreate_TwoTerm));
   PetscCall(PCRegister(PCSADDLEFACTOR, PCCreate_SaddleFactor));
   PetscCall(PCRegister(PCSADDLEFOURTH, PCCreate_SaddleFourth));
+  PetscCall(PCRegister(PCSADDLECELLS, PCCreate_SaddleCells));
   PetscCall(PCRegister(PCSADDLEEXACT, PCCreate_SaddleExact));
   PetscCall(SaddleRegisterNodes());
   PetscCall(PetscLogEventRegister("SaddleSystemSetUp", PC_CLASSID, &SaddleEventSystemSetUp));

@@ -53,6 +53,7 @@ static PetscErrorCode AddSolver(char **text, int depth, const char title[], cons
   PetscCall(AddNode(text, depth + 1, "mass matrix", SaddleTwoTermMassSolver(inner->ksp->pc)));
   PetscCall(AddNode(text, depth + 1, "B W B^T + C", SaddleTwoTermSecondSolver(inner->ksp->pc)));
   PetscCall(AddNode(text, depth + 1, "shifted Laplacian", SaddleFourthSolver(inner->ksp->pc)));
+  PetscCall(AddNode(text, depth + 1, "Laplacian of the means", SaddleCellsSolver(inner->ksp->pc)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

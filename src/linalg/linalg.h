@@ -118,6 +118,8 @@ PetscErrorCode SaddleRowsShare(SaddleRows *rows, MPI_Datatype unit, void *column
 PetscErrorCode SaddleRowsCollect(SaddleRows *rows, MPI_Datatype unit, void *columns, MPI_Op op);
 /* A new array of that kind, with the vector's values */
 PetscErrorCode SaddleRowsShareVec(SaddleRows *rows, Vec v, PetscScalar *columns[]);
+/* Runs of consecutive rows, of which each has more than this share of their columns so far. first[] gets their starts, and then the end. */
+PetscErrorCode SaddleRowsFindRuns(const SaddleRows *rows, PetscReal share, PetscInt *count, PetscInt first[]);
 /* An MPI type of that many base elements. PetscSF 3.18 cannot sum a contiguous type of length one, so that is the base itself. */
 PetscErrorCode SaddleCreateUnit(int count, MPI_Datatype base, MPI_Datatype *unit);
 PetscErrorCode SaddleDestroyUnit(int count, MPI_Datatype *unit);
@@ -242,6 +244,15 @@ static inline PetscBool SaddleRowIsDecoupled(const SaddleRows *rows, PetscInt ro
 /* How many directions are interleaved, by a sample of rows. *coupled tells whether a row has entries in other directions at all. */
 PetscErrorCode SaddleSampleDirections(const SaddleRows *rows, PetscInt *count, PetscBool *coupled);
 PetscErrorCode SaddleMatGetDirections(Mat aij, SaddleDirections *directions);
+
+/* ---- upwind.c ---- */
+
+/*
+  Each local row has a label: its direction, plus SADDLE_MAX_DIRECTIONS times its field. M is the matrix within the labels, averaged over each
+  node's directions, and D the diffusion that would cancel the positive entries of M's skew part. *upwinded is brought up to M + shares[0] D,
+  and *transport to the skew part and the row sums of M, plus shares[1] D.
+*/
+PetscErrorCode SaddleMatUpwind(Mat aij, const PetscInt label[], const PetscReal shares[2], Mat *upwinded, Mat *transport);
 
 /* ---- product.c ---- */
 

@@ -125,3 +125,29 @@ PetscErrorCode SaddleDestroyUnit(int count, MPI_Datatype *unit)
   if (count > 1) PetscCallMPI(MPI_Type_free(unit));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* Assembly drops the entries that happen to vanish, so the rows of one node or cell are only nearly alike. */
+PetscErrorCode SaddleRowsFindRuns(const SaddleRows *rows, PetscReal share, PetscInt *count, PetscInt first[])
+{
+  PetscInt *latest, columns = 0; /* the row that last had a column, counted from 1; how many the open run has */
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(SaddleWidth(rows), &latest));
+  *count = 0;
+  for (PetscInt row = 0, start = 0; row < rows->m; row++) {
+    const PetscInt length = SaddleRowLength(rows, row);
+    PetscInt       shared = 0;
+
+    SaddleForEntries(rows, row, s, k) {
+      shared += latest[SaddleColumn(rows, s, k)] > start;
+      latest[SaddleColumn(rows, s, k)] = row + 1;
+    }
+    columns += length - shared;
+    if ((PetscReal)shared > share * (PetscReal)columns) continue;
+    first[(*count)++] = start = row;
+    columns                   = length;
+  }
+  first[*count] = rows->m;
+  PetscCall(PetscFree(latest));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -77,7 +77,7 @@ static PetscErrorCode PCSetUp_Curl(PC pc)
   PetscCall(SaddlePCCreateChild(pc, PCSADDLEMG, &curl->cycle));
   PetscCall(PCSetOperators(curl->cycle, curl->A, curl->A));
   PetscCall(PCSaddleMGSetPlan(curl->cycle, &plan));
-  PetscCall(PCSaddleMGSetGradient(curl->cycle, curl->G));
+  PetscCall(PCSaddleMGSetGradient(curl->cycle, plan.coarsen ? curl->G : NULL));
   PetscCall(PCSetUp(curl->cycle));
   PetscCall(PCSetFailedReason(pc, curl->cycle->failedreason || PetscIsInfOrNanScalar(curl->ratio) ? PC_FACTOR_NUMERIC_ZEROPIVOT : PC_NOERROR));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -112,10 +112,11 @@ static PetscErrorCode ConfigureFactor(const SaddleInner *inner, PC *target)
 
 static PetscErrorCode ConfigureMultigrid(const SaddleInner *inner)
 {
-  SaddleMultigridPlan plan = SaddlePlanMultigrid(&inner->problem.traits, inner->plan.sturdyGrids);
+  SaddleMultigridPlan plan = SaddlePlanMultigrid(&inner->problem.traits);
 
   PetscFunctionBegin;
   plan.coarsen = inner->plan.kind == SADDLE_SOLVER_MULTIGRID;
+  plan.motions &= plan.coarsen;
   /* PETSc's own ILU has an absolute tolerance for its pivots, and so fails in small units. */
   if (inner->plan.kind == SADDLE_SOLVER_INCOMPLETE) plan = SaddlePlanAggregation((SaddleAggregationParameters){SADDLE_BLOCK_INCOMPLETE});
   PetscCall(PCSetType(inner->ksp->pc, PCSADDLEMG));

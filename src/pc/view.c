@@ -11,6 +11,7 @@ PetscErrorCode SaddlePCDescribePlan(const SaddlePC *spc, char text[], size_t siz
       [SADDLE_SCHUR_SELFP]    = "B diag(A)^-1 B^T + C",
       [SADDLE_SCHUR_BY_FIELD] = "a term from each field",
       [SADDLE_SCHUR_FACTORED] = "a product of two Laplacians",
+      [SADDLE_SCHUR_CELLS]    = "a block for each cell, and a Laplacian of their means",
       [SADDLE_SCHUR_EXACT]    = "a factorization of the whole matrix",
   };
 

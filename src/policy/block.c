@@ -1,6 +1,5 @@
 #include "policy/block.h"
 #include <math.h>
-#include "policy/multigrid.h"
 
 double SaddleFactorBytes(const SaddleFill *fill, const SaddleMachine *machine)
 {
@@ -17,10 +16,11 @@ bool SaddleFactorFits(const SaddleFill *fill, const SaddleMachine *machine)
   return SaddleLikelyFill(fill).flops <= SADDLE_AFFORDABLE_FLOPS * sqrt(sharing) && SaddleFactorBytes(fill, machine) <= machine->freeBytes;
 }
 
-/* Without pivoting, one rank has packages that are as fast. */
+/* On one rank CHOLMOD is as fast, and so is PETSc's LU while there is little fill. */
 bool SaddleTriesFrontal(const SaddleBlockTraits *traits, const SaddleBlockNeed *need, const SaddleBlockPlan *plan)
 {
-  return SaddleSuitsFrontal(&traits->fill, &need->machine) && (plan->pivoting || need->machine.ranks > 1);
+  return SaddleSuitsFrontal(&traits->fill, &need->machine) &&
+         (plan->pivoting || need->machine.ranks > 1 || (!traits->symmetric && traits->fill.flops > SADDLE_FILLING_FLOPS));
 }
 
 static bool MayFactor(const SaddleBlockTraits *traits, const SaddleBlockNeed *need, const SaddleBlockPlan *plan)
@@ -127,10 +127,6 @@ static SaddleBlockVerdict JudgeIteration(const SaddleBlockTraits *traits, const 
   if (!slow) return SADDLE_BLOCK_ACCEPT;
   plan->sweepsFailed |= plan->kind == SADDLE_SOLVER_SMOOTHER;
   if (plan->kind == SADDLE_SOLVER_SMOOTHER) return Replace(plan, SADDLE_SOLVER_MULTIGRID, "multigrid, which replaced Gauss-Seidel after a slow trial");
-  if (plan->kind == SADDLE_SOLVER_MULTIGRID && SaddlePlanMultigrid(traits, true).coarsening != SaddlePlanMultigrid(traits, plan->sturdyGrids).coarsening) {
-    plan->sturdyGrids = true;
-    return Replace(plan, SADDLE_SOLVER_MULTIGRID, "multigrid on the near-null space, which replaced a slow cycle");
-  }
   if ((cheap || failed) && MayFactor(traits, need, plan))
     return Replace(plan, SADDLE_SOLVER_FACTOR, "a factorization, which replaced an iterative solver after a slow trial");
   if (diverges && plan->kind == SADDLE_SOLVER_MULTIGRID && !traits->symmetric)

@@ -49,7 +49,6 @@ typedef struct {
   bool             singular;     /* a factorization with pivoting has failed for the matrix as it is */
   bool             noMemory;     /* a factorization has run out of it */
   bool             sweepsFailed; /* in their trial */
-  bool             sturdyGrids;  /* the cheap ones have been slow */
   bool             built;        /* an iterative solver of this kind has been set up before */
   double           freshRate;    /* of the trial when the coarse grids were new, or 0 if there was none */
   const char      *reason;

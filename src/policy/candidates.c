@@ -109,7 +109,7 @@ static double DiagonalWork(const SaddleTraits *t, double massRatio)
 
 static double BlocksWork(Case c)
 {
-  return Mismatch(c.traits) * UsualWork(c);
+  return Mismatch(c.traits) * UsualWork(c) * (c.traits->cells || c.traits->walls ? SADDLE_LEAST_MISMATCH : 1);
 }
 
 /* The mass ratio is a mean, which a stiff region hides in. The trial of the sweeps sees it. */
@@ -124,6 +124,24 @@ static double ConstraintWork(Case c)
   const double length = c.traits->entries / c.traits->rows;
 
   return PorousWork(c) * 2 * length / (length + SADDLE_BASIS_ENTRIES);
+}
+
+/* It suits a strong wind, and beside a weak one `blocks` has the better Laplacian. */
+static double UpwindWork(Case c)
+{
+  return BlocksWork(c) * sqrt((1 + SADDLE_UPWIND_CONVECTION) / (1 + c.traits->primal.convection));
+}
+
+/* Discontinuous pressures have small inf-sup constants, and springs make a vector field's cycle dearer. */
+static double TwiceUsualWork(Case c)
+{
+  return 2 * Mismatch(c.traits) * UsualWork(c);
+}
+
+/* Without a coarse level the steps grow with the cells across the domain, though more slowly than if the gradients were ignored. */
+static double CurlWork(Case c)
+{
+  return UsualWork(c) * (c.traits->incidence ? 1 : Mismatch(c.traits) / 2);
 }
 
 static double MixedWork(Case c)
@@ -231,6 +249,24 @@ static bool AllowsSprings(Case c)
          !t->separateAp && t->supplied != SADDLE_SUPPLIED_SCHUR;
 }
 
+static bool HasWalls(Case c)
+{
+  return AllowsOwnSchur(c) && SaddleAllowsAnyNode(c) && c.traits->walls && !c.traits->separateAp && c.traits->supplied != SADDLE_SUPPLIED_SCHUR;
+}
+
+static bool HasCells(Case c)
+{
+  return AllowsOwnSchur(c) && c.traits->cells && !c.traits->supplied;
+}
+
+static bool HasWind(Case c)
+{
+  const SaddleTraits *t = c.traits;
+
+  return AllowsOwnSchur(c) && SaddleAllowsAnyNode(c) && t->primal.convection > SADDLE_UPWIND_CONVECTION && t->related && t->symmetricC && !t->separateAp &&
+         !t->denseColumns && t->supplied != SADDLE_SUPPLIED_SCHUR && c.request->choice != SADDLE_CHOICE_FACTOR && t->entries <= SaddleSpareEntries(&t->machine);
+}
+
 static bool HasBlocks(Case c)
 {
   return AllowsBlocks(c) && (c.traits->constraints || c.request->method == SADDLE_METHOD_ANY);
@@ -265,7 +301,7 @@ static const SaddleCandidate table[] = {
      .root = {.kind = SADDLE_NODE_PAIRED, .childForm = SADDLE_FORM_FULL}},
     {"subsystems", HasSubsystems, SubsystemsWork, "several sets of fields have constraints of their own, and are only weakly coupled",
      .root = {.kind = SADDLE_NODE_FIELDS}},
-    {"curl", HasGradients, UsualWork, "A vanishes on discrete gradients, as a curl-curl operator does",
+    {"curl", HasGradients, CurlWork, "A vanishes on discrete gradients, as a curl-curl operator does",
      .root = {.kind = SADDLE_NODE_CURL, .aggregation = {SADDLE_CURL_HIERARCHY}}},
     {"monolithic", HasStabilisation, UsualWork, "C is a Laplacian and the coupling is not symmetric, as under SUPG and PSPG",
      .root = {.kind = SADDLE_NODE_MULTIGRID, .aggregation = {SADDLE_FLOW_HIERARCHY}}},
@@ -283,7 +319,13 @@ static const SaddleCandidate table[] = {
      .bounds = true, .root = {.kind = SADDLE_NODE_ELIMINATE}},
     {"surface", AllowsSprings, SurfaceWork, "the constraints act on few of the unknowns, as ties, contact and rigid links do",
      .root = {.kind = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_SELFP, .springs = SADDLE_SURFACE_SPRING}},
-    {"blocks", HasBlocks, BlocksWork, "a solver for A and an approximation of the Schur complement suit most systems",
+    {"slip", HasWalls, TwiceUsualWork, "beside a pressure, some constraints hold a wall, as the multipliers of a slip condition do",
+   .root = {.kind = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_TWOTERM, .springs = SADDLE_SURFACE_SPRING, .wallsOnly = true}},
+  {"cells", HasCells, TwiceUsualWork, "the constraints come in cells, as those of a discontinuous pressure do",
+   .root = {.kind = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_CELLS}},
+  {"upwind", HasWind, UpwindWork, "convection outweighs diffusion within a cell, as in steady Navier-Stokes flow",
+   .root = {.kind = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_TWOTERM, .upwinds = true}},
+  {"blocks", HasBlocks, BlocksWork, "a solver for A and an approximation of the Schur complement suit most systems",
      .root = {.kind = SADDLE_NODE_SCHUR}},
     {"projection", IsProjection, UsualWork, "the method or the user asks for a constraint preconditioner",
      .root = {.kind = SADDLE_NODE_CONSTRAINT}},

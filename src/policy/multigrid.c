@@ -1,22 +1,21 @@
 #include "policy/multigrid.h"
 
-SaddleMultigridPlan SaddlePlanMultigrid(const SaddleBlockTraits *traits, bool sturdy)
+SaddleMultigridPlan SaddlePlanMultigrid(const SaddleBlockTraits *traits)
 {
-  SaddleMultigridPlan plan = {.coarsen = !SaddleSweepsPay(traits->massRatio), .symmetric = traits->symmetric};
+  SaddleMultigridPlan plan  = {.coarsen = !SaddleSweepsPay(traits->massRatio), .symmetric = traits->symmetric};
+  const bool          nodal = traits->directions > 1 && traits->directions <= SADDLE_MAX_DIRECTIONS;
+  const bool          modes = traits->nearNullSpace && !traits->alike; /* those of directions that are alike are the constants, which every coarsening keeps */
 
   if (traits->directions > SADDLE_MAX_DIRECTIONS) plan.coarsening = SADDLE_COARSEN_BOOMERAMG;
-  /*
-    Only aggregation can use a near-null space. That of copies is the constants, which every coarsening keeps. Its squared graph is full if a
-    row is. On a solid of quadratic elements it saves a quarter of the steps, in four times the time.
-  */
-  if (traits->nearNullSpace && !traits->copies && plan.coarsen && !traits->fill.dense && (sturdy || traits->directions == 1 || plan.coarsening))
-    plan.coarsening = SADDLE_COARSEN_GAMG;
+  /* GAMG takes four times as long as our own levels, so it serves only where those have no nodes. Its squared graph is full if a row is. */
+  if (modes && !nodal && plan.coarsen && !traits->fill.dense) plan.coarsening = SADDLE_COARSEN_GAMG;
+  plan.motions = modes && nodal && traits->symmetric;
   return plan;
 }
 
 bool SaddleMultigridPlansAgree(const SaddleMultigridPlan *a, const SaddleMultigridPlan *b)
 {
-  return a->coarsen == b->coarsen && a->symmetric == b->symmetric && a->coarsening == b->coarsening;
+  return a->coarsen == b->coarsen && a->symmetric == b->symmetric && a->coarsening == b->coarsening && a->motions == b->motions;
 }
 
 SaddleMultigridPlan SaddlePlanAggregation(SaddleAggregationParameters parameters)

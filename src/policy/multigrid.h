@@ -37,6 +37,7 @@ typedef struct {
 typedef struct {
   bool                        coarsen; /* without it, one symmetric sweep */
   bool                        symmetric;
+  bool                        motions;    /* the near-null space gives a further coarse space, around the classical cycle */
   SaddleCoarsening            coarsening; /* a package's options under the PC's prefix select that package instead */
   SaddleAggregationParameters aggregation;
 } SaddleMultigridPlan;
@@ -54,8 +55,7 @@ static inline double SaddleSweepExcess(double diagonal, double ghosts, double sk
   return skew >= 0 && upwind > parallel ? upwind : parallel;
 }
 
-/* Unless it must be `sturdy`, a vector field first does without its near-null space. */
-SaddleMultigridPlan SaddlePlanMultigrid(const SaddleBlockTraits *traits, bool sturdy);
+SaddleMultigridPlan SaddlePlanMultigrid(const SaddleBlockTraits *traits);
 SaddleMultigridPlan SaddlePlanAggregation(SaddleAggregationParameters parameters);
 bool                SaddleMultigridPlansAgree(const SaddleMultigridPlan *a, const SaddleMultigridPlan *b);
 

@@ -72,10 +72,19 @@ static SaddleSchurKind DefaultSchur(Case c)
   return t->supplied ? SADDLE_SCHUR_SUPPLIED : SADDLE_SCHUR_SELFP;
 }
 
+/* One cycle could not find the nodes of a vector field among the rows of a scalar one. */
+static bool MixesDirections(const SaddleTraits *t)
+{
+  for (int f = 1; f < t->nprimal; f++)
+    if (t->fields[f].directions != t->fields[0].directions) return true;
+  return false;
+}
+
 static void PlanBlocks(Case c, SaddlePlan *plan)
 {
-  const SaddleRequest *r      = c.request;
-  const bool           helped = SaddleFieldsDiffer(c.traits, false) || plan->root.schur == SADDLE_SCHUR_FACTORED || r->usersPrimal == SADDLE_USERS_FIELDS;
+  const SaddleRequest *r = c.request;
+  const bool           helped =
+      SaddleFieldsDiffer(c.traits, false) || MixesDirections(c.traits) || plan->root.schur == SADDLE_SCHUR_FACTORED || r->usersPrimal == SADDLE_USERS_FIELDS;
 
   if (!plan->root.schur) plan->root.schur = DefaultSchur(c);
   plan->root.form = r->form && r->method <= SADDLE_METHOD_ANY ? r->form : r->suitedForm;
@@ -87,6 +96,13 @@ static void PlanBlocks(Case c, SaddlePlan *plan)
   if (plan->root.springs > 0) plan->root.byField = false;
   plan->root.need.role     = SADDLE_BLOCK_PRIMAL;
   plan->root.need.accuracy = SaddleIsCraig(r) ? SADDLE_ACCURACY_TOLERANCE : SADDLE_ACCURACY_CYCLE;
+}
+
+/* Only edges can follow aggregates of nodes. And gradients in a basis of their own make B G nonsymmetric, with an unknown smooth mode. */
+static void PlanHighOrderCurl(SaddlePlan *plan)
+{
+  plan->root.aggregation = (SaddleAggregationParameters){SADDLE_HIGH_ORDER_CURL};
+  plan->root.need.least  = SADDLE_SOLVER_FACTOR;
 }
 
 static SaddleMethodKind ChooseMethod(Case c, const SaddlePlan *plan)
@@ -102,7 +118,8 @@ static SaddleMethodKind ChooseMethod(Case c, const SaddlePlan *plan)
 /* Only for an approximation of our own, and where nobody has asked for a form with its textbook spectrum */
 static double SchurWeight(Case c, const SaddlePlan *plan)
 {
-  const bool own = plan->root.schur == SADDLE_SCHUR_TWOTERM || plan->root.schur == SADDLE_SCHUR_SELFP || plan->root.schur == SADDLE_SCHUR_FACTORED;
+  const bool own = plan->root.schur == SADDLE_SCHUR_TWOTERM || plan->root.schur == SADDLE_SCHUR_SELFP || plan->root.schur == SADDLE_SCHUR_FACTORED ||
+                   plan->root.schur == SADDLE_SCHUR_CELLS;
 
   return own && plan->method == SADDLE_METHOD_GMRES && SaddleAllowsAnyNode(c) ? SADDLE_SCHUR_WEIGHT : 1;
 }
@@ -142,8 +159,9 @@ bool SaddleMakePlan(const SaddleTraits *traits, const SaddleRequest *request, co
   plan->flexible   = plan->root.factorsWhole || history->changes || traits->rows <= SADDLE_SMALL_ROWS;
   plan->truncation = plan->flexible ? 0 : chosen->truncation;
   if (!plan->patience) plan->patience = patience[plan->method];
-  plan->root.need.choice  = request->choice;
-  plan->root.need.least   = plan->root.repairs.least;
+  plan->root.need.choice = request->choice;
+  plan->root.need.least  = plan->root.repairs.least;
+  if (plan->root.kind == SADDLE_NODE_CURL && !traits->incidence) PlanHighOrderCurl(plan);
   plan->root.need.shifted = plan->root.repairs.shift != SADDLE_SHIFT_NONE;
   plan->root.need.machine = traits->machine;
   return true;

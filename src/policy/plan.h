@@ -70,6 +70,7 @@ typedef enum {
   SADDLE_SCHUR_SELFP,    /* B diag(A)^-1 Bt + C */
   SADDLE_SCHUR_BY_FIELD, /* the same, but only the diagonal of the terms of fields that are not mass-like */
   SADDLE_SCHUR_FACTORED,
+  SADDLE_SCHUR_CELLS,
   SADDLE_SCHUR_EXACT,
   SADDLE_SCHUR_KINDS
 } SaddleSchurKind;
@@ -149,6 +150,8 @@ typedef struct {
   bool            byField, constraintsByField; /* each primal or constraint field has a solver of its own */
   bool            presumesSweeps;              /* it is to be chosen anew if they fail their trial on A */
   bool            removesAugment;              /* the solvers are built on A - B^H W B */
+  bool            upwinds;                     /* they are built on an upwinded A, and twoterm on its transport */
+  bool            wallsOnly;                   /* the springs are on the constraints that hold a wall */
   double          augmentation;
   double          springs; /* A gets B^H W B, with W this multiple of diag(S)^-1 */
   double          drift;   /* B diag(A)^-1 Bt + C is kept for new values while that diagonal stays within this share */

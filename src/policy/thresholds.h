@@ -105,6 +105,9 @@
 /* Gradients are tried on this many nodes of each rank before any work on the whole. The largest patch is an estimate, meant to leave room for tetrahedral meshes */
 #define SADDLE_SAMPLED_NODES 4
 #define SADDLE_LARGEST_PATCH 400
+/* At higher orders a row of B may be this long, and its patch holds the unknowns with this share of their neighbours in it, since some entries of B vanish */
+#define SADDLE_LONGEST_PATCH 2000
+#define SADDLE_HELD_SHARE    0.9
 /* A square B is like a Laplacian, or a Laplacian plus a mass matrix as in a time step, up to this mass ratio */
 #define SADDLE_PAIRED_RATIO 0.9
 
@@ -424,6 +427,20 @@
 #define SADDLE_MOST_MAGNITUDES 4
 /* That of its convective part is below 1, because a strong wind on a coarse mesh does better so */
 #define SADDLE_CONVECTION_WEIGHT 0.6
+/* Under `upwind` A gets the first share of full upwinding, and the commutator the second. Without the first a Newton step at Re 70 gains a
+   digit less in 70 steps, and without the second two */
+#define SADDLE_UPWIND_SHARES 0.15, 0.3
+/* From this convection on that takes fewer steps than `blocks`: 62 for 71 at 0.5, and 66 for 153 at 1.2 */
+#define SADDLE_UPWIND_CONVECTION 0.4
+/* Consecutive constraints are of one cell while each has this share of their columns, and a cell has at least so many. Under a continuous pressure the third has a third at most */
+#define SADDLE_CELL_SHARE 0.4
+#define SADDLE_CELL_ROWS  3
+/* The weight of their blocks; at 0.2 Scott-Vogelius elements take a tenth more steps */
+#define SADDLE_CELL_WEIGHT 0.4
+/* A cell's block gets this share of its diagonal, since one beside a corner may be singular */
+#define SADDLE_CELL_SHIFT 1e-3
+/* A constraint holds a wall if translations move it by this share of its entries; they leave a divergence unmoved, or by half at a boundary */
+#define SADDLE_WALL_SHARE 0.9
 /* Without B's dense columns, its second term is shifted by this over the number of constraints: less than a Laplacian's least eigenvalue */
 #define SADDLE_DENSE_SHIFT 0.1
 /* This many of them come back as updates of rank one, each at the price of a vector and a dot product in every step. Of more, only the diagonal does */
@@ -441,6 +458,8 @@
 #define SADDLE_MG_SYMMETRIZATION 0.7
 /* A row is left to the smoother if its strong couplings are below this share of its sum; a sweep alone then gains a factor of four */
 #define SADDLE_MG_DOMINANCE 0.3
+/* A boundary holds only its normal where the row sums' second invariant is below this share of their squared trace; a clamped one has a quarter or more */
+#define SADDLE_MG_ONE_NORMAL 0.05
 /* A row of this many times the mean length is taken for a vertex, which in P2 or Q2 has 1.5 to 3. In a random numbering that gives 12 steps for 16 */
 #define SADDLE_MG_VERTEX_LENGTH 1.25
 /* A node with no coarse neighbour is fine if neighbours with one have this share of its weight. Below 1/2, chains coarsen by three (16 steps
@@ -461,6 +480,9 @@
 #define SADDLE_MG_LARGEST_DENSE 256
 /* A level with fewer nodes for each rank moves to fewer ranks. An estimate: sweeps over this many take about as long as their exchanges */
 #define SADDLE_MG_FEWEST_PER_RANK 300
+/* The motions of a near-null space are cut into pieces along couplings of this strength, until they give at most this share of the rows, and a small matrix. A link of quadratic elements then takes 36 steps for 66, and 49 with a share of 0.02 */
+#define SADDLE_MOTIONS_STRENGTH 0.4
+#define SADDLE_MOTIONS_SHARE    0.05
 /* Half the time of BoomerAMG's own defaults. Its smoothers are never used, and Jacobi needs no set-up */
 #define SADDLE_MG_BOOMERAMG                                                                                                                                    \
   "-pc_hypre_boomeramg_coarsen_type HMIS -pc_hypre_boomeramg_interp_type ext+i -pc_hypre_boomeramg_P_max 4 -pc_hypre_boomeramg_no_CF "                         \
@@ -474,6 +496,8 @@
   .levels = 20, .coarsest = 200, .strength = 0.25, .weight = 1.3, .revisit = 3, .smoother = {.overlap = 1, .drop = 0.01, .compensation = 0.2}
 /* 44 and 52 steps on 24 and 36 cells a side. With compensation 0.6 the smoother diverges in two dimensions */
 #define SADDLE_CURL_HIERARCHY .levels = 20, .coarsest = 200, .strength = 0.65, .weight = 1.5, .revisit = 3, .presmooth = true, .smoother = {.compensation = 1}
+/* Edge elements of higher order get no coarse level. With compensation 1 they take half as many steps again */
+#define SADDLE_HIGH_ORDER_CURL .levels = 1, .smoother = {.compensation = 0.15}
 /* 40 steps on Oseen flow with 16 cells a side, in 1.6 times the storage of K */
 #define SADDLE_GENERAL_HIERARCHY                                                                                                                               \
   .levels = 20, .coarsest = 200, .strength = 0.25, .weight = 1, .revisit = 100,                                                                                \

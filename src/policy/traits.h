@@ -48,6 +48,7 @@ typedef enum {
 /* Of one field of the primal block */
 typedef struct {
   double massRatio;
+  int    directions;
   bool   constrained; /* B acts on it */
 } SaddleFieldTraits;
 
@@ -76,6 +77,9 @@ typedef struct {
   bool paired;      /* the constraints are a second copy of all primal fields, and C is like A */
   bool dependents;  /* each constraint has an unknown that no other acts on */
   bool gradients;   /* A vanishes on the discrete gradients that B shows */
+  bool incidence;   /* those are differences along edges, as for the lowest order */
+  bool cells;       /* the constraints come in cells of several, as a discontinuous pressure's do */
+  bool walls;       /* some of them hold a wall, as a slip condition's multipliers do */
   int  subsystems;  /* sets of unknowns with constraints of their own, which are only weakly coupled to each other */
 
   double constrained;    /* the share of the primal unknowns that B acts on */

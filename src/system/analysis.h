@@ -24,6 +24,9 @@ PetscErrorCode SaddleLocateFields(SaddleSystem *sys, SaddleAnalysis *analysis);
 PetscErrorCode SaddleOrderBlocks(SaddleSystem *sys, const SaddleAnalysis *analysis);
 /* roles.c: which rows are constraints */
 PetscErrorCode SaddleFindRoles(SaddleSystem *sys, SaddleAnalysis *analysis);
+/* pin.c: the global row of a fixed unknown that has been taken for primal and is not, or -1 */
+PetscErrorCode SaddleFindPin(const SaddleSystem *sys, const SaddleAnalysis *analysis, PetscInt *pin);
+
 /* scaling.c: L, and whether the off-diagonal blocks are related */
 PetscErrorCode SaddleFindScaling(SaddleSystem *sys, SaddleAnalysis *analysis);
 /* Once the blocks and the weights are there, sets analysis->unrelated if B^H does not stand for K's own block in every row */
@@ -55,6 +58,8 @@ PetscErrorCode SaddleFindParts(SaddleSystem *sys, const SaddleAnalysis *analysis
 PetscErrorCode SaddleResetParts(SaddleBlock *block);
 /* coupling.c. For each row of the normal form its set, from 1 to *count - 1, or 0 outside the large ones. */
 PetscErrorCode SaddleFindCoupledSets(const SaddleSystem *sys, PetscInt set[], PetscInt *count);
+/* The same where the rows of B join sets too, and skew couplings do not */
+PetscErrorCode SaddleFindJoinedSets(const SaddleSystem *sys, PetscBool symmetric, PetscInt set[], PetscInt *count);
 /* Sets the trait, and the structure if there are several */
 PetscErrorCode SaddleFindSubsystems(SaddleSystem *sys);
 /* groups.c */
@@ -69,6 +74,9 @@ PetscErrorCode SaddleFindAugmented(const SaddleSystem *sys, Vec *W, double *rest
 PetscErrorCode SaddleFindPairing(const SaddleSystem *sys, PetscInt part, Mat *pairing, Mat *laplacian);
 PetscErrorCode SaddleFindPartners(const SaddleSystem *sys, Mat *T);
 PetscErrorCode SaddleFindDependents(const SaddleSystem *sys, Mat *T, double *growth);
+PetscErrorCode SaddleFindCells(const SaddleSystem *sys, Mat *R);
+PetscErrorCode SaddleFindWalls(const SaddleSystem *sys, Vec *walls);
+
 /* measure.c */
 PetscErrorCode SaddleEstimateFill(Mat aij, SaddleFill *fill);
 /* probes.c: the mean diagonal entry of a field of K; its magnitude in the normal form, for each row of a block */

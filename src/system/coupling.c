@@ -86,6 +86,17 @@ static PetscErrorCode CountConstrained(const SaddleSystem *sys, const PetscInt s
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SaddleFindJoinedSets(const SaddleSystem *sys, PetscBool symmetric, PetscInt set[], PetscInt *count)
+{
+  Mat graph;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleStrongGraph(sys->Ap, sys->D, SADDLE_FIELD_COUPLING, symmetric, PETSC_TRUE, &graph));
+  PetscCall(LabelSets(sys, 2, (Mat[]){graph, sys->B}, SADDLE_COMPONENTS_ALL, set, count));
+  PetscCall(MatDestroy(&graph));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   A can only join the sets that B leaves apart, so B alone settles most systems. A skew coupling, such as the Lorentz force, does no work
   and joins none.
@@ -93,7 +104,6 @@ static PetscErrorCode CountConstrained(const SaddleSystem *sys, const PetscInt s
 PetscErrorCode SaddleFindSubsystems(SaddleSystem *sys)
 {
   SaddleSubsystems *found = &sys->structure.subsystems;
-  Mat               graph;
 
   PetscFunctionBegin;
   if (sys->traits.primal.alike) PetscFunctionReturn(PETSC_SUCCESS);
@@ -101,9 +111,7 @@ PetscErrorCode SaddleFindSubsystems(SaddleSystem *sys)
   PetscCall(LabelSets(sys, 1, &sys->B, SADDLE_COMPONENTS_ALL, found->of, &found->count));
   PetscCall(CountConstrained(sys, found->of, found->count, &sys->traits.subsystems));
   if (sys->traits.subsystems > 1) {
-    PetscCall(SaddleStrongGraph(sys->Ap, sys->D, SADDLE_FIELD_COUPLING, (PetscBool)sys->traits.primal.symmetric, PETSC_TRUE, &graph));
-    PetscCall(LabelSets(sys, 2, (Mat[]){graph, sys->B}, SADDLE_COMPONENTS_ALL, found->of, &found->count));
-    PetscCall(MatDestroy(&graph));
+    PetscCall(SaddleFindJoinedSets(sys, (PetscBool)sys->traits.primal.symmetric, found->of, &found->count));
     PetscCall(CountConstrained(sys, found->of, found->count, &sys->traits.subsystems));
   }
   if (sys->traits.subsystems < 2) PetscCall(PetscFree(found->of));

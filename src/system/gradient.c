@@ -2,6 +2,7 @@
   B = G^T M for the edges' mass matrix M. So a row of B covers the edges around its node, which are its patch. An edge ends at the node if
   all of its row of A lies in the patch, and its column of B is larger at its head than at its tail. A takes a gradient to zero, or under
   a mass term to a multiple of B's row. Where that refutes the guess, it is projected on A's null space in the patch.
+  Higher orders have no such edges. There B's row itself is projected, which gives the gradients in another basis.
 */
 #include "system/gradient.h"
 #include <petscblaslapack.h>
@@ -12,11 +13,12 @@ typedef struct {
   PetscInt    *row;                                   /* A's row for each of those columns */
   PetscInt    *length;                                /* and the nonzeros of that row in the whole of A */
   PetscReal   *low, *top;                             /* and its extreme entries at the nodes whose patches hold it */
-  PetscInt     n, edge[SADDLE_LARGEST_PATCH], *place; /* the patch, as rows of A, and 1 + the place in it of each row */
-  PetscInt     column[SADDLE_LARGEST_PATCH];
-  PetscBool    held[SADDLE_LARGEST_PATCH];
-  PetscReal    b[SADDLE_LARGEST_PATCH];
-  PetscScalar *dense, g[SADDLE_LARGEST_PATCH], diagonal[SADDLE_LARGEST_PATCH];
+  PetscInt     n, edge[SADDLE_LONGEST_PATCH], *place; /* the patch, as rows of A, and 1 + the place in it of each row */
+  PetscInt     column[SADDLE_LONGEST_PATCH];
+  PetscBool    held[SADDLE_LONGEST_PATCH];
+  PetscReal    b[SADDLE_LONGEST_PATCH];
+  PetscScalar *dense, g[SADDLE_LONGEST_PATCH], diagonal[SADDLE_LONGEST_PATCH];
+  PetscBool    incidence;       /* is looked for, and else any gradients */
   PetscInt     confirmed, soft; /* nodes, and those of them whose gradients sweeps would miss */
 } Search;
 
@@ -42,7 +44,7 @@ static void OpenPatch(Search *search, PetscInt node)
       inside += f >= 0 && SaddleValue(&search->A, s, k) != 0;
       if (f == e) search->diagonal[e] = SaddleValue(&search->A, s, k);
     }
-    search->held[e] = (PetscBool)(inside == search->length[search->column[e]]);
+    search->held[e] = (PetscBool)((PetscReal)inside >= (search->incidence ? 1 : SADDLE_HELD_SHARE) * (PetscReal)search->length[search->column[e]]);
   }
 }
 
@@ -50,7 +52,7 @@ static void OpenPatch(Search *search, PetscInt node)
   must not be all, as they are round a cell of a network. *ratio is its energy beside that under A's diagonal. */
 static PetscBool IsGradient(const Search *search, PetscReal *ratio)
 {
-  PetscScalar product[SADDLE_LARGEST_PATCH], energy = 0, mass = 0, diagonal = 0;
+  PetscScalar product[SADDLE_LONGEST_PATCH], energy = 0, mass = 0, diagonal = 0;
   PetscBool   held = PETSC_TRUE, all = PETSC_TRUE;
 
   for (PetscInt e = 0; e < search->n; e++) {
@@ -74,12 +76,11 @@ static PetscBool IsGradient(const Search *search, PetscReal *ratio)
   return PETSC_TRUE;
 }
 
-/* Replaces g by A^-1 g, rounded to -1, 0 and 1. Without a mass term that is a step of inverse iteration. */
-static PetscErrorCode Project(Search *search)
+/* Replaces g by A^-1 g in the patch, and then so many more times by A^-1 diag(A) g. Without a mass term these are steps of inverse iteration. */
+static PetscErrorCode Invert(Search *search, int more)
 {
   const PetscBLASInt n = (PetscBLASInt)search->n, one = 1;
   PetscBLASInt       info;
-  PetscReal          largest = 0;
 
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(search->dense, n * n));
@@ -90,9 +91,53 @@ static PetscErrorCode Project(Search *search)
       if (f >= 0) search->dense[e * n + f] = SaddleValue(&search->A, s, k) * (f == e ? 1 + SADDLE_NEGLIGIBLE : 1);
     }
   PetscCallBLAS("LAPACKpotrf", LAPACKpotrf_("L", &n, search->dense, &n, &info));
-  if (!info) PetscCallBLAS("LAPACKpotrs", LAPACKpotrs_("L", &n, &one, search->dense, &n, search->g, &n, &info));
-  for (PetscInt e = 0; e < n; e++) largest = PetscMax(largest, PetscAbsScalar(search->g[e]));
-  for (PetscInt e = 0; e < n; e++) search->g[e] = info || 2 * PetscAbsScalar(search->g[e]) <= largest ? 0 : PetscSign(PetscRealPart(search->g[e]));
+  for (int step = 0; step <= more && !info; step++) {
+    for (PetscInt e = 0; e < n && step; e++) search->g[e] *= SADDLE_NEGLIGIBLE * search->diagonal[e];
+    PetscCallBLAS("LAPACKpotrs", LAPACKpotrs_("L", &n, &one, search->dense, &n, search->g, &n, &info));
+  }
+  if (info) PetscCall(PetscArrayzero(search->g, n));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* That, rounded to -1, 0 and 1 */
+static PetscErrorCode Project(Search *search)
+{
+  PetscReal largest = 0;
+
+  PetscFunctionBegin;
+  PetscCall(Invert(search, 0));
+  for (PetscInt e = 0; e < search->n; e++) largest = PetscMax(largest, PetscAbsScalar(search->g[e]));
+  for (PetscInt e = 0; e < search->n; e++) search->g[e] = 2 * PetscAbsScalar(search->g[e]) <= largest ? 0 : PetscSign(PetscRealPart(search->g[e]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Shrinks the patch to the unknowns that it holds, and projects B's row on A's null space there. g is 0 if there is none. */
+static PetscErrorCode FindNullVector(Search *search)
+{
+  PetscScalar mass  = 0;
+  PetscReal   ratio = 0;
+  PetscInt    n     = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt e = 0; e < search->n; e++) {
+    search->place[search->edge[e]] = 0;
+    if (!search->held[e] || n == SADDLE_LARGEST_PATCH) continue;
+    search->edge[n]     = search->edge[e];
+    search->column[n]   = search->column[e];
+    search->diagonal[n] = search->diagonal[e];
+    search->g[n] = search->b[n]    = search->b[e];
+    search->held[n]                = PETSC_FALSE; /* so that no mass term is allowed for */
+    search->place[search->edge[n]] = n + 1;
+    n++;
+  }
+  search->n = n;
+  if (n) PetscCall(Invert(search, 1));
+  for (PetscInt e = 0; e < n; e++) mass += search->g[e] * search->b[e];
+  for (PetscInt e = 0; e < n && mass != 0; e++) ratio = PetscMax(ratio, PetscAbsScalar(search->g[e]));
+  for (PetscInt e = 0; e < n && mass != 0; e++) search->g[e] /= ratio;
+  if (!IsGradient(search, &ratio)) PetscFunctionReturn(PetscArrayzero(search->g, n));
+  search->confirmed++;
+  search->soft++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -134,7 +179,7 @@ static PetscErrorCode FindEdges(Search *search, PetscInt node, SaddleBuilder *bu
 
   PetscFunctionBeginHot;
   OpenPatch(search, node);
-  if (search->n) PetscCall(FindGradient(search));
+  if (search->n) PetscCall(search->incidence ? FindGradient(search) : FindNullVector(search));
   for (PetscInt e = 0; e < search->n; e++) mass += search->b[e] * PetscRealPart(search->g[e]);
   for (PetscInt e = 0; e < search->n; e++)
     if (search->g[e] != 0) SaddleBuilderAdd(builder, SaddleGlobal(&search->B, search->column[e]), mass > 0 ? search->g[e] : -search->g[e]);
@@ -213,7 +258,7 @@ static PetscErrorCode Sweep(Search *search, Mat A, PetscInt limit, PetscMPIInt *
   PetscCall(MatCreateSubMatrices(A, 1, &is, &is, MAT_INITIAL_MATRIX, &local));
   PetscCall(SaddleRowsGet(local[0], &search->A));
   PetscCall(CountNonzeros(search, A));
-  PetscCall(FindExtremes(search, m));
+  if (search->incidence) PetscCall(FindExtremes(search, m));
   PetscCall(SaddleBuilderBegin(A, m, B->n, capacity, &builder));
   for (PetscInt i = 0; i < m; i++) PetscCall(FindEdges(search, i, &builder));
   PetscCall(SaddleBuilderEnd(&builder, Gt));
@@ -280,11 +325,42 @@ static PetscErrorCode Confirm(Mat B, Mat G, const Search *search, PetscMPIInt *f
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleFindGradient(Mat A, Mat B, Mat *G)
+/* Each node with edges must have its own. */
+static PetscErrorCode ConfirmNullVectors(const Search *search, PetscMPIInt *found)
 {
-  Search      search = {0};
-  SaddleRows *rows   = &search.B;
-  PetscMPIInt found  = 1;
+  PetscInt nodes = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < search->B.m; i++) nodes += SaddleRowLength(&search->B, i) > 0;
+  *found = search->confirmed == nodes;
+  SaddleAllreduce(found, 1, MPI_INT, MPI_MIN, SaddleComm(search->B.mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A few nodes are tried before any work on the whole. */
+static PetscErrorCode Find(Search *search, Mat A, Mat *G)
+{
+  PetscMPIInt found = 1;
+
+  PetscFunctionBegin;
+  for (int whole = 0; whole < 2 && found; whole++) {
+    Mat Gt;
+
+    search->confirmed = search->soft = 0;
+    PetscCall(Sweep(search, A, whole ? search->B.m : SADDLE_SAMPLED_NODES, &found, &Gt));
+    if (whole && found) PetscCall(MatTranspose(Gt, MAT_INITIAL_MATRIX, G));
+    PetscCall(MatDestroy(&Gt));
+  }
+  if (found) PetscCall(search->incidence ? Confirm(search->B.mat, *G, search, &found) : ConfirmNullVectors(search, &found));
+  if (!found) PetscCall(MatDestroy(G));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleFindGradient(Mat A, Mat B, Mat *G, bool *incidence)
+{
+  Search      search  = {.incidence = PETSC_TRUE};
+  SaddleRows *rows    = &search.B;
+  PetscInt    longest = 0;
 
   PetscFunctionBegin;
   *G = NULL;
@@ -292,19 +368,12 @@ PetscErrorCode SaddleFindGradient(Mat A, Mat B, Mat *G)
   PetscCall(PetscCalloc5(SaddleWidth(rows), &search.row, SaddleWidth(rows), &search.length, SaddleWidth(rows), &search.place, SaddleWidth(rows), &search.low,
                          SaddleWidth(rows), &search.top));
   PetscCall(PetscMalloc1(SADDLE_LARGEST_PATCH * SADDLE_LARGEST_PATCH, &search.dense));
-  for (PetscInt i = 0; i < rows->m; i++)
-    if (SaddleRowLength(rows, i) > SADDLE_LARGEST_PATCH) found = 0;
-  SaddleAllreduce(&found, 1, MPI_INT, MPI_MIN, SaddleComm(A));
-  for (int whole = 0; whole < 2 && found; whole++) {
-    Mat Gt;
-
-    search.confirmed = search.soft = 0;
-    PetscCall(Sweep(&search, A, whole ? rows->m : SADDLE_SAMPLED_NODES, &found, &Gt));
-    if (whole && found) PetscCall(MatTranspose(Gt, MAT_INITIAL_MATRIX, G));
-    PetscCall(MatDestroy(&Gt));
-  }
-  if (found) PetscCall(Confirm(B, *G, &search, &found));
-  if (!found) PetscCall(MatDestroy(G));
+  for (PetscInt i = 0; i < rows->m; i++) longest = PetscMax(longest, SaddleRowLength(rows, i));
+  SaddleAllreduce(&longest, 1, MPIU_INT, MPI_MAX, SaddleComm(A));
+  if (longest <= SADDLE_LARGEST_PATCH) PetscCall(Find(&search, A, G));
+  *incidence       = *G != NULL;
+  search.incidence = PETSC_FALSE;
+  if (!*G && longest <= SADDLE_LONGEST_PATCH) PetscCall(Find(&search, A, G));
   PetscCall(PetscFree(search.dense));
   PetscCall(PetscFree5(search.row, search.length, search.place, search.low, search.top));
   PetscCall(SaddleRowsRestore(rows));

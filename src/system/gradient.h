@@ -1,13 +1,13 @@
-/* The discrete gradient of lowest-order edge elements, from the blocks alone. */
+/* The discrete gradient of edge elements, from the blocks alone. */
 #ifndef SADDLE_GRADIENT_H
 #define SADDLE_GRADIENT_H
 
 #include "linalg/linalg.h"
 
 /*
-  G has the layout of B^T, and A G = 0 but for a mass term. A row holds 1 at one end of its edge and -1 at the other, unless that end is fixed, and B G has a
-  positive diagonal. The column of an empty row of B is empty. *G is NULL on all ranks if there is no such matrix. Both blocks are AIJ.
+  G has the layout of B^T, and A G = 0 but for a mass term. B G has a positive diagonal. With *incidence, as for the lowest order, a row holds 1 at one end of
+  its edge and -1 at the other, unless that end is fixed. The column of an empty row of B is empty. *G is NULL on all ranks if there is no such matrix. Both blocks are AIJ.
 */
-PetscErrorCode SaddleFindGradient(Mat A, Mat B, Mat *G);
+PetscErrorCode SaddleFindGradient(Mat A, Mat B, Mat *G, bool *incidence);
 
 #endif

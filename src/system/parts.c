@@ -56,6 +56,23 @@ static PetscErrorCode MergeSmallComponents(const SaddleSystem *sys, PetscInt *co
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A temperature drives a flow strongly, and is driven by it weakly. Rows outside the large sets must be decoupled ones. */
+static PetscErrorCode SplitWeaklyCoupled(const SaddleSystem *sys, PetscInt *count)
+{
+  const SaddleBlock *block = &sys->block[SADDLE_PRIMAL];
+  PetscInt          *set, nsets, strays = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(sys->n, &set));
+  PetscCall(SaddleFindJoinedSets(sys, PETSC_FALSE, set, &nsets));
+  for (PetscInt r = 0; r < block->n; r++) strays += block->part[r] >= 0 && !set[r];
+  SaddleAllreduce(&strays, 1, MPIU_INT, MPI_SUM, sys->comm);
+  if (!strays) *count = nsets - 1;
+  for (PetscInt r = 0; r < block->n && !strays; r++) block->part[r] = set[r] - 1;
+  PetscCall(PetscFree(set));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Rows whose field is at home in the other block join the first part. */
 static PetscErrorCode LabelRows(const SaddleSystem *sys, SaddleRole role, PetscInt partOfField[], PetscInt *count, PetscBool *named)
 {
@@ -71,6 +88,7 @@ static PetscErrorCode LabelRows(const SaddleSystem *sys, SaddleRole role, PetscI
   *count = 0;
   if (role == SADDLE_PRIMAL) PetscCall(SaddleMatGetTraits(sys->Ap, PETSC_TRUE, &traits));
   if (role == SADDLE_PRIMAL && !traits->alike) PetscCall(SaddleComponents(1, &sys->Ap, SADDLE_COMPONENTS_COUPLED, block->part, count));
+  if (*count == 1 && !traits->symmetric && traits->directions == 1 && sys->traits.assembledB) PetscCall(SplitWeaklyCoupled(sys, count));
   if (*count > SADDLE_MOST_PARTS && *count <= block->N / SADDLE_MOST_PARTS) PetscCall(MergeSmallComponents(sys, count));
   if (*count < 2 || *count > SADDLE_MOST_PARTS) *count = 0;
   PetscCall(*count ? PlaceDecoupledRows(sys, *count) : PetscArrayzero(block->part, block->n));

@@ -156,6 +156,7 @@ static PetscErrorCode ResolveRows(const SaddleSystem *sys, SaddleAnalysis *analy
 static PetscErrorCode RolesFromDiagonal(SaddleSystem *sys, SaddleAnalysis *analysis)
 {
   PetscInt counts[3] = {0, 0, 0}; /* negative, zero, positive */
+  PetscInt pin       = -1;
   int      majority;
 
   PetscFunctionBegin;
@@ -174,6 +175,10 @@ static PetscErrorCode RolesFromDiagonal(SaddleSystem *sys, SaddleAnalysis *analy
     const PetscBool likeConstraint = (PetscBool)(sys->diagonal[i] == 0 || (majority > 0 && counts[0] && PetscRealPart(sys->diagonal[i]) < 0));
 
     if (analysis->role[i] == SPECIAL) analysis->role[i] = likeConstraint ? SADDLE_CONSTRAINT : SADDLE_PRIMAL;
+  }
+  if (counts[1]) PetscCall(SaddleFindPin(sys, analysis, &pin));
+  for (PetscInt i = 0; i < sys->n; i++) {
+    if (analysis->rows.firstRow + i == pin) analysis->role[i] = SADDLE_CONSTRAINT;
     analysis->field[i] = analysis->role[i];
   }
   PetscCall(PetscSNPrintf(sys->origin, sizeof(sys->origin), "from the matrix, by %s", counts[1] ? "its zero diagonal entries" : "the signs of its diagonal"));

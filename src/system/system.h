@@ -89,6 +89,8 @@ typedef struct {
 /* What was found along with the traits of these names, or NULL */
 typedef struct {
   Vec augmented; /* W */
+  Vec walls;     /* the weights of the constraints that hold one, and else 0 */
+  Mat cells;     /* sums the constraints of each */
   Mat gradients;
   Mat paired, dependents; /* each is a T of pc/partners/partners.h */
   struct {

@@ -41,7 +41,7 @@ static PetscErrorCode MeasurePrimal(SaddleSystem *sys)
   traits->constrained = (double)total / (double)PetscMax(block->N, 1);
   for (int f = 0; f < traits->nprimal; f++) {
     PetscCall(SaddleMatGetTraits(block->parts[f].own, PETSC_TRUE, &own));
-    traits->fields[f]        = (SaddleFieldTraits){.massRatio = own->massRatio, .constrained = constrained[f]};
+    traits->fields[f]        = (SaddleFieldTraits){.massRatio = own->massRatio, .directions = own->directions, .constrained = constrained[f]};
     traits->primal.massRatio = f ? PetscMin(traits->primal.massRatio, own->massRatio) : own->massRatio;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -195,8 +195,11 @@ static PetscErrorCode FindStructure(SaddleSystem *sys)
   if (traits->zeroC && traits->related && !mass && SaddleSpringsMayPay(traits->constrained))
     PetscCall(SaddleFindDependents(sys, &found->dependents, &traits->reducedGrowth));
   if (dense) PetscFunctionReturn(PETSC_SUCCESS);
-  if (couples) PetscCall(SaddleFindGradient(sys->A, sys->B, &found->gradients));
+  if (couples) PetscCall(SaddleFindGradient(sys->A, sys->B, &found->gradients, &traits->incidence));
   if (found->gradients) PetscFunctionReturn(PETSC_SUCCESS);
+  if (traits->related && traits->symmetricC) PetscCall(SaddleFindCells(sys, &found->cells));
+  if (traits->related && traits->zeroC && !mass && traits->primal.directions > 1 && traits->primal.directions <= SADDLE_MAX_DIRECTIONS)
+    PetscCall(SaddleFindWalls(sys, &found->walls));
   if (couples) PetscCall(SaddleFindAugmented(sys, &found->augmented, &traits->unaugmented));
   for (int f = 0; f < PetscMax(traits->nprimal, 1) && mass && !traits->stabilised && !found->fourthOrder.pairing; f++)
     PetscCall(SaddleFindPairing(sys, f, &found->fourthOrder.pairing, &found->fourthOrder.laplacian));
@@ -208,6 +211,8 @@ PetscErrorCode SaddleResetStructure(SaddleStructure *structure)
 {
   PetscFunctionBegin;
   PetscCall(VecDestroy(&structure->augmented));
+  PetscCall(VecDestroy(&structure->walls));
+  PetscCall(MatDestroy(&structure->cells));
   PetscCall(MatDestroy(&structure->gradients));
   PetscCall(MatDestroy(&structure->paired));
   PetscCall(MatDestroy(&structure->dependents));
@@ -234,6 +239,8 @@ PetscErrorCode SaddleFindTraits(SaddleSystem *sys, const SaddleAnalysis *analysi
   if (traits->assembledB && traits->constraints > 0) PetscCall(FindStructure(sys));
   traits->augmented   = sys->structure.augmented != NULL;
   traits->gradients   = sys->structure.gradients != NULL;
+  traits->cells       = sys->structure.cells != NULL;
+  traits->walls       = sys->structure.walls != NULL;
   traits->dependents  = sys->structure.dependents != NULL;
   traits->paired      = sys->structure.paired != NULL;
   traits->fourthOrder = sys->structure.fourthOrder.pairing != NULL;

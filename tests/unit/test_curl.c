@@ -119,7 +119,7 @@ static PetscErrorCode CheckNetwork(Mat incidence)
   PetscCall(VecSet(ones, 1));
   PetscCall(SaddleMatAddDiagonal(NULL, ones, &A));
   PetscCall(MatTranspose(incidence, MAT_INITIAL_MATRIX, &B));
-  PetscCall(SaddleFindGradient(A, B, &G));
+  PetscCall(SaddleFindGradient(A, B, &G, &(bool){false}));
   PetscCall(TestCheck(PETSC_COMM_WORLD, !G, "a gradient found for a network"));
   for (Mat **mat = (Mat *[]){&A, &B, &G, NULL}; *mat; mat++) PetscCall(MatDestroy(*mat));
   PetscCall(VecDestroy(&ones));
@@ -161,7 +161,7 @@ static PetscErrorCode Check(Problem problem, PetscReal rowUnit, PetscReal column
   }
 
   PetscCall(CheckNetwork(reference));
-  PetscCall(SaddleFindGradient(A, blocks[0], &G));
+  PetscCall(SaddleFindGradient(A, blocks[0], &G, &(bool){false}));
   PetscCall(TestCheck(PETSC_COMM_WORLD, G, "%s: no gradient found", problem.name));
   if (G) {
     PetscCall(MatAXPY(reference, -1, G, DIFFERENT_NONZERO_PATTERN));
@@ -185,7 +185,7 @@ static PetscErrorCode Check(Problem problem, PetscReal rowUnit, PetscReal column
     PetscCall(MatDestroy(&G));
   }
   PetscCall(MatShift(A, 1e-2));
-  PetscCall(SaddleFindGradient(A, B, &G));
+  PetscCall(SaddleFindGradient(A, B, &G, &(bool){false}));
   PetscCall(TestCheck(PETSC_COMM_WORLD, !G, "%s: a gradient found for a definite A", problem.name));
   for (int side = 0; side < 2; side++) {
     PetscCall(VecDestroy(&units[side]));

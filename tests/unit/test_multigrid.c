@@ -139,8 +139,8 @@ static PetscErrorCode CheckUnits(const char name[], Mat A)
 
 static PetscErrorCode CheckNewValues(Lattice lattice)
 {
-  const SaddleMultigridPlan cycle = SaddlePlanMultigrid(&(SaddleBlockTraits){.symmetric = true}, false);
-  const SaddleMultigridPlan sweep = SaddlePlanMultigrid(&(SaddleBlockTraits){.symmetric = true, .massRatio = 1}, false);
+  const SaddleMultigridPlan cycle = SaddlePlanMultigrid(&(SaddleBlockTraits){.symmetric = true});
+  const SaddleMultigridPlan sweep = SaddlePlanMultigrid(&(SaddleBlockTraits){.symmetric = true, .massRatio = 1});
   PetscReal                 distance;
   Mat                       A;
   PC                        pc;

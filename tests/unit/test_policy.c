@@ -20,6 +20,9 @@ static SaddleTraits Kind(const char name[], double rows)
   t.entries        = t.primal.entries;
   t.fill           = t.primal.fill;
   t.gradients      = !strcmp(name, "curl");
+  t.incidence      = true;
+  t.cells          = !strcmp(name, "cells");
+  t.walls          = !strcmp(name, "slip");
   t.stabilised     = !strcmp(name, "monolithic");
   t.fourthOrder    = !strcmp(name, "fourth_order");
   t.augmented      = !strcmp(name, "augmented");
@@ -31,6 +34,7 @@ static SaddleTraits Kind(const char name[], double rows)
   t.related = t.zeroC = !t.stabilised;
   if (t.fourthOrder || t.augmented || !strcmp(name, "porous") || !strcmp(name, "diagonal")) t.primal.massRatio = 1;
   t.symmetricA = strcmp(name, "porous") != 0;
+  if (!strcmp(name, "upwind")) t.primal.convection = 1;
   if (!strcmp(name, "mixed_fields")) {
     t.nprimal   = 2;
     t.fields[0] = (SaddleFieldTraits){.massRatio = 0, .constrained = true};
@@ -58,8 +62,8 @@ static bool Is(SaddlePlan plan, const char name[])
 
 static PetscErrorCode CheckKinds(void)
 {
-  const char *const kinds[] = {"paired",       "subsystems", "curl",   "monolithic", "fourth_order", "augmented",
-                               "mixed_fields", "diagonal",   "porous", "eliminated", "surface",      "blocks"};
+  const char *const kinds[] = {"paired", "subsystems", "curl",    "monolithic", "fourth_order", "augmented", "mixed_fields", "diagonal",
+                               "porous", "eliminated", "surface", "slip",       "cells",        "upwind",    "blocks"};
   SaddleTraits      t       = Kind("blocks", MANY_ROWS);
 
   PetscFunctionBeginUser;
@@ -225,10 +229,10 @@ static PetscErrorCode CheckChanges(void)
 
 static SaddleTraits RandomTraits(Stream *stream)
 {
-  const SaddleBlockTraits block   = RandomBlock(stream);
-  SaddleTraits            t       = Kind(Chance(stream, 4) ? "mixed_fields" : "blocks", block.rows);
-  bool *const             flags[] = {&t.assembledA,   &t.assembledB, &t.guessedAp, &t.separateAp,  &t.zeroC,     &t.singularA, &t.related,
-                                     &t.denseColumns, &t.stabilised, &t.augmented, &t.fourthOrder, &t.gradients, &t.paired,    &t.dependents};
+  const SaddleBlockTraits block = RandomBlock(stream);
+  SaddleTraits            t     = Kind(Chance(stream, 4) ? "mixed_fields" : "blocks", block.rows);
+  bool *const flags[] = {&t.assembledA, &t.assembledB,  &t.guessedAp, &t.separateAp, &t.zeroC,      &t.singularA, &t.related, &t.denseColumns, &t.stabilised,
+                         &t.augmented,  &t.fourthOrder, &t.gradients, &t.paired,     &t.dependents, &t.incidence, &t.cells,   &t.walls};
 
   for (PetscInt i = 0; i < LENGTH_OF(flags); i++) *flags[i] ^= Chance(stream, 5);
   t.primal     = block;

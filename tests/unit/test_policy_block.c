@@ -144,42 +144,25 @@ static PetscErrorCode CheckWalks(void)
 static PetscErrorCode CheckMultigrid(void)
 {
   SaddleBlockTraits         traits = Laplacian(MANY_ROWS);
-  const SaddleMultigridPlan scalar = SaddlePlanMultigrid(&traits, true);
+  const SaddleMultigridPlan scalar = SaddlePlanMultigrid(&traits);
   SaddleMultigridPlan       plan;
 
   PetscFunctionBeginUser;
   EXPECT(scalar.coarsen && scalar.symmetric && scalar.coarsening == SADDLE_COARSEN_CLASSICAL);
   traits.directions = SADDLE_MAX_DIRECTIONS + 1;
-  EXPECT(SaddlePlanMultigrid(&traits, true).coarsening == SADDLE_COARSEN_BOOMERAMG);
+  EXPECT(SaddlePlanMultigrid(&traits).coarsening == SADDLE_COARSEN_BOOMERAMG);
   traits.directions    = SADDLE_MAX_DIRECTIONS;
   traits.nearNullSpace = true;
-  plan                 = SaddlePlanMultigrid(&traits, true);
-  EXPECT(plan.coarsening == SADDLE_COARSEN_GAMG && !SaddleMultigridPlansAgree(&plan, &scalar));
-  traits.copies = true;
-  plan          = SaddlePlanMultigrid(&traits, true);
+  plan                 = SaddlePlanMultigrid(&traits);
+  EXPECT(plan.coarsening == SADDLE_COARSEN_CLASSICAL && plan.motions && !SaddleMultigridPlansAgree(&plan, &scalar));
+  traits.directions = 1;
+  EXPECT(SaddlePlanMultigrid(&traits).coarsening == SADDLE_COARSEN_GAMG && !SaddlePlanMultigrid(&traits).motions);
+  traits.directions = SADDLE_MAX_DIRECTIONS;
+  traits.alike = traits.copies = true;
+  plan                         = SaddlePlanMultigrid(&traits);
   EXPECT(SaddleMultigridPlansAgree(&plan, &scalar));
   traits.massRatio = 1;
-  EXPECT(!SaddlePlanMultigrid(&traits, true).coarsen);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Rigid motions make dear grids, so a solid gets them only once the cheap ones have proved slow, and before any factorization. */
-static PetscErrorCode CheckNearNullSpace(void)
-{
-  const SaddleBlockNeed need   = {.role = SADDLE_BLOCK_PRIMAL, .choice = SADDLE_CHOICE_MULTIGRID, .machine = ampleMachine};
-  SaddleBlockTraits     traits = Laplacian(MANY_ROWS);
-  SaddleBlockPlan       plan   = {0};
-
-  PetscFunctionBeginUser;
-  traits.directions    = 3;
-  traits.copies        = false;
-  traits.nearNullSpace = true;
-  SaddlePlanBlock(&traits, &need, &plan);
-  EXPECT(SaddleJudgeTrial(&traits, &need, &(SaddleTrial){.end = SADDLE_TRIAL_RAN, .rate = 0.5}, &plan) == SADDLE_BLOCK_ACCEPT);
-  EXPECT(SaddlePlanMultigrid(&traits, plan.sturdyGrids).coarsening == SADDLE_COARSEN_CLASSICAL);
-  EXPECT(SaddleJudgeTrial(&traits, &need, &(SaddleTrial){.end = SADDLE_TRIAL_RAN, .rate = 0.95}, &plan) == SADDLE_BLOCK_REPLACE);
-  EXPECT(SaddlePlanMultigrid(&traits, plan.sturdyGrids).coarsening == SADDLE_COARSEN_GAMG);
-  EXPECT(SaddleJudgeTrial(&traits, &need, &(SaddleTrial){.end = SADDLE_TRIAL_RAN, .rate = 0.95}, &plan) == SADDLE_BLOCK_ACCEPT);
+  EXPECT(!SaddlePlanMultigrid(&traits).coarsen);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -191,6 +174,5 @@ int main(int argc, char **argv)
   PetscCall(CheckRetries());
   PetscCall(CheckWalks());
   PetscCall(CheckMultigrid());
-  PetscCall(CheckNearNullSpace());
   return TestFinalize();
 }

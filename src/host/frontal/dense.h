@@ -6,9 +6,10 @@
 
 /* The columns of the candidates for pivots. Only the lower trapezoids count, but the SADDLE_FRONT_BLOCK diagonals above must be finite. */
 typedef struct {
-  int      nsides; /* 1 for a symmetric matrix, where the second side only keeps the pivots' columns as they were before their division */
-  PetscInt size, *list;
-  Entry   *sides[2]; /* of the matrix and of its transpose; they become L, and the transpose of D U */
+  int       nsides; /* 1 for a symmetric matrix, where the second side only keeps the pivots' columns as they were before their division */
+  PetscInt  size, *list;
+  Magnitude share;    /* of its column that a pivot must be */
+  Entry    *sides[2]; /* of the matrix and of its transpose; they become L, and the transpose of D U */
 } Panel;
 
 #define At(panel, side, i, j) (panel)->sides[side][(size_t)(j) * (size_t)(panel)->size + (size_t)(i)]
@@ -47,7 +48,7 @@ SADDLE_KERNEL static PetscBool TryPivot(const Panel *panel, PetscInt p, PetscInt
 
 #pragma omp simd reduction(max : largest)
   for (PetscInt i = p + 1; i < size; i++) largest = PetscMax(largest, MagnitudeOf(lower[i]));
-  if (!(MagnitudeOf(lower[p]) > SADDLE_PIVOT_SHARE * largest)) return PETSC_FALSE;
+  if (!(MagnitudeOf(lower[p]) > panel->share * largest)) return PETSC_FALSE;
   if (panel->nsides == 1) memcpy(upper + p, lower + p, sizeof(Entry) * (size_t)(size - p));
   lower[p] = inverse = 1 / lower[p];
   for (PetscInt i = p + 1; i < size; i++) lower[i] *= inverse;
@@ -100,11 +101,15 @@ static PetscInt TryColumns(const Panel *panel, PetscInt p, PetscInt end)
   return right;
 }
 
-/* Eliminates those of the candidates that are stable pivots, brings them to the head of the list, and returns their number. */
-static PetscInt EliminateCandidates(const Panel *panel, PetscInt candidates)
+/* Eliminates those of the candidates that are stable pivots, brings them to the head of the list, and returns their number. A root can put none off. */
+static PetscInt EliminateCandidates(Panel *panel, PetscInt candidates)
 {
-  PetscInt p = 0, before = -1;
+  PetscInt p = 0;
 
-  while (before < p && p < candidates) p = TryColumns(panel, before = p, candidates);
+  panel->share = 1;
+  for (int round = 0; round <= (candidates == panel->size); round++) {
+    panel->share *= (Magnitude)SADDLE_PIVOT_SHARE;
+    for (PetscInt before = -1; before < p && p < candidates;) p = TryColumns(panel, before = p, candidates);
+  }
   return p;
 }

@@ -34,9 +34,7 @@ static PetscErrorCode Gather(Mat aij, PetscBool settled, Gathered *whole)
     PetscCall(ISDestroy(&is));
   }
   PetscCall(SaddleRowsGet(whole->copy ? *whole->copy : aij, &whole->rows));
-  PetscCall(PetscLogEventBegin(MAT_LUFactorSymbolic, aij, 0, 0, 0));
   PetscCall(SaddleTreeFind(&whole->rows, settled, &whole->tree));
-  PetscCall(PetscLogEventEnd(MAT_LUFactorSymbolic, aij, 0, 0, 0));
   if (whole->tree != kept) PetscCall(SaddleComposePointer((PetscObject)aij, SADDLE_ANALYSIS_KEY, whole->tree, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,34 +1,6 @@
 /* The graph that is ordered. It has far fewer edges than the matrix has entries, so that ordering it costs little beside the elimination. */
 #include "host/frontal/fronts.h"
 
-/* Assembly drops the entries that happen to vanish, so the rows of one node are only nearly alike. They share the columns of all. */
-static PetscErrorCode JoinRows(const SaddleRows *matrix, SaddleGraph *graph)
-{
-  const PetscInt *i = matrix->part[0].i, *j = matrix->part[0].j;
-  PetscInt       *latest, columns           = 0; /* the row that last had a column, counted from 1; how many the open vertex has */
-
-  PetscFunctionBegin;
-  PetscCall(PetscCalloc1(matrix->m, &latest));
-  for (PetscInt row = 0, first = 0; row < matrix->m; row++) {
-    const PetscInt length = i[row + 1] - i[row];
-    PetscInt       shared = 0;
-
-    for (PetscInt k = i[row]; k < i[row + 1]; k++) {
-      shared += latest[j[k]] > first;
-      latest[j[k]] = row + 1;
-    }
-    columns += length - shared;
-    if (!((double)shared > SADDLE_ALIKE_ROWS * (double)columns)) {
-      graph->first[graph->n++] = first = row;
-      columns                          = length;
-    }
-    graph->vertex[row] = graph->n - 1;
-  }
-  graph->first[graph->n] = matrix->m;
-  PetscCall(PetscFree(latest));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Allocate(size_t edges, SaddleGraph *graph)
 {
   PetscFunctionBegin;
@@ -76,7 +48,9 @@ PetscErrorCode SaddleGraphCreate(const SaddleRows *matrix, SaddleGraph *graph)
   PetscFunctionBegin;
   *graph = (SaddleGraph){.matrix = matrix};
   PetscCall(PetscMalloc2(matrix->m + 1, &graph->first, matrix->m, &graph->vertex));
-  PetscCall(JoinRows(matrix, graph));
+  PetscCall(SaddleRowsFindRuns(matrix, SADDLE_ALIKE_ROWS, &graph->n, graph->first));
+  for (PetscInt v = 0; v < graph->n; v++)
+    for (PetscInt row = graph->first[v]; row < graph->first[v + 1]; row++) graph->vertex[row] = v;
   own.n = reversed.n = graph->n;
   PetscCall(Connect(graph, NULL, &own));
   PetscCall(Transpose(&own, &reversed));

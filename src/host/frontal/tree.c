@@ -1,5 +1,6 @@
 /* From the pattern to the fronts: an ordering of the graph, its elimination tree, and columns grouped where that adds few zeros. */
 #include "host/frontal/fronts.h"
+#include <petsc/private/matimpl.h>
 #include "policy/work.h"
 
 #define NONE (-1)
@@ -260,6 +261,7 @@ PetscErrorCode SaddleTreeFind(const SaddleRows *matrix, PetscBool settled, Saddl
 
   PetscFunctionBegin;
   if (given && given->pattern == pattern && (given->settled || !settled)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscLogEventBegin(MAT_LUFactorSymbolic, 0, 0, 0, 0));
   PetscCall(SaddleGraphCreate(matrix, &graph));
   if (!given || given->pattern != pattern) {
     PetscCall(Build(&graph, PETSC_FALSE, tree));
@@ -275,5 +277,6 @@ PetscErrorCode SaddleTreeFind(const SaddleRows *matrix, PetscBool settled, Saddl
   }
   (*tree)->pattern = pattern;
   PetscCall(SaddleGraphReset(&graph));
+  PetscCall(PetscLogEventEnd(MAT_LUFactorSymbolic, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -17,10 +17,11 @@ typedef struct {
 typedef struct {
   PetscInt     n;
   SaddlePiece *pieces;
-  Mat          matrix;    /* what they are built from */
-  Mat          coupling;  /* the same if it couples them and they are solved for one after the other, else NULL */
-  Vec          W;         /* NULL, or `matrix` has B^H W B added */
-  Mat          augmented; /* that sum */
+  Mat          matrix;              /* what they are built from */
+  Mat          coupling;            /* the same if it couples them and they are solved for one after the other, else NULL */
+  Vec          W;                   /* NULL, or `matrix` has B^H W B added */
+  Mat          augmented;           /* that sum */
+  Mat          upwinded, transport; /* of SaddleMatUpwind(), if the plan asks for that */
   Vec          work;
 } SaddlePrimal;
 

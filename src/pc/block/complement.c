@@ -103,6 +103,8 @@ static PetscErrorCode CollectBlocks(SaddleSchur *schur, const SaddleNodeInput *n
   PetscFunctionBegin;
   PetscCall(SaddleMatKeep(&blocks->A, primal->matrix));
   PetscCall(SaddleMatKeep(&blocks->skewA, skew ? primal->matrix : NULL));
+  PetscCall(SaddleMatKeep(&blocks->transport, primal->transport));
+  PetscCall(SaddleVecKeep(&blocks->springs, node->plan.wallsOnly ? primal->W : NULL));
   PetscCall(Select(sys->B, is, NULL, &blocks->B));
   PetscCall(Select(sys->Bt, NULL, is, &blocks->Bt));
   PetscCall(Select(sys->C, is, is, &blocks->C));
@@ -111,6 +113,7 @@ static PetscErrorCode CollectBlocks(SaddleSchur *schur, const SaddleNodeInput *n
   PetscCall(SaddleVecKeep(&blocks->pins, part ? NULL : sys->null.pins));
   if (!blocks->diagonal) PetscCall(VecDuplicate(sys->D, &blocks->diagonal));
   PetscCall(SaddlePrimalGather(primal, PETSC_FALSE, blocks->diagonal));
+  if (!withResponse) PetscCall(VecDestroy(&blocks->response));
   if (withResponse && !blocks->response) PetscCall(VecDuplicate(sys->D, &blocks->response));
   if (withResponse) PetscCall(SaddlePrimalGather(primal, PETSC_TRUE, blocks->response));
   blocks->symmetric = (PetscBool)(sys->traits.related && sys->traits.symmetricC);
@@ -275,7 +278,7 @@ static PetscErrorCode IsTwoTerm(const SaddleInner *inner, PetscBool *twoterm)
 PetscErrorCode SaddleSchurSetUp(SaddleSchur *schur, const SaddleNodeInput *node, SaddlePrimal *primal, PetscInt i)
 {
   static const PCType types[SADDLE_SCHUR_KINDS] = {
-      [SADDLE_SCHUR_TWOTERM] = PCTWOTERM, [SADDLE_SCHUR_FACTORED] = PCSADDLEFOURTH, [SADDLE_SCHUR_EXACT] = PCSADDLEEXACT};
+      [SADDLE_SCHUR_TWOTERM] = PCTWOTERM, [SADDLE_SCHUR_FACTORED] = PCSADDLEFOURTH, [SADDLE_SCHUR_CELLS] = PCSADDLECELLS, [SADDLE_SCHUR_EXACT] = PCSADDLEEXACT};
   const SaddleSystem *sys     = node->sys;
   const SaddlePart   *part    = i < 0 ? NULL : &sys->block[SADDLE_CONSTRAINT].parts[i];
   SaddleInner        *inner   = part ? node->solvers->parts[SADDLE_CONSTRAINT][i] : &node->solvers->block[SADDLE_CONSTRAINT];
@@ -288,7 +291,7 @@ PetscErrorCode SaddleSchurSetUp(SaddleSchur *schur, const SaddleNodeInput *node,
   PetscCall(SaddlePieceSet(&schur->piece, inner, sys->work, part ? part->is : NULL));
   schur->primal = primal;
   if (users) PetscCall(IsTwoTerm(inner, &twoterm));
-  PetscCall(CollectBlocks(schur, node, part, twoterm));
+  PetscCall(CollectBlocks(schur, node, part, (PetscBool)((twoterm && !primal->transport) || node->plan.schur == SADDLE_SCHUR_CELLS)));
   if (node->plan.schur == SADDLE_SCHUR_EXACT) PetscCall(AddShifts(schur));
   PetscCall(CreateOperator(schur, sys));
   problem.op   = schur->S;

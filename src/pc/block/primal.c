@@ -22,7 +22,7 @@ static PetscErrorCode FindAugmentation(const SaddleNodeInput *node, Vec *W)
   PetscCall(VecDuplicate(sys->weights.p, W));
   PetscCall(VecDuplicate(*W, &row));
   PetscCall(VecSet(*W, plan->augmentation));
-  PetscCall(VecAXPY(*W, plan->springs, sys->weights.p));
+  PetscCall(VecAXPY(*W, plan->springs, plan->wallsOnly ? sys->structure.walls : sys->weights.p));
   if (plan->repairs.augmentations) PetscCall(VecAXPY(*W, PetscPowRealInt(SADDLE_AUGMENTATION_GROWTH, plan->repairs.augmentations), sys->weights.p));
   if (plan->removesAugment) PetscCall(VecAXPY(*W, -1, sys->structure.augmented));
   PetscCall(SaddleMatMaskDenseRows(sys->B, row, NULL));
@@ -76,19 +76,19 @@ static PetscErrorCode SetUpPart(const SaddleNodeInput *node, PetscInt i, SaddleI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FindCoupling(SaddlePrimal *primal)
+static PetscErrorCode FindCoupling(SaddlePrimal *primal, Mat whole)
 {
   MatInfo        info;
   PetscLogDouble between;
 
   PetscFunctionBegin;
-  PetscCall(MatGetInfo(primal->matrix, MAT_GLOBAL_SUM, &info));
+  PetscCall(MatGetInfo(whole, MAT_GLOBAL_SUM, &info));
   between = info.nz_used;
   for (PetscInt i = 0; i < primal->n && !primal->pieces[i].inner->user.matrix; i++) {
     PetscCall(MatGetInfo(primal->pieces[i].inner->problem.matrix, MAT_GLOBAL_SUM, &info));
     between -= info.nz_used;
   }
-  if (between > 0) primal->coupling = primal->matrix;
+  if (between > 0) PetscCall(SaddleMatKeep(&primal->coupling, whole));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -97,7 +97,31 @@ static PetscErrorCode ResetPieces(SaddlePrimal *primal)
   PetscFunctionBegin;
   while (primal->n) PetscCall(SaddlePieceSet(&primal->pieces[--primal->n], NULL, NULL, NULL));
   PetscCall(PetscFree(primal->pieces));
-  primal->coupling = NULL;
+  PetscCall(MatDestroy(&primal->coupling));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Directions that are not coupled need not be interleaved, and are left as they are. */
+static PetscErrorCode Upwind(SaddlePrimal *primal, const SaddleSystem *sys)
+{
+  const SaddleBlock *block = &sys->block[SADDLE_PRIMAL];
+  PetscInt          *label;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(block->n, &label));
+  for (PetscInt part = 0; part < PetscMax(block->nparts, 1); part++) {
+    const Mat                own = block->nparts ? block->parts[part].own : sys->A;
+    const SaddleBlockTraits *traits;
+    PetscInt                 next, directions;
+
+    PetscCall(SaddleMatGetTraits(own, PETSC_TRUE, &traits));
+    PetscCall(MatGetOwnershipRange(own, &next, NULL));
+    directions = traits->alike || traits->directions > SADDLE_MAX_DIRECTIONS ? 1 : traits->directions;
+    for (PetscInt r = 0; r < block->n; r++)
+      if (!block->nparts || block->part[r] == part) label[r] = SADDLE_MAX_DIRECTIONS * part + next++ % directions;
+  }
+  PetscCall(SaddleMatUpwind(sys->A, label, (PetscReal[]){SADDLE_UPWIND_SHARES}, &primal->upwinded, &primal->transport));
+  PetscCall(PetscFree(label));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -109,19 +133,26 @@ PetscErrorCode SaddlePrimalSetUp(SaddlePrimal *primal, const SaddleNodeInput *no
   const PetscBool       own     = (PetscBool)(sys->Ap == sys->A || plan->repairs.ignoresPmat);
   SaddleInnerProblem    problem = {
          .matrix = own ? sys->A : sys->Ap, .op = own ? NULL : sys->A, .symmetricOp = (PetscBool)sys->traits.symmetricA, .need = plan->need, .scale = sys->D};
-  Vec floored = NULL;
-  Mat sum = NULL, term = NULL;
+  Vec          floored = NULL;
+  MatNullSpace near;
+  Mat          sum = NULL, term = NULL;
 
   PetscFunctionBegin;
   PetscCall(FindAugmentation(node, &primal->W));
+  if (primal->W || !plan->upwinds) PetscCall(MatDestroy(&primal->transport));
   if (primal->W) {
     PetscCall(SaddleMatProduct((SaddleFactors){sys->Bt, sys->B, problem.matrix, primal->W, NULL}, &primal->augmented, NULL));
     if (problem.op) PetscCall(SaddleMatProduct((SaddleFactors){sys->Bt, sys->B, NULL, primal->W, NULL}, &term, NULL));
     if (problem.op) PetscCall(MatCreateComposite(sys->comm, 2, (Mat[]){problem.op, term}, &sum));
     PetscCall(SaddleMatPlace(sum, primal->augmented));
+    PetscCall(MatGetNearNullSpace(problem.matrix, &near));
+    PetscCall(MatSetNearNullSpace(primal->augmented, near));
     problem.matrix      = primal->augmented;
     problem.op          = sum;
     problem.symmetricOp = (PetscBool)(problem.symmetricOp && sys->traits.related);
+  } else if (plan->upwinds) {
+    PetscCall(Upwind(primal, sys));
+    problem.matrix = primal->upwinded;
   } else if (problem.matrix == sys->Ap) problem.traits = sys->traits.primal;
   if (primal->W ? sys->null.nattached[SADDLE_PRIMAL] > 0 : sys->traits.singularA) problem.need.shifted = true;
   if (plan->repairs.shift == SADDLE_SHIFT_FLOOR) { /* with this scale, the shift lifts the smallest entries to the floor */
@@ -137,7 +168,7 @@ PetscErrorCode SaddlePrimalSetUp(SaddlePrimal *primal, const SaddleNodeInput *no
   primal->n = plan->byField && nparts ? nparts : 1;
   PetscCall(PetscCalloc1(primal->n, &primal->pieces));
   for (PetscInt i = 0; i < primal->n && primal->n > 1; i++) PetscCall(SetUpPart(node, i, problem, &primal->pieces[i]));
-  if (primal->n > 1 && plan->form != SADDLE_FORM_DIAG) PetscCall(FindCoupling(primal));
+  if (primal->n > 1 && plan->form != SADDLE_FORM_DIAG) PetscCall(FindCoupling(primal, primal->transport ? sys->A : primal->matrix));
   if (primal->n == 1) {
     if (nparts) PetscCall(SaddleSystemCreateTypicalDiagonal(sys, &problem.ones));
     if (nparts) PetscCall(VecSqrtAbs(problem.ones));
@@ -201,5 +232,7 @@ PetscErrorCode SaddlePrimalReset(SaddlePrimal *primal)
   PetscCall(VecDestroy(&primal->W));
   PetscCall(VecDestroy(&primal->work));
   PetscCall(MatDestroy(&primal->augmented));
+  PetscCall(MatDestroy(&primal->upwinded));
+  PetscCall(MatDestroy(&primal->transport));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -26,17 +26,17 @@ typedef struct {
   float   *total; /* of a node's weights: 1, or less beside a boundary */
 } Graph;
 
-/* About the least eigenvalue of a block: their harmonic mean, or a diagonal entry if that is less. It is not positive unless the block is definite. */
+/* Of a block in its weakest direction: the least diagonal entry, or 0 if it acts along one normal only, which leaves its second invariant small */
 SADDLE_INLINE PetscReal Weakest(const int bs, const PetscReal m[], PetscReal sign)
 {
-  PetscReal least = PETSC_MAX_REAL, minors, determinant;
+  PetscReal least = PETSC_MAX_REAL, trace = 0, minors = 0;
 
-  for (int c = 0; c < bs; c++) least = PetscMin(least, sign * m[c * (bs + 1)]);
-  if (bs == 1 || least <= 0) return least;
-  minors      = bs == 2 ? sign * (m[0] + m[3]) : m[0] * m[4] - m[1] * m[3] + m[0] * m[8] - m[2] * m[6] + m[4] * m[8] - m[5] * m[7];
-  determinant = bs == 2 ? m[0] * m[3] - m[1] * m[2]
-                        : sign * (m[0] * (m[4] * m[8] - m[5] * m[7]) - m[1] * (m[3] * m[8] - m[5] * m[6]) + m[2] * (m[3] * m[7] - m[4] * m[6]));
-  return minors > 0 ? PetscMin(least, bs * determinant / minors) : 0;
+  for (int c = 0; c < bs; c++) {
+    least = PetscMin(least, sign * m[c * (bs + 1)]);
+    trace += m[c * (bs + 1)];
+    for (int r = 0; r < c; r++) minors += m[c * (bs + 1)] * m[r * (bs + 1)] - m[c * bs + r] * m[r * bs + c];
+  }
+  return bs > 1 && PetscAbsReal(minors) < SADDLE_MG_ONE_NORMAL * trace * trace ? 0 : least;
 }
 
 /*

@@ -1,6 +1,7 @@
 /* The multigrid node: it has the levels made that its plan names, and applies their cycle. */
 #include "pc/multigrid/multigrid.h"
 #include "pc/multigrid/levels.h"
+#include "pc/multigrid/motions.h"
 #include "system/system.h"
 
 typedef struct {
@@ -12,6 +13,7 @@ typedef struct {
   Mat                 matrix; /* the PC's, divided by the units if there are any */
   SaddleGrids         grids;
   SaddleCycle         cycle;
+  SaddleMotions       motions;
   Mat                 coupled, decoupled; /* if the cycle works on mesh nodes */
   Vec                 b, x;               /* on those */
 } PC_Multigrid;
@@ -20,6 +22,7 @@ static PetscErrorCode RemoveLevels(PC_Multigrid *mg)
 {
   PetscFunctionBegin;
   PetscCall(SaddleCycleReset(&mg->cycle));
+  PetscCall(SaddleMotionsReset(&mg->motions));
   PetscCall(MatDestroy(&mg->coupled));
   PetscCall(MatDestroy(&mg->decoupled));
   PetscCall(VecDestroy(&mg->b));
@@ -76,7 +79,7 @@ static PetscErrorCode PCSetUp_Multigrid(PC pc)
     SaddleMultigridPlan      plan;
 
     PetscCall(SaddleMatGetTraits(mg->matrix, PETSC_TRUE, &traits));
-    plan = SaddlePlanMultigrid(traits, true); /* there is no trial to tell */
+    plan = SaddlePlanMultigrid(traits);
     if (!SaddleMultigridPlansAgree(&mg->plan, &plan)) mg->grids.madeFor = 0;
     mg->plan = plan;
   }
@@ -86,6 +89,7 @@ static PetscErrorCode PCSetUp_Multigrid(PC pc)
   }
   PetscCall(SaddleBuildClassicalLevels(pc, mg->matrix, &mg->plan, &mg->grids, &mg->cycle));
   if (!SaddleGridsAreNodal(&mg->grids)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (mg->plan.motions) PetscCall(SaddleMotionsSetUp(&mg->motions, pc, pc->pmat, mg->grids.width));
   PetscCall(SaddleCreateNodalMaps(mg->matrix, mg->grids.width, &mg->coupled, &mg->decoupled));
   PetscCall(MatCreateVecs(mg->cycle.levels->smoother->mat, &mg->x, &mg->b));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -102,15 +106,30 @@ static PetscErrorCode Cycle(PC_Multigrid *mg, PetscBool transpose, Vec b, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
+static PetscErrorCode CycleInUnits(PC_Multigrid *mg, PetscBool transpose, Vec b, Vec x)
 {
-  PC_Multigrid *mg = (PC_Multigrid *)pc->data;
 
   PetscFunctionBegin;
   if (!mg->scaled) PetscFunctionReturn(Cycle(mg, transpose, b, x));
   PetscCall(VecPointwiseDivide(mg->scaled, b, mg->units));
   PetscCall(Cycle(mg, transpose, mg->scaled, x));
   PetscCall(VecPointwiseDivide(x, x, mg->units));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With the motions the matrix is Hermitian, and so the transpose is the conjugate. */
+static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
+{
+  PC_Multigrid *mg = (PC_Multigrid *)pc->data;
+
+  PetscFunctionBegin;
+  if (!mg->motions.Z) PetscFunctionReturn(CycleInUnits(mg, transpose, b, x));
+  PetscCall(VecCopy(b, x));
+  if (transpose) PetscCall(VecConjugate(x));
+  PetscCall(SaddleMotionsBefore(&mg->motions, x));
+  PetscCall(CycleInUnits(mg, PETSC_FALSE, mg->motions.r, x));
+  PetscCall(SaddleMotionsAfter(&mg->motions, x));
+  if (transpose) PetscCall(VecConjugate(x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -128,7 +147,7 @@ static PetscErrorCode ViewGrids(PC pc, PetscViewer viewer)
   else if (mg->grids.coarsening == SADDLE_COARSEN_GAMG) PetscCall(MatGetNearNullSpace(pc->pmat, &near));
   if (!mg->plan.coarsen) PetscFunctionReturn(PetscViewerASCIIPrintf(viewer, "one symmetric Gauss-Seidel sweep\n"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "one V(1,1) cycle with Gauss-Seidel; hierarchy from %s%s, block size %d\n", names[mg->grids.coarsening],
-                                   near ? ", with the near-null space" : "", mg->grids.directions));
+                                   near || mg->motions.Z ? ", with the near-null space" : "", mg->grids.directions));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

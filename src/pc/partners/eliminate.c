@@ -28,7 +28,7 @@ static PetscErrorCode FormBasis(SaddlePartners *node)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The decoupled rows keep A's diagonal, or get a 1 for a zero. */
+/* The decoupled rows keep A's diagonal, or get its mean for a zero. */
 static PetscErrorCode CreateDecoupled(SaddlePartners *node, Mat *decoupled)
 {
   PetscFunctionBegin;
@@ -43,7 +43,8 @@ static PetscErrorCode CreateDecoupled(SaddlePartners *node, Mat *decoupled)
 
 static PetscErrorCode Reduce(SaddlePartners *node)
 {
-  Mat decoupled, adjoint, AZ = NULL;
+  Mat          decoupled, adjoint, AZ = NULL;
+  MatNullSpace near;
 
   PetscFunctionBegin;
   PetscCall(FormBasis(node));
@@ -52,6 +53,8 @@ static PetscErrorCode Reduce(SaddlePartners *node)
   PetscCall(MatHermitianTranspose(node->Z, MAT_INITIAL_MATRIX, &adjoint));
   PetscCall(SaddleMatProduct((SaddleFactors){node->A, node->Z, .w = node->w}, &AZ, NULL));
   PetscCall(SaddleMatProduct((SaddleFactors){adjoint, AZ, decoupled, .w = node->w}, &node->reduced, NULL));
+  PetscCall(MatGetNearNullSpace(node->A, &near));
+  PetscCall(MatSetNearNullSpace(node->reduced, near));
   PetscCall(MatDestroy(&decoupled));
   PetscCall(MatDestroy(&adjoint));
   PetscCall(MatDestroy(&AZ));

@@ -149,12 +149,13 @@ PetscErrorCode SaddleSchurBlocksGet(PC pc, const SaddleSchurBlocks **blocks)
 
 PetscErrorCode SaddleSchurBlocksDestroy(SaddleSchurBlocks *blocks)
 {
-  Mat *const matrices[] = {&blocks->A, &blocks->skewA, &blocks->B, &blocks->Bt, &blocks->C, &blocks->mass};
+  Mat *const matrices[] = {&blocks->A, &blocks->skewA, &blocks->transport, &blocks->B, &blocks->Bt, &blocks->C, &blocks->mass};
 
   PetscFunctionBegin;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(matrices); i++) PetscCall(MatDestroy(matrices[i]));
   PetscCall(VecDestroy(&blocks->diagonal));
   PetscCall(VecDestroy(&blocks->response));
   PetscCall(VecDestroy(&blocks->pins));
+  PetscCall(VecDestroy(&blocks->springs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

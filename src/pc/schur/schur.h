@@ -6,15 +6,18 @@
 #include "policy/mass.h"
 
 #define PCSADDLEFOURTH "saddlefourth"
+#define PCSADDLECELLS  "saddlecells"
 #define PCSADDLEEXACT  "saddleexact"
 
 /* The name under which a pointer to these is composed on the operator */
 #define SADDLE_SCHUR_BLOCKS "SaddleSchurBlocks"
 
 typedef struct {
-  Mat                    A;     /* as its solvers have it */
-  Mat                    skewA; /* the same if it is nonsymmetric, else NULL */
+  Mat                    A;         /* as its solvers have it */
+  Mat                    skewA;     /* the same if it is nonsymmetric, else NULL */
+  Mat                    transport; /* NULL, or what the commutator takes in place of its skew part */
   Mat                    B, Bt, C, mass;
+  Vec                    springs;            /* NULL, or the W of a term B^H W B in A that adds to the inverse as it is */
   Vec                    diagonal, response; /* of A, and roughly A^-1 1 */
   Vec                    pins;
   PetscBool              symmetric; /* all but A is */
@@ -33,9 +36,10 @@ PetscErrorCode SaddleSchurBlocksDestroy(SaddleSchurBlocks *blocks);
 /* ---- convection.c ---- */
 
 typedef struct {
-  Mat A, B;    /* references, since a reused PC outlives its blocks */
-  Vec weights; /* W; NULL if there is no convection */
-  Vec work[2];
+  Mat       A, B;    /* references, since a reused PC outlives its blocks */
+  Vec       weights; /* W; NULL if there is no convection */
+  Vec       work[2];
+  PetscBool transports; /* A is the blocks' `transport`, and is taken whole */
 } SaddleConvection;
 
 PetscErrorCode SaddleConvectionSetUp(SaddleConvection *term, const SaddleSchurBlocks *blocks, Vec weights);
@@ -60,11 +64,13 @@ PetscBool SaddleTwoTermIsConvective(PC pc);
 const SaddleInner *SaddleTwoTermMassSolver(PC pc);
 const SaddleInner *SaddleTwoTermSecondSolver(PC pc);
 
-/* ---- fourth.c, exact.c ---- */
+/* ---- fourth.c, cells.c, exact.c ---- */
 
 PetscErrorCode PCCreate_SaddleFourth(PC pc);
+PetscErrorCode PCCreate_SaddleCells(PC pc);
 PetscErrorCode PCCreate_SaddleExact(PC pc);
-/* NULL unless pc is a PCSADDLEFOURTH */
+/* NULL unless pc is of that type */
 const SaddleInner *SaddleFourthSolver(PC pc);
+const SaddleInner *SaddleCellsSolver(PC pc);
 
 #endif

@@ -15,7 +15,7 @@ typedef struct {
   PetscBool second, weightSet;
 
   Vec              first; /* the first term, or the scaling on both sides of the mass matrix's inverse */
-  Vec              work[2];
+  Vec              springs, work[2];
   PetscBool        hasMass, negative;
   SaddleInner      mass, laplace;
   Mat              laplacian, surrogate; /* the latter stands in for a mass matrix */
@@ -66,7 +66,7 @@ static PetscErrorCode AddSecondTerm(PC_TwoTerm *tt, PetscBool transpose, Vec b, 
   PetscFunctionBegin;
   PetscCall(VecCopy(b, tt->work[0]));
   PetscCall(SaddleInnerSolve(&tt->laplace, transpose, 0, tt->work[0], tt->work[1]));
-  PetscCall(VecAXPY(x, 1, tt->work[1]));
+  if (!tt->convection.transports) PetscCall(VecAXPY(x, 1, tt->work[1]));
   if (!tt->convection.weights) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleConvectionMult(&tt->convection, transpose, tt->work[1]));
   PetscCall(SaddleInnerSolve(&tt->laplace, transpose, 0, tt->work[1], tt->work[0]));
@@ -86,6 +86,10 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
     PetscCall(VecPointwiseMult(x, tt->first, x));
   }
   if (tt->second) PetscCall(AddSecondTerm(tt, transpose, b, x));
+  if (tt->springs) {
+    PetscCall(VecPointwiseMult(tt->work[0], tt->springs, b));
+    PetscCall(VecAXPY(x, 1, tt->work[0]));
+  }
   if (!tt->ndense) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt j = 0; j < tt->ndense && transpose; j++) PetscCall(VecConjugate(tt->z[j]));
   PetscCall(VecMDot(b, tt->ndense, tt->z, dots));
@@ -202,6 +206,7 @@ static PetscErrorCode SetUpFromBlocks(PC pc, const SaddleSchurBlocks *blocks)
     for (int i = 0; i < 2; i++) PetscCall(VecDuplicate(tt->first, &tt->work[i]));
   }
   PetscCall(VecGetSize(tt->first, &m));
+  PetscCall(SaddleVecKeep(&tt->springs, blocks->springs));
   PetscCall(MatCreateVecs(blocks->B, &mask, NULL));
   PetscCall(VecDuplicate(mask, &weights));
   PetscCall(VecDuplicate(mask, &masked));
@@ -307,6 +312,7 @@ static PetscErrorCode PCReset_TwoTerm(PC pc)
 
   PetscFunctionBegin;
   PetscCall(VecDestroy(&tt->first));
+  PetscCall(VecDestroy(&tt->springs));
   for (int i = 0; i < 2; i++) PetscCall(VecDestroy(&tt->work[i]));
   while (tt->ndense) PetscCall(VecDestroy(&tt->z[--tt->ndense]));
   PetscCall(SaddleInnerDestroy(&tt->mass));
