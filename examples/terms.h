@@ -58,10 +58,10 @@ static inline void Magnetic(PetscReal reluctivity, const Jet u[], Jet r[])
   }
 }
 
-/* Turns a magnetic form into Greif and Schoetzau's preconditioner. The shift is below the spectrum of curl curl in a core. */
+/* Turns a magnetic form into Greif and Schoetzau's preconditioner. A smaller shift defeats AMS, and a larger one hides the core. */
 static inline void ShiftMagnetic(const Jet u[], Jet r[])
 {
-  const PetscReal shift = 1e-3;
+  const PetscReal shift = 0.1;
 
   for (PetscInt c = 0; c < 3; c++) {
     r[c].value = shift * u[c].value;
