@@ -1,8 +1,9 @@
 #!/usr/bin/env python3
 """Times -ksp_type saddle against the fastest of several recipes for stock PETSc, which are in recipes.py.
 
-Times are set-up plus solve, to a true relative residual of 1e-8. Every recipe runs once, for as long as it could
-still be the fastest, and then the plugin and the fastest run again. navierstokes is a sequence of 20 solves.
+Times are set-up plus solve, to a true relative residual of 1e-8, and every run is a fresh process. The plugin runs, and
+then each recipe for as long as it could still be the fastest. The plugin and the fastest go on taking turns, and their
+medians count. navierstokes is a sequence of 20 solves.
 """
 
 from __future__ import annotations
@@ -12,8 +13,8 @@ import statistics
 import sys
 from dataclasses import dataclass
 
-from harness import SEQUENCE, Harness, Problem, Run, add_problems, make_parser, positive, progress
-from recipes import PLUGIN, Stock
+from harness import INACCURATE, SEQUENCE, Harness, Problem, Run, add_problems, make_parser, positive, progress
+from recipes import MUMPS, PLUGIN, Stock
 from report import Report, number
 
 SIZES = {
@@ -36,10 +37,20 @@ SIZES = {
     "control": 32,
     "cahn": 256,
     "maxwell": 20,
+    "pipe": 7,
+    "wake": 7,
+    "vogelius": 20,
+    "slip": 7,
+    "nitsche": 7,
+    "heated": 8,
+    "bracket": 5,
+    "tied": 13,
+    "coil": 14,
+    "coil2": 8,
+    "aquifer": 10,
     SEQUENCE: 14,
 }
-QUICK_LIMIT = 15
-SHORT_RUN = 2  # seconds; a longer one is repeated only once
+MUMPS_LIMIT = 30  # seconds for which it goes on after it has lost, so that its time is known
 
 
 @dataclass
@@ -48,6 +59,7 @@ class Race:
     plugin: Run
     stock: Run
     recipe: str
+    mumps: Run
 
     @property
     def speed_up(self) -> float:
@@ -73,28 +85,45 @@ class Race:
             " / ".join("-" if run.failure else number(run[name], form) for run in runs)
             for name, form in (("products", ",.0f"), ("memory", ".1f"))
         ]
-        return [str(self.problem), self.recipe, number(unknowns, ",.0f"), self.verdict, seconds, *costs]
+        mumps = self.mumps.failure or f"{self.mumps.seconds:.2f}"
+        return [str(self.problem), self.recipe, number(unknowns, ",.0f"), self.verdict, seconds, mumps, *costs]
 
 
-def race(harness: Harness, problem: Problem, recipes: dict[str, str], ranks: int, repeats: int, limit: float) -> Race:
-    def attempt(name: str, limit: float) -> Run:
+def median(runs: list[Run]) -> Run:
+    """Of an even number, the slower of the middle two."""
+    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+
+
+def race(harness: Harness, problem: Problem, recipes: dict[str, str], ranks: int, turns: int, patience: float) -> Race:
+    """MUMPS is not stopped before `patience` seconds."""
+    runs: dict[str, list[Run]] = {}
+
+    def attempt(name: str, limit: float = math.inf) -> Run:
         run = harness.solve(problem, recipes.get(name, PLUGIN), plugin=name == PLUGIN, ranks=ranks, limit=limit)
         progress(name, run)
+        runs.setdefault(name, []).append(run)
         return run
 
-    runs = {PLUGIN: attempt(PLUGIN, limit)}
-    cutoff = limit
+    attempt(PLUGIN)
+    cutoff = math.inf
     for name in recipes:
-        runs[name] = attempt(name, cutoff)
-        if not runs[name].failure:
-            cutoff = min(cutoff, 1 + 1.1 * runs[name].wall_seconds)
-    best = min(recipes, key=lambda name: (runs[name].seconds, not runs[name].stopped), default="")
-    # In a row, so that each side can reuse the memory that it has just freed: a virtual machine's fresh pages are slow.
-    for name in (PLUGIN, best):
-        for repeat in range(repeats - 1):
-            if name and not runs[name].failure and (not repeat or runs[name].seconds < SHORT_RUN):
-                runs[name] = min(runs[name], attempt(name, limit), key=lambda run: run.seconds)
-    return Race(problem, runs[PLUGIN], runs.get(best, Run(failure="not run")), best)
+        limit = max(cutoff, patience) if name == MUMPS else cutoff
+        run = attempt(name, limit)
+        if run.failure == INACCURATE:  # a rival is not put out because its estimate of the residual has drifted
+            recipes[name] += " -ksp_rtol 1e-9"
+            runs[name].clear()
+            run = attempt(name, limit)
+        if not run.failure:
+            cutoff = min(cutoff, 0.3 + 1.1 * run.wall_seconds)
+    best = min(recipes, key=lambda name: (runs[name][0].seconds, not runs[name][0].stopped), default="")
+    # Never twice in a row: a run would then find the memory that its twin has just freed, which a user's does not.
+    for name in [PLUGIN, best] * (turns - 1):
+        if name and not runs[name][0].failure:
+            attempt(name)
+    stock, mumps = (median(runs.get(name, [Run(failure="not run")])) for name in (best, MUMPS))
+    # One failure of the plugin is a failure, whatever its other runs did.
+    plugin = next((run for run in runs[PLUGIN] if run.failure), median(runs[PLUGIN]))
+    return Race(problem, plugin, stock, best, mumps)
 
 
 def summary(races: list[Race]) -> str:
@@ -113,29 +142,26 @@ def main() -> int:
     parser = make_parser(__doc__)
     add_problems(parser, SIZES)
     parser.add_argument("--ranks", type=positive, default=1, help="MPI ranks (default: 1)")
-    parser.add_argument("--repeats", type=positive, default=4, help="most runs of each side's fastest (default: 4)")
-    quick = f"one run of one stock recipe, and at most {QUICK_LIMIT} s a run (twice that for {SEQUENCE})"
-    parser.add_argument("--quick", action="store_true", help=quick)
-    parser.add_argument("--tenfold", action="store_true", help="ten times the unknowns, and with --quick the limit")
+    parser.add_argument("--repeats", type=positive, default=3, help="turns of each side (default: 3)")
+    parser.add_argument("--quick", action="store_true", help="the same rivals, but one turn, and no waiting for MUMPS")
+    parser.add_argument("--tenfold", action="store_true", help="ten times the unknowns")
     parser.add_argument("--alone", action="store_true", help="run only the plugin")
     options = parser.parse_args()
     harness = Harness(options)
     stock = Stock(harness, options.ranks)
     races = []
     for count, usual in enumerate(harness.problems, 1):
-        problem = usual.tenfold() if options.tenfold else usual
+        problem = usual.scaled(10) if options.tenfold else usual
         print(f"\n{problem} ({count} of {len(harness.problems)})")
-        recipes = {} if options.alone else stock.recipes(problem, quick=options.quick)
+        recipes = {} if options.alone else stock.recipes(problem)
         for name, recipe in recipes.items():
             print(f"  {name} = {recipe}", flush=True)
-        repeats, limit = options.repeats, math.inf
-        if options.quick:
-            repeats, limit = 1, QUICK_LIMIT * (2 if problem.kind == SEQUENCE else 1) * (10 if options.tenfold else 1)
-        races.append(race(harness, problem, recipes, options.ranks, repeats, limit))
+        turns, patience = (1, 0) if options.quick else (options.repeats, MUMPS_LIMIT)
+        races.append(race(harness, problem, recipes, options.ranks, turns, patience))
 
     name = "tenfold" if options.tenfold else "compare"
     report = Report(harness.output, f"{name}-{options.ranks}")
-    header = ["problem", "stock recipe", "unknowns", "speed-up", "seconds", "products with K", "memory in K"]
+    header = ["problem", "stock recipe", "unknowns", "speed-up", "seconds", MUMPS, "products with K", "memory in K"]
     where = f"{options.ranks} rank{'s' * (options.ranks > 1)}"
     report.table(f"Plugin / stock PETSc, on {where}", header, [race.row() for race in races], labels=2)
     report.text(summary(races))

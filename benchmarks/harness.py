@@ -14,6 +14,7 @@ from pathlib import Path
 
 # The programs ask for 1e-8; a stock method's estimate of its residual may be a little optimistic.
 ACCEPTED_RESIDUAL = 1.5e-8
+INACCURATE = "residual too large"
 
 # Open MPI otherwise refuses a container's root user, and more ranks than cores.
 ENVIRONMENT = {
@@ -22,13 +23,14 @@ ENVIRONMENT = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
 
 # The one kind that has its own program. The others are those of examples/problems.h.
 SEQUENCE = "navierstokes"
-NONSYMMETRIC = ("oseen", "unsteady", "supg", "oseen3d", "newton", "cahn", SEQUENCE)
-PLANAR = ("channel", "cavity2d", "sinker", "darcy", "oseen", "unsteady", "newton", "stretched", "cahn")
+NONSYMMETRIC = ("oseen", "unsteady", "supg", "oseen3d", "newton", "cahn", "wake", "heated", SEQUENCE)
+PLANAR = ("channel", "cavity2d", "sinker", "darcy", "oseen", "unsteady", "newton", "stretched", "cahn", "vogelius")
 
 
 @dataclass(frozen=True)
@@ -47,9 +49,11 @@ class Problem:
     def options(self) -> str:
         return f"-problem {self.kind} -n {self.n}"
 
-    def tenfold(self) -> Problem:
-        """With about ten times the unknowns; a Q2 grid has 2 (n + 1/2) nodes along an edge."""
-        return Problem(self.kind, round((self.n + 0.5) * 10 ** (1 / (2 if self.kind in PLANAR else 3)) - 0.5))
+    def scaled(self, factor: float) -> Problem:
+        """With about so many times the unknowns; a Q2 grid has 2 (n + 1/2) nodes along an edge."""
+        return Problem(
+            self.kind, max(2, round((self.n + 0.5) * factor ** (1 / (2 if self.kind in PLANAR else 3)) - 0.5))
+        )
 
 
 @dataclass
@@ -94,8 +98,8 @@ def make_parser(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
-def add_problems(parser: argparse.ArgumentParser, sizes: dict[str, int], kinds: list[str] | None = None) -> None:
-    """Adds --problems, whose default is the given kinds or else all, and --publish."""
+def add_problems(parser: argparse.ArgumentParser, sizes: dict[str, int]) -> None:
+    """Adds --problems, whose default is every kind, and --publish."""
 
     def problem(text: str) -> Problem:
         kind, dash, n = text.partition("-")
@@ -103,7 +107,7 @@ def add_problems(parser: argparse.ArgumentParser, sizes: dict[str, int], kinds: 
             raise argparse.ArgumentTypeError(f"{kind} is not one of {', '.join(sizes)}")
         return Problem(kind, positive(n) if dash else sizes[kind])
 
-    defaults = [Problem(kind, sizes[kind]) for kind in kinds or sizes]
+    defaults = [Problem(kind, sizes[kind]) for kind in sizes]
     listing = " ".join(map(str, defaults))
     parser.add_argument("--problems", nargs="+", type=problem, default=defaults, metavar="KIND[-N]", help=listing)
     parser.add_argument("--publish", action="store_true", help="also write the results into docs/performance.md")
@@ -144,7 +148,7 @@ class Harness:
         except subprocess.TimeoutExpired:
             process.terminate()  # unlike kill(), this lets the launcher end its ranks
             process.communicate()
-            return Run(failure=f"over {limit:.0f} s", wall_seconds=limit)
+            return Run(failure=f"over {limit:.1f} s", wall_seconds=limit)
         if process.returncode or not run.records("RESULT"):
             run.failure = "error"
             return run
@@ -159,7 +163,7 @@ class Harness:
         program = f"benchmarks/{SEQUENCE}" if problem.kind == SEQUENCE else "examples/saddle"
         run = self.launch(program, [*load, *f"{problem.options} {recipe}".split()], ranks, limit)
         if not run.failure and not run["residual"] <= ACCEPTED_RESIDUAL:
-            run.failure = "residual too large"
+            run.failure = INACCURATE
         return run
 
 

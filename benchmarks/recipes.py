@@ -1,7 +1,8 @@
 """The options that each contender gets.
 
 The plugin gets one option and the matrix. Stock PETSc gets tuned options, and from the application the fields
-(-splits), the pressure mass matrix (-mass) and the null space (-nullspace).
+(-splits), the pressure mass matrix (-mass), the null space (-nullspace), the rigid motions (-motions), and for edge
+elements a definite preconditioning matrix (-shifted) and the gradient with the vertices (-gradient).
 """
 
 from __future__ import annotations
@@ -9,38 +10,56 @@ from __future__ import annotations
 from harness import SEQUENCE, Harness, Problem
 
 PLUGIN = "-ksp_type saddle"
+MUMPS = "MUMPS"
 
-# For each kind, the likely winner comes first; where that depends on the size, the one for large systems.
+# The likely winner comes first, so that its time cuts the others short. MUMPS comes last unless it is listed.
 CANDIDATES = {
-    "channel": ["mass + AMG", "mass + aggressive AMG", "mass + factor", "MUMPS"],
-    "cavity2d": ["mass + AMG", "mass + aggressive AMG", "mass + factor", "MUMPS"],
+    "channel": ["mass + aggressive AMG", "mass + AMG", "mass + factor"],
+    "cavity2d": ["mass + AMG", "mass + aggressive AMG", "mass + factor"],
     "cavity3d": ["mass + aggressive AMG", "mass + AMG"],
-    "sinker": ["mass + factor", "MUMPS", "mass + strict AMG"],
-    "darcy": ["selfp + Jacobi", "selfp + ILU", "MUMPS"],
-    "oseen": ["mass + AMG", "mass + factor", "MUMPS"],
+    "sinker": ["mass + factor", "mass + strict AMG", "mass + rigid GAMG"],
+    "darcy": ["selfp + Jacobi", "selfp + ILU"],
+    "oseen": ["mass + AMG", "mass + factor"],
     "unsteady": ["selfp + Jacobi", "selfp + ILU"],
-    "stabilised": ["mass + aggressive AMG", "mass + AMG", "ILU"],
-    "supg": ["ILU", "selfp + ILU", "MUMPS"],
-    "oseen3d": ["mass + ILU", "selfp + ILU", "mass + AMG"],
-    "newton": ["MUMPS", "selfp + factor"],
-    "stretched": ["mass + factor", "mass + strict AMG", "MUMPS"],
-    "graddiv": ["mass + factor", "mass + aggressive AMG", "MUMPS"],
-    "cantilever": ["mass + factor", "mass + strict AMG", "MUMPS"],
-    "divdiv": ["MUMPS", "mass + factor"],
-    "biot": ["mass + factor", "selfp + ILU", "MUMPS"],
-    "control": ["selfp + ILU", "selfp + Jacobi", "MUMPS"],
-    "cahn": ["MUMPS", "selfp + AMG"],
-    "maxwell": ["MUMPS", "selfp + ILU"],
-    SEQUENCE: ["selfp + ILU", "selfp + Jacobi", "selfp + AMG", "FGMRES + MUMPS"],
+    "stabilised": ["mass + AMG", "mass + aggressive AMG", "ILU"],
+    "supg": ["ILU", "selfp + ILU"],
+    "oseen3d": ["selfp + ILU", "mass + ILU", "mass + AMG"],
+    "newton": [MUMPS, "selfp + factor"],
+    "stretched": ["mass + factor", "mass + strict AMG"],
+    "graddiv": ["mass + factor", "mass + aggressive AMG"],
+    "cantilever": ["mass + factor", "mass + rigid GAMG", "mass + strict AMG"],
+    "divdiv": [MUMPS, "mass + factor"],
+    "biot": ["mass + factor", "selfp + ILU"],
+    "control": ["selfp + ILU", "selfp + Jacobi"],
+    "cahn": [MUMPS, "selfp + AMG"],
+    "maxwell": ["shifted + AMS", "shifted + factor"],
+    "pipe": ["mass + AMG", "mass + aggressive AMG", "mass + factor"],
+    "wake": ["selfp + ILU", "mass + ILU"],
+    "vogelius": ["mass + factor", "mass + AMG"],
+    "slip": ["mass + factor", "mass + rigid GAMG", "mass + aggressive AMG"],
+    "nitsche": ["mass + factor", "mass + rigid GAMG", "mass + aggressive AMG"],
+    "heated": ["selfp + ILU", "mass + ILU", "mass + AMG"],
+    "bracket": ["mass + factor", "mass + rigid GAMG"],
+    "tied": [MUMPS, "mass + rigid GAMG"],
+    "coil": ["shifted + AMS", "shifted + factor"],
+    "coil2": ["shifted + factor"],
+    "aquifer": ["selfp + ILU", "selfp + Jacobi"],
+    SEQUENCE: ["selfp + ILU", "selfp + Jacobi", "selfp + AMG"],
 }
 
-# Steps from one set-up of the preconditioner to the next, in the sequence of 20.
+# Steps from one set-up of the preconditioner to the next, in the sequence of 20. Only the likely winner tries them all.
 LAGS = (5, 20, 1)
 
 KRYLOV = "-nullspace -ksp_type fgmres -ksp_gmres_restart 300"
-SCHUR = (
-    f"{KRYLOV} -splits -two_fields -pc_type fieldsplit -pc_fieldsplit_type schur"
-    " -fieldsplit_u_ksp_type preonly -fieldsplit_p_ksp_type preonly"
+SPLIT = (
+    f"{KRYLOV} -splits -two_fields -pc_type fieldsplit -fieldsplit_u_ksp_type preonly -fieldsplit_p_ksp_type preonly"
+)
+SCHUR = f"{SPLIT} -pc_fieldsplit_type schur"
+
+# Sweeps of Gauss-Seidel need no estimates of eigenvalues, which shortens the set-up.
+RIGID_GAMG = (
+    "-motions -fieldsplit_u_pc_type gamg -fieldsplit_u_mg_levels_ksp_type richardson"
+    " -fieldsplit_u_mg_levels_ksp_max_it 1 -fieldsplit_u_mg_levels_pc_type sor -fieldsplit_u_mg_coarse_sub_pc_type svd"
 )
 
 # Sparser coarse grids and half the smoothing of BoomerAMG's defaults.
@@ -94,6 +113,7 @@ class Stock:
             "AMG": self.multigrid("u"),
             "aggressive AMG": self.multigrid("u", agg_nl="1", strong_threshold="0.5"),
             "strict AMG": self.multigrid("u", strong_threshold="0.7"),
+            "rigid GAMG": RIGID_GAMG,
             "factor": self.factorization(problem),
         }
         mass = f"{SCHUR} -pc_fieldsplit_schur_fact_type upper -mass -fieldsplit_p_pc_type bjacobi"
@@ -105,17 +125,24 @@ class Stock:
             form = "upper" if name == "ILU" and problem.kind in ("unsteady", SEQUENCE) else "full"
             pool[f"mass + {name}"] = f"{mass} {inner}"
             pool[f"selfp + {name}"] = f"{selfp} -pc_fieldsplit_schur_fact_type {form} {inner}"
+        shifted = f"{SPLIT} -shifted -pc_fieldsplit_type multiplicative {self.multigrid('p')}"
+        pool["shifted + factor"] = f"{shifted} {primal['factor']}"
+        if self.hypre:
+            pool["shifted + AMS"] = f"{shifted} -gradient -fieldsplit_u_pc_type hypre -fieldsplit_u_pc_hypre_type ams"
         if self.mumps:
-            # With room for pivoting, and with null pivots detected.
+            # With room for pivoting, with null pivots detected, and refined if the residual calls for it.
             kind = "cholesky" if problem.symmetric else "lu"
             direct = f"-pc_type {kind} -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 100 -mat_mumps_icntl_24 1"
-            pool["MUMPS"] = f"-ksp_type preonly {direct}"
-            pool["FGMRES + MUMPS"] = f"{KRYLOV} {direct}"
+            refined = "-ksp_type richardson -ksp_norm_type unpreconditioned -ksp_max_it 10"
+            pool[MUMPS] = f"{KRYLOV} {direct} -lag {max(LAGS)}" if problem.kind == SEQUENCE else f"{refined} {direct}"
         return pool
 
-    def recipes(self, problem: Problem, *, quick: bool) -> dict[str, str]:
+    def recipes(self, problem: Problem) -> dict[str, str]:
         pool = self.pool(problem)
-        names = [name for name in CANDIDATES[problem.kind] if name in pool][: 1 if quick else None]
-        if problem.kind == SEQUENCE:
-            return {f"{name}, lag {lag}": f"{pool[name]} -lag {lag}" for name in names for lag in LAGS}
-        return {name: pool[name] for name in names}
+        recipes: dict[str, str] = {}
+        for place, name in enumerate(name for name in [*CANDIDATES[problem.kind], MUMPS] if name in pool):
+            if problem.kind == SEQUENCE and name != MUMPS:
+                recipes |= {f"{name}, lag {lag}": f"{pool[name]} -lag {lag}" for lag in (LAGS[:1] if place else LAGS)}
+            else:
+                recipes[name] = pool[name]
+        return recipes
