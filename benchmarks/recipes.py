@@ -17,7 +17,7 @@ CANDIDATES = {
     "channel": ["mass + aggressive AMG", "mass + AMG", "mass + factor"],
     "cavity2d": ["mass + AMG", "mass + aggressive AMG", "mass + factor"],
     "cavity3d": ["mass + aggressive AMG", "mass + AMG"],
-    "sinker": ["mass + factor", "mass + strict AMG", "mass + rigid GAMG"],
+    "sinker": ["mass + factor", "mass + strict AMG", "mass + rigid GAMG, SOR", "mass + rigid GAMG"],
     "darcy": ["selfp + Jacobi", "selfp + ILU"],
     "oseen": ["mass + AMG", "mass + factor"],
     "unsteady": ["selfp + Jacobi", "selfp + ILU"],
@@ -27,7 +27,7 @@ CANDIDATES = {
     "newton": [MUMPS, "selfp + factor"],
     "stretched": ["mass + factor", "mass + strict AMG"],
     "graddiv": ["mass + factor", "mass + aggressive AMG"],
-    "cantilever": ["mass + factor", "mass + rigid GAMG", "mass + strict AMG"],
+    "cantilever": ["mass + factor", "mass + rigid GAMG, SOR", "mass + rigid GAMG", "mass + strict AMG"],
     "divdiv": [MUMPS, "mass + factor"],
     "biot": ["mass + factor", "selfp + ILU"],
     "control": ["selfp + ILU", "selfp + Jacobi"],
@@ -36,11 +36,11 @@ CANDIDATES = {
     "pipe": ["mass + AMG", "mass + aggressive AMG", "mass + factor"],
     "wake": ["selfp + ILU", "mass + ILU"],
     "vogelius": ["mass + factor", "mass + AMG"],
-    "slip": ["mass + factor", "mass + rigid GAMG", "mass + aggressive AMG"],
-    "nitsche": ["mass + factor", "mass + rigid GAMG", "mass + aggressive AMG"],
+    "slip": ["mass + factor", "mass + rigid GAMG, SOR", "mass + rigid GAMG", "mass + aggressive AMG"],
+    "nitsche": ["mass + factor", "mass + rigid GAMG, SOR", "mass + rigid GAMG", "mass + aggressive AMG"],
     "heated": ["selfp + ILU", "mass + ILU", "mass + AMG"],
-    "bracket": ["mass + factor", "mass + rigid GAMG"],
-    "tied": [MUMPS, "mass + rigid GAMG"],
+    "bracket": ["mass + factor", "mass + rigid GAMG, SOR", "mass + rigid GAMG"],
+    "tied": [MUMPS, "mass + rigid GAMG, SOR", "mass + rigid GAMG"],
     "coil": ["shifted + AMS", "shifted + factor"],
     "coil2": ["shifted + factor"],
     "aquifer": ["selfp + ILU", "selfp + Jacobi"],
@@ -56,10 +56,11 @@ SPLIT = (
 )
 SCHUR = f"{SPLIT} -pc_fieldsplit_type schur"
 
-# Sweeps of Gauss-Seidel need no estimates of eigenvalues, which shortens the set-up.
-RIGID_GAMG = (
-    "-motions -fieldsplit_u_pc_type gamg -fieldsplit_u_mg_levels_ksp_type richardson"
-    " -fieldsplit_u_mg_levels_ksp_max_it 1 -fieldsplit_u_mg_levels_pc_type sor -fieldsplit_u_mg_coarse_sub_pc_type svd"
+RIGID_GAMG = "-motions -fieldsplit_u_pc_type gamg -fieldsplit_u_mg_coarse_sub_pc_type svd"
+# Faster than GAMG's own Chebyshev smoother, but in PETSc 3.18 it fails on some coarse grids.
+SWEEPS = (
+    "-fieldsplit_u_mg_levels_ksp_type richardson -fieldsplit_u_mg_levels_ksp_max_it 1"
+    " -fieldsplit_u_mg_levels_pc_type sor"
 )
 
 # Sparser coarse grids and half the smoothing of BoomerAMG's defaults.
@@ -114,6 +115,7 @@ class Stock:
             "aggressive AMG": self.multigrid("u", agg_nl="1", strong_threshold="0.5"),
             "strict AMG": self.multigrid("u", strong_threshold="0.7"),
             "rigid GAMG": RIGID_GAMG,
+            "rigid GAMG, SOR": f"{RIGID_GAMG} {SWEEPS}",
             "factor": self.factorization(problem),
         }
         mass = f"{SCHUR} -pc_fieldsplit_schur_fact_type upper -mass -fieldsplit_p_pc_type bjacobi"
