@@ -44,6 +44,7 @@ PetscErrorCode SaddleHostRegister(void)
       .basisReset          = SaddleHostBasisReset,
       .tuneProducts        = SaddleHostTuneProducts,
       .getDirections       = SaddleHostGetDirections,
+      .suggestBlocks       = SaddleHostSuggestBlocks,
       .multWithAdjoint     = SaddleHostMultWithAdjoint,
       .createInverse       = SaddleHostCreateInverse,
       .createNodalMaps     = SaddleHostCreateNodalMaps,

@@ -49,6 +49,13 @@ PetscErrorCode SaddleHostMultWithAdjoint(Mat aij, PetscReal factor, Vec x, Vec y
 PetscErrorCode SaddleHostCreateNodalMaps(Mat aij, Mat *coupled, Mat *decoupled);
 PetscErrorCode SaddleHostCreateInverse(SaddleLU *lu, MPI_Comm comm, Mat *mat);
 
+/* ---- blocked.c ---- */
+
+/* Tells the products that a Hermitian matrix has nodes of so many interleaved rows. */
+PetscErrorCode SaddleHostSuggestBlocks(Mat aij, int bs);
+/* With a rank's own block, if that has been told */
+PetscErrorCode SaddleHostMultiplyBlocks(Mat own, const PetscScalar x[], PetscScalar y[], PetscBool *done);
+
 /* ---- interpolation.c, sweeps.c ---- */
 
 PetscErrorCode SaddleHostCreateInterpolation(MPI_Comm comm, const SaddleInterpolation *P, int width, Mat *mat);

@@ -26,6 +26,7 @@ static PetscErrorCode Multiply(Mat mat, PetscBool transpose, Vec x, Vec z, Vec y
 {
   const PetscScalar *in;
   PetscScalar       *out;
+  PetscBool          done = PETSC_FALSE;
   SaddleRows         rows;
 
   PetscFunctionBegin;
@@ -34,8 +35,9 @@ static PetscErrorCode Multiply(Mat mat, PetscBool transpose, Vec x, Vec z, Vec y
   PetscCall(VecGetArrayRead(x, &in));
   PetscCall(z ? VecGetArray(y, &out) : VecGetArrayWrite(y, &out));
   if (transpose && !z) PetscCall(PetscArrayzero(out, rows.n));
+  if (!transpose && !z) PetscCall(SaddleHostMultiplyBlocks(mat, in, out, &done));
   if (transpose) Scatter(&rows, in, out);
-  else Gather(&rows, in, (PetscBool)(z != NULL), out);
+  else if (!done) Gather(&rows, in, (PetscBool)(z != NULL), out);
   PetscCall(z ? VecRestoreArray(y, &out) : VecRestoreArrayWrite(y, &out));
   PetscCall(VecRestoreArrayRead(x, &in));
   PetscCall(PetscLogFlops(2.0 * (double)rows.part[0].i[rows.m]));

@@ -41,6 +41,7 @@ typedef struct {
   /* Matrices */
   PetscErrorCode (*tuneProducts)(Mat aij); /* of one that is not the application's */
   PetscErrorCode (*getDirections)(Mat aij, SaddleDirections *directions);
+  PetscErrorCode (*suggestBlocks)(Mat aij, int bs); /* of a Hermitian one, with so many interleaved directions */
   PetscErrorCode (*multWithAdjoint)(Mat aij, PetscReal factor, Vec x, Vec y, PetscBool *done);
   PetscErrorCode (*createInverse)(SaddleLU *lu, MPI_Comm comm, Mat *inverse);
 

@@ -167,18 +167,23 @@ bool SaddleMakePlan(const SaddleTraits *traits, const SaddleRequest *request, co
   return true;
 }
 
+/* These give way as soon as a trial fails or the user sets a solver, and what has been set in that must survive. */
+static bool HandsOnSolvers(const SaddlePlan *from, const SaddlePlan *to)
+{
+  return (from->root.presumesSweeps || from->root.upwinds) && !SaddleChangesA(&to->root);
+}
+
 bool SaddleSameSolvers(const SaddlePlan *a, const SaddlePlan *b)
 {
-  return (a->row == b->row || (a->root.presumesSweeps && !SaddleChangesA(&b->root)) || (b->root.presumesSweeps && !SaddleChangesA(&a->root))) &&
-         a->root.kind == b->root.kind && a->root.byField == b->root.byField && a->root.constraintsByField == b->root.constraintsByField &&
-         a->root.route == b->root.route;
+  return (a->row == b->row || HandsOnSolvers(a, b) || HandsOnSolvers(b, a)) && a->root.kind == b->root.kind && a->root.byField == b->root.byField &&
+         a->root.constraintsByField == b->root.constraintsByField && a->root.route == b->root.route;
 }
 
 bool SaddleSameSetUp(const SaddlePlan *a, const SaddlePlan *b)
 {
-  return SaddleSameSolvers(a, b) && a->root.schur == b->root.schur && (a->root.form == SADDLE_FORM_DIAG) == (b->root.form == SADDLE_FORM_DIAG) &&
-         a->root.augmentation == b->root.augmentation && a->root.g == b->root.g && a->root.need.accuracy == b->root.need.accuracy &&
-         a->root.need.rounded == b->root.need.rounded;
+  return SaddleSameSolvers(a, b) && a->root.schur == b->root.schur && a->root.upwinds == b->root.upwinds &&
+         (a->root.form == SADDLE_FORM_DIAG) == (b->root.form == SADDLE_FORM_DIAG) && a->root.augmentation == b->root.augmentation && a->root.g == b->root.g &&
+         a->root.need.accuracy == b->root.need.accuracy && a->root.need.rounded == b->root.need.rounded;
 }
 
 bool SaddleChangesA(const SaddleNodePlan *plan)

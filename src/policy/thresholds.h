@@ -207,7 +207,7 @@
 /* Measuring the fill takes a quarter of the time of sinkers-16 or cantilever-10, so against the search's word it waits for this multiple of the least work to be still needed */
 #define SADDLE_MEASURING_PAYS 3
 /* and for this share of it to be spent, since the first forecasts are too gloomy */
-#define SADDLE_MEASURING_WAITS 0.5
+#define SADDLE_MEASURING_WAITS 0.8
 /* An iteration may always spend this share of a factorization's work */
 #define SADDLE_GRACE 0.2
 /* It gives way to another iteration that should take this share of its work, and of the factorization's, once it has spent as much of that one's */
@@ -286,6 +286,8 @@
 /* A change of this share in A's diagonal is small beside the factor of 3 to 16 by which that is off a mass matrix */
 #define SADDLE_DIAGONAL_DRIFT 0.1
 
+/* A Hermitian vector field is copied into blocks at its product of this number. The copy takes six products, and each later one a third of its time */
+#define SADDLE_BLOCKED_PRODUCT 5
 /* Kernels take entries in fours from this many in a row. Sweeps are then a tenth faster at 10 and twice as fast at 30, and a tenth slower at 5 */
 #define SADDLE_LONG_ROWS 8
 
@@ -439,8 +441,10 @@
 #define SADDLE_CELL_WEIGHT 0.4
 /* A cell's block gets this share of its diagonal, since one beside a corner may be singular */
 #define SADDLE_CELL_SHIFT 1e-3
-/* A constraint holds a wall if translations move it by this share of its entries; they leave a divergence unmoved, or by half at a boundary */
-#define SADDLE_WALL_SHARE 0.9
+/* A constraint holds a wall if translations move it by the first share of its entries, which is 5/6 for quadratic triangles and 0 for a divergence,
+   and the row sums of its unknowns are below the second share of their diagonal */
+#define SADDLE_WALL_SHARE 0.75
+#define SADDLE_WALL_HOLD  0.01
 /* Without B's dense columns, its second term is shifted by this over the number of constraints: less than a Laplacian's least eigenvalue */
 #define SADDLE_DENSE_SHIFT 0.1
 /* This many of them come back as updates of rank one, each at the price of a vector and a dot product in every step. Of more, only the diagonal does */

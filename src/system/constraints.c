@@ -32,36 +32,59 @@ PetscErrorCode SaddleFindCells(const SaddleSystem *sys, Mat *R)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Pressures in corners pass for such rows too, so there must be as many as half a side of the domain has, and yet a minority. */
-PetscErrorCode SaddleFindWalls(const SaddleSystem *sys, Vec *walls)
+/* Keeps the weights of the rows that a translation moves, and with `held` only of those whose unknowns that is small on. */
+static PetscErrorCode KeepWalls(const SaddleSystem *sys, Vec held, Vec *walls)
 {
   const int    directions = sys->traits.primal.directions;
-  PetscScalar *weights;
+  PetscScalar *weights, *holds = NULL;
   PetscInt     count = 0;
   SaddleRows   B;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(sys->work, walls));
-  PetscCall(VecCopy(sys->weights.p, *walls));
   PetscCall(SaddleRowsGet(sys->B, &B));
+  if (held) PetscCall(SaddleRowsShareVec(&B, held, &holds));
   PetscCall(VecGetArray(*walls, &weights));
   for (PetscInt r = 0; r < B.m; r++) {
     PetscScalar sums[SADDLE_MAX_DIRECTIONS] = {0};
-    PetscReal   size = 0, moved = 0;
+    PetscReal   size = 0, moved = 0, hold = 0;
 
+    if (weights[r] == 0) continue;
     SaddleForEntries(&B, r, s, k) {
       const PetscInt column = SaddleGlobal(&B, SaddleColumn(&B, s, k));
 
       sums[directions == 2 ? column % 2 : column % 3] += SaddleValue(&B, s, k);
       size += PetscAbsScalar(SaddleValue(&B, s, k));
+      if (holds) hold += PetscAbsScalar(SaddleValue(&B, s, k) * holds[SaddleColumn(&B, s, k)]);
     }
     for (int c = 0; c < directions; c++) moved += PetscAbsScalar(sums[c]);
-    if (moved > SADDLE_WALL_SHARE * size) count++;
+    if (moved > SADDLE_WALL_SHARE * size && hold < SADDLE_WALL_HOLD * size) count++;
     else weights[r] = 0;
   }
   PetscCall(VecRestoreArray(*walls, &weights));
+  PetscCall(PetscFree(holds));
   PetscCall(SaddleRowsRestore(&B));
   SaddleAllreduce(&count, 1, MPIU_INT, MPI_SUM, sys->comm);
+  /* There must be as many as half a side of the domain has, and yet a minority. */
   if (2 * (double)count < pow(sys->traits.constraints, 1 - 1.0 / directions) || 2 * (double)count > sys->traits.constraints) PetscCall(VecDestroy(walls));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A translation also moves the pressures beside a wall without slip, above all on thin cells. But there A holds the unknowns too. */
+PetscErrorCode SaddleFindWalls(const SaddleSystem *sys, Vec *walls)
+{
+  const Vec ones = sys->block[SADDLE_PRIMAL].layout;
+  Vec       held;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(sys->work, walls));
+  PetscCall(VecCopy(sys->weights.p, *walls));
+  PetscCall(KeepWalls(sys, NULL, walls));
+  if (!*walls) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicate(ones, &held));
+  PetscCall(VecSet(ones, 1));
+  PetscCall(MatMult(sys->A, ones, held));
+  PetscCall(VecPointwiseMult(held, held, sys->weights.u));
+  PetscCall(KeepWalls(sys, held, walls));
+  PetscCall(VecDestroy(&held));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -134,6 +134,8 @@ static PetscErrorCode Measure(Mat aij, PetscBool vectorField, Measured *measured
   PetscCall(SaddleMatIsHermitian(aij, &symmetric, &skew));
   traits->symmetric  = symmetric;
   traits->convection = skew;
+  if (symmetric && !traits->copies && traits->directions > 1 && traits->directions <= SADDLE_MAX_DIRECTIONS && SaddleMatBackend(aij))
+    PetscCall(SaddleMatBackend(aij)->suggestBlocks(aij, traits->directions));
   PetscCall(MatGetNonzeroState(aij, &pattern));
   if (measured->filled != ((PetscObject)aij)->id || measured->pattern != pattern) PetscCall(SaddleEstimateFill(aij, &traits->fill));
   measured->filled  = ((PetscObject)aij)->id;

@@ -139,7 +139,10 @@ PetscErrorCode SaddlePrimalSetUp(SaddlePrimal *primal, const SaddleNodeInput *no
 
   PetscFunctionBegin;
   PetscCall(FindAugmentation(node, &primal->W));
-  if (primal->W || !plan->upwinds) PetscCall(MatDestroy(&primal->transport));
+  if (primal->W || !plan->upwinds) {
+    PetscCall(MatDestroy(&primal->upwinded));
+    PetscCall(MatDestroy(&primal->transport));
+  }
   if (primal->W) {
     PetscCall(SaddleMatProduct((SaddleFactors){sys->Bt, sys->B, problem.matrix, primal->W, NULL}, &primal->augmented, NULL));
     if (problem.op) PetscCall(SaddleMatProduct((SaddleFactors){sys->Bt, sys->B, NULL, primal->W, NULL}, &term, NULL));

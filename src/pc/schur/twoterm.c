@@ -197,7 +197,8 @@ static PetscErrorCode SetUpFromBlocks(PC pc, const SaddleSchurBlocks *blocks)
   SaddleInnerProblem problem = {.pins = blocks->pins, .need = blocks->need};
   Vec                mask, weights, masked, permeability;
   Mat                lumped = NULL;
-  PetscInt           m, omitted;
+  PetscInt           m, omitted = 0;
+  const bool         suspect = !blocks->node || blocks->node->sys->traits.denseColumns; /* of long columns */
   bool               few, fitted;
 
   PetscFunctionBegin;
@@ -211,8 +212,11 @@ static PetscErrorCode SetUpFromBlocks(PC pc, const SaddleSchurBlocks *blocks)
   PetscCall(VecDuplicate(mask, &weights));
   PetscCall(VecDuplicate(mask, &masked));
   PetscCall(VecDuplicate(mask, &permeability));
-  PetscCall(SaddleMatMaskDenseRows(blocks->Bt, mask, NULL));
-  PetscCall(SaddleMatMaskProduct((SaddleFactors){blocks->B, blocks->Bt, .w = mask}, SADDLE_SCHUR_GROWTH, SaddleSpareEntries(&blocks->need.machine), &omitted));
+  PetscCall(VecSet(mask, 1));
+  if (suspect) PetscCall(SaddleMatMaskDenseRows(blocks->Bt, mask, NULL));
+  if (suspect)
+    PetscCall(
+        SaddleMatMaskProduct((SaddleFactors){blocks->B, blocks->Bt, .w = mask}, SADDLE_SCHUR_GROWTH, SaddleSpareEntries(&blocks->need.machine), &omitted));
   few    = omitted <= SaddleMostUpdates(&blocks->need.machine, (double)m);
   fitted = few && !blocks->mass && !tt->weightSet; /* whoever sets the weight means the diagonal */
   PetscCall(VecCopy(blocks->diagonal, weights));
