@@ -16,12 +16,15 @@ from recipes import PLUGIN
 from report import Report
 
 SLABS = "slabs"
+# Steps can be compared only where no run turns to factors. This plan needs one for its Laplacian.
+ITERATING = {"coil2": "-pc_saddle_plan curl"}
 SHRINKING = 1 / 4  # of the comparison's unknowns, since ranks that share a core are slow
 
 
 @functools.cache  # one rank has one layout
 def count(harness: Harness, problem: Problem, layout: str, ranks: int) -> Run:
-    recipe = PLUGIN if layout == SLABS else f"{PLUGIN} -partition {layout}"
+    recipe = f"{PLUGIN} {ITERATING.get(problem.kind, '-pc_saddle_inner_type multigrid')}"
+    recipe += f" -partition {layout}" * (layout != SLABS)
     run = harness.solve(problem, recipe, plugin=True, ranks=ranks)
     progress(f"{problem} on {ranks}, {layout}", run)
     return run

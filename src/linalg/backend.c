@@ -73,3 +73,15 @@ PetscErrorCode SaddleVecCreateLike(Vec like, PetscInt n, Vec *v)
   PetscCall(PetscObjectCompose((PetscObject)*v, MAT_TYPE, type));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode SaddleMatTakeAnalysis(Mat mat, Mat from)
+{
+  PetscObject analysis;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectQuery((PetscObject)mat, SADDLE_ANALYSIS_KEY, &analysis));
+  if (analysis) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectQuery((PetscObject)from, SADDLE_ANALYSIS_KEY, &analysis));
+  PetscCall(PetscObjectCompose((PetscObject)mat, SADDLE_ANALYSIS_KEY, analysis));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -60,8 +60,9 @@ typedef struct {
   void *(*prepareHeap)(double bytes);
 } SaddleBackend;
 
-/* What measureFronts() composes on its matrix. Another with that pattern may be given it, and is then not ordered again. */
+/* What measureFronts() composes on its matrix. A matrix without one may take that of another, and if its pattern is the same is not ordered again. */
 #define SADDLE_ANALYSIS_KEY "SaddleFronts"
+PetscErrorCode SaddleMatTakeAnalysis(Mat mat, Mat from);
 
 void SaddleSetBackend(const SaddleBackend *backend);
 /* NULL unless there is one, and for the last two unless the object's vectors are standard ones */

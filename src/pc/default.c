@@ -65,6 +65,7 @@ static PetscErrorCode ShiftMatrix(SaddleInner *inner)
   PetscCall(SaddleMatUpdate(&inner->solved, &fresh, PETSC_FALSE));
   PetscCall(MatGetNearNullSpace(inner->problem.matrix, &near));
   PetscCall(MatSetNearNullSpace(inner->solved, near));
+  PetscCall(SaddleMatTakeAnalysis(inner->solved, inner->problem.matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -7,6 +7,7 @@ typedef struct {
   PetscBool        regular, greedy, triesFrontal, retried;
   PetscBool        rounded; /* the factors may be in single precision, and once they are there, are */
   PetscBool        frontal; /* `direct` is of that type */
+  PetscBool        stable;  /* its last factors solved a matrix within rounding of this one */
   PC               direct;
   Mat              triangle; /* for CHOLMOD */
   double           kept;     /* bytes that the factors must leave */
@@ -130,10 +131,10 @@ static PetscErrorCode Refine(PC pc, Vec root, Vec b, Vec x, Vec r, Vec correctio
 */
 static PetscErrorCode Check(PC pc, PetscBool *sound)
 {
-  const PC_Factor *factor = (PC_Factor *)pc->data;
-  Vec              root, b, x, r, work;
-  PetscReal        growth, residual, least, change = 0;
-  PetscInt         N;
+  PC_Factor *factor = (PC_Factor *)pc->data;
+  Vec        root, b, x, r, work;
+  PetscReal  growth, residual, least, change = 0;
+  PetscInt   N;
 
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(pc->pmat, &x, &b));
@@ -151,6 +152,7 @@ static PetscErrorCode Check(PC pc, PetscBool *sound)
   PetscCall(Refine(pc, root, b, x, r, work, &growth));
   PetscCall(VecPointwiseDivide(work, r, root));
   PetscCall(VecNorm(work, NORM_2, &residual));
+  factor->stable = (PetscBool)(residual <= SADDLE_TIGHTEST * growth);
   /* Noise has a part of about 1 along any one null vector. */
   *sound = (PetscBool)(!N || (residual < SADDLE_USELESS_FACTORS * PetscSqrtReal((PetscReal)N) && (factor->regular || growth < SADDLE_SINGULAR_GROWTH)));
   for (int step = 0; factor->rounded && !(*sound = (PetscBool)(residual < SADDLE_ROUNDED_RESIDUAL)) && step < SADDLE_CHECKED_REFINEMENTS; step++) {
@@ -212,6 +214,7 @@ static PetscErrorCode FactorAndCheck(PC pc)
   PetscBool      sound = PETSC_TRUE, retried = PETSC_FALSE;
 
   PetscFunctionBegin;
+  factor->stable = PETSC_FALSE;
   if (!SaddleGetFactorLimit(factor->direct)) PetscCall(Budget(pc, &reason));
   if (!reason) PetscCall((factor->greedy && !factor->frontal ? SaddleSetUpWithMinimumFill : SaddleSetUpWithRetry)(factor->direct, &reason, &retried));
   if (retried) factor->retried = PETSC_TRUE;
@@ -221,7 +224,8 @@ static PetscErrorCode FactorAndCheck(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Where single precision is too little, the full one may do; and where the diagonal has too few pivots, a package may find others. */
+/* Where single precision is too little, the full one may do; and where the diagonal has too few pivots, a package may find others.
+   If stable factors fail, the matrix is to blame. */
 static PetscErrorCode PCSetUp_Factor(PC pc)
 {
   PC_Factor *factor = (PC_Factor *)pc->data;
@@ -231,7 +235,7 @@ static PetscErrorCode PCSetUp_Factor(PC pc)
   if (anew) PetscCall(ConfigureFrontal(pc, &factor->frontal));
   while (factor->frontal) {
     PetscCall(FactorAndCheck(pc));
-    if (!pc->failedreason) PetscFunctionReturn(PETSC_SUCCESS);
+    if (!pc->failedreason || (factor->stable && !factor->rounded)) PetscFunctionReturn(PETSC_SUCCESS);
     factor->frontal = (PetscBool)(factor->rounded && pc->failedreason != PC_FACTOR_OUTMEMORY);
     factor->rounded = PETSC_FALSE;
     anew            = PETSC_TRUE;

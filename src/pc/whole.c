@@ -66,8 +66,7 @@ static PetscErrorCode Factor(PC pc)
   PetscCall(SaddleSystemAssemble(sys, G, &fresh));
   PetscCall(ScaleMatrix(whole, sys, fresh));
   PetscCall(SaddleMatUpdate(&whole->matrix, &fresh, PETSC_FALSE));
-  if (!SaddleQueryPointer((PetscObject)whole->matrix, SADDLE_ANALYSIS_KEY))
-    PetscCall(PetscObjectCompose((PetscObject)whole->matrix, SADDLE_ANALYSIS_KEY, sys->fronts));
+  PetscCall(SaddleMatTakeAnalysis(whole->matrix, sys->normal));
 
   PetscCall(SaddleVecCreate(sys, &signs));
   PetscCall(VecSet(signs.u, 1));

@@ -71,7 +71,7 @@ static double SolveProducts(Case c)
   const bool          mass = SaddleSweepsPay(t->primal.massRatio);
 
   if (c.history->steps) return c.history->steps * SADDLE_STEP_PRODUCTS * (1 + SADDLE_DEARER_STEP * (!mass && !(t->primal.copies && t->symmetricA)));
-  return SADDLE_SOLVE_PRODUCTS * (mass ? 1 : pow(1 + SADDLE_CONVECTION_COST * t->primal.convection, 2));
+  return SADDLE_SOLVE_PRODUCTS * (mass ? 1 : pow(1 + SADDLE_CONVECTION_COST * t->primal.convection, t->stabilised ? 1 : 2));
 }
 
 static bool FactoringIsCheapest(Case c)
@@ -109,7 +109,7 @@ static double DiagonalWork(const SaddleTraits *t, double massRatio)
 
 static double BlocksWork(Case c)
 {
-  return Mismatch(c.traits) * UsualWork(c) * (c.traits->cells || c.traits->walls ? SADDLE_LEAST_MISMATCH : 1);
+  return Mismatch(c.traits) * UsualWork(c);
 }
 
 /* The mass ratio is a mean, which a stiff region hides in. The trial of the sweeps sees it. */
@@ -130,12 +130,6 @@ static double ConstraintWork(Case c)
 static double UpwindWork(Case c)
 {
   return BlocksWork(c) * sqrt((1 + SADDLE_UPWIND_CONVECTION) / (1 + c.traits->primal.convection));
-}
-
-/* Discontinuous pressures have small inf-sup constants, and springs make a vector field's cycle dearer. */
-static double TwiceUsualWork(Case c)
-{
-  return 2 * Mismatch(c.traits) * UsualWork(c);
 }
 
 /* Without a coarse level the steps grow with the cells across the domain, though more slowly than if the gradients were ignored. */
@@ -204,7 +198,7 @@ static bool HasDependents(Case c)
 
 static bool HasGradients(Case c)
 {
-  return SaddleAllowsAnyNode(c) && c.traits->gradients && c.request->choice != SADDLE_CHOICE_FACTOR;
+  return SaddleAllowsAnyNode(c) && c.traits->gradients && c.request->choice != SADDLE_CHOICE_FACTOR && (c.traits->incidence || !c.request->choice);
 }
 
 static bool HasStabilisation(Case c)
@@ -319,9 +313,9 @@ static const SaddleCandidate table[] = {
      .bounds = true, .root = {.kind = SADDLE_NODE_ELIMINATE}},
     {"surface", AllowsSprings, SurfaceWork, "the constraints act on few of the unknowns, as ties, contact and rigid links do",
      .root = {.kind = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_SELFP, .springs = SADDLE_SURFACE_SPRING}},
-    {"slip", HasWalls, TwiceUsualWork, "beside a pressure, some constraints hold a wall, as the multipliers of a slip condition do",
+    {"slip", HasWalls, BlocksWork, "beside a pressure, some constraints hold a wall, as the multipliers of a slip condition do",
    .root = {.kind = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_TWOTERM, .springs = SADDLE_SURFACE_SPRING, .wallsOnly = true}},
-  {"cells", HasCells, TwiceUsualWork, "the constraints come in cells, as those of a discontinuous pressure do",
+  {"cells", HasCells, BlocksWork, "the constraints come in cells, as those of a discontinuous pressure do",
    .root = {.kind = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_CELLS}},
   {"upwind", HasWind, UpwindWork, "convection outweighs diffusion within a cell, as in steady Navier-Stokes flow",
    .root = {.kind = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_TWOTERM, .upwinds = true}},

@@ -259,7 +259,7 @@
 /* A step costs this many where A is copies of one symmetric operator or like a mass matrix, and else this share more: channel-32 has 3.3, and sinker-128 and oseen-128 have 5 to 6 */
 #define SADDLE_STEP_PRODUCTS 3.3
 #define SADDLE_DEARER_STEP   0.7
-/* The solve grows as the square of 1 plus this multiple of the convection. oseen-128 has 0.12 and takes 140 products, oseen3d-16 0.8 and 400,
+/* The solve grows as 1 plus this multiple of the convection, and without stabilisation as the square of that. oseen-128 has 0.12 and takes 140 products, oseen3d-16 0.8 and 400,
    and newton-256 1.2 and thousands */
 #define SADDLE_CONVECTION_COST 1.5
 /* With a diagonal G the steps grow as the cells across the domain. Exact projections are kept up to this many cells times K's entries */

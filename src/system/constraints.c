@@ -64,8 +64,8 @@ static PetscErrorCode KeepWalls(const SaddleSystem *sys, Vec held, Vec *walls)
   PetscCall(PetscFree(holds));
   PetscCall(SaddleRowsRestore(&B));
   SaddleAllreduce(&count, 1, MPIU_INT, MPI_SUM, sys->comm);
-  /* There must be as many as half a side of the domain has, and yet a minority. */
-  if (2 * (double)count < pow(sys->traits.constraints, 1 - 1.0 / directions) || 2 * (double)count > sys->traits.constraints) PetscCall(VecDestroy(walls));
+  /* A few are corners, and a majority are not beside a pressure. */
+  if ((double)count < sys->traits.primal.fill.width || 2 * (double)count > sys->traits.constraints) PetscCall(VecDestroy(walls));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

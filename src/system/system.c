@@ -226,7 +226,6 @@ PetscErrorCode SaddleSystemReset(SaddleSystem *sys)
   PetscCall(SaddleResetNullSpace(sys));
   PetscCall(SaddleResetGroups(&sys->groups));
   PetscCall(SaddleResetStructure(&sys->structure));
-  PetscCall(PetscObjectDestroy(&sys->fronts));
   PetscCall(PetscFree2(sys->fields, sys->home));
   for (int role = 0; role < 2; role++) {
     SaddleBlock *block = &sys->block[role];

@@ -153,7 +153,6 @@ struct SaddleSystem {
   SaddleStructure  structure;
   SaddleTraits     traits;
 
-  PetscObject      fronts; /* what the back end has found while it measured the factors, or NULL */
   void            *heap;   /* of the back end's prepareHeap() */
   PetscBool        finite; /* if not, K holds NaN or Inf and nothing else is set */
   PetscObjectId    patternId;

@@ -148,9 +148,7 @@ PetscErrorCode SaddleSystemMeasureFactors(SaddleSystem *sys)
     PetscCall(SaddleSystemAssemble(sys, traits->assembledA ? sys->A : sys->Ap, &aij));
   }
   PetscCall((frontal ? SaddleGetBackend()->measureFronts : SaddleMeasureFactors)(aij, &traits->fill));
-  PetscCall(PetscObjectDestroy(&sys->fronts));
-  if (frontal) PetscCall(PetscObjectQuery((PetscObject)aij, SADDLE_ANALYSIS_KEY, &sys->fronts));
-  PetscCall(PetscObjectReference(sys->fronts));
+  if (frontal) PetscCall(SaddleMatTakeAnalysis(sys->normal, aij));
   PetscCall(MatDestroy(&aij));
   if (traits->assembledB) PetscCall(MatGetInfo(sys->B, MAT_GLOBAL_SUM, &B));
   if (B.nz_used * traits->rows < traits->entries * traits->constraints)
