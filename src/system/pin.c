@@ -36,7 +36,7 @@ static PetscErrorCode SampleNodes(const SaddleAnalysis *analysis, MPI_Comm comm,
   }
   counts[ALL] = CountPrimal(analysis, 0, analysis->rows.m);
   SaddleAllreduce(counts, NCOUNTS, MPIU_INT, MPI_SUM, comm);
-  *directions = 2 * counts[3] > counts[SAMPLED] ? 3 : 2 * counts[2] > counts[SAMPLED] ? 2 : 0;
+  *directions = 4 * counts[3] > 3 * counts[SAMPLED] ? 3 : 4 * counts[2] > 3 * counts[SAMPLED] ? 2 : 0; /* two of three directions may be alike */
   *primal     = counts[ALL];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
