@@ -71,7 +71,7 @@ static double SolveProducts(Case c)
   const bool          mass = SaddleSweepsPay(t->primal.massRatio);
 
   if (c.history->steps) return c.history->steps * SADDLE_STEP_PRODUCTS * (1 + SADDLE_DEARER_STEP * (!mass && !(t->primal.copies && t->symmetricA)));
-  return SADDLE_SOLVE_PRODUCTS * (mass ? 1 : pow(1 + SADDLE_CONVECTION_COST * t->primal.convection, t->stabilised ? 1 : 2));
+  return SADDLE_SOLVE_PRODUCTS * (mass ? 1 : 1 + SADDLE_CONVECTION_COST * t->primal.convection);
 }
 
 static bool FactoringIsCheapest(Case c)
@@ -318,7 +318,7 @@ static const SaddleCandidate table[] = {
   {"cells", HasCells, BlocksWork, "the constraints come in cells, as those of a discontinuous pressure do",
    .root = {.kind = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_CELLS}},
   {"upwind", HasWind, UpwindWork, "convection outweighs diffusion within a cell, as in steady Navier-Stokes flow",
-   .root = {.kind = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_TWOTERM, .upwinds = true}},
+   .bounds = true, .root = {.kind = SADDLE_NODE_SCHUR, .schur = SADDLE_SCHUR_TWOTERM, .upwinds = true}},
   {"blocks", HasBlocks, BlocksWork, "a solver for A and an approximation of the Schur complement suit most systems",
      .root = {.kind = SADDLE_NODE_SCHUR}},
     {"projection", IsProjection, UsualWork, "the method or the user asks for a constraint preconditioner",

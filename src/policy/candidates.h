@@ -23,7 +23,7 @@ typedef struct {
   const char *reason;
 
   SaddleTurn       turn;
-  bool             bounds; /* only its solver for A is inexact, so no other iteration takes less than it has proved to */
+  bool             bounds; /* what slows it would slow the others more, so none takes less than it has proved to */
   SaddleNodePlan   root;   /* as far as it does not depend on the request */
   SaddleMethodKind method; /* if -ksp_type saddle should not choose its usual one */
   int              truncation;

@@ -147,12 +147,14 @@
 #define SADDLE_GREEDY_FLOPS 5e4
 /* saddlefrontal on one rank is taken to beat MUMPS on up to so many; on two it takes half the time */
 #define SADDLE_FRONTAL_RANKS 3
+/* And up to so many zero pivots put off for each primal unknown. With the 0.67 of darcy they stay in the lowest fronts; with the 0.94 of a rigid truss they pile up */
+#define SADDLE_FRONTAL_DELAYS 0.8
 /* It orders consecutive rows as one while each has this share of their columns */
 #define SADDLE_ALIKE_ROWS 0.8
 /* From this many flops for each vertex, in one triangle, nested dissection saves more time than it takes */
 #define SADDLE_DISSECTED_FLOPS 8e5
 /* From this many for each entry single precision saves more than its further steps take, unless the factors serve so many solves */
-#define SADDLE_ROUNDED_FLOPS  400
+#define SADDLE_ROUNDED_FLOPS  200
 #define SADDLE_ROUNDED_SOLVES 16
 /* It gives up where pivots that are put off add this multiple of the planned entries */
 #define SADDLE_DELAYED_ENTRIES 3
@@ -259,9 +261,8 @@
 /* A step costs this many where A is copies of one symmetric operator or like a mass matrix, and else this share more: channel-32 has 3.3, and sinker-128 and oseen-128 have 5 to 6 */
 #define SADDLE_STEP_PRODUCTS 3.3
 #define SADDLE_DEARER_STEP   0.7
-/* The solve grows as 1 plus this multiple of the convection, and without stabilisation as the square of that. oseen-128 has 0.12 and takes 140 products, oseen3d-16 0.8 and 400,
-   and newton-256 1.2 and thousands */
-#define SADDLE_CONVECTION_COST 1.5
+/* The solve grows as 1 plus this multiple of the convection. oseen-128 has 0.12 and takes 140 products, oseen3d-16 0.8 and 330, and a Newton step with 2.3 takes 530 */
+#define SADDLE_CONVECTION_COST 2.5
 /* With a diagonal G the steps grow as the cells across the domain. Exact projections are kept up to this many cells times K's entries */
 #define SADDLE_EXACT_PROJECTION_WORK 3e7
 /* A solve allocates up to this multiple of K's storage, in all; darcy-256 has the most */

@@ -26,6 +26,7 @@ double SaddleForecastWork(SaddleForecast *forecast, double work, double needed)
 
 bool SaddleSuitsFrontal(const SaddleFill *fill, const SaddleMachine *machine)
 {
+  if (machine->distributedFactor && fill->delays > SADDLE_FRONTAL_DELAYS) return false;
   return machine->frontal && (machine->ranks <= SADDLE_FRONTAL_RANKS || fill->rows <= SADDLE_SMALL_ROWS);
 }
 
