@@ -1,5 +1,6 @@
 /* The multifrontal factorization, on seeded random matrices. Every solve is judged by its backward error. */
 // run: ranks=1 quick
+// run: ranks=2
 #include "events.h"
 #include "operators.h"
 #include "pc/factor.h"
@@ -87,7 +88,7 @@ static PetscErrorCode CheckInverse(Mat K, PC pc, PetscInt seed)
   PetscCall(VecGetSize(b, &n));
   PetscCall(VecDestroy(&b));
   PetscCall(VecDestroy(&x));
-  PetscCall(MatCreateSeqDense(PETSC_COMM_WORLD, n, COLUMNS, NULL, &B));
+  PetscCall(MatCreateDense(PETSC_COMM_WORLD, LocalSize(n), PETSC_DECIDE, n, COLUMNS, NULL, &B));
   PetscCall(MatSetRandom(B, NULL));
   PetscCall(MatDuplicate(B, MAT_DO_NOT_COPY_VALUES, &X));
   PetscCall(PCMatApply(pc, B, X));
@@ -130,6 +131,42 @@ static PetscErrorCode CheckRandom(PetscInt seed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* So many links fill the factors that single precision pays. Refinement then gains several digits in each step. */
+static PetscErrorCode CheckRounded(bool symmetric)
+{
+  const Shape shape   = {40, 100, 3000, symmetric};
+  PetscBool   rounded = PETSC_TRUE;
+  Mat         K;
+  Vec         b, x, r, z;
+  PC          pc;
+
+  PetscFunctionBeginUser;
+  PetscCall(CreateMatrix(shape.side * shape.side + shape.constraints, shape.side * shape.side + shape.constraints, &K));
+  PetscCall(Fill(K, &shape, 1, 8));
+  PetscCall(PCCreate(PETSC_COMM_WORLD, &pc));
+  PetscCall(PCSetType(pc, PCSADDLEFRONTAL));
+  PetscCall(PCSaddleFrontalSetSymmetric(pc, (PetscBool)symmetric));
+  PetscCall(PCSaddleFrontalSetRounded(pc, &rounded));
+  PetscCall(PCSetOperators(pc, K, K));
+  PetscCall(MatCreateVecs(K, &x, &b));
+  PetscCall(MatCreateVecs(K, &z, &r));
+  PetscCall(SaddleVecSetNoise(b, 1));
+  for (int step = 0; step < 3; step++) {
+    PetscCall(MatResidual(K, b, x, r));
+    PetscCall(PCApply(pc, r, z));
+    PetscCall(VecAXPY(x, 1, z));
+  }
+  EXPECT(rounded || PetscDefined(USE_COMPLEX));
+  PetscCall(CheckSolution(K, false, b, x, 1));
+  PetscCall(VecDestroy(&b));
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&r));
+  PetscCall(VecDestroy(&z));
+  PetscCall(PCDestroy(&pc));
+  PetscCall(MatDestroy(&K));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Pairs of unknowns that need a pivot of order two */
 static PetscErrorCode CheckWithoutDiagonal(PCType type)
 {
@@ -139,7 +176,7 @@ static PetscErrorCode CheckWithoutDiagonal(PCType type)
   PC             pc;
 
   PetscFunctionBeginUser;
-  PetscCall(MatCreateSeqAIJ(PETSC_COMM_WORLD, n, n, 2, NULL, &K));
+  PetscCall(CreateMatrix(n, n, &K));
   for (PetscInt i = 0; i < n; i++) PetscCall(MatSetValues(K, 1, &i, 2, (PetscInt[]){i, n - 1 - i}, (PetscScalar[]){0, 1}, INSERT_VALUES));
   PetscCall(Assemble(K));
   PetscCall(PCCreate(PETSC_COMM_WORLD, &pc));
@@ -160,6 +197,7 @@ int main(int argc, char **argv)
   PetscCall(TestInitialize(&argc, &argv));
   PetscCall(PetscLogDefaultBegin());
   for (PetscInt seed = 0; seed < 120; seed++) PetscCall(CheckRandom(seed));
+  for (int symmetric = 0; symmetric < 2; symmetric++) PetscCall(CheckRounded(symmetric));
   PetscCall(CheckWithoutDiagonal(PCSADDLEFRONTAL));
   if (PetscDefined(HAVE_MUMPS)) PetscCall(CheckWithoutDiagonal(PCSADDLEFACTOR));
   return TestFinalize();

@@ -92,7 +92,10 @@ typedef struct {
 } SaddleFrontalFactors;
 
 /* With room for delayed pivots */
-#define SaddleFactorCapacity(tree) ((tree)->fronts.entries + (tree)->fronts.entries / 8)
+static inline size_t SaddleFactorCapacity(const SaddleTree *tree)
+{
+  return tree->fronts.entries + tree->fronts.entries / 8;
+}
 
 typedef struct {
   size_t bytes; /* of an entry */

@@ -229,7 +229,7 @@ static PetscErrorCode TransposeTraces(SaddleOperator *A, SaddleOperator *T)
   PetscFunctionBegin;
   *T = (SaddleOperator){.comm = A->comm, .bs = 1, .columns = {.first = rows->firstRow, .n = rows->n}};
   for (PetscInt g = 0, local; g < rows->nghosts; g++) PetscCall(SaddleNumberingFind(&T->columns, rows->ghosts[g], &local));
-  PetscCall(PetscMalloc1(SaddleCountEntries(rows), &A->skew[0]));
+  PetscCall(PetscMalloc1(SaddleCountEntries(rows) + 1, &A->skew[0])); /* not NULL on an empty rank either, since all ranks branch on it */
   A->skew[1] = A->skew[0] + rows->part[0].i[rows->m];
   PetscCall(PetscCalloc1(SaddleWidth(rows) + 2, &T->i));
   PetscCall(SaddleOperatorReserve(T, 0, SaddleCountEntries(rows)));
