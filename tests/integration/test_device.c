@@ -20,9 +20,15 @@ static struct {
 
 static void NoteAccess(const char name[], void *caller)
 {
-  Dl_info own, plugin;
+  static void *outside[1021]; /* callers known to be so, since dladdr() is slow */
+  void **const slot = &outside[(uintptr_t)caller % LENGTH_OF(outside)];
+  Dl_info      own, plugin;
 
-  if (!dladdr(caller, &own) || !dladdr((void *)PetscSaddleRegisterAll, &plugin) || own.dli_fbase != plugin.dli_fbase) return;
+  if (*slot == caller) return;
+  if (!dladdr(caller, &own) || !dladdr((void *)PetscSaddleRegisterAll, &plugin) || own.dli_fbase != plugin.dli_fbase) {
+    *slot = caller;
+    return;
+  }
   seen.accesses++;
   seen.last = name;
 }
