@@ -109,12 +109,18 @@ bool SaddleIsRight(const SaddleRecord *record, const SaddleQuality *q)
   return q->excess <= 1 && (excused || q->residual.weighted <= record->target.weighted);
 }
 
+/* Then its residual says nothing of how it compares with an iterate that is at the level of noise. */
+static bool HasSmallResidual(const SaddleRecord *record, const SaddleQuality *q)
+{
+  return !q->suspectNoise && (q->atNoise || q->residual.weighted <= record->target.weighted);
+}
+
 double SaddleCompare(const SaddleRecord *record, const SaddleQuality *a, const SaddleQuality *b)
 {
-  const bool   rightA = SaddleIsRight(record, a), rightB = SaddleIsRight(record, b);
-  const bool   onlyErrorsTell = a->atNoise && b->atNoise && !a->suspectNoise && !b->suspectNoise && isfinite(fmin(a->excess, b->excess));
-  const double measureA       = rightA ? a->residual.euclidean : onlyErrorsTell ? a->excess : a->residual.weighted;
-  const double measureB       = rightA ? b->residual.euclidean : onlyErrorsTell ? b->excess : b->residual.weighted;
+  const bool rightA = SaddleIsRight(record, a), rightB = SaddleIsRight(record, b);
+  const bool onlyErrorsTell = (a->atNoise || b->atNoise) && HasSmallResidual(record, a) && HasSmallResidual(record, b) && isfinite(fmin(a->excess, b->excess));
+  const double measureA     = rightA ? a->residual.euclidean : onlyErrorsTell ? a->excess : a->residual.weighted;
+  const double measureB     = rightA ? b->residual.euclidean : onlyErrorsTell ? b->excess : b->residual.weighted;
 
   if (rightA != rightB) return rightA ? 0 : INFINITY;
   return measureA == measureB ? 1 : measureA / measureB;

@@ -89,6 +89,8 @@ static PetscErrorCode CheckTargets(void)
   /* Noise excuses a residual, unless it comes from a suspectNoise x, but never an error. */
   rounded.atNoise = wrong.atNoise = true;
   EXPECT(SaddleIsRight(&record, &rounded) && !SaddleIsRight(&record, &wrong));
+  /* An iterate at its noise is better than one with a smaller residual and a larger error. */
+  EXPECT(SaddleCompare(&record, &wrong, &(SaddleQuality){.residual = {1, wrong.residual.weighted / 10}, .excess = 1e7}) < 1);
   rounded.suspectNoise = true;
   EXPECT(!SaddleIsRight(&record, &rounded));
   EXPECT(SaddleNoiseIsSuspect(&record, 1e-5, 1e-5, 1) && !SaddleNoiseIsSuspect(&record, 1e-14, 1e-7, 1) && SaddleNoiseIsSuspect(&record, 0, 0.1, 1));
