@@ -14,7 +14,7 @@ static PetscErrorCode Correct(SaddleDriver *d)
   PetscCall(SaddleSystemRestrict(d->sys, SaddleTransferOf(d), v->r, v->rhs, NULL));
   PetscCall(SaddleSystemRemoveNullSpace(d->sys, v->rhs));
   PetscCall(SaddleVecZero(v->y));
-  d->correction.byGMRES = (PetscBool)(d->solve.measure == SADDLE_MEASURE_RESIDUAL && SaddlePolishesByGMRES(d->method->kind, &d->solve.record));
+  d->correction.byGMRES = (PetscBool)(d->solve.measure == SADDLE_MEASURE_RESIDUAL && SaddlePolishesByGMRES(&d->solve.record));
   PetscCall((d->correction.byGMRES ? SaddleGMRESIterate : d->method->iterate)(d, v->rhs, v->y));
 
   if (!d->correction.steps || !d->solve.unreported) { /* work that no SaddleStep() has counted is an iteration too */
@@ -75,10 +75,18 @@ static PetscErrorCode Judge(SaddleDriver *d)
       SaddleEndInWords(d->correction.end), ksp->its, record->now.residual.euclidean, record->now.residual.weighted, record->target.euclidean,
       record->target.weighted, record->now.noise.euclidean, record->now.noise.weighted, record->now.excess));
   if (verdict.suspect && maySeekNullVector) {
+    const PetscBool knownSingular = d->solve.singular;
+
     d->solve.nullSoughtAt = d->spc->version;
     PetscCall(SaddleReturnToBest(d));
     PetscCall(SaddleLookForNullVector(d));
     if (ksp->reason) PetscFunctionReturn(PETSC_SUCCESS);
+    if (d->solve.singular && !knownSingular && SaddleOnlyErrorIsLeft(record)) { /* it may lie along the null vector, and the plan is not to blame */
+      PetscCall(SaddleReview(d));
+      record->overshot = true;
+      SaddleRecordFreshStart(record, (int)ksp->its);
+      PetscFunctionReturn(PETSC_SUCCESS);
+    }
   }
   if (verdict.forget) PetscCall(d->method->forget(d));
   else if (verdict.trouble) PetscCall(SaddlePCChangePlan(d->spc, verdict.trouble, &changed));

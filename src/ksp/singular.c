@@ -79,7 +79,7 @@ PetscErrorCode SaddleLookForNullVector(SaddleDriver *d)
   const SaddleSystem  *sys       = symmetric ? d->sys : SaddleSystemSide(&d->spc->sys, !d->sys->transposed);
 
   PetscScalar sums[2];
-  PetscReal   part;
+  PetscReal   part  = PETSC_MAX_REAL;
   PetscBool   found = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -95,12 +95,14 @@ PetscErrorCode SaddleLookForNullVector(SaddleDriver *d)
   if (!d->solve.singular && !SaddlePCProvesSingular(d->spc)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!symmetric) PetscCall(VecConjugate(d->v.y.all));
 
-  /* No x can bring the weighted residual below |n^H b| over the dual norm of n. */
-  PetscCall(SaddleSystemRestrict(d->sys, SADDLE_TRANSFER_ELIMINATE, d->v.b, d->v.rhs, NULL));
+  /* No x can bring the weighted residual below |n^H b| over the dual norm of n. What n's own error adds to that is missing from n^H r. */
   PetscCall(VecPointwiseDivide(d->v.completed.all, d->v.y.all, sys->weights.all));
-  PetscCall(SaddleLocalDots(2, (Vec[]){d->v.y.all, d->v.y.all}, (Vec[]){d->v.rhs.all, d->v.completed.all}, sums));
-  SaddleAllreduce(sums, 2, MPIU_SCALAR, MPIU_SUM, sys->comm);
-  part = PetscAbsScalar(sums[0]) / PetscSqrtReal(PetscRealPart(sums[1]));
+  for (int t = 0; t < 2; t++) {
+    PetscCall(SaddleSystemRestrict(d->sys, SADDLE_TRANSFER_ELIMINATE, t ? d->v.r : d->v.b, d->v.rhs, NULL));
+    PetscCall(SaddleLocalDots(2, (Vec[]){d->v.y.all, d->v.y.all}, (Vec[]){d->v.rhs.all, d->v.completed.all}, sums));
+    SaddleAllreduce(sums, 2, MPIU_SCALAR, MPIU_SUM, sys->comm);
+    part = PetscMin(part, PetscAbsScalar(sums[0]) / PetscSqrtReal(PetscRealPart(sums[1])));
+  }
   if (!SaddleExplainsResidual(record, part)) PetscFunctionReturn(PETSC_SUCCESS);
   if (SaddleToleratesResidual(record, d->solve.absolute)) d->ksp->reason = SaddleSuccessReason(d);
   else if (part > d->ksp->rtol * d->solve.reference.weighted) PetscCall(Blame(d, d->v.y, PETSC_TRUE));

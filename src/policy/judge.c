@@ -102,25 +102,30 @@ bool SaddleNoiseIsSuspect(const SaddleRecord *record, double rounding, double no
   return reference > 0 && (rounding > suspicious || noise > SADDLE_USELESS_NOISE * reference);
 }
 
-bool SaddleIsRight(const SaddleRecord *record, const SaddleQuality *q)
+static bool IsAtNoise(const SaddleQuality *q)
 {
-  const bool excused = q->atNoise && !q->suspectNoise;
-
-  return q->excess <= 1 && (excused || q->residual.weighted <= record->target.weighted);
+  return q->atNoise && !q->suspectNoise;
 }
 
-/* Then its residual says nothing of how it compares with an iterate that is at the level of noise. */
-static bool HasSmallResidual(const SaddleRecord *record, const SaddleQuality *q)
+bool SaddleIsRight(const SaddleRecord *record, const SaddleQuality *q)
 {
-  return !q->suspectNoise && (q->atNoise || q->residual.weighted <= record->target.weighted);
+  return q->excess <= 1 && (IsAtNoise(q) || q->residual.weighted <= record->target.weighted);
+}
+
+/* Of two iterates that are both wrong. The residual of one that is at its noise says nothing against it. */
+static bool OnlyErrorsTell(const SaddleRecord *record, const SaddleQuality *a, const SaddleQuality *b)
+{
+  const SaddleQuality *larger = a->residual.weighted > b->residual.weighted ? a : b, *smaller = larger == a ? b : a;
+
+  return IsAtNoise(larger) && (IsAtNoise(smaller) || (!smaller->suspectNoise && smaller->residual.weighted <= record->target.weighted)) &&
+         isfinite(fmin(a->excess, b->excess));
 }
 
 double SaddleCompare(const SaddleRecord *record, const SaddleQuality *a, const SaddleQuality *b)
 {
-  const bool rightA = SaddleIsRight(record, a), rightB = SaddleIsRight(record, b);
-  const bool onlyErrorsTell = (a->atNoise || b->atNoise) && HasSmallResidual(record, a) && HasSmallResidual(record, b) && isfinite(fmin(a->excess, b->excess));
-  const double measureA     = rightA ? a->residual.euclidean : onlyErrorsTell ? a->excess : a->residual.weighted;
-  const double measureB     = rightA ? b->residual.euclidean : onlyErrorsTell ? b->excess : b->residual.weighted;
+  const bool   rightA = SaddleIsRight(record, a), rightB = SaddleIsRight(record, b), byErrors = OnlyErrorsTell(record, a, b);
+  const double measureA = rightA ? a->residual.euclidean : byErrors ? a->excess : a->residual.weighted;
+  const double measureB = rightA ? b->residual.euclidean : byErrors ? b->excess : b->residual.weighted;
 
   if (rightA != rightB) return rightA ? 0 : INFINITY;
   return measureA == measureB ? 1 : measureA / measureB;
@@ -185,10 +190,10 @@ bool SaddleErrorIsUnsettled(double before, double now)
   return before > 0 && now > before / 2;
 }
 
-/* The Craig methods diverge along a null vector once its part in the residual counts, and a least residual cannot. */
-bool SaddlePolishesByGMRES(SaddleMethodKind method, const SaddleRecord *record)
+/* Short recurrences diverge along a null vector once its part in the residual counts, and a least residual cannot. */
+bool SaddlePolishesByGMRES(const SaddleRecord *record)
 {
-  return (method == SADDLE_METHOD_GKBCRAIG || method == SADDLE_METHOD_NSCRAIG) && record->overshot && SaddleIsRight(record, &record->now);
+  return record->overshot && (SaddleIsRight(record, &record->now) || record->now.residual.weighted <= record->target.weighted);
 }
 
 bool SaddleIsWellWithinAim(SaddleNorms aim, SaddleNorms residual)
@@ -242,6 +247,11 @@ void SaddleRecordFreshStart(SaddleRecord *record, int its)
 bool SaddleExplainsResidual(const SaddleRecord *record, double part)
 {
   return part > SADDLE_EXPLAINED * record->best.residual.weighted;
+}
+
+bool SaddleOnlyErrorIsLeft(const SaddleRecord *record)
+{
+  return record->best.excess > 1 && record->best.residual.weighted <= record->target.weighted;
 }
 
 bool SaddleToleratesResidual(const SaddleRecord *record, bool absolute)

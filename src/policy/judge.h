@@ -78,7 +78,7 @@ typedef struct {
   int           lastProgressStep;
   int           weak, fruitless; /* corrections in a row that gained little, and nothing */
   double        margin;          /* a correction aims 1 plus this many times lower than the target */
-  bool          overshot;        /* one that was only to polish the 2-norm has diverged */
+  bool          overshot;        /* one that was only to polish a small residual has diverged */
 } SaddleRecord;
 
 typedef struct {
@@ -135,8 +135,8 @@ bool SaddleCheckpointIsDue(double needed, double gain);
 bool SaddleRenewsCheckpoint(const SaddleQuality *now, double gain);
 /* Whether the estimated error has stopped falling from one comparison to the next; `before` is 0 at the first */
 bool SaddleErrorIsUnsettled(double before, double now);
-/* Whether GMRES makes the next correction in place of this method */
-bool SaddlePolishesByGMRES(SaddleMethodKind method, const SaddleRecord *record);
+/* Whether GMRES makes the next correction in place of the method */
+bool SaddlePolishesByGMRES(const SaddleRecord *record);
 /* Whether a correction need not begin */
 bool SaddleIsWellWithinAim(SaddleNorms aim, SaddleNorms residual);
 /* What GMRES can still reach from the residual at which its basis turns to single precision */
@@ -158,7 +158,9 @@ void SaddleRecordFreshStart(SaddleRecord *record, int its);
 /* Whether b's part along a null vector, in the weighted norm, explains why the residual stays where it is */
 bool SaddleExplainsResidual(const SaddleRecord *record, double part);
 /* And whether the tolerance allows that residual; `absolute` if that is the looser one */
-bool          SaddleToleratesResidual(const SaddleRecord *record, bool absolute);
+bool SaddleToleratesResidual(const SaddleRecord *record, bool absolute);
+/* Whether the best iterate would be right but for its estimated error */
+bool          SaddleOnlyErrorIsLeft(const SaddleRecord *record);
 SaddleVerdict SaddleJudgeCorrection(const SaddleCorrectionReport *report, SaddleRecord *record);
 
 #endif
