@@ -75,13 +75,12 @@ static PetscErrorCode Judge(SaddleDriver *d)
       SaddleEndInWords(d->correction.end), ksp->its, record->now.residual.euclidean, record->now.residual.weighted, record->target.euclidean,
       record->target.weighted, record->now.noise.euclidean, record->now.noise.weighted, record->now.excess));
   if (verdict.suspect && maySeekNullVector) {
-    const PetscBool knownSingular = d->solve.singular;
 
     d->solve.nullSoughtAt = d->spc->version;
     PetscCall(SaddleReturnToBest(d));
     PetscCall(SaddleLookForNullVector(d));
     if (ksp->reason) PetscFunctionReturn(PETSC_SUCCESS);
-    if (d->solve.singular && !knownSingular && SaddleOnlyErrorIsLeft(record)) { /* it may lie along the null vector, and the plan is not to blame */
+    if (d->solve.singular && SaddleOnlyErrorIsLeft(record)) { /* the null vector may be to blame, and not the plan */
       PetscCall(SaddleReview(d));
       record->overshot = true;
       SaddleRecordFreshStart(record, (int)ksp->its);
