@@ -31,33 +31,80 @@ static PetscErrorCode Multiply(SaddleDriver *d, const SaddleSystem *sys, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleIsNullVector(SaddleDriver *d, const SaddleSystem *sys, SaddleVec vector, PetscBool *null)
+/* The largest of the rows of K v, times those of `judged` if that is given, over the terms that entries of these magnitudes make. v is overwritten. */
+static PetscErrorCode MeasureMisfit(SaddleDriver *d, const SaddleSystem *sys, Vec v, Vec magnitudes, Vec judged, PetscReal *misfit)
+{
+  Vec terms = d->v.terms, probe = sys->flat[1];
+
+  PetscFunctionBegin;
+  PetscCall(VecZeroEntries(terms));
+  for (int seed = 0; seed < 2; seed++) {
+    PetscCall(SaddleVecSetNoise(probe, seed));
+    PetscCall(VecPointwiseMult(probe, probe, magnitudes));
+    PetscCall(Multiply(d, sys, probe));
+    PetscCall(VecPointwiseMaxAbs(terms, terms, probe));
+  }
+  PetscCall(Multiply(d, sys, v));
+  PetscCall(VecReciprocal(terms));
+  PetscCall(VecPointwiseMult(v, v, terms));
+  if (judged) PetscCall(VecPointwiseMult(v, v, judged));
+  PetscCall(VecNorm(v, NORM_INFINITY, misfit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Of all rows, beside entries of the size that is typical of each group. Groups that hold next to nothing of the vector are taken for 0. */
+static PetscErrorCode MeasureMisfitByGroups(SaddleDriver *d, const SaddleSystem *sys, SaddleVec vector, PetscReal *misfit)
 {
   SaddleNorms *norms = d->errors.work;
-  Vec          v = d->v.trial, terms = d->v.terms, typical = sys->flat[0], probe = sys->flat[1];
-  PetscReal    misfit;
+  Vec          v = d->v.trial, typical = sys->flat[0];
 
   PetscFunctionBegin;
   PetscCall(SaddleSystemScatter(sys, vector, v));
   PetscCall(SaddleSystemGroupNorms(sys, v, norms));
   SaddleDropNegligibleGroups((int)d->errors.n, norms);
   PetscCall(SaddleSystemSpreadOverGroups(sys, norms, typical));
-  PetscCall(VecZeroEntries(terms));
-  for (int seed = 0; seed < 2; seed++) {
-    PetscCall(SaddleVecSetNoise(probe, seed));
-    PetscCall(VecPointwiseMult(probe, probe, typical));
-    PetscCall(Multiply(d, sys, probe));
-    PetscCall(VecPointwiseMaxAbs(terms, terms, probe));
-  }
   PetscCall(VecPointwiseMult(v, v, typical));
   PetscCall(VecReciprocal(typical));
   PetscCall(VecPointwiseMult(v, v, typical));
-  PetscCall(Multiply(d, sys, v));
-  PetscCall(VecReciprocal(terms));
-  PetscCall(VecPointwiseMult(v, v, terms));
-  PetscCall(VecNorm(v, NORM_INFINITY, &misfit));
-  PetscCall(PetscInfo(d->ksp, "The rows miss a null vector by %g of their terms\n", (double)misfit));
-  *null = (PetscBool)(misfit < SADDLE_NULL_ROWS);
+  PetscCall(VecReciprocal(typical));
+  PetscCall(MeasureMisfit(d, sys, v, typical, NULL, misfit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Of the rows of its large entries, beside their own terms. A vector that a tiny diagonal alone keeps from being null may fill only a corner of its group. */
+static PetscErrorCode MeasureMisfitByEntries(SaddleDriver *d, const SaddleSystem *sys, SaddleVec vector, PetscReal *misfit)
+{
+  const PetscScalar *sizes;
+  PetscScalar       *entries;
+  PetscReal          largest;
+  Vec                v = d->v.trial, shares = sys->flat[0];
+
+  PetscFunctionBegin;
+  PetscCall(SaddleSystemScatter(sys, vector, v));
+  PetscCall(VecCopy(sys->groups.weights, shares));
+  PetscCall(VecSqrtAbs(shares));
+  PetscCall(VecPointwiseMult(shares, shares, v));
+  PetscCall(VecNorm(shares, NORM_INFINITY, &largest));
+  PetscCall(VecScale(shares, 1 / largest));
+  PetscCall(VecGetArrayRead(shares, &sizes));
+  PetscCall(VecGetArray(v, &entries));
+  for (PetscInt i = 0; i < sys->n; i++)
+    if (PetscAbsScalar(sizes[i]) < SADDLE_NULL_ROWS) entries[i] = 0;
+  PetscCall(VecRestoreArray(v, &entries));
+  PetscCall(VecRestoreArrayRead(shares, &sizes));
+  PetscCall(MeasureMisfit(d, sys, v, v, shares, misfit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleIsNullVector(SaddleDriver *d, const SaddleSystem *sys, SaddleVec vector, PetscBool *null)
+{
+  PetscReal byGroups, byEntries;
+
+  PetscFunctionBegin;
+  PetscCall(MeasureMisfitByGroups(d, sys, vector, &byGroups));
+  PetscCall(MeasureMisfitByEntries(d, sys, vector, &byEntries));
+  PetscCall(PetscInfo(d->ksp, "The rows miss a null vector by %g of their terms, and those of its large entries by %g\n", (double)byGroups, (double)byEntries));
+  *null = (PetscBool)(byGroups < SADDLE_NULL_ROWS && byEntries < SADDLE_NULL_ENTRIES);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

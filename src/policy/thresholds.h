@@ -413,6 +413,8 @@
 #define SADDLE_NULL_VECTOR 1e-10
 /* And only then if the rows cancel to this share of their terms, once the groups that hold less than the same share of it are taken for 0 */
 #define SADDLE_NULL_ROWS 1e-5
+/* With single entries taken for 0 in the same way, the rows of the largest must still cancel to this share; a lone diagonal term leaves about 1 */
+#define SADDLE_NULL_ENTRIES 0.1
 /* The rows to blame for an inconsistency hold this share of the null vector, and are named if they are few */
 #define SADDLE_BLAMED_SHARE 0.02
 /* The augmentation of an indefinite A grows by this factor, this many times */

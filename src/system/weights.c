@@ -4,51 +4,88 @@
 */
 #include "system/analysis.h"
 
-/* An unknown without stiffness gets that which the constraints lend it: the diagonal of B^H diag(B D^-1 B^H)^-1 B. */
-static PetscErrorCode FindPrimalScale(SaddleSystem *sys)
+/* Sets to 0 the entries of the constraints that act on several unknowns without stiffness, and so hold none of them. */
+static PetscErrorCode KeepHolding(const SaddleSystem *sys, Vec stiffness)
 {
-  PetscReal          least;
-  Vec                augmented;
+  SaddleRows   B;
+  PetscScalar *d, *a;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleRowsGet(sys->B, &B));
+  PetscCall(SaddleRowsShareVec(&B, sys->D, &d));
+  PetscCall(VecGetArray(stiffness, &a));
+  for (PetscInt i = 0; i < B.m; i++) {
+    PetscInt loose = 0;
+
+    SaddleForEntries(&B, i, s, k) loose += SaddleValue(&B, s, k) != 0 && d[SaddleColumn(&B, s, k)] == 0;
+    if (loose > 1) a[i] = 0;
+  }
+  PetscCall(VecRestoreArray(stiffness, &a));
+  PetscCall(PetscFree(d));
+  PetscCall(SaddleRowsRestore(&B));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* diagonal = that of B diag(w) B^H + C, in magnitudes */
+static PetscErrorCode SumSchurDiagonal(Mat B, Vec w, Mat C, Vec diagonal)
+{
+  Vec c;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleMatWeightedRowSquares(B, w, diagonal));
+  if (!C) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicate(diagonal, &c));
+  PetscCall(MatGetDiagonal(C, c));
+  PetscCall(VecAbs(c));
+  PetscCall(VecAXPY(diagonal, 1, c));
+  PetscCall(VecDestroy(&c));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The zeros of D get the stiffness that the constraints lend them: the diagonal of B^H diag(B D^-1 B^H + C)^-1 B. */
+static PetscErrorCode LendStiffness(SaddleSystem *sys, PetscBool onlyHolding)
+{
+  Vec                lent;
   PetscScalar       *d;
   const PetscScalar *l;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(sys->D, &lent));
+  PetscCall(VecCopy(sys->D, lent));
+  PetscCall(VecReciprocal(lent));
+  PetscCall(SumSchurDiagonal(sys->B, lent, sys->C, sys->work));
+  PetscCall(VecReciprocal(sys->work));
+  if (onlyHolding) PetscCall(KeepHolding(sys, sys->work));
+  PetscCall(SaddleMatWeightedRowSquares(sys->Bt, sys->work, lent));
+  PetscCall(VecGetArray(sys->D, &d));
+  PetscCall(VecGetArrayRead(lent, &l));
+  for (PetscInt r = 0; r < sys->block[SADDLE_PRIMAL].n; r++)
+    if (d[r] == 0) d[r] = l[r];
+  PetscCall(VecRestoreArrayRead(lent, &l));
+  PetscCall(VecRestoreArray(sys->D, &d));
+  PetscCall(VecDestroy(&lent));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A constraint between a penalty and two loose unknowns would lend both the penalty, and K would look singular. So those that hold come first. */
+static PetscErrorCode FindPrimalScale(SaddleSystem *sys)
+{
+  PetscReal least;
 
   PetscFunctionBegin;
   PetscCall(SaddleMatGetDiagonal(sys->Ap, sys->D));
   PetscCall(VecAbs(sys->D));
   PetscCall(VecMin(sys->D, NULL, &least));
   if (least > 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (sys->traits.assembledB) {
-    PetscCall(VecDuplicate(sys->D, &augmented));
-    PetscCall(VecCopy(sys->D, augmented));
-    PetscCall(VecReciprocal(augmented));
-    PetscCall(SaddleMatWeightedRowSquares(sys->B, augmented, sys->work));
-    PetscCall(VecReciprocal(sys->work));
-    PetscCall(SaddleMatWeightedRowSquares(sys->Bt, sys->work, augmented));
-    PetscCall(VecGetArray(sys->D, &d));
-    PetscCall(VecGetArrayRead(augmented, &l));
-    for (PetscInt r = 0; r < sys->block[SADDLE_PRIMAL].n; r++)
-      if (d[r] == 0) d[r] = l[r];
-    PetscCall(VecRestoreArrayRead(augmented, &l));
-    PetscCall(VecRestoreArray(sys->D, &d));
-    PetscCall(VecDestroy(&augmented));
-  }
+  for (int round = 0; round < 2 && sys->traits.assembledB; round++) PetscCall(LendStiffness(sys, (PetscBool)!round));
   PetscCall(SaddleVecFillZeros(sys->D));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SaddleSchurDiagonal(Mat B, Vec w, Mat C, Vec diagonal)
 {
-  Vec c;
-
   PetscFunctionBegin;
-  PetscCall(SaddleMatWeightedRowSquares(B, w, diagonal));
-  if (C) {
-    PetscCall(VecDuplicate(diagonal, &c));
-    PetscCall(MatGetDiagonal(C, c));
-    PetscCall(VecAbs(c));
-    PetscCall(VecAXPY(diagonal, 1, c));
-    PetscCall(VecDestroy(&c));
-  }
+  PetscCall(SumSchurDiagonal(B, w, C, diagonal));
   PetscCall(SaddleVecFillZeros(diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
