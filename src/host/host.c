@@ -1,6 +1,7 @@
 #include "host/host.h"
 #include "host/copies.h"
 #include "host/frontal/frontal.h"
+#include "host/wide/wide.h"
 
 static int Stride(int width)
 {
@@ -27,34 +28,39 @@ static PetscErrorCode CreateFrontal(PC parent, PetscBool symmetric, PetscBool *r
 PetscErrorCode SaddleHostRegister(void)
 {
   static const SaddleBackend host = {
-      .combine             = SaddleHostCombine,
-      .localDots           = SaddleHostLocalDots,
-      .localMDot           = SaddleHostLocalMDot,
-      .addLocalGrams       = SaddleHostAddLocalGrams,
-      .gather              = SaddleHostGather,
-      .scatterAdd          = SaddleHostScatterAdd,
-      .addLabelledDots     = SaddleHostAddLabelledDots,
-      .addByLabel          = SaddleHostAddByLabel,
-      .createHalves        = SaddleHostCreateHalves,
-      .placeHalves         = SaddleHostPlaceHalves,
-      .basisMayRound       = SaddleHostBasisMayRound,
-      .basisAppend         = SaddleHostBasisAppend,
-      .basisDots           = SaddleHostBasisDots,
-      .basisAdd            = SaddleHostBasisAdd,
-      .basisReset          = SaddleHostBasisReset,
-      .tuneProducts        = SaddleHostTuneProducts,
-      .getDirections       = SaddleHostGetDirections,
-      .suggestBlocks       = SaddleHostSuggestBlocks,
-      .multWithAdjoint     = SaddleHostMultWithAdjoint,
-      .createInverse       = SaddleHostCreateInverse,
-      .createNodalMaps     = SaddleHostCreateNodalMaps,
-      .createInterpolation = SaddleHostCreateInterpolation,
-      .createSweeps        = SaddleHostCreateSweeps,
-      .prepareHeap         = SaddleHostPrepareHeap,
-      .stride              = Stride,
-      .shareAmongCopies    = ShareAmongCopies,
-      .createFrontal       = CreateFrontal,
-      .measureFronts       = SaddleMeasureFronts,
+    .combine             = SaddleHostCombine,
+    .localDots           = SaddleHostLocalDots,
+    .localMDot           = SaddleHostLocalMDot,
+    .addLocalGrams       = SaddleHostAddLocalGrams,
+    .gather              = SaddleHostGather,
+    .scatterAdd          = SaddleHostScatterAdd,
+    .addLabelledDots     = SaddleHostAddLabelledDots,
+    .addByLabel          = SaddleHostAddByLabel,
+    .createHalves        = SaddleHostCreateHalves,
+    .placeHalves         = SaddleHostPlaceHalves,
+    .basisMayRound       = SaddleHostBasisMayRound,
+    .basisAppend         = SaddleHostBasisAppend,
+    .basisDots           = SaddleHostBasisDots,
+    .basisAdd            = SaddleHostBasisAdd,
+    .basisReset          = SaddleHostBasisReset,
+    .tuneProducts        = SaddleHostTuneProducts,
+    .getDirections       = SaddleHostGetDirections,
+    .suggestBlocks       = SaddleHostSuggestBlocks,
+    .multWithAdjoint     = SaddleHostMultWithAdjoint,
+    .createInverse       = SaddleHostCreateInverse,
+    .createNodalMaps     = SaddleHostCreateNodalMaps,
+    .createInterpolation = SaddleHostCreateInterpolation,
+    .createSweeps        = SaddleHostCreateSweeps,
+    .prepareHeap         = SaddleHostPrepareHeap,
+#if SADDLE_HAVE_WIDE
+    .widen      = SaddleHostWiden,
+    .interleave = SaddleHostInterleave,
+    .separate   = SaddleHostSeparate,
+#endif
+    .stride           = Stride,
+    .shareAmongCopies = ShareAmongCopies,
+    .createFrontal    = CreateFrontal,
+    .measureFronts    = SaddleMeasureFronts,
   };
 
   PetscFunctionBegin;

@@ -13,9 +13,11 @@
 #define SaddleStride(width) ((width) == 3 ? 4 : (width))
 
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && !defined(__INTEL_COMPILER) && !defined(__AVX2__) && __GNUC__ >= 12
-  #define SADDLE_KERNEL __attribute__((target_clones("arch=x86-64-v3", "default")))
+  #define SADDLE_KERNEL      __attribute__((target_clones("arch=x86-64-v3", "default")))
+  #define SADDLE_WIDE_KERNEL __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
 #else
   #define SADDLE_KERNEL
+  #define SADDLE_WIDE_KERNEL
 #endif
 
 #if PetscDefined(USE_REAL_DOUBLE) && !PetscDefined(USE_COMPLEX)

@@ -252,7 +252,7 @@ PetscErrorCode SaddleHostLevelCreate(const SaddleOperator *A, const SaddleSweeps
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleHostLevelDestroy(SaddleHostLevel *level)
+static PetscErrorCode FreeEntries(SaddleHostLevel *level)
 {
   SaddleSparse *const matrices[] = {&level->triangle[0], &level->outer, &level->triangle[1]};
 
@@ -265,9 +265,16 @@ PetscErrorCode SaddleHostLevelDestroy(SaddleHostLevel *level)
   PetscCall(PetscFree(level->diagonal));
   PetscCall(PetscFree(level->inverse[0]));
   PetscCall(PetscFree2(level->edge, level->excess));
-  PetscCall(PetscFree(level->ghostMemory));
   PetscCall(PetscSFDestroy(&level->halo));
-  PetscCall(SaddleDestroyUnit(SaddleStride(level->width), &level->unit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleHostLevelDestroy(SaddleHostLevel *level)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(level->ghostMemory));
+  PetscCall(SaddleDestroyUnit(SaddleNodePlaces(level), &level->unit));
+  PetscCall(level->narrow ? MatDestroy(&level->narrow) : FreeEntries(level));
   PetscCall(PetscFree(level));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -31,9 +31,36 @@ typedef struct {
   PetscScalar *excess, *ghosts, *ghostMemory;
   PetscSF      halo;
   MPI_Datatype unit; /* a node's values */
+
+  Mat narrow; /* NULL, or this is for wide vectors, and all but the ghosts' values belongs to that one */
 } SaddleHostLevel;
+
+/* A part of a sweep, as sweeps.c describes them */
+typedef enum {
+  SADDLE_NO_STAGE,
+  SADDLE_FORWARD,
+  SADDLE_FORWARD_ALONE,
+  SADDLE_BACKWARD,
+  SADDLE_BACKWARD_ALONE,
+  SADDLE_SUBTRACT,
+  SADDLE_REST
+} SaddleStage;
+
+typedef struct {
+  const SaddleHostLevel *level;
+  PetscBool              transpose;
+  SaddleSparse           rows, columns;
+  const PetscScalar     *inverse, *b;
+  PetscScalar           *x, *r;
+  PetscReal              unit; /* of r: 1 for that of the stored matrix, or one over its scale */
+} SaddleSweepTask;
 
 PetscErrorCode SaddleHostLevelCreate(const SaddleOperator *A, const SaddleSweeps *sweeps, SaddleHostLevel **created);
 PetscErrorCode SaddleHostLevelDestroy(SaddleHostLevel *level);
+/* The places of a node in the level's vectors */
+#define SaddleNodePlaces(level) (SaddleStride((level)->width) * ((level)->narrow ? SADDLE_WIDE : 1))
+
+/* In sweeps.c. *wide is NULL unless mat holds a level; it serves the sweeps, and has no product. */
+PetscErrorCode SaddleHostWidenLevel(Mat mat, Mat *wide);
 
 #endif

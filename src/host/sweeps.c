@@ -1,8 +1,9 @@
 /* Gauss-Seidel by nodes, on a level of level.h. Between ranks the sweep is Jacobi. */
 #include <petscsf.h>
-#include "host/level.h"
 #include "host/sparse.h"
+#include "host/wide/wide.h"
 
+#define LEVEL_KEY       "SaddleHostLevel"
 #define At(array, node) SaddleAt(width, array, node)
 #define RowOf(m, row)   ((SaddleRow){(m).j, (m).a, (m).i[row], (m).i[(row) + 1], 1, (m).longRows, direction})
 
@@ -43,20 +44,11 @@ SADDLE_INLINE SaddleLanes Divide(const int bs, const PetscScalar *inverse, Petsc
   return x;
 }
 
-typedef struct {
-  const SaddleHostLevel *level;
-  PetscBool              transpose;
-  SaddleSparse           rows, columns;
-  const PetscScalar     *inverse, *b;
-  PetscScalar           *x, *r;
-  PetscReal              unit; /* of r: 1 for that of the stored matrix, or one over its scale */
-} Task;
-
 /*
   From x = 0; r becomes the residual, but for the other ranks' share. With no correction to follow, r keeps b - L x instead, and each
   sweep reads one triangle only.
 */
-SADDLE_INLINE void Forward(const int width, const int bs, const int alone, const Task t)
+SADDLE_INLINE void Forward(const int width, const int bs, const int alone, const SaddleSweepTask t)
 {
   const SaddleLanes zero  = {0};
   const PetscReal   scale = t.level->scale;
@@ -72,7 +64,7 @@ SADDLE_INLINE void Forward(const int width, const int bs, const int alone, const
 }
 
 /* r starts as the other ranks' share of the residual, and collects that of the rows already done. */
-SADDLE_INLINE void Backward(const int width, const int bs, const int alone, const Task t)
+SADDLE_INLINE void Backward(const int width, const int bs, const int alone, const SaddleSweepTask t)
 {
   const PetscReal scale = t.level->scale;
   PetscScalar    *r     = t.r;
@@ -92,7 +84,7 @@ SADDLE_INLINE void Backward(const int width, const int bs, const int alone, cons
 }
 
 /* r = -(the rank's own block, with the diagonal that the sweeps use) x, to which SubtractRest() adds the rest */
-SADDLE_INLINE void Subtract(const int width, const int bs, const Task t)
+SADDLE_INLINE void Subtract(const int width, const int bs, const SaddleSweepTask t)
 {
   const SaddleHostLevel *level = t.level;
 
@@ -109,7 +101,7 @@ SADDLE_INLINE void Subtract(const int width, const int bs, const Task t)
 }
 
 /* r -= (what the sweeps leave out of the matrix) x: the ghost entries, less what was added to the diagonal. */
-SADDLE_INLINE void SubtractRest(const int width, const int bs, const Task t)
+SADDLE_INLINE void SubtractRest(const int width, const int bs, const SaddleSweepTask t)
 {
   const SaddleHostLevel *level = t.level;
 
@@ -126,30 +118,20 @@ SADDLE_INLINE void SubtractRest(const int width, const int bs, const Task t)
   }
 }
 
-typedef enum {
-  NOTHING,
-  FORWARD,
-  FORWARD_ALONE,
-  BACKWARD,
-  BACKWARD_ALONE,
-  SUBTRACT,
-  REST
-} Stage;
-
-SADDLE_INLINE void RunStage(const int width, const int bs, const int longRows, Stage stage, Task t)
+SADDLE_INLINE void RunStage(const int width, const int bs, const int longRows, SaddleStage stage, SaddleSweepTask t)
 {
   t.rows.longRows = t.columns.longRows = longRows; /* as a constant, so that short rows get loops of their own */
-  if (stage == FORWARD) Forward(width, bs, 0, t);
-  else if (stage == FORWARD_ALONE) Forward(width, bs, 1, t);
-  else if (stage == BACKWARD) Backward(width, bs, 0, t);
-  else if (stage == BACKWARD_ALONE) Backward(width, bs, 1, t);
-  else if (stage == SUBTRACT) Subtract(width, bs, t);
-  else if (stage == REST) SubtractRest(width, bs, t);
+  if (stage == SADDLE_FORWARD) Forward(width, bs, 0, t);
+  else if (stage == SADDLE_FORWARD_ALONE) Forward(width, bs, 1, t);
+  else if (stage == SADDLE_BACKWARD) Backward(width, bs, 0, t);
+  else if (stage == SADDLE_BACKWARD_ALONE) Backward(width, bs, 1, t);
+  else if (stage == SADDLE_SUBTRACT) Subtract(width, bs, t);
+  else if (stage == SADDLE_REST) SubtractRest(width, bs, t);
 }
 
 /* A function for each shape, since in one for all the compiler runs out of registers. */
 #define DEFINE_KERNEL(Name, width, bs, longRows)                                                                                                               \
-  SADDLE_KERNEL static void Name(Stage stage, const Task *task)                                                                                                \
+  SADDLE_KERNEL static void Name(SaddleStage stage, const SaddleSweepTask *task)                                                                               \
   {                                                                                                                                                            \
     RunStage(width, bs, longRows, stage, *task);                                                                                                               \
   }
@@ -162,16 +144,22 @@ DEFINE_KERNEL(RunLong3, 3, 1, 1)
 DEFINE_KERNEL(RunBlocks2, 2, 2, 0)
 DEFINE_KERNEL(RunBlocks3, 3, 3, 0)
 
-static void Run(Stage stage, const Task *task)
+static void Run(SaddleStage stage, const SaddleSweepTask *task)
 {
   const SaddleHostLevel *level = task->level;
 
+#if SADDLE_HAVE_WIDE
+  if (level->narrow) {
+    SaddleSweepWide(stage, task);
+    return;
+  }
+#endif
   if (level->bs > 1) (level->bs == 2 ? RunBlocks2 : RunBlocks3)(stage, task);
   else if (task->rows.longRows) (level->width == 1 ? RunLong1 : level->width == 2 ? RunLong2 : RunLong3)(stage, task);
   else (level->width == 1 ? RunShort1 : level->width == 2 ? RunShort2 : RunShort3)(stage, task);
 }
 
-static PetscErrorCode AddRest(const Task *task)
+static PetscErrorCode AddRest(const SaddleSweepTask *task)
 {
   const SaddleHostLevel *level = task->level;
   const PetscSF          share = task->transpose ? NULL : level->halo, collect = task->transpose ? level->halo : NULL;
@@ -180,24 +168,25 @@ static PetscErrorCode AddRest(const Task *task)
   if (collect) PetscCall(PetscArrayzero(level->ghosts, level->nghosts * SaddleStride(level->width)));
   if (share) PetscCall(PetscSFBcastBegin(share, level->unit, task->x, level->ghosts, MPI_REPLACE));
   if (share) PetscCall(PetscSFBcastEnd(share, level->unit, task->x, level->ghosts, MPI_REPLACE));
-  Run(REST, task);
+  Run(SADDLE_REST, task);
   if (collect) PetscCall(PetscSFReduceBegin(collect, level->unit, level->ghosts, task->r, MPIU_SUM));
   if (collect) PetscCall(PetscSFReduceEnd(collect, level->unit, level->ghosts, task->r, MPIU_SUM));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* One stage, the exchange with the other ranks, and another stage. Without a second, r is a result, in the units of b. */
-static PetscErrorCode Sweep(Mat A, PetscBool transpose, Stage first, Stage second, Vec b, Vec x, Vec r)
+static PetscErrorCode Sweep(Mat A, PetscBool transpose, SaddleStage first, SaddleStage second, Vec b, Vec x, Vec r)
 {
   const SaddleHostLevel *level = SaddleHostContext(A);
-  Task task = {level, transpose, level->triangle[transpose], level->triangle[!transpose], level->inverse[transpose], .unit = second ? 1 : 1 / level->scale};
+  SaddleSweepTask        task  = {
+              level, transpose, level->triangle[transpose], level->triangle[!transpose], level->inverse[transpose], .unit = second ? 1 : 1 / level->scale};
 
   PetscFunctionBegin;
   if (b) PetscCall(VecGetArrayRead(b, &task.b));
   PetscCall(b ? VecGetArray(x, &task.x) : VecGetArrayRead(x, (const PetscScalar **)&task.x));
   PetscCall(VecGetArray(r, &task.r));
   if (first) Run(first, &task);
-  else PetscCall(PetscArrayzero(task.r, level->n * SaddleStride(level->width)));
+  else PetscCall(PetscArrayzero(task.r, level->n * SaddleNodePlaces(level)));
   PetscCall(AddRest(&task));
   Run(second, &task);
   PetscCall(VecRestoreArray(r, &task.r));
@@ -210,7 +199,7 @@ static PetscErrorCode Sweep(Mat A, PetscBool transpose, Stage first, Stage secon
 static PetscErrorCode MatMult_Level(Mat A, Vec x, Vec y)
 {
   PetscFunctionBegin;
-  PetscCall(Sweep(A, PETSC_FALSE, SUBTRACT, NOTHING, NULL, x, y));
+  PetscCall(Sweep(A, PETSC_FALSE, SADDLE_SUBTRACT, SADDLE_NO_STAGE, NULL, x, y));
   PetscCall(VecScale(y, -1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -220,9 +209,28 @@ static PetscErrorCode MatDestroy_Level(Mat A)
   return SaddleHostLevelDestroy(SaddleHostContext(A));
 }
 
+PetscErrorCode SaddleHostWidenLevel(Mat mat, Mat *wide)
+{
+  SaddleHostLevel *level;
+
+  PetscFunctionBegin;
+  *wide = NULL;
+  if (!SaddleQueryPointer((PetscObject)mat, LEVEL_KEY)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscNew(&level));
+  *level = *(SaddleHostLevel *)SaddleHostContext(mat);
+  level->flops *= SADDLE_WIDE;
+  PetscCall(SaddleMatKeep(&level->narrow, mat));
+  PetscCall(SaddleCreateUnit(SaddleNodePlaces(level), MPIU_SCALAR, &level->unit));
+  PetscCall(SaddleNodalAllocate(level->nghosts * SADDLE_WIDE, level->width, &level->ghostMemory, &level->ghosts));
+  PetscCall(SaddleHostCreateMat(SaddleComm(mat), level->n * SaddleNodePlaces(level), level->n * SaddleNodePlaces(level), level,
+                                &(struct _MatOps){.destroy = MatDestroy_Level}, wide));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Smooth(PC pc, SaddleSmoothing when, PetscBool transpose, Vec b, Vec x, Vec r)
 {
-  return when == SADDLE_BEFORE ? Sweep(pc->mat, transpose, FORWARD, NOTHING, b, x, r) : Sweep(pc->mat, transpose, NOTHING, BACKWARD, b, x, r);
+  return when == SADDLE_BEFORE ? Sweep(pc->mat, transpose, SADDLE_FORWARD, SADDLE_NO_STAGE, b, x, r)
+                               : Sweep(pc->mat, transpose, SADDLE_NO_STAGE, SADDLE_BACKWARD, b, x, r);
 }
 
 static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
@@ -231,7 +239,7 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
 
   PetscFunctionBegin;
   if (!*r) PetscCall(MatCreateVecs(pc->mat, NULL, r));
-  PetscCall(Sweep(pc->mat, transpose, FORWARD_ALONE, BACKWARD_ALONE, b, x, *r));
+  PetscCall(Sweep(pc->mat, transpose, SADDLE_FORWARD_ALONE, SADDLE_BACKWARD_ALONE, b, x, *r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -252,6 +260,7 @@ PetscErrorCode SaddleHostCreateSweeps(const SaddleOperator *A, const SaddleSweep
   PetscFunctionBegin;
   PetscCall(SaddleHostLevelCreate(A, sweeps, &level));
   PetscCall(SaddleHostCreateMat(A->comm, n, n, level, &(struct _MatOps){.mult = MatMult_Level, .destroy = MatDestroy_Level}, &matrix));
+  PetscCall(SaddleComposePointer((PetscObject)matrix, LEVEL_KEY, level, PETSC_FALSE));
   PetscCall(SaddleCreateSmoother(matrix, &ops, sizeof(Vec), Smooth, pc));
   PetscCall(MatDestroy(&matrix));
   PetscFunctionReturn(PETSC_SUCCESS);

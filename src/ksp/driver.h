@@ -9,7 +9,8 @@
 #include "ksp/gmres.h"
 #include "pc/saddle.h"
 
-typedef struct SaddleDriver SaddleDriver;
+typedef struct SaddleAbreast SaddleAbreast;
+typedef struct SaddleDriver  SaddleDriver;
 
 typedef struct {
   const char      *name, *citation;
@@ -82,6 +83,7 @@ typedef struct {
   PetscReal      change;     /* the weighted norm of the last estimate of the error, or 0 */
   PetscBool      forMonitor; /* an iterate is being built only for KSPBuildSolution() */
   PetscBool      byGMRES;    /* in place of the method */
+  PetscBool      abreast;    /* its GMRES goes in step with those of later columns */
   PetscBool      checked;    /* one of its iterates has reached the aim, and is the checkpoint */
   PetscBool      unsettled;  /* its residual has fallen, and the change in x has not */
   PetscBool      weighsWork; /* the plan may give way to a candidate that takes less work */
@@ -150,6 +152,7 @@ struct SaddleDriver {
   SaddleCorrection     correction;
   SaddleErrors         errors;
   SaddleVectors        v;
+  SaddleAbreast       *abreast; /* NULL before the first KSPMatSolve() */
   SaddleFieldResiduals fields;
   char                 diagnosis[3 * SADDLE_NOTE_LENGTH], plan[8 * SADDLE_NOTE_LENGTH];
   const char          *explained; /* the format of the diagnosis last printed */

@@ -105,8 +105,7 @@ static PetscBool MayRound(const SaddleGMRES *gmres, SaddleNorms norms)
   return (PetscBool)SaddleMayRoundBasis(gmres->aim, norms, gmres->start, largest, gmres->truncation > 0);
 }
 
-/* Takes in gmres->next, the product with a new direction. */
-static PetscErrorCode Extend(SaddleGMRES *gmres, SaddleNorms *norms)
+PetscErrorCode SaddleGMRESExtend(SaddleGMRES *gmres, SaddleNorms *norms)
 {
   const PetscInt k = gmres->k;
   PetscScalar    sums[2][3], squares[2], *h, alongV;
@@ -156,7 +155,7 @@ PetscErrorCode SaddleGMRESStepAlong(SaddleGMRES *gmres, Vec z, SaddleNorms *norm
 {
   PetscFunctionBegin;
   PetscCall(SaddleMatMult(gmres->sys->normal, gmres->sys->transposed, z, PETSC_FALSE, gmres->next));
-  PetscCall(Extend(gmres, norms));
+  PetscCall(SaddleGMRESExtend(gmres, norms));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -171,7 +170,7 @@ PetscErrorCode SaddleGMRESStep(SaddleGMRES *gmres, SaddleNorms *norms)
     PetscFunctionReturn(SaddleGMRESStepAlong(gmres, *z, norms));
   }
   PetscCall(PCApplyBAorAB(gmres->pc, PC_RIGHT, gmres->v, gmres->next, *z));
-  PetscCall(Extend(gmres, norms));
+  PetscCall(SaddleGMRESExtend(gmres, norms));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

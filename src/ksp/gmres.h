@@ -24,6 +24,8 @@ typedef struct {
 PetscErrorCode SaddleGMRESStart(SaddleGMRES *gmres, const SaddleSystem *sys, PC pc, PetscBool flexible, PetscInt capacity, Vec rhs, SaddleNorms *norms);
 /* Must not be called once gmres->k has reached the capacity, or the norms are 0 */
 PetscErrorCode SaddleGMRESStep(SaddleGMRES *gmres, SaddleNorms *norms);
+/* The rest of a step, for a caller who has put K P^-1 v into gmres->next */
+PetscErrorCode SaddleGMRESExtend(SaddleGMRES *gmres, SaddleNorms *norms);
 /* Adds the present iterate to y */
 PetscErrorCode SaddleGMRESAdd(SaddleGMRES *gmres, Vec y);
 /* The same two for directions of the caller's, in place of preconditioned ones */

@@ -1,5 +1,6 @@
 /* KSPSADDLE runs the recurrence that the plan names, with the preconditioner that the plan names. */
 #include "ksp/saddle.h"
+#include "ksp/abreast.h"
 
 static const struct {
   PetscErrorCode (*iterate)(SaddleDriver *, SaddleVec, SaddleVec), (*complete)(SaddleDriver *, SaddleVec);
@@ -71,6 +72,7 @@ static PetscErrorCode Reset(SaddleDriver *d)
 {
   PetscFunctionBegin;
   for (int i = 0; i < SADDLE_GUESS_SOLVES; i++) PetscCall(VecDestroy(&KSP_SaddleOf(d)->recent[i]));
+  PetscCall(SaddleAbreastDestroy(d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

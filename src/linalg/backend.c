@@ -74,6 +74,14 @@ PetscErrorCode SaddleVecCreateLike(Vec like, PetscInt n, Vec *v)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SaddleVecWiden(Vec v, Vec wide)
+{
+  Vec columns[SADDLE_WIDE];
+
+  for (int c = 0; c < SADDLE_WIDE; c++) columns[c] = v;
+  return registered->interleave(columns, 0, wide);
+}
+
 PetscErrorCode SaddleMatTakeAnalysis(Mat mat, Mat from)
 {
   PetscObject analysis;

@@ -51,6 +51,11 @@ typedef struct {
   PetscErrorCode (*createInterpolation)(MPI_Comm comm, const SaddleInterpolation *P, int width, Mat *mat);
   PetscErrorCode (*createSweeps)(const SaddleOperator *A, const SaddleSweeps *sweeps, PC *pc);
 
+  /* Wide vectors, in which each row has SADDLE_WIDE columns side by side. These three are NULL unless the scalars are real doubles. */
+  PetscErrorCode (*widen)(Mat mat, Mat *wide);                                 /* for such vectors; NULL unless mat is AIJ or that of a level's sweeps */
+  PetscErrorCode (*interleave)(const Vec columns[], PetscInt first, Vec wide); /* their local rows from `first` on; a NULL column is 0 */
+  PetscErrorCode (*separate)(Vec wide, PetscInt first, const Vec columns[]);
+
   /* Factorizations. The first makes pc serve all copies of a scalar operator with one PC for that. */
   PetscErrorCode (*shareAmongCopies)(PC pc, PC *scalar);
   PetscErrorCode (*createFrontal)(PC parent, PetscBool symmetric, PetscBool *rounded, PC *frontal);
@@ -77,6 +82,8 @@ const SaddleBackend *SaddleMatBackend(Mat mat);
 PetscErrorCode SaddleMatPlace(Mat mat, void *like);
 /* A vector for the columns of a matrix, by which later matrices can be placed */
 PetscErrorCode SaddleMatCreateVec(Mat mat, Vec *v);
+/* Fills every column of a back end's wide vector with v */
+PetscErrorCode SaddleVecWiden(Vec v, Vec wide);
 /* A vector of that type with n local rows */
 PetscErrorCode SaddleVecCreateLike(Vec like, PetscInt n, Vec *v);
 

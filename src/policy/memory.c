@@ -22,6 +22,13 @@ double SaddleSpareVectors(const SaddleMachine *machine, double rows)
   return SADDLE_VECTORS_SHARE * machine->freeBytes * machine->ranks / fmax(rows * machine->scalarBytes, 1);
 }
 
+int SaddleStepsAbreast(const SaddleMachine *machine, double rows)
+{
+  const double steps = SADDLE_MEMORY_SHARE / SADDLE_VECTORS_SHARE * SaddleSpareVectors(machine, rows) / SADDLE_WIDE - SADDLE_COLUMN_VECTORS;
+
+  return steps < SADDLE_SHORTEST_BASIS ? 0 : (int)fmin(steps, SADDLE_LONGEST_BASIS);
+}
+
 int SaddleMostUpdates(const SaddleMachine *machine, double rows)
 {
   return (int)fmin(SADDLE_MOST_DENSE_COLUMNS, 1 + SaddleSpareVectors(machine, rows));

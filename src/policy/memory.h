@@ -14,5 +14,7 @@ double SaddleSpareVectors(const SaddleMachine *machine, double rows);
 int SaddleMostUpdates(const SaddleMachine *machine, double rows);
 /* How many entries a preconditioner's matrix may have, beyond what the leanest plans have */
 double SaddleSpareEntries(const SaddleMachine *machine);
+/* How many steps of GMRES a block of columns may take abreast; 0 if their bases have no room */
+int SaddleStepsAbreast(const SaddleMachine *machine, double rows);
 
 #endif

@@ -172,6 +172,11 @@
 /* KSPMatSolve() gives them this many right-hand sides at once, which is estimated to make each so much cheaper */
 #define SADDLE_BLOCK_COLUMNS 32
 #define SADDLE_BLOCK_SPEEDUP 3
+/* An iterative plan takes so many columns abreast, whose entries in one row fill a cache line. That pays while this many need the step */
+#define SADDLE_WIDE           8
+#define SADDLE_FEWEST_ABREAST 4
+/* Each has this many vectors beside its basis */
+#define SADDLE_COLUMN_VECTORS 12
 /* Once a matrix gets a second right-hand side, this many are expected, and later as many again as it has had. A guess: an adjoint has one, and
    load cases and linear time steps have tens to thousands */
 #define SADDLE_SOLVES_TO_COME 8

@@ -87,22 +87,28 @@ PetscErrorCode SaddleInterpolationRestrictSize(MPI_Comm comm, const SaddleInterp
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleInterpolationCreateMat(const SaddleInterpolation *P, int width, Mat like, Mat *mat)
+PetscErrorCode SaddleInterpolationAssemble(const SaddleInterpolation *P, int width, int stride, Mat like, Mat *aij)
 {
   const PetscInt capacity = SADDLE_CHUNK * P->start[P->m] * width;
   SaddleBuilder  builder;
 
   PetscFunctionBegin;
-  if (SaddleMatBackend(like)) PetscFunctionReturn(SaddleMatBackend(like)->createInterpolation(SaddleComm(like), P, width, mat));
-  PetscCall(SaddleBuilderBegin(like, P->m * width, P->columns.n * width, (PetscInt[]){capacity, capacity}, &builder));
-  for (PetscInt row = 0; row < P->m * width; row++) {
-    SaddleForChunks(*P, 0, row / width, chunk)
-      for (int k = 0; k < SADDLE_CHUNK; k++)
-        if (chunk->j[k] >= 0) SaddleBuilderAdd(&builder, SaddleNumberingGlobal(&P->columns, chunk->j[k]) * width + row % width, chunk->w[k]);
+  PetscCall(SaddleBuilderBegin(like, P->m * stride, P->columns.n * stride, (PetscInt[]){capacity, capacity}, &builder));
+  for (PetscInt row = 0; row < P->m * stride; row++) {
+    SaddleForChunks(*P, 0, row / stride, chunk)
+      for (int k = 0; k < SADDLE_CHUNK && row % stride < width; k++)
+        if (chunk->j[k] >= 0) SaddleBuilderAdd(&builder, SaddleNumberingGlobal(&P->columns, chunk->j[k]) * stride + row % stride, chunk->w[k]);
     PetscCall(SaddleBuilderEndRow(&builder));
   }
-  PetscCall(SaddleBuilderEnd(&builder, mat));
+  PetscCall(SaddleBuilderEnd(&builder, aij));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleInterpolationCreateMat(const SaddleInterpolation *P, int width, Mat like, Mat *mat)
+{
+  const SaddleBackend *backend = SaddleMatBackend(like);
+
+  return backend ? backend->createInterpolation(SaddleComm(like), P, width, mat) : SaddleInterpolationAssemble(P, width, width, like, mat);
 }
 
 PetscErrorCode SaddleInterpolationReset(SaddleInterpolation *P)

@@ -27,6 +27,12 @@ PetscErrorCode SaddleGridsReset(SaddleGrids *grids);
 /* New matrices: one that takes a vector on nodes of this width to the coupled rows, and the inverse on the decoupled rows */
 PetscErrorCode SaddleCreateNodalMaps(Mat aij, int width, Mat *coupled, Mat *decoupled);
 
+/* ---- wide.c. Both make their like for the back end's wide vectors ---- */
+
+PetscErrorCode SaddleWidenClassicalLevels(const SaddleGrids *grids, const SaddleCycle *cycle, SaddleCycle *wide);
+/* Of a map that has at most one entry in a row: the nodal one, whose entries are 1, or a `diagonal` one */
+PetscErrorCode SaddleWidenNodalMap(Mat map, PetscBool diagonal, Mat *wide);
+
 /* ---- aggregation.c ---- */
 
 /*

@@ -220,6 +220,34 @@ PetscErrorCode PCSaddleMGSetGradient(PC pc, Mat gradient)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode PCSaddleMGWiden(PC pc, PC *wide)
+{
+  static const struct _PCOps ops     = {.apply = PCApply_Multigrid, .reset = PCReset_Multigrid};
+  const SaddleBackend       *backend = SaddleGetBackend();
+  const PC_Multigrid        *mg      = Multigrid(pc);
+  PC_Multigrid              *copy;
+  Mat                        A;
+
+  PetscFunctionBegin;
+  *wide = NULL;
+  if (!mg || mg->plan.coarsening == SADDLE_COARSEN_AGGREGATES || mg->motions.Z) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(backend->widen(pc->pmat, &A));
+  PetscCall(SaddleCreateSmoother(A, &ops, sizeof(PC_Multigrid), NULL, wide));
+  copy = (*wide)->data;
+  PetscCall(SaddleWidenClassicalLevels(&mg->grids, &mg->cycle, &copy->cycle));
+  if (mg->scaled) {
+    PetscCall(MatCreateVecs(A, &copy->units, &copy->scaled));
+    PetscCall(SaddleVecWiden(mg->units, copy->units));
+  }
+  if (mg->coupled) {
+    PetscCall(SaddleWidenNodalMap(mg->coupled, PETSC_FALSE, &copy->coupled));
+    PetscCall(SaddleWidenNodalMap(mg->decoupled, PETSC_TRUE, &copy->decoupled));
+    PetscCall(MatCreateVecs(copy->cycle.levels->smoother->mat, &copy->x, &copy->b));
+  }
+  PetscCall(MatDestroy(&A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 const SaddleCycle *PCSaddleMGGetCycle(PC pc)
 {
   return &Multigrid(pc)->cycle;

@@ -5,7 +5,9 @@
 #include "pc/multigrid/cycle.h"
 
 #ifndef PCSADDLEMG
-  #define PCSADDLEMG "saddlemg"
+  #define PCSADDLEMG "saddlemg" /* A new PC that does the same to the back end's wide vectors; NULL unless pc is a classical cycle without motions */
+PetscErrorCode PCSaddleMGWiden(PC pc, PC *wide);
+
 #endif
 
 PetscErrorCode PCCreate_SaddleMG(PC pc);
@@ -21,5 +23,7 @@ PetscErrorCode PCSaddleMGSetLabels(PC pc, PetscInt n, const PetscInt label[]);
 PetscErrorCode PCSaddleMGSetGradient(PC pc, Mat gradient);
 /* For measurements */
 const SaddleCycle *PCSaddleMGGetCycle(PC pc);
+/* A new PC that does the same to the back end's wide vectors; NULL unless pc is a classical cycle without motions */
+PetscErrorCode PCSaddleMGWiden(PC pc, PC *wide);
 
 #endif

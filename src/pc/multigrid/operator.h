@@ -101,6 +101,8 @@ PetscErrorCode SaddleInterpolationReset(SaddleInterpolation *P);
 
 /* A new matrix for vectors of `width` values a node, which live where `like` does. P must outlive it. */
 PetscErrorCode SaddleInterpolationCreateMat(const SaddleInterpolation *P, int width, Mat like, Mat *mat);
+/* The same as an AIJ matrix, for vectors with `stride` places a node */
+PetscErrorCode SaddleInterpolationAssemble(const SaddleInterpolation *P, int width, int stride, Mat like, Mat *aij);
 /* Replaces *size, which has bs numbers for each node, by P^T of it with P's entries squared: that scales like the Galerkin product */
 PetscErrorCode SaddleInterpolationRestrictSize(MPI_Comm comm, const SaddleInterpolation *P, int bs, PetscReal **size);
 

@@ -63,6 +63,8 @@ PetscBool SaddleTwoTermIsConvective(PC pc);
 /* NULL unless pc is a PCTWOTERM that uses such a solver */
 const SaddleInner *SaddleTwoTermMassSolver(PC pc);
 const SaddleInner *SaddleTwoTermSecondSolver(PC pc);
+/* The first term, or the scaling on both sides of its mass matrix; NULL unless the PC is a twoterm that has nothing beside its two terms */
+Vec SaddleTwoTermScaling(PC pc);
 
 /* ---- fourth.c, cells.c, exact.c ---- */
 

@@ -291,6 +291,13 @@ const SaddleInner *SaddleTwoTermSecondSolver(PC pc)
   return TwoTerm(pc) && TwoTerm(pc)->second ? &TwoTerm(pc)->laplace : NULL;
 }
 
+Vec SaddleTwoTermScaling(PC pc)
+{
+  const PC_TwoTerm *tt = TwoTerm(pc);
+
+  return tt && !tt->convection.weights && !tt->springs && !tt->ndense && !tt->negative ? tt->first : NULL;
+}
+
 static PetscErrorCode PCView_TwoTerm(PC pc, PetscViewer viewer)
 {
   const PC_TwoTerm *tt = (PC_TwoTerm *)pc->data;
