@@ -3,6 +3,7 @@
 #define SADDLE_POLICY_MULTIGRID_H
 
 #include <limits.h>
+#include <math.h>
 #include "policy/traits.h"
 
 #define SADDLE_MAX_LEVELS 32
@@ -43,14 +44,13 @@ typedef struct {
 } SaddleMultigridPlan;
 
 /*
-  What Gauss-Seidel adds to a diagonal entry of this size where it would else diverge. Half the weight of a row's ghost entries is added where
-  that is large, which keeps the cycle positive definite on any number of ranks (Baker, Falgout, Kolev and Yang, SIAM J. Sci. Comput. 33, 2011).
+  What Gauss-Seidel adds to a diagonal entry of this size where it would else diverge. Where a row's ghost entries weigh nearly as much, half of the surplus is added, which keeps the cycle positive definite on any number of ranks (Baker, Falgout, Kolev and Yang, SIAM J. Sci. Comput. 33, 2011).
   Where convection dominates, the diagonal grows to a share of the skew part, as upwinding would make it; ghost entries count as skew.
   A symmetric matrix has a negative `skew`.
 */
 static inline double SaddleSweepExcess(double diagonal, double ghosts, double skew)
 {
-  const double parallel = ghosts > SADDLE_MG_GHOST_SHARE * diagonal ? ghosts / 2 : 0, upwind = SADDLE_MG_SKEW_SHARE * (skew + ghosts) - diagonal;
+  const double parallel = fmax(0, ghosts - SADDLE_MG_GHOST_SHARE * diagonal) / 2, upwind = SADDLE_MG_SKEW_SHARE * (skew + ghosts) - diagonal;
 
   return skew >= 0 && upwind > parallel ? upwind : parallel;
 }

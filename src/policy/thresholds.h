@@ -477,11 +477,13 @@
 /* A node with no coarse neighbour is fine if neighbours with one have this share of its weight. Below 1/2, chains coarsen by three (16 steps
    for 12 on stretched cells); above 3/4, the five-point stencil coarsens only by two (levels with 40 % more entries, for 8 steps instead of 11) */
 #define SADDLE_MG_COVERED 0.62
+/* And only if it has this many strong couplings. The cells of a triangular mesh have three, and a seam between ranks then costs a third more steps */
+#define SADDLE_MG_FAR_LINKS 4
 /* Interpolation weights below this share of the row's largest are dropped; at 0.25 the cycle is 4 % cheaper and takes 10 % more steps */
 #define SADDLE_MG_TRUNCATION 0.11
 /* The smoother's diagonal is at least this share of the row's skew part. Galerkin convection in 3D takes 76 steps at 0, 41 at 0.5, 18 at 0.75 and 23 at 1 */
 #define SADDLE_MG_SKEW_SHARE 0.75
-/* It grows by half the ghost entries' weight once that is this share of it, as in the l1 smoothers of HYPRE */
+/* It grows by half of what the ghost entries weigh beyond this share of it. Below 1 the sweep converges; at 0.9 control-14 takes 63 steps for 41 on 12 ranks */
 #define SADDLE_MG_GHOST_SHARE (2.0 / 3)
 /* A fixed direction gets this share of its node's trace: enough to keep coarse levels regular, and too little to stiffen them */
 #define SADDLE_MG_FIXED_SHARE (1.0 / 128)
@@ -506,16 +508,17 @@
    Smoothing beforehand has diverged in two dimensions. Without overlap it stalls if the ranks share the rows field by field */
 #define SADDLE_FLOW_HIERARCHY                                                                                                                                  \
   .levels = 20, .coarsest = 200, .strength = 0.25, .weight = 1.3, .revisit = 3, .smoother = {.overlap = 1, .drop = 0.01, .compensation = 0.2}
-/* 44 and 52 steps on 24 and 36 cells a side. With compensation 0.6 the smoother diverges in two dimensions */
-#define SADDLE_CURL_HIERARCHY .levels = 20, .coarsest = 200, .strength = 0.65, .weight = 1.5, .revisit = 3, .presmooth = true, .smoother = {.compensation = 1}
+/* 44 and 52 steps on 24 and 36 cells a side. With compensation 0.6 the smoother diverges in two dimensions. Without overlap 12 ranks take up to twice the steps */
+#define SADDLE_CURL_HIERARCHY                                                                                                                                  \
+  .levels = 20, .coarsest = 200, .strength = 0.65, .weight = 1.5, .revisit = 3, .presmooth = true, .smoother = {.overlap = 1, .compensation = 1}
 /* Edge elements of higher order get no coarse level. With compensation 1 they take half as many steps again */
-#define SADDLE_HIGH_ORDER_CURL .levels = 1, .smoother = {.compensation = 0.15}
+#define SADDLE_HIGH_ORDER_CURL .levels = 1, .smoother = {.overlap = 1, .compensation = 0.15}
 /* 40 steps on Oseen flow with 16 cells a side, in 1.6 times the storage of K */
 #define SADDLE_GENERAL_HIERARCHY                                                                                                                               \
   .levels = 20, .coarsest = 200, .strength = 0.25, .weight = 1, .revisit = 100,                                                                                \
   .smoother = {.fill = 1, .overlap = 1, .growth = 4, .drop = 0.001, .compensation = 0.05, .negativeLast = true}
 /* For one block on which saddlemg has diverged */
-#define SADDLE_BLOCK_INCOMPLETE .levels = 1, .smoother = {.compensation = 0.05}
+#define SADDLE_BLOCK_INCOMPLETE .levels = 1, .smoother = {.overlap = 1, .compensation = 0.05}
 /* Aggregates stay within ranks, so a level with this many rows on each is as coarse as one gets. Nor is one added that keeps more than this share */
 #define SADDLE_AGGREGATES_PER_RANK 8
 #define SADDLE_SLOWEST_AGGREGATION 0.75

@@ -108,9 +108,11 @@ static void Decide(const Graph *graph, PetscInt node, PetscInt near, double enou
 {
   PetscInt *state             = graph->state;
   float     shares[ALONE + 1] = {0};
+  bool      covered;
 
   SaddleForLinks(graph, node, link) shares[state[link->j]] += link->w;
-  state[node] = shares[COARSE] > 0 ? NEAR : shares[NEAR] + shares[EDGE] > enough * graph->total[node] ? FAR : COARSE;
+  covered     = shares[NEAR] + shares[EDGE] > enough * graph->total[node] && graph->start[node + 1] - graph->start[node] >= SADDLE_MG_FAR_LINKS;
+  state[node] = shares[COARSE] > 0 ? NEAR : covered ? FAR : COARSE;
   if (state[node] != COARSE) return;
   SaddleForLinks(graph, node, link) {
     int mutual = 0;
@@ -129,16 +131,9 @@ static PetscErrorCode Share(const SaddleOperator *A, PetscInt values[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool WaitsForLowerRank(const SaddleRows *A, const Graph *graph, PetscInt node)
-{
-  SaddleForLinks(graph, node, link)
-    if (link->j >= graph->n && graph->state[link->j] == UNDECIDED && A->ghosts[link->j - graph->n] < A->firstRow) return PETSC_TRUE;
-  return PETSC_FALSE;
-}
-
 /*
-  The finest level's long rows come first: with quadratic elements those are the vertices, in any numbering. Nodes beside a lower rank come
-  last, so that few neighbours on two ranks both become coarse.
+  The finest level's long rows come first: with quadratic elements those are the vertices, in any numbering. Neighbours on two ranks may both
+  become coarse, which costs a few rows; letting one wait for the other leaves holes along the seam, which cost steps.
 */
 static PetscErrorCode Split(const SaddleOperator *A, int level, const Graph *graph)
 {
@@ -153,11 +148,9 @@ static PetscErrorCode Split(const SaddleOperator *A, int level, const Graph *gra
   for (PetscInt node = 0; node < graph->n && !level; node++)
     if (graph->state[node] == UNDECIDED && (double)SaddleRowLength(rows, node) * (double)coupled > SADDLE_MG_VERTEX_LENGTH * (double)entries)
       Decide(graph, node, EDGE, 2);
-  for (int round = 0; round < 2; round++) {
-    PetscCall(Share(A, graph->state));
-    for (PetscInt node = 0; node < graph->n; node++)
-      if (graph->state[node] == UNDECIDED && (round || !rows->nghosts || !WaitsForLowerRank(rows, graph, node))) Decide(graph, node, NEAR, SADDLE_MG_COVERED);
-  }
+  PetscCall(Share(A, graph->state));
+  for (PetscInt node = 0; node < graph->n; node++)
+    if (graph->state[node] == UNDECIDED) Decide(graph, node, NEAR, SADDLE_MG_COVERED);
   PetscCall(Share(A, graph->state));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
