@@ -136,7 +136,7 @@ static PetscErrorCode FlattenNest(Mat nest, Mat *aij, PetscBool *complete)
 }
 
 /* Block storage is read row by row, because MatConvert() reassembles its input. Of a triangle, the diagonal is halved. */
-static PetscErrorCode CopyRows(Mat mat, PetscBool triangle, Mat *aij)
+static PetscErrorCode CopyRows(Mat mat, void *like, PetscBool triangle, Mat *aij)
 {
   SaddleBuilder builder;
   MatInfo       info;
@@ -147,7 +147,7 @@ static PetscErrorCode CopyRows(Mat mat, PetscBool triangle, Mat *aij)
   PetscCall(MatGetLocalSize(mat, NULL, &width));
   PetscCall(MatGetInfo(mat, MAT_LOCAL, &info));
   capacity[0] = capacity[1] = (PetscInt)info.nz_used;
-  PetscCall(SaddleBuilderBegin(mat, last - first, width, capacity, &builder));
+  PetscCall(SaddleBuilderBegin(like, last - first, width, capacity, &builder));
   if (triangle) PetscCall(MatGetRowUpperTriangular(mat));
   for (PetscInt row = first; row < last; row++) {
     const PetscInt    *columns;
@@ -172,7 +172,7 @@ static PetscErrorCode ExpandTriangle(Mat sbaij, Mat *aij)
   Mat       upper, lower;
 
   PetscFunctionBegin;
-  PetscCall(CopyRows(sbaij, PETSC_TRUE, &upper));
+  PetscCall(CopyRows(sbaij, sbaij, PETSC_TRUE, &upper));
   PetscCall(MatIsHermitianKnown(sbaij, &known, &hermitian));
   PetscCall(MatTranspose(upper, MAT_INITIAL_MATRIX, &lower));
   if (known && hermitian) PetscCall(MatConjugate(lower));
@@ -211,7 +211,7 @@ PetscErrorCode SaddleAssemble(Mat mat, Mat *aij, PetscBool *complete)
   PetscCall(Untranspose(mat, &under, &hermitian));
   if (isAIJ) PetscCall(SaddleMatKeep(aij, mat));
   else if (isNest) PetscCall(FlattenNest(mat, aij, complete));
-  else if (isBlocked) PetscCall(CopyRows(mat, PETSC_FALSE, aij));
+  else if (isBlocked) PetscCall(CopyRows(mat, mat, PETSC_FALSE, aij));
   else if (isTriangle) PetscCall(ExpandTriangle(mat, aij));
   else if (isDiagonal) PetscCall(ConvertDiagonal(mat, aij));
   else if (isStored) PetscCall(MatConvert(mat, MATAIJ, MAT_INITIAL_MATRIX, aij));
@@ -223,6 +223,23 @@ PetscErrorCode SaddleAssemble(Mat mat, Mat *aij, PetscBool *complete)
     if (hermitian) PetscCall(MatConjugate(*aij));
     if (*complete) PetscCall(MatchScale(mat, *aij, complete));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SaddleAssembleLike(Mat mat, void *like, Mat *aij, PetscBool *complete)
+{
+  Mat          elsewhere;
+  MatNullSpace near;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleAssemble(mat, aij, complete));
+  if (!*aij || SaddleLiveTogether(*aij, like)) PetscFunctionReturn(PETSC_SUCCESS);
+  elsewhere = *aij;
+  PetscCall(CopyRows(elsewhere, like, PETSC_FALSE, aij));
+  PetscCall(MatSetBlockSizesFromMats(*aij, elsewhere, elsewhere));
+  PetscCall(MatGetNearNullSpace(elsewhere, &near));
+  PetscCall(MatSetNearNullSpace(*aij, near));
+  PetscCall(MatDestroy(&elsewhere));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -31,11 +31,21 @@ const SaddleBackend *SaddleMatBackend(Mat mat)
   return IsStandard(mat->defaultvectype) ? registered : NULL;
 }
 
+static VecType VectorsOf(PetscObject object)
+{
+  return object->classid == MAT_CLASSID ? ((Mat)object)->defaultvectype : object->type_name;
+}
+
+bool SaddleLiveTogether(void *first, void *second)
+{
+  return IsStandard(VectorsOf(first)) == IsStandard(VectorsOf(second));
+}
+
 PetscErrorCode SaddleMatPlace(Mat mat, void *like)
 {
   const PetscObject object  = like;
   const bool        isMat   = object->classid == MAT_CLASSID;
-  const VecType     vectors = isMat ? ((Mat)like)->defaultvectype : object->type_name;
+  const VecType     vectors = VectorsOf(object);
   const MatType     type    = isMat ? object->type_name : SaddleQueryPointer(object, MAT_TYPE);
   PetscBool         aij     = PETSC_TRUE;
 

@@ -80,6 +80,8 @@ const SaddleBackend *SaddleMatBackend(Mat mat);
   a new AIJ matrix gets its type, and any other those vectors.
 */
 PetscErrorCode SaddleMatPlace(Mat mat, void *like);
+/* Whether both have standard vectors, or neither; each is a Mat or a Vec. A device's kernels take a host vector without a word, and go wrong. */
+bool SaddleLiveTogether(void *first, void *second);
 /* A vector for the columns of a matrix, by which later matrices can be placed */
 PetscErrorCode SaddleMatCreateVec(Mat mat, Vec *v);
 /* Fills every column of a back end's wide vector with v */

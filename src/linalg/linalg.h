@@ -188,6 +188,8 @@ PetscErrorCode SaddleExtractLabelled(Mat aij, const PetscInt label[], PetscInt v
 
 /* A reference to mat if it is AIJ, else an AIJ copy. Blocks without entries are left out and clear *complete; *aij is NULL if that is all there is. */
 PetscErrorCode SaddleAssemble(Mat mat, Mat *aij, PetscBool *complete);
+/* The same for a matrix that is to meet the vectors of `like`, a Mat or a Vec: one that lives elsewhere is copied there. */
+PetscErrorCode SaddleAssembleLike(Mat mat, void *like, Mat *aij, PetscBool *complete);
 /* Mixes into *hash the identity and state of mat and of its blocks. Sets *matrixFree, if that is wanted, where one is a shell, whose state may tell nothing. */
 PetscErrorCode SaddleMatFingerprint(Mat mat, uint64_t *hash, PetscBool *matrixFree);
 /* Mixes in a product, with vectors of that kind */

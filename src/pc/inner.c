@@ -138,7 +138,7 @@ static PetscErrorCode TakeUsersOperators(const SaddleInner *inner, SaddleInnerPr
   PetscBool complete;
 
   PetscFunctionBegin;
-  PetscCall(SaddleAssemble(inner->user.matrix, copy, &complete));
+  PetscCall(SaddleAssembleLike(inner->user.matrix, problem->matrix, copy, &complete));
   SaddleRefuseUnless(complete || inner->user.pc, SaddleComm(inner->ksp), PETSC_ERR_SUP,
                      "The Pmat given to the inner solver -%s* has no entries to build a default from; assemble it, or set a PC type too",
                      SaddlePrefixOf(inner->ksp));

@@ -36,7 +36,7 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec r, Vec x)
   SaddlePC           *spc = SaddlePCGet(pc);
   const SaddleSystem *sys;
   SaddleTransfer      transfer;
-  PetscBool           nested;
+  PetscBool           foreign;
   Vec                 in = r, out = x;
 
   PetscFunctionBegin;
@@ -58,8 +58,9 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec r, Vec x)
     PetscCall(SaddleVecCreate(sys, &spc->in));
     PetscCall(SaddleVecCreate(sys, &spc->out));
   }
-  PetscCall(PetscObjectTypeCompare((PetscObject)r, VECNEST, &nested));
-  if (nested) {
+  PetscCall(PetscObjectTypeCompare((PetscObject)r, VECNEST, &foreign));
+  if (!SaddleLiveTogether(r, sys->flat[0])) foreign = PETSC_TRUE;
+  if (foreign) {
     PetscCall(VecDuplicate(sys->flat[0], &in));
     PetscCall(VecDuplicate(sys->flat[0], &out));
     PetscCall(SaddleSystemFromApplication(sys, r, in));
@@ -68,7 +69,7 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec r, Vec x)
   PetscCall(SaddleSystemRemoveNullSpace(sys, spc->in));
   PetscCall(SaddleVecPrecondition(sys, spc->root, spc->in, spc->out));
   PetscCall(SaddleSystemProlong(sys, transfer, in, spc->out, out));
-  if (!nested) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!foreign) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SaddleSystemToApplication(sys, out, x));
   PetscCall(VecDestroy(&in));
   PetscCall(VecDestroy(&out));

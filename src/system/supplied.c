@@ -86,7 +86,7 @@ static PetscErrorCode Adopt(const SaddleSystem *sys, SaddleRole role, Mat suppli
   if (!supplied) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetSize(supplied, &M, &N));
   PetscCall(MatGetLocalSize(supplied, &m, NULL));
-  PetscCall(SaddleAssemble(supplied, &aij, &complete));
+  PetscCall(SaddleAssembleLike(supplied, sys->flat[0], &aij, &complete));
   if (M != N) PetscCall(MatDestroy(&aij));
   other = m != sys->n;
   SaddleAllreduce(&other, 1, MPIU_INT, MPI_MAX, sys->comm);

@@ -79,8 +79,8 @@ static PetscErrorCode FindEntries(SaddleSystem *sys, SaddleAnalysis *analysis)
   PetscBool          complete = PETSC_FALSE, agrees = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(SaddleAssemble(input->Amat, &analysis->entries, &analysis->exact));
-  if (input->Pmat != input->Amat) PetscCall(SaddleAssemble(input->Pmat, &analysis->pmat, &complete));
+  PetscCall(SaddleAssembleLike(input->Amat, sys->flat[0], &analysis->entries, &analysis->exact));
+  if (input->Pmat != input->Amat) PetscCall(SaddleAssembleLike(input->Pmat, sys->flat[0], &analysis->pmat, &complete));
   if (!analysis->exact && complete) PetscCall(AgreesWithOperator(sys, analysis->pmat, &agrees));
   if (agrees || !analysis->entries) PetscCall(SaddleMatKeep(&analysis->entries, analysis->pmat));
   if (agrees) {
@@ -124,7 +124,6 @@ static PetscErrorCode Normalize(SaddleSystem *sys, SaddleAnalysis *analysis)
   PetscCall(SaddleSetUpTransfers(sys));
   PetscCall(analysis->exact ? SaddleExtractBlocks(sys, analysis) : SaddleCreateShellBlocks(sys, analysis));
   PetscCall(SaddleFindSupplied(sys, analysis));
-  for (int i = 0; i < 3; i++) PetscCall(SaddleMatPlace((Mat[]){sys->Ap, sys->Sp, sys->G}[i], sys->flat[0]));
   PetscCall(SaddleFindWeights(sys, analysis));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,8 @@
 /*
   A step uses only Mat, Vec and PC operations. K and its vectors are given types of their own, as on a device. This program then stands in for
   PETSc's functions that hand out a host array, and counts each call that the plugin makes between one step and the next, for any object.
+  It also watches, in set-up too, for what a device gets wrong without a word: a host vector in one of its kernels, and an array that is taken
+  for writing and not filled.
 */
 // run: ranks=1 quick
 // run: ranks=2
@@ -16,6 +18,7 @@ static struct {
   PetscInt         accesses, inSteps, steps;
   PetscObjectState state; /* of x */
   const char      *last;
+  const char      *stray; /* a function that was given a host vector for the device */
 } seen;
 
 static void NoteAccess(const char name[], void *caller)
@@ -33,26 +36,58 @@ static void NoteAccess(const char name[], void *caller)
   seen.last = name;
 }
 
+static bool IsRemote(void *object)
+{
+  return strstr(((PetscObject)object)->type_name, VECREMOTE) != NULL;
+}
+
+/* The type of `owner` chooses the kernel, which takes every vector to be on the device. */
+static void NoteOperands(const char name[], void *owner, const Vec v[3])
+{
+  for (int i = 0; i < 3; i++)
+    if (v[i] && IsRemote(owner) && !IsRemote(v[i])) seen.stray = name;
+}
+
+/* A device does not bring its entries to the host for a caller that is going to replace them. */
+static PetscErrorCode Spoil(Vec v, PetscScalar a[])
+{
+  for (PetscInt i = 0; i < v->map->n && IsRemote(v); i++) a[i] = NAN;
+  return PETSC_SUCCESS;
+}
+
 /* NOLINTBEGIN(bugprone-macro-parentheses) */
-#define WATCH(Name, parameters, arguments)                                                                                                                     \
+#define STAND_IN(Name, parameters, result)                                                                                                                     \
   __attribute__((visibility("default"))) PetscErrorCode Name parameters                                                                                        \
   {                                                                                                                                                            \
     static PetscErrorCode(*real) parameters;                                                                                                                   \
     if (!real) real = (PetscErrorCode(*) parameters)dlsym(RTLD_NEXT, #Name);                                                                                   \
-    NoteAccess(#Name, __builtin_return_address(0));                                                                                                            \
-    return real arguments;                                                                                                                                     \
+    return result;                                                                                                                                             \
   }
+#define WATCH(Name, parameters, arguments)   STAND_IN(Name, parameters, (NoteAccess(#Name, __builtin_return_address(0)), real arguments))
+#define KERNEL(Name, parameters, owner, ...) STAND_IN(Name, parameters, (NoteOperands(#Name, owner, (Vec[3]){__VA_ARGS__}), real(owner, __VA_ARGS__)))
 /* NOLINTEND(bugprone-macro-parentheses) */
 
 // clang-format off
 WATCH(VecGetArray, (Vec v, PetscScalar **a), (v, a))
-WATCH(VecGetArrayWrite, (Vec v, PetscScalar **a), (v, a))
+WATCH(VecGetArrayWrite, (Vec v, PetscScalar **a), (v, a) ?: Spoil(v, *a))
 WATCH(VecGetArrayRead, (Vec v, const PetscScalar **a), (v, a))
 WATCH(VecPlaceArray, (Vec v, const PetscScalar a[]), (v, a))
 WATCH(MatSeqAIJGetArray, (Mat m, PetscScalar **a), (m, a))
 WATCH(MatSeqAIJGetArrayRead, (Mat m, const PetscScalar **a), (m, a))
 WATCH(MatDenseGetArray, (Mat m, PetscScalar **a), (m, a))
 WATCH(MatDenseGetArrayWrite, (Mat m, PetscScalar **a), (m, a))
+KERNEL(MatMult, (Mat m, Vec x, Vec y), m, x, y)
+KERNEL(MatMultTranspose, (Mat m, Vec x, Vec y), m, x, y)
+KERNEL(MatMultHermitianTranspose, (Mat m, Vec x, Vec y), m, x, y)
+KERNEL(MatMultAdd, (Mat m, Vec x, Vec y, Vec z), m, x, y, z)
+KERNEL(MatMultTransposeAdd, (Mat m, Vec x, Vec y, Vec z), m, x, y, z)
+KERNEL(MatMultHermitianTransposeAdd, (Mat m, Vec x, Vec y, Vec z), m, x, y, z)
+KERNEL(MatGetDiagonal, (Mat m, Vec d), m, d)
+KERNEL(VecPointwiseMult, (Vec w, Vec x, Vec y), w, x, y)
+KERNEL(VecPointwiseDivide, (Vec w, Vec x, Vec y), w, x, y)
+KERNEL(VecPointwiseMax, (Vec w, Vec x, Vec y), w, x, y)
+KERNEL(VecPointwiseMaxAbs, (Vec w, Vec x, Vec y), w, x, y)
+KERNEL(VecPointwiseMin, (Vec w, Vec x, Vec y), w, x, y)
 // clang-format on
 
 static PetscErrorCode VecDuplicate_Remote(Vec v, Vec *copy)
@@ -141,6 +176,14 @@ static PetscErrorCode MoveVector(Mat K, Vec *v)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CheckStrays(const Run *run)
+{
+  PetscFunctionBeginUser;
+  PetscCall(RunCheck(run, !seen.stray, "%s was given a host vector for the device", seen.stray));
+  seen.stray = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CheckSteps(const char kind[], PetscInt n, const char options[], bool remote)
 {
   Problem problem;
@@ -158,7 +201,48 @@ static PetscErrorCode CheckSteps(const char kind[], PetscInt n, const char optio
     PetscCall(RunCheck(&run, seen.steps > 2 && (remote ? !seen.inSteps : seen.inSteps == seen.steps), "%d of %d steps took a host array, as by %s",
                        (int)seen.inSteps, (int)seen.steps, seen.last));
   }
+  PetscCall(CheckStrays(&run));
   PetscCall(RunClose(&run));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CopyTo(bool remote, Mat mat, Mat *copy)
+{
+  PetscFunctionBeginUser;
+  PetscCall(MatDuplicate(mat, MAT_COPY_VALUES, copy));
+  if (remote) PetscCall(MatConvert(*copy, RemoteType(*copy), MAT_INPLACE_MATRIX, copy));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+typedef enum {
+  ON_HOST,
+  ON_DEVICE,
+  AS_SHELL
+} Place;
+
+/* The application's vectors are on the host, and its other matrices where K is not. */
+static PetscErrorCode CheckMixed(Place place, const char options[], bool withMass)
+{
+  Problem problem;
+  Run     run;
+  Mat     K, P, mass;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "cavity2d", 6, &problem));
+  PetscCall(place == AS_SHELL ? MatCreateComposite(PETSC_COMM_WORLD, 1, &problem.K, &K) : CopyTo(place == ON_DEVICE, problem.K, &K));
+  PetscCall(CopyTo(place != ON_DEVICE, problem.K, &P));
+  PetscCall(CopyTo(place != ON_DEVICE, problem.mass, &mass));
+  PetscCall(RunOpen(&problem, &run, "%s", options));
+  PetscCall(KSPSetOperators(run.ksp, K, P));
+  if (withMass) PetscCall(PCFieldSplitSetSchurPre(run.pc, PC_FIELDSPLIT_SCHUR_PRE_USER, mass));
+  PetscCall(RunCheckSolve(&run, NULL));
+  PetscCall(PCApply(run.pc, problem.b, run.x));
+  PetscCall(CheckStrays(&run));
+  PetscCall(RunClose(&run));
+  PetscCall(MatDestroy(&K));
+  PetscCall(MatDestroy(&P));
+  PetscCall(MatDestroy(&mass));
   PetscCall(ProblemDestroy(&problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -198,5 +282,9 @@ int main(int argc, char **argv)
   PetscCall(MatRegister("mpiaijremote", MatCreate_Remote));
   for (PetscInt k = 0; k < LENGTH_OF(cases); k++) PetscCall(CheckSteps(cases[k].kind, cases[k].n, cases[k].options, true));
   if (WITH_HOST) PetscCall(CheckSteps(cases->kind, cases->n, cases->options, false)); /* the host's kernels show that an access is seen */
+  for (Place place = ON_HOST; place <= AS_SHELL; place++) {
+    PetscCall(CheckMixed(place, "-ksp_type saddle -pc_saddle_plan blocks", true));
+    PetscCall(CheckMixed(place, "-ksp_type saddle -pc_saddle_plan direct", false));
+  }
   return TestFinalize();
 }

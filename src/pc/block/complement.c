@@ -79,7 +79,7 @@ static PetscErrorCode TakeFieldsOwn(const SaddleSystem *sys, const SaddlePart *p
 
   PetscFunctionBegin;
   if (sys->fields[part->field].is) PetscCall(PetscObjectQuery((PetscObject)sys->fields[part->field].is, "pmat", &own));
-  if (own) PetscCall(SaddleAssemble((Mat)own, &aij, &complete));
+  if (own) PetscCall(SaddleAssembleLike((Mat)own, sys->flat[0], &aij, &complete));
   if (aij) PetscCall(MatGetSize(aij, &sizes[0], NULL));
   PetscCall(ISGetSize(part->is, &sizes[1]));
   if (aij && sizes[0] == sizes[1]) {

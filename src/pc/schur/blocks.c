@@ -2,13 +2,13 @@
 #include "pc/schur/schur.h"
 
 /* A scaled copy of the block, kept as the same object while its pattern lasts; NULL if there are no entries. */
-static PetscErrorCode CopyScaled(Mat block, PetscScalar factor, Vec left, Mat *kept)
+static PetscErrorCode CopyScaled(Mat block, Vec like, PetscScalar factor, Vec left, Mat *kept)
 {
   PetscBool complete = PETSC_FALSE;
   Mat       aij = NULL, copy = NULL;
 
   PetscFunctionBegin;
-  if (block) PetscCall(SaddleAssemble(block, &aij, &complete));
+  if (block) PetscCall(SaddleAssembleLike(block, like, &aij, &complete));
   if (complete) {
     PetscCall(MatDuplicate(aij, MAT_COPY_VALUES, &copy));
     PetscCall(MatScale(copy, factor));
@@ -27,7 +27,7 @@ static PetscErrorCode CopyIfNonsymmetric(Mat block, Vec left, Mat *kept)
   PetscFunctionBegin;
   PetscCall(SaddleAssemble(block, &aij, &complete));
   if (complete) PetscCall(SaddleMatIsHermitian(aij, &hermitian, NULL));
-  PetscCall(CopyScaled(hermitian ? NULL : aij, 1, left, kept));
+  PetscCall(CopyScaled(hermitian ? NULL : aij, left, 1, left, kept));
   PetscCall(MatDestroy(&aij));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -92,7 +92,7 @@ static PetscErrorCode FindMass(PC pc, Mat A11, SaddleSchurBlocks *blocks)
   const SaddleBlockTraits *traits = NULL;
 
   PetscFunctionBegin;
-  PetscCall(CopyScaled(pc->pmat != A11 ? pc->pmat : NULL, 1, NULL, &blocks->mass));
+  PetscCall(CopyScaled(pc->pmat != A11 ? pc->pmat : NULL, blocks->diagonal, 1, NULL, &blocks->mass));
   if (blocks->mass) PetscCall(MatGetTrace(blocks->mass, &trace));
   if (trace != 0) PetscCall(SaddleMatGetTraits(blocks->mass, PETSC_FALSE, &traits));
   if (!traits || !SaddleIsMassMatrix(traits->massRatio)) PetscCall(MatDestroy(&blocks->mass));
@@ -126,9 +126,9 @@ PetscErrorCode SaddleSchurBlocksFromMatrix(PC pc, SaddleSchurBlocks *blocks, Pet
   PetscCall(SaddleVecFillZeros(blocks->diagonal));
   PetscCall(VecPointwiseDivide(signs, signs, blocks->diagonal));
   PetscCall(CopyIfNonsymmetric(Ap, signs, &blocks->skewA));
-  PetscCall(CopyScaled(A01, 1, signs, &blocks->Bt));
-  PetscCall(CopyScaled(A10, sign, NULL, &blocks->B));
-  PetscCall(CopyScaled(A11, -sign, NULL, &blocks->C));
+  PetscCall(CopyScaled(A01, signs, 1, signs, &blocks->Bt));
+  PetscCall(CopyScaled(A10, signs, sign, NULL, &blocks->B));
+  PetscCall(CopyScaled(A11, signs, -sign, NULL, &blocks->C));
   SaddleRefuseUnless(blocks->B && blocks->Bt, SaddleComm(pc), PETSC_ERR_SUP,
                      "PCTWOTERM needs the entries of the off-diagonal blocks; assemble them, or choose another PC for this split");
   PetscCall(VecDestroy(&signs));
