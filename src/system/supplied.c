@@ -42,16 +42,17 @@ static PetscErrorCode RestrictToBlock(const SaddleSystem *sys, SaddleRole role, 
 static PetscErrorCode ExtractPositive(const SaddleSystem *sys, SaddleRole role, Mat aij, const PetscInt rowOf[], Mat *mat)
 {
   const SaddleBlock *block = &sys->block[role];
-  const PetscScalar *own;
   SaddleRows         rows;
-  Vec                diagonal;
-  PetscScalar       *scale;
+  PetscScalar       *own, *scale;
   PetscReal         *extra, trace = 0;
 
   PetscFunctionBegin;
-  PetscCall(MatCreateVecs(aij, NULL, &diagonal));
-  PetscCall(MatGetDiagonal(aij, diagonal));
-  PetscCall(VecGetArrayRead(diagonal, &own));
+  PetscCall(SaddleRowsGet(aij, &rows));
+  /* Most rows may be empty, and PETSc 3.25's MatGetDiagonal() for CUDA takes no notice that they are then left out. */
+  PetscCall(PetscCalloc1(rows.m, &own));
+  for (PetscInt i = 0; i < rows.m; i++)
+    SaddleForEntries(&rows, i, s, k)
+      if (SaddleColumn(&rows, s, k) == i) own[i] = SaddleValue(&rows, s, k);
   for (PetscInt r = 0; r < block->n; r++)
     if (!sys->special.flags[block->rows[r]]) trace += PetscRealPart(own[rowOf[r]]);
 
@@ -64,10 +65,8 @@ static PetscErrorCode ExtractPositive(const SaddleSystem *sys, SaddleRole role, 
     if (!sys->special.flags[i]) scale[r] = PetscSign(trace) * (role == SADDLE_PRIMAL ? PetscAbsScalar(block->scale[r]) : 1);
     else extra[r] = sys->diagonal[i] != 0 ? PetscAbsScalar(sys->diagonal[i]) : 1;
   }
-  PetscCall(SaddleRowsGet(aij, &rows));
   if (trace != 0 && !PetscIsInfOrNanReal(trace)) PetscCall(SaddleExtractDiagonalBlock(sys, &rows, rowOf, own, role, scale, extra, mat));
-  PetscCall(VecRestoreArrayRead(diagonal, &own));
-  PetscCall(VecDestroy(&diagonal));
+  PetscCall(PetscFree(own));
   PetscCall(SaddleRowsRestore(&rows));
   PetscCall(PetscFree2(scale, extra));
   PetscFunctionReturn(PETSC_SUCCESS);
