@@ -13,7 +13,7 @@ static const char help[] = "Solves a saddle-point system with the KSP that the o
 #include <sys/resource.h>
 
 typedef struct {
-  char      kind[64], partition[64], matrix[PETSC_MAX_PATH_LEN], rhs[PETSC_MAX_PATH_LEN];
+  char      kind[64], partition[64], type[64], matrix[PETSC_MAX_PATH_LEN], rhs[PETSC_MAX_PATH_LEN];
   PetscInt  n, solves;
   PetscBool splits, two, mass, nullspace, motions, shifted, gradient;
 } Settings;
@@ -46,6 +46,7 @@ static PetscErrorCode ReadSettings(MPI_Comm comm, Settings *settings)
       PetscOptionsBool("-shifted", "For edge elements, precondition with a definite, block-diagonal matrix", NULL, PETSC_FALSE, &settings->shifted, NULL));
   PetscCall(PetscOptionsBool("-gradient", "With -splits, hand the gradient and the vertices to HYPRE's AMS", NULL, PETSC_FALSE, &settings->gradient, NULL));
   PetscCall(PetscOptionsString("-partition", "Redistribute by parmetis or ptscotch", NULL, "", settings->partition, sizeof(settings->partition), NULL));
+  PetscCall(PetscOptionsString("-convert", "Convert K to this type, such as aijcusparse", NULL, "", settings->type, sizeof(settings->type), NULL));
   PetscOptionsEnd();
   PetscCheck(settings->solves >= 1, comm, PETSC_ERR_USER_INPUT, "-solves must be at least 1");
   PetscCheck(!(load || rhs) || settings->matrix[0], comm, PETSC_ERR_USER_INPUT, "Name the matrix's file with -matrix FILE");
@@ -53,6 +54,20 @@ static PetscErrorCode ReadSettings(MPI_Comm comm, Settings *settings)
   PetscCheck(!load || !(settings->splits || settings->mass || settings->nullspace), comm, PETSC_ERR_USER_INPUT,
              "A file has no fields for -splits, -mass or -nullspace; the plugin finds them, and PCFIELDSPLIT has -pc_fieldsplit_detect_saddle_point");
   if (load) PetscCall(PetscStrncpy(settings->kind, "file", sizeof(settings->kind)));
+  PetscFunctionReturn(0);
+}
+
+/* The vectors follow K, as they do in an application that assembles it on a device. */
+static PetscErrorCode Convert(Problem *problem, MatType type)
+{
+  Vec b;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatConvert(problem->K, type, MAT_INPLACE_MATRIX, &problem->K));
+  PetscCall(MatCreateVecs(problem->K, NULL, &b));
+  PetscCall(VecCopy(problem->b, b));
+  PetscCall(VecDestroy(&problem->b));
+  problem->b = b;
   PetscFunctionReturn(0);
 }
 
@@ -281,6 +296,7 @@ int main(int argc, char **argv)
   if (settings.matrix[0]) PetscCall(DumpLoad(comm, settings.matrix, settings.rhs[0] ? settings.rhs : settings.matrix, &problem));
   else PetscCall(ProblemCreate(comm, settings.kind, settings.n, &problem));
   if (settings.partition[0]) PetscCall(ProblemPartition(&problem, settings.partition));
+  if (settings.type[0]) PetscCall(Convert(&problem, settings.type));
   PetscCall(VecDuplicate(problem.b, &work));
   PetscCall(VecGetSize(work, &unknowns));
   PetscCall(StorageMebibytes(problem.K, &storage));

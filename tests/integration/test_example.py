@@ -31,6 +31,9 @@ def test_dumps(directory):
     model = "-problem darcy -n 3"
     expected = solution(directory, f"{model} -ksp_view_mat binary -ksp_view_pmat binary -ksp_view_rhs binary", 2)
     solution(directory, f"{model} -ksp_view_mat binary:matrix -ksp_view_rhs binary:rhs")
+    converted = solution(directory, f"{model} -convert baij")
+    same = len(converted) == 51 and all(abs(a - b) < 1e-5 for a, b in zip(converted, expected))
+    script.check(same, "-convert changes the solution")
     (directory / "reversed").write_bytes((directory / "rhs").read_bytes() + (directory / "matrix").read_bytes())
     for arguments, ranks in [("-matrix binaryoutput", 1), ("-matrix matrix -rhs rhs", 2), ("-matrix reversed", 2)]:
         found = solution(directory, arguments, ranks)
