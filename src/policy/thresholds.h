@@ -479,6 +479,9 @@
 #define SADDLE_MG_COVERED 0.62
 /* And only if it has this many strong couplings. The cells of a triangular mesh have three, and a seam between ranks then costs a third more steps */
 #define SADDLE_MG_FAR_LINKS 4
+/* On so many levels each rank picks its coarse nodes without waiting for its neighbours, which would leave holes along the seams: darcy-256 takes 19 steps for 24
+   on 32 ranks. Without any waiting, strongly coupled pairs on two ranks stay coarse for good, and layered rock takes twice the steps on two */
+#define SADDLE_MG_UNWAITING_LEVELS 2
 /* Interpolation weights below this share of the row's largest are dropped; at 0.25 the cycle is 4 % cheaper and takes 10 % more steps */
 #define SADDLE_MG_TRUNCATION 0.11
 /* The smoother's diagonal is at least this share of the row's skew part. Galerkin convection in 3D takes 76 steps at 0, 41 at 0.5, 18 at 0.75 and 23 at 1 */

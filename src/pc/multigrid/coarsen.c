@@ -131,9 +131,16 @@ static PetscErrorCode Share(const SaddleOperator *A, PetscInt values[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool WaitsForLowerRank(const SaddleRows *A, const Graph *graph, PetscInt node)
+{
+  SaddleForLinks(graph, node, link)
+    if (link->j >= graph->n && graph->state[link->j] == UNDECIDED && A->ghosts[link->j - graph->n] < A->firstRow) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
 /*
-  The finest level's long rows come first: with quadratic elements those are the vertices, in any numbering. Neighbours on two ranks may both
-  become coarse, which costs a few rows; letting one wait for the other leaves holes along the seam, which cost steps.
+  The finest level's long rows come first: with quadratic elements those are the vertices, in any numbering. On coarse levels the nodes beside
+  a lower rank come last, so that few neighbours on two ranks both become coarse.
 */
 static PetscErrorCode Split(const SaddleOperator *A, int level, const Graph *graph)
 {
@@ -148,9 +155,11 @@ static PetscErrorCode Split(const SaddleOperator *A, int level, const Graph *gra
   for (PetscInt node = 0; node < graph->n && !level; node++)
     if (graph->state[node] == UNDECIDED && (double)SaddleRowLength(rows, node) * (double)coupled > SADDLE_MG_VERTEX_LENGTH * (double)entries)
       Decide(graph, node, EDGE, 2);
-  PetscCall(Share(A, graph->state));
-  for (PetscInt node = 0; node < graph->n; node++)
-    if (graph->state[node] == UNDECIDED) Decide(graph, node, NEAR, SADDLE_MG_COVERED);
+  for (int round = level < SADDLE_MG_UNWAITING_LEVELS; round < 2; round++) {
+    PetscCall(Share(A, graph->state));
+    for (PetscInt node = 0; node < graph->n; node++)
+      if (graph->state[node] == UNDECIDED && (round || !rows->nghosts || !WaitsForLowerRank(rows, graph, node))) Decide(graph, node, NEAR, SADDLE_MG_COVERED);
+  }
   PetscCall(Share(A, graph->state));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
