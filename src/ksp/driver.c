@@ -75,14 +75,12 @@ static PetscErrorCode Judge(SaddleDriver *d)
       SaddleEndInWords(d->correction.end), ksp->its, record->now.residual.euclidean, record->now.residual.weighted, record->target.euclidean,
       record->target.weighted, record->now.noise.euclidean, record->now.noise.weighted, record->now.excess));
   if (verdict.suspect && maySeekNullVector) {
-
     d->solve.nullSoughtAt = d->spc->version;
     PetscCall(SaddleReturnToBest(d));
     PetscCall(SaddleLookForNullVector(d));
     if (ksp->reason) PetscFunctionReturn(PETSC_SUCCESS);
-    if (d->solve.singular && SaddleOnlyErrorIsLeft(record)) { /* the null vector may be to blame, and not the plan */
+    if (d->solve.singular && SaddleRecordNullVector(record)) {
       PetscCall(SaddleReview(d));
-      record->overshot = true;
       SaddleRecordFreshStart(record, (int)ksp->its);
       PetscFunctionReturn(PETSC_SUCCESS);
     }

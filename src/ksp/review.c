@@ -64,7 +64,7 @@ static PetscErrorCode EstimateError(SaddleDriver *d)
   now->excess = SaddleExcess(d);
   now->hidden = 0;
   if (SaddlePCProvesSingular(d->spc)) d->solve.singular = PETSC_TRUE;
-  if (!d->solve.singular && small && (now->excess <= 1 || now->noise.euclidean > 0))
+  if (!d->solve.singular && small && SaddleWantsTrial(now, d->correction.end))
     PetscCall(SaddleTryForHiddenModes(d, (PetscBool)(now->excess > 1 && (d->correction.unsettled || d->solve.restarts))));
   if (d->solve.singular) now->excess = small ? 0 : INFINITY;
   if (now->excess <= 1 || now->atNoise) PetscCall(SaddleCheckRows(d, &now->hidden));

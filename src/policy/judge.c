@@ -107,9 +107,14 @@ static bool IsAtNoise(const SaddleQuality *q)
   return q->atNoise && !q->suspectNoise;
 }
 
+static bool IsWithinTarget(const SaddleRecord *record, const SaddleQuality *q)
+{
+  return q->residual.weighted <= record->target.weighted;
+}
+
 bool SaddleIsRight(const SaddleRecord *record, const SaddleQuality *q)
 {
-  return q->excess <= 1 && (IsAtNoise(q) || q->residual.weighted <= record->target.weighted);
+  return q->excess <= 1 && (IsAtNoise(q) || IsWithinTarget(record, q));
 }
 
 /* Of two iterates that are both wrong. The residual of one that is at its noise says nothing against it. */
@@ -117,8 +122,7 @@ static bool OnlyErrorsTell(const SaddleRecord *record, const SaddleQuality *a, c
 {
   const SaddleQuality *larger = a->residual.weighted > b->residual.weighted ? a : b, *smaller = larger == a ? b : a;
 
-  return IsAtNoise(larger) && (IsAtNoise(smaller) || (!smaller->suspectNoise && smaller->residual.weighted <= record->target.weighted)) &&
-         isfinite(fmin(a->excess, b->excess));
+  return IsAtNoise(larger) && (IsAtNoise(smaller) || (!smaller->suspectNoise && IsWithinTarget(record, smaller))) && isfinite(fmin(a->excess, b->excess));
 }
 
 double SaddleCompare(const SaddleRecord *record, const SaddleQuality *a, const SaddleQuality *b)
@@ -146,8 +150,7 @@ SaddleNorms SaddleAim(const SaddleRecord *r, bool restarted)
                               AimOf(r->target.weighted, now->residual.weighted, r->inconsistent.weighted, now->noise.weighted, r->margin, restarted)};
 
   if (now->excess > 1) aim.weighted = fmin(aim.weighted, SaddleGainForError(now->excess, SADDLE_CHECKED_GAIN) * now->residual.weighted);
-  if (r->overshot && (SaddleIsRight(r, now) || now->residual.weighted <= r->target.weighted))
-    aim.euclidean = fmax(aim.euclidean, SADDLE_SHORT_GAIN * now->residual.euclidean);
+  if (SaddlePolishesByGMRES(r)) aim.euclidean = fmax(aim.euclidean, SADDLE_SHORT_GAIN * now->residual.euclidean);
   return aim;
 }
 
@@ -179,6 +182,12 @@ bool SaddleCheckpointIsDue(double needed, double gain)
   return needed >= SADDLE_CHECKED_GAIN / 2 && needed * gain < SADDLE_CHECKED_GAIN / 4;
 }
 
+/* An iterate that is wrong anyway needs no trial of a preconditioner that is about to be replaced. */
+bool SaddleWantsTrial(const SaddleQuality *now, SaddleEnd end)
+{
+  return now->excess <= 1 || (now->noise.euclidean > 0 && end != SADDLE_END_RIVAL_CHEAPER && end != SADDLE_END_FACTORS_CHEAPER);
+}
+
 /* A checkpoint stays until the residual has fallen enough from it, which may take several restarts. */
 bool SaddleRenewsCheckpoint(const SaddleQuality *now, double gain)
 {
@@ -193,7 +202,7 @@ bool SaddleErrorIsUnsettled(double before, double now)
 /* Short recurrences diverge along a null vector once its part in the residual counts, and a least residual cannot. */
 bool SaddlePolishesByGMRES(const SaddleRecord *record)
 {
-  return record->overshot && (SaddleIsRight(record, &record->now) || record->now.residual.weighted <= record->target.weighted);
+  return record->overshot && (SaddleIsRight(record, &record->now) || IsWithinTarget(record, &record->now));
 }
 
 bool SaddleIsWellWithinAim(SaddleNorms aim, SaddleNorms residual)
@@ -249,16 +258,19 @@ bool SaddleExplainsResidual(const SaddleRecord *record, double part)
   return part > SADDLE_EXPLAINED * record->best.residual.weighted;
 }
 
-bool SaddleOnlyErrorIsLeft(const SaddleRecord *record)
+bool SaddleRecordNullVector(SaddleRecord *record)
 {
-  return record->best.excess > 1 && record->best.residual.weighted <= record->target.weighted;
+  const bool blamed = record->best.excess > 1 && IsWithinTarget(record, &record->best);
+
+  record->overshot |= blamed;
+  return blamed;
 }
 
 bool SaddleToleratesResidual(const SaddleRecord *record, bool absolute)
 {
   const SaddleQuality *best = &record->best;
 
-  return best->residual.euclidean <= record->target.euclidean && (absolute || best->residual.weighted <= record->target.weighted);
+  return best->residual.euclidean <= record->target.euclidean && (absolute || IsWithinTarget(record, best));
 }
 
 static bool OnlyInconsistentIsLeft(double inconsistent, double residual, double target, double noise)
@@ -280,8 +292,7 @@ static void CountProgress(const SaddleCorrectionReport *report, SaddleRecord *r)
   const bool   diverged = report->end == SADDLE_END_STALLED && SADDLE_SHORT_GAIN * r->now.residual.euclidean > report->start.residual.euclidean;
   const double gain     = SaddleCompare(r, &r->now, &r->lastProgress);
 
-  r->overshot |=
-      (diverged && SaddleIsRight(r, &report->start)) || (r->now.suspectNoise && !r->best.suspectNoise && r->best.residual.weighted <= r->target.weighted);
+  r->overshot |= (diverged && SaddleIsRight(r, &report->start)) || (r->now.suspectNoise && !r->best.suspectNoise && IsWithinTarget(r, &r->best));
   r->weak = fmax(gain, SaddleCompare(r, &r->now, &report->start)) > SADDLE_WEAK_GAIN ? r->weak + 1 : 0;
   if (gain < (report->innerFailed || restart ? SADDLE_WEAK_GAIN : SADDLE_LEAST_GAIN)) {
     r->lastProgress     = r->now;

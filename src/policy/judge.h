@@ -131,6 +131,8 @@ bool SaddleMayRoundBasis(SaddleNorms aim, SaddleNorms residual, double start, do
 bool SaddleCorrectionIsOver(const SaddleRecord *record, SaddleNorms start, SaddleNorms aim, SaddleNorms estimate);
 /* Whether an iterate shortly before the aim should become the checkpoint: its residual must still fall by `needed`, and has by `gain` since the last one */
 bool SaddleCheckpointIsDue(double needed, double gain);
+/* Whether an iterate with a small residual, from a correction that has ended so, calls for the trial for hidden modes */
+bool SaddleWantsTrial(const SaddleQuality *now, SaddleEnd end);
 /* Whether the checkpoint gives way to the iterate of a correction, which has gained so much since */
 bool SaddleRenewsCheckpoint(const SaddleQuality *now, double gain);
 /* Whether the estimated error has stopped falling from one comparison to the next; `before` is 0 at the first */
@@ -159,8 +161,8 @@ void SaddleRecordFreshStart(SaddleRecord *record, int its);
 bool SaddleExplainsResidual(const SaddleRecord *record, double part);
 /* And whether the tolerance allows that residual; `absolute` if that is the looser one */
 bool SaddleToleratesResidual(const SaddleRecord *record, bool absolute);
-/* Whether the best iterate would be right but for its estimated error */
-bool          SaddleOnlyErrorIsLeft(const SaddleRecord *record);
+/* K has proved singular. Tells whether only the error is left, which the null vector and not the plan is then to blame for; GMRES does the rest. */
+bool          SaddleRecordNullVector(SaddleRecord *record);
 SaddleVerdict SaddleJudgeCorrection(const SaddleCorrectionReport *report, SaddleRecord *record);
 
 #endif
