@@ -66,7 +66,7 @@ def measure(harness: Harness, study: Study, small: bool) -> dict[str, Run]:
         runs[label] = harness.launch("benchmarks/relaxation", f"{study.arguments(small)} {relaxation}".split())
         progress(label, runs[label], f"{runs[label]['inner']:.0f} inner iterations")
 
-    for rule in ("constant", "adaptive", "predicted", "hybrid"):
+    for rule in ("constant", "adaptive", "predicted", "hybrid", *([] if study.delay else ["residual"])):
         run(rule, rule)
     # gkbcraig divides each step by the length of all steps and the paper does not, so the parameter converts by that.
     length = runs["constant"]["length"]

@@ -245,15 +245,18 @@ PETSCSADDLE_EXTERN PetscErrorCode KSPSubMINRESGetBlockTolerances(KSP ksp, PetscI
 + KSP_CRAIG_RELAXATION_CONSTANT  - tau
 . KSP_CRAIG_RELAXATION_ADAPTIVE  - tau / z
 . KSP_CRAIG_RELAXATION_PREDICTED - tau over z extrapolated two steps ahead
-. KSP_CRAIG_RELAXATION_HYBRID    - the largest of these, of the one-step extrapolation, and of the previous tolerance; the default
-- KSP_CRAIG_RELAXATION_OPTIMAL   - tau / (parameter z)
+. KSP_CRAIG_RELAXATION_HYBRID    - the largest of these, of the one-step extrapolation, and of the previous tolerance
+. KSP_CRAIG_RELAXATION_OPTIMAL   - tau / (parameter z)
+- KSP_CRAIG_RELAXATION_RESIDUAL  - a share of the factor by which the residual must still fall; the default. It is the hybrid rule where the
+  method stops on an error estimate, or tau has been set
 E*/
 typedef enum {
   KSP_CRAIG_RELAXATION_CONSTANT,
   KSP_CRAIG_RELAXATION_ADAPTIVE,
   KSP_CRAIG_RELAXATION_PREDICTED,
   KSP_CRAIG_RELAXATION_HYBRID,
-  KSP_CRAIG_RELAXATION_OPTIMAL
+  KSP_CRAIG_RELAXATION_OPTIMAL,
+  KSP_CRAIG_RELAXATION_RESIDUAL
 } KSPCraigRelaxation;
 
 /*@C
@@ -262,7 +265,7 @@ typedef enum {
   Logically Collective
 
   Options Database Key:
-. -ksp_<type>_relaxation <constant,adaptive,predicted,hybrid,optimal> - the rule
+. -ksp_<type>_relaxation <constant,adaptive,predicted,hybrid,optimal,residual> - the rule
 @*/
 PETSCSADDLE_EXTERN PetscErrorCode KSPCraigSetRelaxation(KSP ksp, KSPCraigRelaxation rule);
 PETSCSADDLE_EXTERN PetscErrorCode KSPCraigGetRelaxation(KSP ksp, KSPCraigRelaxation *rule);

@@ -118,6 +118,7 @@ PetscErrorCode SaddleCraigReduce(SaddleDriver *d, SaddleVec rhs, Vec u, Vec t)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* By the lengths of the steps */
 static PetscReal RelaxedTolerance(const SaddleCraig *craig)
 {
   const PetscInt   k    = craig->zeta.n;
@@ -129,8 +130,23 @@ static PetscReal RelaxedTolerance(const SaddleCraig *craig)
   rate = k > 1 && zeta[k - 2] > 0 ? zeta[k - 1] / zeta[k - 2] : 1;
   if (craig->relaxation == KSP_CRAIG_RELAXATION_PREDICTED) z *= rate * rate;
   else if (craig->relaxation == KSP_CRAIG_RELAXATION_OPTIMAL) z *= craig->parameter;
-  else if (craig->relaxation == KSP_CRAIG_RELAXATION_HYBRID) z = PetscMin(z * PetscMin(1, rate * rate), craig->tau / craig->tolerance);
+  else if (craig->relaxation != KSP_CRAIG_RELAXATION_ADAPTIVE) z = PetscMin(z * PetscMin(1, rate * rate), craig->tau / craig->tolerance);
   return PetscMax(craig->tau, PetscMin(craig->tau / z, craig->cap));
+}
+
+/*
+  Where the residual has an aim, a step may leave an error in proportion to it (van den Eshof and Sleijpen, SIAM J. Matrix Anal. Appl. 26, 2004).
+  That bounds the paper's rules too: outlying eigenvalues make the first steps so long that the later ones look short while the residual is still large.
+*/
+static PetscReal NextTolerance(SaddleDriver *d)
+{
+  const SaddleCraig *craig = SaddleCraigOf(d);
+  PetscReal          needed;
+
+  if (d->solve.measure != SADDLE_MEASURE_RESIDUAL || UsersTolerance(d) > 0) return RelaxedTolerance(craig);
+  needed = Needed(d, d->correction.estimate);
+  if (craig->relaxation == KSP_CRAIG_RELAXATION_RESIDUAL && craig->zeta.n) return PetscMax(craig->tau, PetscMin(SADDLE_RELAXED_SHARE * needed, craig->cap));
+  return PetscMin(RelaxedTolerance(craig), PetscMax(craig->tau, needed));
 }
 
 PetscErrorCode SaddleCraigMultSchur(SaddleDriver *d, Vec r, PetscReal expected, Vec Btr, Vec w, Vec Sr)
@@ -142,10 +158,7 @@ PetscErrorCode SaddleCraigMultSchur(SaddleDriver *d, Vec r, PetscReal expected, 
   PetscCall(SaddleMultBt(d->sys, r, PETSC_FALSE, Btr));
   /* A default N has the size of S, so the first step shows that of Bt p, which in Darcy flow is far larger than b. */
   if (!craig->zeta.n && !SaddleInnerIsLinear(craig->primal->pieces->inner) && !d->spc->request.usersSchur) PetscCall(TightenForForce(d, expected, Btr, &norm));
-  craig->tolerance = RelaxedTolerance(craig);
-  /* Outlying eigenvalues make the first steps so long that the later ones look short while the residual is still large. */
-  if (d->solve.measure == SADDLE_MEASURE_RESIDUAL && UsersTolerance(d) == 0)
-    craig->tolerance = PetscMin(craig->tolerance, PetscMax(craig->tau, Needed(d, d->correction.estimate)));
+  craig->tolerance = NextTolerance(d);
   PetscCall(SaddleCraigSolve(d, craig->tolerance, Btr, w));
   PetscCall(SaddleMultB(d->sys, w, Sr));
   PetscCall(SaddleMultAddC(d->sys, 1, r, Sr));

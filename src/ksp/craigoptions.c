@@ -1,8 +1,9 @@
 /* The options, monitors, setters and getters of gkbcraig and nscraig. */
 #include "ksp/craig.h"
 
-static const char *const relaxationNames[] = {"constant", "adaptive", "predicted", "hybrid", "optimal", "KSPCraigRelaxation", "KSP_CRAIG_RELAXATION_", NULL};
-static const char *const testNames[]       = {"residual", "lower_bound", "upper_bound", "KSPCraigStoppingTest", "KSP_CRAIG_STOP_", NULL};
+static const char *const relaxationNames[] = {
+    "constant", "adaptive", "predicted", "hybrid", "optimal", "residual", "KSPCraigRelaxation", "KSP_CRAIG_RELAXATION_", NULL};
+static const char *const testNames[] = {"residual", "lower_bound", "upper_bound", "KSPCraigStoppingTest", "KSP_CRAIG_STOP_", NULL};
 
 static SaddleCraig *Craig(KSP ksp)
 {
@@ -31,7 +32,7 @@ static PetscErrorCode OutdateDeflation(KSP ksp)
 }
 
 // clang-format off
-SADDLE_DEFINE_ACCESSORS(KSPCraigSetRelaxation, KSPCraigGetRelaxation, KSP, KSPCraigRelaxation, Craig, relaxation, (unsigned)value <= KSP_CRAIG_RELAXATION_OPTIMAL, "a KSPCraigRelaxation", SaddleNoEffect)
+SADDLE_DEFINE_ACCESSORS(KSPCraigSetRelaxation, KSPCraigGetRelaxation, KSP, KSPCraigRelaxation, Craig, relaxation, (unsigned)value <= KSP_CRAIG_RELAXATION_RESIDUAL, "a KSPCraigRelaxation", SaddleNoEffect)
 SADDLE_DEFINE_ACCESSORS(KSPCraigSetRelaxationParameter, KSPCraigGetRelaxationParameter, KSP, PetscReal, Craig, parameter, value > 0 && value < PETSC_MAX_REAL, "positive", SaddleNoEffect)
 SADDLE_DEFINE_ACCESSORS(KSPCraigSetRelaxationCap, KSPCraigGetRelaxationCap, KSP, PetscReal, Craig, cap, value > 0 && value < 1, "above 0 and below 1", SaddleNoEffect)
 SADDLE_DEFINE_ACCESSORS(KSPCraigSetInnerTolerance, KSPCraigGetInnerTolerance, KSP, PetscReal, Craig, innerRtol, value >= 0 && value < 1, "0 or more, and below 1", SaddleNoEffect)
@@ -190,7 +191,7 @@ PetscErrorCode SaddleCraigCreate(KSP ksp, const SaddleMethod *method, PetscInt d
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&craig));
-  *craig                   = (SaddleCraig){.relaxation = KSP_CRAIG_RELAXATION_HYBRID,
+  *craig                   = (SaddleCraig){.relaxation = KSP_CRAIG_RELAXATION_RESIDUAL,
                                            .parameter  = 1,
                                            .cap        = SADDLE_RELAXATION_CAP,
                                            .delay      = SADDLE_CRAIG_DELAY,

@@ -540,6 +540,8 @@
 #define SADDLE_FIRST_INNER_SHARE 0.1
 /* The inner solves leave this share of the outer tolerance; docs/relaxation.md has the measurements */
 #define SADDLE_INNER_SHARE 0.2
+/* Under the rule `residual` each later one leaves this share. At 0.2 the channel takes a tenth more inner steps; their errors add up to a short second correction at either */
+#define SADDLE_RELAXED_SHARE 0.7
 /* nscraig keeps alpha^2 above this share of its column, which bounds the condition of R; any alpha gives the same iterate */
 #define SADDLE_LEAST_PIVOT (1.0 / 1024)
 /* The most directions that one solve offers for deflation, and the least that one must add to the span, since the pairs are inexact */

@@ -176,7 +176,7 @@ int main(int argc, char **argv)
   if (savings) {
     PetscCall(CheckSavings(N_IDENTITY, 0.3));
     PetscCall(CheckSavings(N_DIAGONAL, 0.5));
-    PetscCall(CheckSavings("", 0.4));
+    PetscCall(CheckSavings("", 0.48));
     return TestFinalize();
   }
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, "cavity2d", 6, &problem));

@@ -63,7 +63,7 @@ typedef struct {
 static const Setting settings[] = {
     {ALL, "explain", VIA(Explain), "false", 0, "explain", NULL, {"perhaps"}},
     {ALL, "stagnation_window", VIA(StagnationWindow), "77", 77, "stagnat", NULL, {"0"}},
-    {CRAIG, "relaxation", VIA(Relaxation), "predicted", KSP_CRAIG_RELAXATION_PREDICTED, "relax", NULL, {"5", "-1"}},
+    {CRAIG, "relaxation", VIA(Relaxation), "predicted", KSP_CRAIG_RELAXATION_PREDICTED, "relax", NULL, {"6", "-1"}},
     {CRAIG, "relaxation_parameter", VIA(RelaxationParameter), "0.375", 0.375, "parameter", NULL, {"0", "nan"}},
     {CRAIG, "relaxation_cap", VIA(RelaxationCap), "0.375", 0.375, "cap", NULL, {"0", "1"}},
     {CRAIG, "inner_rtol", VIA(InnerTolerance), "0.0625", 0.0625, "tolerance", NULL, {"-0.5", "1"}},
