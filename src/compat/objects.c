@@ -187,3 +187,15 @@ PetscErrorCode SaddleGetNodeComm(PETSC_UNUSED MPI_Comm comm, MPI_Comm *node)
 #endif
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* PCLSC frees its inner KSP at a reset, but its next set-up takes that to be there. */
+PetscErrorCode SaddleKSPReset(KSP ksp)
+{
+  PetscBool lsc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPReset(ksp));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCLSC, &lsc));
+  for (int i = 0; i < 2 && lsc; i++) PetscCall(PCSetType(ksp->pc, i ? PCLSC : PCNONE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

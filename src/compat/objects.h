@@ -34,6 +34,8 @@ PetscErrorCode SaddlePCInitialize(PC pc, const struct _PCOps *ops, size_t contex
 /* A PC of this type with its parent's options and prefix, unless *child is that already */
 PetscErrorCode SaddlePCCreateChild(PC parent, PCType type, PC *child);
 
+/* KSPReset(), after which its PC can be set up again */
+PetscErrorCode SaddleKSPReset(KSP ksp);
 /* Whether the default test's relative tolerance refers to the first residual, given whether that is smaller than b */
 PetscBool SaddleKSPIsRelativeToGuess(KSP ksp, PetscBool smaller);
 

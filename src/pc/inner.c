@@ -320,7 +320,7 @@ PetscErrorCode SaddleInnerRelease(SaddleInner *inner)
     PetscCall(KSPSetNormType(inner->ksp, KSP_NORM_DEFAULT));
     PetscCall(KSPSetPCSide(inner->ksp, PC_LEFT));
   }
-  PetscCall(KSPReset(inner->ksp));
+  PetscCall(SaddleKSPReset(inner->ksp));
   PetscCall(PetscStrncpy(user->ownKSP, KSPPREONLY, sizeof(user->ownKSP)));
   user->ownPC[0] = '\0';
   user->read     = PETSC_FALSE;

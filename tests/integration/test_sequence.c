@@ -402,6 +402,28 @@ static PetscErrorCode CheckWithoutNorm(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* One more fixed row changes the system's shape, and the user's own inner PC is then reset and set up again. */
+static PetscErrorCode CheckNewShape(const char type[], const char more[])
+{
+  const PetscInt *primal;
+  Problem         problem;
+  Run             run;
+  PetscInt        n;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, "channel", 3, &problem));
+  PetscCall(RunOpen(&problem, &run, "-ksp_type saddle -pc_saddle_plan blocks -fieldsplit_p_pc_type %s %s", type, more));
+  PetscCall(RunCheckSolve(&run, NULL));
+  PetscCall(ISGetLocalSize(problem.u, &n));
+  PetscCall(ISGetIndices(problem.u, &primal));
+  PetscCall(MatZeroRowsColumns(problem.K, n / 50, primal + n / 2, 1, NULL, NULL));
+  PetscCall(ISRestoreIndices(problem.u, &primal));
+  PetscCall(RunCheckSolve(&run, NULL));
+  PetscCall(RunClose(&run));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(TestInitialize(&argc, &argv));
@@ -413,6 +435,8 @@ int main(int argc, char **argv)
   PetscCall(CheckSweepsProduct());
   PetscCall(CheckLooseTolerances());
   PetscCall(CheckNewStorage());
+  PetscCall(CheckNewShape(PCLSC, "-fieldsplit_p_lsc_ksp_type preonly -fieldsplit_p_lsc_pc_type redundant"));
+  PetscCall(CheckNewShape(PCREDUNDANT, ""));
   PetscCall(CheckRightHandSides());
   PetscCall(CheckColumns("oseen", 12, "", false, true));
   PetscCall(CheckColumns("channel", 4, "", false, true));
