@@ -65,7 +65,7 @@ static PetscErrorCode EstimateError(SaddleDriver *d)
   now->hidden = 0;
   if (SaddlePCProvesSingular(d->spc)) d->solve.singular = PETSC_TRUE;
   if (!d->solve.singular && small && SaddleWantsTrial(now, d->correction.end))
-    PetscCall(SaddleTryForHiddenModes(d, (PetscBool)(now->excess > 1 && (d->correction.unsettled || d->solve.restarts))));
+    PetscCall(SaddleTryForHiddenModes(d, (PetscBool)(now->excess > 1 && (d->correction.unsettled || (d->solve.restarts && isfinite(now->excess))))));
   if (d->solve.singular) now->excess = small ? 0 : INFINITY;
   if (now->excess <= 1 || now->atNoise) PetscCall(SaddleCheckRows(d, &now->hidden));
   now->excess = PetscMax(now->excess, now->hidden);

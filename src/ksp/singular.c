@@ -78,8 +78,8 @@ PetscErrorCode SaddleLookForNullVector(SaddleDriver *d)
   const PetscBool      symmetric = (PetscBool)SaddleIsSymmetric(&d->sys->traits);
   const SaddleSystem  *sys       = symmetric ? d->sys : SaddleSystemSide(&d->spc->sys, !d->sys->transposed);
 
-  PetscScalar sums[2];
-  PetscReal   part  = PETSC_MAX_REAL;
+  PetscScalar sums[3];
+  PetscReal   part;
   PetscBool   found = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -97,12 +97,13 @@ PetscErrorCode SaddleLookForNullVector(SaddleDriver *d)
 
   /* No x can bring the weighted residual below |n^H b| over the dual norm of n. What n's own error adds to that is missing from n^H r. */
   PetscCall(VecPointwiseDivide(d->v.completed.all, d->v.y.all, sys->weights.all));
+  PetscCall(SaddleLocalDots(1, &d->v.y.all, &d->v.completed.all, &sums[2]));
   for (int t = 0; t < 2; t++) {
     PetscCall(SaddleSystemRestrict(d->sys, SADDLE_TRANSFER_ELIMINATE, t ? d->v.r : d->v.b, d->v.rhs, NULL));
-    PetscCall(SaddleLocalDots(2, (Vec[]){d->v.y.all, d->v.y.all}, (Vec[]){d->v.rhs.all, d->v.completed.all}, sums));
-    SaddleAllreduce(sums, 2, MPIU_SCALAR, MPIU_SUM, sys->comm);
-    part = PetscMin(part, PetscAbsScalar(sums[0]) / PetscSqrtReal(PetscRealPart(sums[1])));
+    PetscCall(SaddleLocalDots(1, &d->v.y.all, &d->v.rhs.all, &sums[t]));
   }
+  SaddleAllreduce(sums, 3, MPIU_SCALAR, MPIU_SUM, sys->comm);
+  part = PetscMin(PetscAbsScalar(sums[0]), PetscAbsScalar(sums[1])) / PetscSqrtReal(PetscRealPart(sums[2]));
   if (!SaddleExplainsResidual(record, part)) PetscFunctionReturn(PETSC_SUCCESS);
   if (SaddleToleratesResidual(record, d->solve.absolute)) d->ksp->reason = SaddleSuccessReason(d);
   else if (part > d->ksp->rtol * d->solve.reference.weighted) PetscCall(Blame(d, d->v.y, PETSC_TRUE));

@@ -15,6 +15,10 @@
 // run: ranks=1 -seed 5350 -seeds 1 -method fgmres_projection
 // run: ranks=1 -seed 20498 -seeds 1
 // run: ranks=1 -seed 20854 -seeds 1 -method saddle
+// run: ranks=1 -seed 36020 -seeds 1
+// run: ranks=1 -seed 36187 -seeds 1
+// run: ranks=1 -seed 37965 -seeds 1
+// run: ranks=1 -seed 38984 -seeds 1
 // run: ranks=2 -seed 1001 -seeds 60 -stride 3
 // run: ranks=3 -seed 2001 -seeds 30 -stride 5
 // run: ranks=1 quick -seed 3001 -seeds 40 -stride 3
