@@ -477,9 +477,9 @@
 /* A node with no coarse neighbour is fine if neighbours with one have this share of its weight. Below 1/2, chains coarsen by three (16 steps
    for 12 on stretched cells); above 3/4, the five-point stencil coarsens only by two (levels with 40 % more entries, for 8 steps instead of 11) */
 #define SADDLE_MG_COVERED 0.62
-/* And only if it has this many strong couplings. The cells of a triangular mesh have three, and a seam between ranks then costs a third more steps */
+/* In a symmetric matrix it also needs this many strong couplings. The cells of a triangular mesh have three, and a seam between ranks then costs a third more steps */
 #define SADDLE_MG_FAR_LINKS 4
-/* On so many levels each rank picks its coarse nodes without waiting for its neighbours, which would leave holes along the seams: darcy-256 takes 19 steps for 24
+/* On so many levels of a symmetric matrix each rank picks its coarse nodes without waiting for its neighbours, which would leave holes along the seams: darcy-256 takes 19 steps for 24
    on 32 ranks. Without any waiting, strongly coupled pairs on two ranks stay coarse for good, and layered rock takes twice the steps on two */
 #define SADDLE_MG_UNWAITING_LEVELS 2
 /* Interpolation weights below this share of the row's largest are dropped; at 0.25 the cycle is 4 % cheaper and takes 10 % more steps */

@@ -23,7 +23,8 @@ enum {
 typedef struct {
   PetscInt n, *start, *state;
   Link    *links;
-  float   *total; /* of a node's weights: 1, or less beside a boundary */
+  float   *total;     /* of a node's weights: 1, or less beside a boundary */
+  bool     symmetric; /* the matrix is; under convection a node has few links, and all upstream */
 } Graph;
 
 /* Of a block in its weakest direction: the least diagonal entry, or 0 if it acts along one normal only, which leaves its second invariant small */
@@ -87,7 +88,8 @@ static PetscErrorCode FindStrongCouplings(const SaddleOperator *A, Graph *graph)
   PetscReal        *couplings;
 
   PetscFunctionBegin;
-  graph->n = rows->m;
+  graph->n         = rows->m;
+  graph->symmetric = !A->skew[0];
   PetscCall(PetscCalloc3(rows->m + 1, &graph->start, SaddleWidth(rows) + 1, &graph->state, rows->m, &graph->total));
   PetscCall(PetscMalloc1(SaddleCountEntries(rows) + 1, &graph->links));
   PetscCall(PetscMalloc1(SaddleWidth(rows) + 1, &couplings));
@@ -111,7 +113,8 @@ static void Decide(const Graph *graph, PetscInt node, PetscInt near, double enou
   bool      covered;
 
   SaddleForLinks(graph, node, link) shares[state[link->j]] += link->w;
-  covered     = shares[NEAR] + shares[EDGE] > enough * graph->total[node] && graph->start[node + 1] - graph->start[node] >= SADDLE_MG_FAR_LINKS;
+  covered =
+      shares[NEAR] + shares[EDGE] > enough * graph->total[node] && (!graph->symmetric || graph->start[node + 1] - graph->start[node] >= SADDLE_MG_FAR_LINKS);
   state[node] = shares[COARSE] > 0 ? NEAR : covered ? FAR : COARSE;
   if (state[node] != COARSE) return;
   SaddleForLinks(graph, node, link) {
@@ -139,12 +142,13 @@ static PetscBool WaitsForLowerRank(const SaddleRows *A, const Graph *graph, Pets
 }
 
 /*
-  The finest level's long rows come first: with quadratic elements those are the vertices, in any numbering. On coarse levels the nodes beside
-  a lower rank come last, so that few neighbours on two ranks both become coarse.
+  The finest level's long rows come first: with quadratic elements those are the vertices, in any numbering. Nodes beside a lower rank may have to
+  come last, so that few neighbours on two ranks both become coarse.
 */
 static PetscErrorCode Split(const SaddleOperator *A, int level, const Graph *graph)
 {
   const SaddleRows *rows    = &A->rows;
+  const bool        waits   = rows->nghosts && (!graph->symmetric || level >= SADDLE_MG_UNWAITING_LEVELS);
   PetscInt          coupled = 0, entries = 0;
 
   PetscFunctionBegin;
@@ -155,10 +159,10 @@ static PetscErrorCode Split(const SaddleOperator *A, int level, const Graph *gra
   for (PetscInt node = 0; node < graph->n && !level; node++)
     if (graph->state[node] == UNDECIDED && (double)SaddleRowLength(rows, node) * (double)coupled > SADDLE_MG_VERTEX_LENGTH * (double)entries)
       Decide(graph, node, EDGE, 2);
-  for (int round = level < SADDLE_MG_UNWAITING_LEVELS; round < 2; round++) {
+  for (int round = 0; round < 2; round++) {
     PetscCall(Share(A, graph->state));
     for (PetscInt node = 0; node < graph->n; node++)
-      if (graph->state[node] == UNDECIDED && (round || !rows->nghosts || !WaitsForLowerRank(rows, graph, node))) Decide(graph, node, NEAR, SADDLE_MG_COVERED);
+      if (graph->state[node] == UNDECIDED && (round || !waits || !WaitsForLowerRank(rows, graph, node))) Decide(graph, node, NEAR, SADDLE_MG_COVERED);
   }
   PetscCall(Share(A, graph->state));
   PetscFunctionReturn(PETSC_SUCCESS);
