@@ -135,7 +135,7 @@ bool SaddleMayMeasureFill(const SaddleTraits *t)
 
 /*
   Convergence often sets in late, so an iteration may spend a share of the factorization's work whatever its rate. The more it has spent,
-  the less its forecast is believed.
+  the less its forecast is believed. A rival must beat the factors as they are, and not as the search has overstated them.
 */
 SaddleWorkVerdict SaddleWeighWork(const SaddleTraits *t, bool mayFactor, double spent, double remaining, double rival)
 {
@@ -143,7 +143,8 @@ SaddleWorkVerdict SaddleWeighWork(const SaddleTraits *t, bool mayFactor, double 
   const bool   dearer   = spent >= SADDLE_GRACE * factor && remaining * (1 + spent / factor) > factor;
   const bool   doubtful = spent >= SADDLE_MEASURING_WAITS * least && spent + remaining > (1 + SADDLE_MEASURING_PAYS) * least;
 
-  if (spent >= SADDLE_RIVAL_SHARE * rival && rival < SADDLE_RIVAL_SHARE * fmin(remaining, factor)) return SADDLE_WORK_SWITCH;
+  if (spent >= SADDLE_RIVAL_SHARE * rival && rival < SADDLE_RIVAL_SHARE * fmin(remaining, factor))
+    return mayFactor && rival >= SADDLE_RIVAL_SHARE * least && SaddleMayMeasureFill(t) ? SADDLE_WORK_MEASURE_FILL : SADDLE_WORK_SWITCH;
   if (!mayFactor) return SADDLE_WORK_ITERATE;
   if (t->fill.measured || !CanMeasureFill(t)) return dearer ? SADDLE_WORK_FACTOR : SADDLE_WORK_ITERATE;
   return (dearer || (doubtful && remaining > least)) && SaddleMayMeasureFill(t) ? SADDLE_WORK_MEASURE_FILL : SADDLE_WORK_ITERATE;
