@@ -50,8 +50,9 @@ CC           := $(call petsc_pc,--variable=ccompiler)
 FC           := $(call petsc_pc,--variable=fcompiler)
 MPIEXEC      ?= $(call petsc_variable,MPIEXEC)
 PETSC_STATIC := $(filter no,$(call petsc_variable,BUILDSHAREDLIB))
-PETSC_CFLAGS := $(call petsc_pc,--cflags) $(call petsc_variable,HYPRE_INCLUDE)
-PETSC_LIBS   := $(call petsc_pc,--variable=ldflag_rpath)$(PETSC_LIBDIR) $(call petsc_pc,--libs $(if $(PETSC_STATIC),--static)) $(call petsc_variable,BLASLAPACK_LIB) -lm -ldl
+# PETSc.pc leaves MPI out, which only a wrapper such as mpicc brings by itself.
+PETSC_CFLAGS := $(call petsc_pc,--cflags) $(call petsc_variable,MPI_INCLUDE) $(call petsc_variable,HYPRE_INCLUDE)
+PETSC_LIBS   := $(call petsc_pc,--variable=ldflag_rpath)$(PETSC_LIBDIR) $(call petsc_pc,--libs $(if $(PETSC_STATIC),--static)) $(call petsc_variable,MPI_LIB) $(call petsc_variable,BLASLAPACK_LIB) -lm -ldl
 
 # ---- Building ----
 
