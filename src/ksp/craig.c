@@ -274,7 +274,7 @@ PetscErrorCode SaddleCraigUnaugment(SaddleDriver *d, SaddleVec y)
   PetscCall(SaddleGetScratch(d, SADDLE_CONSTRAINT, &t));
   PetscCall(SaddleMultB(sys, y.u, t));
   PetscCall(VecAXPY(t, -1, d->v.rhs.p));
-  PetscCall(VecPointwiseMult(t, SaddleCraigOf(d)->primal->W, t));
+  PetscCall(VecPointwiseMult(t, t, SaddleCraigOf(d)->primal->W));
   PetscCall(VecAXPY(y.p, 1, t));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -119,7 +119,7 @@ static PetscErrorCode Project(const SaddleLaplacian *laplacian, const SaddleSyst
     before = norm;
     PetscCall(SolveAccurately(laplacian->inner, sys->transposed, PetscMax(tolerance / norm / 2, SADDLE_PROJECTED), work.p, multiplier));
     PetscCall(SaddleMultBt(sys, multiplier, PETSC_FALSE, work.u));
-    PetscCall(VecPointwiseMult(work.u, laplacian->W, work.u));
+    PetscCall(VecPointwiseMult(work.u, work.u, laplacian->W));
     PetscCall(SaddleCombine(work.p, 1, (PetscScalar[]){-1}, &multiplier));
     PetscCall(SaddleVecAXPY(y, 1, work));
     PetscCall(SaddleVecAXPY(move, 1, work));

@@ -150,7 +150,7 @@ static PetscErrorCode Solve(const PC_Project *project, const SaddleSystem *sys, 
   PetscCall(SaddleInnerSolve(inner, sys->transposed, inner->user.rtol > 0 ? 0 : SADDLE_PROJECTED, project->t, x.p));
   PetscCall(VecCopy(b.u, x.u));
   PetscCall(SaddleMultBt(sys, x.p, PETSC_TRUE, x.u));
-  PetscCall(VecPointwiseMult(x.u, project->inverse, x.u));
+  PetscCall(VecPointwiseMult(x.u, x.u, project->inverse));
   PetscCall(VecScale(x.p, -1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,8 +1,8 @@
 /*
   A step uses only Mat, Vec and PC operations. K and its vectors are given types of their own, as on a device. This program then stands in for
   PETSc's functions that hand out a host array, and counts each call that the plugin makes between one step and the next, for any object.
-  It also watches, in set-up too, for what a device gets wrong without a word: a host vector in one of its kernels, and an array that is taken
-  for writing and not filled.
+  It also watches, in set-up too, for what a device gets wrong without a word: a host vector in one of its kernels, an array that is taken
+  for writing and not filled, and a pointwise result that replaces the second operand.
 */
 // run: ranks=1 quick
 // run: ranks=2
@@ -18,7 +18,8 @@ static struct {
   PetscInt         accesses, inSteps, steps;
   PetscObjectState state; /* of x */
   const char      *last;
-  const char      *stray; /* a function that was given a host vector for the device */
+  const char      *stray;   /* a function that was given a host vector for the device */
+  const char      *aliased; /* one that was to write over its second operand */
 } seen;
 
 static void NoteAccess(const char name[], void *caller)
@@ -48,6 +49,13 @@ static void NoteOperands(const char name[], void *owner, const Vec v[3])
     if (v[i] && IsRemote(owner) && !IsRemote(v[i])) seen.stray = name;
 }
 
+/* PETSc 3.25's kernels may take w for writing before they take y for reading. If the two are one, what the host last wrote there is lost. */
+static void NotePointwise(const char name[], Vec w, Vec x, Vec y)
+{
+  NoteOperands(name, w, (Vec[3]){x, y});
+  if (IsRemote(w) && w == y && w != x) seen.aliased = name;
+}
+
 /* A device does not bring its entries to the host for a caller that is going to replace them. */
 static PetscErrorCode Spoil(Vec v, PetscScalar a[])
 {
@@ -65,6 +73,7 @@ static PetscErrorCode Spoil(Vec v, PetscScalar a[])
   }
 #define WATCH(Name, parameters, arguments)   STAND_IN(Name, parameters, (NoteAccess(#Name, __builtin_return_address(0)), real arguments))
 #define KERNEL(Name, parameters, owner, ...) STAND_IN(Name, parameters, (NoteOperands(#Name, owner, (Vec[3]){__VA_ARGS__}), real(owner, __VA_ARGS__)))
+#define POINTWISE(Name)                      STAND_IN(Name, (Vec w, Vec x, Vec y), (NotePointwise(#Name, w, x, y), real(w, x, y)))
 /* NOLINTEND(bugprone-macro-parentheses) */
 
 // clang-format off
@@ -83,11 +92,11 @@ KERNEL(MatMultAdd, (Mat m, Vec x, Vec y, Vec z), m, x, y, z)
 KERNEL(MatMultTransposeAdd, (Mat m, Vec x, Vec y, Vec z), m, x, y, z)
 KERNEL(MatMultHermitianTransposeAdd, (Mat m, Vec x, Vec y, Vec z), m, x, y, z)
 KERNEL(MatGetDiagonal, (Mat m, Vec d), m, d)
-KERNEL(VecPointwiseMult, (Vec w, Vec x, Vec y), w, x, y)
-KERNEL(VecPointwiseDivide, (Vec w, Vec x, Vec y), w, x, y)
-KERNEL(VecPointwiseMax, (Vec w, Vec x, Vec y), w, x, y)
-KERNEL(VecPointwiseMaxAbs, (Vec w, Vec x, Vec y), w, x, y)
-KERNEL(VecPointwiseMin, (Vec w, Vec x, Vec y), w, x, y)
+POINTWISE(VecPointwiseMult)
+POINTWISE(VecPointwiseDivide)
+POINTWISE(VecPointwiseMax)
+POINTWISE(VecPointwiseMaxAbs)
+POINTWISE(VecPointwiseMin)
 // clang-format on
 
 static PetscErrorCode VecDuplicate_Remote(Vec v, Vec *copy)
@@ -176,11 +185,12 @@ static PetscErrorCode MoveVector(Mat K, Vec *v)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckStrays(const Run *run)
+static PetscErrorCode CheckOperands(const Run *run)
 {
   PetscFunctionBeginUser;
   PetscCall(RunCheck(run, !seen.stray, "%s was given a host vector for the device", seen.stray));
-  seen.stray = NULL;
+  PetscCall(RunCheck(run, !seen.aliased, "%s was to write over its second operand", seen.aliased));
+  seen.stray = seen.aliased = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -201,7 +211,7 @@ static PetscErrorCode CheckSteps(const char kind[], PetscInt n, const char optio
     PetscCall(RunCheck(&run, seen.steps > 2 && (remote ? !seen.inSteps : seen.inSteps == seen.steps), "%d of %d steps took a host array, as by %s",
                        (int)seen.inSteps, (int)seen.steps, seen.last));
   }
-  PetscCall(CheckStrays(&run));
+  PetscCall(CheckOperands(&run));
   PetscCall(RunClose(&run));
   PetscCall(ProblemDestroy(&problem));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -238,7 +248,7 @@ static PetscErrorCode CheckMixed(Place place, const char options[], bool withMas
   if (withMass) PetscCall(PCFieldSplitSetSchurPre(run.pc, PC_FIELDSPLIT_SCHUR_PRE_USER, mass));
   PetscCall(RunCheckSolve(&run, NULL));
   PetscCall(PCApply(run.pc, problem.b, run.x));
-  PetscCall(CheckStrays(&run));
+  PetscCall(CheckOperands(&run));
   PetscCall(RunClose(&run));
   PetscCall(MatDestroy(&K));
   PetscCall(MatDestroy(&P));

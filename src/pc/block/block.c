@@ -99,7 +99,7 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
   }
   if (W && transpose) {
     PetscCall(SaddleMultB(sys, out.u, block->work.p));
-    PetscCall(VecPointwiseMult(block->work.p, W, block->work.p));
+    PetscCall(VecPointwiseMult(block->work.p, block->work.p, W));
     PetscCall(VecAXPY(out.p, 1, block->work.p));
   }
   PetscCall(SaddleVecClose(in, PETSC_FALSE));

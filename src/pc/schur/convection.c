@@ -13,10 +13,10 @@ static PetscErrorCode Mult(const SaddleConvection *term, PetscReal sign, Vec x, 
 
   PetscFunctionBegin;
   PetscCall(MatMultHermitianTranspose(term->B, x, work[0]));
-  PetscCall(VecPointwiseMult(work[0], term->weights, work[0]));
+  PetscCall(VecPointwiseMult(work[0], work[0], term->weights));
   if (term->transports) PetscCall(sign > 0 ? MatMultHermitianTranspose(term->A, work[0], work[1]) : MatMult(term->A, work[0], work[1]));
   else PetscCall(SaddleMatMultWithAdjoint(term->A, sign, work[0], work[1]));
-  PetscCall(VecPointwiseMult(work[1], term->weights, work[1]));
+  PetscCall(VecPointwiseMult(work[1], work[1], term->weights));
   PetscCall(MatMult(term->B, work[1], y));
   if (!term->transports) PetscCall(VecScale(y, 0.5));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -83,7 +83,7 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
   PetscCall(VecPointwiseMult(tt->hasMass ? tt->work[0] : x, tt->first, b));
   if (tt->hasMass) {
     PetscCall(SaddleInnerSolve(&tt->mass, transpose, 0, tt->work[0], x));
-    PetscCall(VecPointwiseMult(x, tt->first, x));
+    PetscCall(VecPointwiseMult(x, x, tt->first));
   }
   if (tt->second) PetscCall(AddSecondTerm(tt, transpose, b, x));
   if (tt->springs) {
