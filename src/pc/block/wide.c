@@ -90,7 +90,7 @@ static PetscErrorCode SolveSchur(SaddleWideStep *step, Vec b, Vec x, Vec work)
   if (!step->scaling) PetscFunctionReturn(Solve(step, &step->schur, b, x));
   PetscCall(VecPointwiseMult(step->mass.inner ? work : x, step->scaling, b));
   if (step->mass.inner) PetscCall(Solve(step, &step->mass, work, x));
-  if (step->mass.inner) PetscCall(VecPointwiseMult(x, step->scaling, x));
+  if (step->mass.inner) PetscCall(VecPointwiseMult(x, x, step->scaling));
   if (step->laplace.inner) PetscCall(Solve(step, &step->laplace, b, work));
   if (step->laplace.inner) PetscCall(VecAXPY(x, 1, work));
   PetscFunctionReturn(PETSC_SUCCESS);
