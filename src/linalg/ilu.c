@@ -94,22 +94,6 @@ static inline void Admit(SaddleLU *ilu, PetscInt r, PetscInt c)
   }
 }
 
-/* Without overlap a row's entries on other ranks are dropped too: their sum, in the factors' scale and order */
-static PetscErrorCode SumOutside(const SaddleLU *ilu, SaddleRows *whole, PetscReal outside[])
-{
-  PetscReal *scale;
-
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc1(SaddleWidth(whole), &scale));
-  for (PetscInt r = 0; r < ilu->n; r++) scale[ilu->order[r]] = ilu->scale[1][r];
-  PetscCall(SaddleRowsShare(whole, MPIU_REAL, scale));
-  for (PetscInt r = 0; r < ilu->n; r++)
-    for (PetscInt k = whole->part[1].i[ilu->order[r]]; k < whole->part[1].i[ilu->order[r] + 1]; k++)
-      outside[r] += ilu->scale[0][r] * PetscAbsScalar(SaddleValue(whole, 1, k)) * scale[SaddleColumn(whole, 1, k)];
-  PetscCall(PetscFree(scale));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Clears w in the columns of a row of U, and returns the sum of the magnitudes there. Four sums do not wait for each other. */
 SADDLE_INLINE PetscReal TakeMagnitudes(const SaddleFactorRows U, PetscInt row, PetscScalar w[])
 {
@@ -128,30 +112,28 @@ SADDLE_INLINE PetscReal TakeMagnitudes(const SaddleFactorRows U, PetscInt row, P
   return sums[0] + sums[1] + (sums[2] + sums[3]);
 }
 
-static PetscErrorCode Factor(SaddleLU *ilu, const SaddleRows *rows, SaddleRows *whole, const SaddleILUParameters *parameters, PetscBool *failed)
+static PetscErrorCode Factor(SaddleLU *ilu, const SaddleRows *rows, const PetscScalar outside[], const SaddleILUParameters *parameters, PetscBool *failed)
 {
   const PetscInt    n = ilu->n = rows->m, fill = parameters->fill;
   const PetscReal   drop = parameters->drop;
   SaddleFactorRows *L = &ilu->L, *U = &ilu->U;
   PetscInt         *place, *kept, *level;
   PetscScalar      *w, *diagonal;
-  PetscReal        *outside;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc6(n, &ilu->order, n + 1, &L->i, n + 1, &U->i, n, &ilu->inverse, n, &ilu->scale[0], n, &ilu->scale[1]));
-  PetscCall(PetscCalloc6(n, &w, n, &place, n, &kept, n, &level, n, &diagonal, n, &outside));
+  PetscCall(PetscCalloc5(n, &w, n, &place, n, &kept, n, &level, n, &diagonal));
   for (PetscInt i = 0; i < n; i++)
     SaddleForEntries(rows, i, s, k)
       if (SaddleColumn(rows, s, k) == i) diagonal[i] = SaddleValue(rows, s, k);
   PetscCall(Order(rows, diagonal, parameters->negativeLast, ilu->order));
   Equilibrate(ilu, rows, diagonal);
-  if (whole && whole->nparts > 1) PetscCall(SumOutside(ilu, whole, outside));
   for (PetscInt r = 0; r < n; r++) place[ilu->order[r]] = r;
 
   for (PetscInt r = 0; r < n; r++) {
     const PetscInt i = ilu->order[r], stamp = r + 1;
     PetscInt       count;
-    PetscReal      dropped = outside[r], room = parameters->growth * SaddleRowLength(rows, i), sign;
+    PetscReal      dropped = outside ? ilu->scale[0][r] * PetscAbsScalar(outside[i]) : 0, room = parameters->growth * SaddleRowLength(rows, i), sign;
     PetscScalar    pivot;
 
     PetscCall(Reserve(L, r, n, rows->part[0].i[n], PETSC_FALSE));
@@ -209,23 +191,21 @@ static PetscErrorCode Factor(SaddleLU *ilu, const SaddleRows *rows, SaddleRows *
     ilu->inverse[r] = PetscAbsScalar(pivot) > PETSC_SQRT_MACHINE_EPSILON ? 1 / pivot : sign;
   }
   PetscCall(PetscFree(U->level));
-  PetscCall(PetscFree6(w, place, kept, level, diagonal, outside));
+  PetscCall(PetscFree5(w, place, kept, level, diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SaddleFactorIncompletely(Mat block, SaddleRows *whole, const SaddleILUParameters *parameters, SaddleLU **lu, PetscBool *failed)
+PetscErrorCode SaddleFactorIncompletely(Mat block, Vec outside, const SaddleILUParameters *parameters, SaddleLU **lu, PetscBool *failed)
 {
-  SaddleRows rows;
+  const PetscScalar *sums = NULL;
+  SaddleRows         rows;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(lu));
   PetscCall(SaddleRowsGet(block, &rows));
-  PetscCall(Factor(*lu, &rows, whole, parameters, failed));
-  /* A row may be empty, but not all outside the block. */
-  for (PetscInt r = 0; r < rows.m && whole; r++)
-    if ((*lu)->scale[0][r] == 0)
-      SaddleForEntries(whole, (*lu)->order[r], s, k)
-        if (SaddleValue(whole, s, k) != 0) *failed = PETSC_TRUE;
+  if (outside) PetscCall(VecGetArrayRead(outside, &sums));
+  PetscCall(Factor(*lu, &rows, sums, parameters, failed));
+  if (outside) PetscCall(VecRestoreArrayRead(outside, &sums));
   PetscCall(SaddleRowsRestore(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

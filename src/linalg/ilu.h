@@ -20,8 +20,8 @@ struct SaddleLU {
   PetscReal       *scale[2];  /* of the rows and the columns, in the factors' order */
 };
 
-/* Of a sequential matrix. `whole` is optional: the parallel one whose diagonal block that is. *failed, on this rank alone, tells that a row has no usable pivot. */
-PetscErrorCode SaddleFactorIncompletely(Mat block, SaddleRows *whole, const SaddleILUParameters *parameters, SaddleLU **lu, PetscBool *failed);
+/* Of a sequential matrix. `outside` is optional: for each row the sum of |a_ij| / sqrt|a_jj| over the columns that the block lacks, which counts as dropped fill. *failed, on this rank alone, tells that a row has no usable pivot. */
+PetscErrorCode SaddleFactorIncompletely(Mat block, Vec outside, const SaddleILUParameters *parameters, SaddleLU **lu, PetscBool *failed);
 PetscErrorCode SaddleLUDestroy(SaddleLU **pointer);
 
 /* ---- substitute.c ---- */

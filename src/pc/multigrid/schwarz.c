@@ -4,7 +4,7 @@
 
 typedef struct {
   Mat        inverse;
-  VecScatter all, owned; /* from a vector to the rows of the subdomains, if those overlap */
+  VecScatter all, owned; /* on several ranks: from a vector to the rows of the subdomains */
   Vec        b, x;
 } Schwarz;
 
@@ -59,6 +59,52 @@ static PetscErrorCode Connect(Schwarz *schwarz, const SaddleRows *own, IS subdom
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* sums = |A| weights */
+static PetscErrorCode SumMagnitudes(Mat aij, Vec weights, Vec sums)
+{
+  SaddleRows   A;
+  PetscScalar *w, *out;
+
+  PetscFunctionBegin;
+  PetscCall(SaddleRowsGet(aij, &A));
+  PetscCall(SaddleRowsShareVec(&A, weights, &w));
+  PetscCall(VecGetArrayWrite(sums, &out));
+  for (PetscInt i = 0; i < A.m; i++) {
+    out[i] = 0;
+    SaddleForEntries(&A, i, s, k) out[i] += PetscAbsScalar(SaddleValue(&A, s, k)) * w[SaddleColumn(&A, s, k)];
+  }
+  PetscCall(VecRestoreArrayWrite(sums, &out));
+  PetscCall(PetscFree(w));
+  PetscCall(SaddleRowsRestore(&A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What a subdomain's rows lose at its edge counts as dropped fill. Without that, curl-curl diverges on thin subdomains. */
+static PetscErrorCode SumOutside(Mat aij, IS subdomain, Mat block, Vec *outside)
+{
+  VecScatter scatter;
+  Vec        weights[2], sums[2]; /* of the matrix, and of the block */
+
+  PetscFunctionBegin;
+  for (int i = 0; i < 2; i++) PetscCall(MatCreateVecs(i ? block : aij, &weights[i], &sums[i]));
+  PetscCall(VecDuplicate(sums[1], outside));
+  PetscCall(VecScatterCreate(sums[0], subdomain, *outside, NULL, &scatter));
+  for (int i = 0; i < 2; i++) {
+    PetscCall(MatGetDiagonal(i ? block : aij, weights[i]));
+    PetscCall(VecSqrtAbs(weights[i]));
+    PetscCall(VecReciprocal(weights[i]));
+    PetscCall(SumMagnitudes(i ? block : aij, weights[i], sums[i]));
+  }
+  PetscCall(SaddleScatter(scatter, INSERT_VALUES, SCATTER_FORWARD, sums[0], *outside));
+  PetscCall(VecAXPY(*outside, -1, sums[1]));
+  PetscCall(VecScatterDestroy(&scatter));
+  for (int i = 0; i < 2; i++) {
+    PetscCall(VecDestroy(&weights[i]));
+    PetscCall(VecDestroy(&sums[i]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SaddleCreateSchwarz(Mat aij, const SaddleILUParameters *parameters, PC *pc, PetscBool *failed)
 {
   static const struct _PCOps ops = {.apply = PCApply_Schwarz, .applytranspose = PCApplyTranspose_Schwarz, .reset = PCReset_Schwarz};
@@ -68,20 +114,23 @@ PetscErrorCode SaddleCreateSchwarz(Mat aij, const SaddleILUParameters *parameter
   SaddleLU                  *lu;
   Mat                       *blocks    = NULL;
   IS                         subdomain = NULL;
+  Vec                        outside   = NULL;
   PetscInt                   N;
 
   PetscFunctionBegin;
   PetscCall(SaddleCreateSmoother(aij, &ops, sizeof(Schwarz), NULL, pc));
   schwarz = (*pc)->data;
   PetscCall(SaddleRowsGet(aij, &own));
-  if (own.nparts > 1 && parameters->overlap) {
+  if (own.nparts > 1) {
     PetscCall(MatGetSize(aij, &N, NULL));
     PetscCall(ISCreateStride(PETSC_COMM_SELF, all ? N : own.m, all ? 0 : own.firstRow, 1, &subdomain));
     if (!all) PetscCall(MatIncreaseOverlap(aij, 1, &subdomain, parameters->overlap));
     PetscCall(ISSort(subdomain));
     PetscCall(MatCreateSubMatrices(aij, 1, &subdomain, &subdomain, MAT_INITIAL_MATRIX, &blocks));
+    if (!all) PetscCall(SumOutside(aij, subdomain, blocks[0], &outside));
   }
-  PetscCall(SaddleFactorIncompletely(blocks ? blocks[0] : own.part[0].mat, blocks ? NULL : &own, parameters, &lu, failed));
+  PetscCall(SaddleFactorIncompletely(blocks ? blocks[0] : own.part[0].mat, outside, parameters, &lu, failed));
+  PetscCall(VecDestroy(&outside));
   PetscCall(SaddleLUCreateInverse(lu, aij, &schwarz->inverse));
   if (blocks) PetscCall(Connect(schwarz, &own, subdomain));
   if (blocks) PetscCall(MatDestroySubMatrices(1, &blocks));
