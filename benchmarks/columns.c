@@ -26,7 +26,7 @@ static PetscErrorCode CreateColumns(const Problem *problem, PetscInt columns, Ma
   PetscCall(PetscRandomDestroy(&random));
   PetscCall(MatAssemblyBegin(*B, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*B, MAT_FINAL_ASSEMBLY));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  PetscFunctionReturn(0);
 }
 
 /* The two take turns, and their medians count. */
@@ -47,7 +47,7 @@ static PetscErrorCode Measure(KSP ksp, Vec b, Vec x, Mat B, Mat X)
   for (int side = 0; side < 2; side++) PetscCall(PetscSortReal(ROUNDS, seconds[side]));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "one column %.3f s, the block %.3f s: %.2f times as long\n", (double)seconds[0][ROUNDS / 2],
                         (double)seconds[1][ROUNDS / 2], (double)(seconds[1][ROUNDS / 2] / seconds[0][ROUNDS / 2])));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  PetscFunctionReturn(0);
 }
 
 int main(int argc, char **argv)
