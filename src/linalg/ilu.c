@@ -133,8 +133,9 @@ static PetscErrorCode Factor(SaddleLU *ilu, const SaddleRows *rows, const PetscS
   for (PetscInt r = 0; r < n; r++) {
     const PetscInt i = ilu->order[r], stamp = r + 1;
     PetscInt       count;
-    PetscReal      dropped = outside ? ilu->scale[0][r] * PetscAbsScalar(outside[i]) : 0, room = parameters->growth * SaddleRowLength(rows, i), sign;
-    PetscScalar    pivot;
+    PetscReal      dropped = outside ? ilu->scale[0][r] * PetscAbsScalar(diagonal[i] * outside[i]) * ilu->scale[1][r] : 0,
+              room         = parameters->growth * SaddleRowLength(rows, i), sign;
+    PetscScalar pivot;
 
     PetscCall(Reserve(L, r, n, rows->part[0].i[n], PETSC_FALSE));
     PetscCall(Reserve(U, r, n, rows->part[0].i[n], (PetscBool)(fill > 0)));

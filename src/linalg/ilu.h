@@ -20,7 +20,7 @@ struct SaddleLU {
   PetscReal       *scale[2];  /* of the rows and the columns, in the factors' order */
 };
 
-/* Of a sequential matrix. `outside` is optional: for each row the sum of |a_ij| / sqrt|a_jj| over the columns that the block lacks, which counts as dropped fill. *failed, on this rank alone, tells that a row has no usable pivot. */
+/* Of a sequential matrix. `outside` is optional: for each row the weight, beside its diagonal, of the entries that the block lacks, which counts as dropped fill. *failed, on this rank alone, tells that a row has no usable pivot. */
 PetscErrorCode SaddleFactorIncompletely(Mat block, Vec outside, const SaddleILUParameters *parameters, SaddleLU **lu, PetscBool *failed);
 PetscErrorCode SaddleLUDestroy(SaddleLU **pointer);
 

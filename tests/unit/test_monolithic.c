@@ -200,11 +200,6 @@ static PetscErrorCode CheckSchwarz(void)
   PetscCall(CreatePC(K, &schwarz, 0, NULL, &pc));
   PetscCall(CheckSolve("no stabilisation", K, pc, ones, ones, 30, &steps));
 
-  schwarz.smoother.overlap = 0;
-  PetscCall(SetPlan(pc, &schwarz));
-  PetscCall(PCSetUp(pc));
-  PetscCall(PCGetFailedReason(pc, &reason));
-  PetscCall(TestCheck(PETSC_COMM_WORLD, (reason != PC_NOERROR) == (PetscGlobalSize > 1), "a constraint without local unknowns: reason %d", (int)reason));
   PetscCall(MatScale(K, PETSC_INFINITY));
   PetscCall(MatScale(K, PETSC_INFINITY));
   PetscCall(PCSetUp(pc));

@@ -6,10 +6,10 @@
 
 typedef struct SaddleWideStep SaddleWideStep;
 
-/* *step is NULL unless the back end has wide vectors, and the root is that form with a cycle for all of A. It serves until the root is set up again. */
-PetscErrorCode SaddleWideStepCreate(PC root, const SaddleNodeInput *node, SaddleWideStep **step);
+/* *created is NULL unless the back end has wide vectors, and the root is that form with a cycle for all of A. It serves until the root is set up again. */
+PetscErrorCode SaddleWideStepCreate(PC root, const SaddleNodeInput *node, SaddleWideStep **created);
 /* y[c] = K P^-1 v[c] in the normal form, for those that are not NULL */
 PetscErrorCode SaddleWideStepApply(SaddleWideStep *step, const Vec v[], const Vec y[]);
-PetscErrorCode SaddleWideStepDestroy(SaddleWideStep **step);
+PetscErrorCode SaddleWideStepDestroy(SaddleWideStep **destroyed);
 
 #endif

@@ -5,9 +5,7 @@
 #include "pc/multigrid/cycle.h"
 
 #ifndef PCSADDLEMG
-  #define PCSADDLEMG "saddlemg" /* A new PC that does the same to the back end's wide vectors; NULL unless pc is a classical cycle without motions */
-PetscErrorCode PCSaddleMGWiden(PC pc, PC *wide);
-
+  #define PCSADDLEMG "saddlemg"
 #endif
 
 PetscErrorCode PCCreate_SaddleMG(PC pc);

@@ -59,22 +59,25 @@ static PetscErrorCode Connect(Schwarz *schwarz, const SaddleRows *own, IS subdom
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* sums = |A| weights */
-static PetscErrorCode SumMagnitudes(Mat aij, Vec weights, Vec sums)
+/* For each row the sum of |a_ij| / sqrt(a_ii a_jj) within its own block, where the diagonal has its sign. No unit changes that. */
+static PetscErrorCode SumCouplings(Mat aij, Vec *sums)
 {
   SaddleRows   A;
-  PetscScalar *w, *out;
+  PetscScalar *d, *out;
 
   PetscFunctionBegin;
+  PetscCall(MatCreateVecs(aij, NULL, sums));
+  PetscCall(MatGetDiagonal(aij, *sums));
   PetscCall(SaddleRowsGet(aij, &A));
-  PetscCall(SaddleRowsShareVec(&A, weights, &w));
-  PetscCall(VecGetArrayWrite(sums, &out));
+  PetscCall(SaddleRowsShareVec(&A, *sums, &d));
+  for (PetscInt j = 0; j < SaddleWidth(&A); j++) d[j] = d[j] != 0 ? PetscSign(PetscRealPart(d[j])) / PetscSqrtReal(PetscAbsScalar(d[j])) : 0;
+  PetscCall(VecGetArrayWrite(*sums, &out));
   for (PetscInt i = 0; i < A.m; i++) {
     out[i] = 0;
-    SaddleForEntries(&A, i, s, k) out[i] += PetscAbsScalar(SaddleValue(&A, s, k)) * w[SaddleColumn(&A, s, k)];
+    SaddleForEntries(&A, i, s, k) out[i] += PetscAbsScalar(SaddleValue(&A, s, k)) * PetscMax(0, PetscRealPart(d[i] * d[SaddleColumn(&A, s, k)]));
   }
-  PetscCall(VecRestoreArrayWrite(sums, &out));
-  PetscCall(PetscFree(w));
+  PetscCall(VecRestoreArrayWrite(*sums, &out));
+  PetscCall(PetscFree(d));
   PetscCall(SaddleRowsRestore(&A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -83,25 +86,18 @@ static PetscErrorCode SumMagnitudes(Mat aij, Vec weights, Vec sums)
 static PetscErrorCode SumOutside(Mat aij, IS subdomain, Mat block, Vec *outside)
 {
   VecScatter scatter;
-  Vec        weights[2], sums[2]; /* of the matrix, and of the block */
+  Vec        all, inside;
 
   PetscFunctionBegin;
-  for (int i = 0; i < 2; i++) PetscCall(MatCreateVecs(i ? block : aij, &weights[i], &sums[i]));
-  PetscCall(VecDuplicate(sums[1], outside));
-  PetscCall(VecScatterCreate(sums[0], subdomain, *outside, NULL, &scatter));
-  for (int i = 0; i < 2; i++) {
-    PetscCall(MatGetDiagonal(i ? block : aij, weights[i]));
-    PetscCall(VecSqrtAbs(weights[i]));
-    PetscCall(VecReciprocal(weights[i]));
-    PetscCall(SumMagnitudes(i ? block : aij, weights[i], sums[i]));
-  }
-  PetscCall(SaddleScatter(scatter, INSERT_VALUES, SCATTER_FORWARD, sums[0], *outside));
-  PetscCall(VecAXPY(*outside, -1, sums[1]));
+  PetscCall(SumCouplings(aij, &all));
+  PetscCall(SumCouplings(block, &inside));
+  PetscCall(VecDuplicate(inside, outside));
+  PetscCall(VecScatterCreate(all, subdomain, *outside, NULL, &scatter));
+  PetscCall(SaddleScatter(scatter, INSERT_VALUES, SCATTER_FORWARD, all, *outside));
+  PetscCall(VecAXPY(*outside, -1, inside));
   PetscCall(VecScatterDestroy(&scatter));
-  for (int i = 0; i < 2; i++) {
-    PetscCall(VecDestroy(&weights[i]));
-    PetscCall(VecDestroy(&sums[i]));
-  }
+  PetscCall(VecDestroy(&all));
+  PetscCall(VecDestroy(&inside));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
