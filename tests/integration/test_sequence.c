@@ -277,7 +277,7 @@ static PetscErrorCode CheckNewStorage(void)
 /* The first right-hand side is iterated on. The matrix is factored in the end, and once only. */
 static PetscErrorCode CheckRightHandSides(void)
 {
-  const PetscInt turn = WITH_HOST ? 1 : 3; /* without the multifrontal solver, factors are dearer */
+  const PetscInt turn = WITH_HOST ? 1 : 10; /* without the multifrontal solver factors cost about eight solves, and pay once more are expected */
   Problem        problem;
   Run            run;
   PetscInt       factored = 0, later;
@@ -286,7 +286,7 @@ static PetscErrorCode CheckRightHandSides(void)
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, "oseen", 64, &problem)); /* on several ranks a smaller one is cheaper to factor even for one */
   PetscCall(RunOpen(&problem, &run, "-ksp_type saddle"));
-  for (PetscInt solve = 0; solve < 6; solve++) {
+  for (PetscInt solve = 0; solve < turn + 5; solve++) {
     PetscCall(ProblemCreateRandomVector(&problem, solve, &b));
     PetscCall(RunCheckSolve(&run, b));
     if (!solve || solve == turn) PetscCall(RunCheckView(&run, "plan", solve ? "direct" : "blocks"));
