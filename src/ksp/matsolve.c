@@ -57,9 +57,9 @@ static PetscErrorCode BeginBlock(SaddleDriver *d, Mat B, PetscInt j, PetscInt n,
   PetscFunctionBegin;
   PetscCall(MatDestroy(&block->Y));
   PetscCall(SaddlePCPrepare(d->spc));
-  PetscCall(SaddleCreateVectors(d));
   *block = (Block){j, j + 1, spc->version, NULL};
   if (spc->stage != SADDLE_STAGE_PREPARED) PetscFunctionReturn(SaddleAbreastEnd(d));
+  PetscCall(SaddleCreateVectors(d));
   PetscCall(SaddleAbreastBegin(d, n - j, &abreast));
   if (abreast) {
     block->end = PetscMin(n, j + SADDLE_WIDE);
