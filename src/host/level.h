@@ -44,7 +44,7 @@ typedef enum {
   SADDLE_BACKWARD_ALONE,
   SADDLE_SUBTRACT,
   SADDLE_REST
-} SaddleStage;
+} SaddleSweepStage;
 
 typedef struct {
   const SaddleHostLevel *level;
@@ -60,7 +60,7 @@ PetscErrorCode SaddleHostLevelDestroy(SaddleHostLevel *level);
 /* The places of a node in the level's vectors */
 #define SaddleNodePlaces(level) (SaddleStride((level)->width) * ((level)->narrow ? SADDLE_WIDE : 1))
 
-/* In sweeps.c. *wide is NULL unless mat holds a level; it serves the sweeps, and has no product. */
+/* In sweeps.c. mat holds a level. *wide serves the sweeps, and has no product. */
 PetscErrorCode SaddleHostWidenLevel(Mat mat, Mat *wide);
 
 #endif

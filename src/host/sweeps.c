@@ -3,7 +3,6 @@
 #include "host/sparse.h"
 #include "host/wide/wide.h"
 
-#define LEVEL_KEY       "SaddleHostLevel"
 #define At(array, node) SaddleAt(width, array, node)
 #define RowOf(m, row)   ((SaddleRow){(m).j, (m).a, (m).i[row], (m).i[(row) + 1], 1, (m).longRows, direction})
 
@@ -118,7 +117,7 @@ SADDLE_INLINE void SubtractRest(const int width, const int bs, const SaddleSweep
   }
 }
 
-SADDLE_INLINE void RunStage(const int width, const int bs, const int longRows, SaddleStage stage, SaddleSweepTask t)
+SADDLE_INLINE void RunStage(const int width, const int bs, const int longRows, SaddleSweepStage stage, SaddleSweepTask t)
 {
   t.rows.longRows = t.columns.longRows = longRows; /* as a constant, so that short rows get loops of their own */
   if (stage == SADDLE_FORWARD) Forward(width, bs, 0, t);
@@ -131,7 +130,7 @@ SADDLE_INLINE void RunStage(const int width, const int bs, const int longRows, S
 
 /* A function for each shape, since in one for all the compiler runs out of registers. */
 #define DEFINE_KERNEL(Name, width, bs, longRows)                                                                                                               \
-  SADDLE_KERNEL static void Name(SaddleStage stage, const SaddleSweepTask *task)                                                                               \
+  SADDLE_KERNEL static void Name(SaddleSweepStage stage, const SaddleSweepTask *task)                                                                          \
   {                                                                                                                                                            \
     RunStage(width, bs, longRows, stage, *task);                                                                                                               \
   }
@@ -144,7 +143,7 @@ DEFINE_KERNEL(RunLong3, 3, 1, 1)
 DEFINE_KERNEL(RunBlocks2, 2, 2, 0)
 DEFINE_KERNEL(RunBlocks3, 3, 3, 0)
 
-static void Run(SaddleStage stage, const SaddleSweepTask *task)
+static void Run(SaddleSweepStage stage, const SaddleSweepTask *task)
 {
   const SaddleHostLevel *level = task->level;
 
@@ -175,7 +174,7 @@ static PetscErrorCode AddRest(const SaddleSweepTask *task)
 }
 
 /* One stage, the exchange with the other ranks, and another stage. Without a second, r is a result, in the units of b. */
-static PetscErrorCode Sweep(Mat A, PetscBool transpose, SaddleStage first, SaddleStage second, Vec b, Vec x, Vec r)
+static PetscErrorCode Sweep(Mat A, PetscBool transpose, SaddleSweepStage first, SaddleSweepStage second, Vec b, Vec x, Vec r)
 {
   const SaddleHostLevel *level = SaddleHostContext(A);
   SaddleSweepTask        task  = {
@@ -214,8 +213,6 @@ PetscErrorCode SaddleHostWidenLevel(Mat mat, Mat *wide)
   SaddleHostLevel *level;
 
   PetscFunctionBegin;
-  *wide = NULL;
-  if (!SaddleQueryPointer((PetscObject)mat, LEVEL_KEY)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscNew(&level));
   *level = *(SaddleHostLevel *)SaddleHostContext(mat);
   level->flops *= SADDLE_WIDE;
@@ -260,7 +257,6 @@ PetscErrorCode SaddleHostCreateSweeps(const SaddleOperator *A, const SaddleSweep
   PetscFunctionBegin;
   PetscCall(SaddleHostLevelCreate(A, sweeps, &level));
   PetscCall(SaddleHostCreateMat(A->comm, n, n, level, &(struct _MatOps){.mult = MatMult_Level, .destroy = MatDestroy_Level}, &matrix));
-  PetscCall(SaddleComposePointer((PetscObject)matrix, LEVEL_KEY, level, PETSC_FALSE));
   PetscCall(SaddleCreateSmoother(matrix, &ops, sizeof(Vec), Smooth, pc));
   PetscCall(MatDestroy(&matrix));
   PetscFunctionReturn(PETSC_SUCCESS);

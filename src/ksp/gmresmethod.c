@@ -17,7 +17,7 @@ PetscErrorCode SaddleGMRESIterate(SaddleDriver *d, SaddleVec rhs, PETSC_UNUSED S
   while (SaddleRunning(d)) {
     PetscCall(d->correction.abreast ? SaddleAbreastStep(d, &norms) : SaddleGMRESStep(gmres, &norms));
     SaddleWatchInner(d);
-    if (!rounded && (rounded = (PetscBool)(gmres->V.exact <= gmres->k)))
+    if (!rounded && (rounded = (PetscBool)(gmres->V.exact <= gmres->k))) /* a basis that was built abreast may reach beyond this step */
       d->correction.attainable = PetscMax(d->correction.attainable, SaddleAttainableWhenRounded(norms.weighted));
     if (gmres->truncation) SaddleEndCorrection(d, SaddleJudgeTruncation(&d->correction.progress, gmres->length));
     SaddleEndCorrection(d, SaddleJudgeBasis((int)gmres->k, (int)gmres->capacity, gmres->length));

@@ -52,7 +52,7 @@ typedef struct {
   PetscErrorCode (*createSweeps)(const SaddleOperator *A, const SaddleSweeps *sweeps, PC *pc);
 
   /* Wide vectors, in which each row has SADDLE_WIDE columns side by side. These three are NULL unless the scalars are real doubles. */
-  PetscErrorCode (*widen)(Mat mat, Mat *wide);                                 /* for such vectors; NULL unless mat is AIJ or that of a level's sweeps */
+  PetscErrorCode (*widen)(Mat mat, Mat *wide);                                 /* for such vectors; mat is AIJ, or that of a level's sweeps */
   PetscErrorCode (*interleave)(const Vec columns[], PetscInt first, Vec wide); /* their local rows from `first` on; a NULL column is 0 */
   PetscErrorCode (*separate)(Vec wide, PetscInt first, const Vec columns[]);
 

@@ -48,7 +48,7 @@ SADDLE_INLINE void Prefetch(const int width, const int bs, const SaddleSweepTask
   SaddlePrefetch(t.rows.a + (size_t)first * bs * bs, direction);
 }
 
-SADDLE_INLINE void Relax(const int width, const int bs, SaddleStage stage, const SaddleSweepTask t, PetscInt i)
+SADDLE_INLINE void Relax(const int width, const int bs, SaddleSweepStage stage, const SaddleSweepTask t, PetscInt i)
 {
   SaddleWideRow rest[SADDLE_MAX_DIRECTIONS] = {{0}}, x[SADDLE_MAX_DIRECTIONS] = {{0}};
 
@@ -86,7 +86,7 @@ SADDLE_INLINE void SubtractRest(const int width, const int bs, const SaddleSweep
   }
 }
 
-SADDLE_INLINE void RunStage(const int width, const int bs, SaddleStage stage, const SaddleSweepTask t)
+SADDLE_INLINE void RunStage(const int width, const int bs, SaddleSweepStage stage, const SaddleSweepTask t)
 {
   const PetscInt n = t.level->n;
 
@@ -95,7 +95,7 @@ SADDLE_INLINE void RunStage(const int width, const int bs, SaddleStage stage, co
     Relax(width, bs, stage, t, stage < SADDLE_BACKWARD ? i : n - 1 - i);
 }
 
-SADDLE_WIDE_KERNEL static void Run(SaddleStage stage, const SaddleSweepTask *task)
+SADDLE_WIDE_KERNEL static void Run(SaddleSweepStage stage, const SaddleSweepTask *task)
 {
   const int width = task->level->width, bs = task->level->bs;
 
@@ -106,7 +106,7 @@ SADDLE_WIDE_KERNEL static void Run(SaddleStage stage, const SaddleSweepTask *tas
   else RunStage(3, 3, stage, *task);
 }
 
-void SaddleSweepWide(SaddleStage stage, const SaddleSweepTask *task)
+void SaddleSweepWide(SaddleSweepStage stage, const SaddleSweepTask *task)
 {
   Run(stage, task);
 }

@@ -25,6 +25,6 @@ PetscErrorCode SaddleHostSeparate(Vec wide, PetscInt first, const Vec columns[])
 /* ---- sweeps.c ---- */
 
 /* A stage of a sweep, not transposed, and no product */
-void SaddleSweepWide(SaddleStage stage, const SaddleSweepTask *task);
+void SaddleSweepWide(SaddleSweepStage stage, const SaddleSweepTask *task);
 
 #endif

@@ -222,16 +222,17 @@ PetscErrorCode PCSaddleMGSetGradient(PC pc, Mat gradient)
 
 PetscErrorCode PCSaddleMGWiden(PC pc, PC *wide)
 {
-  static const struct _PCOps ops     = {.apply = PCApply_Multigrid, .reset = PCReset_Multigrid};
-  const SaddleBackend       *backend = SaddleGetBackend();
-  const PC_Multigrid        *mg      = Multigrid(pc);
+  static const struct _PCOps ops = {.apply = PCApply_Multigrid, .reset = PCReset_Multigrid};
+  const PC_Multigrid        *mg  = Multigrid(pc);
   PC_Multigrid              *copy;
-  Mat                        A;
+  Mat                        A; /* only for its layout */
+  PetscInt                   n;
 
   PetscFunctionBegin;
   *wide = NULL;
   if (!mg || mg->plan.coarsening == SADDLE_COARSEN_AGGREGATES || mg->motions.Z) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(backend->widen(pc->pmat, &A));
+  PetscCall(MatGetLocalSize(pc->pmat, &n, NULL));
+  PetscCall(MatCreateShell(SaddleComm(pc), n * SADDLE_WIDE, n * SADDLE_WIDE, PETSC_DETERMINE, PETSC_DETERMINE, NULL, &A));
   PetscCall(SaddleCreateSmoother(A, &ops, sizeof(PC_Multigrid), NULL, wide));
   copy = (*wide)->data;
   PetscCall(SaddleWidenClassicalLevels(&mg->grids, &mg->cycle, &copy->cycle));
